@@ -1,0 +1,115 @@
+import type { Datum, Entity, Keyword, Value } from './values.js';
+
+export type Op =
+  | readonly ['add', Entity, string | Keyword, Value]
+  /** Without a value: all of them. */
+  | readonly ['retract', Entity, string | Keyword, Value?]
+  | readonly ['retractEntity', Entity]
+  /** Replaces the expected value by the new one. `null` expects that there is none. */
+  | readonly ['cas', Entity, string | Keyword, Value | null, Value]
+  | { readonly ':db/id': Entity; readonly [attribute: string]: Value | readonly Value[] };
+
+export const ATTRIBUTE_TYPES = [
+  'number',
+  'integer',
+  'string',
+  'boolean',
+  'keyword',
+  'instant',
+  'uuid',
+  'bytes',
+  'ref',
+] as const;
+
+export type AttributeType = (typeof ATTRIBUTE_TYPES)[number];
+
+export interface AttributeDefinition {
+  readonly name: string | Keyword;
+  /** With `one`, a new value retracts the old. The default is `many`. */
+  readonly cardinality?: 'one' | 'many';
+  readonly type?: AttributeType;
+  /** No two entities may hold the same value. */
+  readonly unique?: boolean;
+}
+
+export type Row = Datum[];
+
+/** What one `:in` binding takes: a value, or nested arrays for the other binding forms. */
+export type Argument = Value | readonly Argument[];
+
+export interface Commit {
+  readonly tx: number;
+}
+
+export interface TransactOptions {
+  /** A transaction that repeats a recent id returns the first result and changes nothing. */
+  readonly id?: string;
+}
+
+export interface RegisterOptions {
+  /** Allows new text under a name that is in use. */
+  readonly replace?: boolean;
+}
+
+export interface QueryOptions {
+  readonly args?: readonly Argument[];
+}
+
+export interface SubscribeOptions extends QueryOptions {
+  /** Also deliver an empty update for each transaction that leaves the result as it was. */
+  readonly progress?: boolean;
+}
+
+export interface QueryResult {
+  tx: number;
+  columns: string[];
+  rows: Row[];
+  warnings: string[];
+}
+
+export interface Update {
+  tx: number;
+  /** An opaque name for this place in the subscription. */
+  cursor: string;
+  /** True for the first update, whose `added` is the whole result. */
+  snapshot: boolean;
+  added: Row[];
+  removed: Row[];
+  warnings: string[];
+}
+
+/** Leaving a `for await` loop closes the subscription too. */
+export interface Subscription extends AsyncIterableIterator<Update, undefined> {
+  close(): Promise<void>;
+}
+
+export interface Stats {
+  tx: number;
+  facts: number;
+  /** Indexes, and tables that have none. An attribute has two. */
+  arrangements: number;
+  /** The rows in all arrangements. */
+  arrangedRows: number;
+  /** Distinct live queries. */
+  dataflows: number;
+  subscriptions: number;
+  /** Memory held by arrangements and the dictionary. */
+  bytes: number;
+  /** Index probes and rows visited since the database was opened. */
+  work: number;
+}
+
+/** One database, embedded or remote. Calls take effect in the order in which they are made. */
+export interface Database {
+  defineAttributes(attributes: readonly AttributeDefinition[]): Promise<Commit>;
+  registerRules(text: string, options?: RegisterOptions): Promise<Commit>;
+  dropRules(names: readonly string[]): Promise<Commit>;
+  /** Resolves once the transaction is durable. */
+  transact(ops: readonly Op[], options?: TransactOptions): Promise<Commit>;
+  query(text: string, options?: QueryOptions): Promise<QueryResult>;
+  /** A fault in the query is thrown when the first update is read. */
+  subscribe(text: string, options?: SubscribeOptions): Subscription;
+  stats(): Promise<Stats>;
+  /** Finishes the calls already made, ends subscriptions and releases everything. */
+  close(): Promise<void>;
+}

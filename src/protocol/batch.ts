@@ -1,0 +1,195 @@
+import { isInline, REFERENCE } from './cells.js';
+import { exhausted, type FactflowError, invalid, within } from './errors.js';
+import { toArray } from './requests.js';
+import { plural } from './text.js';
+import { describe, isPlainObject, toAttribute, toEntity, toValue, type Value, weigh } from './values.js';
+
+export const MAX_TRANSACTION_STEPS = 5_000_000;
+export const MAX_TRANSACTION_BYTES = 2 ** 28;
+
+/** What one step of a transaction does. The log stores these numbers. */
+export const Action = {
+  add: 0,
+  retract: 1,
+  retractAll: 2,
+  retractEntity: 3,
+  /** The first half of `cas`: the value must be the only one, and is retracted. */
+  take: 4,
+  /** The first half of a `cas` from `null`. */
+  expectNone: 5,
+  /** Adds the second or a later value of an array in a map, which cardinality one refuses. */
+  addAnother: 6,
+  /** Holds the place of a map without attributes. */
+  nothing: 7,
+} as const;
+
+/** A step is three integers: a header, then the entity's and the value's cells. */
+export const STEP_WIDTH = 3;
+export const ACTION_MASK = 7;
+/** Set in the header of each step but the first that one operation gave rise to. */
+export const CONTINUES = 8;
+/** The rest of the header is a place in `attributes`. */
+export const ATTRIBUTE_SHIFT = 4;
+
+/** A transaction whose form and values have been checked, and that its caller can no longer change. */
+export interface Batch {
+  readonly steps: Int32Array;
+  readonly attributes: readonly string[];
+  /** The table that the steps' cells refer to. */
+  readonly values: readonly Value[];
+}
+
+export function toBatch(ops: unknown): Batch {
+  const list = toArray(ops, 'a transaction');
+  const builder = new BatchBuilder(list.length);
+  builder.append(list);
+  return builder.finish();
+}
+
+/** Names the operation that gave rise to the step at `offset` as the place of a failure. */
+export function atStep({ steps }: Batch, offset: number, error: unknown): FactflowError {
+  let index = -1;
+  for (let at = 0; at <= offset; at += STEP_WIDTH) if (!(steps[at] & CONTINUES)) index++;
+  return atOperation(index, error);
+}
+
+export function atOperation(index: number, error: unknown): FactflowError {
+  return within(`operation at index ${index}`, error);
+}
+
+const tooManySteps = (): FactflowError =>
+  exhausted(`the transaction is larger than the limit of ${plural(MAX_TRANSACTION_STEPS, 'operation')}`);
+
+/** Checks operations as they arrive, in one piece or in chunks. */
+export class BatchBuilder {
+  #steps: Int32Array;
+  #length = 0;
+  #operations = 0;
+  #bytes = 0;
+  readonly #values: Value[] = [];
+  readonly #attributes: string[] = [];
+  readonly #attributePlaces = new Map<unknown, number>();
+
+  constructor(expectedSteps = 0) {
+    if (expectedSteps > MAX_TRANSACTION_STEPS) throw tooManySteps();
+    this.#steps = new Int32Array(expectedSteps * STEP_WIDTH);
+  }
+
+  /** How many operations have been appended. */
+  get operations(): number {
+    return this.#operations;
+  }
+
+  /** Roughly the memory that they take. */
+  get bytes(): number {
+    return this.#bytes + this.#steps.byteLength;
+  }
+
+  append(ops: readonly unknown[]): void {
+    try {
+      for (let i = 0; i < ops.length; i++, this.#operations++) {
+        const op = ops[i];
+        if (Array.isArray(op)) this.#appendList(op);
+        else if (isPlainObject(op)) this.#appendMap(op);
+        else throw invalid(`${describe(op)} is not an operation, which is an array or a map with :db/id`);
+      }
+    } catch (error) {
+      throw atOperation(this.#operations, error);
+    }
+  }
+
+  finish(): Batch {
+    const steps = this.#length === this.#steps.length ? this.#steps : this.#steps.subarray(0, this.#length);
+    return { steps, attributes: this.#attributes, values: this.#values };
+  }
+
+  #appendList(op: readonly unknown[]): void {
+    switch (op[0]) {
+      case 'add':
+        if (op.length !== 4) throw invalid("write ['add', entity, attribute, value]");
+        return this.#push(Action.add | this.#attribute(op[2]), this.#entity(op[1]), this.#value(op[3]));
+      case 'retract':
+        // An undefined value is refused: a slip in the caller must not retract every value.
+        if (op.length === 4) {
+          return this.#push(Action.retract | this.#attribute(op[2]), this.#entity(op[1]), this.#value(op[3]));
+        }
+        if (op.length !== 3)
+          throw invalid("write ['retract', entity, attribute, value], or leave the value out");
+        return this.#push(Action.retractAll | this.#attribute(op[2]), this.#entity(op[1]), 0);
+      case 'retractEntity':
+        if (op.length !== 2) throw invalid("write ['retractEntity', entity]");
+        return this.#push(Action.retractEntity, this.#entity(op[1]), 0);
+      case 'cas': {
+        if (op.length !== 5) throw invalid("write ['cas', entity, attribute, expected, value]");
+        const [entity, attribute] = [this.#entity(op[1]), this.#attribute(op[2])];
+        if (op[3] === null) this.#push(Action.expectNone | attribute, entity, 0);
+        else this.#push(Action.take | attribute, entity, this.#value(op[3]));
+        return this.#push(Action.add | CONTINUES | attribute, entity, this.#value(op[4]));
+      }
+      default:
+        throw invalid(`unknown operation ${describe(op[0])}: use add, retract, retractEntity or cas`);
+    }
+  }
+
+  #appendMap(op: Record<string, unknown>): void {
+    if (!(':db/id' in op)) throw invalid('a map needs :db/id to name its entity');
+    const entity = this.#entity(op[':db/id']);
+    let continues = 0;
+    for (const key of Object.keys(op)) {
+      if (key === ':db/id') continue;
+      const attribute = this.#attribute(key);
+      const held = op[key];
+      let action: number = Action.add;
+      for (const value of Array.isArray(held) ? held : [held]) {
+        this.#push(action | continues | attribute, entity, this.#value(value));
+        action = Action.addAnother;
+        continues = CONTINUES;
+      }
+    }
+    if (!continues) this.#push(Action.nothing, 0, 0);
+  }
+
+  #attribute(input: unknown): number {
+    let place = this.#attributePlaces.get(input);
+    if (place === undefined) {
+      const name = toAttribute(input);
+      place = this.#attributePlaces.get(name) ?? this.#attributes.push(this.#charge(name)) - 1;
+      this.#attributePlaces.set(name, place);
+    }
+    return place << ATTRIBUTE_SHIFT;
+  }
+
+  #entity(input: unknown): number {
+    return isInline(input) ? input : this.#cell(toEntity(input));
+  }
+
+  #value(input: unknown): number {
+    return isInline(input) ? input : this.#cell(toValue(input));
+  }
+
+  #cell(value: Value): number {
+    return isInline(value) ? value : REFERENCE + this.#values.push(this.#charge(value)) - 1;
+  }
+
+  #charge<T extends Value>(value: T): T {
+    if ((this.#bytes += weigh(value)) <= MAX_TRANSACTION_BYTES) return value;
+    throw exhausted(`the transaction is larger than the limit of ${MAX_TRANSACTION_BYTES >> 20} MiB`);
+  }
+
+  #push(header: number, entity: number, value: number): void {
+    const at = this.#length;
+    if (at === this.#steps.length) this.#grow();
+    this.#steps[at] = header;
+    this.#steps[at + 1] = entity;
+    this.#steps[at + 2] = value;
+    this.#length = at + STEP_WIDTH;
+  }
+
+  #grow(): void {
+    const count = this.#length / STEP_WIDTH;
+    if (count === MAX_TRANSACTION_STEPS) throw tooManySteps();
+    const grown = new Int32Array(Math.min(count * 2 + 4, MAX_TRANSACTION_STEPS) * STEP_WIDTH);
+    grown.set(this.#steps);
+    this.#steps = grown;
+  }
+}

@@ -1,0 +1,75 @@
+/** The names of gRPC's failure statuses, in the order of their numbers, from 1. */
+export const ERROR_CODES = [
+  'CANCELLED',
+  'UNKNOWN',
+  'INVALID_ARGUMENT',
+  'DEADLINE_EXCEEDED',
+  'NOT_FOUND',
+  'ALREADY_EXISTS',
+  'PERMISSION_DENIED',
+  'RESOURCE_EXHAUSTED',
+  'FAILED_PRECONDITION',
+  'ABORTED',
+  'OUT_OF_RANGE',
+  'UNIMPLEMENTED',
+  'INTERNAL',
+  'UNAVAILABLE',
+  'DATA_LOSS',
+  'UNAUTHENTICATED',
+] as const;
+
+export type ErrorCode = (typeof ERROR_CODES)[number];
+
+/** Refusals that depend on what the database holds, so that a program may want to handle them. */
+export type ErrorReason = 'CAS_MISMATCH' | 'NOT_UNIQUE' | 'RULE_EXISTS';
+
+export interface ErrorDetails {
+  readonly reason?: ErrorReason;
+  /** Where in query or rule text the fault is, counted from 1. */
+  readonly line?: number;
+  readonly column?: number;
+}
+
+/** Every failure that factflow reports, embedded or remote. */
+export class FactflowError extends Error {
+  override readonly name = 'FactflowError';
+  readonly code: ErrorCode;
+  declare readonly reason?: ErrorReason;
+  declare readonly line?: number;
+  declare readonly column?: number;
+
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message);
+    this.code = code;
+    Object.assign(this, details);
+  }
+}
+
+export function invalid(message: string, details?: ErrorDetails): FactflowError {
+  return new FactflowError('INVALID_ARGUMENT', message, details);
+}
+
+export function exhausted(message: string): FactflowError {
+  return new FactflowError('RESOURCE_EXHAUSTED', message);
+}
+
+export function closed(): FactflowError {
+  return new FactflowError('FAILED_PRECONDITION', 'the database is closed');
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** A `RangeError` is the runtime running out of stack, or of room in an array or a string. */
+export function toFactflowError(error: unknown): FactflowError {
+  if (error instanceof FactflowError) return error;
+  const code = error instanceof RangeError ? 'RESOURCE_EXHAUSTED' : 'INTERNAL';
+  return Object.assign(new FactflowError(code, messageOf(error)), { cause: error });
+}
+
+/** The same failure, with the place where it happened put before its message. */
+export function within(place: string, error: unknown): FactflowError {
+  const { code, message, reason } = toFactflowError(error);
+  return new FactflowError(code, `${place}: ${message}`, reason && { reason });
+}

@@ -1,0 +1,9 @@
+// What a client and a server share: the API's types, values, errors and checks of input.
+// The gRPC codecs are in `wire/`, so that the engine does not load them.
+export * from './api.js';
+export * from './batch.js';
+export * from './cells.js';
+export * from './errors.js';
+export * from './requests.js';
+export * from './text.js';
+export * from './values.js';

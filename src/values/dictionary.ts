@@ -1,0 +1,162 @@
+import {
+  type Datum,
+  exhausted,
+  isInline,
+  isPlainObject,
+  NO_CELL,
+  REFERENCE,
+  weigh,
+} from '../protocol/index.js';
+import { hashDatum, hashText } from './hash.js';
+import type { Memory } from './memory.js';
+import { compare, Kind, kindOf } from './order.js';
+import { ENTRY, HASH, Slots } from './slots.js';
+
+const SLOT_WIDTH = 2;
+/** The kind of an id that is not in use. */
+const VACANT = 255;
+const MAX_HEAP_BYTES = 2 ** 28;
+
+/**
+ * Gives each datum one cell, so that the engine joins on integers.
+ *
+ * Doubles and instants live in a typed array. Other data stay as the objects that results are made of,
+ * since decoding them for every output row would cost more than the join that found it.
+ *
+ * Entries carry no reference counts. The owner calls `sweep` now and then, between transactions, to keep
+ * those that something still holds. So an insert or a computed value costs no bookkeeping.
+ */
+export class Dictionary {
+  readonly #memory: Memory;
+  readonly #slots: Slots;
+  #kinds: Uint8Array;
+  #numbers: Float64Array;
+  readonly #objects: (Datum | undefined)[] = [];
+  #vacant: number[] = [];
+
+  constructor(memory: Memory) {
+    this.#memory = memory;
+    this.#slots = new Slots(memory, SLOT_WIDTH);
+    this.#kinds = memory.allocate(Uint8Array, 0);
+    this.#numbers = memory.allocate(Float64Array, 0);
+  }
+
+  get size(): number {
+    return this.#slots.size;
+  }
+
+  /** The cell of a canonical datum. The dictionary keeps the datum, which must not change afterwards. */
+  encode(datum: Datum): number {
+    if (isInline(datum)) return datum | 0;
+    const hash = hashOf(datum);
+    const cell = this.#probe(datum, hash);
+    return cell === NO_CELL ? this.#add(datum, hash) : cell;
+  }
+
+  /** As `encode`, but `NO_CELL` for a datum that the dictionary does not hold. */
+  lookup(datum: Datum): number {
+    return isInline(datum) ? datum | 0 : this.#probe(datum, hashOf(datum));
+  }
+
+  /** The datum of a cell, for reading only. */
+  decode(cell: number): Datum {
+    if (cell < REFERENCE) return cell;
+    const id = cell - REFERENCE;
+    return (
+      this.#objects[id] ?? (this.#kinds[id] === Kind.number ? this.#numbers[id] : new Date(this.#numbers[id]))
+    );
+  }
+
+  /** The datum of a cell, to be handed to a user who may change it. */
+  export(cell: number): Datum {
+    const datum = this.decode(cell);
+    return typeof datum === 'object' ? copy(datum) : datum;
+  }
+
+  kind(cell: number): Kind {
+    return cell < REFERENCE ? Kind.number : (this.#kinds[cell - REFERENCE] as Kind);
+  }
+
+  compare(a: number, b: number): number {
+    if (a === b || (a < REFERENCE && b < REFERENCE)) return a - b;
+    if (this.kind(a) === Kind.instant && this.kind(b) === Kind.instant) {
+      return this.#numbers[a - REFERENCE] - this.#numbers[b - REFERENCE];
+    }
+    return compare(this.decode(a), this.decode(b));
+  }
+
+  /** Drops every entry but those that `markAll` passes to `mark`. Their cells may then be given out again. */
+  sweep(markAll: (mark: (cell: number) => void) => void): void {
+    const objects = this.#objects;
+    const marked = new Uint8Array(objects.length);
+    markAll((cell) => {
+      if (cell >= REFERENCE) marked[cell - REFERENCE] = 1;
+    });
+    for (let id = 0; id < marked.length; id++) {
+      if (!marked[id] && this.#kinds[id] !== VACANT) this.#remove(id);
+    }
+    objects.length = marked.lastIndexOf(1) + 1;
+    // The lowest ids are used first, so that the arrays can shrink from the top.
+    this.#vacant = [];
+    for (let id = objects.length - 1; id >= 0; id--) if (!marked[id]) this.#vacant.push(id);
+    if (objects.length * 4 < this.#kinds.length) {
+      this.#kinds = this.#memory.resize(this.#kinds, objects.length);
+      this.#numbers = this.#memory.resize(this.#numbers, objects.length);
+    }
+  }
+
+  #probe(datum: Datum, hash: number): number {
+    const { data, mask } = this.#slots;
+    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
+      const entry = data[slot * SLOT_WIDTH + ENTRY];
+      if (entry === 0) return NO_CELL;
+      if (data[slot * SLOT_WIDTH + HASH] !== hash) continue;
+      const held = this.decode(REFERENCE + entry - 1);
+      if (held === datum || compare(held, datum) === 0) return REFERENCE + entry - 1;
+    }
+  }
+
+  /** Whatever can fail for lack of memory comes first, so that a failure leaves the dictionary whole. */
+  #add(datum: Datum, hash: number): number {
+    const id = this.#vacant.at(-1) ?? this.#objects.length;
+    const unboxed = typeof datum === 'number' || datum instanceof Date;
+    const bytes = heapBytes(unboxed ? undefined : datum);
+    if (bytes > MAX_HEAP_BYTES) throw exhausted('a computed list or map is larger than the limit of 128 MiB');
+    this.#kinds = this.#memory.reserve(this.#kinds, id + 1);
+    this.#numbers = this.#memory.reserve(this.#numbers, id + 1);
+    this.#slots.reserve();
+    this.#memory.charge(bytes);
+    this.#slots.insert(hash, id + 1);
+    this.#vacant.pop();
+    this.#kinds[id] = kindOf(datum);
+    this.#objects[id] = unboxed ? undefined : datum;
+    if (unboxed) this.#numbers[id] = Number(datum);
+    return REFERENCE + id;
+  }
+
+  #remove(id: number): void {
+    this.#slots.remove(this.#slots.locate(hashOf(this.decode(REFERENCE + id)), id + 1));
+    this.#memory.charge(-heapBytes(this.#objects[id]));
+    this.#objects[id] = undefined;
+    this.#kinds[id] = VACANT;
+  }
+}
+
+function hashOf(datum: Datum): number {
+  return typeof datum === 'string' ? hashText(Kind.string, datum) : hashDatum(datum);
+}
+
+/** An upper estimate: a pointer, an object's header, and two bytes a character. */
+function heapBytes(datum: Datum | undefined): number {
+  return datum === undefined ? 8 : 24 + 2 * weigh(datum);
+}
+
+function copy(datum: Datum): Datum {
+  if (Array.isArray(datum)) return datum.map(copy);
+  if (datum instanceof Uint8Array) return datum.slice();
+  if (datum instanceof Date) return new Date(datum);
+  if (!isPlainObject(datum)) return datum;
+  const map = { ...datum };
+  for (const key in map) map[key] = copy(map[key]);
+  return map;
+}
