@@ -1,0 +1,48 @@
+import type { Memory } from '../values/index.js';
+
+/** Blocks of 2^order integers in one array. No block starts at 0, so that 0 can mean none. */
+export class Arena {
+  data: Int32Array;
+  readonly #memory: Memory;
+  #top = 1;
+  /** For each order, the first free block. A free block starts with the place of the next. */
+  #free: number[] = [];
+
+  constructor(memory: Memory) {
+    this.#memory = memory;
+    this.data = memory.allocate(Int32Array, 0);
+  }
+
+  allocate(order: number): number {
+    while (this.#free.length <= order) this.#free.push(0);
+    const block = this.#free[order];
+    if (block !== 0) {
+      this.#free[order] = this.data[block];
+      return block;
+    }
+    const start = this.#top;
+    this.data = this.#memory.reserve(this.data, start + (1 << order));
+    this.#top = start + (1 << order);
+    return start;
+  }
+
+  release(block: number, order: number): void {
+    this.data[block] = this.#free[order];
+    this.#free[order] = block;
+  }
+
+  /** Moves the first `length` integers of a block to one of another order, and returns that. */
+  move(block: number, order: number, newOrder: number, length: number): number {
+    const moved = this.allocate(newOrder);
+    const { data } = this;
+    for (let i = 0; i < length; i++) data[moved + i] = data[block + i];
+    this.release(block, order);
+    return moved;
+  }
+
+  clear(): void {
+    this.data = this.#memory.resize(this.data, 0);
+    this.#top = 1;
+    this.#free = [];
+  }
+}

@@ -1,0 +1,31 @@
+import type { Declaration } from '../protocol/index.js';
+import type { HashIndex } from './hash-index.js';
+import type { Lease } from './lease.js';
+import type { Relation } from './relation.js';
+
+export const [ENTITY, VALUE] = [0, 1];
+
+/**
+ * The facts of one attribute. They are always indexed both ways: transactions need one index for
+ * cardinality and the other for uniqueness, and so no query waits for a base index to be built.
+ */
+export class Attribute {
+  readonly name: string;
+  readonly facts: Relation;
+  readonly byEntity: HashIndex;
+  readonly byValue: HashIndex;
+  /** Undefined until the attribute is declared. */
+  declaration: Declaration | undefined;
+
+  constructor(name: string, lease: Lease) {
+    this.name = name;
+    this.facts = lease.relation(2);
+    this.byEntity = lease.index(this.facts, [ENTITY]);
+    this.byValue = lease.index(this.facts, [VALUE]);
+  }
+
+  /** Whether it is declared or has ever held a fact, as opposed to being named only by a query. */
+  get used(): boolean {
+    return this.declaration !== undefined || this.facts.changes > 0 || this.facts.listed > 0;
+  }
+}

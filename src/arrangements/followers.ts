@@ -1,0 +1,61 @@
+import { Memory } from '../values/index.js';
+import type { Meter } from './meter.js';
+import type { Follower, Observer, Relation } from './relation.js';
+
+type Shared = Follower | Observer;
+
+interface Entry {
+  readonly follower: Shared;
+  readonly memory: Memory;
+  references: number;
+}
+
+/** The indexes of all relations. Each is built on first need, shared by key and counted by reference. */
+export class Followers {
+  readonly #memory: Memory;
+  readonly #meter: Meter;
+  readonly #entries = new WeakMap<Relation, Map<string, Entry>>();
+
+  constructor(memory: Memory, meter: Meter) {
+    this.#memory = memory;
+    this.#meter = meter;
+  }
+
+  /** One key must always stand for one class of follower. */
+  acquire<T extends Shared>(relation: Relation, key: string, create: (memory: Memory) => T): T {
+    const entries = this.#entries.get(relation) ?? new Map<string, Entry>();
+    const entry = entries.get(key) ?? this.#build(relation, create);
+    this.#entries.set(relation, entries.set(key, entry));
+    entry.references++;
+    return entry.follower as T;
+  }
+
+  release(relation: Relation, key: string): void {
+    const entries = this.#entries.get(relation)!;
+    const entry = entries.get(key)!;
+    if (--entry.references > 0) return;
+    entries.delete(key);
+    const list: Shared[] = 'link' in entry.follower ? relation.followers : relation.observers;
+    list.splice(list.indexOf(entry.follower), 1);
+    entry.memory.close();
+  }
+
+  #build(relation: Relation, create: (memory: Memory) => Shared): Entry {
+    const memory = new Memory(this.#memory);
+    try {
+      const follower = create(memory);
+      if ('link' in follower) {
+        follower.load(relation.scan());
+        this.#meter.work += follower.size;
+        relation.followers.push(follower);
+      } else {
+        follower.seal();
+        relation.observers.push(follower);
+      }
+      return { follower, memory, references: 0 };
+    } catch (error) {
+      memory.close();
+      throw error;
+    }
+  }
+}

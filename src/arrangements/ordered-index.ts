@@ -1,0 +1,68 @@
+import { isInline, NO_CELL } from '../protocol/index.js';
+import type { Dictionary, Memory } from '../values/index.js';
+import { EMPTY, Forest } from './forest.js';
+import type { Meter } from './meter.js';
+import type { Keying } from './presence.js';
+import type { Follower } from './relation.js';
+
+/** The distinct values of one column, in order, so that a comparison can propose values without a scan. */
+export class OrderedIndex implements Follower {
+  readonly #dictionary: Dictionary;
+  readonly #meter: Meter;
+  readonly #keying: Keying;
+  readonly #forest: Forest;
+  #root = EMPTY;
+
+  /** The keying's index must be loaded before this one. */
+  constructor(memory: Memory, dictionary: Dictionary, meter: Meter, keying: Keying) {
+    this.#dictionary = dictionary;
+    this.#meter = meter;
+    this.#keying = keying;
+    this.#forest = new Forest(memory, meter, (a, b) => dictionary.compare(a, b));
+  }
+
+  get size(): number {
+    return this.#forest.size;
+  }
+
+  /**
+   * One row for each value from `least` to `most`, both included, that is of the bounds' type.
+   * One of the two may be `NO_CELL`.
+   */
+  between(least: number, most: number): Int32Array {
+    const dictionary = this.#dictionary;
+    const { index } = this.#keying;
+    const kind = dictionary.kind(least === NO_CELL ? most : least);
+    const from = this.#forest.rank(this.#root, (cell) =>
+      least === NO_CELL ? dictionary.kind(cell) < kind : dictionary.compare(cell, least) < 0,
+    );
+    const to = this.#forest.rank(
+      this.#root,
+      (cell) => dictionary.kind(cell) <= kind && (most === NO_CELL || dictionary.compare(cell, most) <= 0),
+    );
+    const rows: number[] = [];
+    this.#forest.each(this.#root, from, to, (cell) => rows.push(index.first(index.find1(cell))));
+    return Int32Array.from(rows);
+  }
+
+  link(row: number): void {
+    this.#root = this.#forest.add(this.#root, this.#cell(row), 1);
+  }
+
+  unlink(row: number): void {
+    this.#root = this.#forest.add(this.#root, this.#cell(row), -1);
+  }
+
+  load(): void {
+    const { index } = this.#keying;
+    const cells = index.scan().map((row) => this.#cell(row));
+    cells.sort(cells.every(isInline) ? undefined : (a, b) => this.#dictionary.compare(a, b));
+    this.#meter.work += cells.length;
+    this.#forest.clear();
+    this.#root = this.#forest.build(cells, (cell) => index.length(index.find1(cell)));
+  }
+
+  #cell(row: number): number {
+    return this.#keying.index.table.cell(row, this.#keying.column);
+  }
+}

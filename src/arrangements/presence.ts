@@ -1,0 +1,78 @@
+import type { Memory } from '../values/index.js';
+import { type HashIndex, NO_GROUP } from './hash-index.js';
+import { IntList } from './int-list.js';
+import { type Delta, NEW, type Observer, OLD, type Relation } from './relation.js';
+import { NO_ROW, Table } from './table.js';
+
+/** Fields of a key that the transaction touched. */
+const [ENTERED, LEFT, WITNESS, STATE] = [0, 1, 2, 3];
+
+/** The column whose values are the keys, with its index. */
+export interface Keying {
+  readonly column: number;
+  readonly index: HashIndex;
+}
+
+/**
+ * Whether any row has a given key, before and after the transaction in flight: the view of a relation that
+ * `[?e :name _]` needs. It stores only the keys that the transaction touched, and its delta holds one row for
+ * each key that appeared or vanished. Without a keying, all rows have the key 0.
+ */
+export class Presence implements Observer, Delta {
+  readonly entering: IntList;
+  readonly leaving: IntList;
+  readonly #relation: Relation;
+  readonly #keying: Keying | undefined;
+  readonly #touched: Table;
+  readonly #key = new Int32Array(1);
+
+  constructor(memory: Memory, relation: Relation, keying?: Keying) {
+    this.entering = new IntList(memory);
+    this.leaving = new IntList(memory);
+    this.#relation = relation;
+    this.#keying = keying;
+    this.#touched = new Table(memory, 1, STATE + 1);
+  }
+
+  /** The versions in which the key has a row, as a row's state gives them. Requires a sealed relation. */
+  state(key: number): number {
+    const touched = this.#touched.size === 0 ? NO_ROW : this.#touched.find1(key);
+    if (touched !== NO_ROW) return this.#touched.field(touched, STATE);
+    return this.#listed(key) > 0 ? OLD | NEW : 0;
+  }
+
+  seal(): void {
+    const touched = this.#touched;
+    this.#tally(this.#relation.entering, ENTERED);
+    this.#tally(this.#relation.leaving, LEFT);
+    for (let row = 0; row < touched.top; row++) {
+      const listed = this.#listed(touched.cell(row, 0));
+      const state =
+        (listed > touched.field(row, ENTERED) ? OLD : 0) | (listed > touched.field(row, LEFT) ? NEW : 0);
+      touched.setField(row, STATE, state);
+      if (state === NEW) this.entering.push(touched.field(row, WITNESS));
+      if (state === OLD) this.leaving.push(touched.field(row, WITNESS));
+    }
+  }
+
+  commit(): void {
+    this.#touched.clear();
+    this.entering.clear();
+    this.leaving.clear();
+  }
+
+  #listed(key: number): number {
+    if (!this.#keying) return this.#relation.listed;
+    const group = this.#keying.index.find1(key);
+    return group === NO_GROUP ? 0 : this.#keying.index.length(group);
+  }
+
+  #tally({ items, length }: IntList, field: number): void {
+    for (let i = 0; i < length; i++) {
+      this.#key[0] = this.#keying ? this.#relation.cell(items[i], this.#keying.column) : 0;
+      const touched = this.#touched.intern(this.#key);
+      this.#touched.addField(touched, field, 1);
+      this.#touched.setField(touched, WITNESS, items[i]);
+    }
+  }
+}

@@ -1,0 +1,170 @@
+import { Dictionary, Memory } from '../values/index.js';
+import { Attribute } from './attribute.js';
+import { Followers } from './followers.js';
+import { Lease } from './lease.js';
+import { Meter } from './meter.js';
+import type { OrderedIndex } from './ordered-index.js';
+import { Relation } from './relation.js';
+
+/** Anything that keeps cells beyond a transaction, and so keeps their dictionary entries alive. */
+export interface CellHolder {
+  readonly size: number;
+  forEachCell(visit: (cell: number) => void): void;
+}
+
+interface AttributeEntry {
+  readonly attribute: Attribute;
+  readonly lease: Lease;
+  references: number;
+}
+
+export interface Census {
+  readonly facts: number;
+  readonly arrangements: number;
+  readonly arrangedRows: number;
+}
+
+/** Less possible garbage than this is not worth a sweep of the dictionary. */
+const SWEEP_FLOOR = 1024;
+/** A large value counts as one more dictionary entry for each so many bytes. */
+const BYTES_PER_ENTRY = 256;
+
+/** The state of one database: its dictionary, its attributes and everything derived from them. */
+export class Arrangements {
+  readonly memory = new Memory();
+  readonly meter = new Meter();
+  readonly followers = new Followers(this.memory, this.meter);
+  readonly #dictionaryMemory = new Memory(this.memory);
+  readonly dictionary = new Dictionary(this.#dictionaryMemory);
+  readonly #attributes = new Map<string, AttributeEntry>();
+  readonly #holders = new Set<CellHolder>();
+  /** The constants of running queries, each with a count of those that use it. */
+  readonly #pinned = new Map<number, number>();
+  /** Ordered indexes that outlive their queries, by the `changes` of their relation at which they lapse. */
+  readonly #lingering = new Map<OrderedIndex, { lease: Lease; facts: Relation; until: number }>();
+  /** The dictionary's weight after the last sweep, and the rows and entries that the sweep visited. */
+  #swept = { weight: 0, cost: 0 };
+  #dropped = 0;
+
+  lease(): Lease {
+    return new Lease(this);
+  }
+
+  attribute(name: string): Attribute | undefined {
+    return this.#attributes.get(name)?.attribute;
+  }
+
+  /** Those that are declared or have ever held a fact. */
+  *attributes(): Iterable<Attribute> {
+    for (const { attribute } of this.#attributes.values()) if (attribute.used) yield attribute;
+  }
+
+  /** Creates the attribute if need be. It lasts until it is released, or for good once it is used. */
+  retain(name: string): Attribute {
+    const entry = this.#attributes.get(name) ?? this.#create(name);
+    entry.references++;
+    return entry.attribute;
+  }
+
+  releaseAttribute(name: string): void {
+    const entry = this.#attributes.get(name)!;
+    if (--entry.references > 0 || entry.attribute.used) return;
+    this.#attributes.delete(name);
+    entry.lease.release();
+  }
+
+  /** Counts a holder in, until the returned function is called. */
+  hold(holder: CellHolder): () => void {
+    this.#holders.add(holder);
+    return () => {
+      this.#holders.delete(holder);
+      this.#dropped += holder.size;
+    };
+  }
+
+  /** Keeps a cell's dictionary entry, until the returned function is called. */
+  pin(cell: number): () => void {
+    const pinned = this.#pinned;
+    pinned.set(cell, (pinned.get(cell) ?? 0) + 1);
+    return () => {
+      if (pinned.get(cell) === 1) pinned.delete(cell);
+      else pinned.set(cell, pinned.get(cell)! - 1);
+    };
+  }
+
+  /**
+   * Keeps an attribute's ordered index for later queries, since it costs more to build than the scan that it
+   * saves. It goes when keeping it up has cost as much as building it again would.
+   */
+  linger(facts: Relation, column: number): void {
+    const lease = this.lease();
+    const index = lease.ordered(facts, column);
+    this.#lingering.get(index)?.lease.release();
+    this.#lingering.set(index, { lease, facts, until: facts.changes + facts.size });
+  }
+
+  /** Ends a relation's transaction. */
+  commit(relation: Relation): void {
+    this.#dropped += relation.leaving.length;
+    relation.commit();
+  }
+
+  /** Frees what is no longer needed. Call it between transactions. */
+  reclaim(): void {
+    if (this.#lingering.size > 0) this.#lapse();
+    this.#sweep();
+  }
+
+  census(): Census {
+    const census = { facts: 0, arrangements: 0, arrangedRows: 0 };
+    for (const { facts } of this.attributes()) census.facts += facts.count;
+    for (const holder of this.#holders) {
+      const indexes = holder instanceof Relation ? holder.followers : [];
+      for (const { size } of indexes.length > 0 ? indexes : [holder]) {
+        census.arrangements++;
+        census.arrangedRows += size;
+      }
+    }
+    return census;
+  }
+
+  #lapse(): void {
+    for (const [index, { lease, facts, until }] of this.#lingering) {
+      if (facts.changes < until) continue;
+      lease.release();
+      this.#lingering.delete(index);
+    }
+  }
+
+  /** Sweeps the dictionary once there may be enough dead entries to pay for finding them. */
+  #sweep(): void {
+    const suspects = this.#dictionaryWeight() - this.#swept.weight + this.#dropped;
+    if (suspects < SWEEP_FLOOR + this.#swept.cost / 2 || this.dictionary.size === 0) return;
+    let rows = 0;
+    this.dictionary.sweep((mark) => {
+      for (const cell of this.#pinned.keys()) mark(cell);
+      for (const holder of this.#holders) {
+        holder.forEachCell(mark);
+        rows += 1 + holder.size;
+      }
+    });
+    this.#swept = { weight: this.#dictionaryWeight(), cost: rows + this.dictionary.size };
+    this.#dropped = 0;
+  }
+
+  #dictionaryWeight(): number {
+    return this.dictionary.size + this.#dictionaryMemory.bytes / BYTES_PER_ENTRY;
+  }
+
+  #create(name: string): AttributeEntry {
+    const lease = this.lease();
+    try {
+      const entry = { attribute: new Attribute(name, lease), lease, references: 0 };
+      this.#attributes.set(name, entry);
+      return entry;
+    } catch (error) {
+      lease.release();
+      throw error;
+    }
+  }
+}

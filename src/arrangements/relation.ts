@@ -1,0 +1,211 @@
+// A relation can be read as it was before the change in flight and as it will be after, from one set of
+// indexes. Each row has a byte of state that says in which versions it is present, and a reader passes a mask:
+//
+//   OLD          present before the transaction      OLD | NEW        present throughout it
+//   NEW          present now                         PREVIOUS | NEW   present throughout this round
+//   PREVIOUS     present before this round of a fixpoint
+//
+// A row is visible if `state & mask` is `mask`, and a negation holds if it is 0.
+//
+// Invariants:
+// - The followers (indexes) list exactly the rows present in some version, so a row that leaves stays listed
+//   until `commit`, and counts from an index are upper bounds.
+// - Between transactions every row of the table is present in all versions.
+//
+// The writer calls `enter` and `leave`, each followed by `settle` when its round is over, and then `seal`.
+// Readers then find the net change in `entering` and `leaving`. `commit` or `rollback` ends the transaction.
+import type { Memory } from '../values/index.js';
+import { IntList } from './int-list.js';
+import { NO_ROW, Table, type Tuple } from './table.js';
+
+export const OLD = 1;
+export const NEW = 2;
+export const PREVIOUS = 4;
+const LINKED = 8;
+const TOUCHED = 16;
+/** Left to the writer, to mark rows that it has queued. */
+export const QUEUED = 32;
+const AT_REST = OLD | NEW | PREVIOUS | LINKED;
+
+/** Below this many rows, sparse storage is not worth compacting. */
+const COMPACTION_FLOOR = 256;
+
+/** A structure that is kept up to date with a relation's rows. */
+export interface Follower {
+  /** The rows that it stores, for statistics. */
+  readonly size: number;
+  link(row: number): void;
+  unlink(row: number): void;
+  /** Forgets all rows and takes these. */
+  load(rows: Int32Array): void;
+}
+
+/** A structure that is derived from each transaction's net change, and lasts no longer. */
+export interface Observer {
+  seal(): void;
+  commit(): void;
+}
+
+/** What a delta query starts from: rows that became present and rows that became absent. */
+export interface Delta {
+  readonly entering: IntList;
+  readonly leaving: IntList;
+}
+
+export class Relation extends Table implements Delta {
+  states: Uint8Array;
+  /** The rows present now. */
+  count = 0;
+  /** The rows present in some version. */
+  listed = 0;
+  /** How many rows have entered or left in all committed transactions. */
+  changes = 0;
+  readonly entering: IntList;
+  readonly leaving: IntList;
+  readonly followers: Follower[] = [];
+  readonly observers: Observer[] = [];
+  readonly #touched: IntList;
+  #scan: Int32Array | undefined;
+
+  constructor(memory: Memory, arity: number, fields = 0) {
+    super(memory, arity, fields);
+    this.states = memory.allocate(Uint8Array, 0);
+    this.entering = new IntList(memory);
+    this.leaving = new IntList(memory);
+    this.#touched = new IntList(memory);
+  }
+
+  get changed(): boolean {
+    return this.entering.length > 0 || this.leaving.length > 0;
+  }
+
+  /** Whether a transaction has written to it, and so must commit it. */
+  get touched(): boolean {
+    return this.#touched.length > 0;
+  }
+
+  isPresent(row: number): boolean {
+    return row !== NO_ROW && (this.states[row] & NEW) !== 0;
+  }
+
+  /** Every row that is present in some version. */
+  scan(): Int32Array {
+    if (this.#scan) return this.#scan;
+    const rows = new Int32Array(this.listed);
+    for (let row = 0, length = 0; row < this.top; row++) if (this.states[row] & LINKED) rows[length++] = row;
+    return (this.#scan = rows);
+  }
+
+  /** Makes sure that `commit` looks at a row, and deletes it if it is not present by then. */
+  touch(row: number): void {
+    if (this.states[row] & TOUCHED) return;
+    this.states[row] |= TOUCHED;
+    this.#touched.push(row);
+  }
+
+  /** Requires that the row is absent. */
+  enter(row: number): void {
+    this.touch(row);
+    if (!(this.states[row] & LINKED)) this.#link(row);
+    this.states[row] |= NEW | LINKED;
+    this.count++;
+  }
+
+  /** Requires that the row is present. */
+  leave(row: number): void {
+    this.touch(row);
+    this.states[row] &= ~NEW;
+    this.count--;
+  }
+
+  settle(row: number): void {
+    const state = this.states[row];
+    if (state & NEW) this.states[row] = state | PREVIOUS;
+    else if (state & OLD) this.states[row] = state & ~PREVIOUS;
+    else this.#unlink(row);
+  }
+
+  /** Makes a tuple present, outside any round, and returns its row. */
+  add(tuple: Tuple, offset = 0): number {
+    const row = this.intern(tuple, offset);
+    if (this.isPresent(row)) return row;
+    this.enter(row);
+    this.settle(row);
+    return row;
+  }
+
+  /** Makes a row absent, outside any round. It may be `NO_ROW`, or absent already. */
+  remove(row: number): void {
+    if (!this.isPresent(row)) return;
+    this.leave(row);
+    this.settle(row);
+  }
+
+  seal(): void {
+    const { items, length } = this.#touched;
+    for (let i = 0; i < length; i++) {
+      const versions = this.states[items[i]] & (OLD | NEW);
+      if (versions === NEW) this.entering.push(items[i]);
+      else if (versions === OLD) this.leaving.push(items[i]);
+    }
+    for (const observer of this.observers) observer.seal();
+  }
+
+  commit(): void {
+    this.#finish(NEW);
+  }
+
+  rollback(): void {
+    this.#finish(OLD);
+  }
+
+  protected override extend(): number {
+    this.states = this.memory.reserve(this.states, this.top + 1);
+    return super.extend();
+  }
+
+  #finish(version: number): void {
+    const { items, length } = this.#touched;
+    const { states } = this;
+    for (let i = 0; i < length; i++) {
+      const row = items[i];
+      if (states[row] & version) {
+        states[row] = AT_REST;
+        continue;
+      }
+      if (states[row] & LINKED) this.#unlink(row);
+      states[row] = 0;
+      this.delete(row);
+    }
+    this.count = this.size;
+    this.changes += this.entering.length + this.leaving.length;
+    this.#touched.clear();
+    this.entering.clear();
+    this.leaving.clear();
+    for (const observer of this.observers) observer.commit();
+    if (states.length > COMPACTION_FLOOR && this.size * 6 < states.length) this.#compact();
+  }
+
+  #link(row: number): void {
+    this.listed++;
+    this.#scan = undefined;
+    const { followers } = this;
+    for (let i = 0; i < followers.length; i++) followers[i].link(row);
+  }
+
+  #unlink(row: number): void {
+    this.listed--;
+    this.#scan = undefined;
+    const { followers } = this;
+    for (let i = 0; i < followers.length; i++) followers[i].unlink(row);
+    this.states[row] &= ~(LINKED | PREVIOUS);
+  }
+
+  /** The deletions that made the relation this sparse pay for the pass. */
+  #compact(): void {
+    this.renumber();
+    this.states = this.memory.resize(this.states, this.size).fill(AT_REST);
+    this.#scan = undefined;
+    for (const follower of this.followers) follower.load(this.scan());
+  }
+}
