@@ -1,0 +1,41 @@
+import { grammar } from 'ohm-js';
+
+/**
+ * The EDN that queries and rules are written in. A discard mark is an item of its own, so that a run of
+ * them does not nest. `malformed` takes whatever else is there, so that an error can name the word.
+ */
+export const edn = grammar(String.raw`
+Edn {
+  Items = Item*
+  Item = List | Vector | Map | string | keyword | number | symbol
+       | discard | Set | pattern | Tagged | malformed
+
+  List = "(" Items ")"
+  Vector = "[" Items "]"
+  Map = "{" Items "}"
+  Set = "#{" Items "}"
+  Tagged = tag string
+
+  discard = "#_"
+  tag = "#" letter+
+  string = "\"" stringPart* "\""
+  pattern = "#" string
+  stringPart = "\\" any -- escape
+             | ~"\"" any -- plain
+  keyword = ":" wordPart+
+  number = sign? whole fraction? exponent? ("N" | "M")? ~wordPart
+  whole = "0" -- zero
+        | digit+ -- other
+  fraction = "." digit*
+  exponent = ("e" | "E") sign? digit+
+  sign = "+" | "-"
+  symbol = ~(sign? "."? digit | "#" | ":" | "\\") wordPart+
+  malformed = wordPart+
+
+  wordPart = "a".."z" | "?" | ~delimiter any
+  delimiter = blank | "(" | ")" | "[" | "]" | "{" | "}" | "\"" | ";"
+  blank = " " | "\n" | "," | "\r" | "\t" | "\u00a0" | "\ufeff"
+  comment = ";" (~("\n" | "\r") any)*
+  space := blank | comment | "'"
+}
+`);

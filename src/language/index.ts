@@ -1,0 +1,14 @@
+// From text to a checked program: reading EDN, parsing, lowering to flat rules, stratification and safety.
+export { type Builtin, BUILTINS, EACH } from './builtins.js';
+export type { Program } from './checked-program.js';
+export { stronglyConnected } from './components.js';
+export { MAX_BODY_LENGTH } from './lower.js';
+export { Undefined } from './numbers.js';
+export { parseQuery } from './parse-query.js';
+export { parseRules } from './parse-rules.js';
+export * from './program.js';
+export { checkQuery, type Query } from './query.js';
+export { define, type Definition, RuleSet } from './rule-set.js';
+export type { Mode } from './safety.js';
+export type { Stratum } from './strata.js';
+export type { PullField, PullPattern, QuerySyntax, SortKey, Window } from './syntax.js';

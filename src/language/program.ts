@@ -1,0 +1,151 @@
+// The core language that all text is lowered to: rules whose bodies are flat conjunctions.
+import type { Datum } from '../protocol/index.js';
+import type { Place } from './source.js';
+
+export interface Variable {
+  readonly kind: 'variable';
+  readonly name: string;
+  readonly at?: Place;
+}
+
+export interface Constant {
+  readonly kind: 'constant';
+  readonly value: Datum;
+}
+
+/** A blank only asks that some value exists. Unlike a variable, it does not multiply bindings. */
+export type Term = Variable | Constant | { readonly kind: 'blank' };
+
+export interface Atom {
+  readonly kind: 'atom';
+  /** An attribute, with its colon, or the name of a predicate. */
+  readonly relation: string;
+  readonly terms: readonly Term[];
+  readonly negated: boolean;
+  readonly at?: Place;
+}
+
+export interface Call {
+  readonly kind: 'call';
+  /** A key of `BUILTINS`. */
+  readonly name: string;
+  readonly terms: readonly Term[];
+  /** Without a result the call is a test, which only `false` and no outcome fail. */
+  readonly result?: Term;
+  readonly negated: boolean;
+  readonly at?: Place;
+}
+
+export type Literal = Atom | Call;
+
+export interface Rule {
+  readonly head: readonly Term[];
+  readonly body: readonly Literal[];
+}
+
+export const AGGREGATES = [
+  'count',
+  'count-distinct',
+  'sum',
+  'avg',
+  'min',
+  'max',
+  'median',
+  'variance',
+  'stddev',
+  'distinct',
+] as const;
+
+export interface Aggregate {
+  readonly name: (typeof AGGREGATES)[number];
+  /** The n of `(min n ?x)` and `(max n ?x)`. */
+  readonly limit?: number;
+}
+
+/** For each column, its aggregate, or undefined if it is part of the group's key. */
+export type Aggregates = readonly (Aggregate | undefined)[];
+
+/** What gave rise to a predicate. Only a `rule` has a name that the user knows. */
+export type Origin = 'rule' | 'query' | 'or' | 'not' | 'aggregate' | 'builtin';
+
+/** A set of tuples, defined by the union of some rules. With aggregates, one tuple for each group. */
+export interface Predicate {
+  readonly name: string;
+  readonly origin: Origin;
+  readonly arity: number;
+  readonly rules: readonly Rule[];
+  readonly aggregates?: Aggregates;
+  /** Constant tuples, in place of rules. */
+  readonly rows?: readonly (readonly Datum[])[];
+}
+
+export const BLANK: Term = { kind: 'blank' };
+export const variable = (name: string): Variable => ({ kind: 'variable', name });
+export const constant = (value: Datum): Constant => ({ kind: 'constant', value });
+
+export function atom(relation: string, terms: readonly Term[], at?: Place): Atom {
+  return { kind: 'atom', relation, terms, negated: false, at };
+}
+
+export function call(name: string, terms: readonly Term[], result?: Term, at?: Place): Call {
+  return { kind: 'call', name, terms, result, negated: false, at };
+}
+
+/** An atom (entity, attribute, value) on this relation makes its rule stand for one rule for each attribute. */
+export const EACH_ATTRIBUTE = ':each attribute';
+
+const FACT = ['?e', '?a', '?v'].map(variable);
+
+/** What a pattern with a variable attribute reads. */
+export const ALL_FACTS: Predicate = {
+  name: 'all facts',
+  origin: 'builtin',
+  arity: 3,
+  rules: [{ head: FACT, body: [atom(EACH_ATTRIBUTE, FACT)] }],
+};
+
+export function isAttribute(relation: string): boolean {
+  return relation.startsWith(':');
+}
+
+/** Whether a literal is an atom on a predicate. */
+export function isDerived(literal: Literal): literal is Atom {
+  return literal.kind === 'atom' && !isAttribute(literal.relation);
+}
+
+export function isVariable(term: Term | undefined): term is Variable {
+  return term?.kind === 'variable';
+}
+
+export function termsOf(literal: Literal): readonly Term[] {
+  return literal.kind === 'call' && literal.result ? [...literal.terms, literal.result] : literal.terms;
+}
+
+/** The distinct variables among some terms. */
+export function namesOf(terms: readonly Term[]): string[] {
+  return [...new Set(terms.filter(isVariable).map(({ name }) => name))];
+}
+
+export function variablesOf(literal: Literal): string[] {
+  return namesOf(termsOf(literal));
+}
+
+export function isBound(term: Term, bound: ReadonlySet<string>): boolean {
+  return term.kind === 'constant' || (term.kind === 'variable' && bound.has(term.name));
+}
+
+/** Whether a call or a negation has all that it needs. */
+export function hasInputs(literal: Literal, bound: ReadonlySet<string>): boolean {
+  return literal.terms.every((term) => term.kind === 'blank' || isBound(term, bound));
+}
+
+export function mapTerms<T extends Literal>(literal: T, convert: (term: Term) => Term): T {
+  const result = literal.kind === 'call' && literal.result ? { result: convert(literal.result) } : {};
+  return { ...literal, terms: literal.terms.map(convert), ...result };
+}
+
+/** Whether these are one `min` or `max`, the only aggregates that may be recursive. */
+export function isExtremum(aggregates: Aggregates): boolean {
+  const [first, ...others] = aggregates.filter((aggregate) => aggregate !== undefined);
+  return others.length === 0 && first.limit === undefined && (first.name === 'min' || first.name === 'max');
+}
