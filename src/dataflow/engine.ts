@@ -1,0 +1,182 @@
+import { type Arrangements, type Attribute, NO_LIMIT, type Relation } from '../arrangements/index.js';
+import type { Query } from '../language/index.js';
+import { dereference, type Plan, planQuery } from '../planner/index.js';
+import { exhausted, toFactflowError } from '../protocol/index.js';
+import { Dataflow } from './dataflow.js';
+import { type Limits, resultLimit } from './limits.js';
+import { Graph, Node } from './node.js';
+import { statisticsOf } from './statistics.js';
+
+/**
+ * Runs the dataflows of one database. Transactions are totally ordered, and each goes through `propagate`
+ * and `commit` before the next begins. Dataflows start and end between transactions.
+ */
+export class Engine {
+  readonly #arrangements: Arrangements;
+  readonly #limits: Limits;
+  readonly #graph = new Graph();
+  /** The nodes that have yet to step in this transaction, highest rank first, and those that have. */
+  readonly #agenda: Node[] = [];
+  readonly #stepped: Node[] = [];
+
+  constructor(arrangements: Arrangements, limits: Limits) {
+    this.#arrangements = arrangements;
+    this.#limits = limits;
+  }
+
+  plan(query: Query): Plan {
+    return planQuery(query, statisticsOf(this.#arrangements), (key) => this.#graph.nodes.has(key));
+  }
+
+  /**
+   * Evaluates the nodes of a plan that are not running yet. A dataflow that is not `live` must be released
+   * before the engine is used again.
+   */
+  start(plan: Plan, live: boolean): Dataflow {
+    const dataflow = new Dataflow(plan.output);
+    const result = dereference(plan.output);
+    this.#arrangements.memory.allow(this.#limits.evaluationBytes);
+    try {
+      for (const planned of plan.nodes) {
+        const running = this.#graph.nodes.get(planned.key);
+        const node = running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits);
+        dataflow.use(node);
+        if (!running) this.#evaluate(node, live, node.key === result.key ? result.member : undefined);
+      }
+      dataflow.output = this.#graph.relation(plan.output);
+      this.#checkSize(dataflow.output);
+      return dataflow;
+    } catch (error) {
+      dataflow.release();
+      throw error;
+    } finally {
+      this.#liftLimits();
+    }
+  }
+
+  /** The warnings that the present facts give cause for. */
+  standingWarnings({ nodes }: Dataflow): string[] {
+    for (const node of nodes) {
+      if (!node.doubtsWarnings || node.warnings.suspected.size === 0) continue;
+      node.warnings.suspected.clear();
+      node.operator.recheck?.();
+      node.warnings.raised.clear();
+      node.doubtsWarnings = false;
+    }
+    return [...new Set(nodes.flatMap(({ warnings }) => warnings.standing()))];
+  }
+
+  /**
+   * Brings every dataflow up to date with the changes to some attributes, which are sealed. It returns the
+   * dataflows that may have something to tell: a changed result, a warning or a failure.
+   */
+  propagate(attributes: readonly Attribute[], redeclared: boolean): Set<Dataflow> {
+    const affected = new Set<Dataflow>();
+    for (const { facts } of attributes) this.#wakeReaders(facts);
+    if (attributes.length > 0) for (const node of this.#graph.readersOfEverything) this.#schedule(node);
+    for (let node; (node = this.#agenda.pop());) {
+      if (node.users.size === 0) continue;
+      try {
+        this.#step(node, attributes, redeclared);
+        this.#report(node, affected);
+      } catch (error) {
+        for (const dataflow of [...node.users]) this.#fail(dataflow, error, affected);
+      }
+    }
+    return affected;
+  }
+
+  /** Ends the transaction, once its changes have been read. */
+  commit(attributes: readonly Attribute[]): void {
+    for (const { facts } of attributes) this.#arrangements.commit(facts);
+    for (let node; (node = this.#stepped.pop());) {
+      if (node.users.size > 0) for (const output of node.operator.outputs) this.#arrangements.commit(output);
+      if (node.warnings.raised.size > 0) node.warnings.raised.clear();
+    }
+  }
+
+  /** `result` is the output that is the query's result, if one is. It is stopped as soon as it is too large. */
+  #evaluate(node: Node, live: boolean, result: number | undefined): void {
+    const { outputs } = node.operator;
+    this.#arrangements.meter.allow(this.#limits.evaluationWork);
+    if (result !== undefined) outputs[result].limit = resultLimit(this.#limits, outputs[result].arity);
+    node.operator.evaluate();
+    for (const output of outputs) {
+      output.limit = NO_LIMIT;
+      output.commit();
+    }
+    node.warnings.raised.clear();
+    if (live) node.operator.follow?.();
+  }
+
+  #step(node: Node, attributes: readonly Attribute[], redeclared: boolean): void {
+    this.#arrangements.meter.allow(this.#limits.evaluationWork);
+    this.#arrangements.memory.allow(this.#limits.evaluationBytes);
+    try {
+      node.operator.step({ relations: node.changed, attributes, redeclared });
+      for (const output of node.operator.outputs) output.seal();
+    } finally {
+      this.#liftLimits();
+    }
+    node.changed.length = 0;
+    node.scheduled = false;
+    node.doubtsWarnings = true;
+    this.#stepped.push(node);
+    for (const output of node.operator.outputs) if (output.changed) this.#wakeReaders(output);
+  }
+
+  #report(node: Node, affected: Set<Dataflow>): void {
+    const warned = node.warnings.raised.size > 0;
+    if (!warned && !node.operator.outputs.some((output) => output.changed)) return;
+    for (const dataflow of node.users) {
+      if (!warned && !dataflow.output.changed) continue;
+      affected.add(dataflow);
+      try {
+        this.#checkSize(dataflow.output);
+      } catch (error) {
+        this.#fail(dataflow, error, affected);
+      }
+    }
+  }
+
+  /** Releasing at once keeps the nodes that read a broken one from ever stepping. */
+  #fail(dataflow: Dataflow, error: unknown, affected: Set<Dataflow>): void {
+    dataflow.failure = toFactflowError(error);
+    dataflow.release();
+    affected.add(dataflow);
+  }
+
+  #checkSize({ count, arity }: Relation): void {
+    if (count * arity <= this.#limits.resultRows) return;
+    const limit = resultLimit(this.#limits, arity);
+    if (count > limit.rows) throw exhausted(limit.message);
+  }
+
+  #wakeReaders(relation: Relation): void {
+    const readers = this.#graph.readers.get(relation);
+    if (!readers) return;
+    for (const node of readers) {
+      node.changed.push(relation);
+      this.#schedule(node);
+    }
+  }
+
+  #schedule(node: Node): void {
+    if (node.scheduled) return;
+    node.scheduled = true;
+    const agenda = this.#agenda;
+    let [low, high] = [0, agenda.length];
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (agenda[middle].rank > node.rank) low = middle + 1;
+      else high = middle;
+    }
+    if (low === agenda.length) agenda.push(node);
+    else agenda.splice(low, 0, node);
+  }
+
+  #liftLimits(): void {
+    this.#arrangements.meter.allow(Infinity);
+    this.#arrangements.memory.allow(Infinity);
+  }
+}

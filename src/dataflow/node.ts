@@ -1,0 +1,99 @@
+import type { Arrangements, Lease, Relation } from '../arrangements/index.js';
+import { isAttribute } from '../language/index.js';
+import { dereference, type PlanNode } from '../planner/index.js';
+import type { Dataflow } from './dataflow.js';
+import type { Limits } from './limits.js';
+import type { Context, Operator } from './operator.js';
+import { PullOperator } from './pull-operator.js';
+import { RulesOperator } from './rules-operator.js';
+import { ValuesOperator } from './values-operator.js';
+import { Warnings } from './warnings.js';
+import { WindowOperator } from './window-operator.js';
+
+/** The running nodes of one engine, and who reads what. */
+export class Graph {
+  readonly nodes = new Map<string, Node>();
+  readonly readers = new Map<Relation, Set<Node>>();
+  readonly readersOfEverything = new Set<Node>();
+  /** How many nodes there have ever been. */
+  created = 0;
+
+  relation(reference: string): Relation {
+    const { key, member } = dereference(reference);
+    return this.nodes.get(key)!.operator.outputs[member];
+  }
+}
+
+/** A running operator. It is shared by all the dataflows whose plans have its key, and ends with the last. */
+export class Node implements Context {
+  readonly key: string;
+  /** Greater than that of every node that it reads. */
+  readonly rank: number;
+  readonly arrangements: Arrangements;
+  readonly limits: Limits;
+  readonly lease: Lease;
+  readonly warnings = new Warnings();
+  readonly operator: Operator;
+  readonly users = new Set<Dataflow>();
+  /** Its inputs that the transaction in flight has changed. */
+  readonly changed: Relation[] = [];
+  scheduled = false;
+  /** Whether it has stepped since its suspected warnings were last known to stand. */
+  doubtsWarnings = false;
+  readonly #graph: Graph;
+  readonly #inputs = new Map<string, Relation>();
+
+  constructor(plan: PlanNode, graph: Graph, arrangements: Arrangements, limits: Limits) {
+    this.key = plan.key;
+    this.rank = graph.created++;
+    this.arrangements = arrangements;
+    this.limits = limits;
+    this.lease = arrangements.lease();
+    this.#graph = graph;
+    try {
+      this.operator = operatorFor(plan, this);
+    } catch (error) {
+      this.release();
+      throw error;
+    }
+    graph.nodes.set(this.key, this);
+  }
+
+  read(name: string): Relation {
+    const known = this.#inputs.get(name);
+    if (known) return known;
+    const { readers } = this.#graph;
+    const relation = isAttribute(name) ? this.lease.attribute(name).facts : this.#graph.relation(name);
+    this.#inputs.set(name, relation);
+    readers.set(relation, (readers.get(relation) ?? new Set<Node>()).add(this));
+    return relation;
+  }
+
+  readEveryAttribute(): void {
+    this.#graph.readersOfEverything.add(this);
+  }
+
+  release(): void {
+    const { nodes, readers, readersOfEverything } = this.#graph;
+    nodes.delete(this.key);
+    readersOfEverything.delete(this);
+    for (const relation of this.#inputs.values()) {
+      const others = readers.get(relation)!;
+      if (others.delete(this) && others.size === 0) readers.delete(relation);
+    }
+    this.lease.release();
+  }
+}
+
+function operatorFor(plan: PlanNode, context: Context): Operator {
+  switch (plan.kind) {
+    case 'rules':
+      return new RulesOperator(plan.members, context);
+    case 'values':
+      return new ValuesOperator(plan.arity, plan.rows, context);
+    case 'pull':
+      return new PullOperator(plan.input, plan.pattern, context);
+    case 'window':
+      return new WindowOperator(plan.input, plan.order, plan.window, context);
+  }
+}

@@ -1,0 +1,41 @@
+import type { Arrangements, Attribute, Lease, Relation } from '../arrangements/index.js';
+import type { Limits } from './limits.js';
+import type { Warnings } from './warnings.js';
+
+/** What a transaction changed, as far as one operator is concerned. */
+export interface Changes {
+  /** The operator's inputs that changed. They are sealed. */
+  readonly relations: readonly Relation[];
+  /** All attributes whose facts or declaration changed. */
+  readonly attributes: readonly Attribute[];
+  readonly redeclared: boolean;
+}
+
+/**
+ * Maintains some relations as a function of others.
+ *
+ * The engine calls `evaluate` once, with all inputs at rest. For a live query it then calls `follow`, and `step`
+ * in each transaction that changes an input, after all inputs are final. The operator writes its outputs, and
+ * the engine seals and commits them. An operator that throws is never called again, and nothing reads it.
+ */
+export interface Operator {
+  readonly outputs: readonly Relation[];
+  evaluate(): void;
+  /** Builds what only changes need, so that a one-shot query does not pay for it. */
+  follow?(): void;
+  step(changes: Changes): void;
+  /** Raises again the suspected warnings that still have a cause. */
+  recheck?(): void;
+}
+
+export interface Context {
+  readonly arrangements: Arrangements;
+  /** Holds all that the operator allocates or shares. */
+  readonly lease: Lease;
+  readonly limits: Limits;
+  readonly warnings: Warnings;
+  /** An attribute, or a relation of an earlier node, which becomes an input. */
+  read(name: string): Relation;
+  /** Has `step` called in every transaction that changes any attribute. */
+  readEveryAttribute(): void;
+}

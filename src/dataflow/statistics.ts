@@ -1,0 +1,23 @@
+import { type Arrangements, ENTITY, NO_GROUP, type Relation, VALUE } from '../arrangements/index.js';
+import { type Atom, isAttribute } from '../language/index.js';
+import type { Statistics } from '../planner/index.js';
+
+/** Exact counts from the base indexes. `derived` gives any other relation, where those exist yet. */
+export function statisticsOf(arrangements: Arrangements, derived?: (atom: Atom) => Relation): Statistics {
+  return {
+    count(atom) {
+      if (!isAttribute(atom.relation)) return derived?.(atom).count ?? Infinity;
+      const attribute = arrangements.attribute(atom.relation);
+      if (!attribute) return 0;
+      const counts = [ENTITY, VALUE].map((column) => {
+        const term = atom.terms[column];
+        if (term.kind !== 'constant') return attribute.facts.count;
+        const index = column === ENTITY ? attribute.byEntity : attribute.byValue;
+        const group = index.find1(arrangements.dictionary.lookup(term.value));
+        return group === NO_GROUP ? 0 : index.length(group);
+      });
+      return Math.min(...counts);
+    },
+    isSingleValued: (name) => arrangements.attribute(name)?.declaration?.cardinality === 'one',
+  };
+}
