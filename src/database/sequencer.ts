@@ -1,0 +1,144 @@
+// Puts all calls on one database in order, and keeps the log ahead of the state.
+//
+// A command is applied only after it is synced. So nothing that a caller or a subscriber sees can be lost,
+// and a failed write leaves nothing to undo. Transactions that wait together share one synced write.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type Commit, FactflowError, messageOf, toFactflowError } from '../protocol/index.js';
+import type { Log } from '../storage/index.js';
+import { type Command, decodeCommand, encodeCommand, type Transaction } from './commands.js';
+import type { State } from './state.js';
+
+const MAX_GROUP_RECORDS = 4096;
+const MAX_GROUP_BYTES = 2 ** 24;
+/** After this many tasks, or this much work, the event loop gets a turn, so that readers can keep up. */
+const TASKS_PER_TURN = 256;
+const WORK_PER_TURN = 100_000;
+
+interface Task {
+  /** What to log first. Only a transaction can say so before the tasks ahead of it have run. */
+  readonly command?: Transaction | (() => Command | undefined);
+  readonly run: (command: Command | undefined) => void;
+  readonly fail: (error: FactflowError) => void;
+  next?: Task;
+}
+
+interface Prepared {
+  readonly task: Task;
+  readonly command?: Command;
+}
+
+export class Sequencer {
+  readonly #state: State;
+  readonly #log: Log | undefined;
+  #first: Task | undefined;
+  #last: Task | undefined;
+  #draining = false;
+  /** Set if memory may no longer agree with the log. */
+  #broken: FactflowError | undefined;
+
+  constructor(state: State, log: Log | undefined) {
+    this.#state = state;
+    this.#log = log;
+  }
+
+  async recover(): Promise<void> {
+    for await (const record of this.#log?.replay() ?? []) {
+      const command = decodeCommand(record);
+      try {
+        this.#state.apply(command);
+      } catch (error) {
+        // A transaction that was refused when it was logged is refused again.
+        if (command.kind !== 'transact' || !(error instanceof FactflowError)) throw error;
+      }
+      this.#state.reclaim();
+    }
+  }
+
+  write(command: NonNullable<Task['command']>): Promise<Commit> {
+    return new Promise((resolve, fail) => {
+      this.#enqueue({
+        command,
+        run: (logged) => resolve({ tx: logged ? this.#apply(logged) : this.#state.tx }),
+        fail,
+      });
+    });
+  }
+
+  /** Runs an action after all earlier calls have taken effect, and before any later one does. */
+  read<T>(action: () => T): Promise<T> {
+    return new Promise((resolve, fail) => this.#enqueue({ run: () => resolve(action()), fail }));
+  }
+
+  #enqueue(task: Task): void {
+    if (this.#first) this.#last!.next = task;
+    else this.#first = task;
+    this.#last = task;
+    if (this.#draining) return;
+    this.#draining = true;
+    void Promise.resolve().then(() => this.#drain());
+  }
+
+  async #drain(): Promise<void> {
+    let [tasks, work] = [0, this.#state.work];
+    while (this.#first) {
+      const records: Uint8Array[] = [];
+      let group = this.#takeGroup(records);
+      try {
+        if (records.length > 0) await this.#log!.append(records);
+      } catch (error) {
+        for (const { task } of group) task.fail(toFactflowError(error));
+        group = [];
+      }
+      for (const { task, command } of group) {
+        if (++tasks > TASKS_PER_TURN || this.#state.work - work > WORK_PER_TURN) {
+          await nextTurn();
+          [tasks, work] = [0, this.#state.work];
+        }
+        try {
+          task.run(command);
+        } catch (error) {
+          task.fail(toFactflowError(error));
+        }
+        this.#state.reclaim();
+      }
+    }
+    this.#last = undefined;
+    this.#draining = false;
+  }
+
+  /** The next task, and the transactions right behind it if it is logged. It adds their records. */
+  #takeGroup(records: Uint8Array[]): Prepared[] {
+    const group: Prepared[] = [];
+    let bytes = 0;
+    do {
+      const task = this.#first!;
+      this.#first = task.next;
+      try {
+        if (task.command && this.#broken) throw this.#broken;
+        const command = typeof task.command === 'function' ? task.command() : task.command;
+        if (command && this.#log)
+          bytes += records[records.push(encodeCommand(command, Date.now())) - 1].length;
+        group.push({ task, command });
+      } catch (error) {
+        task.fail(toFactflowError(error));
+      }
+    } while (
+      bytes > 0 &&
+      bytes < MAX_GROUP_BYTES &&
+      group.length < MAX_GROUP_RECORDS &&
+      typeof this.#first?.command === 'object'
+    );
+    return group;
+  }
+
+  #apply(command: Command): number {
+    if (this.#broken) throw this.#broken;
+    try {
+      return this.#state.apply(command);
+    } catch (error) {
+      if (error instanceof FactflowError || !this.#log) throw error;
+      const message = `a logged command could not be applied, so writes are refused until a restart: ${messageOf(error)}`;
+      throw (this.#broken = new FactflowError('UNAVAILABLE', message));
+    }
+  }
+}

@@ -1,0 +1,176 @@
+import {
+  type Arrangements,
+  type Attribute,
+  ENTITY,
+  type HashIndex,
+  NO_GROUP,
+  VALUE,
+} from '../arrangements/index.js';
+import {
+  Action,
+  ACTION_MASK,
+  atStep,
+  ATTRIBUTE_SHIFT,
+  type Batch,
+  type Declaration,
+  describe,
+  exhausted,
+  FactflowError,
+  invalid,
+  plural,
+  REFERENCE,
+  STEP_WIDTH,
+} from '../protocol/index.js';
+import { hasType } from './declarations.js';
+
+/**
+ * A retracted fact stays in its indexes until the commit, and each later operation on its key steps over it.
+ * This bounds a transaction that does so again and again. Whether one passes it is part of the log's meaning.
+ */
+const MAX_REVISITS = 2 ** 28;
+
+/**
+ * Applies the operations of one transaction to the base arrangements, in order. What it refuses depends only
+ * on the transaction and on those before it, so a replay of the log refuses the same.
+ */
+export class Transactor {
+  /** The attributes that it has written to. */
+  readonly written: Attribute[] = [];
+  readonly #arrangements: Arrangements;
+  readonly #batch: Batch;
+  readonly #named: Attribute[];
+  readonly #fact = [0, 0];
+  #revisits = 0;
+
+  /** `release` must follow, once the transaction has been committed or refused. */
+  constructor(arrangements: Arrangements, batch: Batch) {
+    this.#arrangements = arrangements;
+    this.#batch = batch;
+    this.#named = batch.attributes.map((name) => arrangements.retain(name));
+  }
+
+  /** Seals what it wrote. If an operation is refused, it undoes them all and throws. */
+  apply(): void {
+    const { steps } = this.#batch;
+    let at = 0;
+    try {
+      for (; at < steps.length; at += STEP_WIDTH) this.#step(steps[at], steps[at + 1], steps[at + 2]);
+    } catch (error) {
+      for (const { facts } of this.written) facts.rollback();
+      throw error instanceof FactflowError ? atStep(this.#batch, at, error) : error;
+    }
+    this.#arrangements.meter.work += steps.length / STEP_WIDTH;
+    for (const { facts } of this.written) facts.seal();
+  }
+
+  release(): void {
+    for (const name of this.#batch.attributes) this.#arrangements.releaseAttribute(name);
+  }
+
+  #step(header: number, entityCell: number, valueCell: number): void {
+    const attribute = this.#named[header >> ATTRIBUTE_SHIFT];
+    const entity = this.#encode(entityCell);
+    const value = this.#encode(valueCell);
+    switch (header & ACTION_MASK) {
+      case Action.add:
+        return this.#add(attribute, entity, value);
+      case Action.addAnother:
+        if (attribute.declaration?.cardinality !== 'one') return this.#add(attribute, entity, value);
+        throw invalid(`${attribute.name} has cardinality one, but was given several values`);
+      case Action.retract:
+        return this.#remove(attribute, attribute.facts.find2(entity, value));
+      case Action.retractAll:
+        return this.#removeAll(attribute, attribute.byEntity, entity);
+      case Action.retractEntity:
+        return this.#retractEntity(entity);
+      case Action.take:
+        return this.#take(attribute, entity, value);
+      case Action.expectNone:
+        return this.#take(attribute, entity, undefined);
+    }
+  }
+
+  #encode(cell: number): number {
+    return cell < REFERENCE
+      ? cell
+      : this.#arrangements.dictionary.encode(this.#batch.values[cell - REFERENCE]);
+  }
+
+  #add(attribute: Attribute, entity: number, value: number): void {
+    const { facts, declaration } = attribute;
+    if (declaration) {
+      if (facts.isPresent(facts.find2(entity, value))) return;
+      this.#enforce(attribute, declaration, entity, value);
+    }
+    const wasTouched = facts.touched;
+    this.#fact[ENTITY] = entity;
+    this.#fact[VALUE] = value;
+    facts.add(this.#fact);
+    if (!wasTouched && facts.touched) this.written.push(attribute);
+  }
+
+  #enforce(
+    attribute: Attribute,
+    { name, type, unique, cardinality }: Declaration,
+    entity: number,
+    value: number,
+  ): void {
+    if (type && !hasType(this.#arrangements.dictionary.decode(value), type)) {
+      throw invalid(`${name} has the type ${type}, which ${this.#show(value)} is not`);
+    }
+    const [holder] = unique ? this.#present(attribute, attribute.byValue, value) : [];
+    if (holder !== undefined) {
+      const other = this.#show(attribute.facts.cell(holder, ENTITY));
+      throw invalid(`${name} is unique, and the entity ${other} already has ${this.#show(value)}`, {
+        reason: 'NOT_UNIQUE',
+      });
+    }
+    if (cardinality === 'one') this.#removeAll(attribute, attribute.byEntity, entity);
+  }
+
+  /** The first half of `cas`: the entity must have exactly the expected value, or none. */
+  #take(attribute: Attribute, entity: number, expected: number | undefined): void {
+    const rows = this.#present(attribute, attribute.byEntity, entity);
+    const found = rows.length === 0 ? undefined : attribute.facts.cell(rows[0], VALUE);
+    if (rows.length > 1 || found !== expected) {
+      const show = (cell: number | undefined): string => (cell === undefined ? 'no value' : this.#show(cell));
+      const actual = rows.length > 1 ? plural(rows.length, 'value') : show(found);
+      const message = `cas expected ${show(expected)} for ${attribute.name} of ${this.#show(entity)}, but found ${actual}`;
+      throw invalid(message, { reason: 'CAS_MISMATCH' });
+    }
+    if (rows.length > 0) this.#remove(attribute, rows[0]);
+  }
+
+  /** Only an attribute of the type `ref` is known to refer to the entity, and not just to hold an equal value. */
+  #retractEntity(entity: number): void {
+    for (const attribute of this.#arrangements.attributes()) {
+      this.#arrangements.meter.work++;
+      this.#removeAll(attribute, attribute.byEntity, entity);
+      if (attribute.declaration?.type === 'ref') this.#removeAll(attribute, attribute.byValue, entity);
+    }
+  }
+
+  #removeAll(attribute: Attribute, index: HashIndex, key: number): void {
+    for (const row of this.#present(attribute, index, key)) this.#remove(attribute, row);
+  }
+
+  #remove(attribute: Attribute, row: number): void {
+    if (!attribute.facts.isPresent(row)) return;
+    if (!attribute.facts.touched) this.written.push(attribute);
+    attribute.facts.remove(row);
+  }
+
+  #present({ facts }: Attribute, index: HashIndex, key: number): number[] {
+    const group = index.find1(key);
+    const length = group === NO_GROUP ? 0 : index.length(group);
+    const rows: number[] = [];
+    for (let i = 0; i < length; i++) if (facts.isPresent(index.row(group, i))) rows.push(index.row(group, i));
+    this.#arrangements.meter.work += length;
+    if ((this.#revisits += length - rows.length) <= MAX_REVISITS) return rows;
+    throw exhausted('the transaction returns too often to facts that it has retracted: split it in two');
+  }
+
+  #show(cell: number): string {
+    return describe(this.#arrangements.dictionary.decode(cell));
+  }
+}
