@@ -1,0 +1,26 @@
+// The remote client. It loads neither the engine nor LevelDB.
+export type {
+  Argument,
+  AttributeDefinition,
+  AttributeType,
+  Commit,
+  Database,
+  Datum,
+  DatumMap,
+  Entity,
+  ErrorCode,
+  ErrorReason,
+  Op,
+  QueryOptions,
+  QueryResult,
+  RegisterOptions,
+  Row,
+  Stats,
+  SubscribeOptions,
+  Subscription,
+  TransactOptions,
+  Update,
+  Value,
+} from '../../src/protocol/index.js';
+export { FactflowError, Keyword, keyword, Uuid, uuid } from '../../src/protocol/index.js';
+export { connect, type ConnectOptions } from './remote.js';

@@ -1,0 +1,32 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { logVerbosity, setLogVerbosity } from '@grpc/grpc-js';
+import { Command, CommanderError } from 'commander';
+import { printable, toFactflowError } from '../protocol/index.js';
+import { packageFile } from '../protocol/package-root.js';
+import { addDemo } from './demo.js';
+import { addServe } from './serve.js';
+
+const [REFUSED, WRONG_USAGE] = [1, 2];
+
+// gRPC would print its own copy of each failure that is reported below.
+if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
+
+const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as Record<
+  string,
+  string
+>;
+const program = new Command('factflow').description(description).version(version).exitOverride();
+addServe(program);
+addDemo(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
+  } else {
+    console.error(`factflow: ${toFactflowError(error).message.split('\n').map(printable).join('\n')}`);
+    process.exitCode = REFUSED;
+  }
+}

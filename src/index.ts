@@ -1,0 +1,3 @@
+// The package: a database in this process with `open`, or on a server with `connect`.
+export * from '../clients/typescript/index.js';
+export { type Limits, open, type OpenOptions } from './database/index.js';

@@ -1,0 +1,17 @@
+import { ATTRIBUTE_TYPES } from '../api.js';
+import type { Declaration } from '../requests.js';
+import type { AttributeMessage } from './messages.js';
+
+/** By the numbers of the proto's enums. */
+const CARDINALITIES = [undefined, 'one', 'many'];
+const TYPES = [undefined, ...ATTRIBUTE_TYPES];
+
+export function encodeAttribute({ name, cardinality, type, unique }: Declaration): AttributeMessage {
+  return { name, cardinality: CARDINALITIES.indexOf(cardinality), type: TYPES.indexOf(type), unique };
+}
+
+/** An unknown number is passed on, to be refused by name. */
+export function decodeAttribute({ name, cardinality, type, unique }: AttributeMessage): unknown {
+  const named = (names: readonly unknown[], code: number): unknown => (code in names ? names[code] : code);
+  return { name, cardinality: named(CARDINALITIES, cardinality), type: named(TYPES, type), unique };
+}

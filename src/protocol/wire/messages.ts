@@ -1,0 +1,137 @@
+// The messages of `proto/factflow/v1/factflow.proto`, as the loader gives them: 64-bit integers are decimal
+// strings, a missing message is null, and the unset fields of a oneof are absent.
+import type { Stats } from '../api.js';
+
+export interface ValueMessage {
+  integerValue?: string;
+  doubleValue?: number;
+  stringValue?: string;
+  boolValue?: boolean;
+  keywordValue?: string;
+  instantValue?: string;
+  uuidValue?: string;
+  bytesValue?: Uint8Array;
+  listValue?: { values: ValueMessage[] };
+  mapValue?: { entries: Record<string, ValueMessage> };
+}
+
+export interface FactMessage {
+  entity: ValueMessage | null;
+  attribute: string;
+  value: ValueMessage | null;
+}
+
+export interface OperationMessage {
+  add?: FactMessage;
+  retract?: FactMessage;
+  retractEntity?: ValueMessage;
+  cas?: FactMessage & { expected: ValueMessage | null };
+  entity?: { entity: ValueMessage | null; attributes: Record<string, ValueMessage> };
+}
+
+export interface DictionaryMessage {
+  types: number[];
+  integers: string[];
+  doubles: number[];
+  strings: string[];
+  blobs: Uint8Array[];
+  items: number[];
+}
+
+export interface PackedOperations {
+  dictionary: DictionaryMessage | null;
+  kinds: number[];
+  entities: number[];
+  attributes: number[];
+  values: number[];
+}
+
+export interface Operations {
+  operations: OperationMessage[];
+  packed: PackedOperations | null;
+}
+
+export interface RowMessage {
+  values: ValueMessage[];
+}
+
+export interface PackedRows {
+  dictionary: DictionaryMessage | null;
+  columns: { cells: number[] }[];
+}
+
+export interface AttributeMessage {
+  name: string;
+  cardinality: number;
+  type: number;
+  unique: boolean;
+}
+
+export interface Refusal {
+  code: number;
+  message: string;
+  reason: string;
+}
+
+export interface CommitResponse {
+  tx: string;
+}
+
+export interface TransactRequest extends Operations {
+  id: string;
+}
+
+export interface TransactStreamRequest extends TransactRequest {
+  more: boolean;
+}
+
+export interface TransactStreamResponse {
+  tx?: string;
+  refusal?: Refusal;
+}
+
+export interface QueryRequest {
+  text: string;
+  args: ValueMessage[];
+  packed: boolean;
+}
+
+export interface QueryResponse {
+  tx: string;
+  columns: string[];
+  rows: RowMessage[];
+  packedRows: PackedRows | null;
+  warnings: string[];
+  more: boolean;
+}
+
+export interface SubscribeRequest extends QueryRequest {
+  progress: boolean;
+}
+
+export interface SubscribeResponse {
+  tx: string;
+  cursor: string;
+  snapshot: boolean;
+  added: RowMessage[];
+  removed: RowMessage[];
+  packedAdded: PackedRows | null;
+  packedRemoved: PackedRows | null;
+  warnings: string[];
+  more: boolean;
+}
+
+/** Each RPC's request and response. */
+export interface Methods {
+  DefineAttributes: [{ attributes: AttributeMessage[] }, CommitResponse];
+  RegisterRules: [{ text: string; replace: boolean }, CommitResponse];
+  DropRules: [{ names: string[] }, CommitResponse];
+  Transact: [TransactRequest, CommitResponse];
+  TransactStream: [TransactStreamRequest, TransactStreamResponse];
+  Query: [QueryRequest, QueryResponse];
+  Subscribe: [SubscribeRequest, SubscribeResponse];
+  Stats: [object, Record<keyof Stats, string>];
+}
+
+export type RequestOf<Name extends keyof Methods> = Methods[Name][0];
+export type ResponseOf<Name extends keyof Methods> = Methods[Name][1];

@@ -1,0 +1,127 @@
+// Values as cells and a column-wise dictionary. Nesting is by reference, so it has no limit of depth.
+import { isInline } from '../cells.js';
+import { invalid } from '../errors.js';
+import { type Datum, type DatumMap, itemsOf, Keyword, Uuid } from '../values.js';
+import type { DictionaryMessage } from './messages.js';
+import { decodeInteger } from './plain.js';
+
+const Type = {
+  integer: 1,
+  double: 2,
+  string: 3,
+  false: 4,
+  true: 5,
+  keyword: 6,
+  instant: 7,
+  uuid: 8,
+  bytes: 9,
+  list: 10,
+  map: 11,
+};
+
+export class Packer {
+  readonly dictionary: DictionaryMessage = {
+    types: [],
+    integers: [],
+    doubles: [],
+    strings: [],
+    blobs: [],
+    items: [],
+  };
+  readonly #cells = new Map<Datum, number>();
+
+  /** Requires a canonical datum. */
+  cell(datum: Datum): number {
+    if (isInline(datum)) return 2 * datum;
+    let cell = this.#cells.get(datum);
+    if (cell === undefined) {
+      const type = this.#append(datum);
+      cell = 2 * this.dictionary.types.push(type) - 1;
+      this.#cells.set(datum, cell);
+    }
+    return cell;
+  }
+
+  #append(datum: Datum): number {
+    const { integers, doubles, strings, blobs, items } = this.dictionary;
+    const put = <T>(column: T[], item: T, type: number): number => column.push(item) && type;
+    if (typeof datum === 'string') return put(strings, datum, Type.string);
+    if (typeof datum === 'number') return put(doubles, datum, Type.double);
+    if (typeof datum === 'bigint') return put(integers, String(datum), Type.integer);
+    if (typeof datum === 'boolean') return datum ? Type.true : Type.false;
+    if (datum instanceof Keyword) return put(strings, datum.toString(), Type.keyword);
+    if (datum instanceof Date) return put(doubles, datum.getTime(), Type.instant);
+    if (datum instanceof Uuid) return put(strings, datum.text, Type.uuid);
+    if (datum instanceof Uint8Array) return put(blobs, datum, Type.bytes);
+    const cells: number[] = [];
+    for (const item of itemsOf(datum)) cells.push(this.cell(item));
+    items.push(cells.length);
+    for (const cell of cells) items.push(cell);
+    return Array.isArray(datum) ? Type.list : Type.map;
+  }
+}
+
+export class Unpacker {
+  readonly #entries: Datum[] = [];
+
+  constructor(dictionary: DictionaryMessage | null) {
+    if (!dictionary) return;
+    const [integer, double, string, blob, item] = [
+      reader(dictionary.integers),
+      reader(dictionary.doubles),
+      reader(dictionary.strings),
+      reader(dictionary.blobs),
+      reader(dictionary.items),
+    ];
+    const list = (): Datum[] => {
+      const items: Datum[] = [];
+      for (let count = item(); items.length < count;) items.push(this.datum(item()));
+      return items;
+    };
+    const decoders: Readonly<Record<number, (() => Datum) | undefined>> = {
+      [Type.integer]: () => decodeInteger(integer()),
+      [Type.double]: double,
+      [Type.string]: string,
+      [Type.false]: () => false,
+      [Type.true]: () => true,
+      [Type.keyword]: () => new Keyword(string()),
+      [Type.instant]: () => new Date(double()),
+      [Type.uuid]: () => new Uuid(string()),
+      [Type.bytes]: () => new Uint8Array(blob()),
+      [Type.list]: list,
+      [Type.map]: () => toMap(list()),
+    };
+    for (const type of dictionary.types) {
+      const decode = decoders[type];
+      if (!decode) throw invalid(`a packed dictionary has an entry of the unknown type ${type}`);
+      this.#entries.push(decode());
+    }
+  }
+
+  /** The result still needs checking, since it is whatever the peer sent. */
+  datum(cell: number): Datum {
+    const datum = cell & 1 ? this.#entries[cell >> 1] : cell >> 1;
+    if (datum === undefined) throw invalid(`the packed cell ${cell} refers to no entry of its dictionary`);
+    return datum;
+  }
+}
+
+function toMap(items: readonly Datum[]): DatumMap {
+  const entries: [string, Datum][] = [];
+  for (let i = 0; i < items.length; i += 2) {
+    const key = items[i];
+    if (typeof key !== 'string' || i + 1 === items.length)
+      throw invalid('a packed map is not pairs of a string and a value');
+    entries.push([key, items[i + 1]]);
+  }
+  return Object.fromEntries(entries);
+}
+
+function reader<T>(column: readonly T[]): () => T {
+  let next = 0;
+  return () => {
+    if (next === column.length)
+      throw invalid('a column of a packed dictionary is shorter than its types say');
+    return column[next++];
+  };
+}

@@ -1,0 +1,89 @@
+import type { QueryResult, Row, Update } from '../api.js';
+import { weigh } from '../values.js';
+import { chunksOf } from './chunks.js';
+import type { PackedRows, QueryResponse, RowMessage, SubscribeResponse } from './messages.js';
+import { Packer, Unpacker } from './packed.js';
+import { encodeValue } from './plain.js';
+import { CHUNK_BYTES } from './service.js';
+
+/** A message, with roughly the bytes that it holds. */
+export interface Sized<T> {
+  readonly message: T;
+  readonly bytes: number;
+}
+
+interface Encoded {
+  readonly plain: RowMessage[];
+  readonly packed: PackedRows | null;
+}
+
+/** Each chunk is encoded only when it is asked for, so a slow reader holds rows and not messages. */
+export function* encodeResult(
+  { tx, columns, rows, warnings }: QueryResult,
+  pack: boolean,
+): Iterable<Sized<QueryResponse>> {
+  for (const { runs, bytes, more } of chunksOfLists([rows])) {
+    const { plain, packed } = encodeRows(runs[0], pack);
+    yield {
+      bytes,
+      message: {
+        tx: String(tx),
+        columns,
+        rows: plain,
+        packedRows: packed,
+        warnings: more ? [] : warnings,
+        more,
+      },
+    };
+  }
+}
+
+export function* encodeUpdate(update: Update, pack: boolean): Iterable<Sized<SubscribeResponse>> {
+  const { tx, cursor, snapshot, warnings } = update;
+  for (const { runs, bytes, more } of chunksOfLists([update.removed, update.added])) {
+    const [removed, added] = runs.map((run) => encodeRows(run, pack));
+    const rows = {
+      added: added.plain,
+      removed: removed.plain,
+      packedAdded: added.packed,
+      packedRemoved: removed.packed,
+    };
+    yield {
+      bytes,
+      message: { tx: String(tx), cursor, snapshot, ...rows, warnings: more ? [] : warnings, more },
+    };
+  }
+}
+
+/** Appends packed rows to a list. */
+export function decodeRows(packed: PackedRows | null, rows: Row[]): void {
+  if (!packed) return;
+  const { columns } = packed;
+  const unpacker = new Unpacker(packed.dictionary);
+  for (let i = 0; i < columns[0].cells.length; i++)
+    rows.push(columns.map(({ cells }) => unpacker.datum(cells[i])));
+}
+
+/** At least one chunk, each with a run of every list. Short lists share one. */
+function* chunksOfLists(lists: readonly Row[][]): Iterable<{ runs: Row[][]; bytes: number; more: boolean }> {
+  let chunk = { runs: lists.map((): Row[] => []), bytes: 0 };
+  for (const [i, list] of lists.entries()) {
+    for (const { run, bytes } of chunksOf(list, weigh)) {
+      if (chunk.runs[i].length > 0 || (chunk.bytes > 0 && chunk.bytes + bytes > CHUNK_BYTES)) {
+        yield { ...chunk, more: true };
+        chunk = { runs: lists.map(() => []), bytes: 0 };
+      }
+      chunk.runs[i] = run;
+      chunk.bytes += bytes;
+    }
+  }
+  yield { ...chunk, more: false };
+}
+
+function encodeRows(rows: readonly Row[], pack: boolean): Encoded {
+  if (!pack || rows.length === 0)
+    return { plain: rows.map((row) => ({ values: row.map(encodeValue) })), packed: null };
+  const packer = new Packer();
+  const columns = rows[0].map((_, column) => ({ cells: rows.map((row) => packer.cell(row[column])) }));
+  return { plain: [], packed: { dictionary: packer.dictionary, columns } };
+}

@@ -1,0 +1,38 @@
+import { loadSync, type MethodDefinition, type PackageDefinition } from '@grpc/proto-loader';
+import { packageFile } from '../package-root.js';
+import type { Methods, RequestOf, ResponseOf } from './messages.js';
+
+export const SERVICE_NAME = 'factflow.v1.FactflowService';
+export const DATABASE_KEY = 'factflow-database';
+export const DEFAULT_ADDRESS = '127.0.0.1:7411';
+
+/** Chunks aim at this size. Only one row or operation that is larger by itself makes a larger message. */
+export const CHUNK_BYTES = 2 ** 18;
+
+/** The most that a server accepts in one message, which it decodes in one go. */
+export const MAX_MESSAGE_BYTES = 2 ** 26;
+
+export type Service = {
+  readonly [Name in keyof Methods]: MethodDefinition<RequestOf<Name>, ResponseOf<Name>>;
+};
+
+let definition: PackageDefinition | undefined;
+
+/** 64-bit integers come as strings, since as numbers they would be rounded without a word. */
+export function loadDefinition(): PackageDefinition {
+  definition ??= loadSync('factflow/v1/factflow.proto', {
+    includeDirs: [packageFile('proto')],
+    longs: String,
+    defaults: true,
+  });
+  return definition;
+}
+
+export function loadService(): Service {
+  return loadDefinition()[SERVICE_NAME] as unknown as Service;
+}
+
+/** Whether `HOST:PORT` can only be reached from this machine. */
+export function isLoopback(address: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|\[::1\]):\d+$/i.test(address);
+}

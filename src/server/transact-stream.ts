@@ -1,0 +1,71 @@
+import type { ServerDuplexStream } from '@grpc/grpc-js';
+import { EmbeddedDatabase } from '../database/index.js';
+import { BatchBuilder, invalid, toFactflowError } from '../protocol/index.js';
+import {
+  decodeOperations,
+  toRefusal,
+  type TransactStreamRequest,
+  type TransactStreamResponse,
+} from '../protocol/wire/index.js';
+import type { Databases } from './databases.js';
+import type { Outflow } from './outflow.js';
+
+/** The stream stops reading while transactions of this many bytes wait for their answers to be sent. */
+const WINDOW_BYTES = 2 ** 24;
+/** What a waiting transaction costs beyond its operations. */
+const TRANSACTION_BYTES = 2048;
+
+/** A transaction whose chunks are arriving. After a bad one, the rest are read and dropped. */
+class Arriving {
+  readonly builder = new BatchBuilder();
+  id: string | undefined;
+  fault: Error | undefined;
+
+  add(chunk: TransactStreamRequest): void {
+    try {
+      this.id = chunk.id || this.id;
+      if (!this.fault) decodeOperations(chunk, this.builder);
+    } catch (error) {
+      this.fault = toFactflowError(error);
+    }
+  }
+}
+
+export async function transactStream(
+  call: ServerDuplexStream<TransactStreamRequest, TransactStreamResponse>,
+  outflow: Outflow<TransactStreamResponse>,
+  databases: Databases,
+): Promise<void> {
+  const database = await databases.of(call);
+  const commit = async ({ builder, id, fault }: Arriving): Promise<TransactStreamResponse> => {
+    try {
+      if (fault) throw fault;
+      return { tx: String((await EmbeddedDatabase.commit(database, builder.finish(), { id })).tx) };
+    } catch (error) {
+      return { refusal: toRefusal(error) };
+    }
+  };
+  let arriving: Arriving | undefined;
+  let answered = Promise.resolve();
+  let waitingBytes = 0;
+  try {
+    for await (const chunk of call.iterator({
+      destroyOnReturn: false,
+    }) as AsyncIterable<TransactStreamRequest>) {
+      databases.checkOpen();
+      (arriving ??= new Arriving()).add(chunk);
+      if (chunk.more) continue;
+      const bytes = arriving.builder.bytes + TRANSACTION_BYTES;
+      const answer = commit(arriving);
+      arriving = undefined;
+      answered = answered.then(async () => {
+        await outflow.send([{ message: await answer, bytes: 0 }]);
+        waitingBytes -= bytes;
+      });
+      if ((waitingBytes += bytes) > WINDOW_BYTES) await answered;
+    }
+  } finally {
+    await answered;
+  }
+  if (arriving) throw invalid('the stream ended inside a transaction, which was not committed');
+}
