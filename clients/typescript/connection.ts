@@ -18,6 +18,7 @@ import {
 } from '../../src/protocol/wire/index.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const PING_TIMEOUT_MS = 2000;
 
 /** A channel to one database of one server, with typed calls. */
 export class Connection {
@@ -71,6 +72,22 @@ export class Connection {
   duplex<Name extends keyof Methods>(name: Name): ClientDuplexStream<RequestOf<Name>, ResponseOf<Name>> {
     const { path, requestSerialize, responseDeserialize } = this.#service[name];
     return this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, this.#metadata);
+  }
+
+  /** Resolves after one round trip, or when that fails. The server has then read all that was sent before. */
+  async ping(): Promise<void> {
+    const same = (bytes: Buffer): Buffer => bytes;
+    const options = { deadline: Date.now() + PING_TIMEOUT_MS };
+    await new Promise((resolve) => {
+      this.#client.makeUnaryRequest(
+        '/grpc.health.v1.Health/Check',
+        same,
+        same,
+        Buffer.alloc(0),
+        options,
+        resolve,
+      );
+    });
   }
 
   close(): void {

@@ -98,17 +98,12 @@ class RemoteDatabase implements Database {
   }
 
   subscribe(text: unknown, options?: unknown): Subscription {
-    const subscription: Subscription = new RemoteSubscription(
-      async (start) => {
-        const checked = toSubscribeRequest(text, options);
-        const request = { ...checked, args: checked.args.map(encodeValue), packed: true };
-        await this.#run('read', () =>
-          start(() => new Responses(this.#connection.read('Subscribe', request))),
-        );
-      },
-      () => this.#subscriptions.delete(subscription),
-    );
-    this.#subscriptions.add(subscription);
+    const subscription: RemoteSubscription = new RemoteSubscription((cancel) => {
+      if (!this.#subscriptions.delete(subscription) || this.#closing) return cancel();
+      // gRPC does not acknowledge a cancellation, and a later call could overtake it.
+      return this.#order.run('read', () => cancel().then(() => this.#connection.ping()));
+    });
+    subscription.awaits(this.#start(subscription, text, options));
     return subscription;
   }
 
@@ -118,11 +113,22 @@ class RemoteDatabase implements Database {
 
   close(): Promise<void> {
     this.#closing ??= this.#order.run('barrier', async () => {
-      await Promise.all(Array.from(this.#subscriptions, (subscription) => subscription.close()));
+      const open = [...this.#subscriptions];
+      this.#subscriptions.clear();
+      await Promise.all(open.map((subscription) => subscription.close()));
       this.#transactions.close();
       this.#connection.close();
     });
     return this.#closing;
+  }
+
+  async #start(subscription: RemoteSubscription, text: unknown, options: unknown): Promise<void> {
+    const checked = toSubscribeRequest(text, options);
+    const request = { ...checked, args: checked.args.map(encodeValue), packed: true };
+    this.#subscriptions.add(subscription);
+    await this.#run('read', () =>
+      subscription.start(() => new Responses(this.#connection.read('Subscribe', request))),
+    );
   }
 
   async #changeSchema<Name extends 'DefineAttributes' | 'RegisterRules' | 'DropRules'>(

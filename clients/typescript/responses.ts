@@ -2,10 +2,7 @@ import type { ClientReadableStream } from '@grpc/grpc-js';
 import type { FactflowError } from '../../src/protocol/index.js';
 import { fromStatus } from '../../src/protocol/wire/index.js';
 
-/**
- * Reads a response stream only as fast as it is asked to, so that a slow reader slows the server. Unlike the
- * stream's own iterator, it hands over the messages that came before a failure.
- */
+/** Reads a response stream only as fast as it is asked to, so that a slow reader slows the server. */
 export class Responses<T> {
   readonly #stream: ClientReadableStream<T>;
   #ended = false;
@@ -33,11 +30,7 @@ export class Responses<T> {
     }
   }
 
-  /** Resolves once the call is over on this side. */
-  async cancel(): Promise<void> {
-    if (this.#ended) return;
-    const ended = new Promise((resolve) => this.#stream.once('status', resolve));
-    this.#stream.cancel();
-    await ended;
+  cancel(): void {
+    if (!this.#ended) this.#stream.cancel();
   }
 }

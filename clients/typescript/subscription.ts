@@ -5,27 +5,34 @@ import type { Responses } from './responses.js';
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
+/** Must call `cancel`, and resolve once the server knows. */
+type OnClose = (cancel: () => Promise<void>) => Promise<void>;
+
 export class RemoteSubscription implements Subscription {
-  readonly #onClose: () => void;
+  readonly #onClose: OnClose;
   #responses: Responses<SubscribeResponse> | undefined;
   /** The first message, which is read ahead to learn that the server has taken its snapshot. */
   #first: SubscribeResponse | undefined;
+  #started: Promise<unknown> = Promise.resolve();
   /** The start, and then the latest read: each read waits for the one before. */
-  #latest: Promise<unknown>;
+  #latest: Promise<unknown> = Promise.resolve();
   #failure: Error | undefined;
-  #closed = false;
+  #closing: Promise<void> | undefined;
 
-  /** `schedule` calls `start` when it is this subscription's turn. */
-  constructor(
-    schedule: (start: (open: () => Responses<SubscribeResponse>) => Promise<void>) => Promise<void>,
-    onClose: () => void,
-  ) {
+  constructor(onClose: OnClose) {
     this.#onClose = onClose;
-    this.#latest = schedule(async (open) => {
-      if (this.#closed) return;
-      this.#responses = open();
-      this.#first = await this.#responses.next();
-    }).catch((error: Error) => (this.#failure = error));
+  }
+
+  /** Makes reads wait for a start, and fail if it does. */
+  awaits(start: Promise<void>): void {
+    this.#latest = this.#started = start.catch((error: Error) => (this.#failure = error));
+  }
+
+  /** Resolves once the server has answered. */
+  async start(call: () => Responses<SubscribeResponse>): Promise<void> {
+    if (this.#closing) return;
+    this.#responses = call();
+    this.#first = await this.#responses.next();
   }
 
   next(): Promise<Result> {
@@ -34,10 +41,12 @@ export class RemoteSubscription implements Subscription {
     return result;
   }
 
-  async close(): Promise<void> {
-    this.#closed = true;
-    this.#onClose();
-    await this.#responses?.cancel();
+  /** grpc-js loses a cancellation that comes before the call is on the wire, so this waits for the start. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#onClose(async () => {
+      await this.#started;
+      this.#responses?.cancel();
+    }));
   }
 
   async return(): Promise<Result> {
@@ -52,10 +61,10 @@ export class RemoteSubscription implements Subscription {
   async #read(): Promise<Result> {
     try {
       if (this.#failure) throw this.#failure;
-      return this.#closed ? DONE : { done: false, value: await this.#assemble() };
+      return this.#closing ? DONE : { done: false, value: await this.#assemble() };
     } catch (error) {
-      if (this.#closed) return DONE;
-      await this.close();
+      if (this.#closing) return DONE;
+      void this.close();
       throw error;
     }
   }

@@ -94,13 +94,13 @@ export class Arrangements {
 
   /**
    * Keeps an attribute's ordered index for later queries, since it costs more to build than the scan that it
-   * saves. It goes when keeping it up has cost as much as building it again would.
+   * saves. It goes when keeping it up has cost about as much as building it again would.
    */
   linger(facts: Relation, column: number): void {
     const lease = this.lease();
     const index = lease.ordered(facts, column);
     this.#lingering.get(index)?.lease.release();
-    this.#lingering.set(index, { lease, facts, until: facts.changes + facts.size });
+    this.#lingering.set(index, { lease, facts, until: facts.changes + facts.size / 2 });
   }
 
   /** Ends a relation's transaction. */

@@ -27,11 +27,21 @@ interface Reach {
   readonly stuck: readonly Literal[];
 }
 
+/** What is known of one call. It counts as safe until it is shown not to be, which suits recursion. */
+interface Verdict {
+  readonly name: string;
+  readonly mode: Mode;
+  safe: boolean;
+  /** The verdicts that rest on this one. */
+  readonly dependants: Set<Verdict>;
+}
+
 export class Safety {
   readonly #predicate: (name: string) => Predicate;
-  readonly #unsafe = new Set<string>();
-  /** Calls found safe, perhaps on the assumption that a recursive call still being checked is. */
-  readonly #assumed = new Set<string>();
+  readonly #verdicts = new Map<string, Verdict>();
+  /** A work list, since a chain of rules may be longer than the stack is deep. */
+  readonly #unchecked = new Set<Verdict>();
+  #checking: Verdict | undefined;
 
   constructor(predicate: (name: string) => Predicate) {
     this.#predicate = predicate;
@@ -39,14 +49,15 @@ export class Safety {
 
   allows(name: string, mode: Mode): boolean {
     const key = `${mode.map(Number).join('')} ${name}`;
-    if (this.#unsafe.has(key)) return false;
-    if (this.#assumed.has(key)) return true;
-    const earlier = this.#assumed.size;
-    this.#assumed.add(key);
-    if (!this.#unsafeRule(this.#predicate(name), mode)) return true;
-    for (const withdrawn of [...this.#assumed].slice(earlier)) this.#assumed.delete(withdrawn);
-    this.#unsafe.add(key);
-    return false;
+    let verdict = this.#verdicts.get(key);
+    if (!verdict) {
+      verdict = { name, mode, safe: true, dependants: new Set() };
+      this.#verdicts.set(key, verdict);
+      this.#unchecked.add(verdict);
+    }
+    if (this.#checking) verdict.dependants.add(this.#checking);
+    else this.#checkAll();
+    return verdict.safe;
   }
 
   /** Whether a literal can be evaluated once these variables are bound. */
@@ -69,6 +80,17 @@ export class Safety {
   /** Throws an error that names the unbound variable, unless the call is safe. */
   require(predicate: Predicate, mode: Mode): void {
     if (!this.allows(predicate.name, mode)) throw this.#explain(predicate, mode);
+  }
+
+  #checkAll(): void {
+    for (const verdict of this.#unchecked) {
+      this.#unchecked.delete(verdict);
+      this.#checking = verdict;
+      if (!verdict.safe || !this.#unsafeRule(this.#predicate(verdict.name), verdict.mode)) continue;
+      verdict.safe = false;
+      for (const dependant of verdict.dependants) this.#unchecked.add(dependant);
+    }
+    this.#checking = undefined;
   }
 
   #unsafeRule(predicate: Predicate, mode: Mode): (Reach & { rule: Rule }) | undefined {
