@@ -23,7 +23,7 @@ const forbid = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns
 
 const layerRules = LAYERS.map((layer, depth) => {
   const above = [...LAYERS.slice(0, depth), 'index\\.js', ...(layer === 'cli' ? [] : ['clients'])];
-  const upwards = { regex: `^(\\.\\./)+(${above.join('|')})`, message: 'Imports run down the layers.' };
+  const upwards = { regex: `^(\\.\\./)+(${above.join('|')})(/|$)`, message: 'Imports run down the layers.' };
   const io = { regex: '^(node:(?!crypto$)|level$|@grpc/)', message: 'The engine does no I/O.' };
   return {
     files: [`src/${layer}/**`],

@@ -1,0 +1,262 @@
+// The oracle: the language's meaning, written as directly as it can be. It shares no code with the engine, and
+// knows nothing of indexes, deltas or demand. Every rule is evaluated in full, again and again, until nothing
+// changes, and a head variable that is left to the caller ranges over a given universe.
+import { Keyword, nameOf, readAll } from './edn.js';
+import { AGGREGATES, compare, distinct, FUNCTIONS } from './values.js';
+
+/** Thrown by a clause that needs a variable which is not bound yet. Another clause is then tried first. */
+const NOT_YET = Symbol('not yet');
+
+const isVariable = (form) => nameOf(form).startsWith('?');
+const variablesIn = (form) =>
+  Array.isArray(form) ? form.flatMap(variablesIn) : isVariable(form) ? [nameOf(form)] : [];
+const operatorOf = (clause) => (clause.list ? nameOf(clause[0]) : '');
+const only = (env, names) =>
+  Object.fromEntries(names.filter((name) => name in env).map((name) => [name, env[name]]));
+
+/** The variables that a clause could share with its surroundings. */
+function reachable(clause) {
+  const operator = operatorOf(clause);
+  if (operator.endsWith('-join')) return variablesIn(clause[1]);
+  if (operator === 'aggregate') return variablesIn([clause[1], clause[2].filter((_, i) => i % 2 === 0)]);
+  return ['and', 'or', 'not'].includes(operator) ? clause.slice(1).flatMap(reachable) : variablesIn(clause);
+}
+
+/** The variables that a clause puts in scope. */
+function introduced(clause) {
+  const operator = operatorOf(clause);
+  const inner = () => clause.slice(1).map(introduced);
+  if (operator === 'not') return [];
+  if (operator === 'and') return inner().flat();
+  return operator === 'or'
+    ? inner().reduce((a, b) => a.filter((name) => b.includes(name)))
+    : reachable(clause);
+}
+
+function valueOf(form, env) {
+  if (!isVariable(form)) return Array.isArray(form) ? [...form.map((item) => valueOf(item, env))] : form;
+  if (nameOf(form) in env) return env[nameOf(form)];
+  throw NOT_YET;
+}
+
+/** The ways in which a term or binding form matches a value. */
+function match(form, value, env) {
+  if (Array.isArray(form)) {
+    if (!Array.isArray(value)) return [];
+    const repeats = nameOf(form[1]) === '...' || (form.length === 1 && Array.isArray(form[0]));
+    if (repeats) return distinct(value).flatMap((item) => match(form[0], item, env));
+    if (value.length < form.length) return [];
+    return form.reduce((envs, part, i) => envs.flatMap((each) => match(part, value[i], each)), [env]);
+  }
+  if (isVariable(form) && !(nameOf(form) in env)) return [{ ...env, [nameOf(form)]: value }];
+  return compare(valueOf(form, env), value) === 0 ? [env] : [];
+}
+
+/** The ways in which some terms match any of some rows. */
+function matchAny(terms, rows, env) {
+  const known = [...terms].map((term) => (isVariable(term) ? env[nameOf(term)] : term));
+  const agrees = (row) => known.every((x, i) => x === undefined || x === row[i] || Array.isArray(x));
+  return rows.filter(agrees).flatMap((row) => match(terms, row, env));
+}
+
+const isAggregate = (form) => form.list && nameOf(form[0]) !== 'pull';
+const applyAggregate = (form, values) =>
+  AGGREGATES[nameOf(form[0])](values, form.length === 3 ? form[1] : undefined);
+const inputOf = (form) => (form.list ? (isAggregate(form) ? form.at(-1) : form[1]) : form);
+
+/** From one tuple for each binding to a set of rows. */
+function aggregate(head, tuples) {
+  if (!head.some(isAggregate)) return distinct(tuples);
+  const groups = new Map();
+  for (const tuple of tuples) {
+    const key = JSON.stringify(tuple.filter((_, i) => !isAggregate(head[i])));
+    groups.set(key, [...(groups.get(key) ?? []), tuple]);
+  }
+  const rowOf = (group) =>
+    [...head].map((form, i) =>
+      isAggregate(form)
+        ? applyAggregate(
+            form,
+            group.map((tuple) => tuple[i]),
+          )
+        : group[0][i],
+    );
+  return [...groups.values()].map(rowOf).filter((row) => !row.includes(undefined));
+}
+
+class Evaluation {
+  #tables = new Map();
+
+  constructor(facts, rules, universe) {
+    Object.assign(this, { facts, rules, universe });
+  }
+
+  /** Every distinct binding of a body. `outer` are the variables that it shares with its surroundings. */
+  solve(clauses, env, outer) {
+    const flatten = (clause) => (operatorOf(clause) === 'and' ? clause.slice(1).flatMap(flatten) : [clause]);
+    const scope = [...outer, ...clauses.flatMap(introduced)];
+    const search = (rest, current) => {
+      if (rest.length === 0) return [current];
+      for (const [i, clause] of rest.entries()) {
+        let envs;
+        try {
+          envs = this.#step(clause, current, scope);
+        } catch (error) {
+          if (error !== NOT_YET) throw error;
+          continue;
+        }
+        return distinct(envs).flatMap((next) => search(rest.toSpliced(i, 1), next));
+      }
+      throw NOT_YET;
+    };
+    return search(clauses.flatMap(flatten), env);
+  }
+
+  #step(clause, env, scope) {
+    if (!clause.list) return clause[0].list ? this.#call(clause, env) : matchAny(clause, this.facts.all, env);
+    const operator = operatorOf(clause);
+    const listed = operator.endsWith('-join') || operator === 'aggregate';
+    const shared = listed ? variablesIn(clause[1]) : reachable(clause).filter((name) => scope.includes(name));
+    const sharedValues = (from) => shared.map((name) => valueOf(Symbol.for(name), from));
+    const body = clause.slice(listed ? 2 : 1);
+    switch (operator) {
+      case 'not':
+      case 'not-join':
+        sharedValues(env);
+        return this.solve(body, only(env, shared), shared).length === 0 ? [env] : [];
+      case 'or':
+      case 'or-join': {
+        const solutions = body.flatMap((branch) => this.solve([branch], only(env, shared), shared));
+        return solutions.flatMap((solution) => match(shared.map(Symbol.for), sharedValues(solution), env));
+      }
+      case 'aggregate': {
+        sharedValues(env);
+        const solutions = this.solve(body.slice(1), only(env, shared), shared);
+        const [targets, forms] = [0, 1].map((parity) => body[0].filter((_, i) => i % 2 === parity));
+        const results = forms.map((form) =>
+          applyAggregate(
+            form,
+            solutions.map((each) => valueOf(inputOf(form), each)),
+          ),
+        );
+        const zeros = forms.every(([name]) => ['sum', 'count', 'count-distinct'].includes(nameOf(name)));
+        return (solutions.length > 0 || zeros) && !results.includes(undefined)
+          ? match(targets, results, env)
+          : [];
+      }
+      default:
+        return matchAny(clause.slice(1), this.#table(operator), env);
+    }
+  }
+
+  #call([[operator, ...forms], binding], env) {
+    const args = forms.filter((form) => nameOf(form) !== '$').map((form) => valueOf(form, env));
+    const stored = (attribute) => this.facts.values(args[0], nameOf(attribute));
+    const lookups = {
+      'missing?': () => [stored(args[1]).length === 0],
+      'get-else': () => (stored(args[1]).length > 0 ? stored(args[1]) : [args[2]]),
+      'get-some': () => {
+        const attribute = args.slice(1).find((each) => stored(each).length > 0);
+        return attribute ? stored(attribute).map((value) => [attribute, value]) : [];
+      },
+    };
+    const results = (lookups[nameOf(operator)]?.() ?? [FUNCTIONS[nameOf(operator)](...args)]).filter(
+      (x) => x !== undefined,
+    );
+    return binding
+      ? results.flatMap((result) => match(binding, result, env))
+      : results.some((x) => x !== false)
+        ? [env]
+        : [];
+  }
+
+  #table(name) {
+    if (this.#tables.has(name)) return this.#tables.get(name);
+    const cycle = [
+      ...new Set([name, ...[...this.#needs(name)].filter((other) => this.#needs(other).has(name))]),
+    ];
+    for (const member of cycle) this.#tables.set(member, []);
+    for (let changed = true; changed;) {
+      const next = cycle.map((member) => this.#derive(member).sort(compare));
+      changed = cycle.some((member, i) => compare(next[i], this.#tables.get(member)) !== 0);
+      cycle.forEach((member, i) => this.#tables.set(member, next[i]));
+    }
+    return this.#tables.get(name);
+  }
+
+  #bodies(name) {
+    return this.rules.filter(([head]) => nameOf(head[0]) === name);
+  }
+
+  /** The rules that a rule calls, directly or not. */
+  #needs(name, found = new Set()) {
+    const visit = (form) => {
+      if (!Array.isArray(form)) return;
+      const callee = operatorOf(form);
+      if (!found.has(callee) && this.#bodies(callee).length > 0) this.#needs(callee, found.add(callee));
+      form.forEach(visit);
+    };
+    for (const [, ...body] of this.#bodies(name)) visit(body);
+    return found;
+  }
+
+  #derive(name) {
+    const heads = this.#bodies(name).map(([head]) => head.slice(1));
+    const tuples = this.#bodies(name).flatMap(([, ...body], i) =>
+      this.#tuples(heads[i].map(inputOf), body, {}),
+    );
+    return aggregate(heads.find((head) => head.some(isAggregate)) ?? heads[0], tuples);
+  }
+
+  #tuples(terms, body, env) {
+    try {
+      return this.solve(body, env, variablesIn(terms)).map((solution) => valueOf(terms, solution));
+    } catch (error) {
+      const open = variablesIn(terms).find((name) => !(name in env));
+      if (error !== NOT_YET || !open) throw error;
+      return this.universe.flatMap((value) => this.#tuples(terms, body, { ...env, [open]: value }));
+    }
+  }
+}
+
+function sectionsOf(query) {
+  const pairs = [];
+  for (const item of query) {
+    if (item instanceof Keyword) pairs.push([item.name, []]);
+    else pairs.at(-1)[1].push(...(query.isMap && Array.isArray(item) ? item : [item]));
+  }
+  return Object.fromEntries(pairs);
+}
+
+/** The rows of a query, in its order if it has one. A query with `:rules` must bring all that it calls. */
+export function evaluate(facts, text, { rules = '', args = [], universe = [] } = {}) {
+  const sections = sectionsOf(readAll(text)[0]);
+  const { find, where = [], with: kept, offset: [offset] = [0], limit: [limit] = [Infinity] } = sections;
+  const unwrap = (form) => (form[0].list ? [form] : form);
+  const allRules = (sections.rules ?? readAll(rules)).flatMap(unwrap);
+  const inputs = (sections.in ?? []).filter((form) => !['$', '%'].includes(nameOf(form)));
+  const terms = find.map(inputOf);
+  const evaluation = new Evaluation(facts, allRules, universe);
+  const starts = inputs.reduce((envs, form, i) => envs.flatMap((env) => match(form, args[i], env)), [{}]);
+  let bindings = distinct(starts).flatMap((env) =>
+    evaluation.solve(where, env, variablesIn([terms, inputs, kept])),
+  );
+  if (kept) bindings = distinct(bindings.map((env) => only(env, variablesIn([terms, kept]))));
+  const pull = (row) => row.map((x, i) => (operatorOf(find[i]) === 'pull' ? facts.pull(x, find[i][2]) : x));
+  const rows = distinct(
+    aggregate(
+      find,
+      bindings.map((env) => valueOf(terms, env)),
+    ).map(pull),
+  );
+  const print = (form) => (Array.isArray(form) ? form.map(print).join() : nameOf(form) || String(form));
+  const keys = (sections['order-by'] ?? []).map((form) =>
+    Array.isArray(form) && !form.list ? form : [form],
+  );
+  const byKey = ([element, direction], a, b) => {
+    const column = find.map(print).indexOf(print(element));
+    return compare(a[column], b[column]) * (nameOf(direction) === ':desc' ? -1 : 1);
+  };
+  rows.sort((a, b) => keys.reduce((order, key) => order || byKey(key, a, b), 0) || compare(a, b));
+  return rows.slice(offset, offset + limit);
+}

@@ -1,0 +1,39 @@
+import { describe, expect, test } from 'vitest';
+import { times } from '../support/random.js';
+import { check, scenario, shrink } from './scenario.js';
+
+// FACTFLOW_SEEDS=5000 npm test searches further.
+const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 120);
+const GROUP = 20;
+
+async function checkOrShrink(seed, batchSize) {
+  const generated = scenario(seed, batchSize);
+  try {
+    return await check(generated);
+  } catch (cause) {
+    const shrunk = JSON.stringify(await shrink(generated, cause), null, 1);
+    throw new Error(`Seed ${seed} fails. Keep this in regressions.json:\n${shrunk}`, { cause });
+  }
+}
+
+describe('random programs agree with the naive evaluator after every transaction', () => {
+  test.each(times(Math.ceil(SEEDS / GROUP), (i) => i * GROUP))('from seed %i', async (first) => {
+    let rows = 0;
+    for (let seed = first; seed < first + GROUP; seed++) rows += await checkOrShrink(seed, 6);
+    expect(rows).toBeGreaterThan(GROUP);
+  });
+
+  test.each([1, 5, 72])('when the same changes come %i at a time', async (batchSize) => {
+    let rows = 0;
+    for (let seed = 1000; seed < 1000 + GROUP; seed++) rows += await checkOrShrink(seed, batchSize);
+    expect(rows).toBeGreaterThan(GROUP);
+  });
+});
+
+test('those programs use every construct', () => {
+  const text = JSON.stringify(times(SEEDS, (seed) => scenario(seed, 6)));
+  const constructs = `(or (or-join (and (not (not-join (aggregate (pull (missing? (get-else (get-some (ground (tuple
+    (count (count-distinct (sum (avg (median (variance (stddev (distinct (min (max :in :with :rules :order-by
+    :limit :offset {:find ...] [[?v :_a retractEntity cas :db/id`;
+  expect(constructs.split(/\s+/).filter((construct) => !text.includes(construct))).toEqual([]);
+});

@@ -1,0 +1,86 @@
+import assert from 'node:assert/strict';
+import { open } from 'factflow';
+import { evaluate } from '../naive/evaluate.js';
+import { Facts } from '../naive/facts.js';
+import { Copy, show } from '../support/copy.js';
+import { random, times } from '../support/random.js';
+import { ENTITIES, history, ProgramWriter, SINGLE, UNIVERSE } from './programs.js';
+
+/** The same program and changes for every `batchSize`. A query joins before the transaction `from`. */
+export function scenario(seed, batchSize) {
+  const choices = random(seed);
+  const program = new ProgramWriter(choices);
+  const queries = times(2, () => ({ ...program.query(), from: choices.pick([0, 0.3, 0.6]) }));
+  const ops = history(choices, 72);
+  const transactions = times(Math.ceil(ops.length / batchSize), (i) =>
+    ops.slice(i * batchSize, (i + 1) * batchSize),
+  );
+  return {
+    rules: program.rules,
+    queries: queries.map((query) => ({ ...query, from: Math.floor(query.from * transactions.length) })),
+    transactions,
+  };
+}
+
+/** Compares subscriptions and fresh queries with the oracle after each transaction. Returns the rows compared. */
+export async function check({ rules, queries, transactions }) {
+  const db = await open();
+  const facts = new Facts(SINGLE);
+  const text = rules.join('\n');
+  await db.defineAttributes(SINGLE.map((name) => ({ name, cardinality: 'one' })));
+  await db.registerRules(text);
+  const copies = [];
+  let compared = 0;
+  const clearing = ENTITIES.map((entity) => ['retractEntity', entity]);
+  for (const [step, ops] of [...transactions, clearing].entries()) {
+    for (const [i, { text, args, from = 0 }] of queries.entries()) {
+      if (step >= from) copies[i] ??= await Copy.of(db, text, { args });
+    }
+    if (!facts.transact(ops)) {
+      await assert.rejects(db.transact(ops), { reason: 'CAS_MISMATCH' });
+      continue;
+    }
+    const commit = await db.transact(ops);
+    for (const [i, query] of queries.entries()) {
+      const expected = evaluate(facts, query.text, { rules: text, args: query.args, universe: UNIVERSE }).map(
+        show,
+      );
+      compared += expected.length;
+      if (copies[i]) assert.deepEqual(await copies[i].after(commit), expected.toSorted());
+      if (step % 8 !== 2 && step !== transactions.length - 1) continue;
+      const rows = (await db.query(query.text, { args: query.args })).rows.map(show);
+      if (query.text.includes(':order-by')) assert.deepEqual(rows, expected);
+      else assert.deepEqual(rows.sort(), expected.sort());
+    }
+  }
+  for (const copy of copies) await copy?.subscription.close();
+  const { arrangedRows, dataflows } = await db.stats();
+  assert.deepEqual({ arrangedRows, dataflows }, { arrangedRows: 0, dataflows: 0 });
+  await db.close();
+  return compared;
+}
+
+/** Drops queries, rules, transactions and operations for as long as the scenario still fails in the same way. */
+export async function shrink(failing, error) {
+  const without = (items) => items.map((_, i) => items.toSpliced(i, 1));
+  const smaller = ({ rules, queries, transactions }) => [
+    ...without(queries).map((queries) => ({ queries })),
+    ...without(transactions)
+      .reverse()
+      .map((transactions) => ({ transactions })),
+    ...without(rules).map((rules) => ({ rules })),
+    ...transactions.flatMap((ops, i) =>
+      without(ops).map((rest) => ({ transactions: transactions.with(i, rest) })),
+    ),
+  ];
+  for (const change of smaller(failing)) {
+    const candidate = { ...failing, ...change };
+    const same = await check(candidate).then(
+      () => false,
+      (other) =>
+        other.code === error.code && (other.code === 'ERR_ASSERTION' || other.message === error.message),
+    );
+    if (same) return shrink(candidate, error);
+  }
+  return failing;
+}

@@ -1,0 +1,64 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { connect, open } from 'factflow';
+import { onTestFinished } from 'vitest';
+import { startServer } from '../../dist/src/server/index.js';
+import { sorted } from './copy.js';
+
+// Each of these is cleaned up when the test ends.
+
+export async function folder() {
+  const dir = await mkdtemp(join(tmpdir(), 'factflow-test-'));
+  onTestFinished(() => rm(dir, { recursive: true, force: true }));
+  return dir;
+}
+
+export async function embedded(options) {
+  const db = await open(options);
+  onTestFinished(() => db.close());
+  return db;
+}
+
+export async function server(options) {
+  const running = await startServer({ listen: '127.0.0.1:0', ...options });
+  onTestFinished(() => running.stop());
+  return running;
+}
+
+export async function client(address, database) {
+  const db = await connect({ address, database });
+  onTestFinished(() => db.close());
+  return db;
+}
+
+export async function remote(options) {
+  return client((await server({ dir: await folder(), ...options })).address);
+}
+
+/** An in-memory database that holds some [entity, attribute, value] facts and rules. */
+export async function holding(facts, rules, options) {
+  const db = await embedded(options);
+  await db.transact(adding(facts));
+  if (rules) await db.registerRules(rules);
+  return db;
+}
+
+export const adding = (facts) => facts.map((fact) => ['add', ...fact]);
+export const retracting = (facts) => facts.map((fact) => ['retract', ...fact]);
+
+/** A query's rows in a fixed order. */
+export async function rowsOf(db, text, ...args) {
+  const { rows } = await db.query(text, { args });
+  return rows
+    .map((row) => [sorted([row])[0], row])
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([, row]) => row);
+}
+
+/** The work that an action costs the database. */
+export async function workOf(db, action) {
+  const before = await db.stats();
+  await action();
+  return (await db.stats()).work - before.work;
+}
