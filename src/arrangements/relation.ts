@@ -88,6 +88,11 @@ export class Relation extends Table implements Delta {
     return row !== NO_ROW && (this.states[row] & NEW) !== 0;
   }
 
+  /** Whether no row is visible under a mask of `OLD` and `NEW`. Requires a sealed relation. */
+  isEmptyIn(mask: number): boolean {
+    return this.listed === (mask & OLD ? this.entering.length : 0) + (mask & NEW ? this.leaving.length : 0);
+  }
+
   /** Every row that is present in some version. */
   scan(): Int32Array {
     if (this.#scan) return this.#scan;

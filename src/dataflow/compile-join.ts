@@ -95,6 +95,7 @@ class JoinWriter {
     const output = writer.bind('output', buffer);
     const flush = `${writer.bind('sink', environment.sink)}.absorb(${output}, filled, sign);`;
     writer.line('let work = 0, filled = 0;');
+    if (this.#source) this.#skipIfEmpty();
     const first = this.#loop({ list: 'rows', start: '0', size: 'count' });
     for (const step of steps) this.#step(step, first);
     const stamp = this.#stamps.length > 0 ? `Math.max(${this.#stamps.join(', ')})` : '0';
@@ -105,6 +106,14 @@ class JoinWriter {
     writer.closeAll();
     writer.line(`${this.#meter}.spend(work);`);
     writer.line(`if (filled > 0) ${flush}`);
+  }
+
+  /** Spares a load into empty relations all delta queries but one, which makes it a single pass. */
+  #skipIfEmpty(): void {
+    for (const atom of this.#rule.body) {
+      if (atom.kind !== 'atom' || atom.negated || atom === this.#source || isInternal(atom.relation)) continue;
+      this.writer.line(`if (${this.#relation(atom)}.isEmptyIn(${this.#mask(atom)})) return;`);
+    }
   }
 
   #step(step: Step, sourceRow: string): void {
