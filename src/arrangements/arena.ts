@@ -1,10 +1,11 @@
 import type { Memory } from '../values/index.js';
+import { ENTRY_WIDTH } from './table.js';
 
-/** Blocks of 2^order integers in one array. No block starts at 0, so that 0 can mean none. */
+/** Blocks of 2^order entries in one array. No block starts at 0, so that 0 can mean none. */
 export class Arena {
   data: Int32Array;
   readonly #memory: Memory;
-  #top = 1;
+  #top = ENTRY_WIDTH;
   /** For each order, the first free block. A free block starts with the place of the next. */
   #free: number[] = [];
 
@@ -21,8 +22,8 @@ export class Arena {
       return block;
     }
     const start = this.#top;
-    this.data = this.#memory.reserve(this.data, start + (1 << order));
-    this.#top = start + (1 << order);
+    this.data = this.#memory.reserve(this.data, start + (ENTRY_WIDTH << order));
+    this.#top = start + (ENTRY_WIDTH << order);
     return start;
   }
 
@@ -31,18 +32,18 @@ export class Arena {
     this.#free[order] = block;
   }
 
-  /** Moves the first `length` integers of a block to one of another order, and returns that. */
+  /** Moves the first `length` entries of a block to one of another order, and returns that. */
   move(block: number, order: number, newOrder: number, length: number): number {
     const moved = this.allocate(newOrder);
     const { data } = this;
-    for (let i = 0; i < length; i++) data[moved + i] = data[block + i];
+    for (let i = 0; i < length * ENTRY_WIDTH; i++) data[moved + i] = data[block + i];
     this.release(block, order);
     return moved;
   }
 
   clear(): void {
     this.data = this.#memory.resize(this.data, 0);
-    this.#top = 1;
+    this.#top = ENTRY_WIDTH;
     this.#free = [];
   }
 }

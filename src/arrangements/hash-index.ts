@@ -1,15 +1,16 @@
 // Groups a table's rows by some of its columns, the key. Counting a group and listing it are what a
 // worst-case optimal join needs, and the table itself validates.
 //
-// A group is a slot (hash, start, extent) and a block of row numbers in an arena. Each row knows its position
-// in its block, so it is removed by moving the last row into its place. Every operation takes constant time,
-// amortised, however many rows share a key. A key is not stored: it is read from the group's first row.
-import { ENTRY, HASH, hashNext, hashOne, type Memory, Slots } from '../values/index.js';
+// A group is a slot (print, start, extent) and a block of entries in an arena. An entry is a row number and a
+// copy of the row's first column outside the key, so that proposing values reads the block alone. Each row knows
+// its position in its block, so it is removed by moving the last entry into its place. Every operation takes
+// constant time, amortised, however many rows share a key. A key is not stored: it is read from the first row.
+import { ENTRY, fold, type Memory, NO_SLOT, Slots } from '../values/index.js';
 import { Arena } from './arena.js';
 import type { Follower } from './relation.js';
-import { hashTuple, MAX_ROWS, type Table, type Tuple } from './table.js';
+import { ENTRY_WIDTH, entriesOf, printOf, MAX_ROWS, type Table, type Tuple } from './table.js';
 
-export const NO_GROUP = -1;
+export const NO_GROUP = NO_SLOT;
 
 const SLOT_WIDTH = 3;
 const START = ENTRY;
@@ -24,14 +25,20 @@ export class HashIndex implements Follower {
   size = 0;
   readonly #memory: Memory;
   readonly #columns: readonly number[];
+  /** The column that entries carry. */
+  readonly #carried: number;
   readonly #slots: Slots;
   readonly #key: Int32Array;
   #positions: Int32Array;
-  #scan: Int32Array | undefined;
+  #keys: Int32Array | undefined;
 
   constructor(memory: Memory, table: Table, columns: readonly number[]) {
     this.table = table;
     this.arena = new Arena(memory);
+    this.#carried = Math.max(
+      0,
+      Array.from({ length: table.arity }).findIndex((_, column) => !columns.includes(column)),
+    );
     this.#memory = memory;
     this.#columns = columns;
     this.#slots = new Slots(memory, SLOT_WIDTH);
@@ -46,29 +53,24 @@ export class HashIndex implements Follower {
 
   /** The group of a key. It is void after the next change. */
   find(key: Tuple): number {
-    const { data, mask } = this.#slots;
+    const slots = this.#slots;
     const columns = this.#columns;
-    const hash = hashTuple(key, 0, columns.length);
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const group = slot * SLOT_WIDTH;
-      if (data[group + START] === 0) return NO_GROUP;
-      if (data[group + HASH] !== hash) continue;
+    for (
+      let group = slots.find(printOf(key, 0, columns.length));
+      group !== NO_GROUP;
+      group = slots.next(group)
+    ) {
       const row = this.first(group);
       let same = 0;
       while (same < columns.length && this.table.cell(row, columns[same]) === key[same]) same++;
       if (same === columns.length) return group;
     }
+    return NO_GROUP;
   }
 
-  /** `find` for one column, where equal hashes mean equal keys. */
+  /** `find` for one column, which is its own print. */
   find1(key: number): number {
-    const { data, mask } = this.#slots;
-    const hash = hashOne(key);
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const group = slot * SLOT_WIDTH;
-      if (data[group + START] === 0) return NO_GROUP;
-      if (data[group + HASH] === hash) return group;
-    }
+    return this.#slots.find(key);
   }
 
   /** Where a group's rows start in the arena. */
@@ -85,40 +87,43 @@ export class HashIndex implements Follower {
   }
 
   row(group: number, position: number): number {
-    return this.arena.data[this.start(group) + position];
+    return this.arena.data[this.start(group) + position * ENTRY_WIDTH];
   }
 
   /** A copy of the rows under a one-column key. */
   rows(key: number): Int32Array {
     const group = this.find1(key);
     if (group === NO_GROUP) return NO_ROWS;
-    return this.arena.data.slice(this.start(group), this.start(group) + this.length(group));
+    return new Int32Array(this.length(group)).map((_, position) => this.row(group, position));
   }
 
   /** One row of each group. */
   scan(): Int32Array {
-    if (this.#scan) return this.#scan;
     const { data } = this.#slots;
     const rows = new Int32Array(this.groups);
     for (let group = 0, length = 0; group < data.length; group += SLOT_WIDTH) {
       if (data[group + START] !== 0) rows[length++] = this.first(group);
     }
-    return (this.#scan = rows);
+    return rows;
+  }
+
+  /** An entry for each group of a one-column index, which carries its key. */
+  keys(): Int32Array {
+    return (this.#keys ??= entriesOf(this.table, this.scan(), this.#columns[0]));
   }
 
   link(row: number): void {
     const group = this.#groupOf(row);
     if (row >= this.#positions.length)
       this.#positions = this.#memory.reserve(this.#positions, this.table.top);
-    this.#scan = undefined;
+    this.#keys = undefined;
     this.size++;
     if (group === NO_GROUP) return this.#open(row);
     const { data } = this.#slots;
     const length = data[group + EXTENT] & LENGTH_MASK;
     const order = data[group + EXTENT] >>> ORDER_SHIFT;
     if (length === 1 << order) this.#resize(group, order + 1);
-    this.arena.data[data[group + START] + length] = row;
-    this.#positions[row] = length;
+    this.#put(data[group + START], length, row, this.table.cell(row, this.#carried));
     data[group + EXTENT]++;
   }
 
@@ -128,16 +133,14 @@ export class HashIndex implements Follower {
     const start = data[group + START];
     const length = --data[group + EXTENT] & LENGTH_MASK;
     const order = data[group + EXTENT] >>> ORDER_SHIFT;
-    this.#scan = undefined;
+    this.#keys = undefined;
     this.size--;
     if (length === 0) {
       this.arena.release(start, order);
       return this.#slots.remove(group);
     }
-    const last = this.arena.data[start + length];
-    const position = this.#positions[row];
-    this.arena.data[start + position] = last;
-    this.#positions[last] = position;
+    const last = start + length * ENTRY_WIDTH;
+    this.#put(start, this.#positions[row], this.arena.data[last], this.arena.data[last + 1]);
     if (length * 4 <= 1 << order) this.#resize(group, order - 1);
   }
 
@@ -145,7 +148,7 @@ export class HashIndex implements Follower {
     this.#slots.clear();
     this.arena.clear();
     this.#positions = this.#memory.resize(this.#positions, this.table.top);
-    this.#scan = undefined;
+    this.#keys = undefined;
     this.size = 0;
     for (let i = 0; i < rows.length; i++) this.link(rows[i]);
   }
@@ -159,13 +162,18 @@ export class HashIndex implements Follower {
 
   #open(row: number): void {
     const columns = this.#columns;
-    let hash = hashOne(this.table.cell(row, columns[0]));
-    for (let i = 1; i < columns.length; i++) hash = hashNext(hash, this.table.cell(row, columns[i]));
+    let print = this.table.cell(row, columns[0]);
+    for (let i = 1; i < columns.length; i++) print = fold(print, this.table.cell(row, columns[i]));
     const start = this.arena.allocate(0);
-    const group = this.#slots.insert(hash, start);
+    const group = this.#slots.insert(print, start);
     this.#slots.data[group + EXTENT] = 1;
-    this.arena.data[start] = row;
-    this.#positions[row] = 0;
+    this.#put(start, 0, row, this.table.cell(row, this.#carried));
+  }
+
+  #put(start: number, position: number, row: number, carried: number): void {
+    this.arena.data[start + position * ENTRY_WIDTH] = row;
+    this.arena.data[start + position * ENTRY_WIDTH + 1] = carried;
+    this.#positions[row] = position;
   }
 
   #resize(group: number, order: number): void {

@@ -7,4 +7,4 @@ export type { Lease } from './lease.js';
 export type { Meter } from './meter.js';
 export { Arrangements } from './registry.js';
 export { type Delta, NEW, OLD, PREVIOUS, QUEUED, type Relation } from './relation.js';
-export { NO_LIMIT, NO_ROW, type RowLimit, type Table, type Tuple } from './table.js';
+export { ENTRY_WIDTH, NO_LIMIT, NO_ROW, type RowLimit, type Table, type Tuple } from './table.js';

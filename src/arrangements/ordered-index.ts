@@ -4,6 +4,7 @@ import { EMPTY, Forest } from './forest.js';
 import type { Meter } from './meter.js';
 import type { Keying } from './presence.js';
 import type { Follower } from './relation.js';
+import { entriesOf } from './table.js';
 
 /** The distinct values of one column, in order, so that a comparison can propose values without a scan. */
 export class OrderedIndex implements Follower {
@@ -26,7 +27,7 @@ export class OrderedIndex implements Follower {
   }
 
   /**
-   * One row for each value from `least` to `most`, both included, that is of the bounds' type.
+   * An entry for each value from `least` to `most`, both included, that is of the bounds' type.
    * One of the two may be `NO_CELL`.
    */
   between(least: number, most: number): Int32Array {
@@ -42,7 +43,7 @@ export class OrderedIndex implements Follower {
     );
     const rows: number[] = [];
     this.#forest.each(this.#root, from, to, (cell) => rows.push(index.first(index.find1(cell))));
-    return Int32Array.from(rows);
+    return entriesOf(index.table, rows, this.#keying.column);
   }
 
   link(row: number): void {

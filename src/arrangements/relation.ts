@@ -16,7 +16,7 @@
 // Readers then find the net change in `entering` and `leaving`. `commit` or `rollback` ends the transaction.
 import type { Memory } from '../values/index.js';
 import { IntList } from './int-list.js';
-import { NO_ROW, Table, type Tuple } from './table.js';
+import { entriesOf, NO_ROW, Table, type Tuple } from './table.js';
 
 export const OLD = 1;
 export const NEW = 2;
@@ -65,7 +65,7 @@ export class Relation extends Table implements Delta {
   readonly followers: Follower[] = [];
   readonly observers: Observer[] = [];
   readonly #touched: IntList;
-  #scan: Int32Array | undefined;
+  #entries: Int32Array | undefined;
 
   constructor(memory: Memory, arity: number, fields = 0) {
     super(memory, arity, fields);
@@ -95,10 +95,14 @@ export class Relation extends Table implements Delta {
 
   /** Every row that is present in some version. */
   scan(): Int32Array {
-    if (this.#scan) return this.#scan;
     const rows = new Int32Array(this.listed);
     for (let row = 0, length = 0; row < this.top; row++) if (this.states[row] & LINKED) rows[length++] = row;
-    return (this.#scan = rows);
+    return rows;
+  }
+
+  /** The same rows as entries, which carry the first column. */
+  entries(): Int32Array {
+    return (this.#entries ??= entriesOf(this, this.scan(), 0));
   }
 
   /** Makes sure that `commit` looks at a row, and deletes it if it is not present by then. */
@@ -193,14 +197,14 @@ export class Relation extends Table implements Delta {
 
   #link(row: number): void {
     this.listed++;
-    this.#scan = undefined;
+    this.#entries = undefined;
     const { followers } = this;
     for (let i = 0; i < followers.length; i++) followers[i].link(row);
   }
 
   #unlink(row: number): void {
     this.listed--;
-    this.#scan = undefined;
+    this.#entries = undefined;
     const { followers } = this;
     for (let i = 0; i < followers.length; i++) followers[i].unlink(row);
     this.states[row] &= ~(LINKED | PREVIOUS);
@@ -210,7 +214,8 @@ export class Relation extends Table implements Delta {
   #compact(): void {
     this.renumber();
     this.states = this.memory.resize(this.states, this.size).fill(AT_REST);
-    this.#scan = undefined;
-    for (const follower of this.followers) follower.load(this.scan());
+    this.#entries = undefined;
+    const rows = this.scan();
+    for (const follower of this.followers) follower.load(rows);
   }
 }

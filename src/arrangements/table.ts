@@ -1,5 +1,5 @@
 import { exhausted, plural } from '../protocol/index.js';
-import { ENTRY, HASH, hashNext, hashOne, type Memory, Slots } from '../values/index.js';
+import { ENTRY, fold, type Memory, NO_SLOT, Slots } from '../values/index.js';
 import { IntList } from './int-list.js';
 
 export const NO_ROW = -1;
@@ -21,10 +21,22 @@ export const NO_LIMIT: RowLimit = {
 
 export type Tuple = ArrayLike<number>;
 
-export function hashTuple(tuple: Tuple, offset: number, arity: number): number {
-  let hash = arity === 0 ? 0 : hashOne(tuple[offset]);
-  for (let i = 1; i < arity; i++) hash = hashNext(hash, tuple[offset + i]);
-  return hash;
+/** A join's candidates come as entries: a row number, and then the cell that the row proposes. */
+export const ENTRY_WIDTH = 2;
+
+export function entriesOf(table: Table, rows: ArrayLike<number>, column: number): Int32Array {
+  const entries = new Int32Array(rows.length * ENTRY_WIDTH);
+  for (let i = 0; i < rows.length; i++) {
+    entries[i * ENTRY_WIDTH] = rows[i];
+    entries[i * ENTRY_WIDTH + 1] = table.cell(rows[i], column);
+  }
+  return entries;
+}
+
+export function printOf(tuple: Tuple, offset: number, arity: number): number {
+  let print = arity === 0 ? 0 : tuple[offset];
+  for (let i = 1; i < arity; i++) print = fold(print, tuple[offset + i]);
+  return print;
 }
 
 /**
@@ -75,53 +87,42 @@ export class Table {
     return (this.cells[row * this.stride + this.arity + field] += amount);
   }
 
-  /** Copies a row's columns into `target`. */
-  read(row: number, target: Int32Array, offset = 0): void {
-    for (let i = 0; i < this.arity; i++) target[offset + i] = this.cells[row * this.stride + i];
-  }
-
   find(tuple: Tuple, offset = 0): number {
-    return this.#find(tuple, offset, hashTuple(tuple, offset, this.arity));
+    return this.#find(tuple, offset, printOf(tuple, offset, this.arity));
   }
 
-  /** `find` for one column, where equal hashes mean equal tuples. */
+  /** `find` for one column, which is its own print. */
   find1(a: number): number {
-    const { data, mask } = this.#slots;
-    const hash = hashOne(a);
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const entry = data[slot * SLOT_WIDTH + ENTRY];
-      if (entry === 0 || data[slot * SLOT_WIDTH + HASH] === hash) return entry - 1;
-    }
+    const at = this.#slots.find(a);
+    return at === NO_SLOT ? NO_ROW : this.#slots.data[at + ENTRY] - 1;
   }
 
-  /** `find` for two columns. */
+  /** `find` for two columns. Given the first and the print, the second follows. */
   find2(a: number, b: number): number {
-    const { data, mask } = this.#slots;
-    const hash = hashNext(hashOne(a), b);
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const row = data[slot * SLOT_WIDTH + ENTRY] - 1;
-      if (row === NO_ROW) return NO_ROW;
-      if (data[slot * SLOT_WIDTH + HASH] !== hash) continue;
-      if (this.cells[row * this.stride] === a && this.cells[row * this.stride + 1] === b) return row;
+    const slots = this.#slots;
+    for (let at = slots.find(fold(a, b)); at !== NO_SLOT; at = slots.next(at)) {
+      const row = slots.data[at + ENTRY] - 1;
+      if (this.cells[row * this.stride] === a) return row;
     }
+    return NO_ROW;
   }
 
   /** The row of a tuple, which is added with its fields at zero if it is new. */
   intern(tuple: Tuple, offset = 0): number {
-    const hash = hashTuple(tuple, offset, this.arity);
-    const found = this.#find(tuple, offset, hash);
+    const print = printOf(tuple, offset, this.arity);
+    const found = this.#find(tuple, offset, print);
     if (found !== NO_ROW) return found;
     const row = this.#vacant.length > 0 ? this.#vacant.pop() : this.extend();
     const { cells, arity, stride } = this;
     for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
     for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
-    this.#slots.insert(hash, row + 1);
+    this.#slots.insert(print, row + 1);
     return row;
   }
 
   delete(row: number): void {
-    const hash = hashTuple(this.cells, row * this.stride, this.arity);
-    this.#slots.remove(this.#slots.locate(hash, row + 1));
+    const print = printOf(this.cells, row * this.stride, this.arity);
+    this.#slots.remove(this.#slots.locate(print, row + 1));
     if (this.size > 0) this.#vacant.push(row);
     else this.clear();
   }
@@ -167,17 +168,16 @@ export class Table {
     }
   }
 
-  #find(tuple: Tuple, offset: number, hash: number): number {
-    const { data, mask } = this.#slots;
+  #find(tuple: Tuple, offset: number, print: number): number {
+    const slots = this.#slots;
     const { cells, arity, stride } = this;
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const row = data[slot * SLOT_WIDTH + ENTRY] - 1;
-      if (row === NO_ROW) return NO_ROW;
-      if (data[slot * SLOT_WIDTH + HASH] !== hash) continue;
-      if (arity === 1) return row;
+    for (let at = slots.find(print); at !== NO_SLOT; at = slots.next(at)) {
+      const row = slots.data[at + ENTRY] - 1;
+      // The last column follows from the others and the print.
       let same = 0;
-      while (same < arity && cells[row * stride + same] === tuple[offset + same]) same++;
-      if (same === arity) return row;
+      while (same < arity - 1 && cells[row * stride + same] === tuple[offset + same]) same++;
+      if (same >= arity - 1) return row;
     }
+    return NO_ROW;
   }
 }

@@ -1,10 +1,17 @@
 // Turns the steps of a join into nested loops over typed arrays. A step that binds variables opens a loop,
 // and any other step is a test that continues the innermost one.
-import { type Delta, type HashIndex, type Lease, NEW, type Relation } from '../arrangements/index.js';
+import {
+  type Delta,
+  ENTRY_WIDTH,
+  type HashIndex,
+  type Lease,
+  NEW,
+  type Relation,
+} from '../arrangements/index.js';
 import { type Atom, type Call, EACH, isAttribute, type Rule, type Term } from '../language/index.js';
 import { hasBlank, isInternal, type Proposer, type Step } from '../planner/index.js';
-import { NO_CELL, REFERENCE } from '../protocol/index.js';
-import { BoundCall } from './calls.js';
+import { NO_CELL } from '../protocol/index.js';
+import { writeItems, writeTest, writeValue } from './calls.js';
 import { type Sink, STAMP } from './heads/index.js';
 import type { Context } from './operator.js';
 import { SourceWriter } from './source-writer.js';
@@ -28,26 +35,11 @@ const FUEL = 1 << 16;
 /** Derivations on their way to a sink. Joins never nest, so they share it. */
 const OUTPUT = new Int32Array(1 << 13);
 
-/** What some built-ins come to when their arguments are inline integers. */
-const INTEGER_TESTS: Readonly<Record<string, string>> = { '<': '<', '<=': '<=', '>': '>', '>=': '>=' };
-const CELL_TESTS: Readonly<Record<string, string>> = { '=': '===', '!=': '!==' };
-const INTEGER_FUNCTIONS: Readonly<Record<string, (a: string, b: string) => string>> = {
-  '+/2': (a, b) => `${a} + ${b}`,
-  '-/2': (a, b) => `${a} - ${b}`,
-  '*/2': (a, b) => `${a} * ${b}`,
-  'inc/1': (a) => `${a} + 1`,
-  'dec/1': (a) => `${a} - 1`,
-};
-
-/** Expressions for a run of row numbers: `list[start]` up to `list[start + size]`. */
+/** Expressions for `size` items of `list`, from the offset `start`. */
 interface Run {
   readonly list: string;
   readonly start: string;
   readonly size: string;
-}
-
-interface Candidates extends Run {
-  readonly table: HashIndex['table'];
 }
 
 /** Takes the join's indexes now, and compiles it when it first runs. */
@@ -78,10 +70,12 @@ class JoinWriter {
   readonly #source: Atom | undefined;
   readonly #meter: string;
   readonly #variables = new Map<string, string>();
-  /** For each partly bound atom, its rows under the columns bound so far. */
+  /** For each partly bound atom, its entries under the columns bound so far. */
   readonly #groups = new Map<Atom, Run>();
   /** For an atom that may have proposed the last variable: a test that it did, and the row that it gave. */
   readonly #proposals = new Map<Atom, { won: string; row: string }>();
+  /** Tests of visibility, which wait until the probes beside them have passed: most candidates fail those. */
+  readonly #unseen: string[] = [];
   readonly #stamps: string[] = [];
 
   constructor(rule: Rule, steps: readonly Step[], environment: JoinContext) {
@@ -96,8 +90,12 @@ class JoinWriter {
     const flush = `${writer.bind('sink', environment.sink)}.absorb(${output}, filled, sign);`;
     writer.line('let work = 0, filled = 0;');
     if (this.#source) this.#skipIfEmpty();
-    const first = this.#loop({ list: 'rows', start: '0', size: 'count' });
-    for (const step of steps) this.#step(step, first);
+    const [first] = this.#loop({ list: 'rows', start: '0', size: 'count' }, 1);
+    for (const step of steps) {
+      if (step.kind !== 'check') this.#requireVisible();
+      this.#step(step, first);
+    }
+    this.#requireVisible();
     const stamp = this.#stamps.length > 0 ? `Math.max(${this.#stamps.join(', ')})` : '0';
     [...rule.head.map((term) => this.#term(term)), stamp].forEach((cell, i) => {
       writer.line(`${output}[filled + ${i}] = ${cell};`);
@@ -110,10 +108,12 @@ class JoinWriter {
 
   /** Spares a load into empty relations all delta queries but one, which makes it a single pass. */
   #skipIfEmpty(): void {
-    for (const atom of this.#rule.body) {
-      if (atom.kind !== 'atom' || atom.negated || atom === this.#source || isInternal(atom.relation)) continue;
-      this.writer.line(`if (${this.#relation(atom)}.isEmptyIn(${this.#mask(atom)})) return;`);
-    }
+    const tests = this.#rule.body.flatMap((atom) => {
+      const needed =
+        atom.kind === 'atom' && !atom.negated && atom !== this.#source && !isInternal(atom.relation);
+      return needed ? `${this.#relation(atom)}.isEmptyIn(${this.#mask(atom)})` : [];
+    });
+    for (const test of new Set(tests)) this.writer.line(`if (${test}) return;`);
   }
 
   #step(step: Step, sourceRow: string): void {
@@ -122,9 +122,9 @@ class JoinWriter {
         this.#bindColumns(step.atom, sourceRow, []);
         return this.#noteStamp(step.atom, sourceRow);
       case 'list': {
-        const row = this.#loop(this.#rowsOf(step.atom, step.key));
-        this.#requireVisible(step.atom, row);
-        return this.#bindColumns(step.atom, row, step.key);
+        const [row, carried] = this.#loop(this.#entriesOf(step.atom, step.key), ENTRY_WIDTH);
+        this.#found(step.atom, row);
+        return this.#bindColumns(step.atom, row, step.key, carried);
       }
       case 'extend':
         return this.#extend(step.variable, step.proposers);
@@ -143,74 +143,62 @@ class JoinWriter {
   /** Counts each proposer's candidates, and loops over the fewest. */
   #extend(variable: string, proposers: readonly Proposer[]): void {
     const { writer } = this;
-    const options = proposers.map((proposer) => ({ ...this.#candidates(proposer), ...proposer }));
-    const winner = writer.fresh('winner');
-    const least = writer.fresh('least');
-    writer.line(`let ${winner} = 0, ${least} = ${options[0].size};`);
-    options.forEach(({ size }, i) => {
+    const runs = proposers.map((proposer) => this.#candidates(proposer));
+    const [winner, least] = [writer.fresh('winner'), writer.fresh('least')];
+    writer.line(`let ${winner} = 0, ${least} = ${runs[0].size};`);
+    runs.forEach(({ size }, i) => {
       if (i > 0) writer.line(`if (${size} < ${least}) { ${winner} = ${i}; ${least} = ${size}; }`);
     });
-    const choose = (prefix: string, of: (option: (typeof options)[number]) => string | number): string => {
-      const choices = options.map((option) => String(of(option)));
-      if (prefix === 'offset' && new Set(choices).size === 1) return choices[0];
-      return writer.constant(
-        prefix,
-        choices.reduceRight((rest, choice, i) => `${winner} === ${i} ? ${choice} : ${rest}`),
+    const choose = (choices: readonly string[]): string =>
+      choices.reduceRight((rest, choice, i) =>
+        choice === rest ? rest : `${winner} === ${i} ? ${choice} : ${rest}`,
       );
-    };
-    const cells = choose('cells', ({ table }) => `${writer.bind('table', table)}.cells`);
-    const stride = choose('offset', ({ table }) => table.stride);
-    const column = choose('offset', (o) =>
-      o.kind === 'values' && o.key.length > 0 ? o.key.length : o.column,
-    );
-    const row = this.#loop({
-      list: choose('list', (o) => o.list),
-      start: choose('offset', (o) => o.start),
+    const fewest = {
+      list: choose(runs.map(({ list }) => list)),
+      start: choose(runs.map(({ start }) => start)),
       size: least,
-    });
-    this.#variables.set(variable, writer.constant('value', `${cells}[${row} * ${stride} + ${column}]`));
-    options.forEach(({ kind, atom }, i) => {
+    };
+    const [row, value] = this.#loop(fewest, ENTRY_WIDTH);
+    this.#variables.set(variable, value);
+    proposers.forEach(({ kind, atom }, i) => {
       if (kind === 'rows') this.#proposals.set(atom, { won: `${winner} === ${i}`, row });
     });
   }
 
-  #candidates(proposer: Proposer): Candidates {
+  #candidates(proposer: Proposer): Run {
     const { writer } = this;
     const { lease, relationOf, context } = this.#environment;
     const { atom, column } = proposer;
-    const table = relationOf(atom);
-    if (proposer.kind === 'rows') return { table, ...this.#rowsOf(atom, proposer.key) };
+    const relation = relationOf(atom);
+    if (proposer.kind === 'rows') return this.#entriesOf(atom, proposer.key);
     if (proposer.kind === 'range') {
       const [least, most] = [proposer.least, proposer.most].map((term) =>
         term ? this.#term(term) : NO_CELL,
       );
-      const index = writer.bind('ordered', lease.ordered(table, column));
-      if (isAttribute(atom.relation)) context.arrangements.linger(table, column);
+      const index = writer.bind('ordered', lease.ordered(relation, column));
+      if (isAttribute(atom.relation)) context.arrangements.linger(relation, column);
       const list = writer.constant('range', `${index}.between(${least}, ${most})`);
-      return { table, list, start: '0', size: `${list}.length` };
+      return { list, start: '0', size: `${list}.length / ${ENTRY_WIDTH}` };
     }
-    if (proposer.key.length === 0) {
-      const index = writer.bind('index', lease.index(table, [column]));
-      return { table, list: `${index}.scan()`, start: '0', size: `${index}.groups` };
+    if (proposer.key.length > 0) {
+      return this.#lookup(lease.projection(relation, [...proposer.key, column]), atom, proposer.key);
     }
-    const projection = lease.projection(table, [...proposer.key, column]);
-    return { table: projection.table, ...this.#lookup(projection, atom, proposer.key) };
+    const index = writer.bind('index', lease.index(relation, [column]));
+    return { list: `${index}.keys()`, start: '0', size: `${index}.groups` };
   }
 
-  #rowsOf(atom: Atom, key: readonly number[]): Run {
+  /** The entries of an atom's rows. They carry the first column outside the key. */
+  #entriesOf(atom: Atom, key: readonly number[]): Run {
     if (key.length > 0) return this.#groups.get(atom)!;
     const relation = this.#relation(atom);
-    return { list: `${relation}.scan()`, start: '0', size: `${relation}.listed` };
+    return { list: `${relation}.entries()`, start: '0', size: `${relation}.listed` };
   }
 
   #lookup(hashIndex: HashIndex, { terms }: Atom, key: readonly number[]): Run {
     const { writer } = this;
     const index = writer.bind('index', hashIndex);
     const cells = key.map((column) => this.#term(terms[column]));
-    const group = writer.constant(
-      'group',
-      cells.length === 1 ? `${index}.find1(${cells[0]})` : `${index}.find(${this.#tuple(cells)})`,
-    );
+    const group = writer.constant('group', `${index}.${this.#find(cells, 1)}`);
     writer.line('work++;');
     writer.line(`if (${group} < 0) continue;`);
     return {
@@ -220,53 +208,73 @@ class JoinWriter {
     };
   }
 
-  /** Opens a loop and returns the name of its row. */
-  #loop({ list, start, size }: Run): string {
+  /** Opens a loop over items of `width` integers, and returns the names of those. */
+  #loop({ list, start, size }: Run, width: number): string[] {
     const { writer } = this;
-    const [rows, length] = [writer.constant('rows', list), writer.constant('length', size)];
+    const [items, length] = [writer.constant('items', list), writer.constant('length', size)];
     const [at, end] = [writer.fresh('at'), writer.fresh('end')];
     writer.line(`if ((work += ${length}) > ${FUEL}) { ${this.#meter}.spend(work); work = 0; }`);
-    writer.open(`for (let ${at} = ${start}, ${end} = ${at} + ${length}; ${at} < ${end}; ${at}++)`);
-    return writer.constant('row', `${rows}[${at}]`);
+    writer.open(
+      `for (let ${at} = ${start}, ${end} = ${at} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
+    );
+    return ['row', 'value']
+      .slice(0, width)
+      .map((prefix, i) => writer.constant(prefix, `${items}[${at} + ${i}]`));
   }
 
   /** Binds or tests each column of a row, but for those that its group's key settled. */
-  #bindColumns(atom: Atom, row: string, key: readonly number[]): void {
-    atom.terms.forEach((term, column) => {
-      if (term.kind !== 'blank' && !key.includes(column)) this.#unify(term, this.#cell(atom, row, column));
+  #bindColumns(atom: Atom, row: string, key: readonly number[], carried?: string): void {
+    const columns = [...atom.terms.keys()].filter((column) => !key.includes(column));
+    columns.forEach((column, i) => {
+      const term = atom.terms[column];
+      if (term.kind !== 'blank') this.#unify(term, (i === 0 && carried) || this.#cell(atom, row, column));
     });
   }
 
   #check(atom: Atom): void {
     const { writer } = this;
     const { lease, relationOf } = this.#environment;
-    const mask = this.#mask(atom);
-    const rejects = (state: string): string => `(${state} & ${mask}) !== ${atom.negated ? 0 : mask}`;
     writer.line('work++;');
     if (hasBlank(atom)) {
       const column = keyColumn(atom);
       const presence = writer.bind('presence', lease.presence(relationOf(atom), column));
       const key = column === undefined ? 0 : this.#term(atom.terms[column]);
-      return writer.line(`if (${rejects(`${presence}.state(${key})`)}) continue;`);
+      return writer.line(`if (${this.#rejects(atom, `${presence}.state(${key})`)}) continue;`);
     }
     const relation = this.#relation(atom);
-    const cells = atom.terms.map((term) => this.#term(term));
-    const direct = cells.length === 1 || cells.length === 2;
-    const find = direct
-      ? `${relation}.find${cells.length}(${cells.join(', ')})`
-      : `${relation}.find(${this.#tuple(cells)})`;
+    const find = `${relation}.${this.#find(
+      atom.terms.map((term) => this.#term(term)),
+      2,
+    )}`;
     const proposal = this.#proposals.get(atom);
     const row = writer.constant('row', proposal ? `${proposal.won} ? ${proposal.row} : ${find}` : find);
-    if (atom.negated)
-      return writer.line(`if (${row} >= 0 && ${rejects(`${relation}.states[${row}]`)}) continue;`);
+    if (atom.negated) {
+      return writer.line(
+        `if (${row} >= 0 && ${this.#rejects(atom, `${relation}.states[${row}]`)}) continue;`,
+      );
+    }
     writer.line(`if (${row} < 0) continue;`);
-    this.#requireVisible(atom, row);
+    this.#found(atom, row);
   }
 
-  #requireVisible(atom: Atom, row: string): void {
-    const mask = this.#mask(atom);
-    this.writer.line(`if ((${this.#relation(atom)}.states[${row}] & ${mask}) !== ${mask}) continue;`);
+  /** A call of `find`, or of its variant for so few cells if there is one. */
+  #find(cells: readonly string[], variants: number): string {
+    const direct = cells.length > 0 && cells.length <= variants;
+    return direct ? `find${cells.length}(${cells.join(', ')})` : `find(${this.writer.tuple(cells)})`;
+  }
+
+  #found(atom: Atom, row: string): void {
+    this.#unseen.push(this.#rejects(atom, `${this.#relation(atom)}.states[${row}]`));
     this.#noteStamp(atom, row);
+  }
+
+  #requireVisible(): void {
+    for (const test of this.#unseen.splice(0)) this.writer.line(`if (${test}) continue;`);
+  }
+
+  #rejects(atom: Atom, state: string): string {
+    const mask = this.#mask(atom);
+    return `(${state} & ${mask}) !== ${atom.negated ? 0 : mask}`;
   }
 
   #noteStamp(atom: Atom, row: string): void {
@@ -283,32 +291,16 @@ class JoinWriter {
 
   #call({ name, terms, result, negated }: Call): void {
     const { writer } = this;
-    const bound = new BoundCall(name, terms.length, this.#environment.context);
-    const cells = terms.map((term) => this.#term(term));
-    const invoke = (method: string): string =>
-      `(${this.#tuple(cells, bound.args)}, ${writer.bind('call', bound)}.${method}())`;
-    const inline = cells.map((cell) => `${cell} < ${REFERENCE}`).join(' && ');
-    const [a, b] = cells;
-    if (!result) {
-      let test = invoke('test');
-      if (cells.length === 2 && name in CELL_TESTS) test = `${a} ${CELL_TESTS[name]} ${b}`;
-      if (cells.length === 2 && name in INTEGER_TESTS)
-        test = `${inline} ? ${a} ${INTEGER_TESTS[name]} ${b} : ${test}`;
-      return writer.line(`if (${negated ? '' : '!'}(${test})) continue;`);
-    }
-    if (name === EACH) {
-      const items = writer.constant('items', invoke('items'));
-      return this.#unify(result, this.#loop({ list: items, start: '0', size: `${items}.length` }));
-    }
-    let value = invoke('value');
-    const shortcut = INTEGER_FUNCTIONS[`${name}/${cells.length}`];
-    if (shortcut) {
-      const exact = writer.constant('exact', `${inline} ? ${shortcut(a, b)} : ${REFERENCE}`);
-      value = `${exact} < ${REFERENCE} && ${exact} >= ${-REFERENCE} ? ${exact} | 0 : ${value}`;
-    }
-    const cell = writer.constant('result', value);
-    writer.line(`if (${cell} === ${NO_CELL}) continue;`);
-    this.#unify(result, cell);
+    const site = {
+      name,
+      cells: terms.map((term) => this.#term(term)),
+      writer,
+      context: this.#environment.context,
+    };
+    if (!result) return writer.line(`if (${negated ? '' : '!'}(${writeTest(site)})) continue;`);
+    if (name !== EACH) return this.#unify(result, writeValue(site));
+    const list = writeItems(site);
+    this.#unify(result, this.#loop({ list, start: '0', size: `${list}.length` }, 1)[0]);
   }
 
   /** Binds a variable that is new, and tests any other term. */
@@ -326,12 +318,6 @@ class JoinWriter {
     const name = term.kind === 'variable' && this.#variables.get(term.name);
     if (!name) throw new Error('a join reads a variable that it has not bound');
     return name;
-  }
-
-  /** An expression that fills an array with these cells, and gives the array. */
-  #tuple(cells: readonly string[], array: Int32Array = new Int32Array(cells.length)): string {
-    const name = this.writer.bind('tuple', array);
-    return `(${[...cells.map((cell, i) => `${name}[${i}] = ${cell}`), name].join(', ')})`;
   }
 
   #cell(atom: Atom, row: string, offset: number): string {

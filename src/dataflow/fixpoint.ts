@@ -1,14 +1,14 @@
 // Maintains rules, recursive or not, under additions and retractions.
 //
 // Counting derivations is wrong on cycles, where rows can keep one another alive. So a recursive row has a
-// stamp, the round in which it last entered, and counts apart the derivations whose recursive body rows all
+// stamp from a clock that ticks whenever a row enters, and counts apart the derivations whose recursive body rows all
 // have earlier stamps: its support. Stamps fall along every chain of support, so such a chain ends in facts.
 //
 // Invariants, between rounds:
 // - Every derivation from present rows has been absorbed by its head, exactly once.
 // - A present row without support is queued to leave, and an absent row with a derivation is queued to enter.
 //
-// A round makes queued rows leave or, when none has to, enter with the next stamp. It then pushes that change
+// A round makes queued rows leave or, when none has to, enter with new stamps. It then pushes that change
 // through the delta queries. A row that lost its support but has other derivations leaves and enters again,
 // and readers see only the net change. A retraction that leaves a row some support stops right there.
 //
@@ -18,6 +18,9 @@ import { type Delta, type Meter, PREVIOUS } from '../arrangements/index.js';
 import { exhausted, plural } from '../protocol/index.js';
 import { type Head, STAMP } from './heads/index.js';
 import { CLOCK_LIMIT } from './limits.js';
+
+/** One run must not take the clock from `CLOCK_LIMIT` past 2^31. */
+const MAX_ROWS_IN_RUN = 2 ** 29;
 
 /** Runs the delta queries of some changed relations, whose earlier version has the mask `earlier`. */
 export type Push = (changed: readonly Delta[], earlier: number) => void;
@@ -38,7 +41,7 @@ export class Fixpoint {
     this.#levels = levels;
     this.#push = push;
     this.#meter = meter;
-    this.#rowLimit = rowLimit;
+    this.#rowLimit = Math.min(rowLimit, MAX_ROWS_IN_RUN);
   }
 
   /** Runs rounds until nothing is queued. */
@@ -69,11 +72,10 @@ export class Fixpoint {
       for (const head of level) {
         if (!head.mayAdmit) continue;
         head.admit(this.#clock + 1);
+        this.#clock += head.entering.length;
         this.#round.push(head);
       }
-      if (this.#round.length === 0) continue;
-      this.#clock++;
-      return true;
+      if (this.#round.length > 0) return true;
     }
     return false;
   }

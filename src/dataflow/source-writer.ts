@@ -42,6 +42,12 @@ export class SourceWriter {
     return name;
   }
 
+  /** An expression that fills an array with these cells, and gives the array. */
+  tuple(cells: readonly string[], array: Int32Array = new Int32Array(cells.length)): string {
+    const name = this.bind('tuple', array);
+    return `(${[...cells.map((cell, i) => `${name}[${i}] = ${cell}`), name].join(', ')})`;
+  }
+
   open(header: string): void {
     this.line(`${header} {`);
     this.#depth++;

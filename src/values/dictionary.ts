@@ -10,7 +10,7 @@ import {
 import { hashDatum, hashText } from './hash.js';
 import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
-import { ENTRY, HASH, Slots } from './slots.js';
+import { ENTRY, NO_SLOT, Slots } from './slots.js';
 
 const SLOT_WIDTH = 2;
 /** The kind of an id that is not in use. */
@@ -106,14 +106,13 @@ export class Dictionary {
   }
 
   #probe(datum: Datum, hash: number): number {
-    const { data, mask } = this.#slots;
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const entry = data[slot * SLOT_WIDTH + ENTRY];
-      if (entry === 0) return NO_CELL;
-      if (data[slot * SLOT_WIDTH + HASH] !== hash) continue;
-      const held = this.decode(REFERENCE + entry - 1);
-      if (held === datum || compare(held, datum) === 0) return REFERENCE + entry - 1;
+    const slots = this.#slots;
+    for (let at = slots.find(hash); at !== NO_SLOT; at = slots.next(at)) {
+      const cell = REFERENCE + slots.data[at + ENTRY] - 1;
+      const held = this.decode(cell);
+      if (held === datum || compare(held, datum) === 0) return cell;
     }
+    return NO_CELL;
   }
 
   /** Whatever can fail for lack of memory comes first, so that a failure leaves the dictionary whole. */
@@ -124,7 +123,7 @@ export class Dictionary {
     if (bytes > MAX_HEAP_BYTES) throw exhausted('a computed list or map is larger than the limit of 128 MiB');
     this.#kinds = this.#memory.reserve(this.#kinds, id + 1);
     this.#numbers = this.#memory.reserve(this.#numbers, id + 1);
-    this.#slots.reserve();
+    this.#slots.reserve(hash);
     this.#memory.charge(bytes);
     this.#slots.insert(hash, id + 1);
     this.#vacant.pop();

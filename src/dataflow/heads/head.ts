@@ -1,7 +1,7 @@
 import { type Delta, IntList, QUEUED, type Relation } from '../../arrangements/index.js';
 import type { Context } from '../operator.js';
 
-/** The first field of a recursive relation's row: the round in which it last entered. */
+/** The first field of a recursive relation's row: when it last entered. */
 export const STAMP = 0;
 
 export interface Sink {
@@ -58,7 +58,7 @@ export abstract class Head implements Sink, Delta {
     doubtful.clear();
   }
 
-  /** Lets rows enter. A head may instead find rows that have to leave first. */
+  /** Lets rows enter, with stamps that count up from `stamp`. A head may instead find rows that have to leave first. */
   admit(stamp: number): void {
     const { relation, hopeful } = this;
     for (let i = 0; i < hopeful.length; i++) {
@@ -66,7 +66,7 @@ export abstract class Head implements Sink, Delta {
       relation.states[row] &= ~QUEUED;
       if (!this.mayEnter(row)) continue;
       relation.enter(row);
-      relation.setField(row, STAMP, stamp);
+      relation.setField(row, STAMP, stamp + this.entering.length);
       this.entering.push(row);
     }
     hopeful.clear();
