@@ -1,0 +1,127 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { toEdn } from '../../dist/src/protocol/index.js';
+import { Copy, sorted } from '../support/copy.js';
+import { embedded } from '../support/databases.js';
+
+const read = (file) => readFileSync(new URL(`../../rules/${file}`, import.meta.url), 'utf8');
+
+/** For each library: a call, its rows on the sample facts, a change, and its rows after that. */
+const CASES = {
+  access: [
+    [
+      '(member-of "ana" ?g)',
+      'engineering, platform, staff',
+      ['retract', 'engineering', ':member/of'],
+      'engineering, platform',
+    ],
+    ['(inside ?r "product")', 'plans, roadmap, runbook', ['retract', 'plans', ':resource/parent'], 'runbook'],
+    [
+      '(can-read "dev" ?r)',
+      'handbook, product, runbook, wiki',
+      ['add', 'product', ':deny/all', 'dev'],
+      'handbook, wiki',
+    ],
+    [
+      '(can-write ?u "roadmap")',
+      'ana, engineering, platform',
+      ['add', 'platform', ':member/of', 'contractors'],
+      'engineering',
+    ],
+    ['(can-write "ben" ?r)', 'budget', ['add', 'ledgers', ':grant/write', 'staff'], 'budget, ledgers'],
+    ['(may ?u :write "budget")', 'ben, root', ['add', 'ledgers', ':deny/all', 'staff'], 'root'],
+  ],
+  graph: [
+    ['(reaches "b" ?n)', 'c, d, e', ['retract', 'c', ':edge/to'], 'c, d'],
+    ['(on-cycle ?n)', 'c, e', ['add', 'd', ':edge/to', 'b'], 'b, c, d, e'],
+    [
+      '(hops "a" ?n ?d)',
+      'a 0, b 1, c 1, d 2, e 2',
+      ['retract', 'a', ':edge/to', 'c'],
+      'a 0, b 1, c 2, d 2, e 3',
+    ],
+    ['(distance "a" ?n ?d)', 'a 0, b 2, c 3.5', ['retractEntity', 'road-2'], 'a 0, b 2, c 7'],
+    ['(component ?n "x")', 'x, y', ['add', 'y', ':edge/to', 'd'], ''],
+    ['(degree "c" ?d)', '3', ['retract', 'e', ':edge/to'], '3'],
+    ['(triangle ?a ?b ?c)', 'a b c', ['add', 'd', ':edge/to', 'c'], 'a b c, b c d'],
+    ['(same-generation "d" ?n)', 'c, e', ['retract', 'a', ':edge/to'], 'c'],
+  ],
+  fraud: [
+    ['(ring-of-three ?a ?b ?c)', 'acct-1 acct-2 acct-3', ['retractEntity', 'transfer-3'], ''],
+    [
+      '(ring-of-four ?a _ _ ?d)',
+      '',
+      { ':db/id': 't', ':transfer/from': 'acct-4', ':transfer/to': 'acct-1' },
+      'acct-1 acct-4',
+    ],
+    ['(on-ring ?a)', 'acct-1, acct-2, acct-3', ['retract', 'transfer-1', ':transfer/to'], ''],
+    [
+      '(identity-cluster ?a "acct-1")',
+      'acct-1, acct-2, acct-3',
+      ['retract', 'acct-3', ':account/device'],
+      'acct-1, acct-2',
+    ],
+    ['(suspect ?a)', 'acct-1, acct-2, acct-3', ['retract', 'acct-2', ':account/phone'], 'acct-1'],
+    [
+      '(mule ?a ?in ?out)',
+      'acct-2 9000 8800, acct-5 5000 4900',
+      ['retractEntity', 'transfer-6'],
+      'acct-2 9000 8800',
+    ],
+  ],
+  parts: [
+    ['(contains ?a "bolt")', 'bike, frame, wheel', ['retractEntity', 'line-4'], 'bike, frame'],
+    [
+      '(circular ?p)',
+      '',
+      { ':db/id': 'l', ':line/assembly': 'spoke', ':line/part': 'wheel' },
+      'spoke, wheel',
+    ],
+    ['(needs "bike" "bolt" ?n)', '8', ['cas', 'line-1', ':line/quantity', 2, 3], '10'],
+    ['(cost "bike" ?c)', '106', ['cas', 'tube', ':part/price', 12, 10], '94'],
+    ['(short "bike" ?p ?n)', 'bolt 8, spoke 14', ['add', 'bolt', ':part/stock', 100], 'spoke 14'],
+    ['(lead-time "bike" ?d)', '13', ['cas', 'spoke', ':part/days', 10, 1], '9'],
+  ],
+  'points-to': [
+    ['(points-to "result" ?o)', 'Item@2', ['retract', 'alias', ':var/copies'], ''],
+    [
+      '(may-alias "item" ?v)',
+      'inner, result',
+      ['add', 'other', ':var/copies', 'result'],
+      'inner, other, result',
+    ],
+    ['(uncalled ?f)', 'unused@8', ['retractEntity', 'line-7'], 'unused@8, unwrap@5'],
+  ],
+};
+
+describe.each(Object.entries(CASES))('%s', (library, cases) => {
+  test.each(cases)('%s', async (call, before, change, after) => {
+    const db = await embedded();
+    await db.registerRules(read(`${library}.edn`));
+    await db.transact(JSON.parse(read(`${library}.facts.json`)));
+    const query = `[:find ${call.match(/\?\w+/g).join(' ')} :where ${call}]`;
+    const print = (rows) =>
+      rows
+        .map((row) => toEdn(row).replace(/["[\]]/g, ''))
+        .sort()
+        .join(', ');
+    const first = await db.query(query);
+    expect([print(first.rows), first.warnings]).toEqual([before, []]);
+    const copy = await Copy.of(db, query);
+    const live = await copy.after(db.transact([change]));
+    const { rows } = await db.query(query);
+    expect([print(rows), live]).toEqual([after, sorted(rows)]);
+  });
+});
+
+test('every library is tested, and one database can hold them all', async () => {
+  const files = readdirSync(new URL('../../rules', import.meta.url)).filter((file) => file.endsWith('.edn'));
+  expect(files).toEqual(
+    Object.keys(CASES)
+      .map((library) => `${library}.edn`)
+      .sort(),
+  );
+  const db = await embedded();
+  for (const file of files) await db.registerRules(read(file));
+  expect(await db.stats()).toMatchObject({ tx: files.length });
+});
