@@ -17,8 +17,9 @@
 import { type Delta, type Meter, PREVIOUS } from '../arrangements/index.js';
 import { exhausted, plural } from '../protocol/index.js';
 import { type Head, STAMP } from './heads/index.js';
-import { CLOCK_LIMIT } from './limits.js';
 
+/** Once the clock has passed this, stamps are numbered anew before they can overflow. */
+const CLOCK_LIMIT = 2 ** 30;
 /** One run must not take the clock from `CLOCK_LIMIT` past 2^31. */
 const MAX_ROWS_IN_RUN = 2 ** 29;
 
@@ -32,11 +33,19 @@ export class Fixpoint {
   readonly #push: Push;
   readonly #meter: Meter;
   readonly #rowLimit: number;
+  readonly #clockLimit: number;
   readonly #round: Head[] = [];
   #clock = 0;
 
   /** More than `rowLimit` rows entering in one run is taken for a recursion without end. */
-  constructor(levels: readonly (readonly Head[])[], push: Push, meter: Meter, rowLimit: number) {
+  constructor(
+    levels: readonly (readonly Head[])[],
+    push: Push,
+    meter: Meter,
+    rowLimit: number,
+    clockLimit = CLOCK_LIMIT,
+  ) {
+    this.#clockLimit = clockLimit;
     this.#heads = levels.flat();
     this.#levels = levels;
     this.#push = push;
@@ -55,7 +64,7 @@ export class Fixpoint {
       this.#meter.spend(1);
     }
     for (const head of this.#heads) head.finish();
-    if (this.#clock > CLOCK_LIMIT) this.#renumber();
+    if (this.#clock > this.#clockLimit) this.#renumber();
   }
 
   #withdraw(): boolean {

@@ -19,9 +19,6 @@ export const DEFAULT_LIMITS: Limits = {
   resultRows: 1e7,
 };
 
-/** Once a fixpoint's clock has passed this, its stamps are numbered anew before they can overflow. */
-export const CLOCK_LIMIT = 2 ** 30;
-
 /** A result reaches its reader as arrays on the JavaScript heap, so a wide one must be shorter. */
 const COLUMNS_PER_ROW = 5;
 

@@ -12,7 +12,7 @@ async function checkOrShrink(seed, batchSize) {
     return await check(generated);
   } catch (cause) {
     const shrunk = JSON.stringify(await shrink(generated, cause), null, 1);
-    throw new Error(`Seed ${seed} fails. Keep this in regressions.json:\n${shrunk}`, { cause });
+    throw new Error(`Seed ${seed} fails. Keep this as a test:\n${shrunk}`, { cause });
   }
 }
 
