@@ -1,0 +1,46 @@
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** An action's result, and the milliseconds that it took. */
+export async function timed(action) {
+  const began = performance.now();
+  const result = await action();
+  return { result, ms: performance.now() - began };
+}
+
+/** The median milliseconds of an action over some inputs. */
+export async function medianMs(inputs, action) {
+  const samples = [];
+  for (const input of inputs) samples.push((await timed(() => action(input))).ms);
+  return median(samples);
+}
+
+/** Subscribes. The result's `commit` resolves once the transaction's update has arrived. */
+export async function follow(db, query, args) {
+  const subscription = db.subscribe(query, { args, progress: true });
+  const reader = {
+    rows: (await subscription.next()).value.added,
+    count: 0,
+    async commit(ops) {
+      await db.transact(ops);
+      reader.last = (await subscription.next()).value;
+      reader.count += reader.last.added.length - reader.last.removed.length;
+    },
+    close: () => subscription.close(),
+  };
+  reader.count = reader.rows.length;
+  return reader;
+}
+
+export function printTable(title, rows) {
+  const show = (cell) =>
+    typeof cell === 'number'
+      ? Number(cell.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 })
+      : cell;
+  const lines = [Object.keys(rows[0]), ...rows.map((row) => Object.values(row).map(show))];
+  const widths = lines[0].map((_, i) => Math.max(...lines.map((line) => line[i].length)));
+  console.log(`\n${title}`);
+  for (const line of lines)
+    console.log(
+      line.map((cell, i) => (i === 0 ? cell.padEnd(widths[i]) : cell.padStart(widths[i]))).join('  '),
+    );
+}
