@@ -6,6 +6,7 @@ import {
   type HashIndex,
   type Lease,
   NEW,
+  OLD,
   type Relation,
 } from '../arrangements/index.js';
 import { type Atom, type Call, EACH, isAttribute, type Rule, type Term } from '../language/index.js';
@@ -109,9 +110,11 @@ class JoinWriter {
   /** Spares a load into empty relations all delta queries but one, which makes it a single pass. */
   #skipIfEmpty(): void {
     const tests = this.#rule.body.flatMap((atom) => {
-      const needed =
-        atom.kind === 'atom' && !atom.negated && atom !== this.#source && !isInternal(atom.relation);
-      return needed ? `${this.#relation(atom)}.isEmptyIn(${this.#mask(atom)})` : [];
+      if (atom.kind !== 'atom' || atom.negated || atom === this.#source || isInternal(atom.relation))
+        return [];
+      // A key can be present throughout although none of its rows is, but not if there were no rows before.
+      const mask = hasBlank(atom) ? `${this.#mask(atom)} === ${NEW} ? ${NEW} : ${OLD}` : this.#mask(atom);
+      return `${this.#relation(atom)}.isEmptyIn(${mask})`;
     });
     for (const test of new Set(tests)) this.writer.line(`if (${test}) return;`);
   }
