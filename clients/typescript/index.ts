@@ -23,4 +23,5 @@ export type {
   Value,
 } from '../../src/protocol/index.js';
 export { FactflowError, Keyword, keyword, Uuid, uuid } from '../../src/protocol/index.js';
+export { FactorisedResult } from './factorised.js';
 export { connect, type ConnectOptions } from './remote.js';

@@ -78,7 +78,11 @@ export class RemoteSubscription implements Subscription {
       decodeRows(chunk.packedAdded, added);
       decodeRows(chunk.packedRemoved, removed);
       const { tx, cursor, snapshot, warnings, more } = chunk;
-      if (!more) return { tx: Number(tx), cursor, snapshot, added, removed, warnings };
+      if (more) continue;
+      const update = { tx: Number(tx), cursor, snapshot, added, removed, warnings };
+      return chunk.factors.length > 0
+        ? { ...update, factors: chunk.factors.map(({ columns }) => columns) }
+        : update;
     }
   }
 }

@@ -21,18 +21,33 @@ export class Forest {
   readonly #memory: Memory;
   readonly #meter: Meter;
   readonly #compare: Comparator;
+  readonly #onRefresh: ((node: number) => void) | undefined;
   #links: Int32Array;
   #weights: Float64Array;
   #top = 1;
   /** The first unused node, whose left link is the next. */
   #vacant = EMPTY;
 
-  constructor(memory: Memory, meter: Meter, compare: Comparator) {
+  /** `onRefresh` is called for each node whose subtree has changed, after its children, to keep sums of its own. */
+  constructor(memory: Memory, meter: Meter, compare: Comparator, onRefresh?: (node: number) => void) {
+    this.#onRefresh = onRefresh;
     this.#memory = memory;
     this.#meter = meter;
     this.#compare = compare;
     this.#links = memory.allocate(Int32Array, LINK_WIDTH);
     this.#weights = memory.allocate(Float64Array, WEIGHT_WIDTH);
+  }
+
+  item(node: number): number {
+    return this.#links[node * LINK_WIDTH + ITEM];
+  }
+
+  left(node: number): number {
+    return this.#child(node, LEFT);
+  }
+
+  right(node: number): number {
+    return this.#child(node, RIGHT);
   }
 
   /** The sum of a tree's multiplicities. */
@@ -66,14 +81,14 @@ export class Forest {
         continue;
       }
       rest -= before + this.#weight(node);
-      if (rest < 0) return this.#item(node);
+      if (rest < 0) return this.item(node);
       node = this.#child(node, RIGHT);
     }
   }
 
   multiplicity(root: number, item: number): number {
     for (let node = root; node !== EMPTY; this.#meter.work++) {
-      const order = this.#compare(item, this.#item(node));
+      const order = this.#compare(item, this.item(node));
       if (order === 0) return this.#weight(node);
       node = this.#child(node, order < 0 ? LEFT : RIGHT);
     }
@@ -84,7 +99,7 @@ export class Forest {
   rank(root: number, isBefore: (item: number) => boolean): number {
     let rank = 0;
     for (let node = root; node !== EMPTY; this.#meter.work++) {
-      const passes = isBefore(this.#item(node));
+      const passes = isBefore(this.item(node));
       if (passes) rank += this.total(this.#child(node, LEFT)) + this.#weight(node);
       node = this.#child(node, passes ? RIGHT : LEFT);
     }
@@ -99,13 +114,13 @@ export class Forest {
     const end = start + this.#weight(root);
     this.each(this.#child(root, LEFT), from, to, visit);
     const times = Math.min(end, to) - Math.max(start, from);
-    if (times > 0) visit(this.#item(root), times);
+    if (times > 0) visit(this.item(root), times);
     this.each(this.#child(root, RIGHT), from - end, to - end, visit);
   }
 
   /** Visits the items of all trees, for a forest whose items are cells. */
   forEachCell(visit: (cell: number) => void): void {
-    for (let node = 1; node < this.#top; node++) if (this.#height(node) > 0) visit(this.#item(node));
+    for (let node = 1; node < this.#top; node++) if (this.#height(node) > 0) visit(this.item(node));
   }
 
   /** Drops all trees. */
@@ -120,7 +135,7 @@ export class Forest {
   #add(node: number, item: number, weight: number): number {
     this.#meter.work++;
     if (node === EMPTY) return this.#create(item, weight);
-    const order = this.#compare(item, this.#item(node));
+    const order = this.#compare(item, this.item(node));
     if (order !== 0) {
       const side = order < 0 ? LEFT : RIGHT;
       this.#setChild(node, side, this.#add(this.#child(node, side), item, weight));
@@ -194,11 +209,8 @@ export class Forest {
     const right = this.#child(node, RIGHT);
     this.#links[node * LINK_WIDTH + HEIGHT] = 1 + Math.max(this.#height(left), this.#height(right));
     this.#weights[node * WEIGHT_WIDTH + TOTAL] = this.total(left) + this.#weight(node) + this.total(right);
+    this.#onRefresh?.(node);
     return node;
-  }
-
-  #item(node: number): number {
-    return this.#links[node * LINK_WIDTH + ITEM];
   }
 
   #child(node: number, side: number): number {

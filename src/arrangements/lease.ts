@@ -39,8 +39,8 @@ export class Lease {
   }
 
   /** Ordered multisets of other integers, such as row numbers. */
-  forest(compare: Comparator): Forest {
-    return new Forest(this.memory, this.#arrangements.meter, compare);
+  forest(compare: Comparator, onRefresh?: (node: number) => void): Forest {
+    return new Forest(this.memory, this.#arrangements.meter, compare, onRefresh);
   }
 
   /** The cell of a constant, which stays valid for as long as the lease. */

@@ -1,12 +1,14 @@
 import type { Arrangements, Relation } from '../arrangements/index.js';
-import { type Dataflow, type Engine, rowOrder } from '../dataflow/index.js';
+import { type Dataflow, type Engine, Misplanned, rowOrder } from '../dataflow/index.js';
 import { checkQuery, type Query, type QuerySyntax, type RuleSet, type SortKey } from '../language/index.js';
+import type { Plan } from '../planner/index.js';
 import { type Datum, REFERENCE, type Row, suggestion } from '../protocol/index.js';
 
 /** A query as a caller gave it. */
 export interface Question {
   readonly syntax: QuerySyntax;
   readonly args: readonly Datum[];
+  readonly factorised?: boolean;
 }
 
 /** A question with the dataflow that answers it, and the means to read that as rows. */
@@ -15,29 +17,41 @@ export class Answer {
   readonly dataflow: Dataflow;
   readonly #arrangements: Arrangements;
   readonly #engine: Engine;
-  readonly #attributes: readonly string[];
+  readonly #plan: Plan;
   /** Undefined if the rows may come in any order. */
   readonly #order: readonly SortKey[] | undefined;
 
   /** The caller must release the dataflow: at once, unless it is `live`. */
   constructor(
-    { syntax, args }: Question,
+    { syntax, args, factorised = false }: Question,
     rules: RuleSet,
     arrangements: Arrangements,
     engine: Engine,
     live: boolean,
   ) {
     this.query = checkQuery(syntax, args, rules);
-    const plan = engine.plan(this.query);
-    this.dataflow = engine.start(plan, live);
+    const start = (expandsArithmetic: boolean): [Plan, Dataflow] => {
+      const plan = engine.plan(this.query, { factorised, expandsArithmetic });
+      try {
+        return [plan, engine.start(plan, live)];
+      } catch (error) {
+        if (error instanceof Misplanned && expandsArithmetic) return start(false);
+        throw error;
+      }
+    };
+    [this.#plan, this.dataflow] = start(true);
     this.#arrangements = arrangements;
     this.#engine = engine;
-    this.#attributes = plan.attributes;
     this.#order = syntax.order.length > 0 || syntax.window ? syntax.order : undefined;
   }
 
   get output(): Relation {
     return this.dataflow.output;
+  }
+
+  /** The columns of each factor, if the result is factorised. */
+  get factors(): Plan['factors'] {
+    return this.#plan.factors;
   }
 
   all(): Row[] {
@@ -60,10 +74,13 @@ export class Answer {
     const sorted = this.#order
       ? numbers.slice(0, count).sort(rowOrder(this.output, this.#order, dictionary))
       : numbers;
+    const { factors } = this.#plan;
     const rows = new Array<Row>(count);
     for (let i = 0; i < count; i++) {
-      const row = (rows[i] = new Array<Datum>(arity));
-      for (let column = 0, at = sorted[i] * stride; column < arity; column++) {
+      const at = sorted[i] * stride;
+      const width = factors ? 1 + factors[cells[at]].length : arity;
+      const row = (rows[i] = new Array<Datum>(width));
+      for (let column = 0; column < width; column++) {
         const cell = cells[at + column];
         row[column] = cell < REFERENCE ? cell : dictionary.export(cell);
       }
@@ -75,7 +92,7 @@ export class Answer {
   /** What a reader of the whole result should be told. */
   warnings(): string[] {
     const arrangements = this.#arrangements;
-    const unused = this.#attributes.filter((name) => !arrangements.attribute(name)?.used);
+    const unused = this.#plan.attributes.filter((name) => !arrangements.attribute(name)?.used);
     const known = unused.length > 0 ? Array.from(arrangements.attributes(), ({ name }) => name) : [];
     return [
       ...unused.map((name) => `the attribute ${name} has never been used${suggestion(name, known)}`),

@@ -96,7 +96,11 @@ export class EmbeddedDatabase implements Database {
       const request = toSubscribeRequest(text, options);
       return sequencer.read(() => {
         if (outbox.ended) return;
-        const question = { syntax: parseQuery(request.text), args: request.args };
+        const question = {
+          syntax: parseQuery(request.text),
+          args: request.args,
+          factorised: request.factorised,
+        };
         state.subscribe({ question, progress: request.progress, outbox });
       });
     }).catch((error: unknown) => outbox.end(toFactflowError(error)));

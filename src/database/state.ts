@@ -145,12 +145,14 @@ export class State {
   #commit(attributes: readonly Attribute[], redeclared: boolean): number {
     this.#subscribers.publish(++this.tx, this.#engine.propagate(attributes, redeclared));
     this.#engine.commit(attributes);
+    this.#subscribers.finish(this.tx);
     return this.tx;
   }
 
   #redefine(rules: RuleSet, names: readonly string[]): number {
     this.#rules = rules;
-    this.#subscribers.redefine(++this.tx, new Set(names));
+    this.#subscribers.redefine(new Set(names));
+    this.#subscribers.finish(++this.tx);
     return this.tx;
   }
 }

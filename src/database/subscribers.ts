@@ -1,4 +1,4 @@
-import type { Dataflow } from '../dataflow/index.js';
+import { type Dataflow, Misplanned } from '../dataflow/index.js';
 import { FactflowError, messageOf, type Row, toFactflowError } from '../protocol/index.js';
 import type { Answer, Question } from './answer.js';
 import type { Outbox } from './outbox.js';
@@ -22,6 +22,8 @@ export class Subscribers {
   readonly #byOutbox = new Map<Outbox, Subscriber>();
   readonly #byDataflow = new Map<Dataflow, Subscriber>();
   readonly #withProgress = new Set<Subscriber>();
+  /** Those who need a new plan, which can only start once the transaction is committed. */
+  readonly #moving: Subscriber[] = [];
 
   /** `start` answers a question by the rules as they are now, with a live dataflow. */
   constructor(start: (question: Question) => Answer) {
@@ -64,37 +66,56 @@ export class Subscribers {
     for (const dataflow of affected) {
       const subscriber = this.#byDataflow.get(dataflow)!;
       this.#guard(subscriber, () => {
+        if (dataflow.failure instanceof Misplanned) return void this.#moving.push(subscriber);
         if (dataflow.failure) throw dataflow.failure;
         const { answer } = subscriber;
         const { entering, leaving } = answer.output;
-        const [added, removed] = [
-          answer.rows(entering.items, entering.length),
+        const added = answer.rows(entering.items, entering.length);
+        this.#send(
+          subscriber,
+          tx,
+          added,
           answer.rows(leaving.items, leaving.length),
-        ];
-        this.#send(subscriber, tx, added, removed, dataflow.raisedWarnings());
+          dataflow.raisedWarnings(),
+        );
       });
     }
+  }
+
+  /** Marks those who use any of some rules, which have just changed, as needing a new plan. */
+  redefine(names: ReadonlySet<string>): void {
+    for (const subscriber of this.#byOutbox.values()) {
+      const predicates = [...subscriber.answer.query.program.predicates()];
+      if (predicates.some(({ name }) => names.has(name))) this.#moving.push(subscriber);
+    }
+  }
+
+  /** Ends a commit: moves those who need it to a new plan, and tells those who want progress and have not heard. */
+  finish(tx: number): void {
+    for (let subscriber; (subscriber = this.#moving.shift());) this.#move(subscriber, tx);
     for (const subscriber of this.#withProgress)
       if (subscriber.tx < tx) this.#send(subscriber, tx, [], [], []);
   }
 
-  /** Moves those who use any of some rules to the rules as they are now, and sends each the difference. */
-  redefine(tx: number, names: ReadonlySet<string>): void {
-    for (const subscriber of this.#byOutbox.values()) {
-      const before = subscriber.answer;
-      if (![...before.query.program.predicates()].some(({ name }) => names.has(name))) continue;
-      this.#guard(subscriber, () => {
-        const after = (subscriber.answer = this.#restart(subscriber.question));
-        this.#byDataflow.delete(before.dataflow);
-        this.#byDataflow.set(after.dataflow, subscriber);
-        try {
-          this.#send(subscriber, tx, after.without(before), before.without(after), after.warnings());
-        } finally {
-          before.dataflow.release();
+  /** The difference between two plans' results is one ordinary update. */
+  #move(subscriber: Subscriber, tx: number): void {
+    const before = subscriber.answer;
+    this.#guard(subscriber, () => {
+      const after = (subscriber.answer = this.#restart(subscriber.question));
+      this.#byDataflow.delete(before.dataflow);
+      this.#byDataflow.set(after.dataflow, subscriber);
+      try {
+        if (JSON.stringify(after.factors) !== JSON.stringify(before.factors)) {
+          throw new FactflowError(
+            'FAILED_PRECONDITION',
+            'a rule that the query uses was changed, and its factors with it',
+          );
         }
-      });
-    }
-    this.publish(tx, []);
+        this.#send(subscriber, tx, after.without(before), before.without(after), after.warnings());
+      } finally {
+        before.dataflow.release();
+      }
+    });
   }
 
   #restart(question: Question): Answer {
@@ -123,7 +144,9 @@ export class Subscribers {
     for (const warning of warnings) told.add(warning);
     if (!snapshot && !progress && added.length + removed.length === 0 && told.size === known) return;
     subscriber.tx = tx;
-    outbox.push({ tx, cursor: String(tx), snapshot, added, removed, warnings });
+    const update = { tx, cursor: String(tx), snapshot, added, removed, warnings };
+    const factors = snapshot && subscriber.answer.factors;
+    outbox.push(factors ? { ...update, factors: factors.map((columns) => [...columns]) } : update);
   }
 
   /** One subscriber's failure ends that subscription alone. */

@@ -1,5 +1,5 @@
 // Built-in functions as compiled joins call them: from cells to cells, with inline code for small integers.
-import { BUILTINS, Undefined } from '../language/index.js';
+import { BUILTINS, OPERAND, Undefined } from '../language/index.js';
 import { type Datum, NO_CELL, REFERENCE } from '../protocol/index.js';
 import type { Context } from './operator.js';
 import type { SourceWriter } from './source-writer.js';
@@ -37,6 +37,7 @@ export function writeTest(site: CallSite): string {
   const [onCells, onIntegers] = [CELL_TESTS[signature(site)], INTEGER_TESTS[signature(site)]];
   if (onCells) return `${a} ${onCells} ${b}`;
   const general = invoke(site, 'test');
+  if (site.name === OPERAND) return `${allInline(site)} || ${general}`;
   return onIntegers ? `${allInline(site)} ? ${a} ${onIntegers} ${b} : ${general}` : general;
 }
 
@@ -116,7 +117,7 @@ class BoundCall {
     }
     const outcome = this.#apply(this.#data);
     if (!(outcome instanceof Undefined)) return outcome;
-    this.#context.warnings.raise(`${this.#name} gave no row for some inputs: ${outcome.cause}`);
+    this.#context.warnings.raise(outcome.warningFor(this.#name));
     return undefined;
   }
 }

@@ -9,19 +9,48 @@ import {
   OLD,
   type Relation,
 } from '../arrangements/index.js';
-import { type Atom, type Call, EACH, isAttribute, type Rule, type Term } from '../language/index.js';
+import {
+  type Atom,
+  type Call,
+  EACH,
+  isAttribute,
+  isDerived,
+  type Rule,
+  type Term,
+} from '../language/index.js';
 import { hasBlank, isInternal, type Proposer, type Step } from '../planner/index.js';
 import { NO_CELL } from '../protocol/index.js';
 import { writeItems, writeTest, writeValue } from './calls.js';
-import { type Sink, STAMP } from './heads/index.js';
 import type { Context } from './operator.js';
 import { SourceWriter } from './source-writer.js';
 
+/** The first field of a recursive relation's row: when it last entered. */
+export const STAMP = 0;
+
+export interface Sink {
+  /**
+   * What follows the head's cells in a derivation: the latest stamp among its internal rows, or those rows in the
+   * order of the body. A derivation takes at least one integer.
+   */
+  readonly wants: 'stamp' | 'rows';
+  /** Takes derivations that were gained (1) or lost (-1). A join is under way, so nothing that it reads may change. */
+  absorb(derivations: Int32Array, length: number, sign: number): void;
+}
+
 /**
- * Hands the sink every derivation that starts from the first `count` of `rows`. Atoms before the source are
- * read with the mask `before` and those after it with `after`. A first evaluation takes a count of 1.
+ * Hands the sink every derivation that starts from the first `count` of `rows`. A first evaluation takes a count of 1.
+ *
+ * Inputs and internal relations never change in the same pass. Atoms of the source's kind are read with the mask
+ * `before` or `after`, by their place in the body, and those of the other kind with `other`.
  */
-export type Join = (rows: Int32Array, count: number, before: number, after: number, sign: number) => void;
+export type Join = (
+  rows: Int32Array,
+  count: number,
+  before: number,
+  after: number,
+  other: number,
+  sign: number,
+) => void;
 
 export interface JoinContext {
   readonly context: Context;
@@ -47,9 +76,9 @@ interface Run {
 export function compileJoin(rule: Rule, steps: readonly Step[], environment: JoinContext): Join {
   const writer = new JoinWriter(rule, steps, environment).writer;
   let compiled: Join | undefined;
-  return (rows, count, before, after, sign) => {
-    compiled ??= writer.compile('rows, count, before, after, sign') as Join;
-    compiled(rows, count, before, after, sign);
+  return (rows, count, before, after, other, sign) => {
+    compiled ??= writer.compile('rows, count, before, after, other, sign') as Join;
+    compiled(rows, count, before, after, other, sign);
   };
 }
 
@@ -77,7 +106,8 @@ class JoinWriter {
   readonly #proposals = new Map<Atom, { won: string; row: string }>();
   /** Tests of visibility, which wait until the probes beside them have passed: most candidates fail those. */
   readonly #unseen: string[] = [];
-  readonly #stamps: string[] = [];
+  /** The row that each positive atom has matched. */
+  readonly #rows = new Map<Atom, string>();
 
   constructor(rule: Rule, steps: readonly Step[], environment: JoinContext) {
     const { writer } = this;
@@ -85,7 +115,10 @@ class JoinWriter {
     this.#environment = environment;
     this.#source = steps[0]?.kind === 'source' ? steps[0].atom : undefined;
     this.#meter = writer.bind('meter', environment.context.arrangements.meter);
-    const width = rule.head.length + 1;
+    const internals = rule.body
+      .filter(isDerived)
+      .filter(({ relation, negated }) => isInternal(relation) && !negated);
+    const width = Math.max(1, rule.head.length + (environment.sink.wants === 'rows' ? internals.length : 1));
     const buffer = width <= OUTPUT.length ? OUTPUT : new Int32Array(width);
     const output = writer.bind('output', buffer);
     const flush = `${writer.bind('sink', environment.sink)}.absorb(${output}, filled, sign);`;
@@ -97,8 +130,7 @@ class JoinWriter {
       this.#step(step, first);
     }
     this.#requireVisible();
-    const stamp = this.#stamps.length > 0 ? `Math.max(${this.#stamps.join(', ')})` : '0';
-    [...rule.head.map((term) => this.#term(term)), stamp].forEach((cell, i) => {
+    [...rule.head.map((term) => this.#term(term)), ...this.#tail(internals)].forEach((cell, i) => {
       writer.line(`${output}[filled + ${i}] = ${cell};`);
     });
     writer.line(`if ((filled += ${width}) > ${buffer.length - width}) { ${flush} filled = 0; }`);
@@ -123,7 +155,8 @@ class JoinWriter {
     switch (step.kind) {
       case 'source':
         this.#bindColumns(step.atom, sourceRow, []);
-        return this.#noteStamp(step.atom, sourceRow);
+        this.#rows.set(step.atom, sourceRow);
+        return;
       case 'list': {
         const [row, carried] = this.#loop(this.#entriesOf(step.atom, step.key), ENTRY_WIDTH);
         this.#found(step.atom, row);
@@ -268,7 +301,7 @@ class JoinWriter {
 
   #found(atom: Atom, row: string): void {
     this.#unseen.push(this.#rejects(atom, `${this.#relation(atom)}.states[${row}]`));
-    this.#noteStamp(atom, row);
+    this.#rows.set(atom, row);
   }
 
   #requireVisible(): void {
@@ -280,15 +313,16 @@ class JoinWriter {
     return `(${state} & ${mask}) !== ${atom.negated ? 0 : mask}`;
   }
 
-  #noteStamp(atom: Atom, row: string): void {
-    if (isInternal(atom.relation) && !atom.negated)
-      this.#stamps.push(this.#cell(atom, row, atom.terms.length + STAMP));
+  #tail(internals: readonly Atom[]): string[] {
+    const rows = internals.map((atom) => this.#rows.get(atom)!);
+    if (this.#environment.sink.wants === 'rows') return rows;
+    const stamps = internals.map((atom, i) => this.#cell(atom, rows[i], atom.terms.length + STAMP));
+    return [stamps.length > 0 ? `Math.max(${stamps.join(', ')})` : '0'];
   }
 
-  /** Inputs and recursive relations never change in the same pass, so the other kind is simply read as it is now. */
   #mask(atom: Atom): string {
     const source = this.#source;
-    if (!source || isInternal(source.relation) !== isInternal(atom.relation)) return String(NEW);
+    if (!source || isInternal(source.relation) !== isInternal(atom.relation)) return 'other';
     return this.#rule.body.indexOf(atom) < this.#rule.body.indexOf(source) ? 'before' : 'after';
   }
 

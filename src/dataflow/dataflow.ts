@@ -1,6 +1,7 @@
-import type { Relation } from '../arrangements/index.js';
+import { type Arrangements, type Lease, OLD, type Relation } from '../arrangements/index.js';
 import type { FactflowError } from '../protocol/index.js';
 import type { Node } from './node.js';
+import { Misplanned } from './operator.js';
 
 /** A running plan: the nodes that one query holds, and the relation that is its result. */
 export class Dataflow {
@@ -9,8 +10,9 @@ export class Dataflow {
   readonly nodes: Node[] = [];
   /** Set once all nodes are running. */
   output!: Relation;
-  /** Why the dataflow stopped, if it did. It has then been released. */
-  failure: FactflowError | undefined;
+  /** Why the dataflow stopped, if it did. */
+  failure: FactflowError | Misplanned | undefined;
+  #lastResult: Lease | undefined;
 
   constructor(key: string) {
     this.key = key;
@@ -28,8 +30,23 @@ export class Dataflow {
     this.nodes.push(node);
   }
 
+  /** Frees its nodes. If it is to be planned again, `output` becomes a copy of the result before this transaction. */
+  stop(failure: FactflowError | Misplanned, arrangements: Arrangements): void {
+    const { output } = this;
+    const lease = failure instanceof Misplanned ? arrangements.lease() : undefined;
+    if (lease) {
+      this.output = lease.relation(output.arity);
+      for (const row of output.scan())
+        if (output.states[row] & OLD) this.output.add(output.cells, row * output.stride);
+    }
+    this.release();
+    this.failure = failure;
+    this.#lastResult = lease;
+  }
+
   /** Frees the nodes that no other dataflow uses. */
   release(): void {
+    this.#lastResult?.release();
     for (const node of this.nodes.splice(0).reverse()) {
       if (node.users.delete(this) && node.users.size === 0) node.release();
     }

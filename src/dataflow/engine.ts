@@ -1,10 +1,11 @@
 import { type Arrangements, type Attribute, NO_LIMIT, type Relation } from '../arrangements/index.js';
 import type { Query } from '../language/index.js';
-import { dereference, type Plan, planQuery } from '../planner/index.js';
+import { dereference, type Plan, type PlanOptions, planQuery } from '../planner/index.js';
 import { exhausted, toFactflowError } from '../protocol/index.js';
 import { Dataflow } from './dataflow.js';
 import { type Limits, resultLimit } from './limits.js';
 import { Graph, Node } from './node.js';
+import { Misplanned } from './operator.js';
 import { statisticsOf } from './statistics.js';
 
 /**
@@ -24,8 +25,9 @@ export class Engine {
     this.#limits = limits;
   }
 
-  plan(query: Query): Plan {
-    return planQuery(query, statisticsOf(this.#arrangements), (key) => this.#graph.nodes.has(key));
+  plan(query: Query, options: PlanOptions): Plan {
+    const isRunning = (key: string): boolean => this.#graph.nodes.has(key);
+    return planQuery(query, options, { statistics: statisticsOf(this.#arrangements), isRunning });
   }
 
   /**
@@ -141,8 +143,7 @@ export class Engine {
 
   /** Releasing at once keeps the nodes that read a broken one from ever stepping. */
   #fail(dataflow: Dataflow, error: unknown, affected: Set<Dataflow>): void {
-    dataflow.failure = toFactflowError(error);
-    dataflow.release();
+    dataflow.stop(error instanceof Misplanned ? error : toFactflowError(error), this.#arrangements);
     affected.add(dataflow);
   }
 

@@ -16,7 +16,8 @@
 // conclusion from an absence, or from an aggregate, waits until everything that it asked about is complete.
 import { type Delta, type Meter, PREVIOUS } from '../arrangements/index.js';
 import { exhausted, plural } from '../protocol/index.js';
-import { type Head, STAMP } from './heads/index.js';
+import { STAMP } from './compile-join.js';
+import type { Head } from './heads/index.js';
 
 /** Once the clock has passed this, stamps are numbered anew before they can overflow. */
 const CLOCK_LIMIT = 2 ** 30;

@@ -2,4 +2,5 @@
 export type { Dataflow } from './dataflow.js';
 export { Engine } from './engine.js';
 export { DEFAULT_LIMITS, type Limits } from './limits.js';
+export { Misplanned } from './operator.js';
 export { rowOrder } from './row-order.js';

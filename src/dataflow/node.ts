@@ -6,6 +6,7 @@ import type { Limits } from './limits.js';
 import type { Context, Operator } from './operator.js';
 import { PullOperator } from './pull-operator.js';
 import { RulesOperator } from './rules-operator.js';
+import { AggregateOperator, PassingOperator, PassingSumOperator, RangeOperator } from './trees/index.js';
 import { ValuesOperator } from './values-operator.js';
 import { Warnings } from './warnings.js';
 import { WindowOperator } from './window-operator.js';
@@ -91,6 +92,14 @@ function operatorFor(plan: PlanNode, context: Context): Operator {
       return new RulesOperator(plan.members, context);
     case 'values':
       return new ValuesOperator(plan.arity, plan.rows, context);
+    case 'aggregate':
+      return new AggregateOperator(plan.tree, plan.layout, context);
+    case 'range':
+      return new RangeOperator(plan.running, plan.domain, plan.layout, context);
+    case 'passing':
+      return new PassingOperator(plan.threshold, plan.domain, context);
+    case 'passing sum':
+      return new PassingSumOperator(plan.threshold, plan.tree, plan.layout, context);
     case 'pull':
       return new PullOperator(plan.input, plan.pattern, context);
     case 'window':

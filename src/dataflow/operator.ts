@@ -39,3 +39,6 @@ export interface Context {
   /** Has `step` called in every transaction that changes any attribute. */
   readEveryAttribute(): void;
 }
+
+/** Thrown by an operator when the data has outgrown what its plan assumed. Its queries are then planned again. */
+export class Misplanned extends Error {}

@@ -18,6 +18,14 @@ export function statisticsOf(arrangements: Arrangements, derived?: (atom: Atom) 
       });
       return Math.min(...counts);
     },
+    sizes(name) {
+      const attribute = arrangements.attribute(name);
+      if (!attribute) return { facts: 0, distinct: [0, 0] };
+      return {
+        facts: attribute.facts.count,
+        distinct: [attribute.byEntity.groups, attribute.byValue.groups],
+      };
+    },
     isSingleValued: (name) => arrangements.attribute(name)?.declaration?.cardinality === 'one',
   };
 }

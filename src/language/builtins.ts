@@ -22,8 +22,10 @@ export interface Builtin {
   readonly apply: (args: readonly Datum[]) => Outcome;
 }
 
-/** The functions that take bindings apart. Their names hold a space, so that no text can call them. */
+// The names of these functions hold a space, so that no text can call them.
 export const EACH = 'collection binding';
+/** Stands in for arithmetic that the planner moved into a ring: it is undefined for all but numbers. */
+export const OPERAND = 'summed arithmetic';
 export const NTH = 'tuple binding';
 
 const OUT_OF_RANGE = new Undefined('an index is out of range');
@@ -185,6 +187,7 @@ export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
     identity: any(1, 1, ([datum]) => datum),
     tuple: any(1, Infinity, (args) => [...args]),
     [EACH]: any(1, 1, ([list]) => (Array.isArray(list) ? list : WRONG_TYPE)),
+    [OPERAND]: unary(() => true),
     [NTH]: any(2, 2, nth),
   }),
 );

@@ -1,5 +1,5 @@
 // From text to a checked program: reading EDN, parsing, lowering to flat rules, stratification and safety.
-export { type Builtin, BUILTINS, EACH } from './builtins.js';
+export { type Builtin, BUILTINS, EACH, OPERAND } from './builtins.js';
 export type { Program } from './checked-program.js';
 export { stronglyConnected } from './components.js';
 export { MAX_BODY_LENGTH } from './lower.js';

@@ -25,7 +25,7 @@ import {
 } from './program.js';
 import { bindingVariables, distinctVariables, exposed, mentioned } from './scope.js';
 import { faultAt, type Place } from './source.js';
-import { type Binding, type Clause, WILDCARD } from './syntax.js';
+import { type Binding, type Clause, headOf, WILDCARD } from './syntax.js';
 
 /** Planning and compiling a body take time quadratic in its length. */
 export const MAX_BODY_LENGTH = 200;
@@ -65,11 +65,7 @@ export class Lowering {
   }
 
   /** Adds a predicate with a name that no text can spell. */
-  define(
-    origin: Origin,
-    arity: number,
-    definition: Pick<Predicate, 'rules' | 'aggregates' | 'rows'>,
-  ): string {
+  define(origin: Origin, arity: number, definition: Omit<Predicate, 'name' | 'origin' | 'arity'>): string {
     const name = `${this.#owner} ${origin} ${this.predicates.length}`;
     this.predicates.push({ name, origin, arity, ...definition });
     return name;
@@ -146,7 +142,7 @@ export class Lowering {
       ...keys.map(() => undefined),
       ...outputs.map(({ column }) => column.aggregate),
     ];
-    const rule = this.rule([...keys, ...outputs.map(({ column }) => column.term)], clauses);
+    const rule = this.rule([...keys, ...headOf(outputs.map(({ column }) => column))], clauses);
     let name = this.define('aggregate', aggregates.length, { rules: [rule], aggregates });
     if (outputs.every(({ column }) => ZERO_WHEN_EMPTY.includes(column.aggregate!.name))) {
       const head = [...keys, ...outputs.map(() => this.#fresh())];
@@ -156,7 +152,7 @@ export class Lowering {
         { head, body },
         { head: zeros, body: [this.#negate({ head: keys, body }, at)] },
       ];
-      name = this.define('builtin', head.length, { rules });
+      name = this.define('builtin', head.length, { rules, fillsZeros: true });
     }
     return atom(name, [...keys, ...outputs.map(({ target }) => target)], at);
   }

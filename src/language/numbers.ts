@@ -1,6 +1,6 @@
 // Arithmetic on canonical numbers. Integers are exact through 64 bits, and anything else is a double.
 import { canonicalNumber, fitsInt64, isInteger, type Numeric } from '../protocol/index.js';
-import { quotient } from '../rings/index.js';
+import { exactly } from '../rings/index.js';
 
 /** What a function gives for inputs on which it is undefined. */
 export class Undefined {
@@ -8,6 +8,10 @@ export class Undefined {
 
   constructor(cause: string) {
     this.cause = cause;
+  }
+
+  warningFor(name: string): string {
+    return `${name} gave no row for some inputs: ${this.cause}`;
   }
 }
 
@@ -62,7 +66,7 @@ export const multiply = binary(
 export const divide = dividing((a, b) => {
   const big = typeof a === 'bigint' || typeof b === 'bigint';
   if (!big || !isInteger(a) || !isInteger(b)) return fromDouble(Number(a) / Number(b));
-  return b === -1 ? subtract(0, a) : (quotient(BigInt(a), BigInt(b)) ?? TOO_LARGE);
+  return b === -1 ? subtract(0, a) : (exactly.quotient(BigInt(a), BigInt(b)) ?? TOO_LARGE);
 });
 
 export const quot = dividing(

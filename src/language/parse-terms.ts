@@ -1,8 +1,15 @@
-import { type Datum, suggestion } from '../protocol/index.js';
+import { type Datum, plural, suggestion } from '../protocol/index.js';
 import { type Collection, expected, type Form, isSequence, symbolOf } from './forms.js';
 import { AGGREGATES, constant, type Term, type Variable } from './program.js';
 import { faultAt } from './source.js';
 import { type Binding, type Column, WILDCARD } from './syntax.js';
+
+/** The least and most inputs of the aggregates that do not take just one. */
+const INPUTS: Readonly<Record<string, readonly [number, number] | undefined>> = {
+  covariance: [2, 2],
+  cofactor: [1, 64],
+  regression: [2, 32],
+};
 
 export function parseVariable(form: Form): Variable {
   const name = symbolOf(form);
@@ -69,11 +76,16 @@ export function parseAggregate(form: Form): Column {
     const hint = suggestion(symbol, AGGREGATES) || `; the aggregates are ${AGGREGATES.join(', ')}`;
     throw faultAt(operator.at, `unknown aggregate ${symbol}${hint}`);
   }
-  if (args.length === 1) return { term: parseVariable(args[0]), aggregate: { name } };
   if (args.length === 2 && (name === 'min' || name === 'max')) {
     return { term: parseVariable(args[1]), aggregate: { name, limit: parseCount(args[0], 1) } };
   }
-  throw faultAt(form.at, `${name} takes one variable, but was given ${args.length} arguments`);
+  const [least, most] = INPUTS[name] ?? [1, 1];
+  if (args.length < least || args.length > most) {
+    const wanted = (least < most ? `${least} to ` : '') + plural(most, 'variable');
+    throw faultAt(form.at, `${name} takes ${wanted}, but was given ${plural(args.length, 'argument')}`);
+  }
+  const [term, ...further] = args.map(parseVariable);
+  return { term, further, aggregate: further.length > 0 ? { name, further: further.length } : { name } };
 }
 
 /** The item of a form that must be there. */

@@ -54,12 +54,17 @@ export const AGGREGATES = [
   'variance',
   'stddev',
   'distinct',
+  'covariance',
+  'cofactor',
+  'regression',
 ] as const;
 
 export interface Aggregate {
   readonly name: (typeof AGGREGATES)[number];
   /** The n of `(min n ?x)` and `(max n ?x)`. */
   readonly limit?: number;
+  /** How many inputs it has after the first. They stand in each rule's head after the columns, in order. */
+  readonly further?: number;
 }
 
 /** For each column, its aggregate, or undefined if it is part of the group's key. */
@@ -75,6 +80,8 @@ export interface Predicate {
   readonly arity: number;
   readonly rules: readonly Rule[];
   readonly aggregates?: Aggregates;
+  /** Whether it is an aggregate, in its first rule, with zeros where that has no row. */
+  readonly fillsZeros?: boolean;
   /** Constant tuples, in place of rules. */
   readonly rows?: readonly (readonly Datum[])[];
 }
@@ -148,4 +155,12 @@ export function mapTerms<T extends Literal>(literal: T, convert: (term: Term) =>
 export function isExtremum(aggregates: Aggregates): boolean {
   const [first, ...others] = aggregates.filter((aggregate) => aggregate !== undefined);
   return others.length === 0 && first.limit === undefined && (first.name === 'min' || first.name === 'max');
+}
+
+/** For each aggregate, where in a head its inputs stand. */
+export function inputPlaces(aggregates: Aggregates): number[][] {
+  let next = aggregates.length;
+  return aggregates.flatMap((aggregate, column) =>
+    aggregate ? [[column, ...Array.from({ length: aggregate.further ?? 0 }, () => next++)]] : [],
+  );
 }

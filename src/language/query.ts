@@ -4,7 +4,7 @@ import { Lowering } from './lower.js';
 import { atom, type Literal, type Predicate } from './program.js';
 import { define, type RuleSet } from './rule-set.js';
 import { bindingVariables, distinctVariables } from './scope.js';
-import type { PullPattern, QuerySyntax, SortKey, Window } from './syntax.js';
+import { headOf, type PullPattern, type QuerySyntax, type SortKey, type Window } from './syntax.js';
 
 /** A query with its arguments, checked against the rules that it calls. */
 export interface Query {
@@ -59,13 +59,13 @@ function lowerInputs({ inputs }: QuerySyntax, args: readonly Datum[], lowering: 
 }
 
 function lowerFind(syntax: QuerySyntax, lowering: Lowering, inputs: readonly Literal[]): string {
-  const head = syntax.find.map(({ term }) => term);
+  const head = headOf(syntax.find);
   const aggregates = syntax.find.map(({ aggregate }) => aggregate);
   const kept = syntax.with.length > 0 ? distinctVariables([...head, ...syntax.with]) : head;
   let rule = lowering.rule(kept, syntax.clauses, inputs);
   if (kept !== head)
     rule = { head, body: [atom(lowering.define('query', kept.length, { rules: [rule] }), kept)] };
-  return lowering.define('query', head.length, {
+  return lowering.define('query', aggregates.length, {
     rules: [rule],
     aggregates: aggregates.some(Boolean) ? aggregates : undefined,
   });

@@ -4,7 +4,7 @@ import { Lowering } from './lower.js';
 import { type Aggregates, isExtremum, type Predicate } from './program.js';
 import { faultAt } from './source.js';
 import { callsOf, displayName } from './strata.js';
-import type { RuleSyntax } from './syntax.js';
+import { headOf, type RuleSyntax } from './syntax.js';
 
 /** All the rules of one name. */
 export interface Definition {
@@ -29,12 +29,7 @@ export function define(rules: readonly RuleSyntax[], resolve = (name: string): s
       origin: 'rule',
       arity: bodies[0].head.length,
       aggregates: aggregatesOf(bodies),
-      rules: bodies.map(({ head, clauses }) =>
-        lowering.rule(
-          head.map(({ term }) => term),
-          clauses,
-        ),
-      ),
+      rules: bodies.map(({ head, clauses }) => lowering.rule(headOf(head), clauses)),
     };
     return {
       name,

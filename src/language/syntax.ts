@@ -14,7 +14,13 @@ export type Binding =
 export interface Column {
   readonly term: Term;
   readonly aggregate?: Aggregate;
+  /** The aggregate's inputs after `term`. */
+  readonly further?: readonly Term[];
   readonly pull?: PullPattern;
+}
+
+export function headOf(columns: readonly Column[]): Term[] {
+  return [...columns.map(({ term }) => term), ...columns.flatMap(({ further }) => further ?? [])];
 }
 
 export interface Output {

@@ -31,6 +31,9 @@ export interface Derived {
   readonly priority: number;
   readonly aggregates?: Aggregates;
   readonly rows?: Predicate['rows'];
+  readonly fillsZeros?: boolean;
+  /** Whether it holds only what some call asked for, and so is likely to be small. */
+  readonly restricted?: boolean;
   readonly rules: Rule[];
 }
 
@@ -78,8 +81,8 @@ export class Demand {
     const answers = `${name} for ${mode.map(Number).join('')}${few ? ' few' : ''} from ${scope}`;
     const call = { name, mode, few, answers, demand: `${answers} demand` };
     if (this.derived.has(answers)) return call;
-    this.#declare(answers, name, this.#source.predicates.get(name)!);
-    this.#declare(call.demand, name, { arity: mode.filter(Boolean).length });
+    this.#declare(answers, name, { ...this.#source.predicates.get(name)!, restricted: true });
+    this.#declare(call.demand, name, { arity: mode.filter(Boolean).length, restricted: true });
     this.#pending.push(() => this.#answer(call, scope));
     return call;
   }
@@ -140,18 +143,13 @@ export class Demand {
     return this.#source.program.stratum(name).members[0].name;
   }
 
-  #declare(relation: string, name: string, shape: Pick<Predicate, 'arity' | 'aggregates' | 'rows'>): Derived {
+  #declare(relation: string, name: string, shape: Omit<Derived, 'priority' | 'rules'>): Derived {
     if (this.derived.size === MAX_RELATIONS) {
       throw exhausted(`the query's plan is larger than the limit of ${plural(MAX_RELATIONS, 'relation')}`);
     }
-    const { arity, aggregates, rows } = shape;
-    const derived = {
-      arity,
-      aggregates,
-      rows,
-      priority: this.#source.program.stratum(name).height,
-      rules: [],
-    };
+    const { arity, aggregates, rows, fillsZeros, restricted } = shape;
+    const priority = this.#source.program.stratum(name).height;
+    const derived = { arity, aggregates, rows, fillsZeros, restricted, priority, rules: [] };
     this.derived.set(relation, derived);
     return derived;
   }

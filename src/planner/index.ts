@@ -1,6 +1,8 @@
-// From a checked program to a plan: inlining, demand, factoring, sharing, and the order of each join.
+// From a checked program to a plan: inlining, demand, factoring, view trees, sharing, and the order of each join.
+export { polynomialsOf } from './arithmetic.js';
 export { hasBlank, planJoin, type Proposer, type Step } from './join.js';
-export { dereference, isInternal, type Member, type Plan, type PlanNode } from './plan.js';
-export { planQuery, pulledAttributes } from './plan-query.js';
+export { dereference, isInternal } from './plan.js';
+export type { Layout, Member, Plan, PlanNode, Running, Threshold, Tree, ViewPlan } from './plan.js';
+export { type PlanOptions, planQuery, pulledAttributes } from './plan-query.js';
 export { substitute } from './simplify.js';
 export type { Statistics } from './statistics.js';

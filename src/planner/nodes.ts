@@ -1,89 +1,80 @@
 import { createHash } from 'node:crypto';
-import { isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
-import { toEdn } from '../protocol/index.js';
-import { canonical, printLiteral, printRule, sortedDistinct } from './canonical.js';
-import type { Derived } from './demand.js';
-import { isInternal, type Member, type NodeBody, type PlanNode, reference } from './plan.js';
+import { isDerived, type Rule } from '../language/index.js';
+import { type Datum, toEdn } from '../protocol/index.js';
+import { canonical, printRule, sortedDistinct } from './canonical.js';
+import {
+  dereference,
+  isInternal,
+  type Member,
+  type NodeBody,
+  type PlanNode,
+  reference,
+  type Threshold,
+  type Tree,
+} from './plan.js';
 import { blankLoneVariables } from './simplify.js';
 
 /** Collects the nodes of one plan, and gives each its key. */
 export class Nodes {
   readonly #nodes = new Map<string, PlanNode>();
 
-  get list(): PlanNode[] {
-    return [...this.#nodes.values()];
-  }
-
   /** Returns the reference to the node's first relation. */
   add(body: NodeBody): string {
-    return reference(this.#add(body), 0);
-  }
-
-  /** Adds a node for one rule whose atoms are references already. */
-  addRule(rule: Rule): string {
-    return this.add({
-      kind: 'rules',
-      members: [toMember({ arity: rule.head.length, priority: 0, rules: [rule] })],
-    });
-  }
-
-  /** Adds a node for each cycle among the relations that `root` needs, and returns the reference to `root`. */
-  addProgram(derived: ReadonlyMap<string, Derived>, root: string): string {
-    const references = new Map<string, string>();
-    const inputs = (name: string): string[] =>
-      derived.get(name)!.rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
-    for (const names of stronglyConnected([root], inputs)) {
-      names.sort().forEach((name, member) => references.set(name, reference('', member)));
-      const definitions = names.map((name) => {
-        const definition = derived.get(name)!;
-        const rules = definition.rules.map(({ head, body }) => ({
-          head,
-          body: body.map((l) => (isDerived(l) ? { ...l, relation: references.get(l.relation)! } : l)),
-        }));
-        return { ...definition, rules };
-      });
-      const [{ arity, rows }] = definitions;
-      const alias = names.length === 1 ? aliasOf(definitions[0]) : undefined;
-      if (alias !== undefined) {
-        references.set(names[0], alias);
-        continue;
-      }
-      const priorities = [...new Set(definitions.map(({ priority }) => priority))].sort((a, b) => a - b);
-      const members = definitions.map((d) => toMember({ ...d, priority: priorities.indexOf(d.priority) }));
-      const key = this.#add(rows ? { kind: 'values', arity, rows } : { kind: 'rules', members });
-      names.forEach((name, member) => references.set(name, reference(key, member)));
-    }
-    return references.get(root)!;
-  }
-
-  #add(body: NodeBody): string {
     const key = createHash('sha256').update(print(body)).digest('hex').slice(0, 32);
     if (!this.#nodes.has(key)) this.#nodes.set(key, { ...body, key });
-    return key;
+    return reference(key, 0);
+  }
+
+  addMembers(members: readonly Member[]): string {
+    return this.add({ kind: 'rules', members: members.map(standard) });
+  }
+
+  /** Adds the union of some rules whose atoms are references already. */
+  addRules(...rules: Rule[]): string {
+    return this.addMembers([{ arity: rules[0].head.length, priority: 0, rules }]);
+  }
+
+  /** The nodes that a relation needs, each after those that it reads. */
+  neededBy(output: string): PlanNode[] {
+    const needed = new Set([dereference(output).key]);
+    for (const key of needed) {
+      for (const input of inputsOf(this.#nodes.get(key)!))
+        if (!isInternal(input)) needed.add(dereference(input).key);
+    }
+    return [...this.#nodes.values()].filter(({ key }) => needed.has(key));
   }
 }
 
-/** The other node's relation that this one merely copies, if it does. */
-function aliasOf({ rules, aggregates }: Derived): string | undefined {
-  if (aggregates || rules.length !== 1 || rules[0].body.length !== 1) return undefined;
-  const [
-    {
-      head,
-      body: [only],
-    },
-  ] = rules;
-  if (!isDerived(only) || only.negated || isInternal(only.relation)) return undefined;
-  const copies =
-    namesOf(head).length === head.length && printLiteral({ ...only, terms: head }) === printLiteral(only);
-  return copies ? only.relation : undefined;
-}
-
-function toMember({ arity, aggregates, priority, rules }: Derived): Member {
+function standard({ arity, aggregates, priority, rules }: Member): Member {
   // A recursive atom is always listed, since a derivation needs the stamp of each row in it.
   const existential = ({ relation }: { relation: string }): boolean => !aggregates && !isInternal(relation);
-  const standard = rules.map((rule) => canonical(blankLoneVariables(rule, existential)));
+  const blanked = rules.map((rule) => canonical(blankLoneVariables(rule, existential)));
   // Two bodies of an aggregate may come out alike, and then both still count.
-  return { arity, aggregates, priority, rules: aggregates ? standard : sortedDistinct(standard, printRule) };
+  return { arity, aggregates, priority, rules: aggregates ? blanked : sortedDistinct(blanked, printRule) };
+}
+
+function inputsOf(node: NodeBody): string[] {
+  const ofRules = (rules: readonly Rule[]): string[] =>
+    rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
+  const ofTree = ({ views }: Tree): string[] => ofRules(views.map(({ rule }) => rule));
+  const ofThreshold = ({ running, parameters }: Threshold): string[] => [...ofTree(running.tree), parameters];
+  switch (node.kind) {
+    case 'rules':
+      return node.members.flatMap(({ rules }) => ofRules(rules));
+    case 'values':
+      return [];
+    case 'aggregate':
+      return ofTree(node.tree);
+    case 'range':
+      return [...ofTree(node.running.tree), node.domain];
+    case 'passing':
+      return [...ofThreshold(node.threshold), node.domain];
+    case 'passing sum':
+      return [...ofThreshold(node.threshold), ...ofTree(node.tree)];
+    case 'pull':
+    case 'window':
+      return [node.input];
+  }
 }
 
 function print(body: NodeBody): string {
@@ -92,6 +83,8 @@ function print(body: NodeBody): string {
       .map((row) => toEdn([...row]))
       .sort()
       .join()}`;
-  if (body.kind !== 'rules') return JSON.stringify(body);
-  return JSON.stringify(body.members.map((member) => ({ ...member, rules: member.rules.map(printRule) })));
+  // Only a constant has a `value`. JSON would not keep its type, or take a bigint.
+  return JSON.stringify(body, function (this: Record<string, unknown>, key, item: unknown) {
+    return key === 'value' ? toEdn(this.value as Datum) : item;
+  });
 }

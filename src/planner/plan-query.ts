@@ -7,45 +7,79 @@ import {
   type Query,
   variable,
 } from '../language/index.js';
+import { invalid } from '../protocol/index.js';
+import { Assembly } from './assemble.js';
 import { Demand, type PrefersFull, type Source } from './demand.js';
+import { planFactors } from './factors.js';
 import { inline } from './inline.js';
+import { Knowledge } from './knowledge.js';
 import { Nodes } from './nodes.js';
 import { dereference, type Plan } from './plan.js';
 import { splitComputedJoins } from './split.js';
 import type { Statistics } from './statistics.js';
 
-/** `isRunning` says whether the engine already has the node with some key. */
-export function planQuery(query: Query, statistics: Statistics, isRunning: (key: string) => boolean): Plan {
+export interface PlanOptions {
+  /** Whether the result is wanted as factors, in place of rows. */
+  readonly factorised: boolean;
+  /** Whether arithmetic may move into rings. See `Knowledge`. */
+  readonly expandsArithmetic: boolean;
+}
+
+export interface Surroundings {
+  readonly statistics: Statistics;
+  /** Whether the engine already has the node with this key. */
+  readonly isRunning: (key: string) => boolean;
+}
+
+export function planQuery(query: Query, options: PlanOptions, { statistics, isRunning }: Surroundings): Plan {
   const { program, root, pulls, order, window } = query;
   const source = { program, predicates: inline(program), statistics };
-  const nodes = new Nodes();
-  let output = planPredicate(source, root, nodes, reusing(source, root, isRunning));
-  if (pulls.some(Boolean)) output = planPulls(output, pulls, nodes);
-  if (window) output = nodes.add({ kind: 'window', input: output, order, window });
-  const attributes = [
+  const knowledge = (): Knowledge => new Knowledge(new Nodes(), statistics, options.expandsArithmetic);
+  const runsInFull = (name: string): boolean => {
+    const { assembly, relation } = assemble(source, name, knowledge());
+    return isRunning(dereference(assembly.referenceTo(relation)).key);
+  };
+  const known = knowledge();
+  const { nodes } = known;
+  const { assembly, relation } = assemble(source, root, known, reusing(source, root, runsInFull));
+  const named = [
     ...[...source.predicates.values()].flatMap(attributesOf),
     ...pulls.flatMap(pulledAttributes),
   ];
-  return { nodes: nodes.list, output, attributes: [...new Set(attributes)] };
+  const attributes = [...new Set(named)];
+  if (options.factorised) {
+    if (program.predicate(root).aggregates || pulls.some(Boolean) || order.length > 0 || window) {
+      throw invalid('a factorised query finds only variables, and has no :order-by, :limit or :offset');
+    }
+    const { output, factors } = planFactors(assembly.rulesOf(relation)[0], known);
+    return { nodes: nodes.neededBy(output), output, factors, attributes };
+  }
+  let output = assembly.referenceTo(relation);
+  if (pulls.some(Boolean)) output = planPulls(output, pulls, nodes);
+  if (window) output = nodes.add({ kind: 'window', input: output, order, window });
+  return { nodes: nodes.neededBy(output), output, attributes };
 }
 
-function planPredicate(source: Source, name: string, nodes: Nodes, prefersFull?: PrefersFull): string {
+function assemble(
+  source: Source,
+  name: string,
+  knowledge: Knowledge,
+  prefersFull?: PrefersFull,
+): { assembly: Assembly; relation: string } {
   const demand = new Demand(source, prefersFull);
   const relation = demand.derive(name);
   splitComputedJoins(demand.derived);
-  return nodes.addProgram(demand.derived, relation);
+  return { assembly: new Assembly(demand.derived, relation, knowledge), relation };
 }
 
 /** The query's own calls read a recursive rule in full if that is running anyway. */
-function reusing(source: Source, root: string, isRunning: (key: string) => boolean): PrefersFull {
-  const { program } = source;
+function reusing({ program }: Source, root: string, runsInFull: (name: string) => boolean): PrefersFull {
   const answers = new Map<unknown, boolean>();
   return (name, scope) => {
     const stratum = program.stratum(name);
     const free = Array<boolean>(program.predicate(name).arity).fill(false);
     if (scope !== root || !stratum.recursive || !program.safety.allows(name, free)) return false;
-    if (!answers.has(stratum))
-      answers.set(stratum, isRunning(dereference(planPredicate(source, name, new Nodes())).key));
+    if (!answers.has(stratum)) answers.set(stratum, runsInFull(name));
     return answers.get(stratum)!;
   };
 }
@@ -56,12 +90,12 @@ function planPulls(input: string, pulls: Query['pulls'], nodes: Nodes): string {
   const body = [atom(input, columns)];
   const head = pulls.map((pattern, i) => {
     if (!pattern) return columns[i];
-    const entities = pulls.length === 1 ? input : nodes.addRule({ head: [columns[i]], body: [body[0]] });
+    const entities = pulls.length === 1 ? input : nodes.addRules({ head: [columns[i]], body: [body[0]] });
     const map = variable(`map${i}`);
     body.push(atom(nodes.add({ kind: 'pull', input: entities, pattern }), [columns[i], map]));
     return map;
   });
-  return nodes.addRule({ head, body: pulls.length === 1 ? body.slice(1) : body });
+  return nodes.addRules({ head, body: pulls.length === 1 ? body.slice(1) : body });
 }
 
 function attributesOf({ rules }: Predicate): string[] {

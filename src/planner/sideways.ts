@@ -14,7 +14,7 @@ import {
   type Program,
   variablesOf,
 } from '../language/index.js';
-import { connectedTo } from './connected.js';
+import { connectedTo } from './hypergraph.js';
 import type { Statistics } from './statistics.js';
 
 /** A clause with a constant that matches no more facts than this is taken to name a few entities. */

@@ -7,7 +7,7 @@ import {
   variable,
   variablesOf,
 } from '../language/index.js';
-import { connectedTo } from './connected.js';
+import { connectedTo } from './hypergraph.js';
 import type { Derived } from './demand.js';
 
 /**

@@ -4,6 +4,8 @@ import type { Atom } from '../language/index.js';
 export interface Statistics {
   /** At most how many rows match an atom's constants. */
   count(atom: Atom): number;
-  /** Whether each entity has at most one value for this relation. */
+  /** How many facts an attribute has, and how many distinct entities and values. */
+  sizes(attribute: string): { readonly facts: number; readonly distinct: readonly [number, number] };
+  /** Whether an attribute is declared to have at most one value for each entity. */
   isSingleValued(relation: string): boolean;
 }

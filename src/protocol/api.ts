@@ -58,6 +58,8 @@ export interface QueryOptions {
 export interface SubscribeOptions extends QueryOptions {
   /** Also deliver an empty update for each transaction that leaves the result as it was. */
   readonly progress?: boolean;
+  /** Deliver factors of the result in place of its rows. `FactorisedResult` takes such updates and lists the rows. */
+  readonly factorised?: boolean;
 }
 
 export interface QueryResult {
@@ -76,6 +78,11 @@ export interface Update {
   added: Row[];
   removed: Row[];
   warnings: string[];
+  /**
+   * Only in the snapshot of a factorised subscription: for each factor, its columns of the result. Each item of `added`
+   * and `removed` is then a factor's number, followed by a value for each of those columns.
+   */
+  factors?: number[][];
 }
 
 /** Leaving a `for await` loop closes the subscription too. */

@@ -25,6 +25,7 @@ export interface QueryRequest {
 
 export interface SubscribeRequest extends QueryRequest {
   readonly progress: boolean;
+  readonly factorised: boolean;
 }
 
 export interface RulesRequest {
@@ -127,8 +128,12 @@ export function toQueryRequest(text: unknown, options: unknown): QueryRequest {
 }
 
 export function toSubscribeRequest(text: unknown, options: unknown): SubscribeRequest {
-  const { args, progress } = toOptions(options, ['args', 'progress']);
-  return { ...toQueryRequest(text, { args }), progress: toFlag(progress, 'progress') };
+  const { args, progress, factorised } = toOptions(options, ['args', 'progress', 'factorised']);
+  return {
+    ...toQueryRequest(text, { args }),
+    progress: toFlag(progress, 'progress'),
+    factorised: toFlag(factorised, 'factorised'),
+  };
 }
 
 function toArgument(input: unknown, depth: number): Datum {

@@ -82,10 +82,10 @@ async function subscribe(
   outflow: Outflow<ResponseOf<'Subscribe'>>,
   databases: Databases,
 ): Promise<void> {
-  const { text, args, packed, progress } = call.request;
+  const { text, args, packed, progress, factorised } = call.request;
   const database = await databases.of(call);
   if (call.cancelled) return;
-  const subscription = database.subscribe(text, { args: args.map(decodeValue), progress });
+  const subscription = database.subscribe(text, { args: args.map(decodeValue), progress, factorised });
   call.on('cancelled', () => void subscription.close());
   for await (const update of subscription) await outflow.send(encodeUpdate(update, packed));
   throw stopping();

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { Arrangements } from '../../dist/src/arrangements/index.js';
+import { STAMP } from '../../dist/src/dataflow/compile-join.js';
 import { Fixpoint } from '../../dist/src/dataflow/fixpoint.js';
-import { headFor, STAMP } from '../../dist/src/dataflow/heads/index.js';
+import { headFor } from '../../dist/src/dataflow/heads/index.js';
 
 test('stamps are numbered anew, in the same order, before the clock can overflow', () => {
   const arrangements = new Arrangements();

@@ -2,7 +2,7 @@
 // knows nothing of indexes, deltas or demand. Every rule is evaluated in full, again and again, until nothing
 // changes, and a head variable that is left to the caller ranges over a given universe.
 import { Keyword, nameOf, readAll } from './edn.js';
-import { AGGREGATES, compare, distinct, FUNCTIONS } from './values.js';
+import { AGGREGATES, compare, distinct, FUNCTIONS, JOINT_AGGREGATES } from './values.js';
 
 /** Thrown by a clause that needs a variable which is not bound yet. Another clause is then tried first. */
 const NOT_YET = Symbol('not yet');
@@ -60,9 +60,14 @@ function matchAny(terms, rows, env) {
 }
 
 const isAggregate = (form) => form.list && nameOf(form[0]) !== 'pull';
+const jointOf = (form) => JOINT_AGGREGATES[nameOf(form[0])];
 const applyAggregate = (form, values) =>
-  AGGREGATES[nameOf(form[0])](values, form.length === 3 ? form[1] : undefined);
-const inputOf = (form) => (form.list ? (isAggregate(form) ? form.at(-1) : form[1]) : form);
+  (jointOf(form) ?? AGGREGATES[nameOf(form[0])])(values, form.length === 3 ? form[1] : undefined);
+
+function inputOf(form) {
+  if (!form.list) return form;
+  return jointOf(form) ? form.slice(1) : isAggregate(form) ? form.at(-1) : form[1];
+}
 
 /** From one tuple for each binding to a set of rows. */
 function aggregate(head, tuples) {

@@ -50,7 +50,7 @@ export const FUNCTIONS = {
   '>=': ordered((order) => order >= 0),
   '+': arithmetic((a, b) => a + b),
   '-': arithmetic((a, b) => a - b),
-  '*': arithmetic((a, b) => a * b),
+  '*': arithmetic((...factors) => factors.reduce((a, b) => a * b)),
   '/': arithmetic((a, b) => a / b),
   mod: arithmetic((a, b) => a - b * Math.floor(a / b)),
   quot: arithmetic((a, b) => Math.trunc(a / b)),
@@ -78,6 +78,38 @@ const ofNumbers = (apply) => (values) =>
   values.some(isNumber) ? apply(values.filter(isNumber).sort(compare)) : undefined;
 /** In this form it is exact up to the one division, for the small halves and quarters that tests use. */
 const variance = (xs) => (xs.length * sum(xs.map((x) => x * x)) - sum(xs) ** 2) / xs.length ** 2;
+
+const column = (tuples, i) => tuples.map((tuple) => tuple[i]);
+const dot = (xs, ys) => sum(xs.map((x, i) => x * ys[i]));
+const ofColumns = (apply) => (tuples) => {
+  const numeric = tuples.filter((tuple) => tuple.every(isNumber));
+  return numeric.length > 0
+    ? apply(
+        numeric[0].map((_, i) => column(numeric, i)),
+        numeric.length,
+      )
+    : undefined;
+};
+const determinant = ([first, ...rest]) =>
+  first
+    ? sum(first.map((x, i) => (i % 2 ? -x : x) * determinant(rest.map((row) => row.toSpliced(i, 1)))))
+    : 1;
+
+/** These take a tuple of inputs for each binding. */
+export const JOINT_AGGREGATES = {
+  covariance: ofColumns(([xs, ys], n) => (n * dot(xs, ys) - sum(xs) * sum(ys)) / n ** 2 + 0),
+  cofactor: ofColumns((all, count) => ({
+    count,
+    products: all.map((xs) => all.map((ys) => dot(xs, ys))),
+    sums: all.map(sum),
+  })),
+  // By Cramer's rule.
+  regression: ofColumns(([ys, ...rest]) => {
+    const all = [ys.map(() => 1), ...rest];
+    const volume = (columns) => determinant(all.map((xs) => columns.map((others) => dot(xs, others))));
+    return volume(all) === 0 ? undefined : all.map((_, i) => volume(all.with(i, ys)) / volume(all) + 0);
+  }),
+};
 
 export const AGGREGATES = {
   count: (values) => values.length,

@@ -9,7 +9,7 @@ export const ATTRIBUTES = [':a', ':b', ':c', ':one', ':late'];
 export const SINGLE = [':one'];
 export const ENTITIES = [0, 1, 2, 3, 4, 'x'];
 export const VALUES = [...ENTITIES, 0, 1, 2, 3, 4, 'y', 2.5, false];
-export const UNIVERSE = [...times(10, (i) => i / 2), 'x', 'y', false, ...ATTRIBUTES.map(Keyword.of)];
+export const UNIVERSE = [...times(10, (i) => i / 2), -1, -2, 'x', 'y', false, ...ATTRIBUTES.map(Keyword.of)];
 
 const vector = (...items) => `[${items.flat().join(' ')}]`;
 const list = (...items) => `(${items.flat().join(' ')})`;
@@ -254,7 +254,8 @@ export class ProgramWriter {
     const text = random.chance(0.1)
       ? `{${sections.map(([key, items]) => `${key} ${vector(items)}`).join(' ')}}`
       : vector(sections.flat());
-    return { text, args: inputs.map(([, arg]) => arg) };
+    const plain = find.every((element) => element.startsWith('?')) && !text.includes(':order-by');
+    return { text, args: inputs.map(([, arg]) => arg), factorised: plain && random.chance(0.3) };
   }
 
   #pull(depth) {

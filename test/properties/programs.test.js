@@ -1,13 +1,14 @@
 import { describe, expect, test } from 'vitest';
 import { times } from '../support/random.js';
+import { aggregating } from './aggregates.js';
 import { check, scenario, shrink } from './scenario.js';
 
 // FACTFLOW_SEEDS=5000 npm test searches further.
 const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 120);
 const GROUP = 20;
 
-async function checkOrShrink(seed, batchSize) {
-  const generated = scenario(seed, batchSize);
+async function checkOrShrink(seed, batchSize, kind) {
+  const generated = scenario(seed, batchSize, kind);
   try {
     return await check(generated);
   } catch (cause) {
@@ -30,7 +31,16 @@ describe('random programs agree with the naive evaluator after every transaction
   });
 });
 
-test('those programs use every construct', () => {
+describe('random view trees, chains, running sums and thresholds agree with it too', () => {
+  test.each(times(Math.ceil(SEEDS / GROUP), (i) => i * GROUP))('from seed %i', async (first) => {
+    let rows = 0;
+    for (let seed = first; seed < first + GROUP; seed++)
+      rows += await checkOrShrink(seed, [2, 6, 18][seed % 3], aggregating);
+    expect(rows).toBeGreaterThan(GROUP);
+  });
+});
+
+test('the programs use every construct', () => {
   const text = JSON.stringify(times(SEEDS, (seed) => scenario(seed, 6)));
   const constructs = `(or (or-join (and (not (not-join (aggregate (pull (missing? (get-else (get-some (ground (tuple
     (count (count-distinct (sum (avg (median (variance (stddev (distinct (min (max :in :with :rules :order-by

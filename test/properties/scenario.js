@@ -1,17 +1,34 @@
 import assert from 'node:assert/strict';
-import { open } from 'factflow';
+import { FactorisedResult, open } from 'factflow';
 import { evaluate } from '../naive/evaluate.js';
 import { Facts } from '../naive/facts.js';
 import { Copy, show } from '../support/copy.js';
 import { random, times } from '../support/random.js';
-import { ENTITIES, history, ProgramWriter, SINGLE, UNIVERSE } from './programs.js';
+import { history, ProgramWriter, SINGLE, UNIVERSE } from './programs.js';
+
+/** A copy of the factors, which must keep the contract too, and of the rows that they stand for. */
+class FactorisedCopy extends Copy {
+  #result = new FactorisedResult();
+
+  async next() {
+    this.#result.apply(await super.next());
+  }
+
+  async after(commit) {
+    const tuples = await super.after(commit);
+    const rows = [...this.#result];
+    assert.equal(this.#result.count(), rows.length);
+    assert.equal(tuples.length === 0, rows.length === 0);
+    return rows.map(show).sort();
+  }
+}
 
 /** The same program and changes for every `batchSize`. A query joins before the transaction `from`. */
-export function scenario(seed, batchSize) {
+export function scenario(seed, batchSize, kind = { Writer: ProgramWriter, history }) {
   const choices = random(seed);
-  const program = new ProgramWriter(choices);
+  const program = new kind.Writer(choices);
   const queries = times(2, () => ({ ...program.query(), from: choices.pick([0, 0.3, 0.6]) }));
-  const ops = history(choices, 72);
+  const ops = kind.history(choices, 72);
   const transactions = times(Math.ceil(ops.length / batchSize), (i) =>
     ops.slice(i * batchSize, (i + 1) * batchSize),
   );
@@ -19,11 +36,12 @@ export function scenario(seed, batchSize) {
     rules: program.rules,
     queries: queries.map((query) => ({ ...query, from: Math.floor(query.from * transactions.length) })),
     transactions,
+    leavesNothing: program.leavesNothing,
   };
 }
 
 /** Compares subscriptions and fresh queries with the oracle after each transaction. Returns the rows compared. */
-export async function check({ rules, queries, transactions }) {
+export async function check({ rules, queries, transactions, leavesNothing }) {
   const db = await open();
   const facts = new Facts(SINGLE);
   const text = rules.join('\n');
@@ -31,10 +49,11 @@ export async function check({ rules, queries, transactions }) {
   await db.registerRules(text);
   const copies = [];
   let compared = 0;
-  const clearing = ENTITIES.map((entity) => ['retractEntity', entity]);
+  const clearing = transactions.flat().map((op) => ['retractEntity', op[1] ?? op[':db/id']]);
   for (const [step, ops] of [...transactions, clearing].entries()) {
-    for (const [i, { text, args, from = 0 }] of queries.entries()) {
-      if (step >= from) copies[i] ??= await Copy.of(db, text, { args });
+    for (const [i, { text, args, factorised, from = 0 }] of queries.entries()) {
+      if (step >= from)
+        copies[i] ??= await (factorised ? FactorisedCopy : Copy).of(db, text, { args, factorised });
     }
     if (!facts.transact(ops)) {
       await assert.rejects(db.transact(ops), { reason: 'CAS_MISMATCH' });
@@ -53,6 +72,8 @@ export async function check({ rules, queries, transactions }) {
       else assert.deepEqual(rows.sort(), expected.sort());
     }
   }
+  if (leavesNothing)
+    assert.equal((await db.stats()).arrangedRows, 0, 'with no facts, live queries hold no rows');
   for (const copy of copies) await copy?.subscription.close();
   const { arrangedRows, dataflows } = await db.stats();
   assert.deepEqual({ arrangedRows, dataflows }, { arrangedRows: 0, dataflows: 0 });

@@ -18,7 +18,7 @@ export class Copy {
   }
 
   static async of(db, query, options) {
-    const copy = new Copy(db.subscribe(query, { progress: true, ...options }));
+    const copy = new this(db.subscribe(query, { progress: true, ...options }));
     await copy.next();
     return copy;
   }

@@ -1,20 +1,38 @@
 import { EMPTY, type Forest, type Table } from '../../arrangements/index.js';
 import type { Aggregate } from '../../language/index.js';
-import { canonicalNumber, type Datum, NO_CELL, type Numeric, REFERENCE } from '../../protocol/index.js';
-import { ExactSums, ONE, quotient, toFixed } from '../../rings/index.js';
-import { Kind } from '../../values/index.js';
+import { type Datum, isNumeric, NO_CELL, REFERENCE } from '../../protocol/index.js';
+import {
+  type Exact,
+  exactly,
+  type Lift,
+  Payloads,
+  power,
+  Ring,
+  Statistic,
+  type StatisticName,
+} from '../../rings/index.js';
+import { type Dictionary, Kind } from '../../values/index.js';
 import type { Context } from '../operator.js';
+import { Readout, skipWarning } from './readout.js';
+
+/** A cell as a ring takes it. Undefined if it is not a number. */
+export function exactOf(cell: number, dictionary: Dictionary): Exact | undefined {
+  if (cell < REFERENCE) return cell;
+  const datum = dictionary.decode(cell);
+  return isNumeric(datum) ? exactly.exact(datum) : undefined;
+}
 
 /** The state of one aggregate for all groups. Groups are small integers, used again once they are empty. */
 export interface Accumulator {
   /** Called before a group's first binding. */
   open(group: number): void;
-  add(group: number, cell: number, sign: number): void;
-  /** The aggregate's cell for a group with this many bindings, which may be none, or `NO_CELL`. */
-  result(group: number, bindings: number): number;
+  /** Takes one binding's inputs. */
+  add(group: number, cells: Int32Array, sign: number): void;
+  /** The aggregate's cell for a group, which may be empty, or `NO_CELL`. */
+  result(group: number): number;
 }
 
-export function accumulatorFor({ name, limit }: Aggregate, context: Context): Accumulator {
+export function accumulatorFor({ name, limit, further = 0 }: Aggregate, context: Context): Accumulator {
   const { dictionary } = context.arrangements;
   const list = (forest: Forest, root: number, from: number, to: number, repeats: boolean): Datum[] => {
     const items: Datum[] = [];
@@ -25,29 +43,10 @@ export function accumulatorFor({ name, limit }: Aggregate, context: Context): Ac
   };
   const ordered = (pick: Pick): Accumulator => new Ordered(context, pick);
   switch (name) {
-    case 'count':
-      return { open() {}, add() {}, result: (_, bindings) => dictionary.encode(bindings) };
     case 'count-distinct':
       return new DistinctCount(context);
-    case 'sum':
-    case 'avg':
-    case 'variance':
-    case 'stddev':
-      return new NumbersOnly(context, name, new Moments(context, name));
     case 'median':
-      return new NumbersOnly(
-        context,
-        name,
-        ordered((forest, root, total) => {
-          const [low, high] = [Math.floor((total - 1) / 2), Math.floor(total / 2)].map((rank) =>
-            forest.select(root, rank),
-          );
-          if (low === high) return low;
-          const sum =
-            toFixed(dictionary.decode(low) as Numeric) + toFixed(dictionary.decode(high) as Numeric);
-          return dictionary.encode(quotient(sum, 2n * ONE)!);
-        }),
-      );
+      return new Median(context);
     case 'distinct':
       return ordered((forest, root, total) => dictionary.encode(list(forest, root, 0, total, false)));
     case 'min':
@@ -58,6 +57,8 @@ export function accumulatorFor({ name, limit }: Aggregate, context: Context): Ac
       return ordered((forest, root, total) =>
         dictionary.encode(list(forest, root, total - limit, total, true).reverse()),
       );
+    default:
+      return new Summed(context, name, 1 + further);
   }
 }
 
@@ -95,8 +96,8 @@ class Ordered implements Accumulator {
     this.#roots.open(group);
   }
 
-  add(group: number, cell: number, sign: number): void {
-    this.#roots.values[group] = this.#forest.add(this.#roots.values[group] | 0, cell, sign);
+  add(group: number, cells: Int32Array, sign: number): void {
+    this.#roots.values[group] = this.#forest.add(this.#roots.values[group] | 0, cells[0], sign);
   }
 
   result(group: number): number {
@@ -122,9 +123,9 @@ class DistinctCount implements Accumulator {
     this.#counts.open(group);
   }
 
-  add(group: number, cell: number, sign: number): void {
+  add(group: number, cells: Int32Array, sign: number): void {
     this.#pair[0] = group;
-    this.#pair[1] = cell;
+    this.#pair[1] = cells[0];
     const row = this.#seen.intern(this.#pair);
     const bindings = this.#seen.addField(row, 0, sign);
     if (bindings === 0) this.#seen.delete(row);
@@ -136,83 +137,67 @@ class DistinctCount implements Accumulator {
   }
 }
 
-/** Keeps other values from a numeric aggregate, with a warning. */
-class NumbersOnly implements Accumulator {
+class Median extends Ordered {
   readonly #context: Context;
-  readonly #warning: string;
-  readonly #inner: Accumulator;
-  readonly #skipped: PerGroup;
 
-  constructor(context: Context, name: string, inner: Accumulator) {
+  constructor(context: Context) {
+    const { dictionary } = context.arrangements;
+    super(context, (forest, root, total) => {
+      const [low, high] = [(total - 1) / 2, total / 2].map((rank) =>
+        exactOf(forest.select(root, Math.floor(rank)), dictionary)!,
+      );
+      return dictionary.encode(exactly.round(exactly.add(low, high), 2)!);
+    });
     this.#context = context;
-    this.#warning = `${name} skipped values that are not numbers`;
-    this.#inner = inner;
-    this.#skipped = new PerGroup(context);
   }
 
-  open(group: number): void {
-    this.#skipped.open(group);
-    this.#inner.open(group);
-  }
-
-  add(group: number, cell: number, sign: number): void {
-    if (this.#context.arrangements.dictionary.kind(cell) === Kind.number)
-      return this.#inner.add(group, cell, sign);
-    this.#skipped.values[group] += sign;
-    this.#context.warnings.count(this.#warning, sign);
-  }
-
-  result(group: number, bindings: number): number {
-    return this.#inner.result(group, bindings - this.#skipped.values[group]);
+  override add(group: number, cells: Int32Array, sign: number): void {
+    if (this.#context.arrangements.dictionary.kind(cells[0]) === Kind.number) super.add(group, cells, sign);
+    else this.#context.warnings.count(skipWarning('median'), sign);
   }
 }
 
-type Moment = 'sum' | 'avg' | 'variance' | 'stddev';
+/** A ring aggregate where there is no view tree: in a cycle, over several bodies, or beside a median. */
+class Summed implements Accumulator {
+  readonly #dictionary: Dictionary;
+  readonly #ring = new Ring();
+  readonly #readout: Readout;
+  readonly #lifts: readonly (Lift | undefined)[];
+  readonly #sums: Payloads;
+  readonly #causes: PerGroup;
+  readonly #payload: Exact[] = [];
 
-/** Aggregates of exact sums of the values and their squares, which are rounded only when they are read. */
-class Moments implements Accumulator {
-  readonly #context: Context;
-  readonly #name: Moment;
-  readonly #sums: ExactSums;
-  readonly #squares: ExactSums | undefined;
-  readonly #overflowing = new Set<number>();
-
-  constructor(context: Context, name: Moment) {
-    this.#context = context;
-    this.#name = name;
-    this.#sums = new ExactSums(context.lease.memory);
-    this.#squares =
-      name === 'variance' || name === 'stddev' ? new ExactSums(context.lease.memory) : undefined;
+  constructor(context: Context, name: StatisticName, inputs: number) {
+    const variables = Array.from({ length: inputs }, (_, i) => `input${i}`);
+    this.#dictionary = context.arrangements.dictionary;
+    this.#readout = new Readout(
+      new Statistic(
+        name,
+        variables.map((variable) => power(variable, 1)),
+        this.#ring,
+      ),
+      context,
+    );
+    this.#lifts = variables.map((variable) => this.#ring.lift(variable));
+    this.#sums = new Payloads(context.lease.memory, this.#ring.width);
+    this.#causes = new PerGroup(context);
   }
 
   open(group: number): void {
     this.#sums.reset(group);
-    this.#squares?.reset(group);
+    this.#causes.open(group);
   }
 
-  add(group: number, cell: number, sign: number): void {
-    const value = cell < REFERENCE ? cell : (this.#context.arrangements.dictionary.decode(cell) as Numeric);
-    this.#sums.add(group, value, sign);
-    this.#squares?.addProduct(group, value, value, sign);
+  add(group: number, cells: Int32Array, sign: number): void {
+    const payload = this.#ring.one(this.#payload);
+    for (let i = 0; i < this.#lifts.length; i++)
+      this.#lifts[i]?.(payload, exactOf(cells[i], this.#dictionary));
+    this.#sums.add(group, payload, sign);
   }
 
-  result(group: number, count: number): number {
-    const value = count === 0 ? 0 : this.#read(group, count);
-    if ((value === undefined) !== this.#overflowing.has(group)) {
-      if (!this.#overflowing.delete(group)) this.#overflowing.add(group);
-      const warning = `${this.#name} gave no row for some groups: the result is not a finite number`;
-      this.#context.warnings.count(warning, value === undefined ? 1 : -1);
-    }
-    if (value === undefined || (count === 0 && this.#name !== 'sum')) return NO_CELL;
-    return this.#context.arrangements.dictionary.encode(value);
-  }
-
-  #read(group: number, count: number): Numeric | undefined {
-    if (!this.#squares) return this.#sums.read(group, this.#name === 'avg' ? count : 1);
-    const [n, sum] = [BigInt(count), this.#sums.exact(group)];
-    const variance = quotient(n * this.#squares.exact(group) * ONE - sum * sum, n * n * ONE * ONE);
-    return variance === undefined || this.#name === 'variance'
-      ? variance
-      : canonicalNumber(Math.sqrt(Number(variance)));
+  result(group: number): number {
+    const cell = this.#readout.read(this.#sums, group, this.#causes.values[group]);
+    this.#causes.values[group] = this.#readout.causes;
+    return cell;
   }
 }

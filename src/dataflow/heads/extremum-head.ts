@@ -10,9 +10,10 @@
 import { EMPTY, type Forest, IntList } from '../../arrangements/index.js';
 import type { Aggregates } from '../../language/index.js';
 import { NO_CELL } from '../../protocol/index.js';
+import { STAMP } from '../compile-join.js';
 import type { Context } from '../operator.js';
 import { Grouping } from './grouping.js';
-import { Head, STAMP } from './head.js';
+import { Head } from './head.js';
 
 /** A row's field, after its stamp. */
 const SUPPORT = 1;

@@ -1,22 +1,13 @@
 import { type Delta, IntList, QUEUED, type Relation } from '../../arrangements/index.js';
+import { type Sink, STAMP } from '../compile-join.js';
 import type { Context } from '../operator.js';
-
-/** The first field of a recursive relation's row: when it last entered. */
-export const STAMP = 0;
-
-export interface Sink {
-  /**
-   * Takes derivations that were gained (1) or lost (-1). Each is a head tuple followed by the latest stamp
-   * among its recursive body rows. A join is under way, so no row may enter or leave.
-   */
-  absorb(derivations: Int32Array, length: number, sign: number): void;
-}
 
 /**
  * Turns the derivations of one predicate into its rows. Changes wait until the fixpoint asks for them with
  * `withdraw` or `admit`. They are then the head's delta for one round, until `settle`.
  */
 export abstract class Head implements Sink, Delta {
+  readonly wants = 'stamp';
   readonly relation: Relation;
   readonly entering: IntList;
   readonly leaving: IntList;

@@ -7,7 +7,9 @@ import type { Head } from './head.js';
 import { ReduceHead } from './reduce-head.js';
 import { CountingHead, SupportedHead } from './set-head.js';
 
-export { type Head, type Sink, STAMP } from './head.js';
+export { exactOf } from './accumulators.js';
+export type { Head } from './head.js';
+export { Readout, skipWarning } from './readout.js';
 
 export function headFor({ arity, aggregates }: Member, recursive: boolean, context: Context): Head {
   if (!aggregates) return recursive ? new SupportedHead(context, arity) : new CountingHead(context, arity);

@@ -1,5 +1,5 @@
 import { IntList, NO_ROW } from '../../arrangements/index.js';
-import type { Aggregates } from '../../language/index.js';
+import { type Aggregates, inputPlaces } from '../../language/index.js';
 import { NO_CELL } from '../../protocol/index.js';
 import type { Context } from '../operator.js';
 import { type Accumulator, accumulatorFor, PerGroup } from './accumulators.js';
@@ -13,12 +13,16 @@ const [UNOPENED, CLEAN, DIRTY] = [0, 1, 2];
 const CURRENT = 1;
 
 /**
- * A predicate that aggregates. Each derivation is one binding, which goes straight into its group's
+ * A predicate that aggregates without a view tree. Each derivation is one binding, which goes straight into its group's
  * accumulators, so the join below is never stored. Only the groups that a change touched are read again.
  */
 export class ReduceHead extends Head {
   readonly #grouping: Grouping;
   readonly #accumulators: readonly Accumulator[];
+  /** Where each accumulator's inputs stand in a derivation of `#width` integers. */
+  readonly #places: readonly (readonly number[])[];
+  readonly #width: number;
+  readonly #inputs: Int32Array;
   readonly #bindings: PerGroup;
   readonly #dirty: IntList;
 
@@ -28,6 +32,9 @@ export class ReduceHead extends Head {
       aggregate ? accumulatorFor(aggregate, context) : [],
     );
     this.#grouping = new Grouping(context, aggregates, RESULTS + this.#accumulators.length);
+    this.#places = inputPlaces(aggregates);
+    this.#width = aggregates.length + this.#places.flat().length - this.#places.length + 1;
+    this.#inputs = new Int32Array(this.#width);
     this.#bindings = new PerGroup(context);
     this.#dirty = new IntList(context.lease.memory);
   }
@@ -37,15 +44,18 @@ export class ReduceHead extends Head {
   }
 
   absorb(derivations: Int32Array, length: number, sign: number): void {
-    const { groups, aggregated } = this.#grouping;
-    const accumulators = this.#accumulators;
-    const width = this.relation.arity + 1;
+    const { groups } = this.#grouping;
+    const inputs = this.#inputs;
+    const width = this.#width;
     for (let at = 0; at < length; at += width) {
       const group = this.#grouping.groupOf(derivations, at);
       if (groups.field(group, STATUS) !== DIRTY) this.#soil(group);
       this.#bindings.values[group] += sign;
-      for (let i = 0; i < accumulators.length; i++)
-        accumulators[i].add(group, derivations[at + aggregated[i]], sign);
+      for (let i = 0; i < this.#accumulators.length; i++) {
+        const places = this.#places[i];
+        for (let input = 0; input < places.length; input++) inputs[input] = derivations[at + places[input]];
+        this.#accumulators[i].add(group, inputs, sign);
+      }
     }
     this.context.arrangements.meter.spend(length / width);
   }
@@ -85,7 +95,7 @@ export class ReduceHead extends Head {
     const before = hadRow ? relation.find(this.#grouping.tupleOf(group, RESULTS)) : NO_ROW;
     let hasRow = bindings > 0;
     for (let i = 0; i < this.#accumulators.length; i++) {
-      const cell = this.#accumulators[i].result(group, bindings);
+      const cell = this.#accumulators[i].result(group);
       groups.setField(group, RESULTS + i, cell);
       hasRow &&= cell !== NO_CELL;
     }

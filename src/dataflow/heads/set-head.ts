@@ -1,6 +1,7 @@
 import { exhausted } from '../../protocol/index.js';
+import { STAMP } from '../compile-join.js';
 import type { Context } from '../operator.js';
-import { Head, STAMP } from './head.js';
+import { Head } from './head.js';
 
 /** A row's derivations, and those of them whose recursive body rows all have earlier stamps than it. */
 const [TOTAL, SUPPORT] = [1, 2];

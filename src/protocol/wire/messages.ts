@@ -107,6 +107,7 @@ export interface QueryResponse {
 
 export interface SubscribeRequest extends QueryRequest {
   progress: boolean;
+  factorised: boolean;
 }
 
 export interface SubscribeResponse {
@@ -117,6 +118,7 @@ export interface SubscribeResponse {
   removed: RowMessage[];
   packedAdded: PackedRows | null;
   packedRemoved: PackedRows | null;
+  factors: { columns: number[] }[];
   warnings: string[];
   more: boolean;
 }

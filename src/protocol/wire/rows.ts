@@ -1,5 +1,5 @@
 import type { QueryResult, Row, Update } from '../api.js';
-import { weigh } from '../values.js';
+import { type Datum, weigh } from '../values.js';
 import { chunksOf } from './chunks.js';
 import type { PackedRows, QueryResponse, RowMessage, SubscribeResponse } from './messages.js';
 import { Packer, Unpacker } from './packed.js';
@@ -40,6 +40,7 @@ export function* encodeResult(
 
 export function* encodeUpdate(update: Update, pack: boolean): Iterable<Sized<SubscribeResponse>> {
   const { tx, cursor, snapshot, warnings } = update;
+  const factors = (update.factors ?? []).map((columns) => ({ columns }));
   for (const { runs, bytes, more } of chunksOfLists([update.removed, update.added])) {
     const [removed, added] = runs.map((run) => encodeRows(run, pack));
     const rows = {
@@ -50,7 +51,7 @@ export function* encodeUpdate(update: Update, pack: boolean): Iterable<Sized<Sub
     };
     yield {
       bytes,
-      message: { tx: String(tx), cursor, snapshot, ...rows, warnings: more ? [] : warnings, more },
+      message: { tx: String(tx), cursor, snapshot, factors, ...rows, warnings: more ? [] : warnings, more },
     };
   }
 }
@@ -60,8 +61,12 @@ export function decodeRows(packed: PackedRows | null, rows: Row[]): void {
   if (!packed) return;
   const { columns } = packed;
   const unpacker = new Unpacker(packed.dictionary);
-  for (let i = 0; i < columns[0].cells.length; i++)
-    rows.push(columns.map(({ cells }) => unpacker.datum(cells[i])));
+  for (let i = 0, width = columns.length; i < columns[0].cells.length; i++) {
+    while (columns[width - 1].cells.length === i) width--;
+    const row = new Array<Datum>(width);
+    for (let column = 0; column < width; column++) row[column] = unpacker.datum(columns[column].cells[i]);
+    rows.push(row);
+  }
 }
 
 /** At least one chunk, each with a run of every list. Short lists share one. */
@@ -84,6 +89,10 @@ function encodeRows(rows: readonly Row[], pack: boolean): Encoded {
   if (!pack || rows.length === 0)
     return { plain: rows.map((row) => ({ values: row.map(encodeValue) })), packed: null };
   const packer = new Packer();
-  const columns = rows[0].map((_, column) => ({ cells: rows.map((row) => packer.cell(row[column])) }));
+  // Only factors differ in length, and their order means nothing.
+  const longestFirst = rows.toSorted((a, b) => b.length - a.length);
+  const columns = longestFirst[0].map((): { cells: number[] } => ({ cells: [] }));
+  for (const row of longestFirst)
+    row.forEach((datum, column) => columns[column].cells.push(packer.cell(datum)));
   return { plain: [], packed: { dictionary: packer.dictionary, columns } };
 }

@@ -1,0 +1,120 @@
+import {
+  type Aggregate,
+  type Aggregates,
+  atom,
+  inputPlaces,
+  isVariable,
+  namesOf,
+  type Rule,
+  type Term,
+  variable,
+} from '../language/index.js';
+import { DEGREES } from '../rings/index.js';
+import { Decomposer } from './decompose.js';
+import type { Knowledge } from './knowledge.js';
+import { asRunning, findThreshold } from './ranges.js';
+import { multiplies, withSemijoins } from './semijoins.js';
+import { type Grouped, planTree, toGrouped } from './view-tree.js';
+
+/** Replaces each test of a running sum by an atom on the positions that pass it. */
+export function withThresholds(rule: Rule, knowledge: Knowledge): Rule {
+  const tested = findThreshold(rule, knowledge);
+  if (!tested) return rule;
+  const { threshold, domain, rest } = tested;
+  const passing = knowledge.nodes.add({ kind: 'passing', threshold, domain: domain.relation });
+  return withThresholds({ head: rule.head, body: [...rest, atom(passing, domain.terms)] }, knowledge);
+}
+
+/** Plans an aggregate of one rule that is not recursive, and returns the reference to it. */
+export function planAggregate(rule: Rule, aggregates: Aggregates, knowledge: Knowledge): string {
+  const { nodes, traits } = knowledge;
+  const grouped = toGrouped(rule, aggregates);
+  if (!grouped) return planMixed(withThresholds(rule, knowledge), aggregates, knowledge);
+  const running = asRunning(grouped, knowledge);
+  if (running) {
+    const layout = aggregates.map((_, column) => running.columns.indexOf(column));
+    const relation = nodes.add({ kind: 'range', running: running.running, domain: running.domain, layout });
+    traits.set(relation, { running });
+    return relation;
+  }
+  const { body } = withThresholds(rule, knowledge);
+  return (
+    planPassingSum(rule, grouped, knowledge) ??
+    nodes.add({ kind: 'aggregate', tree: planTree({ ...grouped, body }, knowledge), layout: grouped.layout })
+  );
+}
+
+/** A sum over the positions that pass a threshold, if it is grouped just as the running sum is partitioned. */
+function planPassingSum(
+  rule: Rule,
+  { keys, statistics, layout }: Grouped,
+  knowledge: Knowledge,
+): string | undefined {
+  const tested = findThreshold(rule, knowledge);
+  if (!tested) return undefined;
+  const { threshold, domain, rest } = tested;
+  const partition = domain.terms.slice(0, -1);
+  const places = keys.map((key) =>
+    partition.findIndex((term) => isVariable(key) && isVariable(term) && term.name === key.name),
+  );
+  if (places.includes(-1) || namesOf(keys).length !== namesOf(partition).length) return undefined;
+  const { body } = withThresholds({ head: rule.head, body: [...rest, domain] }, knowledge);
+  return knowledge.nodes.add({
+    kind: 'passing sum',
+    threshold,
+    tree: planTree({ keys: domain.terms, statistics, body }, knowledge),
+    layout: layout.map((place) => places[place] ?? place - keys.length + partition.length),
+  });
+}
+
+/** Whether an aggregate asks only which values there are, and not how often. */
+function ignoresRepeats({ name, limit }: Aggregate): boolean {
+  return limit === undefined && ['min', 'max', 'distinct', 'count-distinct'].includes(name);
+}
+
+/**
+ * Aggregates that no ring holds list the join, unless that would multiply independent parts and they can do with
+ * sets. Each then gets its set of values, the others share a tree, and the results are joined on their keys.
+ */
+function planMixed(rule: Rule, aggregates: Aggregates, knowledge: Knowledge): string {
+  const { nodes } = knowledge;
+  const listing = (of: Rule, shape: Aggregates): string =>
+    nodes.addMembers([{ arity: shape.length, aggregates: shape, priority: 0, rules: [of] }]);
+  const keys = rule.head.filter((_, column) => column < aggregates.length && !aggregates[column]);
+  const places = inputPlaces(aggregates);
+  const summed = places.filter(([column]) => aggregates[column]!.name in DEGREES);
+  const others = places.filter((place) => !summed.includes(place)).map(([column]) => column);
+  const splits = others.length > 0 && others.every((column) => ignoresRepeats(aggregates[column]!));
+  if (!splits || !multiplies(new Decomposer(rule.body, knowledge).branch(namesOf(keys))))
+    return listing(rule, aggregates);
+
+  const resultOf = (column: number): Term => variable(`result${column}`);
+  const shapeOf = (columns: readonly number[]): Aggregates => [
+    ...keys.map(() => undefined),
+    ...columns.map((c) => aggregates[c]),
+  ];
+  const parts = others.map((column) => {
+    const head = [...keys, rule.head[column]];
+    const values = nodes.addRules(withSemijoins({ head, body: rule.body }, knowledge));
+    return atom(listing({ head, body: [atom(values, head)] }, shapeOf([column])), [
+      ...keys,
+      resultOf(column),
+    ]);
+  });
+  if (summed.length > 0) {
+    const columns = summed.map(([column]) => column);
+    const inputs = [...columns, ...summed.flatMap((place) => place.slice(1))].map(
+      (place) => rule.head[place],
+    );
+    const relation = planAggregate(
+      { head: [...keys, ...inputs], body: rule.body },
+      shapeOf(columns),
+      knowledge,
+    );
+    parts.push(atom(relation, [...keys, ...columns.map(resultOf)]));
+  }
+  return nodes.addRules({
+    head: aggregates.map((aggregate, c) => (aggregate ? resultOf(c) : rule.head[c])),
+    body: parts,
+  });
+}

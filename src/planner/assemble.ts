@@ -1,0 +1,92 @@
+import { isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
+import { planAggregate, withThresholds } from './aggregates.js';
+import { canonical, printLiteral } from './canonical.js';
+import type { Derived } from './demand.js';
+import type { Knowledge, Traits } from './knowledge.js';
+import { dereference, isInternal, reference } from './plan.js';
+import { withSemijoins } from './semijoins.js';
+
+/** Turns the relations of a transformed program into nodes, one for each cycle among them. */
+export class Assembly {
+  readonly #derived: ReadonlyMap<string, Derived>;
+  readonly #knowledge: Knowledge;
+  readonly #references = new Map<string, string>();
+
+  /** Adds the nodes of `root` and of all that it needs. */
+  constructor(derived: ReadonlyMap<string, Derived>, root: string, knowledge: Knowledge) {
+    this.#derived = derived;
+    this.#knowledge = knowledge;
+    const inputs = (name: string): string[] =>
+      derived.get(name)!.rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
+    for (const names of stronglyConnected([root], inputs)) this.#addCycle(names.sort());
+  }
+
+  referenceTo(name: string): string {
+    return this.#references.get(name)!;
+  }
+
+  /** In canonical form, with their atoms on references. */
+  rulesOf(name: string): Rule[] {
+    return this.#derived.get(name)!.rules.map(({ head, body }) =>
+      canonical({
+        head,
+        body: body.map((l) => (isDerived(l) ? { ...l, relation: this.referenceTo(l.relation) } : l)),
+      }),
+    );
+  }
+
+  #addCycle(names: readonly string[]): void {
+    names.forEach((name, member) => this.#references.set(name, reference('', member)));
+    const members = names.map((name) => ({ ...this.#derived.get(name)!, rules: this.rulesOf(name) }));
+    const recursive = members.some(({ rules }) => rules.some(isRecursive));
+    const first = (recursive ? undefined : this.#addSpecial(members[0])) ?? this.#addMembers(members);
+    names.forEach((name, member) => {
+      const relation = member === 0 ? first : reference(dereference(first).key, member);
+      this.#references.set(name, relation);
+      this.#knowledge.traits.set(relation, {
+        ...this.#knowledge.traits.get(relation),
+        ...this.#traitsOf(members[member]),
+      });
+    });
+  }
+
+  /** A relation that is not recursive, and that something other than delta joins into a head maintains. */
+  #addSpecial({ arity, rows, aggregates, rules }: Derived): string | undefined {
+    if (rows) return this.#knowledge.nodes.add({ kind: 'values', arity, rows });
+    if (rules.length !== 1) return undefined;
+    return aggregates ? planAggregate(rules[0], aggregates, this.#knowledge) : copiedBy(rules[0]);
+  }
+
+  #addMembers(members: readonly Derived[]): string {
+    const knowledge = this.#knowledge;
+    const priorities = [...new Set(members.map(({ priority }) => priority))].sort((a, b) => a - b);
+    return knowledge.nodes.addMembers(
+      members.map(({ arity, aggregates, priority, rules }) => {
+        const tested = rules.map((rule) => withThresholds(rule, knowledge));
+        const reduced = aggregates ? tested : tested.map((rule) => withSemijoins(rule, knowledge));
+        return { arity, aggregates, priority: priorities.indexOf(priority), rules: reduced };
+      }),
+    );
+  }
+
+  #traitsOf({ arity, aggregates, rows, restricted, fillsZeros, rules }: Derived): Traits {
+    const traits = restricted || rows ? { restricted: true } : {};
+    if (aggregates) return { ...traits, key: [...aggregates.keys()].filter((column) => !aggregates[column]) };
+    if (!fillsZeros) return traits;
+    const filled = rules[0].body.filter(isDerived).find(({ terms }) => terms.length === arity)!;
+    const { key, running } = this.#knowledge.traits.get(filled.relation) ?? {};
+    return { ...traits, key, running: running && { ...running, fillsZeros: true } };
+  }
+}
+
+function isRecursive({ body }: Rule): boolean {
+  return body.some((literal) => isDerived(literal) && isInternal(literal.relation));
+}
+
+/** The relation that a rule merely copies, if it does. */
+function copiedBy({ head, body: [only, ...others] }: Rule): string | undefined {
+  if (!only || others.length > 0 || !isDerived(only) || only.negated) return undefined;
+  const copies =
+    namesOf(head).length === head.length && printLiteral({ ...only, terms: head }) === printLiteral(only);
+  return copies ? only.relation : undefined;
+}

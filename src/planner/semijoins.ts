@@ -1,0 +1,37 @@
+import { atom, isDerived, type Literal, namesOf, type Rule, variable } from '../language/index.js';
+import { type Branch, Decomposer } from './decompose.js';
+import { allVariables, isPositive } from './hypergraph.js';
+import type { Knowledge } from './knowledge.js';
+import { isInternal } from './plan.js';
+import { blankLoneVariables } from './simplify.js';
+
+/** Whether listing a tree would multiply the sizes of some of its parts. */
+export function multiplies({ children }: Branch): boolean {
+  return children.length > 1 || children.some(multiplies);
+}
+
+/**
+ * The view tree of a rule that gives a set. Where independent parts of a body only have to exist, each becomes
+ * a relation of its own, so that a postcode with a house and a shop is not found once for every such pair.
+ */
+export function withSemijoins(given: Rule, knowledge: Knowledge): Rule {
+  const { head, body } = blankLoneVariables(given, ({ relation }) => !isInternal(relation));
+  const hidden = allVariables(body).length - namesOf(head).length;
+  const recursive = body.some((literal) => isDerived(literal) && isInternal(literal.relation));
+  if (hidden < 2 || recursive || body.filter(isPositive).length < 3) return given;
+  const decomposer = new Decomposer(body, knowledge);
+  const root = decomposer.branch(namesOf(head));
+  const flatten = (branch: Branch): Literal[] => [
+    ...branch.listed,
+    ...branch.children.flatMap((child) => {
+      const part = flatten(child);
+      if (branch.children.length === 1) return part;
+      const key = child.key.map(variable);
+      return atom(
+        knowledge.nodes.addRules({ head: key, body: [...part, ...decomposer.guards(child.key, part)] }),
+        key,
+      );
+    }),
+  ];
+  return multiplies(root) ? { head, body: flatten(root) } : given;
+}

@@ -1,0 +1,106 @@
+import type { Numeric } from '../protocol/index.js';
+import type { Memory } from '../values/index.js';
+import { add, type Exact, negate, round, sumError } from './exact.js';
+
+/** What a component that has spilled is taken to cost on the JavaScript heap. */
+const SPILL_BYTES = 128;
+
+/**
+ * Payloads of one width, by slot. This is their sum and their zero, in every ring.
+ *
+ * A component is `high + low + spill`. The two doubles hold about 106 bits, which is enough for nearly all sums.
+ * Whatever an addition would round away goes to `spill`, outside the typed array.
+ */
+export class Payloads {
+  readonly width: number;
+  readonly #memory: Memory;
+  #parts: Float64Array;
+  readonly #spills = new Map<number, Exact>();
+
+  constructor(memory: Memory, width: number) {
+    this.width = width;
+    this.#memory = memory;
+    this.#parts = memory.allocate(Float64Array, 0);
+  }
+
+  /** Sets a payload to zero. Required before its slot is first used. */
+  reset(slot: number): void {
+    const end = (slot + 1) * this.width;
+    if (2 * end > this.#parts.length) this.#parts = this.#memory.reserve(this.#parts, 2 * end);
+    for (let at = end - this.width; at < end; at++) this.#zero(at);
+  }
+
+  /** Forgets every payload, and keeps storage for only a few. */
+  clear(): void {
+    for (const at of this.#spills.keys()) this.#zero(at);
+    if (this.#parts.length > 4096) this.#parts = this.#memory.resize(this.#parts, 0);
+  }
+
+  add(slot: number, payload: readonly Exact[], sign: number): void {
+    for (let i = 0; i < this.width; i++)
+      this.#add(slot * this.width + i, sign > 0 ? payload[i] : negate(payload[i]));
+  }
+
+  /** Adds a payload of another store of this width. */
+  addFrom(slot: number, other: Payloads, otherSlot: number): void {
+    for (let i = 0; i < this.width; i++) {
+      const [to, from] = [slot * this.width + i, otherSlot * this.width + i];
+      this.#add(to, other.#parts[2 * from]);
+      this.#add(to, other.#parts[2 * from + 1]);
+      if (other.#spills.size > 0) this.#add(to, other.#spills.get(from) ?? 0);
+    }
+  }
+
+  get(slot: number, component: number): Exact {
+    const at = slot * this.width + component;
+    const sum = add(this.#parts[2 * at], this.#parts[2 * at + 1]);
+    return this.#spills.size === 0 ? sum : add(sum, this.#spills.get(at) ?? 0);
+  }
+
+  isZero(slot: number): boolean {
+    for (let i = 0; i < this.width; i++) if (this.get(slot, i) !== 0) return false;
+    return true;
+  }
+
+  set(slot: number, component: number, value: Exact): void {
+    this.#zero(slot * this.width + component);
+    this.#add(slot * this.width + component, value);
+  }
+
+  read(slot: number, into: Exact[]): Exact[] {
+    for (let i = 0; i < this.width; i++) into[i] = this.get(slot, i);
+    return into;
+  }
+
+  /** `round(get(slot, component))`, without bigints where adding the two doubles does the rounding. */
+  rounded(slot: number, component: number): Numeric | undefined {
+    const at = slot * this.width + component;
+    const sum = this.#parts[2 * at] + this.#parts[2 * at + 1];
+    return Math.abs(sum) < 2 ** 53 && !this.#spills.has(at) ? sum + 0 : round(this.get(slot, component));
+  }
+
+  #add(at: number, term: Exact): void {
+    if (term === 0) return;
+    if (typeof term !== 'number') return this.#spill(at, term);
+    const parts = this.#parts;
+    const high = parts[2 * at] + term;
+    const carry = sumError(parts[2 * at], term, high);
+    const low = parts[2 * at + 1] + carry;
+    if (sumError(parts[2 * at + 1], carry, low) !== 0) return this.#spill(at, term);
+    parts[2 * at] = high;
+    parts[2 * at + 1] = low;
+  }
+
+  #spill(at: number, term: Exact): void {
+    const before = this.#spills.get(at);
+    const spill = add(before ?? 0, term);
+    this.#memory.charge(SPILL_BYTES * (Number(spill !== 0) - Number(before !== undefined)));
+    if (spill === 0) this.#spills.delete(at);
+    else this.#spills.set(at, spill);
+  }
+
+  #zero(at: number): void {
+    this.#parts[2 * at] = this.#parts[2 * at + 1] = 0;
+    if (this.#spills.size > 0 && this.#spills.delete(at)) this.#memory.charge(-SPILL_BYTES);
+  }
+}
