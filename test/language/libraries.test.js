@@ -82,6 +82,36 @@ const CASES = {
     ['(short "bike" ?p ?n)', 'bolt 8, spoke 14', ['add', 'bolt', ':part/stock', 100], 'spoke 14'],
     ['(lead-time "bike" ?d)', '13', ['cas', 'spoke', ':part/days', 10, 1], '9'],
   ],
+  'order-book': [
+    ['(vwap ?v)', '110000', ['cas', 'b3', ':bid/volume', 20, 40], '100000'],
+    ['(mst ?b ?v)', 'north 60000, south 70000', ['retractEntity', 'a2'], 'north -34000, south -24000'],
+    ['(psp ?v)', '5800', ['retractEntity', 'b1'], '2200'],
+    ['(axf ?b ?v)', 'north -40', ['cas', 'a2', ':ask/price', 3000, 3600], 'north -40, south 20'],
+    ['(bsp ?b ?v)', 'north 10000', ['cas', 'b1', ':bid/time', 1, 9], 'north -10000'],
+    [
+      '(bsv ?b ?v)',
+      'north 6050000000, south 1250000000',
+      ['retractEntity', 'b2'],
+      'north 1250000000, south 1250000000',
+    ],
+  ],
+  sales: [
+    [
+      '(cube ?r :all ?n)',
+      ':all 121, east 3, west 118',
+      ['cas', 'chur', ':store/region', 'east', 'west'],
+      ':all 121, west 121',
+    ],
+    ['(cube ?r "drinks" ?n)', ':all 103, east 3, west 100', ['retractEntity', 's1'], ':all 3, east 3'],
+    ['(small-sales-revenue ?n)', '3', ['cas', 's1', ':sale/quantity', 40, 4], ''],
+    ['(large-customer ?c 10 ?n)', 'ana 42', ['cas', 's3', ':sale/quantity', 1, 11], 'ana 42, ben 11'],
+  ],
+  regression: [
+    ['(price-model ?m)', '40 4 20', ['retractEntity', 'pier school'], ''],
+    ['(expected-price 75 4 ?p)', '420', ['cas', 'pier school', ':school/rating', 5, 4], '440'],
+    ['(district-model "harbour" ?m)', '140 4', ['cas', 'h4', ':home/price', 540, 590], '90 5'],
+    ['(area-price-correlation ?r)', '0.980580675690', ['retract', 'h1', ':home/area'], '0.981980506061'],
+  ],
   'points-to': [
     ['(points-to "result" ?o)', 'Item@2', ['retract', 'alias', ':var/copies'], ''],
     [
@@ -102,7 +132,7 @@ describe.each(Object.entries(CASES))('%s', (library, cases) => {
     const query = `[:find ${call.match(/\?\w+/g).join(' ')} :where ${call}]`;
     const print = (rows) =>
       rows
-        .map((row) => toEdn(row).replace(/["[\]]/g, ''))
+        .map((row) => toEdn(row).replace(/["[\]]|(?<=\.\d{12})\d+/g, ''))
         .sort()
         .join(', ');
     const first = await db.query(query);

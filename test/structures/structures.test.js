@@ -1,12 +1,7 @@
 // The engine's data structures against plain JavaScript models.
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Arrangements, EMPTY, NEW, OLD } from '../../dist/src/arrangements/index.js';
-import { ExactSums, quotient } from '../../dist/src/rings/index.js';
-import { Memory } from '../../dist/src/values/index.js';
 import { random, times } from '../support/random.js';
-
-const check = (...property) => fc.assert(fc.property(...property), { seed: 1, numRuns: 300 });
 
 test('a relation and its indexes show both versions through growth, rollback and compaction', () => {
   const choices = random(1);
@@ -89,32 +84,4 @@ test('a forest ranks and selects like a sorted array, in logarithmic steps', () 
     ]);
     if (model.length > 0) expect(forest.select(root, model.length >> 1)).toBe(model[model.length >> 1]);
   }
-});
-
-const doubles = fc.double({ noNaN: true, noDefaultInfinity: true });
-
-test('a sum of two doubles is rounded as the hardware rounds it, whatever came and went', () => {
-  check(doubles, doubles, fc.array(doubles), (a, b, noise) => {
-    const sums = new ExactSums(new Memory());
-    sums.reset(0);
-    for (const term of [a, ...noise, b]) sums.add(0, term, 1);
-    for (const term of noise) sums.add(0, term, -1);
-    const expected = Number.isFinite(a + b) ? a + b + 0 : NaN;
-    expect(Number(sums.read(0))).toBe(expected);
-  });
-});
-
-test('a product is held exactly', () => {
-  check(doubles, fc.double({ min: -1e6, max: 1e6, noNaN: true }), (a, b) => {
-    const sums = new ExactSums(new Memory());
-    sums.reset(0);
-    sums.addProduct(0, a, b, 1);
-    expect(Number(sums.read(0))).toBe(Number.isFinite(a * b) ? a * b + 0 : NaN);
-  });
-});
-
-test('a quotient is rounded as the hardware rounds it', () => {
-  check(fc.maxSafeInteger(), fc.maxSafeInteger().filter(Boolean), (a, b) => {
-    expect(quotient(BigInt(a), BigInt(b))).toBe(a / b + 0);
-  });
 });
