@@ -52,6 +52,10 @@ export class RulesOperator implements Operator {
   evaluate(): void {
     if (this.#templates.length > 0) {
       this.#context.readEveryAttribute();
+      // Their other inputs may change in the very transaction that brings the first attribute.
+      for (const { rule } of this.#templates)
+        for (const { relation } of rule.body.filter(isDerived))
+          if (!isInternal(relation)) this.#context.read(relation);
       this.#instantiate(this.#context.arrangements.attributes());
     }
     for (const headed of this.#rules) this.#followRecursion(headed);

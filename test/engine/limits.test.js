@@ -45,7 +45,7 @@ test.each([
 test.each([
   ['resultRows', '?a ?b ?c'],
   ['evaluationBytes', '?a ?b ?c'],
-  ['evaluationWork', '(count ?a)'],
+  ['evaluationWork', '(median ?a)'],
 ])('a cross product stops at %s, at first or later', async (limit, find) => {
   const facts = times(100, (i) => [i, ':n', i]);
   const db = await holding(facts, '', { limits: { [limit]: 100_000 } });

@@ -1,7 +1,7 @@
 import { keyword, uuid } from 'factflow';
 import { describe, expect, test } from 'vitest';
 import { Copy, sorted } from '../support/copy.js';
-import { adding, holding, retracting, rowsOf } from '../support/databases.js';
+import { adding, embedded, holding, retracting, rowsOf } from '../support/databases.js';
 import { times } from '../support/random.js';
 
 test('values sort by type and then by value, and strings by code point', async () => {
@@ -195,3 +195,13 @@ describe('pull', () => {
     });
   });
 });
+
+test.each(['a', 'b', 'c', 'd', 'e', 'f'])(
+  'a variable attribute, asked for by other clauses, sees the first transaction of a database (%s)',
+  async (tag) => {
+    const db = await embedded();
+    const copy = await Copy.of(db, `[:find ?e ?a :where [?e :tag "${tag}"] [?e ?a 7]]`);
+    const rows = await copy.after(db.transact([{ ':db/id': 1, ':tag': tag, ':n': 7 }]));
+    expect(rows).toEqual(sorted([[1, keyword(':n')]]));
+  },
+);
