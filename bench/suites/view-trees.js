@@ -8,21 +8,19 @@ import { follow, median, printTable, timed } from '../measure.js';
 
 const ROUNDS = 3;
 
-function housingWorkload(aggregate, postcodes, batches) {
+function housingWorkload(aggregate, postcodes, batches, batchSize) {
   const data = housing(postcodes, 10);
-  const rows = times(batches, () => times(100, (i) => data.row(data.names[i % data.names.length])));
-  const attributes = data.names
-    .flatMap((name) => Object.keys(data.row(name)))
-    .filter((key) => key !== ':db/id');
-  // Each batch adds 100 rows and takes away those of the batch before, so the scale stays the same.
-  const changes = rows.map((batch, i) => [
-    ...batch,
-    ...(rows[i - 1] ?? []).map((row) => ['retractEntity', row[':db/id']]),
-  ]);
+  const rows = times(batches, () => times(batchSize, (i) => data.row(data.names[i % data.names.length])));
+  const attributesOf = (row) => Object.keys(row).filter((key) => key !== ':db/id');
+  const retracting = (row) => attributesOf(row).map((name) => ['retract', row[':db/id'], name, row[name]]);
+  // Each batch takes away the rows of the batch before, so the scale stays the same.
+  const changes = rows.map((batch, i) => [...batch, ...(rows[i - 1] ?? []).flatMap(retracting)]);
+  const attributes = data.names.flatMap((name) => attributesOf(data.row(name)));
   return { attributes, load: data.ops, changes, keys: '', aggregate, join: HOUSING_JOIN };
 }
 
-function foreignKeyWorkload() {
+/** Each batch rewrites 500 orders, and moves `moves` customers to another city. */
+function foreignKeyWorkload(moves) {
   const choices = random(1);
   const order = (id) => ({
     ':db/id': 100_000 + id,
@@ -32,7 +30,10 @@ function foreignKeyWorkload() {
   return {
     attributes: [':city', ':customer', ':total'],
     load: [...times(20_000, (id) => ['add', id, ':city', id % 100]), ...times(200_000, order)],
-    changes: times(100, () => times(500, () => order(choices.below(200_000)))),
+    changes: times(200, () => [
+      ...times(500, () => order(choices.below(200_000))),
+      ...times(moves, () => ['add', choices.below(20_000), ':city', choices.below(100)]),
+    ]),
     keys: '?city',
     aggregate: '(sum ?total)',
     join: '[?c :city ?city] [?o :customer ?c] [?o :total ?total]',
@@ -56,9 +57,10 @@ async function measure({ attributes, load, changes, keys, aggregate, join }, lis
 
 const table = [];
 for (const [workload, definition] of Object.entries({
-  'Housing, sum': housingWorkload('(sum ?house0)', 2000, 21),
-  'Housing, cofactor': housingWorkload(`(cofactor ${HOUSING_VARIABLES.join(' ')})`, 200, 3),
-  'key to foreign key': foreignKeyWorkload(),
+  'Housing, sum': housingWorkload('(sum ?house0)', 2000, 61, 100),
+  'Housing, cofactor': housingWorkload(`(cofactor ${HOUSING_VARIABLES.join(' ')})`, 200, 3, 100),
+  'key to foreign key, both sides change': foreignKeyWorkload(50),
+  'key to foreign key, only orders change': foreignKeyWorkload(0),
 })) {
   const rounds = [];
   for (let round = 0; round < ROUNDS; round++) {

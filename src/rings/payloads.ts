@@ -43,17 +43,19 @@ export class Payloads {
 
   /** Adds a payload of another store of this width. */
   addFrom(slot: number, other: Payloads, otherSlot: number): void {
-    for (let i = 0; i < this.width; i++) {
-      const [to, from] = [slot * this.width + i, otherSlot * this.width + i];
-      this.#add(to, other.#parts[2 * from]);
-      this.#add(to, other.#parts[2 * from + 1]);
+    const { width } = this;
+    const parts = other.#parts;
+    for (let to = slot * width, from = otherSlot * width, end = to + width; to < end; to++, from++) {
+      this.#addDouble(to, parts[2 * from]);
+      if (parts[2 * from + 1] !== 0) this.#addDouble(to, parts[2 * from + 1]);
       if (other.#spills.size > 0) this.#add(to, other.#spills.get(from) ?? 0);
     }
   }
 
   get(slot: number, component: number): Exact {
     const at = slot * this.width + component;
-    const sum = add(this.#parts[2 * at], this.#parts[2 * at + 1]);
+    const low = this.#parts[2 * at + 1];
+    const sum = low === 0 ? this.#parts[2 * at] : add(this.#parts[2 * at], low);
     return this.#spills.size === 0 ? sum : add(sum, this.#spills.get(at) ?? 0);
   }
 
@@ -80,15 +82,20 @@ export class Payloads {
   }
 
   #add(at: number, term: Exact): void {
-    if (term === 0) return;
-    if (typeof term !== 'number') return this.#spill(at, term);
+    if (typeof term === 'number') this.#addDouble(at, term);
+    else this.#spill(at, term);
+  }
+
+  #addDouble(at: number, term: number): void {
     const parts = this.#parts;
     const high = parts[2 * at] + term;
     const carry = sumError(parts[2 * at], term, high);
-    const low = parts[2 * at + 1] + carry;
-    if (sumError(parts[2 * at + 1], carry, low) !== 0) return this.#spill(at, term);
+    if (carry !== 0) {
+      const low = parts[2 * at + 1] + carry;
+      if (sumError(parts[2 * at + 1], carry, low) !== 0) return this.#spill(at, term);
+      parts[2 * at + 1] = low;
+    }
     parts[2 * at] = high;
-    parts[2 * at + 1] = low;
   }
 
   #spill(at: number, term: Exact): void {

@@ -94,7 +94,8 @@ export class JoinView implements Sink {
     for (let at = 0; at < length; at += Math.max(width, 1)) {
       const payload = ring.one(this.#payload);
       let next = at + relation.arity;
-      for (const { lift, note } of lifts) {
+      for (let i = 0; i < lifts.length; i++) {
+        const { lift, note } = lifts[i];
         const value = exactOf(derivations[next++], dictionary);
         lift?.(payload, value);
         note?.(value);
