@@ -22,23 +22,31 @@ const PING_TIMEOUT_MS = 2000;
 
 /** A channel to one database of one server, with typed calls. */
 export class Connection {
+  /** For how many milliseconds a call is tried again while the server is away. */
+  readonly patience: number;
   readonly #client: Client;
   readonly #metadata = new Metadata();
   readonly #service = loadService();
 
-  private constructor(client: Client, database: string) {
+  private constructor(client: Client, database: string, patience: number) {
+    this.patience = patience;
     this.#client = client;
     this.#metadata.set(DATABASE_KEY, database);
   }
 
-  static async open(address: string, database: string): Promise<Connection> {
+  static async open(address: string, database: string, patience: number): Promise<Connection> {
     const client = createClient(address);
-    if (await becomesReady(client)) return new Connection(client, database);
+    if (await becomesReady(client)) return new Connection(client, database, patience);
     client.close();
     throw new FactflowError(
       'UNAVAILABLE',
       `no server answers at ${address}; start one with "factflow serve"`,
     );
+  }
+
+  /** Asking starts an attempt to connect, if none is under way. */
+  isReady(): boolean {
+    return this.#client.getChannel().getConnectivityState(true) === connectivityState.READY;
   }
 
   unary<Name extends keyof Methods>(name: Name, request: RequestOf<Name>): Promise<ResponseOf<Name>> {
@@ -102,7 +110,7 @@ function createClient(address: string): Client {
       // Otherwise channels to one address share a connection, and its back-off after a failure.
       'grpc.use_local_subchannel_pool': 1,
       'grpc.initial_reconnect_backoff_ms': 100,
-      'grpc.max_reconnect_backoff_ms': 2000,
+      'grpc.max_reconnect_backoff_ms': 1000,
       'grpc.enable_http_proxy': isLoopback(address) ? 0 : 1,
       'grpc.enable_retries': 0,
       'grpc.enable_channelz': 0,

@@ -21,6 +21,8 @@ export type {
   TransactOptions,
   Update,
   Value,
+  ViewDescription,
+  ViewOptions,
 } from '../../src/protocol/index.js';
 export { FactflowError, Keyword, keyword, Uuid, uuid } from '../../src/protocol/index.js';
 export { FactorisedResult } from './factorised.js';

@@ -2,8 +2,23 @@ import type { ClientReadableStream } from '@grpc/grpc-js';
 import type { FactflowError } from '../../src/protocol/index.js';
 import { fromStatus } from '../../src/protocol/wire/index.js';
 
+/** The messages of one call. */
+export interface Messages<T> {
+  /** Undefined at the end. One call at a time. */
+  next(): Promise<T | undefined>;
+  cancel(): void;
+}
+
+/** The messages that stand inside some others. */
+export function unwrapped<Outer, T>(messages: Messages<Outer>, unwrap: (message: Outer) => T): Messages<T> {
+  return {
+    next: () => messages.next().then((message) => (message === undefined ? undefined : unwrap(message))),
+    cancel: () => messages.cancel(),
+  };
+}
+
 /** Reads a response stream only as fast as it is asked to, so that a slow reader slows the server. */
-export class Responses<T> {
+export class Responses<T> implements Messages<T> {
   readonly #stream: ClientReadableStream<T>;
   #ended = false;
   #failure: FactflowError | undefined;
@@ -19,7 +34,6 @@ export class Responses<T> {
     });
   }
 
-  /** Undefined at the end. One call at a time. */
   async next(): Promise<T | undefined> {
     for (;;) {
       const message = this.#stream.read() as T | null;

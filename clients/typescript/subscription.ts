@@ -1,6 +1,8 @@
 import { FactflowError, type Row, type Subscription, type Update } from '../../src/protocol/index.js';
 import { decodeRows, type SubscribeResponse } from '../../src/protocol/wire/index.js';
-import type { Responses } from './responses.js';
+import type { Connection } from './connection.js';
+import { isLost, Outage } from './outage.js';
+import type { Messages } from './responses.js';
 
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
@@ -8,18 +10,31 @@ const DONE: Result = { done: true, value: undefined };
 /** Must call `cancel`, and resolve once the server knows. */
 type OnClose = (cancel: () => Promise<void>) => Promise<void>;
 
+export interface Feed {
+  readonly after: string | undefined;
+  readonly progress: boolean;
+  /** Starts a call that asks for bookmarks. */
+  readonly call: (after: string | undefined) => Messages<SubscribeResponse>;
+}
+
+/** A subscription that outlives its calls: when one is lost, the next starts from the last cursor. */
 export class RemoteSubscription implements Subscription {
   readonly #onClose: OnClose;
-  #responses: Responses<SubscribeResponse> | undefined;
-  /** The first message, which is read ahead to learn that the server has taken its snapshot. */
+  readonly #outage: Outage;
+  #feed!: Feed;
+  #cursor: string | undefined;
+  #messages: Messages<SubscribeResponse> | undefined;
+  /** The first message of a snapshot, which is read ahead to learn that the server has taken it. */
   #first: SubscribeResponse | undefined;
+  /** Settles when the latest call has been answered, or given up. */
   #started: Promise<unknown> = Promise.resolve();
   /** The start, and then the latest read: each read waits for the one before. */
   #latest: Promise<unknown> = Promise.resolve();
   #failure: Error | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(onClose: OnClose) {
+  constructor(connection: Connection, onClose: OnClose) {
+    this.#outage = new Outage(connection);
     this.#onClose = onClose;
   }
 
@@ -29,10 +44,10 @@ export class RemoteSubscription implements Subscription {
   }
 
   /** Resolves once the server has answered. */
-  async start(call: () => Responses<SubscribeResponse>): Promise<void> {
-    if (this.#closing) return;
-    this.#responses = call();
-    this.#first = await this.#responses.next();
+  start(feed: Feed): Promise<void> {
+    this.#feed = feed;
+    this.#cursor = feed.after;
+    return this.#connect();
   }
 
   next(): Promise<Result> {
@@ -45,7 +60,7 @@ export class RemoteSubscription implements Subscription {
   close(): Promise<void> {
     return (this.#closing ??= this.#onClose(async () => {
       await this.#started;
-      this.#responses?.cancel();
+      this.#messages?.cancel();
     }));
   }
 
@@ -58,10 +73,33 @@ export class RemoteSubscription implements Subscription {
     return this;
   }
 
+  /** `loss` is what ended the call before, if there was one. */
+  async #connect(loss?: FactflowError): Promise<void> {
+    for (;;) {
+      if (loss) await this.#outage.wait(loss.message, () => !this.#closing);
+      if (this.#closing) return;
+      try {
+        this.#messages = this.#feed.call(this.#cursor);
+        const first = await this.#messages.next();
+        this.#first = this.#cursor === undefined ? first : undefined;
+        return this.#outage.end();
+      } catch (error) {
+        if (!isLost(error)) throw error;
+        loss = error;
+      }
+    }
+  }
+
   async #read(): Promise<Result> {
     try {
       if (this.#failure) throw this.#failure;
-      return this.#closing ? DONE : { done: false, value: await this.#assemble() };
+      while (!this.#closing) {
+        const update = await this.#assemble().catch((error: unknown) => this.#reconnect(error));
+        if (!update) continue;
+        this.#cursor = update.cursor;
+        if (this.#feed.progress || !isBookmark(update)) return { done: false, value: update };
+      }
+      return DONE;
     } catch (error) {
       if (this.#closing) return DONE;
       void this.close();
@@ -69,10 +107,17 @@ export class RemoteSubscription implements Subscription {
     }
   }
 
+  async #reconnect(error: unknown): Promise<undefined> {
+    if (this.#closing || !isLost(error)) throw error;
+    const connected = this.#connect(error);
+    this.#started = connected.catch(() => undefined);
+    await connected;
+  }
+
   async #assemble(): Promise<Update> {
     const [added, removed]: Row[][] = [[], []];
     for (;;) {
-      const chunk = this.#first ?? (await this.#responses!.next());
+      const chunk = this.#first ?? (await this.#messages!.next());
       this.#first = undefined;
       if (!chunk) throw new FactflowError('UNAVAILABLE', 'the server ended the subscription');
       decodeRows(chunk.packedAdded, added);
@@ -85,4 +130,8 @@ export class RemoteSubscription implements Subscription {
         : update;
     }
   }
+}
+
+function isBookmark({ snapshot, added, removed, warnings }: Update): boolean {
+  return !snapshot && added.length + removed.length + warnings.length === 0;
 }

@@ -1,5 +1,13 @@
+import { randomBytes } from 'node:crypto';
 import type { ClientDuplexStream } from '@grpc/grpc-js';
-import { type Commit, FactflowError } from '../../src/protocol/index.js';
+import {
+  type Commit,
+  FactflowError,
+  type Identity,
+  MAX_ID_SECONDS,
+  messageOf,
+  toIdentity,
+} from '../../src/protocol/index.js';
 import {
   fromRefusal,
   fromStatus,
@@ -8,32 +16,55 @@ import {
   type TransactStreamResponse,
 } from '../../src/protocol/wire/index.js';
 import type { Connection } from './connection.js';
+import { isLost, Outage } from './outage.js';
 
 /** An open stream keeps the process alive, so an idle one is closed. */
 const IDLE_MS = 500;
+/** The server remembers the client's own ids for this much longer than the client's patience. */
+const SPARE_SECONDS = 300;
 
-interface Waiter {
+type Stream = ClientDuplexStream<TransactStreamRequest, TransactStreamResponse>;
+
+interface Unanswered {
+  readonly chunks: readonly Operations[];
+  readonly identity: Identity | undefined;
   readonly resolve: (commit: Commit) => void;
   readonly reject: (error: FactflowError) => void;
+  /** When it was first sent. */
+  sent?: number;
 }
 
-/** Sends transactions down one stream, which answers several times sooner than a call for each would. */
+/**
+ * Sends transactions down one stream, which answers several times sooner than a call for each would. If the stream is
+ * lost, all that are unanswered go down a new one, in order and under the same ids, so each commits once.
+ */
 export class TransactionStream {
   readonly #connection: Connection;
-  #stream: ClientDuplexStream<TransactStreamRequest, TransactStreamResponse> | undefined;
-  /** By the number of each transaction on the stream. */
-  readonly #waiters = new Map<number, Waiter>();
-  #sent = 0;
+  readonly #outage: Outage;
+  readonly #session = randomBytes(16).toString('base64url');
+  #stream: Stream | undefined;
+  /** By the number of each transaction, in order. */
+  readonly #unanswered = new Map<number, Unanswered>();
+  #count = 0;
+  #waitingForServer = false;
   #idle: NodeJS.Timeout | undefined;
 
   constructor(connection: Connection) {
     this.#connection = connection;
+    this.#outage = new Outage(connection);
   }
 
-  send(chunks: readonly Operations[], id = ''): Promise<Commit> {
-    const stream = this.#stream ?? this.#open();
-    chunks.forEach((chunk, i) => stream.write({ ...chunk, id, more: i < chunks.length - 1 }));
-    return new Promise((resolve, reject) => this.#waiters.set(this.#sent++, { resolve, reject }));
+  send(chunks: readonly Operations[], id: string | undefined): Promise<Commit> {
+    return new Promise((resolve, reject) => {
+      const transaction = {
+        chunks,
+        identity: id === undefined ? this.#ownIdentity() : toIdentity(id),
+        resolve,
+        reject,
+      };
+      this.#unanswered.set(this.#count++, transaction);
+      if (!this.#waitingForServer) this.#write(transaction);
+    });
   }
 
   /** Requires that every transaction has been answered. */
@@ -43,38 +74,71 @@ export class TransactionStream {
     this.#stream = undefined;
   }
 
-  #open(): ClientDuplexStream<TransactStreamRequest, TransactStreamResponse> {
+  #ownIdentity(): Identity | undefined {
+    const { patience } = this.#connection;
+    const seconds = Math.min(Math.ceil(patience / 1000) + SPARE_SECONDS, MAX_ID_SECONDS);
+    return patience > 0 ? { id: `${this.#session}.${this.#count}`, seconds, resent: false } : undefined;
+  }
+
+  #write(transaction: Unanswered): void {
+    const { chunks, identity, sent } = transaction;
+    const stream = this.#stream ?? this.#open();
+    const fields = { id: identity?.id ?? '', idSeconds: identity?.seconds ?? 0, resent: sent !== undefined };
+    chunks.forEach((chunk, i) => stream.write({ ...chunk, ...fields, more: i < chunks.length - 1 }));
+    transaction.sent ??= Date.now();
+  }
+
+  #open(): Stream {
     const stream = (this.#stream = this.#connection.duplex('TransactStream'));
-    const abandon = (error: FactflowError): void => {
-      if (this.#stream !== stream) return;
-      for (const { reject } of this.#waiters.values()) reject(error);
-      this.#waiters.clear();
-      this.close();
-    };
+    const lose = (error: FactflowError): void => void (this.#stream === stream && this.#recover(error));
     stream.on(
       'data',
       (response: TransactStreamResponse) => this.#stream === stream && this.#answer(response),
     );
-    stream.on('error', (error) => abandon(lostOr(fromStatus(error))));
+    stream.on('error', (error) => lose(fromStatus(error)));
     stream.on('status', () =>
-      abandon(new FactflowError('UNAVAILABLE', 'the server ended the stream of transactions')),
+      lose(new FactflowError('UNAVAILABLE', 'the server ended the stream of transactions')),
     );
-    this.#idle = setTimeout(() => this.#waiters.size === 0 && this.close(), IDLE_MS).unref();
+    this.#idle = setTimeout(() => this.#unanswered.size === 0 && this.close(), IDLE_MS).unref();
     return stream;
   }
 
   #answer({ tx, refusal }: TransactStreamResponse): void {
-    const oldest = this.#sent - this.#waiters.size;
-    const waiter = this.#waiters.get(oldest);
-    this.#waiters.delete(oldest);
-    if (refusal) waiter?.reject(fromRefusal(refusal));
-    else waiter?.resolve({ tx: Number(tx) });
-    if (this.#waiters.size === 0) this.#idle?.refresh();
+    const oldest = this.#count - this.#unanswered.size;
+    const transaction = this.#unanswered.get(oldest);
+    this.#unanswered.delete(oldest);
+    this.#outage.end();
+    if (refusal) transaction?.reject(fromRefusal(refusal));
+    else transaction?.resolve({ tx: Number(tx) });
+    if (this.#unanswered.size === 0) this.#idle?.refresh();
+  }
+
+  async #recover(cause: FactflowError): Promise<void> {
+    this.close();
+    if (this.#unanswered.size === 0) return;
+    if (!isLost(cause)) return this.#abandon(cause);
+    this.#waitingForServer = true;
+    try {
+      await this.#outage.wait(cause.message);
+      if ([...this.#unanswered.values()].some(mayBeForgotten)) throw cause;
+      for (const transaction of this.#unanswered.values()) this.#write(transaction);
+    } catch (error) {
+      const advice =
+        'the transaction may or may not have been committed; one with an id is safe to send again';
+      this.#abandon(new FactflowError('UNAVAILABLE', `${messageOf(error)}: ${advice}`));
+    } finally {
+      this.#waitingForServer = false;
+    }
+  }
+
+  #abandon(error: FactflowError): void {
+    for (const { reject } of this.#unanswered.values()) reject(error);
+    this.#unanswered.clear();
+    this.#outage.end();
   }
 }
 
-function lostOr(error: FactflowError): FactflowError {
-  if (error.code !== 'UNAVAILABLE' && error.code !== 'CANCELLED') return error;
-  const advice = 'the transaction may or may not have been committed; one with an id is safe to send again';
-  return new FactflowError('UNAVAILABLE', `${error.message}: ${advice}`);
+/** Whether the server may no longer know the id, so that a copy could commit a second time. */
+function mayBeForgotten({ identity, sent }: Unanswered): boolean {
+  return sent !== undefined && Date.now() - sent > 1000 * ((identity?.seconds ?? 0) - SPARE_SECONDS / 2);
 }

@@ -27,6 +27,11 @@ export class Arena {
     return start;
   }
 
+  /** Makes room at once for blocks of so many entries in all, and for a few more. */
+  reserve(entries: number): void {
+    this.data = this.#memory.resize(this.data, this.#top + Math.ceil(entries * 1.125) * ENTRY_WIDTH);
+  }
+
   release(block: number, order: number): void {
     this.data[block] = this.#free[order];
     this.#free[order] = block;

@@ -12,6 +12,8 @@ interface Entry {
 
 /** The indexes of all relations. Each is built on first need, shared by key and counted by reference. */
 export class Followers {
+  /** The part of the meter's work that went into building indexes. */
+  work = 0;
   readonly #memory: Memory;
   readonly #meter: Meter;
   readonly #entries = new WeakMap<Relation, Map<string, Entry>>();
@@ -45,8 +47,9 @@ export class Followers {
     try {
       const follower = create(memory);
       if ('link' in follower) {
+        const before = this.#meter.work;
         follower.load(relation.scan());
-        this.#meter.work += follower.size;
+        this.work += (this.#meter.work += follower.size) - before;
         relation.followers.push(follower);
       } else {
         follower.seal();

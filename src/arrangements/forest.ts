@@ -2,7 +2,7 @@
 // A node holds an item, its multiplicity and the multiplicities of its whole subtree, so that adding,
 // ranking and selecting all take logarithmic time. This is the one ordered structure of the engine: it
 // serves min, max and median, windows, and comparisons.
-import type { Memory } from '../values/index.js';
+import { type Archive, Journal, type Memory, type Persistent } from '../values/index.js';
 import type { Meter } from './meter.js';
 
 /** The root of a tree with no items. */
@@ -15,7 +15,7 @@ const RETAINED = 256;
 
 export type Comparator = (a: number, b: number) => number;
 
-export class Forest {
+export class Forest implements Persistent {
   /** The nodes of all trees. */
   size = 0;
   readonly #memory: Memory;
@@ -27,6 +27,8 @@ export class Forest {
   #top = 1;
   /** The first unused node, whose left link is the next. */
   #vacant = EMPTY;
+  /** Every node that changes is then refreshed or deleted, and is marked there. */
+  readonly #journal = new Journal();
 
   /** `onRefresh` is called for each node whose subtree has changed, after its children, to keep sums of its own. */
   constructor(memory: Memory, meter: Meter, compare: Comparator, onRefresh?: (node: number) => void) {
@@ -132,6 +134,13 @@ export class Forest {
     this.size = 0;
   }
 
+  persist(archive: Archive): void {
+    [this.size, this.#top, this.#vacant] = archive.value('counts', [this.size, this.#top, this.#vacant]);
+    const extent = { length: this.#top, journal: this.#journal, memory: this.#memory };
+    this.#links = archive.records('links', this.#links, { ...extent, width: LINK_WIDTH });
+    this.#weights = archive.records('weights', this.#weights, { ...extent, width: WEIGHT_WIDTH });
+  }
+
   #add(node: number, item: number, weight: number): number {
     this.#meter.work++;
     if (node === EMPTY) return this.#create(item, weight);
@@ -165,6 +174,7 @@ export class Forest {
   #delete(node: number): number {
     const left = this.#child(node, LEFT);
     const right = this.#child(node, RIGHT);
+    this.#journal.mark(node);
     this.#links[node * LINK_WIDTH + HEIGHT] = 0;
     this.#setChild(node, LEFT, this.#vacant);
     this.#vacant = node;
@@ -209,6 +219,7 @@ export class Forest {
     const right = this.#child(node, RIGHT);
     this.#links[node * LINK_WIDTH + HEIGHT] = 1 + Math.max(this.#height(left), this.#height(right));
     this.#weights[node * WEIGHT_WIDTH + TOTAL] = this.total(left) + this.#weight(node) + this.total(right);
+    this.#journal.mark(node);
     this.#onRefresh?.(node);
     return node;
   }

@@ -18,6 +18,8 @@ const START = ENTRY;
 const EXTENT = 2;
 const LENGTH_MASK = MAX_ROWS;
 const ORDER_SHIFT = 27;
+/** The start of a group that has no block yet. */
+const UNPLACED = -1;
 
 export class HashIndex implements Follower {
   readonly table: Table;
@@ -150,7 +152,43 @@ export class HashIndex implements Follower {
     this.#positions = this.#memory.resize(this.#positions, this.table.top);
     this.#keys = undefined;
     this.size = 0;
-    for (let i = 0; i < rows.length; i++) this.link(rows[i]);
+    if (this.#columns.length === 1) this.#sort(rows, this.#columns[0]);
+    else for (let i = 0; i < rows.length; i++) this.link(rows[i]);
+  }
+
+  /** A counting sort, so that no block has to grow or move. */
+  #sort(rows: Int32Array, column: number): void {
+    const { table, arena } = this;
+    const [slots, positions] = [this.#slots, this.#positions];
+    const span = table.span(rows, column);
+    if (Slots.areDense(rows.length, span)) slots.prepare(rows.length, span);
+    for (let i = 0; i < rows.length; i++) {
+      const key = table.cell(rows[i], column);
+      let group = slots.find(key);
+      if (group === NO_GROUP) {
+        group = slots.insert(key, UNPLACED);
+        slots.data[group + EXTENT] = 0;
+      }
+      positions[rows[i]] = slots.data[group + EXTENT]++;
+    }
+    slots.fit();
+    const { data } = slots;
+    let entries = 0;
+    for (let group = 0; group < data.length; group += SLOT_WIDTH)
+      if (data[group + START] !== 0) entries += 1 << orderFor(data[group + EXTENT]);
+    arena.reserve(entries);
+    for (let group = 0; group < data.length; group += SLOT_WIDTH) {
+      if (data[group + START] === 0) continue;
+      const order = orderFor(data[group + EXTENT]);
+      data[group + START] = arena.allocate(order);
+      data[group + EXTENT] |= order << ORDER_SHIFT;
+    }
+    for (let i = 0; i < rows.length; i++) {
+      const row = rows[i];
+      const start = data[slots.find(table.cell(row, column)) + START];
+      this.#put(start, positions[row], row, table.cell(row, this.#carried));
+    }
+    this.size = rows.length;
   }
 
   #groupOf(row: number): number {
@@ -190,3 +228,7 @@ export class HashIndex implements Follower {
 }
 
 const NO_ROWS = new Int32Array(0);
+
+function orderFor(length: number): number {
+  return 32 - Math.clz32(length - 1);
+}

@@ -1,5 +1,5 @@
 import type { Datum } from '../protocol/index.js';
-import { Memory } from '../values/index.js';
+import { type Archive, Memory, type Persistent } from '../values/index.js';
 import type { Attribute } from './attribute.js';
 import { type Comparator, Forest } from './forest.js';
 import { HashIndex } from './hash-index.js';
@@ -13,11 +13,14 @@ import { Table } from './table.js';
 /**
  * All that one owner holds: tables of its own, and references to what is shared. `release` gives back
  * everything at once, so an owner that failed halfway needs no clean-up of its own.
+ *
+ * It also saves and loads what its owner keeps. That goes by the order in which the parts were made.
  */
-export class Lease {
+export class Lease implements Persistent {
   readonly memory: Memory;
   readonly #arrangements: Arrangements;
   readonly #undo: (() => void)[] = [];
+  readonly #parts: Persistent[] = [];
 
   constructor(arrangements: Arrangements) {
     this.#arrangements = arrangements;
@@ -25,11 +28,11 @@ export class Lease {
   }
 
   table(arity: number, fields = 0): Table {
-    return this.#hold(new Table(this.memory, arity, fields));
+    return this.#hold(this.keep(new Table(this.memory, arity, fields)));
   }
 
   relation(arity: number, fields = 0): Relation {
-    return this.#hold(new Relation(this.memory, arity, fields));
+    return this.#hold(this.keep(new Relation(this.memory, arity, fields)));
   }
 
   /** Ordered multisets of cells. */
@@ -40,7 +43,17 @@ export class Lease {
 
   /** Ordered multisets of other integers, such as row numbers. */
   forest(compare: Comparator, onRefresh?: (node: number) => void): Forest {
-    return new Forest(this.memory, this.#arrangements.meter, compare, onRefresh);
+    return this.keep(new Forest(this.memory, this.#arrangements.meter, compare, onRefresh));
+  }
+
+  /** Adds state that outlasts a transaction, and is not a table or a forest. */
+  keep<T extends Persistent>(part: T): T {
+    this.#parts.push(part);
+    return part;
+  }
+
+  persist(archive: Archive): void {
+    this.#parts.forEach((part, place) => part.persist(archive.within(place)));
   }
 
   /** The cell of a constant, which stays valid for as long as the lease. */

@@ -1,4 +1,4 @@
-import { Dictionary, Memory } from '../values/index.js';
+import { type Archive, Dictionary, Memory, type Persistent } from '../values/index.js';
 import { Attribute } from './attribute.js';
 import { Followers } from './followers.js';
 import { Lease } from './lease.js';
@@ -30,7 +30,7 @@ const SWEEP_FLOOR = 1024;
 const BYTES_PER_ENTRY = 256;
 
 /** The state of one database: its dictionary, its attributes and everything derived from them. */
-export class Arrangements {
+export class Arrangements implements Persistent {
   readonly memory = new Memory();
   readonly meter = new Meter();
   readonly followers = new Followers(this.memory, this.meter);
@@ -126,6 +126,20 @@ export class Arrangements {
       }
     }
     return census;
+  }
+
+  /** The dictionary and the attributes. Their names here are part of the store's format. */
+  persist(archive: Archive): void {
+    this.dictionary.persist(archive.within('dictionary'));
+    const used = Array.from(this.attributes(), ({ name, declaration }) => ({ name, declaration }));
+    for (const { name, declaration } of archive.value('attributes', used)) {
+      const attribute = this.retain(name);
+      attribute.declaration = declaration;
+      attribute.facts.persist(archive.within(name));
+      this.releaseAttribute(name);
+    }
+    const { weight, cost, dropped } = archive.value('sweep', { ...this.#swept, dropped: this.#dropped });
+    [this.#swept, this.#dropped] = [{ weight, cost }, dropped];
   }
 
   #lapse(): void {

@@ -168,6 +168,16 @@ export class Relation extends Table implements Delta {
     this.#finish(OLD);
   }
 
+  protected override adopt(rows: Int32Array): void {
+    super.adopt(rows);
+    this.states = this.memory.resize(this.states, this.top);
+    for (let i = 0; i < rows.length; i++) this.states[rows[i]] = AT_REST;
+    this.count = this.listed = rows.length;
+    // It stays known as one that has had rows, also if none is left.
+    this.changes = 1;
+    for (const follower of this.followers) follower.load(rows);
+  }
+
   protected override extend(): number {
     this.states = this.memory.reserve(this.states, this.top + 1);
     return super.extend();

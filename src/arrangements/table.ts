@@ -1,6 +1,15 @@
 import { exhausted, plural } from '../protocol/index.js';
-import { ENTRY, fold, type Memory, NO_SLOT, Slots } from '../values/index.js';
-import { IntList } from './int-list.js';
+import {
+  type Archive,
+  ENTRY,
+  fold,
+  Journal,
+  type Memory,
+  NO_SLOT,
+  type Persistent,
+  Slots,
+} from '../values/index.js';
+import { FreeList } from './free-list.js';
 
 export const NO_ROW = -1;
 export const MAX_ROWS = 2 ** 27 - 1;
@@ -45,7 +54,7 @@ export function printOf(tuple: Tuple, offset: number, arity: number): number {
  * A tuple is known by its row number, which stays the same until it is deleted. Row r is at
  * `cells[r * stride]`: first its columns, then its fields.
  */
-export class Table {
+export class Table implements Persistent {
   readonly arity: number;
   readonly stride: number;
   cells: Int32Array;
@@ -55,7 +64,8 @@ export class Table {
   limit = NO_LIMIT;
   protected readonly memory: Memory;
   readonly #slots: Slots;
-  readonly #vacant: IntList;
+  readonly #vacant: FreeList;
+  readonly #journal = new Journal();
 
   constructor(memory: Memory, arity: number, fields = 0) {
     this.memory = memory;
@@ -63,7 +73,7 @@ export class Table {
     this.stride = arity + fields;
     this.cells = memory.allocate(Int32Array, 0);
     this.#slots = new Slots(memory, SLOT_WIDTH);
-    this.#vacant = new IntList(memory);
+    this.#vacant = new FreeList(memory);
   }
 
   get size(): number {
@@ -79,11 +89,13 @@ export class Table {
   }
 
   setField(row: number, field: number, value: number): void {
+    this.#journal.mark(row);
     this.cells[row * this.stride + this.arity + field] = value;
   }
 
   /** Adds to a field and returns the sum. */
   addField(row: number, field: number, amount: number): number {
+    this.#journal.mark(row);
     return (this.cells[row * this.stride + this.arity + field] += amount);
   }
 
@@ -117,6 +129,7 @@ export class Table {
     for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
     for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
     this.#slots.insert(print, row + 1);
+    this.#journal.mark(row);
     return row;
   }
 
@@ -146,6 +159,32 @@ export class Table {
     });
   }
 
+  /** How far apart the least and the greatest cell of a column are, among some rows. */
+  span(rows: Int32Array, column: number): number {
+    let [least, most] = [2 ** 31, -(2 ** 31)];
+    for (let i = 0; i < rows.length; i++) {
+      least = Math.min(least, this.cell(rows[i], column));
+      most = Math.max(most, this.cell(rows[i], column));
+    }
+    return Math.max(1, most - least + 1);
+  }
+
+  persist(archive: Archive): void {
+    this.top = archive.value('top', this.top);
+    const extent = { length: this.top, journal: this.#journal, width: this.stride, memory: this.memory };
+    this.cells = archive.records('rows', this.cells, extent);
+    this.#vacant.persist(archive.within('vacant'));
+    if (archive.loading) this.adopt(this.#vacant.complement(this.top));
+  }
+
+  /** Takes in rows whose cells have been loaded. */
+  protected adopt(rows: Int32Array): void {
+    const { cells, arity, stride } = this;
+    this.#slots.prepare(rows.length, arity === 1 ? this.span(rows, 0) : Infinity);
+    for (let i = 0; i < rows.length; i++)
+      this.#slots.insert(printOf(cells, rows[i] * stride, arity), rows[i] + 1);
+  }
+
   /** Makes room for a row number that has not been used yet. */
   protected extend(): number {
     if (this.top >= this.limit.rows) throw exhausted(this.limit.message);
@@ -159,6 +198,7 @@ export class Table {
     const { cells, stride } = this;
     this.cells = this.memory.allocate(Int32Array, this.size * stride);
     this.memory.free(cells);
+    this.#journal.markAll();
     this.top = 0;
     this.#vacant.clear();
     for (let at = ENTRY; at < data.length; at += SLOT_WIDTH) {

@@ -5,6 +5,7 @@ import { Command, CommanderError } from 'commander';
 import { printable, toFactflowError } from '../protocol/index.js';
 import { packageFile } from '../protocol/package-root.js';
 import { addDemo } from './demo.js';
+import { addMaintenance } from './maintenance.js';
 import { addServe } from './serve.js';
 
 const [REFUSED, WRONG_USAGE] = [1, 2];
@@ -19,6 +20,7 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 const program = new Command('factflow').description(description).version(version).exitOverride();
 addServe(program);
 addDemo(program);
+addMaintenance(program);
 
 try {
   await program.parseAsync();

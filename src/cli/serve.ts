@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { DEFAULT_LIMITS, type Limits } from '../database/index.js';
+import { DEFAULT_LIMITS, type Limits, type Tuning } from '../database/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
 import { startServer } from '../server/index.js';
+import { parseAddress, parseDuration, parseSize } from './arguments.js';
 
-interface ServeFlags {
+interface ServeFlags extends Omit<Tuning, 'limits'> {
   readonly dir?: string;
   readonly listen: string;
   readonly insecure?: boolean;
@@ -25,15 +26,30 @@ export function addServe(program: Command): void {
       '--insecure',
       'allow an address that other machines can reach, although there is no authentication',
     )
+    .option(
+      '--retention <duration>',
+      'how far back asOf and cursors reach, as in 90s, 15m, 12h or 7d (default: 1h)',
+      parseDuration,
+    )
+    .option(
+      '--retention-bytes <size>',
+      'the most history that a database keeps (default: 1GiB, or 32MiB without --dir)',
+      parseSize,
+    )
+    .option(
+      '--checkpoint-bytes <size>',
+      'how much log a checkpoint waits for, unless a minute passes (default: 16MiB)',
+      parseSize,
+    )
     .option('--limit <name=number>', `change one of ${Object.keys(DEFAULT_LIMITS).join(', ')}`, parseLimit)
     .addHelpText('after', '\nExample:\n  factflow serve --dir ./data')
-    .action(async ({ dir, listen, insecure, limit }: ServeFlags) => {
+    .action(async ({ dir, listen, insecure, limit, ...tuning }: ServeFlags) => {
       if (!insecure && !isLoopback(listen)) {
         command.error(
           `error: anyone who can reach ${listen} could read and write all data; pass --insecure to allow that`,
         );
       }
-      const server = await startServer({ dir, listen, limits: limit });
+      const server = await startServer({ dir, listen, limits: limit, ...tuning });
       const signalled = untilSignalled();
       if (dir === undefined)
         console.error('without --dir, all data is kept in memory and lost when the server stops');
@@ -52,13 +68,6 @@ function untilSignalled(): Promise<void> {
     };
     process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   });
-}
-
-function parseAddress(text: string): string {
-  const port = /^(?:[\w.-]+|\[[\da-f:.]+\]):(\d{1,5})$/i.exec(text)?.[1];
-  if (port === undefined || Number(port) > 65535)
-    throw new InvalidArgumentError('Write HOST:PORT, as in 127.0.0.1:7411.');
-  return text;
 }
 
 function parseLimit(text: string, earlier?: Partial<Limits>): Partial<Limits> {

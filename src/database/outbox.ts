@@ -1,4 +1,5 @@
-import { type FactflowError, type Row, type Subscription, toEdn, type Update } from '../protocol/index.js';
+import type { FactflowError, Subscription, Update } from '../protocol/index.js';
+import { Merged } from './merged.js';
 
 /** A reader with more than this waiting has fallen behind, and its updates are merged. */
 const MAX_WAITING_UPDATES = 1024;
@@ -7,35 +8,11 @@ const MAX_WAITING_ROWS = 250_000;
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
-/** Several updates as one. A row that came and went is in neither set, so it never outgrows two results. */
-class Merged {
-  readonly #added = new Map<string, Row>();
-  readonly #removed = new Map<string, Row>();
-  readonly #warnings = new Set<string>();
-  #position = { tx: 0, cursor: '' };
-
-  absorb({ tx, cursor, added, removed, warnings }: Update): void {
-    const toggle = (rows: readonly Row[], into: Map<string, Row>, opposite: Map<string, Row>): void => {
-      for (const row of rows) {
-        const key = toEdn(row);
-        if (!opposite.delete(key)) into.set(key, row);
-      }
-    };
-    toggle(removed, this.#removed, this.#added);
-    toggle(added, this.#added, this.#removed);
-    for (const warning of warnings) this.#warnings.add(warning);
-    this.#position = { tx, cursor };
-  }
-
-  toUpdate(): Update {
-    const [added, removed] = [[...this.#added.values()], [...this.#removed.values()]];
-    return { ...this.#position, snapshot: false, added, removed, warnings: [...this.#warnings] };
-  }
-}
-
 /** The updates on their way to one reader. The database never waits for it. */
 export class Outbox implements Subscription {
   readonly #onClose: () => Promise<void>;
+  /** What a resumed reader missed, latest first. */
+  #missed: Update[] = [];
   #waiting: Update[] = [];
   #waitingRows = 0;
   /** All that came after `#waiting`, once the reader has fallen behind. */
@@ -50,6 +27,18 @@ export class Outbox implements Subscription {
 
   get ended(): boolean {
     return this.#ended;
+  }
+
+  /** Whether its reader has taken all updates and asked for another. */
+  get drained(): boolean {
+    return this.#readers.length > 0;
+  }
+
+  /** Requires that nothing has been pushed yet. These updates are never merged, and do not count as waiting. */
+  startWith(missed: readonly Update[]): void {
+    if (this.#ended) return;
+    this.#missed = missed.toReversed();
+    for (const reader of this.#readers.splice(0, missed.length)) reader(this.next());
   }
 
   push(value: Update): void {
@@ -81,6 +70,7 @@ export class Outbox implements Subscription {
   }
 
   close(): Promise<void> {
+    this.#missed = [];
     this.#waiting = [];
     this.#merged = this.#failure = undefined;
     this.end();
@@ -97,6 +87,7 @@ export class Outbox implements Subscription {
   }
 
   #take(): Update | undefined {
+    if (this.#missed.length > 0) return this.#missed.pop();
     const first = this.#waiting.shift();
     if (first) {
       this.#waitingRows -= weight(first);

@@ -5,7 +5,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Commit, FactflowError, messageOf, toFactflowError } from '../protocol/index.js';
 import type { Log } from '../storage/index.js';
-import { type Command, decodeCommand, encodeCommand, type Transaction } from './commands.js';
+import { type Command, encodeCommand, type Transaction } from './commands.js';
 import type { State } from './state.js';
 
 const MAX_GROUP_RECORDS = 4096;
@@ -17,7 +17,7 @@ const WORK_PER_TURN = 100_000;
 interface Task {
   /** What to log first. Only a transaction can say so before the tasks ahead of it have run. */
   readonly command?: Transaction | (() => Command | undefined);
-  readonly run: (command: Command | undefined) => void;
+  readonly run: (command: Command | undefined, time: number) => Promise<void> | void;
   readonly fail: (error: FactflowError) => void;
   next?: Task;
 }
@@ -28,6 +28,8 @@ interface Prepared {
 }
 
 export class Sequencer {
+  /** Called with the size of some records once they are logged and applied, when the state reflects the whole log. */
+  onLogged: ((bytes: number, records: number) => void) | undefined;
   readonly #state: State;
   readonly #log: Log | undefined;
   #first: Task | undefined;
@@ -41,24 +43,16 @@ export class Sequencer {
     this.#log = log;
   }
 
-  async recover(): Promise<void> {
-    for await (const record of this.#log?.replay() ?? []) {
-      const command = decodeCommand(record);
-      try {
-        this.#state.apply(command);
-      } catch (error) {
-        // A transaction that was refused when it was logged is refused again.
-        if (command.kind !== 'transact' || !(error instanceof FactflowError)) throw error;
-      }
-      this.#state.reclaim();
-    }
+  /** Whether the state is what a replay of the log would give. */
+  get sound(): boolean {
+    return this.#broken === undefined;
   }
 
   write(command: NonNullable<Task['command']>): Promise<Commit> {
     return new Promise((resolve, fail) => {
       this.#enqueue({
         command,
-        run: (logged) => resolve({ tx: logged ? this.#apply(logged) : this.#state.tx }),
+        run: (logged, time) => resolve({ tx: logged ? this.#apply(logged, time) : this.#state.tx }),
         fail,
       });
     });
@@ -67,6 +61,11 @@ export class Sequencer {
   /** Runs an action after all earlier calls have taken effect, and before any later one does. */
   read<T>(action: () => T): Promise<T> {
     return new Promise((resolve, fail) => this.#enqueue({ run: () => resolve(action()), fail }));
+  }
+
+  /** As `read`, for an action that has to wait for the disk. Later calls wait with it. */
+  readSlowly<T>(action: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, fail) => this.#enqueue({ run: () => action().then(resolve), fail }));
   }
 
   #enqueue(task: Task): void {
@@ -82,11 +81,13 @@ export class Sequencer {
     let [tasks, work] = [0, this.#state.work];
     while (this.#first) {
       const records: Uint8Array[] = [];
-      let group = this.#takeGroup(records);
+      const time = Date.now();
+      let group = this.#takeGroup(records, time);
       try {
         if (records.length > 0) await this.#log!.append(records);
       } catch (error) {
         for (const { task } of group) task.fail(toFactflowError(error));
+        this.#state.abandon();
         group = [];
       }
       for (const { task, command } of group) {
@@ -95,19 +96,25 @@ export class Sequencer {
           [tasks, work] = [0, this.#state.work];
         }
         try {
-          task.run(command);
+          const running = task.run(command, time);
+          if (running) await running;
         } catch (error) {
           task.fail(toFactflowError(error));
         }
         this.#state.reclaim();
       }
+      if (records.length > 0 && group.length > 0)
+        this.onLogged?.(
+          records.reduce((bytes, { length }) => bytes + length, 0),
+          records.length,
+        );
     }
     this.#last = undefined;
     this.#draining = false;
   }
 
   /** The next task, and the transactions right behind it if it is logged. It adds their records. */
-  #takeGroup(records: Uint8Array[]): Prepared[] {
+  #takeGroup(records: Uint8Array[], time: number): Prepared[] {
     const group: Prepared[] = [];
     let bytes = 0;
     do {
@@ -116,8 +123,7 @@ export class Sequencer {
       try {
         if (task.command && this.#broken) throw this.#broken;
         const command = typeof task.command === 'function' ? task.command() : task.command;
-        if (command && this.#log)
-          bytes += records[records.push(encodeCommand(command, Date.now())) - 1].length;
+        if (command && this.#log) bytes += records[records.push(encodeCommand(command, time)) - 1].length;
         group.push({ task, command });
       } catch (error) {
         task.fail(toFactflowError(error));
@@ -131,10 +137,10 @@ export class Sequencer {
     return group;
   }
 
-  #apply(command: Command): number {
+  #apply(command: Command, time: number): number {
     if (this.#broken) throw this.#broken;
     try {
-      return this.#state.apply(command);
+      return this.#state.apply(command, time);
     } catch (error) {
       if (error instanceof FactflowError || !this.#log) throw error;
       const message = `a logged command could not be applied, so writes are refused until a restart: ${messageOf(error)}`;

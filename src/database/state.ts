@@ -1,14 +1,18 @@
 import { Arrangements, type Attribute } from '../arrangements/index.js';
-import { Engine, type Limits } from '../dataflow/index.js';
-import { define, type Definition, parseRules, RuleSet } from '../language/index.js';
-import type { Batch, Declaration, QueryResult, Stats } from '../protocol/index.js';
-import { Answer, type Question } from './answer.js';
+import { type Dataflow, Engine } from '../dataflow/index.js';
+import { RuleSet } from '../language/index.js';
+import type { Batch, Declaration, Stats, ViewRequest } from '../protocol/index.js';
+import type { Archive, Persistent } from '../values/index.js';
+import { type Amendment, definitionsIn, sourcesOf, type ViewDefinition, withSources } from './amendments.js';
+import { Answer, type Basis, type Question } from './answer.js';
 import type { Command } from './commands.js';
 import { checkDeclaration, isNovel } from './declarations.js';
-import type { Outbox } from './outbox.js';
-import { type Interest, Subscribers } from './subscribers.js';
+import { History } from './history.js';
+import type { Settings } from './settings.js';
+import { Subscribers } from './subscribers.js';
 import { TransactionIds } from './transaction-ids.js';
 import { Transactor } from './transactor.js';
+import { Views } from './views.js';
 
 /**
  * One database in memory: a deterministic function of the commands applied to it. It does no I/O, and every
@@ -17,142 +21,191 @@ import { Transactor } from './transactor.js';
  * A change of schema is checked before it is logged, by the `prepare` methods, which return undefined if it
  * would change nothing. `apply` then trusts it, so a later version that checks differently replays it alike.
  */
-export class State {
+export class State implements Basis, Persistent {
   /** The number of the last commit. */
   tx = 0;
-  readonly #arrangements = new Arrangements();
-  readonly #engine: Engine;
-  readonly #subscribers = new Subscribers((question) => this.#answer(question, true));
-  readonly #ids = new TransactionIds();
-  #rules = new RuleSet();
-  /** The last text that `prepareRules` parsed, so that applying it need not parse it again. */
-  #parsed: { readonly text: string; readonly definitions: readonly Definition[] } | undefined;
+  rules = new RuleSet();
+  /** The name of the log's history, which cursors carry. */
+  readonly lineage: string;
+  readonly settings: Settings;
+  readonly arrangements = new Arrangements();
+  readonly engine: Engine;
+  readonly history: History;
+  readonly ids = new TransactionIds();
+  readonly views = new Views((question, start) => new Answer(question, this, start));
+  readonly subscribers = new Subscribers((question) => this.answer(question, true));
+  /** The result of the view that is being logged. A replay has none, and leaves views to be woken at its end. */
+  #attempted: Answer | undefined;
 
-  constructor(limits: Limits) {
-    this.#engine = new Engine(this.#arrangements, limits);
+  constructor(lineage: string, settings: Settings) {
+    this.lineage = lineage;
+    this.settings = settings;
+    this.engine = new Engine(this.arrangements, settings.limits);
+    this.history = new History(settings, this.arrangements.dictionary);
   }
 
   get work(): number {
-    return this.#arrangements.meter.work;
+    return this.arrangements.meter.work;
   }
 
   prepareAttributes(all: readonly Declaration[]): Command | undefined {
-    const declarations = all.filter((declaration) => isNovel(declaration, this.#arrangements));
-    for (const declaration of declarations) checkDeclaration(declaration, this.#arrangements);
+    const declarations = all.filter((declaration) => isNovel(declaration, this.arrangements));
+    for (const declaration of declarations) checkDeclaration(declaration, this.arrangements);
     return declarations.length > 0 ? { kind: 'defineAttributes', declarations } : undefined;
   }
 
   prepareRules(text: string, replace: boolean): Command | undefined {
-    const definitions = this.#parse(text);
-    this.#rules.checkRegister(definitions, replace);
-    return this.#rules.novel(definitions).length > 0 ? { kind: 'registerRules', text } : undefined;
+    const definitions = definitionsIn(text);
+    this.rules.checkRegister(definitions, replace);
+    if (this.rules.novel(definitions).length === 0) return undefined;
+    if (replace) this.views.checkRules(this.rules.with(definitions));
+    return { kind: 'registerRules', text };
   }
 
-  prepareDrop(names: readonly string[]): Command | undefined {
-    this.#rules.checkDrop(names);
+  prepareDropRules(names: readonly string[]): Command | undefined {
+    this.rules.checkDrop(names);
+    this.views.checkRules(this.rules.without(names));
     return names.length > 0 ? { kind: 'dropRules', names } : undefined;
   }
 
+  /** A view that cannot be evaluated is refused. `apply` or `abandon` must follow. */
+  prepareView({ name, ...definition }: ViewRequest): Command | undefined {
+    if (!this.views.isNovel(name, definition)) return undefined;
+    this.#attempted = this.views.attempt(name, definition, this.rules);
+    return { kind: 'createView', name, ...definition };
+  }
+
+  prepareDropView(name: string): Command {
+    this.views.checkDrop(name);
+    return { kind: 'dropView', name };
+  }
+
+  /** Forgets a command that was prepared and could not be logged. */
+  abandon(): void {
+    this.#attempted?.dataflow.release();
+    this.#attempted = undefined;
+  }
+
   /** Returns the command's `tx`. A `FactflowError` is a refusal, after which nothing has changed. */
-  apply(command: Command): number {
+  apply(command: Command, time: number): number {
     switch (command.kind) {
       case 'transact': {
-        const { id, batch } = command;
-        return id === undefined
-          ? this.#transact(batch)
-          : this.#ids.once(id, batch, () => this.#transact(batch));
+        const { identity, batch } = command;
+        if (!identity) return this.#transact(batch, time);
+        return this.ids.once(identity, batch, time, () => this.#transact(batch, time));
       }
       case 'defineAttributes':
-        return this.#commit(
-          command.declarations.map((declaration) => this.#declare(declaration)),
-          true,
-        );
+        return this.#declare(command.declarations, time);
       case 'registerRules': {
-        const novel = this.#rules.novel(this.#parse(command.text));
+        const novel = this.rules.novel(definitionsIn(command.text));
         return this.#redefine(
-          this.#rules.with(novel),
+          this.rules.with(novel),
           novel.map(({ name }) => name),
+          time,
         );
       }
       case 'dropRules':
-        return this.#redefine(this.#rules.without(command.names), command.names);
+        return this.#redefine(this.rules.without(command.names), command.names, time);
+      case 'createView':
+        return this.#defineView(command.name, { text: command.text, checkpoint: command.checkpoint }, time);
+      case 'dropView':
+        this.subscribers.removeReadersOf(command.name);
+        return this.#defineView(command.name, undefined, time);
     }
   }
 
-  query(question: Question): QueryResult {
-    const answer = this.#answer(question, false);
-    try {
-      return {
-        tx: this.tx,
-        columns: [...answer.query.columns],
-        rows: answer.all(),
-        warnings: answer.warnings(),
-      };
-    } finally {
-      answer.dataflow.release();
-    }
+  /** The caller must release the answer's dataflow. */
+  answer(question: Question, live: boolean): Answer {
+    const { view, factorised, args } = question;
+    const plan = view === undefined || factorised || args.length > 0 ? undefined : this.views.planOf(view);
+    return new Answer(question, this, { live, plan });
   }
 
-  subscribe(interest: Interest): void {
-    this.#subscribers.add(interest, this.tx);
-  }
-
-  unsubscribe(outbox: Outbox): void {
-    this.#subscribers.remove(outbox);
+  /** Starts anew the dataflows that failed while they were in the past. */
+  revive(stopped: ReadonlySet<Dataflow>): void {
+    this.views.revive(stopped);
+    this.subscribers.revive(stopped);
   }
 
   /** Frees what earlier calls left behind, when that is worth the while. */
   reclaim(): void {
-    this.#arrangements.reclaim();
-  }
-
-  endSubscriptions(): void {
-    this.#subscribers.removeAll();
+    this.arrangements.reclaim();
   }
 
   stats(): Stats {
-    const { dataflows, size: subscriptions } = this.#subscribers;
-    const { bytes } = this.#arrangements.memory;
-    return { tx: this.tx, ...this.#arrangements.census(), dataflows, subscriptions, bytes, work: this.work };
+    const { tx, work, arrangements, subscribers, views, history } = this;
+    return {
+      tx,
+      ...arrangements.census(),
+      dataflows: new Set([...subscribers.dataflows, ...views.dataflows].map(({ key }) => key)).size,
+      subscriptions: subscribers.size,
+      bytes: arrangements.memory.bytes,
+      historyBytes: history.bytes,
+      work,
+    };
   }
 
-  #answer(question: Question, live: boolean): Answer {
-    return new Answer(question, this.#rules, this.#arrangements, this.#engine, live);
+  /** All but the state of views' dataflows, which can be rebuilt from this. */
+  persist(archive: Archive): void {
+    this.tx = archive.value('tx', this.tx);
+    const sources = archive.value('rules', sourcesOf(this.rules));
+    if (archive.loading) this.rules = withSources(this.rules, sources);
+    this.views.persist(archive);
+    this.arrangements.persist(archive);
+    this.ids.persist(archive.within('ids'));
+    this.history.persist(archive.within('history'));
   }
 
-  #parse(text: string): readonly Definition[] {
-    if (this.#parsed?.text !== text) this.#parsed = { text, definitions: define(parseRules(text)) };
-    return this.#parsed.definitions;
-  }
-
-  #transact(batch: Batch): number {
-    const transactor = new Transactor(this.#arrangements, batch);
+  #transact(batch: Batch, time: number): number {
+    const transactor = new Transactor(this.arrangements, batch);
     try {
       transactor.apply();
-      return this.#commit(transactor.written, false);
+      return this.#commit(transactor.written, time);
     } finally {
       transactor.release();
     }
   }
 
-  #declare(declaration: Declaration): Attribute {
-    const attribute = this.#arrangements.retain(declaration.name);
-    attribute.declaration = declaration;
-    this.#arrangements.releaseAttribute(declaration.name);
-    return attribute;
+  #declare(declarations: readonly Declaration[], time: number): number {
+    const attributes = declarations.map(({ name }) => this.arrangements.retain(name));
+    const schema = (): Amendment['before'] => ({
+      attributes: attributes.map(({ name, declaration }) => ({ name, declaration })),
+    });
+    const before = schema();
+    declarations.forEach((declaration, i) => {
+      attributes[i].declaration = declaration;
+      this.arrangements.releaseAttribute(declaration.name);
+    });
+    return this.#commit(attributes, time, { before, after: schema() });
   }
 
-  #commit(attributes: readonly Attribute[], redeclared: boolean): number {
-    this.#subscribers.publish(++this.tx, this.#engine.propagate(attributes, redeclared));
-    this.#engine.commit(attributes);
-    this.#subscribers.finish(this.tx);
-    return this.tx;
+  #redefine(rules: RuleSet, names: readonly string[], time: number): number {
+    const [before, after] = [this.rules, rules].map((each) => ({ rules: sourcesOf(each, names) }));
+    this.rules = rules;
+    this.views.redefine(new Set(names));
+    this.subscribers.redefine(new Set(names));
+    return this.#commit([], time, { before, after });
   }
 
-  #redefine(rules: RuleSet, names: readonly string[]): number {
-    this.#rules = rules;
-    this.#subscribers.redefine(new Set(names));
-    this.#subscribers.finish(++this.tx);
-    return this.tx;
+  #defineView(name: string, definition: ViewDefinition | undefined, time: number): number {
+    const [before, after] = [this.views.definitionOf(name), definition].map((each) => ({
+      views: [{ name, definition: each }],
+    }));
+    this.views.define(name, definition, this.#attempted);
+    this.#attempted = undefined;
+    return this.#commit([], time, { before, after });
+  }
+
+  /** Views finish first, so that their readers find their new plans. */
+  #commit(attributes: readonly Attribute[], time: number, amendment?: Amendment): number {
+    const tx = ++this.tx;
+    const affected = this.engine.propagate(attributes, amendment !== undefined);
+    this.subscribers.publish(tx, affected);
+    this.views.notice(affected);
+    this.history.record(tx, time, attributes, amendment);
+    this.engine.commit(attributes);
+    this.views.finish();
+    this.subscribers.finish(tx);
+    return tx;
   }
 }

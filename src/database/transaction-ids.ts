@@ -1,32 +1,118 @@
 import { createHash } from 'node:crypto';
-import { type Batch, describe, invalid } from '../protocol/index.js';
+import { NO_ROW, Table } from '../arrangements/index.js';
+import {
+  type Batch,
+  describe,
+  type ErrorCode,
+  type ErrorReason,
+  FactflowError,
+  type Identity,
+  invalid,
+} from '../protocol/index.js';
 import { ByteWriter } from '../storage/index.js';
+import { type Archive, Journal, Memory, type Persistent } from '../values/index.js';
 import { writeBatch } from './commands.js';
 
-/** How many ids are remembered. It decides what a replay of the log does, so it is part of the format. */
-const REMEMBERED = 100_000;
+/** A row's key is 128 bits of its id's hash. Its fields hold 64 bits of its operations' hash, its `tx` and its expiry. */
+const KEY_WIDTH = 4;
+const [CONTENT_HIGH, CONTENT_LOW, TX_HIGH, TX_LOW, LAST_MINUTE] = [0, 1, 2, 3, 4];
+const TX_BASE = 2 ** 30;
+const SWEEP_FLOOR = 1024;
 
-/** The ids of the latest transactions that had one. */
-export class TransactionIds {
-  readonly #commits = new Map<string, { readonly tx: number; readonly digest: string }>();
-  /** The same ids, in a ring whose oldest is at `#next`. */
-  readonly #order: string[] = [];
-  #next = 0;
+interface Refusal {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly reason?: ErrorReason;
+}
 
-  /** Gives the first `tx` of a repeated id. For a new one it calls `commit`, and remembers the `tx` from that. */
-  once(id: string, batch: Batch, commit: () => number): number {
-    const writer = new ByteWriter();
-    writeBatch(writer, batch);
-    const digest = createHash('sha256').update(writer.finish()).digest('base64');
-    const first = this.#commits.get(id);
-    if (first?.digest === digest) return first.tx;
-    if (first)
-      throw invalid(`the id ${describe(id)} was used by transaction ${first.tx}, with other operations`);
-    const tx = commit();
-    if (this.#order.length === REMEMBERED) this.#commits.delete(this.#order[this.#next]);
-    this.#commits.set(id, { tx, digest });
-    this.#order[this.#next] = id;
-    this.#next = (this.#next + 1) % REMEMBERED;
-    return tx;
+/**
+ * The ids of recent transactions, and what became of each. Periods and times come from the log, so a replay decides
+ * alike, whatever the clock and the settings say then.
+ *
+ * A refused id may be tried again. But a copy that was sent only because the answer was lost must be refused again: the
+ * transactions behind it may have committed, and it would otherwise come after them.
+ */
+export class TransactionIds implements Persistent {
+  readonly #ids = new Table(new Memory(), KEY_WIDTH, LAST_MINUTE + 1);
+  /** By row. */
+  readonly #refusals = new Map<number, Refusal>();
+  readonly #journal = new Journal();
+  #sweepAt = SWEEP_FLOOR;
+
+  /** Gives the first outcome of a repeated id. For a new one it calls `commit`, and remembers what comes of that. */
+  once({ id, seconds, resent }: Identity, batch: Batch, time: number, commit: () => number): number {
+    const ids = this.#ids;
+    const [key, content] = [hashOf(id), hashOf(writeBatch(new ByteWriter(), batch).finish())];
+    const known = ids.find(key);
+    if (known !== NO_ROW && !this.#hasExpired(known, time)) {
+      const same =
+        ids.field(known, CONTENT_HIGH) === content[0] && ids.field(known, CONTENT_LOW) === content[1];
+      const refusal = this.#refusals.get(known);
+      if (!refusal && same) return this.#txOf(known);
+      if (!refusal)
+        throw invalid(
+          `the id ${describe(id)} was used by transaction ${this.#txOf(known)}, with other operations`,
+        );
+      if (same && resent)
+        throw new FactflowError(refusal.code, refusal.message, refusal.reason && { reason: refusal.reason });
+    }
+    if (ids.size >= this.#sweepAt) this.#forget((row) => this.#hasExpired(row, time));
+    const remember = (tx: number, refusal?: Refusal): number => {
+      const row = ids.intern(key);
+      const fields = [content[0], content[1], tx / TX_BASE, tx % TX_BASE, (time + 1000 * seconds) / 60_000];
+      fields.forEach((value, field) => ids.setField(row, field, value));
+      this.#setRefusal(row, refusal);
+      return tx;
+    };
+    try {
+      return remember(commit());
+    } catch (error) {
+      if (error instanceof FactflowError)
+        remember(0, { code: error.code, message: error.message, reason: error.reason });
+      throw error;
+    }
   }
+
+  /** Forgets the transactions after one, and all refusals. */
+  revert(tx: number): void {
+    this.#forget((row) => this.#txOf(row) > tx || this.#refusals.has(row));
+  }
+
+  persist(archive: Archive): void {
+    this.#ids.persist(archive);
+    this.#sweepAt = archive.value('sweep', this.#sweepAt);
+    const extent = { length: this.#refusals.size > 0 ? this.#ids.top : 0, journal: this.#journal };
+    archive
+      .objects('refusals', (row) => this.#refusals.get(row), extent)
+      .forEach((refusal, row) => refusal && this.#refusals.set(row, refusal));
+  }
+
+  #txOf(row: number): number {
+    return this.#ids.field(row, TX_HIGH) * TX_BASE + this.#ids.field(row, TX_LOW);
+  }
+
+  #hasExpired(row: number, time: number): boolean {
+    return Math.floor(time / 60_000) > this.#ids.field(row, LAST_MINUTE);
+  }
+
+  #setRefusal(row: number, refusal: Refusal | undefined): void {
+    if (refusal) this.#refusals.set(row, refusal);
+    else if (!this.#refusals.delete(row)) return;
+    this.#journal.mark(row);
+  }
+
+  #forget(isDue: (row: number) => boolean): void {
+    const due: number[] = [];
+    this.#ids.forEach((row) => isDue(row) && due.push(row));
+    for (const row of due) {
+      this.#setRefusal(row, undefined);
+      this.#ids.delete(row);
+    }
+    this.#sweepAt = SWEEP_FLOOR + 1.5 * this.#ids.size;
+  }
+}
+
+function hashOf(content: string | Uint8Array): number[] {
+  const digest = createHash('sha256').update(content).digest();
+  return Array.from({ length: KEY_WIDTH }, (_, i) => digest.readInt32LE(4 * i));
 }

@@ -2,23 +2,40 @@ import { type Arrangements, type Attribute, NO_LIMIT, type Relation } from '../a
 import type { Query } from '../language/index.js';
 import { dereference, type Plan, type PlanOptions, planQuery } from '../planner/index.js';
 import { exhausted, toFactflowError } from '../protocol/index.js';
+import type { Archive } from '../values/index.js';
 import { Dataflow } from './dataflow.js';
 import { type Limits, resultLimit } from './limits.js';
 import { Graph, Node } from './node.js';
 import { Misplanned } from './operator.js';
 import { statisticsOf } from './statistics.js';
 
+/** Brings dataflows through transactions. */
+export interface Stepper {
+  /**
+   * Follows the changes to some attributes, which are sealed. It returns the dataflows that may have something to
+   * tell: a changed result, a warning or a failure.
+   */
+  propagate(attributes: readonly Attribute[], redeclared: boolean): Set<Dataflow>;
+  /** Ends the transaction, once its changes have been read. */
+  commit(attributes: readonly Attribute[]): void;
+}
+
+/** The state of nodes in a checkpoint, by their keys. */
+export type SavedNodes = ReadonlyMap<string, Archive>;
+
 /**
  * Runs the dataflows of one database. Transactions are totally ordered, and each goes through `propagate`
  * and `commit` before the next begins. Dataflows start and end between transactions.
  */
-export class Engine {
+export class Engine implements Stepper {
   readonly #arrangements: Arrangements;
   readonly #limits: Limits;
   readonly #graph = new Graph();
   /** The nodes that have yet to step in this transaction, highest rank first, and those that have. */
   readonly #agenda: Node[] = [];
   readonly #stepped: Node[] = [];
+  /** If it is set, no other node steps. */
+  #scope: ReadonlySet<Node> | undefined;
 
   constructor(arrangements: Arrangements, limits: Limits) {
     this.#arrangements = arrangements;
@@ -31,19 +48,22 @@ export class Engine {
   }
 
   /**
-   * Evaluates the nodes of a plan that are not running yet. A dataflow that is not `live` must be released
+   * Loads or evaluates the nodes of a plan that are not running yet. A dataflow that is not `live` must be released
    * before the engine is used again.
    */
-  start(plan: Plan, live: boolean): Dataflow {
+  start(plan: Plan, live: boolean, saved?: SavedNodes): Dataflow {
     const dataflow = new Dataflow(plan.output);
     const result = dereference(plan.output);
-    this.#arrangements.memory.allow(this.#limits.evaluationBytes);
+    this.#arrangements.memory.allow(saved ? Infinity : this.#limits.evaluationBytes);
     try {
       for (const planned of plan.nodes) {
         const running = this.#graph.nodes.get(planned.key);
         const node = running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits);
         dataflow.use(node);
-        if (!running) this.#evaluate(node, live, node.key === result.key ? result.member : undefined);
+        if (running) continue;
+        const archive = saved?.get(node.key);
+        if (archive) this.#load(node, archive);
+        else this.#evaluate(node, live, node.key === result.key ? result.member : undefined);
       }
       dataflow.output = this.#graph.relation(plan.output);
       this.#checkSize(dataflow.output);
@@ -69,10 +89,35 @@ export class Engine {
   }
 
   /**
-   * Brings every dataflow up to date with the changes to some attributes, which are sealed. It returns the
-   * dataflows that may have something to tell: a changed result, a warning or a failure.
+   * Steps only the nodes of one dataflow. The caller must bring the facts back to what they are now before it uses
+   * the engine in any other way, and the other nodes will then never know. A node that fails stops all its users.
    */
+  confinedTo({ nodes }: Dataflow): Stepper {
+    const scope = new Set(nodes);
+    return {
+      propagate: (attributes, redeclared) => this.#propagate(attributes, redeclared, scope),
+      commit: (attributes) => this.commit(attributes),
+    };
+  }
+
   propagate(attributes: readonly Attribute[], redeclared: boolean): Set<Dataflow> {
+    return this.#propagate(attributes, redeclared, undefined);
+  }
+
+  commit(attributes: readonly Attribute[]): void {
+    for (const { facts } of attributes) this.#arrangements.commit(facts);
+    for (let node; (node = this.#stepped.pop());) {
+      if (node.users.size > 0) for (const output of node.operator.outputs) this.#arrangements.commit(output);
+      if (node.warnings.raised.size > 0) node.warnings.raised.clear();
+    }
+  }
+
+  #propagate(
+    attributes: readonly Attribute[],
+    redeclared: boolean,
+    scope: ReadonlySet<Node> | undefined,
+  ): Set<Dataflow> {
+    this.#scope = scope;
     const affected = new Set<Dataflow>();
     for (const { facts } of attributes) this.#wakeReaders(facts);
     if (attributes.length > 0) for (const node of this.#graph.readersOfEverything) this.#schedule(node);
@@ -85,16 +130,8 @@ export class Engine {
         for (const dataflow of [...node.users]) this.#fail(dataflow, error, affected);
       }
     }
+    this.#scope = undefined;
     return affected;
-  }
-
-  /** Ends the transaction, once its changes have been read. */
-  commit(attributes: readonly Attribute[]): void {
-    for (const { facts } of attributes) this.#arrangements.commit(facts);
-    for (let node; (node = this.#stepped.pop());) {
-      if (node.users.size > 0) for (const output of node.operator.outputs) this.#arrangements.commit(output);
-      if (node.warnings.raised.size > 0) node.warnings.raised.clear();
-    }
   }
 
   /** `result` is the output that is the query's result, if one is. It is stopped as soon as it is too large. */
@@ -102,6 +139,7 @@ export class Engine {
     const { outputs } = node.operator;
     this.#arrangements.meter.allow(this.#limits.evaluationWork);
     if (result !== undefined) outputs[result].limit = resultLimit(this.#limits, outputs[result].arity);
+    node.operator.prepare?.();
     node.operator.evaluate();
     for (const output of outputs) {
       output.limit = NO_LIMIT;
@@ -109,6 +147,17 @@ export class Engine {
     }
     node.warnings.raised.clear();
     if (live) node.operator.follow?.();
+  }
+
+  /** Rebuilding indexes is part of loading, so the meter is left with only the joins that ran: there should be none. */
+  #load(node: Node, archive: Archive): void {
+    const { meter, followers } = this.#arrangements;
+    const before = followers.work;
+    node.lease.persist(archive);
+    node.doubtsWarnings = true;
+    node.operator.prepare?.();
+    node.operator.follow?.();
+    meter.work -= followers.work - before;
   }
 
   #step(node: Node, attributes: readonly Attribute[], redeclared: boolean): void {
@@ -157,13 +206,14 @@ export class Engine {
     const readers = this.#graph.readers.get(relation);
     if (!readers) return;
     for (const node of readers) {
-      node.changed.push(relation);
-      this.#schedule(node);
+      if (this.#schedule(node)) node.changed.push(relation);
     }
   }
 
-  #schedule(node: Node): void {
-    if (node.scheduled) return;
+  /** Returns whether the node will step. */
+  #schedule(node: Node): boolean {
+    if (node.scheduled) return true;
+    if (this.#scope && !this.#scope.has(node)) return false;
     node.scheduled = true;
     const agenda = this.#agenda;
     let [low, high] = [0, agenda.length];
@@ -174,6 +224,7 @@ export class Engine {
     }
     if (low === agenda.length) agenda.push(node);
     else agenda.splice(low, 0, node);
+    return true;
   }
 
   #liftLimits(): void {

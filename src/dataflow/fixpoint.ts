@@ -16,6 +16,7 @@
 // conclusion from an absence, or from an aggregate, waits until everything that it asked about is complete.
 import { type Delta, type Meter, PREVIOUS } from '../arrangements/index.js';
 import { exhausted, plural } from '../protocol/index.js';
+import type { Archive, Persistent } from '../values/index.js';
 import { STAMP } from './compile-join.js';
 import type { Head } from './heads/index.js';
 
@@ -27,7 +28,7 @@ const MAX_ROWS_IN_RUN = 2 ** 29;
 /** Runs the delta queries of some changed relations, whose earlier version has the mask `earlier`. */
 export type Push = (changed: readonly Delta[], earlier: number) => void;
 
-export class Fixpoint {
+export class Fixpoint implements Persistent {
   readonly #heads: readonly Head[];
   /** The heads by priority, lowest first. */
   readonly #levels: readonly (readonly Head[])[];
@@ -66,6 +67,10 @@ export class Fixpoint {
     }
     for (const head of this.#heads) head.finish();
     if (this.#clock > this.#clockLimit) this.#renumber();
+  }
+
+  persist(archive: Archive): void {
+    this.#clock = archive.value('clock', this.#clock);
   }
 
   #withdraw(): boolean {

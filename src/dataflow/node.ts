@@ -33,7 +33,7 @@ export class Node implements Context {
   readonly arrangements: Arrangements;
   readonly limits: Limits;
   readonly lease: Lease;
-  readonly warnings = new Warnings();
+  readonly warnings: Warnings;
   readonly operator: Operator;
   readonly users = new Set<Dataflow>();
   /** Its inputs that the transaction in flight has changed. */
@@ -50,6 +50,7 @@ export class Node implements Context {
     this.arrangements = arrangements;
     this.limits = limits;
     this.lease = arrangements.lease();
+    this.warnings = this.lease.keep(new Warnings());
     this.#graph = graph;
     try {
       this.operator = operatorFor(plan, this);

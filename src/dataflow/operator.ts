@@ -14,12 +14,17 @@ export interface Changes {
 /**
  * Maintains some relations as a function of others.
  *
- * The engine calls `evaluate` once, with all inputs at rest. For a live query it then calls `follow`, and `step`
- * in each transaction that changes an input, after all inputs are final. The operator writes its outputs, and
+ * The engine calls `prepare` and `evaluate` once, with all inputs at rest. For a live query it then calls `follow`, and
+ * `step` in each transaction that changes an input, after all inputs are final. The operator writes its outputs, and
  * the engine seals and commits them. An operator that throws is never called again, and nothing reads it.
+ *
+ * All state that outlasts a transaction must be put in the lease by the constructor. Loading the lease from a
+ * checkpoint can then take the place of `evaluate`.
  */
 export interface Operator {
   readonly outputs: readonly Relation[];
+  /** Builds what both `evaluate` and `step` need. */
+  prepare?(): void;
   evaluate(): void;
   /** Builds what only changes need, so that a one-shot query does not pay for it. */
   follow?(): void;

@@ -7,7 +7,7 @@ import {
   VALUE,
 } from '../arrangements/index.js';
 import type { PullField, PullPattern } from '../language/index.js';
-import { pulledAttributes } from '../planner/index.js';
+import { hasWildcard, pulledAttributes } from '../planner/index.js';
 import type { Changes, Context, Operator } from './operator.js';
 import { Pull } from './pull.js';
 
@@ -100,8 +100,4 @@ export class PullOperator implements Operator {
     const pull = new Pull(arrangements, (entity, field) => this.#reads.add([codeOf(field), entity, root]));
     this.outputs[0].add([root, arrangements.dictionary.encode(pull.entity(root, this.#pattern))]);
   }
-}
-
-function hasWildcard({ wildcard, fields }: PullPattern): boolean {
-  return wildcard || fields.some(({ nested }) => typeof nested === 'object' && hasWildcard(nested));
 }

@@ -47,9 +47,10 @@ export class RulesOperator implements Operator {
       context.arrangements.meter,
       recursive && invents ? context.limits.inventedRows : Infinity,
     );
+    context.lease.keep(this.#fixpoint);
   }
 
-  evaluate(): void {
+  prepare(): void {
     if (this.#templates.length > 0) {
       this.#context.readEveryAttribute();
       // Their other inputs may change in the very transaction that brings the first attribute.
@@ -59,6 +60,9 @@ export class RulesOperator implements Operator {
       this.#instantiate(this.#context.arrangements.attributes());
     }
     for (const headed of this.#rules) this.#followRecursion(headed);
+  }
+
+  evaluate(): void {
     const hasRecursiveAtom = ({ body }: Rule): boolean =>
       body.some((literal) => isDerived(literal) && isInternal(literal.relation) && !literal.negated);
     for (const { rule, head } of this.#rules) if (!hasRecursiveAtom(rule)) this.#joins.once(rule, head);

@@ -1,5 +1,7 @@
+import type { Archive, Persistent } from '../values/index.js';
+
 /** What one operator has to tell its readers about rows and values that it left out. */
-export class Warnings {
+export class Warnings implements Persistent {
   /** Those that the transaction in flight gave cause for. */
   readonly raised = new Set<string>();
   /** Those that were raised at some time and whose cause may since have gone. */
@@ -21,6 +23,12 @@ export class Warnings {
     if (causes === 0) this.#causes.delete(message);
     else this.#causes.set(message, causes);
     if (sign > 0) this.raised.add(message);
+  }
+
+  persist(archive: Archive): void {
+    for (const message of archive.value('suspected', [...this.suspected])) this.suspected.add(message);
+    for (const [message, count] of archive.value('causes', [...this.#causes]))
+      this.#causes.set(message, count);
   }
 
   standing(): string[] {

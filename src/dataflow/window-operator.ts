@@ -29,6 +29,7 @@ export class WindowOperator implements Operator {
     this.#forest = lease.forest(this.#compare);
     this.#start = offset;
     this.#end = offset + limit;
+    lease.keep({ persist: (archive) => void (this.#root = archive.value('root', this.#root)) });
   }
 
   evaluate(): void {

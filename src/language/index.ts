@@ -11,4 +11,4 @@ export { checkQuery, type Query } from './query.js';
 export { define, type Definition, RuleSet } from './rule-set.js';
 export type { Mode } from './safety.js';
 export type { Stratum } from './strata.js';
-export type { PullField, PullPattern, QuerySyntax, SortKey, Window } from './syntax.js';
+export type { Binding, PullField, PullPattern, QuerySyntax, SortKey, Window } from './syntax.js';

@@ -11,6 +11,8 @@ export interface Definition {
   readonly name: string;
   /** The same for rules that differ only in layout, comments or order. */
   readonly text: string;
+  /** The whole text that it was read from. */
+  readonly source: string;
   /** The rule's own predicate, then those that its nested clauses became. */
   readonly predicates: readonly Predicate[];
 }
@@ -34,6 +36,7 @@ export function define(rules: readonly RuleSyntax[], resolve = (name: string): s
     return {
       name,
       text: [...byText.keys()].sort().join('\n'),
+      source: bodies[0].at.text,
       predicates: [predicate, ...lowering.predicates],
     };
   });
@@ -69,6 +72,14 @@ export class RuleSet {
     this.predicates = new Map(predicates.map((predicate) => [predicate.name, predicate]));
   }
 
+  get names(): string[] {
+    return [...this.#definitions.keys()];
+  }
+
+  definition(name: string): Definition | undefined {
+    return this.#definitions.get(name);
+  }
+
   /** Those of the definitions that the set does not hold already. */
   novel(definitions: readonly Definition[]): Definition[] {
     return definitions.filter(({ name, text }) => this.#definitions.get(name)?.text !== text);
@@ -100,7 +111,9 @@ export class RuleSet {
   checkDrop(names: readonly string[]): void {
     const unknown = names.find((name) => !this.#definitions.has(name));
     if (unknown !== undefined) {
-      throw invalid(`unknown rule ${describe(unknown)}${suggestion(unknown, this.#definitions.keys())}`);
+      throw invalid(`unknown rule ${describe(unknown)}${suggestion(unknown, this.#definitions.keys())}`, {
+        reason: 'UNKNOWN_RULE',
+      });
     }
     const { predicates } = this.without(names);
     for (const caller of predicates.values()) {

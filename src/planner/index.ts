@@ -3,6 +3,6 @@ export { polynomialsOf } from './arithmetic.js';
 export { hasBlank, planJoin, type Proposer, type Step } from './join.js';
 export { dereference, isInternal } from './plan.js';
 export type { Layout, Member, Plan, PlanNode, Running, Threshold, Tree, ViewPlan } from './plan.js';
-export { type PlanOptions, planQuery, pulledAttributes } from './plan-query.js';
+export { hasWildcard, type PlanOptions, planQuery, pulledAttributes } from './plan-query.js';
 export { substitute } from './simplify.js';
 export type { Statistics } from './statistics.js';

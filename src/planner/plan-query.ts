@@ -46,18 +46,21 @@ export function planQuery(query: Query, options: PlanOptions, { statistics, isRu
     ...[...source.predicates.values()].flatMap(attributesOf),
     ...pulls.flatMap(pulledAttributes),
   ];
-  const attributes = [...new Set(named)];
+  const reads = {
+    attributes: [...new Set(named)].filter((name) => name !== EACH_ATTRIBUTE),
+    readsEveryAttribute: named.includes(EACH_ATTRIBUTE) || pulls.some(hasWildcard),
+  };
   if (options.factorised) {
     if (program.predicate(root).aggregates || pulls.some(Boolean) || order.length > 0 || window) {
       throw invalid('a factorised query finds only variables, and has no :order-by, :limit or :offset');
     }
     const { output, factors } = planFactors(assembly.rulesOf(relation)[0], known);
-    return { nodes: nodes.neededBy(output), output, factors, attributes };
+    return { nodes: nodes.neededBy(output), output, factors, ...reads };
   }
   let output = assembly.referenceTo(relation);
   if (pulls.some(Boolean)) output = planPulls(output, pulls, nodes);
   if (window) output = nodes.add({ kind: 'window', input: output, order, window });
-  return { nodes: nodes.neededBy(output), output, attributes };
+  return { nodes: nodes.neededBy(output), output, ...reads };
 }
 
 function assemble(
@@ -102,10 +105,17 @@ function attributesOf({ rules }: Predicate): string[] {
   const relations = rules.flatMap(({ body }) =>
     body.flatMap((literal) => (literal.kind === 'atom' ? literal.relation : [])),
   );
-  return relations.filter((relation) => isAttribute(relation) && relation !== EACH_ATTRIBUTE);
+  return relations.filter(isAttribute);
 }
 
 export function pulledAttributes(pattern: PullPattern | number | undefined): string[] {
   if (typeof pattern !== 'object') return [];
   return pattern.fields.flatMap(({ attribute, nested }) => [attribute, ...pulledAttributes(nested)]);
+}
+
+export function hasWildcard(pattern: PullPattern | number | undefined): boolean {
+  return (
+    typeof pattern === 'object' &&
+    (pattern.wildcard || pattern.fields.some(({ nested }) => hasWildcard(nested)))
+  );
 }

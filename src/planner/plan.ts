@@ -96,6 +96,8 @@ export interface Plan {
   readonly factors?: readonly (readonly number[])[];
   /** The attributes that the query names. */
   readonly attributes: readonly string[];
+  /** Whether it reads those that it does not name too. */
+  readonly readsEveryAttribute: boolean;
 }
 
 /** How a plan names a derived relation. The key is empty for a member of the node that does the naming. */

@@ -42,7 +42,7 @@ export interface Commit {
 }
 
 export interface TransactOptions {
-  /** A transaction that repeats a recent id returns the first result and changes nothing. */
+  /** A transaction that repeats an id of the last 24 hours returns the first result and changes nothing. */
   readonly id?: string;
 }
 
@@ -51,11 +51,29 @@ export interface RegisterOptions {
   readonly replace?: boolean;
 }
 
-export interface QueryOptions {
-  readonly args?: readonly Argument[];
+export interface ViewOptions {
+  /** With `false`, the view is left out of checkpoints, and is evaluated at each start. */
+  readonly checkpoint?: boolean;
 }
 
-export interface SubscribeOptions extends QueryOptions {
+export interface ViewDescription {
+  name: string;
+  text: string;
+  checkpoint: boolean;
+  /** Why it is set aside, if it is. */
+  failure?: string;
+}
+
+export interface QueryOptions {
+  readonly args?: readonly Argument[];
+  /** Answer as of this `tx`, which must be within the retained history. */
+  readonly asOf?: number;
+}
+
+export interface SubscribeOptions {
+  readonly args?: readonly Argument[];
+  /** The `cursor` of an update to the same query. The subscription goes on from there, without a snapshot. */
+  readonly after?: string;
   /** Also deliver an empty update for each transaction that leaves the result as it was. */
   readonly progress?: boolean;
   /** Deliver factors of the result in place of its rows. `FactorisedResult` takes such updates and lists the rows. */
@@ -102,6 +120,8 @@ export interface Stats {
   subscriptions: number;
   /** Memory held by arrangements and the dictionary. */
   bytes: number;
+  /** The size of the retained history. */
+  historyBytes: number;
   /** Index probes and rows visited since the database was opened. */
   work: number;
 }
@@ -116,6 +136,14 @@ export interface Database {
   query(text: string, options?: QueryOptions): Promise<QueryResult>;
   /** A fault in the query is thrown when the first update is read. */
   subscribe(text: string, options?: SubscribeOptions): Subscription;
+  /** Names a query, which is then kept up to date and stored, with or without readers. */
+  createView(name: string, text: string, options?: ViewOptions): Promise<Commit>;
+  dropView(name: string): Promise<Commit>;
+  listViews(): Promise<ViewDescription[]>;
+  queryView(name: string, options?: QueryOptions): Promise<QueryResult>;
+  subscribeView(name: string, options?: SubscribeOptions): Subscription;
+  /** The bytes of a file for `factflow restore`. It holds the database as it is when the first of them are read. */
+  backup(): AsyncIterable<Uint8Array>;
   stats(): Promise<Stats>;
   /** Finishes the calls already made, ends subscriptions and releases everything. */
   close(): Promise<void>;

@@ -20,8 +20,8 @@ export const ERROR_CODES = [
 
 export type ErrorCode = (typeof ERROR_CODES)[number];
 
-/** Refusals that depend on what the database holds, so that a program may want to handle them. */
-export type ErrorReason = 'CAS_MISMATCH' | 'NOT_UNIQUE' | 'RULE_EXISTS';
+/** Refusals that depend on the state of the database, so that a program may want to handle them. */
+export type ErrorReason = 'CAS_MISMATCH' | 'NOT_UNIQUE' | 'RULE_EXISTS' | 'UNKNOWN_RULE' | 'WRITE_FAILED';
 
 export interface ErrorDetails {
   readonly reason?: ErrorReason;

@@ -7,7 +7,9 @@ import { type Datum, describe, isPlainObject, toAttribute, toValue } from './val
 
 export const MAX_QUERY_LENGTH = 2 ** 16;
 export const MAX_RULES_LENGTH = 2 ** 20;
-const MAX_ID_LENGTH = 256;
+const MAX_NAME_LENGTH = 256;
+const DAY_SECONDS = 24 * 60 * 60;
+export const MAX_ID_SECONDS = 7 * DAY_SECONDS;
 const MAX_ARGUMENT_DEPTH = 8;
 const DATABASE_NAME = /^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$/;
 
@@ -18,14 +20,36 @@ export interface Declaration {
   readonly unique: boolean;
 }
 
+/** What is asked: a query's text, or a view's name. */
+export type Source = { readonly text: string } | { readonly view: string };
+
 export interface QueryRequest {
-  readonly text: string;
+  readonly source: Source;
   readonly args: Datum[];
+  readonly asOf?: number;
 }
 
-export interface SubscribeRequest extends QueryRequest {
+export interface SubscribeRequest {
+  readonly source: Source;
+  readonly args: Datum[];
   readonly progress: boolean;
   readonly factorised: boolean;
+  readonly after?: string;
+}
+
+export interface ViewRequest {
+  readonly name: string;
+  readonly text: string;
+  readonly checkpoint: boolean;
+}
+
+/** What makes a transaction commit only once. */
+export interface Identity {
+  readonly id: string;
+  /** How long the id is remembered. */
+  readonly seconds: number;
+  /** Whether this is a copy of a request whose answer was lost, as opposed to a new try after a refusal. */
+  readonly resent: boolean;
 }
 
 export interface RulesRequest {
@@ -115,25 +139,74 @@ export function toRuleNames(input: unknown): string[] {
 export function toTransactionId(options: unknown): string | undefined {
   if (options === undefined) return undefined;
   const { id } = toOptions(options, ['id']);
-  if (id === '') throw invalid('a transaction id must not be empty');
-  return id === undefined ? undefined : toText(id, 'a transaction id', MAX_ID_LENGTH);
+  return id === undefined ? undefined : toName(id, 'a transaction id');
 }
 
-export function toQueryRequest(text: unknown, options: unknown): QueryRequest {
-  const { args = [] } = toOptions(options, ['args']);
+/** A period of 0 stands for the default. */
+export function toIdentity(id: string | undefined, seconds = 0, resent = false): Identity | undefined {
+  if (id === undefined) return undefined;
+  if (seconds > MAX_ID_SECONDS)
+    throw invalid(`an id is remembered for at most ${plural(MAX_ID_SECONDS, 'second')}`);
+  return { id: toName(id, 'a transaction id'), seconds: seconds || DAY_SECONDS, resent };
+}
+
+export function toViewName(input: unknown): string {
+  return toName(input, "a view's name");
+}
+
+export function toViewRequest(name: unknown, text: unknown, options: unknown): ViewRequest {
+  const { checkpoint = true } = toOptions(options, ['checkpoint']);
+  return { name: toViewName(name), text: toQueryText(text), checkpoint: toFlag(checkpoint, 'checkpoint') };
+}
+
+/** A source whose text or name has yet to be checked. */
+export type GivenSource = { readonly text: unknown } | { readonly view: unknown };
+
+export function toQueryRequest(source: GivenSource, options: unknown): QueryRequest {
+  const { args, asOf } = toOptions(options, ['args', 'asOf']);
   return {
-    text: toText(text, 'query text', MAX_QUERY_LENGTH),
-    args: toEach(args, 'args', (arg) => toArgument(arg, 0)),
+    source: toSource(source),
+    args: toArguments(args),
+    asOf: asOf === undefined ? asOf : toTx(asOf, 'asOf'),
   };
 }
 
-export function toSubscribeRequest(text: unknown, options: unknown): SubscribeRequest {
-  const { args, progress, factorised } = toOptions(options, ['args', 'progress', 'factorised']);
+export function toSubscribeRequest(source: GivenSource, options: unknown): SubscribeRequest {
+  const { args, after, progress, factorised } = toOptions(options, [
+    'args',
+    'after',
+    'progress',
+    'factorised',
+  ]);
   return {
-    ...toQueryRequest(text, { args }),
+    source: toSource(source),
+    args: toArguments(args),
     progress: toFlag(progress, 'progress'),
     factorised: toFlag(factorised, 'factorised'),
+    after: after === undefined ? after : toName(after, 'after'),
   };
+}
+
+export function toTx(input: unknown, name: string): number {
+  if (Number.isSafeInteger(input) && (input as number) >= 0) return input as number;
+  throw invalid(`${name} must be the tx of a commit, which is a whole number, not ${describe(input)}`);
+}
+
+function toName(input: unknown, name: string): string {
+  if (input === '') throw invalid(`${name} must not be empty`);
+  return toText(input, name, MAX_NAME_LENGTH);
+}
+
+function toQueryText(input: unknown): string {
+  return toText(input, 'query text', MAX_QUERY_LENGTH);
+}
+
+function toSource(given: GivenSource): Source {
+  return 'view' in given ? { view: toViewName(given.view) } : { text: toQueryText(given.text) };
+}
+
+function toArguments(args: unknown = []): Datum[] {
+  return toEach(args, 'args', (arg) => toArgument(arg, 0));
 }
 
 function toArgument(input: unknown, depth: number): Datum {

@@ -1,5 +1,5 @@
 import type { Numeric } from '../protocol/index.js';
-import type { Memory } from '../values/index.js';
+import { type Archive, Journal, type Memory, type Persistent } from '../values/index.js';
 import { add, type Exact, negate, round, sumError } from './exact.js';
 
 /** What a component that has spilled is taken to cost on the JavaScript heap. */
@@ -11,11 +11,15 @@ const SPILL_BYTES = 128;
  * A component is `high + low + spill`. The two doubles hold about 106 bits, which is enough for nearly all sums.
  * Whatever an addition would round away goes to `spill`, outside the typed array.
  */
-export class Payloads {
+export class Payloads implements Persistent {
   readonly width: number;
   readonly #memory: Memory;
   #parts: Float64Array;
   readonly #spills = new Map<number, Exact>();
+  /** All slots in use are below this. */
+  #top = 0;
+  readonly #journal = new Journal();
+  readonly #spillJournal = new Journal();
 
   constructor(memory: Memory, width: number) {
     this.width = width;
@@ -27,16 +31,20 @@ export class Payloads {
   reset(slot: number): void {
     const end = (slot + 1) * this.width;
     if (2 * end > this.#parts.length) this.#parts = this.#memory.reserve(this.#parts, 2 * end);
+    if (slot >= this.#top) this.#top = slot + 1;
+    this.#journal.mark(slot);
     for (let at = end - this.width; at < end; at++) this.#zero(at);
   }
 
   /** Forgets every payload, and keeps storage for only a few. */
   clear(): void {
     for (const at of this.#spills.keys()) this.#zero(at);
+    this.#top = 0;
     if (this.#parts.length > 4096) this.#parts = this.#memory.resize(this.#parts, 0);
   }
 
   add(slot: number, payload: readonly Exact[], sign: number): void {
+    this.#journal.mark(slot);
     for (let i = 0; i < this.width; i++)
       this.#add(slot * this.width + i, sign > 0 ? payload[i] : negate(payload[i]));
   }
@@ -45,6 +53,7 @@ export class Payloads {
   addFrom(slot: number, other: Payloads, otherSlot: number): void {
     const { width } = this;
     const parts = other.#parts;
+    this.#journal.mark(slot);
     for (let to = slot * width, from = otherSlot * width, end = to + width; to < end; to++, from++) {
       this.#addDouble(to, parts[2 * from]);
       if (parts[2 * from + 1] !== 0) this.#addDouble(to, parts[2 * from + 1]);
@@ -65,6 +74,7 @@ export class Payloads {
   }
 
   set(slot: number, component: number, value: Exact): void {
+    this.#journal.mark(slot);
     this.#zero(slot * this.width + component);
     this.#add(slot * this.width + component, value);
   }
@@ -79,6 +89,17 @@ export class Payloads {
     const at = slot * this.width + component;
     const sum = this.#parts[2 * at] + this.#parts[2 * at + 1];
     return Math.abs(sum) < 2 ** 53 && !this.#spills.has(at) ? sum + 0 : round(this.get(slot, component));
+  }
+
+  persist(archive: Archive): void {
+    const { width } = this;
+    this.#top = archive.value('top', this.#top);
+    const extent = { length: this.#top, journal: this.#journal, width: 2 * width, memory: this.#memory };
+    this.#parts = archive.records('parts', this.#parts, extent);
+    const spilled = { length: this.#spills.size > 0 ? this.#top * width : 0, journal: this.#spillJournal };
+    archive
+      .objects('spills', (at) => this.#spills.get(at), spilled)
+      .forEach((spill, at) => spill === undefined || this.#spill(at, spill));
   }
 
   #add(at: number, term: Exact): void {
@@ -102,12 +123,15 @@ export class Payloads {
     const before = this.#spills.get(at);
     const spill = add(before ?? 0, term);
     this.#memory.charge(SPILL_BYTES * (Number(spill !== 0) - Number(before !== undefined)));
+    this.#spillJournal.mark(at);
     if (spill === 0) this.#spills.delete(at);
     else this.#spills.set(at, spill);
   }
 
   #zero(at: number): void {
     this.#parts[2 * at] = this.#parts[2 * at + 1] = 0;
-    if (this.#spills.size > 0 && this.#spills.delete(at)) this.#memory.charge(-SPILL_BYTES);
+    if (this.#spills.size === 0 || !this.#spills.delete(at)) return;
+    this.#spillJournal.mark(at);
+    this.#memory.charge(-SPILL_BYTES);
   }
 }

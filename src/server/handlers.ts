@@ -1,21 +1,19 @@
 import type { handleUnaryCall, ServerWritableStream, UntypedServiceImplementation } from '@grpc/grpc-js';
 import { EmbeddedDatabase } from '../database/index.js';
-import { BatchBuilder, type Commit } from '../protocol/index.js';
+import { BatchBuilder, type Commit, toIdentity } from '../protocol/index.js';
 import {
   type CommitResponse,
   decodeAttribute,
   decodeOperations,
-  decodeValue,
-  encodeResult,
-  encodeUpdate,
   mapValues,
   type Methods,
   type RequestOf,
   type ResponseOf,
   toStatus,
 } from '../protocol/wire/index.js';
-import { type Databases, stopping } from './databases.js';
+import type { Databases } from './databases.js';
 import { type Call, Outflow } from './outflow.js';
+import { backup, query, subscribe } from './reads.js';
 import { transactStream } from './transact-stream.js';
 
 type Streaming<Name extends keyof Methods> = ServerWritableStream<RequestOf<Name>, ResponseOf<Name>>;
@@ -43,6 +41,17 @@ export function handlers(databases: Databases): UntypedServiceImplementation {
       const outflow = new Outflow<Response>(call);
       outflow.endAfter(handle(call, outflow, databases));
     };
+  const reading = <Name extends keyof Methods>(
+    handle: (
+      database: EmbeddedDatabase,
+      request: RequestOf<Name>,
+      outflow: Outflow<ResponseOf<Name>>,
+    ) => Promise<void>,
+  ): ((call: Streaming<Name>) => void) =>
+    streaming<ResponseOf<Name>, Streaming<Name>>(async (call, outflow) => {
+      const database = await databases.of(call);
+      if (!call.cancelled) await handle(database, call.request, outflow);
+    });
   const committed = ({ tx }: Commit): CommitResponse => ({ tx: String(tx) });
   return {
     DefineAttributes: unary<'DefineAttributes'>((database, { attributes }) =>
@@ -55,38 +64,39 @@ export function handlers(databases: Databases): UntypedServiceImplementation {
     Transact: unary<'Transact'>((database, request) => {
       const builder = new BatchBuilder();
       decodeOperations(request, builder);
-      return EmbeddedDatabase.commit(database, builder.finish(), { id: request.id || undefined }).then(
-        committed,
-      );
+      const identity = toIdentity(request.id || undefined, request.idSeconds, request.resent);
+      return EmbeddedDatabase.commit(database, builder.finish(), identity).then(committed);
     }),
     TransactStream: streaming(transactStream),
-    Query: streaming(query),
-    Subscribe: streaming(subscribe),
+    Query: reading<'Query'>((database, request, outflow) =>
+      query((options) => database.query(request.text, options), request, outflow),
+    ),
+    Subscribe: reading<'Subscribe'>((database, request, outflow) =>
+      subscribe(database, { text: request.text }, request, outflow),
+    ),
+    CreateView: unary<'CreateView'>((database, { name, text, noCheckpoint }) =>
+      database.createView(name, text, { checkpoint: !noCheckpoint }).then(committed),
+    ),
+    DropView: unary<'DropView'>((database, { name }) => database.dropView(name).then(committed)),
+    ListViews: unary<'ListViews'>(async (database) => ({
+      views: (await database.listViews()).map((view) => ({ failure: '', ...view })),
+    })),
+    QueryView: reading<'QueryView'>((database, request, outflow) =>
+      query(
+        (options) => database.queryView(request.name, options),
+        request,
+        outflow.wrapping((result) => ({ result })),
+      ),
+    ),
+    SubscribeView: reading<'SubscribeView'>((database, request, outflow) =>
+      subscribe(
+        database,
+        { view: request.name },
+        request,
+        outflow.wrapping((update) => ({ update })),
+      ),
+    ),
+    Backup: reading<'Backup'>((database, _, outflow) => backup(database, outflow)),
     Stats: unary<'Stats'>(async (database) => mapValues({ ...(await database.stats()) }, String)),
   } satisfies Record<keyof Methods, unknown>;
-}
-
-async function query(
-  call: Streaming<'Query'>,
-  outflow: Outflow<ResponseOf<'Query'>>,
-  databases: Databases,
-): Promise<void> {
-  const { text, args, packed } = call.request;
-  const database = await databases.of(call);
-  await outflow.send(encodeResult(await database.query(text, { args: args.map(decodeValue) }), packed));
-}
-
-/** While the reader is slow this loop waits, and the subscription merges what comes meanwhile. */
-async function subscribe(
-  call: Streaming<'Subscribe'>,
-  outflow: Outflow<ResponseOf<'Subscribe'>>,
-  databases: Databases,
-): Promise<void> {
-  const { text, args, packed, progress, factorised } = call.request;
-  const database = await databases.of(call);
-  if (call.cancelled) return;
-  const subscription = database.subscribe(text, { args: args.map(decodeValue), progress, factorised });
-  call.on('cancelled', () => void subscription.close());
-  for await (const update of subscription) await outflow.send(encodeUpdate(update, packed));
-  throw stopping();
 }

@@ -3,18 +3,17 @@ import { Server as GrpcServer, ServerCredentials } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { ReflectionService } from '@grpc/reflection';
 import { HealthImplementation, protoPath as healthProto } from 'grpc-health-check';
-import type { Limits } from '../database/index.js';
+import type { Tuning } from '../database/index.js';
 import { FactflowError, messageOf } from '../protocol/index.js';
 import { loadDefinition, loadService, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
 import { Databases } from './databases.js';
 import { handlers } from './handlers.js';
 
-export interface ServerOptions {
+export interface ServerOptions extends Tuning {
   /** `HOST:PORT`. Port 0 picks a free one. */
   readonly listen: string;
   /** Without a folder, all is kept in memory. */
   readonly dir?: string;
-  readonly limits?: Partial<Limits>;
 }
 
 export interface Server {
@@ -27,8 +26,8 @@ export interface Server {
 const GRACE_MS = 1000;
 
 /** Resolves once the default database has recovered and the port is open. */
-export async function startServer({ listen, dir, limits }: ServerOptions): Promise<Server> {
-  const databases = new Databases({ dir, limits });
+export async function startServer({ listen, ...options }: ServerOptions): Promise<Server> {
+  const databases = new Databases(options);
   await databases.of();
   const grpc = new GrpcServer({
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,

@@ -1,6 +1,6 @@
 import type { ServerDuplexStream } from '@grpc/grpc-js';
 import { EmbeddedDatabase } from '../database/index.js';
-import { BatchBuilder, invalid, toFactflowError } from '../protocol/index.js';
+import { BatchBuilder, type Identity, invalid, toFactflowError, toIdentity } from '../protocol/index.js';
 import {
   decodeOperations,
   toRefusal,
@@ -18,12 +18,12 @@ const TRANSACTION_BYTES = 2048;
 /** A transaction whose chunks are arriving. After a bad one, the rest are read and dropped. */
 class Arriving {
   readonly builder = new BatchBuilder();
-  id: string | undefined;
+  identity: Identity | undefined;
   fault: Error | undefined;
 
   add(chunk: TransactStreamRequest): void {
     try {
-      this.id = chunk.id || this.id;
+      if (chunk.id) this.identity = toIdentity(chunk.id, chunk.idSeconds, chunk.resent);
       if (!this.fault) decodeOperations(chunk, this.builder);
     } catch (error) {
       this.fault = toFactflowError(error);
@@ -37,10 +37,10 @@ export async function transactStream(
   databases: Databases,
 ): Promise<void> {
   const database = await databases.of(call);
-  const commit = async ({ builder, id, fault }: Arriving): Promise<TransactStreamResponse> => {
+  const commit = async ({ builder, identity, fault }: Arriving): Promise<TransactStreamResponse> => {
     try {
       if (fault) throw fault;
-      return { tx: String((await EmbeddedDatabase.commit(database, builder.finish(), { id })).tx) };
+      return { tx: String((await EmbeddedDatabase.commit(database, builder.finish(), identity)).tx) };
     } catch (error) {
       return { refusal: toRefusal(error) };
     }

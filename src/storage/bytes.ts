@@ -1,51 +1,73 @@
 // Little-endian binary fields. A run of bytes, text or integers is preceded by its length in 4 bytes.
+// Typed arrays are copied as they lie in memory, so a store does not move between machines of two byte orders.
+
+/** Text no longer than this is copied faster by a loop than by a call into the runtime. */
+const SHORT_TEXT = 40;
 
 export class ByteWriter {
   #buffer = Buffer.allocUnsafe(256);
   #length = 0;
 
-  byte(value: number): void {
+  byte(value: number): this {
     const at = this.#claim(1);
     this.#buffer[at] = value;
+    return this;
   }
 
-  uint32(value: number): void {
+  uint32(value: number): this {
     const at = this.#claim(4);
     this.#buffer.writeUInt32LE(value, at);
+    return this;
   }
 
-  int64(value: bigint): void {
+  int64(value: bigint): this {
     const at = this.#claim(8);
     this.#buffer.writeBigInt64LE(value, at);
+    return this;
   }
 
-  double(value: number): void {
+  double(value: number): this {
     const at = this.#claim(8);
     this.#buffer.writeDoubleLE(value, at);
+    return this;
   }
 
-  bytes(value: Uint8Array): void {
-    this.uint32(value.length);
-    const at = this.#claim(value.length);
-    this.#buffer.set(value, at);
+  bytes(value: Uint8Array): this {
+    return this.uint32(value.length).#raw(value);
   }
 
   /** As UTF-8. */
-  text(value: string): void {
+  text(value: string): this {
+    if (value.length <= SHORT_TEXT && this.#ascii(value)) return this;
     const length = Buffer.byteLength(value);
-    this.uint32(length);
-    const at = this.#claim(length);
+    const at = this.uint32(length).#claim(length);
     this.#buffer.write(value, at);
+    return this;
   }
 
-  int32s(values: Int32Array): void {
-    this.uint32(values.length);
-    const at = this.#claim(4 * values.length);
-    for (let i = 0; i < values.length; i++) this.#buffer.writeInt32LE(values[i], at + 4 * i);
+  int32s({ length, buffer, byteOffset, byteLength }: Int32Array): this {
+    return this.uint32(length).#raw(new Uint8Array(buffer, byteOffset, byteLength));
   }
 
   finish(): Uint8Array {
     return this.#buffer.subarray(0, this.#length);
+  }
+
+  #raw(bytes: Uint8Array): this {
+    const at = this.#claim(bytes.length);
+    this.#buffer.set(bytes, at);
+    return this;
+  }
+
+  /** Writes nothing, and returns false, if the text is not ASCII. */
+  #ascii(value: string): boolean {
+    const start = this.#length;
+    const at = this.uint32(value.length).#claim(value.length);
+    const buffer = this.#buffer;
+    let seen = 0;
+    for (let i = 0; i < value.length; i++) seen |= buffer[at + i] = value.charCodeAt(i);
+    if (seen > 0x7f) this.#length = start;
+    return seen <= 0x7f;
   }
 
   /** May replace the buffer. */
@@ -85,7 +107,12 @@ export class ByteReader {
   }
 
   bytes(): Uint8Array {
-    return new Uint8Array(this.#buffer.subarray(this.#take(this.uint32()), this.#at));
+    return new Uint8Array(this.view());
+  }
+
+  /** `bytes`, without a copy. */
+  view(): Uint8Array {
+    return this.#buffer.subarray(this.#take(this.uint32()), this.#at);
   }
 
   text(): string {
@@ -94,7 +121,7 @@ export class ByteReader {
 
   int32s(): Int32Array {
     const values = new Int32Array(this.uint32());
-    for (let i = 0; i < values.length; i++) values[i] = this.#buffer.readInt32LE(this.#take(4));
+    new Uint8Array(values.buffer).set(this.#buffer.subarray(this.#take(values.byteLength), this.#at));
     return values;
   }
 

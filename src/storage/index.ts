@@ -1,6 +1,12 @@
-// Durable bytes. Nothing here knows what a record means.
+// Durable bytes: the log, checkpoints and backups. Nothing here knows what a record means.
+export { Archives, type Section } from './archives.js';
+export { readBackup, writeBackup } from './backup.js';
+export { Block } from './block.js';
 export { ByteReader, ByteWriter } from './bytes.js';
-export { openLevelStore } from './level-store.js';
+export { type Checkpoint, Checkpoints } from './checkpoints.js';
+export { blocksIn, decodeData, encodeData, readData, writeData } from './data.js';
+export { openDisk, syncFolder } from './folders.js';
 export type { Log } from './log.js';
-export type { Store } from './store.js';
-export { openStoreLog } from './store-log.js';
+export { openStorage, type Storage } from './storage.js';
+export { closeDisk, damaged, type Disk } from './store.js';
+export { StoreLog } from './store-log.js';

@@ -1,46 +1,138 @@
-import { mkdir, open, readdir, realpath } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
+import { readdir, stat, statfs } from 'node:fs/promises';
+import { join } from 'node:path';
 import { Level } from 'level';
-import { FactflowError, messageOf, quote } from '../protocol/index.js';
-import type { Entry, Store } from './store.js';
+import { FactflowError, messageOf } from '../protocol/index.js';
+import { DAMAGED, emptyDamagedParts, TABLE_FILE } from './level-tables.js';
+import { damaged, type Entry, type Store, type Write } from './store.js';
 
 /** A failed second open would release the first one's lock, so this process never tries one. */
 const openFolders = new Set<string>();
 
 const DATA_FILE = /\.(ldb|sst|log)$/;
+/** What LevelDB needs for opening, beyond room for a table of what its own log holds. */
+const ROOM_TO_OPEN = 2 ** 16;
+const READ_AHEAD_BYTES = 2 ** 20;
 
-export async function openLevelStore(folder: string): Promise<Store> {
-  const name = quote(folder);
-  const path = await createFolder(resolve(folder)).catch((error: unknown) => {
-    throw new FactflowError('FAILED_PRECONDITION', `cannot use the folder ${name}: ${messageOf(error)}`);
-  });
-  if (openFolders.has(path)) throw inUse(name);
-  openFolders.add(path);
-  try {
-    return new LevelStore(name, path, await openLevel(name, path));
-  } catch (error) {
-    openFolders.delete(path);
-    throw error;
-  }
-}
+/** The types of `level` are those that it shares with browsers. */
+type NodeLevel = Level<string, Uint8Array> & { compactRange(from: string, to: string): Promise<void> };
 
-async function openLevel(name: string, path: string): Promise<Level<string, Uint8Array>> {
-  const files = await readdir(path);
-  // LevelDB would take a folder without CURRENT for a new store, and delete its tables.
-  const hasData = files.some((file) => DATA_FILE.test(file));
-  if (hasData && !files.includes('CURRENT')) {
-    throw new FactflowError('DATA_LOSS', `the store in ${name} is damaged: its CURRENT file is missing`);
+export class LevelStore implements Store {
+  readonly name: string;
+  damage: readonly string[] = [];
+  readonly #path: string;
+  readonly #level: NodeLevel;
+  /** Settles when the writes so far have. */
+  #writing: Promise<unknown> = Promise.resolve();
+  /** After a failed write LevelDB refuses later ones, or loses them at its next start, until it is opened anew. */
+  #failed = false;
+
+  private constructor(name: string, path: string, createIfMissing: boolean) {
+    this.name = name;
+    this.#path = path;
+    this.#level = new Level<string, Uint8Array>(path, {
+      valueEncoding: 'view',
+      createIfMissing,
+    }) as NodeLevel;
   }
-  const level = new Level<string, Uint8Array>(path, { valueEncoding: 'view', createIfMissing: !hasData });
-  try {
-    await level.open();
-    return level;
-  } catch (error) {
-    const cause = (error as { cause?: { code?: string } }).cause;
-    if (cause?.code === 'LEVEL_LOCKED') throw inUse(name);
-    const code = cause?.code === 'LEVEL_CORRUPTION' ? 'DATA_LOSS' : 'UNAVAILABLE';
-    throw new FactflowError(code, `cannot open the store in ${name}: ${messageOf(cause ?? error)}`);
+
+  /** `path` is the real path of a folder. */
+  static async open(name: string, path: string): Promise<LevelStore> {
+    if (openFolders.has(path)) throw inUse(name);
+    openFolders.add(path);
+    try {
+      const files = await readdir(path);
+      // LevelDB would take a folder without CURRENT for a new store, and delete its tables.
+      const hasData = files.some((file) => DATA_FILE.test(file));
+      if (hasData && !files.includes('CURRENT')) throw damaged({ name }, 'its CURRENT file is missing');
+      for (const table of files.filter((file) => TABLE_FILE.test(file))) {
+        // If a table has gone meanwhile, another process has the store, which opening it will tell.
+        const usable = await emptyDamagedParts(join(path, table)).catch((error: NodeJS.ErrnoException) => {
+          if (error.code === 'ENOENT') return true;
+          throw error;
+        });
+        if (!usable) throw damaged({ name }, `the footer of ${table} is unreadable`);
+      }
+      const copies = (await readdir(path)).filter((file) => file.endsWith(DAMAGED));
+      const store = new LevelStore(name, path, !hasData);
+      store.damage = copies.map(
+        (copy) => damaged(store, `a table failed its checksum, and is kept as ${copy}`).message,
+      );
+      await store.#level.open().catch(store.#rethrow);
+      return store;
+    } catch (error) {
+      openFolders.delete(path);
+      throw error;
+    }
   }
+
+  async get(key: string): Promise<Uint8Array | undefined> {
+    if (this.#failed) await this.#writing;
+    return this.#level.get(key).catch(this.#rethrow);
+  }
+
+  entries(prefix: string, from = prefix): AsyncIterable<Entry> {
+    const range = { gte: from, lt: `${prefix}\uffff`, highWaterMarkBytes: READ_AHEAD_BYTES };
+    return this.#iterate(() => this.#level.iterator(range));
+  }
+
+  keys(prefix: string): AsyncIterable<string> {
+    return this.#iterate(() => this.#level.keys({ gte: prefix, lt: `${prefix}\uffff` }));
+  }
+
+  write(writes: readonly Write[]): Promise<void> {
+    const written = this.#writing.then(() => this.#write(writes));
+    this.#writing = written.catch(() => (this.#failed = true));
+    return written;
+  }
+
+  compact(from: string, to: string): Promise<void> {
+    return this.#level.compactRange(from, to);
+  }
+
+  async close(): Promise<void> {
+    await this.#level.close();
+    openFolders.delete(this.#path);
+  }
+
+  /** A chained batch is several times faster than an array with options. */
+  async #write(writes: readonly Write[]): Promise<void> {
+    if (this.#failed) await this.#reopen();
+    const batch = this.#level.batch();
+    for (const [key, value] of writes) {
+      if (value) batch.put(key, value);
+      else batch.del(key);
+    }
+    return batch.write({ sync: true } as object);
+  }
+
+  /** A store that cannot be opened again could no longer be read, so it is closed only if there is room. */
+  async #reopen(): Promise<void> {
+    let needed = ROOM_TO_OPEN;
+    for (const file of await readdir(this.#path))
+      if (file.endsWith('.log')) needed += (await stat(join(this.#path, file))).size;
+    const { bavail, bsize } = await statfs(this.#path);
+    if (bavail * bsize < needed) throw new Error('No space left on device');
+    await this.#level.close();
+    await this.#level.open({ createIfMissing: false }).catch(this.#rethrow);
+    this.#failed = false;
+  }
+
+  async *#iterate<T>(start: () => AsyncIterable<T>): AsyncIterable<T> {
+    try {
+      yield* start();
+    } catch (error) {
+      this.#rethrow(error);
+    }
+  }
+
+  readonly #rethrow = (error: unknown): never => {
+    const cause = (error as { cause?: unknown }).cause ?? error;
+    const { code } = cause as { code?: string };
+    if (code === 'LEVEL_LOCKED') throw inUse(this.name);
+    if (code === 'LEVEL_CORRUPTION' || /No such file|Invalid argument/.test(messageOf(cause)))
+      throw damaged(this, messageOf(cause));
+    throw new FactflowError('UNAVAILABLE', `cannot read the store in ${this.name}: ${messageOf(cause)}`);
+  };
 }
 
 function inUse(name: string): FactflowError {
@@ -48,48 +140,4 @@ function inUse(name: string): FactflowError {
     'FAILED_PRECONDITION',
     `the store in ${name} is in use by another server or open()`,
   );
-}
-
-/** A new folder is durable only once the folders above it are synced. Windows cannot sync one, and need not. */
-async function createFolder(path: string): Promise<string> {
-  const first = await mkdir(path, { recursive: true });
-  if (first !== undefined && process.platform !== 'win32') {
-    for (let created = path; created.length >= first.length; created = dirname(created)) {
-      const parent = await open(dirname(created));
-      await parent.sync().finally(() => parent.close());
-    }
-  }
-  return realpath(path);
-}
-
-class LevelStore implements Store {
-  readonly name: string;
-  readonly #path: string;
-  readonly #level: Level<string, Uint8Array>;
-
-  constructor(name: string, path: string, level: Level<string, Uint8Array>) {
-    this.name = name;
-    this.#path = path;
-    this.#level = level;
-  }
-
-  get(key: string): Promise<Uint8Array | undefined> {
-    return this.#level.get(key);
-  }
-
-  entries(prefix: string): AsyncIterable<Entry> {
-    return this.#level.iterator({ gte: prefix, lt: `${prefix}\uffff` });
-  }
-
-  /** A chained batch is several times faster than an array with options. */
-  write(entries: readonly Entry[]): Promise<void> {
-    const batch = this.#level.batch();
-    for (const [key, value] of entries) batch.put(key, value);
-    return batch.write({ sync: true } as object);
-  }
-
-  async close(): Promise<void> {
-    await this.#level.close();
-    openFolders.delete(this.#path);
-  }
 }

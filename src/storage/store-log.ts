@@ -1,46 +1,149 @@
-// A log in a key-value store. LevelDB does not verify its own checksums, and may drop damaged records from
-// the middle without a word, so each record carries a checksum and its sequence number:
+// A log in a key-value store. `docs/storage.md` gives the keys and the bytes.
 //
-//   format          the format's version, in decimal
-//   log/SEQUENCE    CRC-32 of the rest (4 bytes), sequence (6 bytes), payload; little-endian
+// LevelDB may drop damaged records without a word. One that is missing from the middle shows in the sequence numbers.
+// Those missing from the end show against the end mark, which is written after each sync and so is never ahead.
 //
-// SEQUENCE is 12 hexadecimal digits, from 1.
-import { crc32 } from 'node:zlib';
+// A write that fails may still reach the disk. Before it is refused, the mark is therefore sealed, which rules out every
+// later record. The next append deletes those, and only then lifts the seal.
+import { randomBytes } from 'node:crypto';
 import { FactflowError, messageOf } from '../protocol/index.js';
+import { verified, withChecksum } from './checksum.js';
 import type { Log } from './log.js';
-import type { Entry, Store } from './store.js';
+import { damaged, digitsOf, type EndMark, type Entry, type Store, type Write } from './store.js';
 
-export const FORMAT = 1;
+const FORMAT = 1;
 
-const FORMAT_KEY = 'format';
-const PREFIX = 'log/';
-const [CHECKSUM_BYTES, SEQUENCE_BYTES] = [4, 6];
-const HEADER_BYTES = CHECKSUM_BYTES + SEQUENCE_BYTES;
+const [FORMAT_KEY, HEAD_KEY, PREFIX] = ['format', 'head', 'log/'];
+const SEQUENCE_BYTES = 6;
+const DELETIONS_PER_WRITE = 4096;
 
-/** The log takes the store over, and closes it also if it cannot be opened. */
-export async function openStoreLog(store: Store): Promise<Log> {
-  try {
-    await checkFormat(store);
-    return new StoreLog(store);
-  } catch (error) {
-    await store.close();
-    throw error instanceof FactflowError ? error : damaged(store, messageOf(error));
+interface Head {
+  readonly history: string;
+  readonly trimmed: number;
+}
+
+export class StoreLog implements Log {
+  readonly history: string;
+  position = 0;
+  trimmed: number;
+  readonly #store: Store;
+  readonly #end: EndMark;
+  /** If it is set, the records after `position` and up to this one may be in the store, and must not count. */
+  #refused: number | undefined;
+
+  private constructor(store: Store, end: EndMark, { history, trimmed }: Head) {
+    this.history = history;
+    this.trimmed = trimmed;
+    this.#store = store;
+    this.#end = end;
+  }
+
+  /** Undefined if nothing was ever written. */
+  static async open(store: Store, end: EndMark): Promise<StoreLog | undefined> {
+    const format = await store.get(FORMAT_KEY);
+    if (format === undefined) return void (await checkUnused(store, end));
+    checkFormat(store, Buffer.from(format).toString());
+    const stored = await store.get(HEAD_KEY);
+    const head = stored && verified(stored);
+    if (!head) throw damaged(store, `the log's head ${stored ? 'fails its checksum' : 'is missing'}`);
+    return new StoreLog(store, end, JSON.parse(head.toString()) as Head);
+  }
+
+  /** Starts a new history, whose first record comes after `trimmed`. */
+  static async create(store: Store, end: EndMark, trimmed = 0): Promise<StoreLog> {
+    const head = { history: randomBytes(8).toString('hex'), trimmed };
+    await end.write({ sequence: 0, sealed: false });
+    await store.write([[FORMAT_KEY, Buffer.from(String(FORMAT))], headEntry(head)]);
+    return new StoreLog(store, end, head);
+  }
+
+  async *replay(after: number): AsyncIterable<Uint8Array> {
+    if (after < this.trimmed)
+      throw damaged(
+        this.#store,
+        `the records up to ${this.trimmed} were trimmed, and no checkpoint holds them`,
+      );
+    const end = this.#end.read();
+    this.position = after;
+    if (end?.sealed) this.#refused = end.sequence;
+    for await (const entry of this.#store.entries(PREFIX, keyOf(after + 1))) {
+      if (end?.sealed && this.position >= end.sequence) this.#refused!++;
+      else yield this.#unframe(entry, ++this.position);
+    }
+    if (end && this.position < end.sequence) {
+      const lost = `the log ends at record ${this.position}, but ${end.sequence} were acknowledged`;
+      throw damaged(this.#store, lost);
+    }
+  }
+
+  async append(records: readonly Uint8Array[]): Promise<void> {
+    // A store that failed may have lost its lock.
+    if (this.#refused !== undefined && (this.#end.read()?.sequence ?? 0) > this.position)
+      throw new FactflowError('FAILED_PRECONDITION', `another server has written to ${this.#store.name}`);
+    try {
+      if (this.#refused !== undefined) await this.#unseal(this.#refused);
+      this.#refused = this.position + records.length;
+      await this.#store.write(records.map((record, i) => frame(record, this.position + 1 + i)));
+    } catch (error) {
+      throw await this.#refuse(`the log cannot be written (${messageOf(error)})`);
+    }
+    this.#refused = undefined;
+    this.position += records.length;
+    this.#end.note({ sequence: this.position, sealed: false });
+  }
+
+  async trim(through: number): Promise<void> {
+    // The head moves with each write, so that a crash leaves no record behind it.
+    while (this.trimmed < through) {
+      const trimmed = Math.min(through, this.trimmed + DELETIONS_PER_WRITE);
+      await this.#store.write([
+        headEntry({ history: this.history, trimmed }),
+        ...deletions(this.trimmed, trimmed),
+      ]);
+      this.trimmed = trimmed;
+      if (trimmed === through) await this.#store.compact(keyOf(0), keyOf(through));
+    }
+  }
+
+  async #refuse(cause: string): Promise<FactflowError> {
+    try {
+      await this.#seal().catch(() => this.#store.write(deletions(this.position, this.#refused!)));
+      return new FactflowError('UNAVAILABLE', `${cause}, and nothing has changed`, {
+        reason: 'WRITE_FAILED',
+      });
+    } catch {
+      return new FactflowError('UNAVAILABLE', `${cause}, and the change may still appear after a restart`);
+    }
+  }
+
+  #seal(): Promise<void> {
+    return this.#end.write({ sequence: this.position, sealed: true });
+  }
+
+  async #unseal(refused: number): Promise<void> {
+    await this.#store.write(deletions(this.position, refused));
+    await this.#end.write({ sequence: this.position, sealed: false });
+  }
+
+  #unframe([key, value]: Entry, sequence: number): Uint8Array {
+    if (key !== keyOf(sequence)) throw damaged(this.#store, `log record ${sequence} is missing`);
+    const bytes = verified(value);
+    if (!bytes || bytes.length < SEQUENCE_BYTES || bytes.readUIntLE(0, SEQUENCE_BYTES) !== sequence)
+      throw damaged(this.#store, `log record ${sequence} fails its checksum`);
+    return bytes.subarray(SEQUENCE_BYTES);
   }
 }
 
-async function checkFormat(store: Store): Promise<void> {
-  const stored = await store.get(FORMAT_KEY);
-  if (stored === undefined) {
-    for await (const [key] of store.entries('')) {
-      if (key.startsWith(PREFIX)) throw damaged(store, 'its format version is missing');
-      throw new FactflowError(
-        'FAILED_PRECONDITION',
-        `the store in ${store.name} was not written by factflow`,
-      );
-    }
-    return store.write([[FORMAT_KEY, Buffer.from(String(FORMAT))]]);
+async function checkUnused(store: Store, end: EndMark): Promise<void> {
+  for await (const key of store.keys('')) {
+    if (key === HEAD_KEY || key.startsWith(PREFIX)) throw damaged(store, 'its format version is missing');
+    throw new FactflowError('FAILED_PRECONDITION', `the store in ${store.name} was not written by factflow`);
   }
-  const version = Buffer.from(stored).toString();
+  const acknowledged = end.read()?.sequence;
+  if (acknowledged) throw damaged(store, `the log is empty, but ${acknowledged} records were acknowledged`);
+}
+
+function checkFormat(store: Store, version: string): void {
   if (!/^\d{1,6}$/.test(version)) throw damaged(store, 'its format version is unreadable');
   if (Number(version) === FORMAT) return;
   throw new FactflowError(
@@ -49,61 +152,20 @@ async function checkFormat(store: Store): Promise<void> {
   );
 }
 
-function damaged(store: Store, damage: string): FactflowError {
-  return new FactflowError('DATA_LOSS', `the store in ${store.name} is damaged: ${damage}`);
-}
-
 function keyOf(sequence: number): string {
-  return PREFIX + sequence.toString(16).padStart(2 * SEQUENCE_BYTES, '0');
+  return PREFIX + digitsOf(sequence);
 }
 
-class StoreLog implements Log {
-  readonly #store: Store;
-  #last = 0;
-  #failure: FactflowError | undefined;
+function headEntry(head: Head): Entry {
+  return [HEAD_KEY, withChecksum(Buffer.from(JSON.stringify(head)))];
+}
 
-  constructor(store: Store) {
-    this.#store = store;
-  }
-
-  async *replay(): AsyncIterable<Uint8Array> {
-    try {
-      for await (const entry of this.#store.entries(PREFIX)) yield this.#unframe(entry, ++this.#last);
-    } catch (error) {
-      throw error instanceof FactflowError ? error : damaged(this.#store, messageOf(error));
-    }
-  }
-
-  async append(records: readonly Uint8Array[]): Promise<void> {
-    if (this.#failure) throw this.#failure;
-    try {
-      await this.#store.write(records.map((record) => frame(record, ++this.#last)));
-    } catch (error) {
-      const message = `the log cannot be written, so writes are refused until a restart: ${messageOf(error)}`;
-      throw (this.#failure = new FactflowError('UNAVAILABLE', message));
-    }
-  }
-
-  close(): Promise<void> {
-    return this.#store.close();
-  }
-
-  #unframe([key, value]: Entry, sequence: number): Uint8Array {
-    if (key !== keyOf(sequence)) throw damaged(this.#store, `log record ${sequence} is missing`);
-    const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
-    const whole =
-      bytes.length >= HEADER_BYTES &&
-      bytes.readUInt32LE() === crc32(bytes.subarray(CHECKSUM_BYTES)) &&
-      bytes.readUIntLE(CHECKSUM_BYTES, SEQUENCE_BYTES) === sequence;
-    if (!whole) throw damaged(this.#store, `log record ${sequence} fails its checksum`);
-    return bytes.subarray(HEADER_BYTES);
-  }
+function deletions(after: number, through: number): Write[] {
+  return Array.from({ length: through - after }, (_, i) => [keyOf(after + 1 + i)]);
 }
 
 function frame(payload: Uint8Array, sequence: number): Entry {
-  const bytes = Buffer.allocUnsafe(HEADER_BYTES + payload.length);
-  bytes.set(payload, HEADER_BYTES);
-  bytes.writeUIntLE(sequence, CHECKSUM_BYTES, SEQUENCE_BYTES);
-  bytes.writeUInt32LE(crc32(bytes.subarray(CHECKSUM_BYTES)));
-  return [keyOf(sequence), bytes];
+  const number = Buffer.allocUnsafe(SEQUENCE_BYTES);
+  number.writeUIntLE(sequence, 0, SEQUENCE_BYTES);
+  return [keyOf(sequence), withChecksum(number, payload)];
 }

@@ -7,6 +7,7 @@ import {
   REFERENCE,
   weigh,
 } from '../protocol/index.js';
+import { type Archive, Journal, type Persistent } from './archive.js';
 import { hashDatum, hashText } from './hash.js';
 import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
@@ -26,13 +27,14 @@ const MAX_HEAP_BYTES = 2 ** 28;
  * Entries carry no reference counts. The owner calls `sweep` now and then, between transactions, to keep
  * those that something still holds. So an insert or a computed value costs no bookkeeping.
  */
-export class Dictionary {
+export class Dictionary implements Persistent {
   readonly #memory: Memory;
   readonly #slots: Slots;
   #kinds: Uint8Array;
   #numbers: Float64Array;
   readonly #objects: (Datum | undefined)[] = [];
   #vacant: number[] = [];
+  readonly #journal = new Journal();
 
   constructor(memory: Memory) {
     this.#memory = memory;
@@ -105,6 +107,22 @@ export class Dictionary {
     }
   }
 
+  persist(archive: Archive): void {
+    const at = (id: number): Datum | undefined =>
+      this.#kinds[id] === VACANT ? undefined : this.decode(REFERENCE + id);
+    const data = archive.objects('entries', at, { length: this.#objects.length, journal: this.#journal });
+    if (!archive.loading) return;
+    this.#kinds = this.#memory.resize(this.#kinds, data.length).fill(VACANT);
+    this.#numbers = this.#memory.resize(this.#numbers, data.length);
+    this.#slots.prepare(data.length, Infinity);
+    for (let id = 0; id < data.length; id++) {
+      const datum = data[id];
+      if (datum === undefined) this.#objects[id] = undefined;
+      else this.#put(id, datum, hashOf(datum));
+    }
+    for (let id = data.length - 1; id >= 0; id--) if (data[id] === undefined) this.#vacant.push(id);
+  }
+
   #probe(datum: Datum, hash: number): number {
     const slots = this.#slots;
     for (let at = slots.find(hash); at !== NO_SLOT; at = slots.next(at)) {
@@ -115,9 +133,16 @@ export class Dictionary {
     return NO_CELL;
   }
 
-  /** Whatever can fail for lack of memory comes first, so that a failure leaves the dictionary whole. */
   #add(datum: Datum, hash: number): number {
     const id = this.#vacant.at(-1) ?? this.#objects.length;
+    this.#put(id, datum, hash);
+    this.#vacant.pop();
+    this.#journal.mark(id);
+    return REFERENCE + id;
+  }
+
+  /** Whatever can fail for lack of memory comes first, so that a failure leaves the dictionary whole. */
+  #put(id: number, datum: Datum, hash: number): void {
     const unboxed = typeof datum === 'number' || datum instanceof Date;
     const bytes = heapBytes(unboxed ? undefined : datum);
     if (bytes > MAX_HEAP_BYTES) throw exhausted('a computed list or map is larger than the limit of 128 MiB');
@@ -126,11 +151,9 @@ export class Dictionary {
     this.#slots.reserve(hash);
     this.#memory.charge(bytes);
     this.#slots.insert(hash, id + 1);
-    this.#vacant.pop();
     this.#kinds[id] = kindOf(datum);
     this.#objects[id] = unboxed ? undefined : datum;
     if (unboxed) this.#numbers[id] = Number(datum);
-    return REFERENCE + id;
   }
 
   #remove(id: number): void {
@@ -138,6 +161,7 @@ export class Dictionary {
     this.#memory.charge(-heapBytes(this.#objects[id]));
     this.#objects[id] = undefined;
     this.#kinds[id] = VACANT;
+    this.#journal.mark(id);
   }
 }
 

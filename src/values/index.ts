@@ -1,4 +1,5 @@
 // Values as the engine holds them: their order, their cells, and the memory that they live in.
+export { type Archive, type Extent, Journal, type Persistent } from './archive.js';
 export { Dictionary } from './dictionary.js';
 export { fold } from './hash.js';
 export { Memory } from './memory.js';

@@ -80,6 +80,22 @@ export class Slots {
     this.size = 0;
   }
 
+  /** Empties the slots, and makes room for so many distinct prints, which lie within `span` of one another. */
+  prepare(count: number, span: number): void {
+    this.#direct = Slots.areDense(count, span);
+    this.#replace(capacityFor(this.#direct ? span : (count * 8) / 5 + 2));
+    this.size = 0;
+  }
+
+  /** Gives back room that `prepare` made in vain. */
+  fit(): void {
+    if (this.size * 2 * MAX_SPARSENESS < this.#mask) this.#rebuild();
+  }
+
+  static areDense(count: number, span: number): boolean {
+    return capacityFor(span) <= MAX_SPARSENESS * (count + 1);
+  }
+
   /** The mask goes into the hash, or filling one table in the order of a larger one would take quadratic time. */
   #home(print: number): number {
     return (this.#direct ? print : scramble(print + Math.imul(this.#mask, 0x9e3779b1))) & this.#mask;
@@ -117,9 +133,9 @@ export class Slots {
   /** Chooses the mode and the capacity for the present prints, and for one more if it is given. */
   #rebuild(coming?: number): void {
     const width = this.#width;
-    const spanning = capacityFor(this.#span(coming));
-    const direct = spanning <= MAX_SPARSENESS * (this.size + 1) && !this.#hasEqualPrints(coming);
-    const old = this.#replace(direct ? spanning : capacityFor(2 * (this.size + 1)));
+    const span = this.#span(coming);
+    const direct = Slots.areDense(this.size, span) && !this.#hasEqualPrints(coming);
+    const old = this.#replace(capacityFor(direct ? span : 2 * (this.size + 1)));
     this.#direct = direct;
     for (let from = 0; from < old.length; from += width) {
       if (old[from + ENTRY] === 0) continue;

@@ -1,18 +1,19 @@
 import { describe, expect, test } from 'vitest';
 import { times } from '../support/random.js';
 import { aggregating } from './aggregates.js';
+import { checkRestarts } from './restarts.js';
 import { check, scenario, shrink } from './scenario.js';
 
 // FACTFLOW_SEEDS=5000 npm test searches further.
 const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 120);
 const GROUP = 20;
 
-async function checkOrShrink(seed, batchSize, kind) {
+async function checkOrShrink(seed, batchSize, kind, run = check) {
   const generated = scenario(seed, batchSize, kind);
   try {
-    return await check(generated);
+    return await run(generated);
   } catch (cause) {
-    const shrunk = JSON.stringify(await shrink(generated, cause), null, 1);
+    const shrunk = JSON.stringify(await shrink(generated, cause, run), null, 1);
     throw new Error(`Seed ${seed} fails. Keep this as a test:\n${shrunk}`, { cause });
   }
 }
@@ -36,6 +37,17 @@ describe('random view trees, chains, running sums and thresholds agree with it t
     let rows = 0;
     for (let seed = first; seed < first + GROUP; seed++)
       rows += await checkOrShrink(seed, [2, 6, 18][seed % 3], aggregating);
+    expect(rows).toBeGreaterThan(GROUP);
+  });
+});
+
+describe('as views, they do so across checkpoints and restarts, when resumed, and as of earlier commits', () => {
+  test.each(times(Math.ceil(SEEDS / GROUP), (i) => i * GROUP))('from seed %i', async (first) => {
+    let rows = 0;
+    for (let seed = first; seed < first + GROUP; seed++) {
+      const kind = seed % 2 === 0 ? aggregating : undefined;
+      rows += await checkOrShrink(seed, 6, kind, (generated) => checkRestarts(generated, seed));
+    }
     expect(rows).toBeGreaterThan(GROUP);
   });
 });

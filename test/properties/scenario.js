@@ -82,7 +82,7 @@ export async function check({ rules, queries, transactions, leavesNothing }) {
 }
 
 /** Drops queries, rules, transactions and operations for as long as the scenario still fails in the same way. */
-export async function shrink(failing, error) {
+export async function shrink(failing, error, run = check) {
   const without = (items) => items.map((_, i) => items.toSpliced(i, 1));
   const smaller = ({ rules, queries, transactions }) => [
     ...without(queries).map((queries) => ({ queries })),
@@ -96,12 +96,12 @@ export async function shrink(failing, error) {
   ];
   for (const change of smaller(failing)) {
     const candidate = { ...failing, ...change };
-    const same = await check(candidate).then(
+    const same = await run(candidate).then(
       () => false,
       (other) =>
         other.code === error.code && (other.code === 'ERR_ASSERTION' || other.message === error.message),
     );
-    if (same) return shrink(candidate, error);
+    if (same) return shrink(candidate, error, run);
   }
   return failing;
 }

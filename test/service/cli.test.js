@@ -16,7 +16,7 @@ test('the demo shows a recursive and a cyclic query changing', () => {
 test('every acknowledged transaction survives a kill under load', async () => {
   const dir = await folder();
   const first = await serve('--dir', dir);
-  const db = await client(first.address);
+  const db = await client(first.address, 'default', { retry: 0 });
   await db.registerRules('[(pair ?e) [?e :left] [?e :right]]');
   const commits = times(3000, (i) =>
     db.transact([
@@ -40,7 +40,7 @@ test('every acknowledged transaction survives a kill under load', async () => {
 test('SIGTERM ends subscriptions and exits with 0, and open() reads what the server wrote', async () => {
   const dir = await folder();
   const { address, stop } = await serve('--dir', dir);
-  const db = await client(address, 'Acme.eu');
+  const db = await client(address, 'Acme.eu', { retry: 100 });
   await db.transact([['add', 1, ':name', 'a']]);
   const copy = await Copy.of(db, '[:find ?e :where [?e :name]]');
   expect(await stop('SIGTERM')).toBe(0);
@@ -67,6 +67,10 @@ test('--limit changes a limit', async () => {
 test.each([
   [['sevre'], /Did you mean serve/],
   [['serve', '--listen', '7411'], /HOST:PORT/],
+  [['serve', '--retention', '5'], /as in 15m/],
+  [['serve', '--checkpoint-bytes', 'lots'], /such as 64MiB/],
+  [['restore', 'file'], /--dir/],
+  [['restore', 'file', '--dir', 'data', '--tx', '-1'], /whole number/],
   [['serve', '--limit', 'rows=1'], /NAME is one of/],
   [['serve', '--listen', '0.0.0.0:0'], /--insecure/],
 ])('%j is wrong usage', (args, message) => {

@@ -1,46 +1,25 @@
-import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { keyword, open, uuid } from 'factflow';
 import { Level } from 'level';
-import { describe, expect, test, vi } from 'vitest';
-import { DEFAULT_LIMITS, EmbeddedDatabase } from '../../dist/src/database/index.js';
-import { openStoreLog } from '../../dist/src/storage/index.js';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { EmbeddedDatabase } from '../../dist/src/database/index.js';
+import { toBatch } from '../../dist/src/protocol/index.js';
 import { Copy, sorted } from '../support/copy.js';
 import { embedded, folder, rowsOf } from '../support/databases.js';
+import { checkpoint, FakeDisk } from '../support/disk.js';
 import { times } from '../support/random.js';
 
 const EVERYTHING = '[:find ?e ?a ?v :where [?e ?a ?v]]';
 
-/** A store that keeps a write only once `sync` lets it, as a disk does across a loss of power. */
-class FakeStore {
-  name = 'the fake';
-  synced = new Map();
-  writes = 0;
-  sync = async () => {};
+afterEach(() => vi.restoreAllMocks());
 
-  get = async (key) => this.synced.get(key);
-  close = async () => {};
+const statsAfter = async (disk) => (await disk.afterPowerLoss().open()).stats();
 
-  async *entries(prefix) {
-    yield* [...this.synced].filter(([key]) => key.startsWith(prefix));
-  }
-
-  async write(entries) {
-    this.writes++;
-    await this.sync();
-    for (const [key, value] of entries) this.synced.set(key, value);
-  }
-
-  async open() {
-    return EmbeddedDatabase.open(await openStoreLog(this), DEFAULT_LIMITS);
-  }
-}
-
-test('a restart recovers facts, attributes, rules and ids, and refuses again what was refused', async () => {
-  const dir = await folder();
+test.each(['the log', 'a checkpoint'])('%s gives back facts, attributes, rules and ids', async (source) => {
+  const disk = new FakeDisk();
   const values = [1, -1.5, 2n ** 62n, 'ü\0', true, false, keyword('k'), new Date(5), new Uint8Array([0, 1])];
-  const first = await open({ dir });
+  const first = await disk.open();
   await first.defineAttributes([{ name: ':name', cardinality: 'one', unique: true }]);
   await first.registerRules('[(named ?e) [?e :alias]] [(gone ?e) [?e :x]]');
   await first.registerRules('[(named ?e) [?e :name]]', { replace: true });
@@ -58,9 +37,9 @@ test('a restart recovers facts, attributes, rules and ids, and refuses again wha
   ).rejects.toThrow(/unique/);
   await first.transact([['add', 1, ':name', 'b']]);
   const before = await first.query(EVERYTHING);
-  await first.close();
+  if (source === 'a checkpoint') await first.close();
 
-  const db = await embedded({ dir });
+  const db = await disk.afterPowerLoss().open();
   const after = await db.query(EVERYTHING);
   expect([after.tx, sorted(after.rows)]).toEqual([before.tx, sorted(before.rows)]);
   expect(await rowsOf(db, '[:find ?e :where (named ?e)]')).toEqual([[1]]);
@@ -71,20 +50,20 @@ test('a restart recovers facts, attributes, rules and ids, and refuses again wha
 });
 
 test('nothing is acknowledged, published or visible before it is synced', async () => {
-  const store = new FakeStore();
-  const db = await store.open();
+  const disk = new FakeDisk();
+  const db = await disk.open();
   const { subscription } = await Copy.of(db, EVERYTHING);
   let finishSync;
-  store.sync = () => new Promise((resolve) => (finishSync = resolve));
+  disk.beforeSync = () => new Promise((resolve) => (finishSync = resolve));
   const seen = [];
   const calls = [db.transact([['add', 1, ':a', 1]]), subscription.next(), db.query(EVERYTHING)];
   calls.forEach((call) => call.then((result) => seen.push(result)));
   for (let turn = 0; turn < 10; turn++) await nextTurn();
   expect(seen).toEqual([]);
-  expect(await (await store.open()).stats()).toMatchObject({ tx: 0 });
+  expect(await statsAfter(disk)).toMatchObject({ tx: 0 });
   finishSync();
   await Promise.all(calls);
-  expect(await (await store.open()).stats()).toMatchObject({ tx: 1, facts: 1 });
+  expect(await statsAfter(disk)).toMatchObject({ tx: 1, facts: 1 });
 });
 
 test('LevelDB is asked to sync every write', async () => {
@@ -99,76 +78,93 @@ test('LevelDB is asked to sync every write', async () => {
 });
 
 test('transactions that wait together share one write', async () => {
-  const store = new FakeStore();
-  const db = await store.open();
-  const before = store.writes;
+  const disk = new FakeDisk();
+  const db = await disk.open();
+  const before = disk.writes.length;
   await Promise.all(times(1000, (i) => db.transact([['add', i, ':a', i]])));
-  expect(store.writes - before).toBe(1);
-  expect(await (await store.open()).stats()).toMatchObject({ tx: 1000, facts: 1000 });
+  expect(disk.writes.length - before).toBe(1);
+  expect(await statsAfter(disk)).toMatchObject({ tx: 1000, facts: 1000 });
 });
 
-test('a failed write refuses its transaction and later ones, while reads go on', async () => {
-  const store = new FakeStore();
-  const db = await store.open();
-  await db.transact([['add', 1, ':a', 1]]);
-  store.sync = () => Promise.reject(new Error('No space left on device'));
-  const failure = { code: 'UNAVAILABLE', message: expect.stringMatching(/No space left/) };
-  await expect(db.transact([['add', 2, ':a', 2]])).rejects.toMatchObject(failure);
-  store.sync = async () => {};
-  await expect(db.registerRules('[(p ?e) [?e :a]]')).rejects.toMatchObject(failure);
-  expect(await db.query('[:find ?e :where [?e :a]]')).toMatchObject({ tx: 1, rows: [[1]] });
-  expect(await (await store.open()).stats()).toMatchObject({ tx: 1, facts: 1 });
-});
+describe('a write that fails', () => {
+  const full = () => Promise.reject(new Error('No space left on device'));
+  const refused = {
+    code: 'UNAVAILABLE',
+    reason: 'WRITE_FAILED',
+    message: expect.stringMatching(/No space left/),
+  };
 
-describe('damage is named, and never gives a wrong answer', () => {
-  const SECOND = 'log/000000000002';
-  const loss = (message) => ({ code: 'DATA_LOSS', message: expect.stringMatching(message) });
+  test.each(['beforeSync', 'afterSync'])('is refused for good, while reads go on (%s)', async (hook) => {
+    const disk = new FakeDisk();
+    const db = await disk.open();
+    await db.transact([['add', 1, ':a', 1]]);
+    disk[hook] = (_, part) => part !== 'end' && full();
+    await expect(db.transact([['add', 2, ':a', 2]])).rejects.toMatchObject(refused);
+    await expect(db.createView('all', EVERYTHING)).rejects.toMatchObject(refused);
+    expect(await db.query('[:find ?e :where [?e :a]]')).toMatchObject({ tx: 1, rows: [[1]] });
+    expect(await db.stats()).toMatchObject({ dataflows: 0, arrangedRows: 2 });
+    expect(await statsAfter(disk)).toMatchObject({ tx: 1, facts: 1 });
 
-  async function written() {
-    const store = new FakeStore();
-    const db = await store.open();
-    for (const i of [1, 2, 3]) await db.transact([['add', i, ':a', 'value']]);
-    return store;
-  }
-
-  test('any flipped bit in a record', async () => {
-    const store = await written();
-    const record = store.synced.get(SECOND);
-    for (let bit = 0; bit < 8 * record.length; bit++) {
-      store.synced.set(SECOND, Uint8Array.from(record).with(bit >> 3, record[bit >> 3] ^ (1 << (bit & 7))));
-      await expect(store.open()).rejects.toMatchObject(loss(/record 2 fails its checksum/));
+    const restarted = disk.afterPowerLoss();
+    disk[hook] = () => {};
+    for (const [itsDisk, itsDb] of [
+      [disk, db],
+      [restarted, await restarted.open()],
+    ]) {
+      expect(await itsDb.transact([['add', 3, ':a', 3]])).toEqual({ tx: 2 });
+      expect(await rowsOf(await itsDisk.afterPowerLoss().open(), '[:find ?e :where [?e :a]]')).toEqual([
+        [1],
+        [3],
+      ]);
     }
   });
 
-  test.each([
-    ['a missing record', (entries) => entries.delete(SECOND), loss(/record 2 is missing/)],
-    [
-      'a record in the wrong place',
-      (entries) => entries.set(SECOND, entries.get('log/000000000001')),
-      loss(/record 2/),
-    ],
-    ['a missing version', (entries) => entries.delete('format'), loss(/format version is missing/)],
-    [
-      'a later format',
-      (entries) => entries.set('format', Buffer.from('99')),
-      { message: expect.stringMatching(/has format 99/) },
-    ],
-  ])('%s', async (_, damage, error) => {
-    const store = await written();
-    damage(store.synced);
-    await expect(store.open()).rejects.toMatchObject(error);
+  test('says that its outcome is open if nothing at all can be written', async () => {
+    const disk = new FakeDisk();
+    const db = await disk.open();
+    disk.beforeSync = full;
+    const failure = await db.transact([['add', 1, ':a', 1]]).catch((error) => error);
+    expect([failure.code, failure.reason]).toEqual(['UNAVAILABLE', undefined]);
+    expect(failure.message).toMatch(/may still appear after a restart/);
+  });
+});
+
+describe('a transaction id', () => {
+  const HOUR = 3_600_000;
+  const count = [['cas', 1, ':count', null, 1]];
+
+  test('is remembered for 24 hours, by the clock of the log', async () => {
+    const clock = vi.spyOn(Date, 'now').mockReturnValue(0);
+    const disk = new FakeDisk();
+    const db = await disk.open();
+    const ops = [['add', 1, ':a', 1]];
+    await db.transact(ops, { id: 'x' });
+    await checkpoint(db);
+    clock.mockReturnValue(24 * HOUR);
+    expect(await db.transact(ops, { id: 'x' })).toEqual({ tx: 1 });
+    await expect(db.transact([], { id: 'x' })).rejects.toThrow(
+      /used by transaction 1, with other operations/,
+    );
+    clock.mockReturnValue(25 * HOUR);
+    expect(await db.transact([], { id: 'x' })).toEqual({ tx: 2 });
+    clock.mockReturnValue(1000 * HOUR);
+    expect(await statsAfter(disk)).toMatchObject({ tx: 2 });
   });
 
-  test('a missing CURRENT file, which LevelDB would take for an empty store', async () => {
-    const dir = await folder();
-    const db = await open({ dir });
-    await db.transact([['add', 1, ':a', 1]]);
-    await db.close();
-    const store = join(dir, 'databases', 'default');
-    await rm(join(store, 'CURRENT'));
-    const files = await readdir(store);
-    await expect(open({ dir })).rejects.toMatchObject(loss(/CURRENT file is missing/));
-    expect(await readdir(store)).toEqual(files);
+  test('that was refused may be tried again, but a copy of the refused request is refused too', async () => {
+    const disk = new FakeDisk();
+    const first = await disk.open();
+    await first.transact([['add', 1, ':count', 0]]);
+    await expect(first.transact(count, { id: 'x' })).rejects.toMatchObject({ reason: 'CAS_MISMATCH' });
+    await first.transact([['retractEntity', 1]]);
+    await first.close();
+    const db = await disk.open();
+    const copy = EmbeddedDatabase.commit(db, toBatch(count), { id: 'x', seconds: 60, resent: true });
+    await expect(copy).rejects.toMatchObject({
+      reason: 'CAS_MISMATCH',
+      message: expect.stringMatching(/found 0/),
+    });
+    expect(await db.transact(count, { id: 'x' })).toEqual({ tx: 3 });
   });
 });
 

@@ -33,6 +33,7 @@ export class Copy {
     for (const row of added)
       assert.ok(!this.rows.has(row) && this.rows.add(row), `added the present row ${row}`);
     this.tx = update.tx;
+    this.cursor = update.cursor;
     return update;
   }
 

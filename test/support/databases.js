@@ -26,8 +26,8 @@ export async function server(options) {
   return running;
 }
 
-export async function client(address, database) {
-  const db = await connect({ address, database });
+export async function client(address, database, options) {
+  const db = await connect({ address, database, ...options });
   onTestFinished(() => db.close());
   return db;
 }

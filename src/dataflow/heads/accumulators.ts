@@ -13,6 +13,7 @@ import {
 } from '../../rings/index.js';
 import { type Dictionary, Kind } from '../../values/index.js';
 import type { Context } from '../operator.js';
+import { PerGroup } from './per-group.js';
 import { Readout, skipWarning } from './readout.js';
 
 /** A cell as a ring takes it. Undefined if it is not a number. */
@@ -62,22 +63,6 @@ export function accumulatorFor({ name, limit, further = 0 }: Aggregate, context:
   }
 }
 
-/** A number for each group. Doubles count further than 32-bit integers do. */
-export class PerGroup {
-  readonly #context: Context;
-  values: Float64Array;
-
-  constructor(context: Context) {
-    this.#context = context;
-    this.values = context.lease.memory.allocate(Float64Array, 0);
-  }
-
-  open(group: number): void {
-    this.values = this.#context.lease.memory.reserve(this.values, group + 1);
-    this.values[group] = 0;
-  }
-}
-
 /** Reads a result from a group's values in order. The group is not empty. */
 type Pick = (forest: Forest, root: number, total: number) => number;
 
@@ -88,7 +73,7 @@ class Ordered implements Accumulator {
 
   constructor(context: Context, pick: Pick) {
     this.#forest = context.lease.values();
-    this.#roots = new PerGroup(context);
+    this.#roots = new PerGroup(context.lease);
     this.#pick = pick;
   }
 
@@ -97,11 +82,11 @@ class Ordered implements Accumulator {
   }
 
   add(group: number, cells: Int32Array, sign: number): void {
-    this.#roots.values[group] = this.#forest.add(this.#roots.values[group] | 0, cells[0], sign);
+    this.#roots.set(group, this.#forest.add(this.#roots.get(group) | 0, cells[0], sign));
   }
 
   result(group: number): number {
-    const root = this.#roots.values[group] | 0;
+    const root = this.#roots.get(group) | 0;
     return root === EMPTY ? NO_CELL : this.#pick(this.#forest, root, this.#forest.total(root));
   }
 }
@@ -116,7 +101,7 @@ class DistinctCount implements Accumulator {
   constructor(context: Context) {
     this.#context = context;
     this.#seen = context.lease.table(2, 1);
-    this.#counts = new PerGroup(context);
+    this.#counts = new PerGroup(context.lease);
   }
 
   open(group: number): void {
@@ -129,11 +114,11 @@ class DistinctCount implements Accumulator {
     const row = this.#seen.intern(this.#pair);
     const bindings = this.#seen.addField(row, 0, sign);
     if (bindings === 0) this.#seen.delete(row);
-    if (bindings === 0 || bindings === sign) this.#counts.values[group] += sign;
+    if (bindings === 0 || bindings === sign) this.#counts.add(group, sign);
   }
 
   result(group: number): number {
-    return this.#context.arrangements.dictionary.encode(this.#counts.values[group]);
+    return this.#context.arrangements.dictionary.encode(this.#counts.get(group));
   }
 }
 
@@ -179,8 +164,8 @@ class Summed implements Accumulator {
       context,
     );
     this.#lifts = variables.map((variable) => this.#ring.lift(variable));
-    this.#sums = new Payloads(context.lease.memory, this.#ring.width);
-    this.#causes = new PerGroup(context);
+    this.#sums = context.lease.keep(new Payloads(context.lease.memory, this.#ring.width));
+    this.#causes = new PerGroup(context.lease);
   }
 
   open(group: number): void {
@@ -196,8 +181,8 @@ class Summed implements Accumulator {
   }
 
   result(group: number): number {
-    const cell = this.#readout.read(this.#sums, group, this.#causes.values[group]);
-    this.#causes.values[group] = this.#readout.causes;
+    const cell = this.#readout.read(this.#sums, group, this.#causes.get(group));
+    this.#causes.set(group, this.#readout.causes);
     return cell;
   }
 }

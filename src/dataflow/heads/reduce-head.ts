@@ -2,9 +2,10 @@ import { IntList, NO_ROW } from '../../arrangements/index.js';
 import { type Aggregates, inputPlaces } from '../../language/index.js';
 import { NO_CELL } from '../../protocol/index.js';
 import type { Context } from '../operator.js';
-import { type Accumulator, accumulatorFor, PerGroup } from './accumulators.js';
+import { type Accumulator, accumulatorFor } from './accumulators.js';
 import { Grouping } from './grouping.js';
 import { Head } from './head.js';
+import { PerGroup } from './per-group.js';
 
 /** A group's fields: its status, then the cells of its aggregates as they were last read. */
 const [STATUS, RESULTS] = [0, 1];
@@ -35,7 +36,7 @@ export class ReduceHead extends Head {
     this.#places = inputPlaces(aggregates);
     this.#width = aggregates.length + this.#places.flat().length - this.#places.length + 1;
     this.#inputs = new Int32Array(this.#width);
-    this.#bindings = new PerGroup(context);
+    this.#bindings = new PerGroup(context.lease);
     this.#dirty = new IntList(context.lease.memory);
   }
 
@@ -50,7 +51,7 @@ export class ReduceHead extends Head {
     for (let at = 0; at < length; at += width) {
       const group = this.#grouping.groupOf(derivations, at);
       if (groups.field(group, STATUS) !== DIRTY) this.#soil(group);
-      this.#bindings.values[group] += sign;
+      this.#bindings.add(group, sign);
       for (let i = 0; i < this.#accumulators.length; i++) {
         const places = this.#places[i];
         for (let input = 0; input < places.length; input++) inputs[input] = derivations[at + places[input]];
@@ -90,7 +91,7 @@ export class ReduceHead extends Head {
   #refresh(group: number): void {
     const { relation } = this;
     const { groups } = this.#grouping;
-    const bindings = this.#bindings.values[group];
+    const bindings = this.#bindings.get(group);
     const hadRow = groups.field(group, RESULTS) !== NO_CELL;
     const before = hadRow ? relation.find(this.#grouping.tupleOf(group, RESULTS)) : NO_ROW;
     let hasRow = bindings > 0;

@@ -1,5 +1,6 @@
 import { type Call, namesOf, type Term } from '../../language/index.js';
 import { type Exact, exactly } from '../../rings/index.js';
+import type { Archive, Persistent } from '../../values/index.js';
 
 /** Below this, no arithmetic overflows, whatever its rounding. */
 const SAFE = 2 ** 62;
@@ -9,7 +10,7 @@ const SAFE = 2 ** 62;
  * leave single bindings out. So this keeps the largest magnitude that each operand has had, and says when the
  * worst combination of those could overflow.
  */
-export class Magnitudes {
+export class Magnitudes implements Persistent {
   readonly #arithmetic: readonly Call[];
   readonly #largest = new Map<string, { value: number }>();
   #grown = false;
@@ -33,6 +34,10 @@ export class Magnitudes {
         this.#grown = true;
       })
     );
+  }
+
+  persist(archive: Archive): void {
+    for (const [name, largest] of this.#largest) largest.value = archive.value(name, largest.value);
   }
 
   mayOverflow(): boolean {

@@ -35,8 +35,8 @@ export class RunningSums {
   constructor({ lease, arrangements }: Context, shape: Shape) {
     this.entries = lease.table(shape.arity + 1, ENTRY_FIELDS + shape.entryFields);
     this.partitions = lease.table(shape.arity, PARTITION_FIELDS + shape.partitionFields);
-    this.own = new Payloads(lease.memory, shape.width);
-    this.totals = new Payloads(lease.memory, shape.width);
+    this.own = lease.keep(new Payloads(lease.memory, shape.width));
+    this.totals = lease.keep(new Payloads(lease.memory, shape.width));
     this.#shape = shape;
     this.#dictionary = arrangements.dictionary;
     this.forest = lease.forest(

@@ -47,7 +47,7 @@ export class Threshold {
     this.#context = context;
     this.tree = new ViewTree(plan.running.tree, context);
     this.#parameters = context.read(plan.parameters);
-    this.#extremes = new Payloads(context.lease.memory, GREATEST + 1);
+    this.#extremes = context.lease.keep(new Payloads(context.lease.memory, GREATEST + 1));
     this.firstField = PARAMETERS + plan.variables.length - 1;
     this.sums = new RunningSums(context, {
       arity: this.tree.root.relation.arity - 1,

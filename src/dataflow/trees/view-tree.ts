@@ -30,7 +30,7 @@ export class ViewTree {
       ({ name, inputs }) => new Statistic(name, inputs.map(polynomialOf), ring),
     );
     this.#context = context;
-    this.#magnitudes = new Magnitudes(arithmetic);
+    this.#magnitudes = context.lease.keep(new Magnitudes(arithmetic));
     this.#singleValued = singleValued.map((name) => context.lease.attribute(name));
     this.root = new View(context, chain ? 2 : views[views.length - 1].rule.head.length, ring, fields);
 

@@ -1,4 +1,4 @@
-import { IntList, type Relation } from '../../arrangements/index.js';
+import { FreeList, IntList, type Relation } from '../../arrangements/index.js';
 import { COUNT, type Exact, exactly, Payloads, type Ring } from '../../rings/index.js';
 import type { Context } from '../operator.js';
 
@@ -22,18 +22,19 @@ export class View {
   readonly changed: IntList;
   readonly #touched: IntList;
   readonly #changes: Payloads;
-  readonly #vacant: IntList;
+  readonly #vacant: FreeList;
   #slots = 0;
 
   /** `fields` are for the owner, from `VIEW_FIELDS` on. */
   constructor({ lease }: Context, arity: number, ring: Ring, fields = 0) {
     this.relation = lease.relation(arity, VIEW_FIELDS + fields);
     this.ring = ring;
-    this.sums = new Payloads(lease.memory, ring.width);
+    this.sums = lease.keep(new Payloads(lease.memory, ring.width));
     this.changed = new IntList(lease.memory);
     this.#touched = new IntList(lease.memory);
     this.#changes = new Payloads(lease.memory, ring.width);
-    this.#vacant = new IntList(lease.memory);
+    this.#vacant = lease.keep(new FreeList(lease.memory));
+    lease.keep({ persist: (archive) => void (this.#slots = archive.value('slots', this.#slots)) });
   }
 
   slotOf(row: number): number {

@@ -1,6 +1,6 @@
 // The messages of `proto/factflow/v1/factflow.proto`, as the loader gives them: 64-bit integers are decimal
 // strings, a missing message is null, and the unset fields of a oneof are absent.
-import type { Stats } from '../api.js';
+import type { Stats, ViewDescription } from '../api.js';
 
 export interface ValueMessage {
   integerValue?: string;
@@ -79,6 +79,8 @@ export interface CommitResponse {
 
 export interface TransactRequest extends Operations {
   id: string;
+  idSeconds: number;
+  resent: boolean;
 }
 
 export interface TransactStreamRequest extends TransactRequest {
@@ -90,10 +92,11 @@ export interface TransactStreamResponse {
   refusal?: Refusal;
 }
 
-export interface QueryRequest {
-  text: string;
+/** What a query by text and one by a view's name have in common. */
+export interface QueryFields {
   args: ValueMessage[];
   packed: boolean;
+  asOf?: string;
 }
 
 export interface QueryResponse {
@@ -105,9 +108,13 @@ export interface QueryResponse {
   more: boolean;
 }
 
-export interface SubscribeRequest extends QueryRequest {
+export interface SubscribeFields {
+  args: ValueMessage[];
+  packed: boolean;
   progress: boolean;
   factorised: boolean;
+  after: string;
+  bookmarks: boolean;
 }
 
 export interface SubscribeResponse {
@@ -130,8 +137,14 @@ export interface Methods {
   DropRules: [{ names: string[] }, CommitResponse];
   Transact: [TransactRequest, CommitResponse];
   TransactStream: [TransactStreamRequest, TransactStreamResponse];
-  Query: [QueryRequest, QueryResponse];
-  Subscribe: [SubscribeRequest, SubscribeResponse];
+  Query: [QueryFields & { text: string }, QueryResponse];
+  Subscribe: [SubscribeFields & { text: string }, SubscribeResponse];
+  CreateView: [{ name: string; text: string; noCheckpoint: boolean }, CommitResponse];
+  DropView: [{ name: string }, CommitResponse];
+  ListViews: [object, { views: Required<ViewDescription>[] }];
+  QueryView: [QueryFields & { name: string }, { result: QueryResponse }];
+  SubscribeView: [SubscribeFields & { name: string }, { update: SubscribeResponse }];
+  Backup: [object, { data: Uint8Array }];
   Stats: [object, Record<keyof Stats, string>];
 }
 

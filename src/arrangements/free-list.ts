@@ -1,0 +1,47 @@
+import { type Archive, Journal, type Memory, type Persistent } from '../values/index.js';
+import { IntList } from './int-list.js';
+
+/** The numbers of records that are not in use. Since it is saved, a deleted record needs no other mark. */
+export class FreeList implements Persistent {
+  readonly #memory: Memory;
+  readonly #list: IntList;
+  readonly #journal = new Journal();
+
+  constructor(memory: Memory) {
+    this.#memory = memory;
+    this.#list = new IntList(memory);
+  }
+
+  get length(): number {
+    return this.#list.length;
+  }
+
+  push(record: number): void {
+    this.#journal.mark(this.#list.length);
+    this.#list.push(record);
+  }
+
+  pop(): number {
+    return this.#list.pop();
+  }
+
+  clear(): void {
+    this.#list.clear();
+  }
+
+  /** The numbers below `top` that it does not hold. */
+  complement(top: number): Int32Array {
+    const isFree = new Uint8Array(top);
+    for (const record of this.#list.view()) isFree[record] = 1;
+    const used = new Int32Array(top - this.length);
+    for (let record = 0, length = 0; record < top; record++) if (!isFree[record]) used[length++] = record;
+    return used;
+  }
+
+  persist(archive: Archive): void {
+    const list = this.#list;
+    list.length = archive.value('length', list.length);
+    const extent = { length: list.length, journal: this.#journal, width: 1, memory: this.#memory };
+    list.items = archive.records('items', list.items, extent);
+  }
+}

@@ -1,0 +1,34 @@
+import { createHash } from 'node:crypto';
+import type { Plan } from '../planner/index.js';
+import { describe, invalid, toEdn } from '../protocol/index.js';
+import type { Question } from './answer.js';
+import { outOfRange } from './history.js';
+
+const CURSOR = /^([0-9a-f]{16})-([0-9a-f]{16})([0-9a-f]{8})?-(\d{1,15})$/;
+
+/** A cursor is a history, a hash of a question, a hash of its factors if it has any, and a `tx`. This is all but the `tx`. */
+export function cursorPrefix(history: string, question: Question, { factors }: Plan): string {
+  return `${history}-${hashOfQuestion(question)}${factors ? hashOf(JSON.stringify(factors), 8) : ''}-`;
+}
+
+/** The `tx` of a cursor, which must be of this history and question. */
+export function readCursor(cursor: string, history: string, question: Question): number {
+  const [, itsHistory, itsQuestion, , tx] = CURSOR.exec(cursor) ?? [];
+  if (tx === undefined)
+    throw invalid(`${describe(cursor)} is not a cursor: pass the cursor of an update as it came`);
+  if (itsHistory !== history)
+    throw outOfRange(
+      'the cursor is from another history: another database, or this one before it was restored or lost',
+    );
+  if (itsQuestion !== hashOfQuestion(question))
+    throw outOfRange('the cursor is from another query, or from one with other arguments');
+  return Number(tx);
+}
+
+function hashOfQuestion({ text, args, factorised = false }: Question): string {
+  return hashOf(toEdn([text, [...args], factorised]), 16);
+}
+
+function hashOf(text: string, digits: number): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, digits);
+}

@@ -1,0 +1,94 @@
+import type { Attribute } from '../arrangements/index.js';
+import { FactflowError } from '../protocol/index.js';
+import type { Archive, Dictionary, Persistent } from '../values/index.js';
+import type { Amendment } from './amendments.js';
+import { cellsFor, entriesOf, type Entry, type Page, PageWriter, type Summary } from './page.js';
+import type { Settings } from './settings.js';
+
+const PAGE_BYTES = 2 ** 18;
+
+/**
+ * What each retained commit changed, which is what going back in time needs. The log cannot say that: it holds what was
+ * asked for, and not which facts were there already or were replaced.
+ *
+ * The pages have no gaps, and end at the last commit. Whole pages are dropped as they pass the retention.
+ */
+export class History implements Persistent {
+  readonly #settings: Settings;
+  readonly #dictionary: Dictionary;
+  #pages: Page[] = [];
+  #writer: PageWriter | undefined;
+  #pageBytes = 0;
+
+  constructor(settings: Settings, dictionary: Dictionary) {
+    this.#settings = settings;
+    this.#dictionary = dictionary;
+  }
+
+  get bytes(): number {
+    return this.#pageBytes + (this.#writer?.bytes ?? 0);
+  }
+
+  /** Requires that the attributes are sealed. */
+  record(tx: number, time: number, attributes: readonly Attribute[], amendment?: Amendment): void {
+    const { retention, retentionBytes } = this.#settings;
+    if (retention === 0 || 4 * cellsFor(attributes) > retentionBytes) return this.clear();
+    (this.#writer ??= new PageWriter(tx)).add(time, attributes, this.#dictionary, amendment);
+    if (this.#writer.bytes > Math.min(PAGE_BYTES, retentionBytes / 8)) this.#turnPage();
+    const pages = this.#pages;
+    while (pages.length > 0 && (pages[0].time < time - retention || this.bytes > retentionBytes))
+      this.#pageBytes -= pages.shift()!.bytes;
+  }
+
+  clear(): void {
+    this.#pages = [];
+    this.#writer = undefined;
+    this.#pageBytes = 0;
+  }
+
+  /** Refuses a commit that cannot be gone back to from `latest`. The one after it must not be older than `horizon`. */
+  async require(tx: number, latest: number, horizon: number): Promise<void> {
+    if (tx > latest) throw outOfRange(`there is no transaction ${tx} yet: the latest is ${latest}`);
+    if (tx === latest) return;
+    const page = this.#all().find(({ time }) => time >= horizon);
+    if (page && tx >= page.last) return;
+    const oldest = page ? (await entriesOf(page)).find(({ time }) => time >= horizon)!.tx - 1 : latest;
+    if (tx < oldest)
+      throw outOfRange(`transaction ${tx} is older than the retained history, which goes back to ${oldest}`);
+  }
+
+  /** The chosen commits after one, in order. Only the pages that are `worthReading` are read. */
+  async since(
+    tx: number,
+    worthReading: (page: Summary) => boolean,
+    chosen: (entry: Entry) => boolean,
+  ): Promise<Entry[]> {
+    const entries: Entry[] = [];
+    for (const page of this.#all()) {
+      if (page.last <= tx || !worthReading(page)) continue;
+      for (const entry of await entriesOf(page)) if (entry.tx > tx && chosen(entry)) entries.push(entry);
+    }
+    return entries;
+  }
+
+  persist(archive: Archive): void {
+    this.#turnPage();
+    this.#pages = [...archive.value('pages', this.#pages.slice())];
+    this.#pageBytes = this.#pages.reduce((bytes, page) => bytes + page.bytes, 0);
+  }
+
+  #all(): Page[] {
+    return this.#writer ? [...this.#pages, this.#writer.toPage()] : this.#pages;
+  }
+
+  #turnPage(): void {
+    if (!this.#writer) return;
+    this.#pages.push(this.#writer.toPage());
+    this.#pageBytes += this.#writer.bytes;
+    this.#writer = undefined;
+  }
+}
+
+export function outOfRange(message: string): FactflowError {
+  return new FactflowError('OUT_OF_RANGE', message);
+}

@@ -1,0 +1,196 @@
+// Answers a question about an earlier commit: its result then, or its updates since.
+//
+// There are two ways back. A dataflow that is running can come along, which costs only what has changed since. If its
+// rules have changed too, or it fails on the way, the facts go back alone and the question is evaluated there, in an
+// engine of its own.
+import { Engine, Misplanned, type Stepper } from '../dataflow/index.js';
+import type { RuleSet } from '../language/index.js';
+import type { QueryResult, Update } from '../protocol/index.js';
+import { ruleNamesIn, withSources } from './amendments.js';
+import { Answer, callsAny, queryOf, type Question } from './answer.js';
+import { Merged } from './merged.js';
+import type { Entry } from './page.js';
+import { Rewind } from './rewind.js';
+import type { State } from './state.js';
+import { type Interest, Subscriber } from './subscriber.js';
+
+/** An unnamed query that missed more commits than this catches up in one. */
+const MAX_REPLAYED_COMMITS = 1024;
+/** Missed updates are merged from where they would hold more rows than this. An update itself counts as a few. */
+const [MAX_REPLAYED_ROWS, ROWS_PER_UPDATE] = [5_000_000, 4];
+
+interface Route {
+  readonly tx: number;
+  /** The rules as they were. */
+  readonly rules: RuleSet;
+  /** Whether the question calls any that have changed since. */
+  readonly redefined: boolean;
+  readonly isRead: (attribute: string) => boolean;
+  /** The later commits that may concern the question. */
+  readonly entries: readonly Entry[];
+}
+
+export interface Missed {
+  readonly updates: readonly Update[];
+  /** That of the updates' cursors. */
+  readonly cursorPrefix: string;
+}
+
+export class Journey {
+  readonly #state: State;
+  readonly #question: Question;
+  readonly #route: Route;
+
+  private constructor(state: State, question: Question, route: Route) {
+    this.#state = state;
+    this.#question = question;
+    this.#route = route;
+  }
+
+  /** Reads the history that it takes. The state must not change until the journey is over. */
+  static async to(tx: number, question: Question, state: State): Promise<Journey> {
+    const { history, engine, settings } = state;
+    await history.require(tx, state.tx, Date.now() - settings.retention);
+    const amending = await history.since(
+      tx,
+      ({ amends }) => amends,
+      ({ amendment }) => amendment !== undefined,
+    );
+    // A rule that did not exist yet stays, so that a new rule can be tried on the past.
+    const rules = amending.reduceRight((later, { amendment }) => {
+      const replaced = amendment!.before.rules?.filter(({ text }) => text !== undefined) ?? [];
+      return replaced.length > 0 ? withSources(later, replaced) : later;
+    }, state.rules);
+    const query = queryOf(question, rules);
+    const redefined = callsAny(
+      query,
+      new Set(amending.flatMap(({ amendment }) => ruleNamesIn(amendment!.after))),
+    );
+    const plan = engine.plan(query, { factorised: false, expandsArithmetic: false });
+    const named = new Set(plan.attributes);
+    const isRead = (attribute: string): boolean =>
+      redefined || plan.readsEveryAttribute || named.has(attribute);
+    const entries = await history.since(
+      tx,
+      ({ amends, attributes }) => amends || attributes.some(isRead),
+      ({ amendment, changes }) =>
+        amendment !== undefined || changes.some(({ attribute }) => isRead(attribute)),
+    );
+    return new Journey(state, question, { tx, rules, redefined, isRead, entries });
+  }
+
+  result(): QueryResult {
+    const [state, question, { tx, rules, redefined }] = [this.#state, this.#question, this.#route];
+    if (!redefined && question.view !== undefined && state.views.planOf(question.view)) {
+      const answer = state.answer(question, true);
+      try {
+        const result = this.#alongside(answer, () => answer.result(tx));
+        if (result) return result;
+      } finally {
+        answer.dataflow.release();
+      }
+    }
+    return this.#apart((engine) => {
+      const answer = new Answer(
+        question,
+        { rules, arrangements: state.arrangements, engine },
+        { live: false },
+      );
+      try {
+        return answer.result(tx);
+      } finally {
+        answer.dataflow.release();
+      }
+    });
+  }
+
+  /** The updates since. `present` is a live answer to the question, which may be stopped by the time this returns. */
+  missed(interest: Interest, present: Answer): Missed {
+    const { arrangements } = this.#state;
+    const replay = (rewind: Rewind): Missed | undefined => this.#replay(interest, present, rewind);
+    return (
+      (this.#route.redefined ? undefined : this.#alongside(present, replay)) ??
+      this.#apart((engine, rewind) => {
+        const start = (rules: RuleSet): Answer =>
+          new Answer(this.#question, { rules, arrangements, engine }, { live: true });
+        return this.#replay(interest, start(this.#route.rules), rewind, start)!;
+      })
+    );
+  }
+
+  /** Undefined if the dataflow fails on the way back. */
+  #alongside<T>({ dataflow }: Answer, action: (rewind: Rewind) => T): T | undefined {
+    const stepper = this.#state.engine.confinedTo(dataflow);
+    return this.#travel(stepper, (rewind) => (dataflow.failure ? undefined : action(rewind)));
+  }
+
+  #apart<T>(action: (engine: Engine, rewind: Rewind) => T): T {
+    const engine = new Engine(this.#state.arrangements, this.#state.settings.limits);
+    return this.#travel(engine, (rewind) => action(engine, rewind));
+  }
+
+  #travel<T>(stepper: Stepper, action: (rewind: Rewind) => T): T {
+    const rewind = new Rewind(this.#state.arrangements, stepper, this.#route.entries, this.#route.isRead);
+    try {
+      rewind.back();
+      return action(rewind);
+    } finally {
+      rewind.finish();
+      this.#state.revive(rewind.stopped);
+    }
+  }
+
+  /** Without `start` the answer is borrowed, and the result is undefined if it would have to be replaced. */
+  #replay(
+    interest: Interest,
+    answer: Answer,
+    rewind: Rewind,
+    start?: (rules: RuleSet) => Answer,
+  ): Missed | undefined {
+    const { tx, entries, redefined } = this.#route;
+    const backlog = new Backlog();
+    const subscriber = new Subscriber(interest, answer, { history: this.#state.lineage, tx }, (update) =>
+      backlog.push(update),
+    );
+    const each =
+      redefined ||
+      interest.progress ||
+      interest.question.view !== undefined ||
+      entries.length <= MAX_REPLAYED_COMMITS;
+    let { rules } = this.#route;
+    try {
+      for (const { tx, amendment } of each ? entries : entries.slice(-1)) {
+        const { dataflow, query } = subscriber.answer;
+        subscriber.progress(tx - 1);
+        rewind.forward(each ? 1 : entries.length, (affected) => {
+          if (affected.has(dataflow) && !dataflow.failure) subscriber.publish(tx);
+        });
+        if (redefined && amendment?.after.rules) rules = withSources(rules, amendment.after.rules);
+        if (!dataflow.failure && !callsAny(query, new Set(ruleNamesIn(amendment?.after)))) continue;
+        if (!start) return undefined;
+        if (dataflow.failure && !(dataflow.failure instanceof Misplanned)) throw dataflow.failure;
+        subscriber.move(tx, () => start(rules));
+      }
+      subscriber.progress(this.#state.tx);
+      return { updates: backlog.finish(), cursorPrefix: subscriber.cursorPrefix };
+    } finally {
+      if (start) subscriber.answer.dataflow.release();
+    }
+  }
+}
+
+class Backlog {
+  readonly #updates: Update[] = [];
+  #rows = 0;
+  #rest: Merged | undefined;
+
+  push(update: Update): void {
+    if (this.#rows > MAX_REPLAYED_ROWS) return (this.#rest ??= new Merged()).absorb(update);
+    this.#updates.push(update);
+    this.#rows += ROWS_PER_UPDATE + update.added.length + update.removed.length;
+  }
+
+  finish(): Update[] {
+    return this.#rest ? [...this.#updates, this.#rest.toUpdate()] : this.#updates;
+  }
+}

@@ -1,0 +1,20 @@
+// Where in a data folder each database is.
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+
+const DATABASES = 'databases';
+
+/** Some file systems ignore letter case and trailing dots, so those are escaped as in a URL. */
+export function folderOf(dir: string, database: string): string {
+  return join(
+    dir,
+    DATABASES,
+    database.replace(/[A-Z.]/g, (char) => `%${char.charCodeAt(0).toString(16)}`),
+  );
+}
+
+/** A name with a dot in it belongs to no database. */
+export async function databasesIn(dir: string): Promise<string[]> {
+  const folders = await readdir(join(dir, DATABASES));
+  return folders.filter((name) => /^([a-z0-9_-]|%[2-5][0-9a-f])+$/.test(name)).map(decodeURIComponent);
+}

@@ -1,0 +1,27 @@
+import { type Row, toEdn, type Update } from '../protocol/index.js';
+
+/** Several updates as one. A row that came and went is in neither set, so it never outgrows two results. */
+export class Merged {
+  readonly #added = new Map<string, Row>();
+  readonly #removed = new Map<string, Row>();
+  readonly #warnings = new Set<string>();
+  #position = { tx: 0, cursor: '' };
+
+  absorb({ tx, cursor, added, removed, warnings }: Update): void {
+    const toggle = (rows: readonly Row[], into: Map<string, Row>, opposite: Map<string, Row>): void => {
+      for (const row of rows) {
+        const key = toEdn(row);
+        if (!opposite.delete(key)) into.set(key, row);
+      }
+    };
+    toggle(removed, this.#removed, this.#added);
+    toggle(added, this.#added, this.#removed);
+    for (const warning of warnings) this.#warnings.add(warning);
+    this.#position = { tx, cursor };
+  }
+
+  toUpdate(): Update {
+    const [added, removed] = [[...this.#added.values()], [...this.#removed.values()]];
+    return { ...this.#position, snapshot: false, added, removed, warnings: [...this.#warnings] };
+  }
+}

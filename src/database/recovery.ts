@@ -1,0 +1,64 @@
+import { FactflowError, messageOf } from '../protocol/index.js';
+import { Archives, damaged, type Storage } from '../storage/index.js';
+import { decodeCommand } from './commands.js';
+import { loadBase, loadViews } from './image.js';
+import type { Settings } from './settings.js';
+import { State } from './state.js';
+
+export interface Recovered {
+  readonly state: State;
+  readonly archives: Archives;
+  /** Whether the newest checkpoint holds all of it. */
+  readonly saved: boolean;
+}
+
+interface Loaded extends Recovered {
+  readonly position: number;
+}
+
+/** Loads the newest checkpoint that is whole, and replays the log after it. */
+export async function recover(storage: Storage, settings: Settings): Promise<Recovered> {
+  const { state, archives, saved, position } = await load(storage, settings);
+  for await (const record of storage.log.replay(position)) {
+    const { command, time } = decodeCommand(record);
+    try {
+      state.apply(command, time);
+    } catch (error) {
+      // A transaction that was refused when it was logged is refused again.
+      if (command.kind !== 'transact' || !(error instanceof FactflowError)) throw error;
+    }
+    state.reclaim();
+  }
+  const rebuilt = state.views.wake();
+  return { state, archives, saved: saved && rebuilt === 0 && storage.log.position === position };
+}
+
+async function load({ log, checkpoints }: Storage, settings: Settings): Promise<Loaded> {
+  const faults: string[] = [];
+  const blank = (): Loaded => ({
+    state: new State(log.history, settings),
+    archives: new Archives(),
+    saved: faults.length === 0,
+    position: 0,
+  });
+  for (const generation of checkpoints.generations) {
+    const loaded = blank();
+    try {
+      const checkpoint = await checkpoints.read(generation);
+      const { history, position, content } = checkpoint;
+      if (history !== log.history) throw damaged(checkpoints, `checkpoint ${generation} is of another log`);
+      if (position < log.trimmed) continue;
+      await loadBase(loaded.state, loaded.archives, content);
+      const whole = await loadViews(loaded.state, loaded.archives, content);
+      checkpoints.adopt(generation, checkpoint);
+      if (faults.length > 0) settings.warn(`recovering from an older checkpoint, since ${faults[0]}`);
+      return { ...loaded, position, saved: loaded.saved && whole };
+    } catch (error) {
+      faults.push(messageOf(error));
+    }
+  }
+  if (faults.length > 0 && log.trimmed > 0)
+    throw new FactflowError('DATA_LOSS', `no checkpoint can be loaded: ${[...new Set(faults)].join('; ')}`);
+  if (faults.length > 0) settings.warn(`recovering from the log alone, since ${faults[0]}`);
+  return blank();
+}

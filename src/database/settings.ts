@@ -1,0 +1,43 @@
+import { DEFAULT_LIMITS, type Limits } from '../dataflow/index.js';
+import { describe, invalid, printable, toOptions } from '../protocol/index.js';
+
+export interface Tuning {
+  /** For how many milliseconds after a commit `asOf` and cursors can go back to before it. The default is an hour. */
+  readonly retention?: number;
+  /** The most that is kept for that, whatever its age. The default is 1 GiB on disk, or 32 MiB without a folder. */
+  readonly retentionBytes?: number;
+  /** How much log a checkpoint waits for, unless a minute passes first. The default is 16 MiB. */
+  readonly checkpointBytes?: number;
+  readonly limits?: Partial<Limits>;
+}
+
+export interface Settings extends Required<Tuning> {
+  readonly limits: Limits;
+  /** Told of trouble that no call fails for. */
+  readonly warn: (message: string) => void;
+}
+
+export const TUNING = ['retention', 'retentionBytes', 'checkpointBytes', 'limits'];
+
+export function toSettings(given: Record<string, unknown>, durable: boolean): Settings {
+  const {
+    retention = 60 * 60_000,
+    retentionBytes = durable ? 2 ** 30 : 2 ** 25,
+    checkpointBytes = 2 ** 24,
+  } = given;
+  const limits = Object.entries(toOptions(given.limits, Object.keys(DEFAULT_LIMITS))).flatMap(
+    ([name, limit]): [string, number][] => (limit === undefined ? [] : [[name, toAmount(limit, name, 1)]]),
+  );
+  return {
+    retention: toAmount(retention, 'retention', 0),
+    retentionBytes: toAmount(retentionBytes, 'retentionBytes', 0),
+    checkpointBytes: toAmount(checkpointBytes, 'checkpointBytes', 1),
+    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(limits) },
+    warn: (message) => process.emitWarning(printable(message), 'FactflowWarning'),
+  };
+}
+
+function toAmount(input: unknown, name: string, least: number): number {
+  if (typeof input === 'number' && input >= least) return input;
+  throw invalid(`${name} must be a number from ${least} up, not ${describe(input)}`);
+}

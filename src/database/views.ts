@@ -1,0 +1,216 @@
+import { type Dataflow, Misplanned, type SavedNodes } from '../dataflow/index.js';
+import { type Binding, parseQuery, type RuleSet } from '../language/index.js';
+import type { Plan } from '../planner/index.js';
+import {
+  type Datum,
+  describe,
+  type ErrorCode,
+  FactflowError,
+  suggestion,
+  toFactflowError,
+  type ViewDescription,
+  within,
+} from '../protocol/index.js';
+import type { Archive, Persistent } from '../values/index.js';
+import type { ViewDefinition } from './amendments.js';
+import { type Answer, callsAny, queryOf, type Question, type Start } from './answer.js';
+
+interface View {
+  readonly name: string;
+  readonly definition: ViewDefinition;
+  answer?: Answer;
+  /** Why it is set aside. */
+  failure?: { readonly code: ErrorCode; readonly message: string };
+}
+
+/**
+ * The named queries of one database. A view holds a dataflow of its own, and its readers start from the same plan, so
+ * they find all their nodes running. One that takes arguments has no result to hold, and runs only for its readers.
+ */
+export class Views implements Persistent {
+  readonly #start: (question: Question, start: Start) => Answer;
+  readonly #views = new Map<string, View>();
+  readonly #byDataflow = new Map<Dataflow, View>();
+  /** Those that need a new plan, which can only start once the transaction is committed. */
+  readonly #moving = new Set<View>();
+
+  constructor(start: (question: Question, start: Start) => Answer) {
+    this.#start = start;
+  }
+
+  get dataflows(): Iterable<Dataflow> {
+    return this.#byDataflow.keys();
+  }
+
+  /** The running views that checkpoints hold. */
+  get stored(): { name: string; answer: Answer }[] {
+    return [...this.#byDataflow.values()].flatMap(({ name, definition, answer }) =>
+      definition.checkpoint ? { name, answer: answer! } : [],
+    );
+  }
+
+  list(): ViewDescription[] {
+    return Array.from(this.#views.values(), ({ name, definition, failure }) => ({
+      name,
+      ...definition,
+      ...(failure && { failure: failure.message }),
+    }));
+  }
+
+  definitionOf(name: string): ViewDefinition | undefined {
+    return this.#views.get(name)?.definition;
+  }
+
+  planOf(name: string): Plan | undefined {
+    return this.#views.get(name)?.answer?.plan;
+  }
+
+  /** Throws unless the view can be read. */
+  textOf(name: string): string {
+    const { definition, failure } = this.#find(name);
+    if (!failure) return definition.text;
+    const advice = `the view ${describe(name)} is set aside until it is created again`;
+    throw new FactflowError(failure.code, `${advice}: ${failure.message}`);
+  }
+
+  /** Whether creating a view would change anything. It throws if the name is taken. */
+  isNovel(name: string, { text, checkpoint }: ViewDefinition): boolean {
+    const present = this.#views.get(name);
+    if (!present) return true;
+    if (present.definition.text === text)
+      return present.definition.checkpoint !== checkpoint || present.failure !== undefined;
+    throw new FactflowError(
+      'ALREADY_EXISTS',
+      `the view ${describe(name)} exists with other text; drop it first`,
+    );
+  }
+
+  /** Evaluates a view that has yet to be defined, or only checks it if it takes arguments. */
+  attempt(name: string, { text }: ViewDefinition, rules: RuleSet): Answer | undefined {
+    check(text, rules);
+    return takesArguments(text)
+      ? undefined
+      : this.#start({ text, args: [] }, { live: true, plan: this.planOf(name) });
+  }
+
+  checkDrop(name: string): void {
+    this.#find(name);
+  }
+
+  /** Throws if any view would not be valid under other rules. */
+  checkRules(rules: RuleSet): void {
+    for (const { name, definition } of this.#views.values()) {
+      try {
+        check(definition.text, rules);
+      } catch (error) {
+        throw within(`the view ${describe(name)} would no longer be valid, so drop it first`, error);
+      }
+    }
+  }
+
+  /** Without a definition, it drops the view. Without an answer, the view waits for `load` or `wake`. */
+  define(name: string, definition: ViewDefinition | undefined, answer?: Answer): void {
+    const present = this.#views.get(name);
+    if (present) this.#hold(present, undefined);
+    if (!definition) return void this.#views.delete(name);
+    const view = { name, definition };
+    this.#views.set(name, view);
+    this.#hold(view, answer);
+  }
+
+  load(name: string, plan: Plan, saved: SavedNodes): void {
+    const view = this.#find(name);
+    this.#hold(view, this.#start({ text: view.definition.text, args: [] }, { live: true, plan, saved }));
+  }
+
+  /** Evaluates those that are not running yet, and returns how many of them checkpoints hold. */
+  wake(): number {
+    const waiting = [...this.#views.values()].filter(
+      ({ answer, failure, definition }) => !answer && !failure && !takesArguments(definition.text),
+    );
+    for (const view of waiting) this.#restart(view);
+    return waiting.filter(({ definition }) => definition.checkpoint).length;
+  }
+
+  /** Takes note of a transaction that has been propagated. */
+  notice(affected: Iterable<Dataflow>): void {
+    for (const dataflow of affected) {
+      const view = dataflow.failure && this.#byDataflow.get(dataflow);
+      if (!view) continue;
+      if (dataflow.failure instanceof Misplanned) this.#moving.add(view);
+      else this.#setAside(view, dataflow.failure);
+    }
+  }
+
+  redefine(names: ReadonlySet<string>): void {
+    for (const view of this.#byDataflow.values())
+      if (callsAny(view.answer!.query, names)) this.#moving.add(view);
+  }
+
+  /** Ends a commit. */
+  finish(): void {
+    if (this.#moving.size === 0) return;
+    for (const view of this.#moving) this.#restart(view);
+    this.#moving.clear();
+  }
+
+  /** Starts anew the dataflows that were stopped in the past. */
+  revive(stopped: Iterable<Dataflow>): void {
+    for (const dataflow of stopped)
+      if (this.#byDataflow.has(dataflow)) this.#restart(this.#byDataflow.get(dataflow)!);
+  }
+
+  persist(archive: Archive): void {
+    const views = Array.from(this.#views.values(), ({ name, definition, failure }) => ({
+      name,
+      definition,
+      failure,
+    }));
+    const saved = archive.value('views', views);
+    if (archive.loading) for (const view of saved) this.#views.set(view.name, { ...view });
+  }
+
+  #find(name: string): View {
+    const view = this.#views.get(name);
+    if (view) return view;
+    throw new FactflowError(
+      'NOT_FOUND',
+      `unknown view ${describe(name)}${suggestion(name, this.#views.keys())}`,
+    );
+  }
+
+  #restart(view: View): void {
+    try {
+      this.#hold(view, this.#start({ text: view.definition.text, args: [] }, { live: true }));
+    } catch (error) {
+      this.#setAside(view, error);
+    }
+  }
+
+  #setAside(view: View, error: unknown): void {
+    const { code, message } = toFactflowError(error);
+    view.failure = { code, message };
+    this.#hold(view, undefined);
+  }
+
+  #hold(view: View, answer: Answer | undefined): void {
+    if (view.answer) this.#byDataflow.delete(view.answer.dataflow);
+    view.answer?.dataflow.release();
+    view.answer = answer;
+    if (answer) this.#byDataflow.set(answer.dataflow, view);
+  }
+}
+
+function takesArguments(text: string): boolean {
+  return parseQuery(text).inputs.length > 0;
+}
+
+/** Whether a query is valid does not depend on the values of its arguments. */
+function check(text: string, rules: RuleSet): void {
+  queryOf({ text, args: parseQuery(text).inputs.map(({ binding }) => exampleOf(binding)) }, rules);
+}
+
+function exampleOf(binding: Binding): Datum {
+  if (binding.kind === 'variable') return 0;
+  return binding.kind === 'tuple' ? binding.parts.map(exampleOf) : [exampleOf(binding.element)];
+}

@@ -1,0 +1,187 @@
+// The engine's archives, over sections of a checkpoint. A section holds what is loaded together or not at all.
+import { FactflowError } from '../protocol/index.js';
+import { type Archive, type Extent, Journal, type Memory, type Persistent } from '../values/index.js';
+import { Batches, type Copy, type Paste, type SavedArray } from './batches.js';
+import type { Block } from './block.js';
+import { readData, writeData } from './data.js';
+
+export interface Section {
+  readonly values: Record<string, unknown>;
+  readonly arrays: Record<string, SavedArray>;
+}
+
+type Numbers = Int32Array | Float64Array;
+type Shape = Extent & { readonly width: number; readonly memory: Memory };
+
+const SEGMENT_BYTES = 2 ** 20;
+const [MIN_SPAN, MAX_SPAN, OBJECT_SPAN] = [2 ** 5, 2 ** 16, 2 ** 14];
+/** Runs no longer than this are copied number by number, since making a view costs more. */
+const SHORT_RUN = 64;
+const READS_AT_ONCE = 8;
+
+/** Knows the batches of every array in the latest checkpoint, so that the next holds only what has changed. */
+export class Archives {
+  #known = new Map<string, Batches>();
+
+  /** Copies what has changed in some parts, at once. Whatever is not among them is forgotten. */
+  save(parts: ReadonlyMap<string, Persistent>): Record<string, Section> {
+    const saving = { before: this.#known, after: new Map<string, Batches>(), extents: [] as Extent[] };
+    // If saving fails halfway, the next checkpoint starts from nothing.
+    this.#known = new Map();
+    const sections = Array.from(parts, ([name, part]): [string, Section] => {
+      const section = { values: {}, arrays: {} };
+      part.persist(new Saver(name, '', section, saving));
+      return [name, section];
+    });
+    for (const { journal, length } of saving.extents) journal.restart(length);
+    this.#known = saving.after;
+    return Object.fromEntries(sections);
+  }
+
+  /** Reads and verifies all the batches of a section. */
+  async fetch(name: string, section: Section): Promise<Archive> {
+    const blocks = Object.values(section.arrays).flatMap(({ segments }) => segments.flat());
+    const bytes = new Map<Block, Uint8Array>();
+    const read = async (): Promise<void> => {
+      for (let block; (block = blocks.pop());) bytes.set(block, await block.bytes());
+    };
+    await Promise.all(Array.from({ length: READS_AT_ONCE }, read));
+    return new Loader(name, '', section, { bytes, known: this.#known });
+  }
+}
+
+interface Saving {
+  readonly before: ReadonlyMap<string, Batches>;
+  readonly after: Map<string, Batches>;
+  /** Two arrays may share a journal, so none is restarted until all are saved. */
+  readonly extents: Extent[];
+}
+
+class Saver implements Archive {
+  readonly loading = false;
+  readonly #name: string;
+  readonly #prefix: string;
+  readonly #section: Section;
+  readonly #saving: Saving;
+
+  constructor(name: string, prefix: string, section: Section, saving: Saving) {
+    [this.#name, this.#prefix, this.#section, this.#saving] = [name, prefix, section, saving];
+  }
+
+  within(name: string | number): Archive {
+    return new Saver(this.#name, `${this.#prefix}${name} `, this.#section, this.#saving);
+  }
+
+  value<T>(name: string, value: T): T {
+    return (this.#section.values[this.#prefix + name] = value);
+  }
+
+  records<T extends Numbers>(name: string, array: T, shape: Shape): T {
+    const { width } = shape;
+    const fitting = 2 ** Math.floor(Math.log2(SEGMENT_BYTES / (width * array.BYTES_PER_ELEMENT)));
+    this.#save(name, shape, Math.max(MIN_SPAN, Math.min(fitting, MAX_SPAN)), (first, runs) => {
+      const copy = new (array.constructor as new (length: number) => T)(runs.count * width);
+      let at = 0;
+      runs.forEach((start, end) => {
+        at += move(array, (first + start) * width, copy, at, (end - start) * width);
+      });
+      return (writer) => writer.bytes(new Uint8Array(copy.buffer));
+    });
+    return array;
+  }
+
+  objects<T>(name: string, at: (record: number) => T, extent: Extent): readonly T[] {
+    this.#save(name, extent, OBJECT_SPAN, (first, runs) => {
+      const copy: T[] = [];
+      runs.forEach((start, end) => {
+        for (let record = first + start; record < first + end; record++) copy.push(at(record));
+      });
+      return (writer) => copy.forEach((object) => writeData(writer, object));
+    });
+    return [];
+  }
+
+  #save(name: string, extent: Extent, span: number, copy: Copy): void {
+    const { before, after, extents } = this.#saving;
+    const path = `${this.#name} ${this.#prefix}${name}`;
+    let batches = before.get(path);
+    if (batches?.journal !== extent.journal) {
+      batches = new Batches(extent.journal, span);
+      extent.journal.markAll();
+    }
+    this.#section.arrays[this.#prefix + name] = batches.save(extent, copy);
+    after.set(path, batches);
+    extents.push(extent);
+  }
+}
+
+interface Loading {
+  readonly bytes: ReadonlyMap<Block, Uint8Array>;
+  readonly known: Map<string, Batches>;
+}
+
+class Loader implements Archive {
+  readonly loading = true;
+  readonly #name: string;
+  readonly #prefix: string;
+  readonly #section: Section;
+  readonly #loading: Loading;
+
+  constructor(name: string, prefix: string, section: Section, loading: Loading) {
+    [this.#name, this.#prefix, this.#section, this.#loading] = [name, prefix, section, loading];
+  }
+
+  within(name: string | number): Archive {
+    return new Loader(this.#name, `${this.#prefix}${name} `, this.#section, this.#loading);
+  }
+
+  value<T>(name: string): T {
+    return this.#find(this.#section.values, name) as T;
+  }
+
+  records<T extends Numbers>(name: string, empty: T, { width, memory, journal }: Shape): T {
+    const type = empty.constructor as new (buffer: ArrayBufferLike) => T;
+    const array = memory.resize(empty, this.#find(this.#section.arrays, name).length * width);
+    this.#load(name, journal, (first, runs, reader) => {
+      const content = new type(reader.bytes().buffer);
+      let at = 0;
+      runs.forEach((start, end) => {
+        const [to, count] = [(first + start) * width, (end - start) * width];
+        move(content, at, array, to, Math.min(count, array.length - to));
+        at += count;
+      });
+    });
+    return array;
+  }
+
+  objects<T>(name: string, _: unknown, { journal }: Extent): readonly T[] {
+    const objects = new Array<T>(this.#find(this.#section.arrays, name).length);
+    this.#load(name, journal, (first, runs, reader) =>
+      runs.forEach((start, end) => {
+        for (let record = first + start; record < Math.min(first + end, objects.length); record++)
+          objects[record] = readData(reader) as T;
+      }),
+    );
+    return objects;
+  }
+
+  #load(name: string, journal: Journal, paste: Paste): void {
+    const { bytes, known } = this.#loading;
+    const saved = this.#find(this.#section.arrays, name);
+    const batches = Batches.load(saved, journal, (block) => bytes.get(block)!, paste);
+    known.set(`${this.#name} ${this.#prefix}${name}`, batches);
+    journal.restart(saved.length);
+  }
+
+  #find<T>(items: Record<string, T>, name: string): T {
+    if (Object.hasOwn(items, this.#prefix + name)) return items[this.#prefix + name];
+    throw new FactflowError('DATA_LOSS', `the checkpoint of ${this.#name} lacks ${this.#prefix}${name}`);
+  }
+}
+
+/** Returns `count`. */
+function move(source: Numbers, from: number, target: Numbers, to: number, count: number): number {
+  if (count > SHORT_RUN) target.set(source.subarray(from, from + count), to);
+  else for (let i = 0; i < count; i++) target[to + i] = source[from + i];
+  return count;
+}

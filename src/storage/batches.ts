@@ -1,0 +1,93 @@
+// One array of records, as checkpoints hold it.
+//
+// The array is cut into segments, and a segment is a stack of immutable batches, of which a later one overrides an
+// earlier. A checkpoint adds a batch of the records that changed in each segment, so its cost follows the change, however
+// that is scattered. Batches of like size are merged, which keeps a stack to O(log n) and its size to a few times its
+// segment's. Merging reads nothing from disk: the new batch takes the present content of both sets of records.
+import type { Extent, Journal } from '../values/index.js';
+import { Block } from './block.js';
+import { ByteReader, ByteWriter } from './bytes.js';
+import { Runs } from './runs.js';
+
+/** An array's entry in a manifest. */
+export interface SavedArray {
+  readonly length: number;
+  /** The records in a segment. */
+  readonly span: number;
+  readonly segments: readonly (readonly Block[])[];
+}
+
+/** Copies some records of the segment that starts at `first`, and returns the means to write the copy later. */
+export type Copy = (first: number, runs: Runs) => (writer: ByteWriter) => void;
+
+/** Takes the content of some records of the segment that starts at `first`. Those past the array's end are stale. */
+export type Paste = (first: number, runs: Runs, reader: ByteReader) => void;
+
+interface Batch {
+  readonly block: Block;
+  readonly runs: Runs;
+}
+
+export class Batches {
+  /** The journal that tells what has changed since the last batches. */
+  readonly journal: Journal;
+  readonly #span: number;
+  readonly #segments: Batch[][] = [];
+
+  /** `span` is a power of two from 32 to 65,536. */
+  constructor(journal: Journal, span: number) {
+    this.journal = journal;
+    this.#span = span;
+  }
+
+  static load(
+    { span, segments }: SavedArray,
+    journal: Journal,
+    bytesOf: (block: Block) => Uint8Array,
+    paste: Paste,
+  ): Batches {
+    const batches = new Batches(journal, span);
+    segments.forEach((blocks, segment) => {
+      batches.#segments[segment] = blocks.map((block) => {
+        const reader = new ByteReader(bytesOf(block));
+        const runs = Runs.decode(reader.view());
+        paste(segment * span, runs, reader);
+        return { block, runs };
+      });
+    });
+    return batches;
+  }
+
+  /** Adds batches for what the journal has marked. The caller restarts the journal. */
+  save({ length, journal }: Extent, copy: Copy): SavedArray {
+    const span = this.#span;
+    this.#segments.length = Math.ceil(length / span);
+    for (let segment = 0, first = 0; first < length; segment++, first += span) {
+      const size = Math.min(span, length - first);
+      const stack = (this.#segments[segment] ??= []);
+      let runs = new Runs();
+      journal.forEachChange(first, first + size, (start, end) => runs.add(start - first, end - first));
+      if (runs.count === 0) continue;
+      while (
+        stack.length > 0 &&
+        (runs.count === size || stack.at(-1)!.runs.count <= likeness(segment) * runs.count)
+      )
+        runs = runs.union(stack.pop()!.runs, size);
+      stack.push({ runs, block: blockOf(runs, copy(first, runs)) });
+    }
+    return { length, span, segments: this.#segments.map((stack) => stack.map(({ block }) => block)) };
+  }
+}
+
+/** How many times larger a batch may be and still be merged. Segments differ, so that they do not all merge at once. */
+function likeness(segment: number): number {
+  return 1.25 + ((segment * 0.618) % 1) * 1.25;
+}
+
+function blockOf(runs: Runs, write: (writer: ByteWriter) => void): Block {
+  return Block.of(runs, () => {
+    const writer = new ByteWriter().bytes(runs.encode());
+    write(writer);
+    return writer.finish();
+  });
+}

@@ -1,0 +1,41 @@
+import { mkdir, open, realpath } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { FactflowError, messageOf, quote } from '../protocol/index.js';
+import { EndFile } from './end-file.js';
+import { LevelStore } from './level-store.js';
+import { closeDisk, type Disk } from './store.js';
+
+/** Opens the stores in one database's folder, and creates them if need be. */
+export async function openDisk(folder: string): Promise<Disk> {
+  const opened: { -readonly [Part in keyof Disk]?: Disk[Part] } = {};
+  const openStore = async (name: string): Promise<LevelStore> =>
+    LevelStore.open(quote(join(folder, name)), await createFolder(resolve(folder, name)));
+  try {
+    const log = (opened.log = await openStore('log'));
+    const checkpoints = (opened.checkpoints = await openStore('checkpoints'));
+    const end = (opened.end = await EndFile.open(join(folder, 'END')));
+    await syncFolder(folder);
+    return { log, end, checkpoints };
+  } catch (error) {
+    await closeDisk(opened);
+    if (error instanceof FactflowError) throw error;
+    throw new FactflowError(
+      'FAILED_PRECONDITION',
+      `cannot use the folder ${quote(folder)}: ${messageOf(error)}`,
+    );
+  }
+}
+
+/** A new or renamed entry is durable only once its folder is synced. Windows cannot sync one, and need not. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  const folder = await open(path);
+  await folder.sync().finally(() => folder.close());
+}
+
+async function createFolder(path: string): Promise<string> {
+  const first = await mkdir(path, { recursive: true });
+  for (let created = path; first !== undefined && created.length >= first.length; created = dirname(created))
+    await syncFolder(dirname(created));
+  return realpath(path);
+}

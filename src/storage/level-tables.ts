@@ -1,0 +1,101 @@
+// LevelDB trusts its own tables. A flipped bit in a key aborts the whole process once a compaction meets it, and one in
+// compressed data makes every later compaction fail. So the tables' checksums are verified before it opens them, and
+// a damaged part is emptied. What it held is then missing, which the log and the checkpoints notice if they need it.
+//
+// A table is its parts, each followed by a byte for its compression and a checksum, and then a footer. The footer gives
+// the offset and size of the index, whose values give those of the parts that hold entries.
+import { copyFile, type FileHandle, open, readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { uncompress } from 'snappyjs';
+
+const crc32c = createRequire(import.meta.url)('crc-32/crc32c') as typeof import('crc-32');
+
+export const TABLE_FILE = /\.(ldb|sst)$/;
+/** Added to the name of a copy of a table as it was found. */
+export const DAMAGED = '.damaged';
+
+const [FOOTER_BYTES, TRAILER_BYTES, COUNT_BYTES] = [48, 5, 4];
+const MAGIC = 0xdb4775248b80fb57n;
+const UNCOMPRESSED = 0;
+
+interface Part {
+  readonly offset: number;
+  readonly size: number;
+}
+
+/** Returns false if the table is damaged beyond that. One that was never finished is LevelDB's to delete. */
+export async function emptyDamagedParts(path: string): Promise<boolean> {
+  const table = await readFile(path);
+  const footer = table.length - FOOTER_BYTES;
+  if (footer < 0 || table.readBigUInt64LE(table.length - 8) !== MAGIC) return true;
+  const reader = new Varints(table, footer);
+  reader.part();
+  const index = reader.part();
+  if (index.offset + index.size + TRAILER_BYTES !== footer) return false;
+  const damaged = isWhole(table, index)
+    ? partsIn(table, index).filter((part) => !isWhole(table, part))
+    : [index];
+  if (damaged.length === 0) return true;
+  await copyFile(path, path + DAMAGED);
+  const file = await open(path, 'r+');
+  try {
+    for (const part of damaged) await empty(file, part);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+  return true;
+}
+
+function isWhole(table: Buffer, { offset, size }: Part): boolean {
+  return table.readUInt32LE(offset + size + 1) === checksumOf(table.subarray(offset, offset + size + 1));
+}
+
+/** LevelDB rotates its checksums, and adds a constant. */
+function checksumOf(bytes: Uint8Array): number {
+  const crc = crc32c.buf(bytes);
+  return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
+}
+
+/** An entry is three lengths, the end of its key, and its value. After the entries come 4-byte offsets, and their count. */
+function partsIn(table: Buffer, { offset, size }: Part): Part[] {
+  const stored = table.subarray(offset, offset + size);
+  const index = table[offset + size] === UNCOMPRESSED ? stored : uncompress(stored);
+  const end = index.length - COUNT_BYTES * (1 + index.readUInt32LE(index.length - COUNT_BYTES));
+  const parts: Part[] = [];
+  for (const reader = new Varints(index, 0); reader.at < end;) {
+    const [, keyBytes] = [reader.next(), reader.next(), reader.next()];
+    reader.at += keyBytes;
+    parts.push(reader.part());
+  }
+  return parts;
+}
+
+/** Zeros are an uncompressed part with a count of zero. */
+async function empty(file: FileHandle, { offset, size }: Part): Promise<void> {
+  const bytes = Buffer.alloc(size + TRAILER_BYTES);
+  bytes.writeUInt32LE(checksumOf(bytes.subarray(0, size + 1)), size + 1);
+  await file.write(bytes, 0, bytes.length, offset);
+}
+
+class Varints {
+  at: number;
+  readonly #bytes: Uint8Array;
+
+  constructor(bytes: Uint8Array, at: number) {
+    this.#bytes = bytes;
+    this.at = at;
+  }
+
+  next(): number {
+    for (let [value, scale] = [0, 1]; ; scale *= 128) {
+      const byte = this.#bytes[this.at++];
+      value += (byte & 127) * scale;
+      if (!(byte & 128)) return value;
+    }
+  }
+
+  part(): Part {
+    return { offset: this.next(), size: this.next() };
+  }
+}
