@@ -31,10 +31,12 @@ export class FreeList implements Persistent {
 
   /** The numbers below `top` that it does not hold. */
   complement(top: number): Int32Array {
-    const isFree = new Uint8Array(top);
-    for (const record of this.#list.view()) isFree[record] = 1;
-    const used = new Int32Array(top - this.length);
-    for (let record = 0, length = 0; record < top; record++) if (!isFree[record]) used[length++] = record;
+    const free = this.#list.view().toSorted();
+    const used = new Int32Array(top - free.length);
+    for (let record = 0, skipped = 0; record < top; record++) {
+      if (skipped < free.length && free[skipped] === record) skipped++;
+      else used[record - skipped] = record;
+    }
     return used;
   }
 

@@ -5,7 +5,7 @@
 // copy of the row's first column outside the key, so that proposing values reads the block alone. Each row knows
 // its position in its block, so it is removed by moving the last entry into its place. Every operation takes
 // constant time, amortised, however many rows share a key. A key is not stored: it is read from the first row.
-import { ENTRY, fold, type Memory, NO_SLOT, Slots } from '../values/index.js';
+import { ENTRY, fold, type Memory, NO_SLOT, Slots, WARM_COUNT } from '../values/index.js';
 import { Arena } from './arena.js';
 import type { Follower } from './relation.js';
 import { ENTRY_WIDTH, entriesOf, printOf, MAX_ROWS, type Table, type Tuple } from './table.js';
@@ -20,6 +20,7 @@ const LENGTH_MASK = MAX_ROWS;
 const ORDER_SHIFT = 27;
 /** The start of a group that has no block yet. */
 const UNPLACED = -1;
+const KEYS = new Int32Array(WARM_COUNT);
 
 export class HashIndex implements Follower {
   readonly table: Table;
@@ -158,37 +159,58 @@ export class HashIndex implements Follower {
 
   /** A counting sort, so that no block has to grow or move. */
   #sort(rows: Int32Array, column: number): void {
-    const { table, arena } = this;
-    const [slots, positions] = [this.#slots, this.#positions];
-    const span = table.span(rows, column);
-    if (Slots.areDense(rows.length, span)) slots.prepare(rows.length, span);
+    const span = this.table.span(rows, column);
+    if (Slots.areDense(rows.length, span)) this.#slots.prepare(rows.length, span);
+    for (let at = 0; at < rows.length; at += WARM_COUNT)
+      this.#count(rows.subarray(at, at + WARM_COUNT), column);
+    this.#slots.fit();
+    this.#allocateBlocks();
+    for (let at = 0; at < rows.length; at += WARM_COUNT)
+      this.#place(rows.subarray(at, at + WARM_COUNT), column);
+    this.size = rows.length;
+  }
+
+  /** Gives each row its position in a group that has no block yet. */
+  #count(rows: Int32Array, column: number): void {
+    const slots = this.#slots;
+    this.#warm(rows, column);
     for (let i = 0; i < rows.length; i++) {
-      const key = table.cell(rows[i], column);
-      let group = slots.find(key);
+      let group = slots.find(KEYS[i]);
       if (group === NO_GROUP) {
-        group = slots.insert(key, UNPLACED);
+        group = slots.insert(KEYS[i], UNPLACED);
         slots.data[group + EXTENT] = 0;
       }
-      positions[rows[i]] = slots.data[group + EXTENT]++;
+      this.#positions[rows[i]] = slots.data[group + EXTENT]++;
     }
-    slots.fit();
-    const { data } = slots;
+  }
+
+  #allocateBlocks(): void {
+    const { data } = this.#slots;
     let entries = 0;
     for (let group = 0; group < data.length; group += SLOT_WIDTH)
       if (data[group + START] !== 0) entries += 1 << orderFor(data[group + EXTENT]);
-    arena.reserve(entries);
+    this.arena.reserve(entries);
     for (let group = 0; group < data.length; group += SLOT_WIDTH) {
       if (data[group + START] === 0) continue;
       const order = orderFor(data[group + EXTENT]);
-      data[group + START] = arena.allocate(order);
+      data[group + START] = this.arena.allocate(order);
       data[group + EXTENT] |= order << ORDER_SHIFT;
     }
-    for (let i = 0; i < rows.length; i++) {
-      const row = rows[i];
-      const start = data[slots.find(table.cell(row, column)) + START];
-      this.#put(start, positions[row], row, table.cell(row, this.#carried));
-    }
-    this.size = rows.length;
+  }
+
+  /** All starts are found before any entry is written, so that the writes' cache misses overlap too. */
+  #place(rows: Int32Array, column: number): void {
+    const starts = KEYS;
+    this.#warm(rows, column);
+    for (let i = 0; i < rows.length; i++) starts[i] = this.start(this.#slots.find(KEYS[i]));
+    for (let i = 0; i < rows.length; i++)
+      this.#put(starts[i], this.#positions[rows[i]], rows[i], this.table.cell(rows[i], this.#carried));
+  }
+
+  /** Leaves the rows' keys in `KEYS`. */
+  #warm(rows: Int32Array, column: number): void {
+    for (let i = 0; i < rows.length; i++) KEYS[i] = this.table.cell(rows[i], column);
+    this.#slots.warm(KEYS, rows.length);
   }
 
   #groupOf(row: number): number {

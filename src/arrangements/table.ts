@@ -8,6 +8,7 @@ import {
   NO_SLOT,
   type Persistent,
   Slots,
+  WARM_COUNT,
 } from '../values/index.js';
 import { FreeList } from './free-list.js';
 
@@ -65,7 +66,9 @@ export class Table implements Persistent {
   protected readonly memory: Memory;
   readonly #slots: Slots;
   readonly #vacant: FreeList;
-  readonly #journal = new Journal();
+  /** Fields change far more often than the tuple beside them, so they are saved apart. */
+  readonly #tupleJournal = new Journal();
+  readonly #fieldJournal = new Journal();
 
   constructor(memory: Memory, arity: number, fields = 0) {
     this.memory = memory;
@@ -89,13 +92,13 @@ export class Table implements Persistent {
   }
 
   setField(row: number, field: number, value: number): void {
-    this.#journal.mark(row);
+    this.#fieldJournal.mark(row);
     this.cells[row * this.stride + this.arity + field] = value;
   }
 
   /** Adds to a field and returns the sum. */
   addField(row: number, field: number, amount: number): number {
-    this.#journal.mark(row);
+    this.#fieldJournal.mark(row);
     return (this.cells[row * this.stride + this.arity + field] += amount);
   }
 
@@ -129,7 +132,8 @@ export class Table implements Persistent {
     for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
     for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
     this.#slots.insert(print, row + 1);
-    this.#journal.mark(row);
+    this.#tupleJournal.mark(row);
+    this.#fieldJournal.mark(row);
     return row;
   }
 
@@ -161,28 +165,42 @@ export class Table implements Persistent {
 
   /** How far apart the least and the greatest cell of a column are, among some rows. */
   span(rows: Int32Array, column: number): number {
-    let [least, most] = [2 ** 31, -(2 ** 31)];
-    for (let i = 0; i < rows.length; i++) {
-      least = Math.min(least, this.cell(rows[i], column));
-      most = Math.max(most, this.cell(rows[i], column));
+    if (rows.length === 0) return 1;
+    let least = this.cell(rows[0], column);
+    let most = least;
+    for (let i = 1; i < rows.length; i++) {
+      const cell = this.cell(rows[i], column);
+      if (cell < least) least = cell;
+      if (cell > most) most = cell;
     }
-    return Math.max(1, most - least + 1);
+    return most - least + 1;
   }
 
   persist(archive: Archive): void {
     this.top = archive.value('top', this.top);
-    const extent = { length: this.top, journal: this.#journal, width: this.stride, memory: this.memory };
-    this.cells = archive.records('rows', this.cells, extent);
+    const { arity, stride } = this;
+    const shape = { length: this.top, width: stride, memory: this.memory };
+    this.cells = archive.records('rows', this.cells, {
+      ...shape,
+      journal: this.#tupleJournal,
+      columns: [0, arity],
+    });
+    if (stride > arity)
+      archive.records('fields', this.cells, {
+        ...shape,
+        journal: this.#fieldJournal,
+        columns: [arity, stride],
+      });
     this.#vacant.persist(archive.within('vacant'));
     if (archive.loading) this.adopt(this.#vacant.complement(this.top));
   }
 
   /** Takes in rows whose cells have been loaded. */
   protected adopt(rows: Int32Array): void {
-    const { cells, arity, stride } = this;
-    this.#slots.prepare(rows.length, arity === 1 ? this.span(rows, 0) : Infinity);
-    for (let i = 0; i < rows.length; i++)
-      this.#slots.insert(printOf(cells, rows[i] * stride, arity), rows[i] + 1);
+    this.#slots.prepare(rows.length, this.arity === 1 ? this.span(rows, 0) : Infinity);
+    const prints = new Int32Array(WARM_COUNT);
+    for (let at = 0; at < rows.length; at += WARM_COUNT)
+      this.#insertAll(rows.subarray(at, at + WARM_COUNT), prints);
   }
 
   /** Makes room for a row number that has not been used yet. */
@@ -198,7 +216,8 @@ export class Table implements Persistent {
     const { cells, stride } = this;
     this.cells = this.memory.allocate(Int32Array, this.size * stride);
     this.memory.free(cells);
-    this.#journal.markAll();
+    this.#tupleJournal.markAll();
+    this.#fieldJournal.markAll();
     this.top = 0;
     this.#vacant.clear();
     for (let at = ENTRY; at < data.length; at += SLOT_WIDTH) {
@@ -206,6 +225,13 @@ export class Table implements Persistent {
       for (let i = 0; i < stride; i++) this.cells[this.top * stride + i] = cells[(data[at] - 1) * stride + i];
       data[at] = ++this.top;
     }
+  }
+
+  #insertAll(rows: Int32Array, prints: Int32Array): void {
+    const { cells, arity, stride } = this;
+    for (let i = 0; i < rows.length; i++) prints[i] = printOf(cells, rows[i] * stride, arity);
+    this.#slots.warm(prints, rows.length);
+    for (let i = 0; i < rows.length; i++) this.#slots.insert(prints[i], rows[i] + 1);
   }
 
   #find(tuple: Tuple, offset: number, print: number): number {

@@ -1,9 +1,10 @@
 // The engine's archives, over sections of a checkpoint. A section holds what is loaded together or not at all.
 import { FactflowError } from '../protocol/index.js';
-import { type Archive, type Extent, Journal, type Memory, type Persistent } from '../values/index.js';
+import { type Archive, type Extent, Journal, type Persistent, type Shape } from '../values/index.js';
 import { Batches, type Copy, type Paste, type SavedArray } from './batches.js';
 import type { Block } from './block.js';
 import { readData, writeData } from './data.js';
+import { pack, unpack } from './packing.js';
 
 export interface Section {
   readonly values: Record<string, unknown>;
@@ -11,12 +12,9 @@ export interface Section {
 }
 
 type Numbers = Int32Array | Float64Array;
-type Shape = Extent & { readonly width: number; readonly memory: Memory };
 
 const SEGMENT_BYTES = 2 ** 20;
 const [MIN_SPAN, MAX_SPAN, OBJECT_SPAN] = [2 ** 5, 2 ** 16, 2 ** 14];
-/** Runs no longer than this are copied number by number, since making a view costs more. */
-const SHORT_RUN = 64;
 const READS_AT_ONCE = 8;
 
 /** Knows the batches of every array in the latest checkpoint, so that the next holds only what has changed. */
@@ -77,20 +75,24 @@ class Saver implements Archive {
   }
 
   records<T extends Numbers>(name: string, array: T, shape: Shape): T {
-    const { width } = shape;
+    const { width, columns: [from, to] = [0, width] } = shape;
     const fitting = 2 ** Math.floor(Math.log2(SEGMENT_BYTES / (width * array.BYTES_PER_ELEMENT)));
     this.#save(name, shape, Math.max(MIN_SPAN, Math.min(fitting, MAX_SPAN)), (first, runs) => {
-      const copy = new (array.constructor as new (length: number) => T)(runs.count * width);
+      const copy = new (array.constructor as new (length: number) => T)(runs.count * (to - from));
       let at = 0;
       runs.forEach((start, end) => {
-        at += move(array, (first + start) * width, copy, at, (end - start) * width);
+        for (let record = (first + start) * width; record < (first + end) * width; record += width)
+          for (let column = from; column < to; column++) copy[at++] = array[record + column];
       });
-      return (writer) => writer.bytes(new Uint8Array(copy.buffer));
+      return (writer) =>
+        copy instanceof Int32Array
+          ? pack(writer, copy, to - from)
+          : writer.bytes(new Uint8Array(copy.buffer));
     });
     return array;
   }
 
-  objects<T>(name: string, at: (record: number) => T, extent: Extent): readonly T[] {
+  objects<T>(name: string, at: (record: number) => T, extent: Extent): T[] {
     this.#save(name, extent, OBJECT_SPAN, (first, runs) => {
       const copy: T[] = [];
       runs.forEach((start, end) => {
@@ -139,22 +141,29 @@ class Loader implements Archive {
     return this.#find(this.#section.values, name) as T;
   }
 
-  records<T extends Numbers>(name: string, empty: T, { width, memory, journal }: Shape): T {
-    const type = empty.constructor as new (buffer: ArrayBufferLike) => T;
-    const array = memory.resize(empty, this.#find(this.#section.arrays, name).length * width);
+  records<T extends Numbers>(name: string, given: T, shape: Shape): T {
+    const { width, columns: [from, to] = [0, width], memory, journal } = shape;
+    const length = this.#find(this.#section.arrays, name).length * width;
+    const array = given.length === length ? given : memory.resize(given, length);
     this.#load(name, journal, (first, runs, reader) => {
-      const content = new type(reader.bytes().buffer);
+      const content =
+        array instanceof Int32Array
+          ? unpack(reader, runs.count, to - from)
+          : new Float64Array(reader.bytes().buffer);
       let at = 0;
       runs.forEach((start, end) => {
-        const [to, count] = [(first + start) * width, (end - start) * width];
-        move(content, at, array, to, Math.min(count, array.length - to));
-        at += count;
+        for (
+          let record = (first + start) * width;
+          record < Math.min((first + end) * width, length);
+          record += width
+        )
+          for (let column = from; column < to; column++) array[record + column] = content[at++];
       });
     });
     return array;
   }
 
-  objects<T>(name: string, _: unknown, { journal }: Extent): readonly T[] {
+  objects<T>(name: string, _: unknown, { journal }: Extent): T[] {
     const objects = new Array<T>(this.#find(this.#section.arrays, name).length);
     this.#load(name, journal, (first, runs, reader) =>
       runs.forEach((start, end) => {
@@ -177,11 +186,4 @@ class Loader implements Archive {
     if (Object.hasOwn(items, this.#prefix + name)) return items[this.#prefix + name];
     throw new FactflowError('DATA_LOSS', `the checkpoint of ${this.#name} lacks ${this.#prefix}${name}`);
   }
-}
-
-/** Returns `count`. */
-function move(source: Numbers, from: number, target: Numbers, to: number, count: number): number {
-  if (count > SHORT_RUN) target.set(source.subarray(from, from + count), to);
-  else for (let i = 0; i < count; i++) target[to + i] = source[from + i];
-  return count;
 }

@@ -34,7 +34,7 @@ export class Batches {
   readonly #span: number;
   readonly #segments: Batch[][] = [];
 
-  /** `span` is a power of two from 32 to 65,536. */
+  /** `span` is a multiple of 32. */
   constructor(journal: Journal, span: number) {
     this.journal = journal;
     this.#span = span;
@@ -50,7 +50,7 @@ export class Batches {
     segments.forEach((blocks, segment) => {
       batches.#segments[segment] = blocks.map((block) => {
         const reader = new ByteReader(bytesOf(block));
-        const runs = Runs.decode(reader.view());
+        const runs = Runs.read(reader);
         paste(segment * span, runs, reader);
         return { block, runs };
       });
@@ -81,12 +81,13 @@ export class Batches {
 
 /** How many times larger a batch may be and still be merged. Segments differ, so that they do not all merge at once. */
 function likeness(segment: number): number {
-  return 1.25 + ((segment * 0.618) % 1) * 1.25;
+  return 1.25 + ((segment * 0.618) % 1) * 0.75;
 }
 
 function blockOf(runs: Runs, write: (writer: ByteWriter) => void): Block {
   return Block.of(runs, () => {
-    const writer = new ByteWriter().bytes(runs.encode());
+    const writer = new ByteWriter();
+    runs.write(writer);
     write(writer);
     return writer.finish();
   });

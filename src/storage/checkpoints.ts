@@ -39,10 +39,11 @@ export class Checkpoints {
   written = 0;
   readonly #store: Store;
   readonly #places = new WeakMap<Block, Place>();
-  /** Every key that may be in the store. */
+  /** Every key that may be in the store. Listing the blocks reads them all, so that waits for the first write. */
   readonly #keys = new Set<string>();
   /** The blocks of checkpoints that are being exported. */
   readonly #held = new Set<ReadonlySet<Block>>();
+  #listed = false;
   #latest: Generation | undefined;
   #nextId = 1;
   #writtenAtCompaction = 0;
@@ -53,11 +54,7 @@ export class Checkpoints {
 
   static async open(store: Store): Promise<Checkpoints> {
     const checkpoints = new Checkpoints(store);
-    for await (const key of store.keys('')) {
-      checkpoints.#keys.add(key);
-      const id = key.startsWith(BLOCKS) ? numberIn(key, BLOCKS) : 0;
-      if (id >= checkpoints.#nextId) checkpoints.#nextId = id + 1;
-    }
+    for await (const key of store.keys(MANIFESTS)) checkpoints.#keys.add(key);
     return checkpoints;
   }
 
@@ -94,6 +91,7 @@ export class Checkpoints {
   /** Returns the position of the checkpoint before it, or 0 if there is none. One call at a time. */
   async write(checkpoint: Checkpoint): Promise<number> {
     const blocks = blocksIn(checkpoint.content);
+    if (!this.#listed) await this.#listBlocks();
     await this.#writeBlocks([...blocks].filter((block) => !this.#places.has(block)));
     const previous = this.#latest;
     const latest = { number: (this.generations[0] ?? 0) + 1, position: checkpoint.position, blocks };
@@ -125,6 +123,14 @@ export class Checkpoints {
     const blocks = blocksIn(content);
     this.#held.add(blocks);
     return () => this.#held.delete(blocks);
+  }
+
+  async #listBlocks(): Promise<void> {
+    for await (const key of this.#store.keys(BLOCKS)) {
+      this.#keys.add(key);
+      this.#nextId = Math.max(this.#nextId, (numberIn(key, BLOCKS) || 0) + 1);
+    }
+    this.#listed = true;
   }
 
   async #writeBlocks(blocks: readonly Block[]): Promise<void> {

@@ -2,7 +2,7 @@ import { readdir, stat, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Level } from 'level';
 import { FactflowError, messageOf } from '../protocol/index.js';
-import { DAMAGED, emptyDamagedParts, TABLE_FILE } from './level-tables.js';
+import { DAMAGED, emptyDamagedParts } from './level-tables.js';
 import { damaged, type Entry, type Store, type Write } from './store.js';
 
 /** A failed second open would release the first one's lock, so this process never tries one. */
@@ -44,14 +44,8 @@ export class LevelStore implements Store {
       // LevelDB would take a folder without CURRENT for a new store, and delete its tables.
       const hasData = files.some((file) => DATA_FILE.test(file));
       if (hasData && !files.includes('CURRENT')) throw damaged({ name }, 'its CURRENT file is missing');
-      for (const table of files.filter((file) => TABLE_FILE.test(file))) {
-        // If a table has gone meanwhile, another process has the store, which opening it will tell.
-        const usable = await emptyDamagedParts(join(path, table)).catch((error: NodeJS.ErrnoException) => {
-          if (error.code === 'ENOENT') return true;
-          throw error;
-        });
-        if (!usable) throw damaged({ name }, `the footer of ${table} is unreadable`);
-      }
+      const unusable = await emptyDamagedParts(path, files);
+      if (unusable) throw damaged({ name }, `the footer of ${unusable} is unreadable`);
       const copies = (await readdir(path)).filter((file) => file.endsWith(DAMAGED));
       const store = new LevelStore(name, path, !hasData);
       store.damage = copies.map(

@@ -4,13 +4,14 @@
 //
 // A table is its parts, each followed by a byte for its compression and a checksum, and then a footer. The footer gives
 // the offset and size of the index, whose values give those of the parts that hold entries.
-import { copyFile, type FileHandle, open, readFile } from 'node:fs/promises';
+import { copyFile, type FileHandle, open } from 'node:fs/promises';
 import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import { uncompress } from 'snappyjs';
 
 const crc32c = createRequire(import.meta.url)('crc-32/crc32c') as typeof import('crc-32');
 
-export const TABLE_FILE = /\.(ldb|sst)$/;
+const TABLE_FILE = /\.(ldb|sst)$/;
 /** Added to the name of a copy of a table as it was found. */
 export const DAMAGED = '.damaged';
 
@@ -23,28 +24,42 @@ interface Part {
   readonly size: number;
 }
 
-/** Returns false if the table is damaged beyond that. One that was never finished is LevelDB's to delete. */
-export async function emptyDamagedParts(path: string): Promise<boolean> {
-  const table = await readFile(path);
+/** Returns the name of a table that is damaged beyond that, if there is one. */
+export async function emptyDamagedParts(
+  folder: string,
+  files: readonly string[],
+): Promise<string | undefined> {
+  let buffer = Buffer.alloc(0);
+  for (const name of files.filter((file) => TABLE_FILE.test(file))) {
+    // If a table has gone meanwhile, another process has the store, which opening it will tell.
+    const file = await open(join(folder, name), 'r+').catch(() => undefined);
+    if (!file) continue;
+    try {
+      const { size } = await file.stat();
+      if (size > buffer.length) buffer = Buffer.allocUnsafe(size);
+      const { bytesRead } = await file.read(buffer, 0, size, 0);
+      const damaged = damagedParts(buffer.subarray(0, bytesRead));
+      if (!damaged) return name;
+      if (damaged.length === 0) continue;
+      await copyFile(join(folder, name), join(folder, name + DAMAGED));
+      for (const part of damaged) await empty(file, part);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+  }
+  return undefined;
+}
+
+/** Undefined if the footer is wrong. A table that was never finished has none, and is LevelDB's to delete. */
+function damagedParts(table: Buffer): Part[] | undefined {
   const footer = table.length - FOOTER_BYTES;
-  if (footer < 0 || table.readBigUInt64LE(table.length - 8) !== MAGIC) return true;
+  if (footer < 0 || table.readBigUInt64LE(table.length - 8) !== MAGIC) return [];
   const reader = new Varints(table, footer);
   reader.part();
   const index = reader.part();
-  if (index.offset + index.size + TRAILER_BYTES !== footer) return false;
-  const damaged = isWhole(table, index)
-    ? partsIn(table, index).filter((part) => !isWhole(table, part))
-    : [index];
-  if (damaged.length === 0) return true;
-  await copyFile(path, path + DAMAGED);
-  const file = await open(path, 'r+');
-  try {
-    for (const part of damaged) await empty(file, part);
-    await file.sync();
-  } finally {
-    await file.close();
-  }
-  return true;
+  if (index.offset + index.size + TRAILER_BYTES !== footer) return undefined;
+  return isWhole(table, index) ? partsIn(table, index).filter((part) => !isWhole(table, part)) : [index];
 }
 
 function isWhole(table: Buffer, { offset, size }: Part): boolean {

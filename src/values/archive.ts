@@ -16,6 +16,14 @@ export interface Extent {
   readonly journal: Journal;
 }
 
+export interface Shape extends Extent {
+  /** The numbers in a record. */
+  readonly width: number;
+  /** Those of them that are meant, if not all are: from the first of these up to the second. */
+  readonly columns?: readonly [number, number];
+  readonly memory: Memory;
+}
+
 /** Each method returns what it is given when saving, and what was saved when loading. */
 export interface Archive {
   readonly loading: boolean;
@@ -23,14 +31,9 @@ export interface Archive {
   within(name: string | number): Archive;
   /** Plain data that will not change, which every checkpoint holds whole. */
   value<T>(name: string, value: T): T;
-  /** Records of `width` numbers each. */
-  records<T extends Int32Array | Float64Array>(
-    name: string,
-    array: T,
-    extent: Extent & { readonly width: number; readonly memory: Memory },
-  ): T;
+  records<T extends Int32Array | Float64Array>(name: string, array: T, shape: Shape): T;
   /** Records that are plain data. When saving, it returns none. */
-  objects<T>(name: string, at: (record: number) => T, extent: Extent): readonly T[];
+  objects<T>(name: string, at: (record: number) => T, extent: Extent): T[];
 }
 
 /** Which records have changed since the last checkpoint. Before the first, marking one costs a comparison. */

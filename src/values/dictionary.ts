@@ -11,7 +11,7 @@ import { type Archive, Journal, type Persistent } from './archive.js';
 import { hashDatum, hashText } from './hash.js';
 import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
-import { ENTRY, NO_SLOT, Slots } from './slots.js';
+import { ENTRY, NO_SLOT, Slots, WARM_COUNT } from './slots.js';
 
 const SLOT_WIDTH = 2;
 /** The kind of an id that is not in use. */
@@ -32,7 +32,7 @@ export class Dictionary implements Persistent {
   readonly #slots: Slots;
   #kinds: Uint8Array;
   #numbers: Float64Array;
-  readonly #objects: (Datum | undefined)[] = [];
+  #objects: (Datum | undefined)[] = [];
   #vacant: number[] = [];
   readonly #journal = new Journal();
 
@@ -115,12 +115,15 @@ export class Dictionary implements Persistent {
     this.#kinds = this.#memory.resize(this.#kinds, data.length).fill(VACANT);
     this.#numbers = this.#memory.resize(this.#numbers, data.length);
     this.#slots.prepare(data.length, Infinity);
-    for (let id = 0; id < data.length; id++) {
-      const datum = data[id];
-      if (datum === undefined) this.#objects[id] = undefined;
-      else this.#put(id, datum, hashOf(datum));
-    }
     for (let id = data.length - 1; id >= 0; id--) if (data[id] === undefined) this.#vacant.push(id);
+    this.#objects = data;
+    const hashes = new Int32Array(WARM_COUNT);
+    for (let first = 0; first < data.length; first += WARM_COUNT) {
+      const some = data.slice(first, first + WARM_COUNT);
+      some.forEach((datum, i) => (hashes[i] = datum === undefined ? 0 : hashOf(datum)));
+      this.#slots.warm(hashes, some.length);
+      some.forEach((datum, i) => datum === undefined || this.#put(first + i, datum, hashes[i]));
+    }
   }
 
   #probe(datum: Datum, hash: number): number {

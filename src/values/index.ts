@@ -1,7 +1,7 @@
 // Values as the engine holds them: their order, their cells, and the memory that they live in.
-export { type Archive, type Extent, Journal, type Persistent } from './archive.js';
+export { type Archive, type Extent, Journal, type Persistent, type Shape } from './archive.js';
 export { Dictionary } from './dictionary.js';
 export { fold } from './hash.js';
 export { Memory } from './memory.js';
 export { compare, compareText, Kind, kindOf } from './order.js';
-export { ENTRY, NO_SLOT, Slots } from './slots.js';
+export { ENTRY, NO_SLOT, Slots, WARM_COUNT } from './slots.js';

@@ -15,6 +15,9 @@ export const NO_SLOT = -1;
 const MIN_CAPACITY = 4;
 /** Direct slots are used if the prints fill at least one in so many of them. */
 const MAX_SPARSENESS = 4;
+/** A bulk load warms so many slots at a time. */
+export const WARM_COUNT = 256;
+const WARMED = new Int32Array(1);
 
 export class Slots {
   data: Int32Array;
@@ -84,7 +87,21 @@ export class Slots {
   prepare(count: number, span: number): void {
     this.#direct = Slots.areDense(count, span);
     this.#replace(capacityFor(this.#direct ? span : (count * 8) / 5 + 2));
+    // A fresh page that is read before it is written faults twice.
+    this.data.fill(0);
     this.size = 0;
+  }
+
+  /**
+   * Reads the slots of some prints together, so that their cache misses overlap. Probes cannot do that, since each
+   * branches on what it reads.
+   */
+  warm(prints: Int32Array, count: number): void {
+    const { data } = this;
+    let any = 0;
+    for (let i = 0; i < count; i++) any |= data[this.#home(prints[i]) * this.#width + ENTRY];
+    // Without a use, the reads would be optimised away.
+    WARMED[0] = any;
   }
 
   /** Gives back room that `prepare` made in vain. */
