@@ -10,7 +10,7 @@ import { checkpoint } from '../../test/support/disk.js';
 import { random, times } from '../../test/support/random.js';
 import { median, printTable, timed } from '../measure.js';
 
-const [NODES, FACTS_PER_NODE, PER_TRANSACTION, ROUNDS] = [1_000_000, 5, 10_000, 5];
+const [NODES, FACTS_PER_NODE, PER_TRANSACTION, ROUNDS] = [1_000_000, 5, 10_000, 3];
 const FACTS = NODES * FACTS_PER_NODE;
 const RULES = '[(reach ?b) [0 :edge ?b]] [(reach ?c) (reach ?b) [?b :edge ?c]]';
 
@@ -88,7 +88,7 @@ if (process.argv.length > 2) {
   process.stdout.write(JSON.stringify(result ?? null), () => process.exit());
 } else {
   const rounds = [];
-  for (let i = 0; i < Number(process.env.ROUNDS ?? ROUNDS); i++) {
+  for (let i = 0; i < ROUNDS; i++) {
     const root = await mkdtemp(join(tmpdir(), 'factflow-bench-'));
     rounds.push(await round(root).finally(() => rm(root, { recursive: true })));
   }

@@ -122,7 +122,10 @@ export class Safety {
     const missing = unbound(literal.terms).sort((a, b) => Number(!a.at) - Number(!b.at));
     if (literal.kind === 'call') return fault(missing[0], `${literal.name} needs it, and no clause binds it`);
     if (literal.negated && missing.length > 0)
-      return fault(missing[0], 'it must be bound outside the negation');
+      return fault(
+        missing[0],
+        `it must be bound outside the ${predicate.fillsZeros ? 'aggregate clause' : 'negation'}`,
+      );
     const callee = this.#predicate(literal.relation);
     const given = modeOf(literal, bound);
     const everything = given.map(() => true);

@@ -2,6 +2,8 @@ import {
   type Aggregate,
   type Aggregates,
   atom,
+  call,
+  constant,
   inputPlaces,
   isVariable,
   namesOf,
@@ -12,7 +14,7 @@ import {
 import { DEGREES } from '../rings/index.js';
 import { Decomposer } from './decompose.js';
 import type { Knowledge } from './knowledge.js';
-import { asRunning, findThreshold } from './ranges.js';
+import { asRunning, findThreshold, partitionsOf } from './ranges.js';
 import { multiplies, withSemijoins } from './semijoins.js';
 import { type Grouped, planTree, toGrouped } from './view-tree.js';
 
@@ -23,6 +25,27 @@ export function withThresholds(rule: Rule, knowledge: Knowledge): Rule {
   const { threshold, domain, rest } = tested;
   const passing = knowledge.nodes.add({ kind: 'passing', threshold, domain: domain.relation });
   return withThresholds({ head: rule.head, body: [...rest, atom(passing, domain.terms)] }, knowledge);
+}
+
+/**
+ * Plans a rule that only asks whether some value lies beyond a bound, such as "has a later order". That is a running
+ * count above zero, so it costs O(log n) where the join would list every pair.
+ */
+export function planExistence({ head, body }: Rule, knowledge: Knowledge): string | undefined {
+  const statistics = [{ name: 'count', inputs: [] }] as const;
+  const found = asRunning({ keys: head, statistics, body, layout: [...head.keys(), head.length] }, knowledge);
+  if (!found) return undefined;
+  const { running, domain, columns } = found;
+  const terms = columns.slice(0, -1).map((column) => head[column]);
+  const threshold = {
+    running,
+    fillsZeros: false,
+    parameters: partitionsOf(domain, terms.slice(0, -1), knowledge).relation,
+    variables: ['count'],
+    calls: [call('>', [variable('count'), constant(0)])],
+  };
+  const passing = knowledge.nodes.add({ kind: 'passing', threshold, domain });
+  return knowledge.nodes.addRules({ head, body: [atom(passing, terms)] });
 }
 
 /** Plans an aggregate of one rule that is not recursive, and returns the reference to it. */

@@ -12,6 +12,7 @@ import {
 import { isNumeric, type Numeric } from '../protocol/index.js';
 import { exactly, plus, type Polynomial, power, scalar, times } from '../rings/index.js';
 import { allVariables, isPositive } from './hypergraph.js';
+import type { Knowledge } from './knowledge.js';
 
 /** A polynomial with more summands than this, or a higher degree, is computed binding by binding. */
 const MAX_SUMMANDS = 64;
@@ -53,14 +54,25 @@ export function polynomialsOf(arithmetic: readonly Call[]): ((term: Term) => Pol
   return of;
 }
 
+export interface Extraction {
+  readonly body: readonly Literal[];
+  readonly arithmetic: readonly Call[];
+  /** The attributes whose having one value for each entity is why nothing was taken out. */
+  readonly unexpanded?: readonly string[];
+}
+
 /**
  * Takes out of a body the arithmetic that only feeds aggregates and that ties several atoms together. A sum of
  * products is a product of sums, so the atoms can then be summed apart. Tests that the operands are numbers stay.
+ *
+ * A ring does not round each product as the join would. So arithmetic stays where there is nothing to gain: on one
+ * atom, or on single values of one entity.
  */
 export function extractArithmetic(
   body: readonly Literal[],
   keys: readonly Term[],
-): { body: readonly Literal[]; arithmetic: Call[] } {
+  knowledge: Knowledge,
+): Extraction {
   let rest = body;
   const arithmetic: Call[] = [];
   const isLast = (literal: Literal): literal is Call => {
@@ -82,5 +94,23 @@ export function extractArithmetic(
     .filter(isPositive)
     .some((one) => operands.every((name) => variablesOf(one).includes(name)));
   if (operands.length < 2 || inOneAtom || !polynomialsOf(arithmetic)) return { body, arithmetic: [] };
+  const unexpanded = attributesOfOneEntity(operands, rest, knowledge);
+  if (unexpanded) return { body, arithmetic: [], unexpanded };
   return { body: [...rest, ...operands.map((name) => call(OPERAND, [variable(name)]))], arithmetic };
+}
+
+/** The attributes that give all the operands, if each of those is one entity or its only value so far. */
+function attributesOfOneEntity(
+  operands: readonly string[],
+  body: readonly Literal[],
+  knowledge: Knowledge,
+): string[] | undefined {
+  const single = body.filter(isPositive).filter(({ relation }) => knowledge.hasNoSecondValue(relation));
+  for (const entity of namesOf(single.map(({ terms }) => terms[0]))) {
+    const own = single.filter(({ terms }) => namesOf([terms[0]])[0] === entity);
+    const giving = own.filter(({ terms }) => operands.includes(namesOf([terms[1]])[0]));
+    if (operands.every((name) => allVariables(giving).includes(name)))
+      return giving.map(({ relation }) => relation);
+  }
+  return undefined;
 }

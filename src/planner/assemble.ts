@@ -1,5 +1,5 @@
 import { isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
-import { planAggregate, withThresholds } from './aggregates.js';
+import { planAggregate, planExistence, withThresholds } from './aggregates.js';
 import { canonical, printLiteral } from './canonical.js';
 import type { Derived } from './demand.js';
 import type { Knowledge, Traits } from './knowledge.js';
@@ -54,7 +54,8 @@ export class Assembly {
   #addSpecial({ arity, rows, aggregates, rules }: Derived): string | undefined {
     if (rows) return this.#knowledge.nodes.add({ kind: 'values', arity, rows });
     if (rules.length !== 1) return undefined;
-    return aggregates ? planAggregate(rules[0], aggregates, this.#knowledge) : copiedBy(rules[0]);
+    if (aggregates) return planAggregate(rules[0], aggregates, this.#knowledge);
+    return copiedBy(rules[0]) ?? planExistence(rules[0], this.#knowledge);
   }
 
   #addMembers(members: readonly Derived[]): string {

@@ -55,6 +55,13 @@ export class Knowledge {
     return this.#statistics.isSingleValued(relation) || (facts >= CONVINCING && distinct[0] === facts);
   }
 
+  /** Unlike `isSingleValued`, this holds however few the facts are. */
+  hasNoSecondValue(relation: string): boolean {
+    if (!isAttribute(relation)) return false;
+    const { facts, distinct } = this.#statistics.sizes(relation);
+    return distinct[0] === facts;
+  }
+
   /** Whether an atom is likely to leave only a small part of the data relevant. */
   isAnchor(literal: Literal): literal is Atom & { negated: false; anchor?: true } {
     if (!isPositive(literal) || variablesOf(literal).length === 0) return false;

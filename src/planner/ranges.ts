@@ -78,7 +78,7 @@ export function asRunning(
 }
 
 /** An atom on the partitions that a domain has. */
-function partitionsOf(domain: string, terms: readonly Term[], knowledge: Knowledge): Atom {
+export function partitionsOf(domain: string, terms: readonly Term[], knowledge: Knowledge): Atom {
   const head = terms.map((_, i) => variable(`partition${i}`));
   const relation = knowledge.nodes.addRules({ head, body: [atom(domain, [...head, variable('position')])] });
   knowledge.traits.set(relation, { restricted: true });

@@ -10,7 +10,7 @@ import {
 } from '../language/index.js';
 import { isNumeric } from '../protocol/index.js';
 import { DEGREES, type StatisticName } from '../rings/index.js';
-import { extractArithmetic } from './arithmetic.js';
+import { extractArithmetic, type Extraction } from './arithmetic.js';
 import { findChain } from './chain.js';
 import { type Branch, Decomposer, literalsOf } from './decompose.js';
 import { allVariables, isPositive } from './hypergraph.js';
@@ -50,8 +50,12 @@ export function planTree(
   { keys, statistics, body: given }: Omit<Grouped, 'layout'>,
   knowledge: Knowledge,
 ): Tree {
-  const { body, arithmetic } = knowledge.expandsArithmetic
-    ? extractArithmetic(given, keys)
+  const {
+    body,
+    arithmetic,
+    unexpanded = [],
+  }: Extraction = knowledge.expandsArithmetic
+    ? extractArithmetic(given, keys, knowledge)
     : { body: given, arithmetic: [] };
   const decomposer = new Decomposer(body, knowledge);
   const views: ViewPlan[] = [];
@@ -84,6 +88,7 @@ export function planTree(
     chain,
     statistics,
     arithmetic,
+    unexpanded,
     singleValued: [...relations].filter((name) => knowledge.isSingleValued(name)),
   };
 }

@@ -1,13 +1,12 @@
 import { promisify } from 'node:util';
 import { Server as GrpcServer, ServerCredentials } from '@grpc/grpc-js';
-import { loadSync } from '@grpc/proto-loader';
-import { ReflectionService } from '@grpc/reflection';
-import { HealthImplementation, protoPath as healthProto } from 'grpc-health-check';
+import { HealthImplementation } from 'grpc-health-check';
 import type { Tuning } from '../database/index.js';
 import { FactflowError, messageOf } from '../protocol/index.js';
-import { loadDefinition, loadService, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
+import { loadService, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
 import { Databases } from './databases.js';
 import { handlers } from './handlers.js';
+import { reflection } from './reflection.js';
 
 export interface ServerOptions extends Tuning {
   /** `HOST:PORT`. Port 0 picks a free one. */
@@ -36,7 +35,7 @@ export async function startServer({ listen, ...options }: ServerOptions): Promis
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE_NAME]: 'SERVING' });
   grpc.addService(loadService(), handlers(databases));
   health.addToServer(grpc);
-  new ReflectionService({ ...loadDefinition(), ...loadSync(healthProto) }).addToServer(grpc);
+  reflection().addToServer(grpc);
 
   const stop = async (): Promise<void> => {
     for (const service of ['', SERVICE_NAME]) health.setStatus(service, 'NOT_SERVING');

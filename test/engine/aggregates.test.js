@@ -331,3 +331,30 @@ test('statistics over a join are as a fresh computation gives them, after outlie
   expect(await copy.after(db.transact(adding(outliers)))).not.toEqual(fresh);
   expect(await copy.after(db.transact(retracting(outliers)))).toEqual(fresh);
 });
+
+test.each([
+  ['of all', '(not-join [?v] [_ :x ?w] [(> ?w ?v)])', 1],
+  ['of each group', '[?e :g ?g] (not-join [?g ?v] [?o :g ?g] [?o :x ?w] [(< ?v ?w)])', 4],
+])('the row with no greater one, %s, is found and kept without listing pairs', async (_, clauses, rows) => {
+  const costs = [];
+  for (const size of [1000, 10_000]) {
+    const ops = times(size, (i) => ({ ':db/id': i, ':x': i, ':g': i % 4 }));
+    const { db, copy, cost } = await live(`[:find ?e :where [?e :x ?v] ${clauses}]`, ops);
+    expect(copy.rows.size).toBe(rows);
+    expect((await db.stats()).work).toBeLessThan(200 * size);
+    costs.push(await cost([[{ ':db/id': -1, ':x': 1e6, ':g': 0 }], [['retractEntity', -1]]]));
+  }
+  expect(costs[1]).toBeLessThan(1.5 * costs[0]);
+});
+
+test("arithmetic on one entity's values is rounded in a sum just as it is in a row", async () => {
+  const body = '[?e :price ?p] [?e :quantity ?n] [?e :paid ?t] [(* ?p ?n) ?cost] [(- ?cost ?t) ?due]';
+  const ops = [{ ':db/id': 1, ':price': 0.1, ':quantity': 10, ':paid': 1 }];
+  for (const when of ['before', 'after']) {
+    const { db, copy } = await live(`[:find (sum ?due) :where ${body}]`, ops, when);
+    expect([...copy.rows]).toEqual(sorted([[0]]));
+    expect(
+      await rowsOf(db, `[:find ?e :where [?e :paid] (aggregate [?e] {?s (sum ?due)} ${body}) [(> ?s 0)]]`),
+    ).toEqual([]);
+  }
+});

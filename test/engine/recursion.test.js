@@ -32,7 +32,7 @@ test('registering a rule computes nothing', async () => {
   const db = await holding(chain(0, 1000));
   const before = await db.stats();
   await db.registerRules(CLOSURES['non-linear']);
-  expect(await db.stats()).toEqual({ ...before, tx: before.tx + 1 });
+  expect(await db.stats()).toEqual({ ...before, tx: before.tx + 1, historyBytes: expect.any(Number) });
 });
 
 test.each([

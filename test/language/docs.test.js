@@ -29,7 +29,7 @@ test.each(examples.filter((text) => !text.startsWith('[(')))('the example %s', a
 });
 
 test('the language page names every function', () => {
-  const spellings = ['==', 'int?', 'double?', 're-pattern', 'vector'];
+  const spellings = ['int?', 'double?', 'vector'];
   const missing = builtinNames().filter(
     (name) => !page.includes(`\`${name}\``) && !page.includes(`\`(${name} `),
   );

@@ -136,3 +136,10 @@ test('a replacement that would break another rule is refused', async () => {
   );
   await expect(db.registerRules('[(p ?x ?y) [?x :a ?y]]', { replace: true })).rejects.toThrow(/wrong arity/);
 });
+
+test('a key of an aggregate clause that nothing binds is not blamed on a negation', async () => {
+  const query = '[:find ?e ?n :where (aggregate [?e] {?n (count ?s)} [?e :skill ?s])]';
+  await expect((await holding([])).query(query)).rejects.toThrow(
+    /must be bound outside the aggregate clause/,
+  );
+});

@@ -12,7 +12,7 @@ class AggregateWriter {
 
   constructor(random) {
     this.random = random;
-    this.shape = random.pick(['tree', 'tree', 'tree', 'chain', 'running', 'running', 'factors']);
+    this.shape = random.pick(['tree', 'tree', 'tree', 'chain', 'running', 'running', 'factors', 'beyond']);
     // A sum of nothing in an aggregate clause is a row that needs no facts.
     this.leavesNothing = this.shape !== 'running';
   }
@@ -93,6 +93,23 @@ class AggregateWriter {
       where,
       find: pick([sums, sums, sums, () => ['?e'], () => ['?v', '(sum ?p)'], () => ['?t', '(count ?e)']])(),
     };
+  }
+
+  /** Whether some value lies beyond a bound. */
+  beyond() {
+    const { pick, shuffled } = this.random;
+    const [partition, outer, inner] = pick([
+      ['', '', ''],
+      ['?g', '[?e :c ?g]', '[?o :c ?g]'],
+    ]);
+    const other = `[?o ${pick([':a', ':b'])} ?q] ${inner} ${pick(['', '[?o :one]', '(not [?o :b 1])'])}`;
+    const test = `${other} [(${pick(['<', '<=', '>', '>='])} ${shuffled(['?q', '?p']).join(' ')})]`;
+    const where = [
+      '[?e :a ?p]',
+      outer,
+      pick([`(not-join [?p ${partition}] ${test})`, `(or-join [${partition} ?p] (and ${test}))`, test]),
+    ];
+    return { where, find: pick([['?e'], ['?p', partition], [partition, '?p']]) };
   }
 
   #fresh() {

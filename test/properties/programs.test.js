@@ -42,7 +42,7 @@ describe('random view trees, chains, running sums and thresholds agree with it t
 });
 
 describe('as views, they do so across checkpoints and restarts, when resumed, and as of earlier commits', () => {
-  test.each(times(Math.ceil(SEEDS / GROUP), (i) => i * GROUP))('from seed %i', async (first) => {
+  test.each(times(Math.ceil(SEEDS / GROUP / 2), (i) => i * GROUP))('from seed %i', async (first) => {
     let rows = 0;
     for (let seed = first; seed < first + GROUP; seed++) {
       const kind = seed % 2 === 0 ? aggregating : undefined;

@@ -1,7 +1,7 @@
 // The service as a client generated from the proto sees it.
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { credentials, loadPackageDefinition, Metadata, status } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
@@ -10,12 +10,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { client, server } from '../support/databases.js';
 import { times } from '../support/random.js';
 
-const reflection = dirname(createRequire(import.meta.url).resolve('@grpc/reflection'));
-const protos = [
-  'proto/factflow/v1/factflow.proto',
-  healthProto,
-  join(reflection, '../proto/grpc/reflection/v1/reflection.proto'),
-];
+const protos = ['proto/factflow/v1/factflow.proto', healthProto];
 const { factflow, grpc } = loadPackageDefinition(loadSync(protos, { longs: String, enums: String }));
 
 async function stubs(Service = factflow.v1.FactflowService) {
@@ -140,11 +135,20 @@ test('the server answers health checks', async () => {
     expect(await call('Check', { service })).toEqual({ status: 'SERVING' });
 });
 
-test('the server describes itself by reflection', async () => {
-  const stream = (await stubs(grpc.reflection.v1.ServerReflection)).stub.ServerReflectionInfo();
-  stream.write({ listServices: '' });
-  stream.end({ fileContainingSymbol: 'factflow.v1.FactflowService' });
-  const [list, file] = await stream.toArray();
-  expect(list.listServicesResponse.service).toContainEqual({ name: 'factflow.v1.FactflowService' });
-  expect(String(file.fileDescriptorResponse.fileDescriptorProto[0])).toContain('TransactStream');
+test('a strict tool can call the server by reflection alone', async () => {
+  const { address } = await server();
+  const buf = createRequire(import.meta.url).resolve('@bufbuild/buf/bin/buf');
+  const curl = async (method, request) => {
+    const flags = ['--protocol', 'grpc', '--http2-prior-knowledge', '--data', JSON.stringify(request)];
+    const { stdout } = await promisify(execFile)(buf, ['curl', ...flags, `http://${address}/${method}`]);
+    return JSON.parse(stdout);
+  };
+  const entity = { entity: { integer_value: 1 }, attributes: { ':v': { stringValue: 'a' } } };
+  expect(await curl('factflow.v1.FactflowService/Transact', { operations: [{ entity }] })).toEqual({
+    tx: '1',
+  });
+  const result = (asOf) => curl('factflow.v1.FactflowService/Query', { text: VALUES, asOf });
+  expect(await result()).toMatchObject({ rows: [{ values: [{ stringValue: 'a' }] }] });
+  expect(await result(0)).toEqual({ columns: ['?v'] });
+  expect(await curl('grpc.health.v1.Health/Check', {})).toEqual({ status: 'SERVING' });
 });

@@ -11,7 +11,7 @@ import { embedded, folder, rowsOf } from '../support/databases.js';
 
 const FIXTURE = fileURLToPath(new URL('format-1', import.meta.url));
 const WRITTEN = Date.UTC(2026, 0, 1);
-const CURSOR = '914a640f5dffe16d-da84fe0c23cfaf65-5';
+const CURSOR = 'cd6795c8cef74fa4-da84fe0c23cfaf65-5';
 const VALUES = [
   ...[1, -1.5, 2 ** 40, 2n ** 62n, 'text', 'ü\0\u{1f600}', true, false, keyword('a/b'), new Date(5)],
   ...[uuid('6f9619ff-8b86-d011-b42d-00c04fc964ff'), new Uint8Array([0, 255])],

@@ -21,9 +21,14 @@ export class ViewTree {
   readonly #chain: Chain | undefined;
   readonly #magnitudes: Magnitudes;
   readonly #singleValued: readonly Attribute[];
+  readonly #unexpanded: readonly Attribute[];
 
   /** `fields` are for the owner, in the root's rows. */
-  constructor({ views, chain, statistics, arithmetic, singleValued }: Tree, context: Context, fields = 0) {
+  constructor(
+    { views, chain, statistics, arithmetic, singleValued, unexpanded }: Tree,
+    context: Context,
+    fields = 0,
+  ) {
     const polynomialOf = polynomialsOf(arithmetic)!;
     const ring = new Ring();
     this.statistics = statistics.map(
@@ -32,6 +37,7 @@ export class ViewTree {
     this.#context = context;
     this.#magnitudes = context.lease.keep(new Magnitudes(arithmetic));
     this.#singleValued = singleValued.map((name) => context.lease.attribute(name));
+    this.#unexpanded = unexpanded.map((name) => context.lease.attribute(name));
     this.root = new View(context, chain ? 2 : views[views.length - 1].rule.head.length, ring, fields);
 
     const childrenOf = (place: number): number[] =>
@@ -72,9 +78,9 @@ export class ViewTree {
   }
 
   step(inputs: readonly Relation[]): void {
+    if (this.#unexpanded.some(hasSecondValue)) throw new Misplanned('arithmetic can now be factored');
     // Listing an attribute is right whatever its facts, but with many values for one entity it may be slow.
-    const doubtful = this.#singleValued.some(({ facts, byEntity }) => facts.count > byEntity.groups);
-    if (!doubtful) return this.#update((join) => join.step(inputs));
+    if (!this.#singleValued.some(hasSecondValue)) return this.#update((join) => join.step(inputs));
     const budget = this.#singleValued.reduce(
       (work, { facts }) => work + WORK_PER_FACT * facts.listed,
       WORK_BESIDES,
@@ -106,4 +112,8 @@ export class ViewTree {
     this.#chain.step();
     this.root.seal();
   }
+}
+
+function hasSecondValue({ facts, byEntity }: Attribute): boolean {
+  return facts.count > byEntity.groups;
 }

@@ -1,4 +1,4 @@
-import { loadSync, type MethodDefinition, type PackageDefinition } from '@grpc/proto-loader';
+import { loadSync, type MethodDefinition } from '@grpc/proto-loader';
 import { packageFile } from '../package-root.js';
 import type { Methods, RequestOf, ResponseOf } from './messages.js';
 
@@ -16,20 +16,15 @@ export type Service = {
   readonly [Name in keyof Methods]: MethodDefinition<RequestOf<Name>, ResponseOf<Name>>;
 };
 
-let definition: PackageDefinition | undefined;
+export const PROTO_FILE = packageFile('proto/factflow/v1/factflow.proto');
+
+let service: Service | undefined;
 
 /** 64-bit integers come as strings, since as numbers they would be rounded without a word. */
-export function loadDefinition(): PackageDefinition {
-  definition ??= loadSync('factflow/v1/factflow.proto', {
-    includeDirs: [packageFile('proto')],
-    longs: String,
-    defaults: true,
-  });
-  return definition;
-}
-
 export function loadService(): Service {
-  return loadDefinition()[SERVICE_NAME] as unknown as Service;
+  return (service ??= loadSync(PROTO_FILE, { longs: String, defaults: true })[
+    SERVICE_NAME
+  ] as unknown as Service);
 }
 
 /** Whether `HOST:PORT` can only be reached from this machine. */
