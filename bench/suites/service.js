@@ -1,16 +1,11 @@
 // The whole service, with the server in another process, against the same durable database embedded.
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { connect, open } from 'factflow';
 import { times } from '../../test/support/random.js';
 import { follow, medianMs, printTable, timed } from '../measure.js';
+import { withServer } from '../server.js';
 
-const MAIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
 const [TRANSACTIONS, FACTS_EACH, SINGLES] = [100, 10_000, 2001];
 const bulk = times(TRANSACTIONS, (t) =>
   times(FACTS_EACH, (i) => ['add', t * FACTS_EACH + i, ':owner', `user ${i % 5000}`]),
@@ -32,19 +27,9 @@ async function measure(db) {
   };
 }
 
-const dir = await mkdtemp(join(tmpdir(), 'factflow-bench-'));
-const server = spawn(process.execPath, [
-  MAIN,
-  'serve',
-  '--dir',
-  join(dir, 'served'),
-  '--listen',
-  '127.0.0.1:0',
-]);
-try {
-  const [line] = await once(server.stdout, 'data');
+await withServer(async ({ address, dir }) => {
   const embedded = await measure(await open({ dir: join(dir, 'embedded') }));
-  const remote = await measure(await connect({ address: /listening on (\S+)/.exec(line)[1] }));
+  const remote = await measure(await connect({ address }));
   const rowOf = (name) => ({
     measure: name,
     embedded: embedded[name],
@@ -52,8 +37,4 @@ try {
     ratio: remote[name] / embedded[name],
   });
   printTable('Durable, over gRPC against embedded', Object.keys(embedded).map(rowOf));
-} finally {
-  server.kill();
-  await once(server, 'exit');
-  await rm(dir, { recursive: true });
-}
+});

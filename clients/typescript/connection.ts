@@ -9,13 +9,16 @@ import {
 import { FactflowError, invalid, messageOf } from '../../src/protocol/index.js';
 import {
   DATABASE_KEY,
-  fromStatus,
+  KEEPALIVE_MS,
+  keepalive,
   isLoopback,
   loadService,
   type Methods,
   type RequestOf,
   type ResponseOf,
 } from '../../src/protocol/wire/index.js';
+import { fromStatus } from '../../src/protocol/wire/status.js';
+import { type Destination, toToken } from './options.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const PING_TIMEOUT_MS = 2000;
@@ -24,29 +27,49 @@ const PING_TIMEOUT_MS = 2000;
 export class Connection {
   /** For how many milliseconds a call is tried again while the server is away. */
   readonly patience: number;
+  /** When the server was first found to be away, unless it has been found since. */
+  awaySince: number | undefined;
   readonly #client: Client;
-  readonly #metadata = new Metadata();
+  readonly #destination: Destination;
   readonly #service = loadService();
 
-  private constructor(client: Client, database: string, patience: number) {
-    this.patience = patience;
+  private constructor(client: Client, destination: Destination) {
+    this.patience = destination.retry;
     this.#client = client;
-    this.#metadata.set(DATABASE_KEY, database);
+    this.#destination = destination;
   }
 
-  static async open(address: string, database: string, patience: number): Promise<Connection> {
-    const client = createClient(address);
-    if (await becomesReady(client)) return new Connection(client, database, patience);
-    client.close();
+  static async open(destination: Destination): Promise<Connection> {
+    const connection = new Connection(createClient(destination), destination);
+    if (await becomesReady(connection.#client)) return connection;
+    const { address, tls } = destination;
+    const cause = tls && (await connection.ping());
+    connection.close();
     throw new FactflowError(
       'UNAVAILABLE',
-      `no server answers at ${address}; start one with "factflow serve"`,
+      cause && !cause.includes('ECONNREFUSED')
+        ? `cannot connect to ${address} with TLS: ${cause}`
+        : `no server answers at ${address}; start one with "factflow serve", or pass tls if it uses that`,
+    );
+  }
+
+  /** Whether a call failed because the server or the way to it went away, or its token ran out and there may be another. */
+  isLost(error: unknown): error is FactflowError {
+    if (!(error instanceof FactflowError)) return false;
+    const { code, message, reason } = error;
+    if (reason) return reason === 'TOKEN_EXPIRED' && typeof this.#destination.token === 'function';
+    return (
+      code === 'UNAVAILABLE' ||
+      code === 'CANCELLED' ||
+      (code === 'INTERNAL' && message.includes('RST_STREAM'))
     );
   }
 
   /** Asking starts an attempt to connect, if none is under way. */
   isReady(): boolean {
-    return this.#client.getChannel().getConnectivityState(true) === connectivityState.READY;
+    const ready = this.#client.getChannel().getConnectivityState(true) === connectivityState.READY;
+    this.awaySince = ready ? undefined : (this.awaySince ?? performance.now());
+    return ready;
   }
 
   unary<Name extends keyof Methods>(name: Name, request: RequestOf<Name>): Promise<ResponseOf<Name>> {
@@ -57,7 +80,7 @@ export class Connection {
         requestSerialize,
         responseDeserialize,
         request,
-        this.#metadata,
+        this.#metadata(),
         (error, response) => (error ? reject(fromStatus(error)) : resolve(response as ResponseOf<Name>)),
       );
     });
@@ -66,6 +89,7 @@ export class Connection {
   read<Name extends keyof Methods>(
     name: Name,
     request: RequestOf<Name>,
+    deadline = Infinity,
   ): ClientReadableStream<ResponseOf<Name>> {
     const { path, requestSerialize, responseDeserialize } = this.#service[name];
     return this.#client.makeServerStreamRequest(
@@ -73,27 +97,28 @@ export class Connection {
       requestSerialize,
       responseDeserialize,
       request,
-      this.#metadata,
+      this.#metadata(),
+      { deadline },
     );
   }
 
   duplex<Name extends keyof Methods>(name: Name): ClientDuplexStream<RequestOf<Name>, ResponseOf<Name>> {
     const { path, requestSerialize, responseDeserialize } = this.#service[name];
-    return this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, this.#metadata);
+    return this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, this.#metadata());
   }
 
-  /** Resolves after one round trip, or when that fails. The server has then read all that was sent before. */
-  async ping(): Promise<void> {
+  /** Resolves after one round trip, or with why that failed. The server has then read all that was sent before. */
+  ping(): Promise<string | undefined> {
     const same = (bytes: Buffer): Buffer => bytes;
     const options = { deadline: Date.now() + PING_TIMEOUT_MS };
-    await new Promise((resolve) => {
+    return new Promise((resolve) => {
       this.#client.makeUnaryRequest(
         '/grpc.health.v1.Health/Check',
         same,
         same,
         Buffer.alloc(0),
         options,
-        resolve,
+        (error) => resolve(error?.details),
       );
     });
   }
@@ -101,22 +126,37 @@ export class Connection {
   close(): void {
     this.#client.close();
   }
+
+  #metadata(): Metadata {
+    const { database, token } = this.#destination;
+    const metadata = new Metadata();
+    metadata.set(DATABASE_KEY, database);
+    if (token !== undefined)
+      metadata.set('authorization', `Bearer ${typeof token === 'function' ? toToken(token()) : token}`);
+    return metadata;
+  }
 }
 
-function createClient(address: string): Client {
+function createClient({ address, tls }: Destination): Client {
   try {
-    return new Client(address, credentials.createInsecure(), {
-      'grpc.max_receive_message_length': -1,
-      // Otherwise channels to one address share a connection, and its back-off after a failure.
-      'grpc.use_local_subchannel_pool': 1,
-      'grpc.initial_reconnect_backoff_ms': 100,
-      'grpc.max_reconnect_backoff_ms': 1000,
-      'grpc.enable_http_proxy': isLoopback(address) ? 0 : 1,
-      'grpc.enable_retries': 0,
-      'grpc.enable_channelz': 0,
-    });
+    return new Client(
+      address,
+      tls ? credentials.createSsl(tls.ca, tls.key, tls.cert) : credentials.createInsecure(),
+      {
+        ...keepalive(KEEPALIVE_MS),
+        ...(tls?.serverName && { 'grpc.ssl_target_name_override': tls.serverName }),
+        'grpc.max_receive_message_length': -1,
+        // Otherwise channels to one address share a connection, and its back-off after a failure.
+        'grpc.use_local_subchannel_pool': 1,
+        'grpc.initial_reconnect_backoff_ms': 100,
+        'grpc.max_reconnect_backoff_ms': 1000,
+        'grpc.enable_http_proxy': isLoopback(address) ? 0 : 1,
+        'grpc.enable_retries': 0,
+        'grpc.enable_channelz': 0,
+      },
+    );
   } catch (error) {
-    throw invalid(`the address is not HOST:PORT: ${messageOf(error)}`);
+    throw invalid(`the address is not HOST:PORT${tls ? ', or tls is not valid' : ''}: ${messageOf(error)}`);
   }
 }
 

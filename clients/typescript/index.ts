@@ -5,6 +5,7 @@ export type {
   AttributeType,
   Commit,
   Database,
+  DatabaseDescription,
   Datum,
   DatumMap,
   Entity,
@@ -14,6 +15,7 @@ export type {
   QueryOptions,
   QueryResult,
   RegisterOptions,
+  RemoteDatabase,
   Row,
   Stats,
   SubscribeOptions,
@@ -26,4 +28,5 @@ export type {
 } from '../../src/protocol/index.js';
 export { FactflowError, Keyword, keyword, Uuid, uuid } from '../../src/protocol/index.js';
 export { FactorisedResult } from './factorised.js';
-export { connect, type ConnectOptions } from './remote.js';
+export type { ConnectOptions, TlsOptions } from './options.js';
+export { connect } from './remote.js';

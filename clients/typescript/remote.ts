@@ -1,25 +1,21 @@
 import {
   closed,
   type Commit,
-  type Database,
-  describe,
+  type DatabaseDescription,
   FactflowError,
   type GivenSource,
-  invalid,
   type Op,
   type QueryResult,
+  type RemoteDatabase,
   type Row,
   type Stats,
   type Subscription,
   toBatch,
-  toDatabaseName,
   toDeclarations,
-  toOptions,
   toQueryRequest,
   toRuleNames,
   toRulesRequest,
   toSubscribeRequest,
-  toText,
   toTransactionId,
   toViewName,
   toViewRequest,
@@ -27,7 +23,6 @@ import {
 } from '../../src/protocol/index.js';
 import {
   decodeRows,
-  DEFAULT_ADDRESS,
   encodeAttribute,
   encodeOperations,
   encodeValue,
@@ -38,41 +33,21 @@ import {
 } from '../../src/protocol/wire/index.js';
 import { type CallKind, CallOrder } from './call-order.js';
 import { Connection } from './connection.js';
-import { persist } from './outage.js';
+import { type ConnectOptions, toDestination } from './options.js';
+import { persistently } from './outage.js';
 import { type Messages, Responses, unwrapped } from './responses.js';
 import { RemoteSubscription } from './subscription.js';
 import { TransactionStream } from './transaction-stream.js';
 
-export interface ConnectOptions {
-  /** `HOST:PORT`. The default is `127.0.0.1:7411`. */
-  readonly address?: string;
-  /** The default is `default`. A database exists from its first use. */
-  readonly database?: string;
-  /**
-   * For how many milliseconds calls and subscriptions wait for a server that has gone away, before they fail with
-   * `UNAVAILABLE`. The default is 30,000. With 0 they fail at once.
-   */
-  readonly retry?: number;
-}
-
 type SchemaMethod = 'DefineAttributes' | 'RegisterRules' | 'DropRules' | 'CreateView' | 'DropView';
 
 /** Connects to a server. It fails with `UNAVAILABLE` if none answers. */
-export async function connect(options?: ConnectOptions): Promise<Database> {
-  const {
-    address = DEFAULT_ADDRESS,
-    database,
-    retry = 30_000,
-  } = toOptions(options, ['address', 'database', 'retry']);
-  if (typeof retry !== 'number' || !(retry >= 0))
-    throw invalid(`retry must be a number from 0 up, not ${describe(retry)}`);
-  return new RemoteDatabase(
-    await Connection.open(toText(address, 'address', 1024), toDatabaseName(database), retry),
-  );
+export async function connect(options?: ConnectOptions): Promise<RemoteDatabase> {
+  return new Remote(await Connection.open(toDestination(options)));
 }
 
 /** Arguments are checked here too, since the encoder would quietly turn a bad value into a good one. */
-class RemoteDatabase implements Database {
+class Remote implements RemoteDatabase {
   readonly #connection: Connection;
   readonly #transactions: TransactionStream;
   readonly #order = new CallOrder();
@@ -101,7 +76,8 @@ class RemoteDatabase implements Database {
   async transact(ops: readonly Op[], options?: unknown): Promise<Commit> {
     toBatch(ops);
     const [chunks, id] = [encodeOperations(ops), toTransactionId(options)];
-    return this.#run('transact', () => this.#transactions.send(chunks, id));
+    const made = performance.now();
+    return this.#run('transact', () => this.#transactions.send(chunks, id, made));
   }
 
   query(text: unknown, options?: unknown): Promise<QueryResult> {
@@ -151,6 +127,18 @@ class RemoteDatabase implements Database {
     return mapValues(await this.#read(() => this.#connection.unary('Stats', {})), Number);
   }
 
+  async listDatabases(): Promise<DatabaseDescription[]> {
+    return (await this.#read(() => this.#connection.unary('ListDatabases', {}))).databases;
+  }
+
+  /** It is never sent twice, since the second might drop a new database of the same name. */
+  async dropDatabase(): Promise<void> {
+    await this.#run('barrier', () => {
+      this.#transactions.close();
+      return this.#connection.unary('DropDatabase', {});
+    });
+  }
+
   close(): Promise<void> {
     this.#closing ??= this.#order.run('barrier', async () => {
       const open = [...this.#subscriptions];
@@ -163,13 +151,14 @@ class RemoteDatabase implements Database {
   }
 
   async #query(given: GivenSource, options: unknown): Promise<QueryResult> {
-    const { source, args, asOf } = toQueryRequest(given, options);
+    const { source, args, asOf, timeout = Infinity } = toQueryRequest(given, options);
+    const deadline = Date.now() + timeout;
     const fields = { args: args.map(encodeValue), packed: true, asOf: asOf?.toString() };
     const call = (): Messages<QueryResponse> =>
       'text' in source
-        ? new Responses(this.#connection.read('Query', { ...fields, ...source }))
+        ? new Responses(this.#connection.read('Query', { ...fields, ...source }, deadline))
         : unwrapped(
-            new Responses(this.#connection.read('QueryView', { ...fields, name: source.view })),
+            new Responses(this.#connection.read('QueryView', { ...fields, name: source.view }, deadline)),
             ({ result }) => result,
           );
     return this.#read(async () => {
@@ -181,14 +170,14 @@ class RemoteDatabase implements Database {
           return { tx: Number(chunk.tx), columns: chunk.columns, rows, warnings: chunk.warnings };
       }
       throw new FactflowError('UNAVAILABLE', 'the server ended the result too soon');
-    });
+    }, deadline);
   }
 
   #subscribe(source: GivenSource, options: unknown): Subscription {
-    const subscription: RemoteSubscription = new RemoteSubscription(this.#connection, (cancel) => {
-      if (!this.#subscriptions.delete(subscription) || this.#closing) return cancel();
+    const subscription: RemoteSubscription = new RemoteSubscription(this.#connection, (cancelled) => {
+      if (!this.#subscriptions.delete(subscription) || this.#closing) return cancelled;
       // gRPC does not acknowledge a cancellation, and a later call could overtake it.
-      return this.#order.run('read', () => cancel().then(() => this.#connection.ping()));
+      return this.#order.run('read', () => cancelled.then(async () => void (await this.#connection.ping())));
     });
     subscription.awaits(this.#start(subscription, source, options));
     return subscription;
@@ -219,11 +208,11 @@ class RemoteDatabase implements Database {
       });
       return { tx: Number(tx) };
     };
-    return this.#run('barrier', () => persist(connection, attempt));
+    return this.#run('barrier', persistently(connection, attempt));
   }
 
-  #read<T>(call: () => Promise<T>): Promise<T> {
-    return this.#run('read', () => persist(this.#connection, call));
+  #read<T>(call: () => Promise<T>, deadline?: number): Promise<T> {
+    return this.#run('read', persistently(this.#connection, call, deadline));
   }
 
   #run<T>(kind: CallKind, call: () => Promise<T>): Promise<T> {

@@ -1,6 +1,6 @@
 import type { ClientReadableStream } from '@grpc/grpc-js';
 import type { FactflowError } from '../../src/protocol/index.js';
-import { fromStatus } from '../../src/protocol/wire/index.js';
+import { fromStatus } from '../../src/protocol/wire/status.js';
 
 /** The messages of one call. */
 export interface Messages<T> {

@@ -1,14 +1,14 @@
 import { FactflowError, type Row, type Subscription, type Update } from '../../src/protocol/index.js';
 import { decodeRows, type SubscribeResponse } from '../../src/protocol/wire/index.js';
 import type { Connection } from './connection.js';
-import { isLost, Outage } from './outage.js';
+import { Outage } from './outage.js';
 import type { Messages } from './responses.js';
 
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
-/** Must call `cancel`, and resolve once the server knows. */
-type OnClose = (cancel: () => Promise<void>) => Promise<void>;
+/** Must resolve once the server knows of the cancellation. */
+type OnClose = (cancelled: Promise<void>) => Promise<void>;
 
 export interface Feed {
   readonly after: string | undefined;
@@ -20,6 +20,7 @@ export interface Feed {
 /** A subscription that outlives its calls: when one is lost, the next starts from the last cursor. */
 export class RemoteSubscription implements Subscription {
   readonly #onClose: OnClose;
+  readonly #connection: Connection;
   readonly #outage: Outage;
   #feed!: Feed;
   #cursor: string | undefined;
@@ -30,10 +31,12 @@ export class RemoteSubscription implements Subscription {
   #started: Promise<unknown> = Promise.resolve();
   /** The start, and then the latest read: each read waits for the one before. */
   #latest: Promise<unknown> = Promise.resolve();
+  #answered = false;
   #failure: Error | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(connection: Connection, onClose: OnClose) {
+    this.#connection = connection;
     this.#outage = new Outage(connection);
     this.#onClose = onClose;
   }
@@ -56,12 +59,8 @@ export class RemoteSubscription implements Subscription {
     return result;
   }
 
-  /** grpc-js loses a cancellation that comes before the call is on the wire, so this waits for the start. */
   close(): Promise<void> {
-    return (this.#closing ??= this.#onClose(async () => {
-      await this.#started;
-      this.#messages?.cancel();
-    }));
+    return (this.#closing ??= this.#onClose(this.#cancel()));
   }
 
   async return(): Promise<Result> {
@@ -73,18 +72,26 @@ export class RemoteSubscription implements Subscription {
     return this;
   }
 
+  /** grpc-js loses a cancellation that comes before the call is on the wire. It is there once a later call is answered. */
+  async #cancel(): Promise<void> {
+    if (this.#messages && !this.#answered) await Promise.race([this.#started, this.#connection.ping()]);
+    this.#messages?.cancel();
+  }
+
   /** `loss` is what ended the call before, if there was one. */
   async #connect(loss?: FactflowError): Promise<void> {
     for (;;) {
-      if (loss) await this.#outage.wait(loss.message, () => !this.#closing);
+      if (loss) await this.#outage.wait(loss, () => !this.#closing);
       if (this.#closing) return;
       try {
+        this.#answered = false;
         this.#messages = this.#feed.call(this.#cursor);
         const first = await this.#messages.next();
+        this.#answered = true;
         this.#first = this.#cursor === undefined ? first : undefined;
         return this.#outage.end();
       } catch (error) {
-        if (!isLost(error)) throw error;
+        if (!this.#connection.isLost(error)) throw error;
         loss = error;
       }
     }
@@ -103,12 +110,16 @@ export class RemoteSubscription implements Subscription {
     } catch (error) {
       if (this.#closing) return DONE;
       void this.close();
-      throw error;
+      // Updates that were sent before the failure may not have been read.
+      const { code, message, reason } = error as FactflowError;
+      throw reason === 'READER_STALLED'
+        ? new FactflowError(code, message, { reason, cursor: this.#cursor })
+        : error;
     }
   }
 
   async #reconnect(error: unknown): Promise<undefined> {
-    if (this.#closing || !isLost(error)) throw error;
+    if (this.#closing || !this.#connection.isLost(error)) throw error;
     const connected = this.#connect(error);
     this.#started = connected.catch(() => undefined);
     await connected;

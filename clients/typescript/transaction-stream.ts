@@ -5,18 +5,18 @@ import {
   FactflowError,
   type Identity,
   MAX_ID_SECONDS,
-  messageOf,
+  toFactflowError,
   toIdentity,
 } from '../../src/protocol/index.js';
 import {
   fromRefusal,
-  fromStatus,
   type Operations,
   type TransactStreamRequest,
   type TransactStreamResponse,
 } from '../../src/protocol/wire/index.js';
+import { fromStatus } from '../../src/protocol/wire/status.js';
 import type { Connection } from './connection.js';
-import { isLost, Outage } from './outage.js';
+import { Outage } from './outage.js';
 
 /** An open stream keeps the process alive, so an idle one is closed. */
 const IDLE_MS = 500;
@@ -54,7 +54,9 @@ export class TransactionStream {
     this.#outage = new Outage(connection);
   }
 
-  send(chunks: readonly Operations[], id: string | undefined): Promise<Commit> {
+  /** `made` is when the caller asked for it. */
+  send(chunks: readonly Operations[], id: string | undefined, made: number): Promise<Commit> {
+    this.#outage.made = made;
     return new Promise((resolve, reject) => {
       const transaction = {
         chunks,
@@ -62,8 +64,8 @@ export class TransactionStream {
         resolve,
         reject,
       };
-      this.#unanswered.set(this.#count++, transaction);
       if (!this.#waitingForServer) this.#write(transaction);
+      this.#unanswered.set(this.#count++, transaction);
     });
   }
 
@@ -116,16 +118,17 @@ export class TransactionStream {
   async #recover(cause: FactflowError): Promise<void> {
     this.close();
     if (this.#unanswered.size === 0) return;
-    if (!isLost(cause)) return this.#abandon(cause);
+    if (!this.#connection.isLost(cause)) return this.#abandon(cause);
     this.#waitingForServer = true;
     try {
-      await this.#outage.wait(cause.message);
+      await this.#outage.wait(cause);
       if ([...this.#unanswered.values()].some(mayBeForgotten)) throw cause;
       for (const transaction of this.#unanswered.values()) this.#write(transaction);
     } catch (error) {
       const advice =
         'the transaction may or may not have been committed; one with an id is safe to send again';
-      this.#abandon(new FactflowError('UNAVAILABLE', `${messageOf(error)}: ${advice}`));
+      const { code, message, reason } = toFactflowError(error);
+      this.#abandon(new FactflowError(code, `${message}: ${advice}`, { reason }));
     } finally {
       this.#waitingForServer = false;
     }

@@ -5,7 +5,7 @@ export { FreeList } from './free-list.js';
 export { type HashIndex, NO_GROUP } from './hash-index.js';
 export { IntList } from './int-list.js';
 export type { Lease } from './lease.js';
-export type { Meter } from './meter.js';
+export type { Interrupt, Meter } from './meter.js';
 export { Arrangements } from './registry.js';
 export { type Delta, NEW, OLD, PREVIOUS, QUEUED, type Relation } from './relation.js';
 export { ENTRY_WIDTH, NO_LIMIT, NO_ROW, type RowLimit, Table, type Tuple } from './table.js';

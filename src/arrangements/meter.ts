@@ -1,10 +1,17 @@
 import { exhausted } from '../protocol/index.js';
 
+/** Throws if the work under way is no longer wanted. */
+export type Interrupt = () => void;
+
+const WORK_BETWEEN_POLLS = 2 ** 16;
+
 /** Counts index probes and rows visited: a measure of cost that needs no clock. */
 export class Meter {
   work = 0;
   #ceiling = Infinity;
   #failure: () => Error = () => new Error('work without a limit ran out');
+  #interrupt: Interrupt | undefined;
+  #nextPoll = Infinity;
 
   /** Until the next call, `spend` fails once this much more work has been done. */
   allow(work: number): void {
@@ -26,7 +33,26 @@ export class Meter {
     }
   }
 
+  /** Runs an action that polls an interrupt as it works, or that nothing can interrupt. */
+  polling<T>(interrupt: Interrupt | undefined, action: () => T): T {
+    const outer = this.#interrupt;
+    try {
+      this.#interrupt = interrupt;
+      this.#poll();
+      return action();
+    } finally {
+      this.#interrupt = outer;
+      this.#nextPoll = outer ? this.work : Infinity;
+    }
+  }
+
   spend(work: number): void {
     if ((this.work += work) > this.#ceiling) throw this.#failure();
+    if (this.work > this.#nextPoll) this.#poll();
+  }
+
+  #poll(): void {
+    this.#nextPoll = this.#interrupt ? this.work + WORK_BETWEEN_POLLS : Infinity;
+    this.#interrupt?.();
   }
 }

@@ -20,6 +20,11 @@ export function parseSize(text: string): number {
   return parseAmount(text.toLowerCase(), BYTES, 'Write a number of bytes, or a size such as 64MiB or 2GB.');
 }
 
+export function parseCount(text: string): number {
+  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Write a whole number from 1 up.');
+}
+
 export function parseTx(text: string): number {
   if (/^\d{1,15}$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Write the tx of a commit, which is a whole number.');

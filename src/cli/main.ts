@@ -7,6 +7,7 @@ import { packageFile } from '../protocol/package-root.js';
 import { addDemo } from './demo.js';
 import { addMaintenance } from './maintenance.js';
 import { addServe } from './serve.js';
+import { addTenants } from './tenants.js';
 
 const [REFUSED, WRONG_USAGE] = [1, 2];
 
@@ -21,6 +22,7 @@ const program = new Command('factflow').description(description).version(version
 addServe(program);
 addDemo(program);
 addMaintenance(program);
+addTenants(program);
 
 try {
   await program.parseAsync();

@@ -1,35 +1,27 @@
 import { open, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { type Command, Option } from 'commander';
-import { connect } from '../../clients/typescript/index.js';
-import { check, restore } from '../database/index.js';
+import type { Command } from 'commander';
+import type { Database } from '../../clients/typescript/index.js';
 import { FactflowError, invalid, messageOf, plural, printable, quote } from '../protocol/index.js';
-import { DEFAULT_ADDRESS } from '../protocol/wire/index.js';
-import { syncFolder } from '../storage/index.js';
-import { parseAddress, parseTx } from './arguments.js';
+import { syncFolder } from '../storage/sync.js';
+import { parseTx } from './arguments.js';
+import { type ClientFlags, databaseOption, withClientOptions, withDatabase } from './client.js';
+
+/** Most commands need no engine, and start sooner without it. */
+const engine = (): Promise<typeof import('../database/index.js')> => import('../database/index.js');
 
 export function addMaintenance(program: Command): void {
-  const database = (description: string): Option =>
-    new Option('--database <name>', description).env('FACTFLOW_DATABASE').default('default');
-  program
-    .command('backup')
+  withClientOptions(program.command('backup'))
     .description('copy a database from a running server into a file')
     .argument('<file>', 'the file to write; one that exists is replaced once the new one is whole')
-    .addOption(
-      new Option('--address <host:port>', 'the server')
-        .env('FACTFLOW_ADDRESS')
-        .default(DEFAULT_ADDRESS)
-        .argParser(parseAddress),
-    )
-    .addOption(database('the database to copy'))
     .addHelpText('after', '\nExample:\n  factflow backup monday.backup --database acme')
-    .action(backup);
+    .action((file: string, flags: ClientFlags) => withDatabase(flags, (database) => backup(file, database)));
   program
     .command('restore')
     .description('make a database from a backup, as a new history')
     .argument('<file>', 'a file that backup wrote')
     .requiredOption('--dir <folder>', 'the data folder, which must not hold the database yet')
-    .addOption(database('the name to give it'))
+    .addOption(databaseOption('the name to give it'))
     .option(
       '--tx <number>',
       "go back to this commit, which must be in the backup's retained history",
@@ -40,7 +32,7 @@ export function addMaintenance(program: Command): void {
       '\nExample:\n  factflow restore monday.backup --dir ./data --database acme --tx 1200',
     )
     .action(async (file: string, flags: { dir: string; database: string; tx?: number }) => {
-      const { tx, facts } = await restore(file, flags);
+      const { tx, facts } = await (await engine()).restore(file, flags);
       console.log(`restored ${flags.database} at transaction ${tx}, with ${plural(facts, 'fact')}`);
     });
   program
@@ -51,10 +43,9 @@ export function addMaintenance(program: Command): void {
     .action(({ dir }: { dir: string }) => checkFolder(dir));
 }
 
-async function backup(path: string, flags: { address: string; database: string }): Promise<void> {
+async function backup(path: string, database: Database): Promise<void> {
   if ((await stat(path).catch(() => undefined))?.isFile() === false)
     throw invalid(`${quote(path)} is not a file`);
-  const database = await connect({ ...flags, retry: 0 });
   const partial = `${path}.${process.pid}.partial`;
   try {
     const file = await open(partial, 'wx', 0o600);
@@ -63,20 +54,21 @@ async function backup(path: string, flags: { address: string; database: string }
       .finally(() => file.close());
     await rename(partial, path);
     await syncFolder(dirname(path));
-    console.log(`wrote ${plural((await stat(path)).size, 'byte')} to ${printable(path)}`);
+    const [{ size }, { tx, facts }] = [await stat(path), await database.stats()];
+    console.log(
+      `wrote ${plural(size, 'byte')} to ${printable(path)}; the database is at transaction ${tx}, with ${plural(facts, 'fact')}`,
+    );
   } catch (error) {
     await rm(partial, { force: true });
     throw error instanceof FactflowError
       ? error
       : invalid(`cannot write ${quote(path)}: ${messageOf(error)}`);
-  } finally {
-    await database.close();
   }
 }
 
 async function checkFolder(dir: string): Promise<void> {
   let damaged = 0;
-  for await (const { database, records, checkpoints, blocks, damage } of check(dir)) {
+  for await (const { database, records, checkpoints, blocks, damage } of (await engine()).check(dir)) {
     const whole = [plural(records, 'log record'), plural(checkpoints, 'checkpoint'), plural(blocks, 'block')];
     console.log(`${database}: ${damage.length > 0 ? 'damaged' : `ok (${whole.join(', ')})`}`);
     for (const line of damage) console.log(`  ${printable(line)}`);

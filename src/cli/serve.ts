@@ -1,14 +1,19 @@
-import { type Command, InvalidArgumentError } from 'commander';
-import { DEFAULT_LIMITS, type Limits, type Tuning } from '../database/index.js';
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { DEFAULT_LIMITS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
-import { startServer } from '../server/index.js';
-import { parseAddress, parseDuration, parseSize } from './arguments.js';
+import { type ServerOptions, startServer } from '../server/index.js';
+import { parseAddress, parseCount, parseDuration, parseSize } from './arguments.js';
 
-interface ServeFlags extends Omit<Tuning, 'limits'> {
-  readonly dir?: string;
-  readonly listen: string;
+type LimitFlags = Pick<ServerOptions, 'limits' | 'databaseLimits'>;
+
+interface ServeFlags extends Omit<ServerOptions, keyof LimitFlags | 'auth' | 'tls'> {
   readonly insecure?: boolean;
-  readonly limit?: Partial<Limits>;
+  readonly limit?: LimitFlags;
+  readonly authSecretFile?: string;
+  readonly authJwksFile?: string;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  readonly tlsClientCa?: string;
 }
 
 export function addServe(program: Command): void {
@@ -22,6 +27,16 @@ export function addServe(program: Command): void {
       parseAddress,
       DEFAULT_ADDRESS,
     )
+    .option('--auth-secret-file <file>', 'demand tokens that are signed with this shared secret')
+    .addOption(
+      new Option(
+        '--auth-jwks-file <file>',
+        'demand tokens that are signed by a key of this JSON Web Key Set',
+      ).conflicts('authSecretFile'),
+    )
+    .option('--tls-cert <file>', "the server's certificate, in PEM")
+    .option('--tls-key <file>', "that certificate's key")
+    .option('--tls-client-ca <file>', 'demand client certificates that this authority has signed')
     .option(
       '--insecure',
       'allow an address that other machines can reach, although there is no authentication',
@@ -41,21 +56,58 @@ export function addServe(program: Command): void {
       'how much log a checkpoint waits for, unless a minute passes (default: 16MiB)',
       parseSize,
     )
-    .option('--limit <name=number>', `change one of ${Object.keys(DEFAULT_LIMITS).join(', ')}`, parseLimit)
-    .addHelpText('after', '\nExample:\n  factflow serve --dir ./data')
-    .action(async ({ dir, listen, insecure, limit, ...tuning }: ServeFlags) => {
-      if (!insecure && !isLoopback(listen)) {
+    .option(
+      '--limit <[database:]name=number>',
+      `change one of ${Object.keys(DEFAULT_LIMITS).join(', ')}, for all databases or for one`,
+      parseLimit,
+    )
+    .option(
+      '--idle <duration>',
+      'how long a database stays in memory without a call (default: 5m)',
+      parseDuration,
+    )
+    .option('--open-databases <count>', 'how many databases may be in memory (default: 1024)', parseCount)
+    .option('--threads <count>', 'how many databases get a thread of their own (default: 64)', parseCount)
+    .option(
+      '--keepalive <duration>',
+      'how often a client is pinged, and how long it has to answer (default: 20s)',
+      parseDuration,
+    )
+    .addHelpText(
+      'after',
+      '\nExample:\n  factflow serve --dir ./data --auth-secret-file secret --limit acme:subscriptions=500',
+    )
+    .action(async (flags: ServeFlags) => {
+      const {
+        insecure,
+        limit,
+        authSecretFile: secretFile,
+        authJwksFile: jwksFile,
+        tlsCert: cert,
+        tlsKey: key,
+        tlsClientCa: clientCa,
+        ...options
+      } = flags;
+      const { dir, listen } = options;
+      const auth = (secretFile ?? jwksFile) === undefined ? undefined : { secretFile, jwksFile };
+      const tls = cert === undefined || key === undefined ? undefined : { cert, key, clientCa };
+      if (!tls && (cert ?? key ?? clientCa) !== undefined)
+        command.error('error: TLS needs both --tls-cert and --tls-key');
+      if (!insecure && !auth && clientCa === undefined && !isLoopback(listen)) {
         command.error(
-          `error: anyone who can reach ${listen} could read and write all data; pass --insecure to allow that`,
+          `error: anyone who can reach ${listen} could read and write all data; pass --auth-secret-file, --auth-jwks-file or --tls-client-ca, or --insecure to allow that`,
         );
       }
-      const server = await startServer({ dir, listen, limits: limit, ...tuning });
+      const server = await startServer({ ...options, ...limit, auth, tls });
+      if (auth && !tls && !isLoopback(listen))
+        console.error('without --tls-cert, tokens and data can be read on the network');
       const signalled = untilSignalled();
       if (dir === undefined)
         console.error('without --dir, all data is kept in memory and lost when the server stops');
       console.log(`listening on ${server.address}`);
       await signalled;
       await server.stop();
+      process.exit();
     });
 }
 
@@ -70,11 +122,16 @@ function untilSignalled(): Promise<void> {
   });
 }
 
-function parseLimit(text: string, earlier?: Partial<Limits>): Partial<Limits> {
-  const [name, number] = text.split('=');
-  if (Object.hasOwn(DEFAULT_LIMITS, name) && Number(number) >= 1)
-    return { ...earlier, [name]: Number(number) };
+function parseLimit(text: string, earlier: LimitFlags = {}): LimitFlags {
+  const [, database, name, number] = /^(?:([\w.-]+):)?(\w+)=(.+)$/.exec(text) ?? [];
+  if (Object.hasOwn(DEFAULT_LIMITS, name) && Number(number) >= 1) {
+    const { limits, databaseLimits } = earlier;
+    const changed = (given?: Partial<Limits>): Partial<Limits> => ({ ...given, [name]: Number(number) });
+    return database === undefined
+      ? { databaseLimits, limits: changed(limits) }
+      : { limits, databaseLimits: { ...databaseLimits, [database]: changed(databaseLimits?.[database]) } };
+  }
   throw new InvalidArgumentError(
-    `Write NAME=NUMBER, where NAME is one of ${Object.keys(DEFAULT_LIMITS).join(', ')}.`,
+    `Write NAME=NUMBER or DATABASE:NAME=NUMBER, where NAME is one of ${Object.keys(DEFAULT_LIMITS).join(', ')}.`,
   );
 }

@@ -1,17 +1,8 @@
 import type { Arrangements, Relation } from '../arrangements/index.js';
 import { type Dataflow, type Engine, Misplanned, rowOrder, type SavedNodes } from '../dataflow/index.js';
-import { checkQuery, parseQuery, type Query, type RuleSet, type SortKey } from '../language/index.js';
+import type { Query, RuleSet, SortKey } from '../language/index.js';
 import type { Plan } from '../planner/index.js';
-import { type Datum, type QueryResult, REFERENCE, type Row, suggestion } from '../protocol/index.js';
-
-/** A query as a caller gave it. */
-export interface Question {
-  readonly text: string;
-  readonly args: readonly Datum[];
-  readonly factorised?: boolean;
-  /** The view whose text it is, if it was asked by that name. */
-  readonly view?: string;
-}
+import { type Datum, REFERENCE, type Row, suggestion } from '../protocol/index.js';
 
 /** What a question is answered from. */
 export interface Basis {
@@ -22,20 +13,13 @@ export interface Basis {
 
 export interface Start {
   readonly live: boolean;
-  /** A plan made earlier for the same question and rules, whose nodes may be running or saved. */
+  readonly factorised?: boolean;
+  /** A plan made earlier for the same query, whose nodes may be running or saved. */
   readonly plan?: Plan;
   readonly saved?: SavedNodes;
 }
 
-export function queryOf({ text, args }: Question, rules: RuleSet): Query {
-  return checkQuery(parseQuery(text), args, rules);
-}
-
-export function callsAny({ program }: Query, rules: ReadonlySet<string>): boolean {
-  return rules.size > 0 && [...program.predicates()].some(({ name }) => rules.has(name));
-}
-
-/** A question with the dataflow that answers it, and the means to read that as rows. */
+/** A query with the dataflow that answers it, and the means to read that as rows. */
 export class Answer {
   readonly query: Query;
   readonly plan: Plan;
@@ -47,12 +31,10 @@ export class Answer {
 
   /** The caller must release the dataflow: at once, unless it is `live`. */
   constructor(
-    question: Question,
-    { rules, arrangements, engine }: Basis,
-    { live, plan: given, saved }: Start,
+    query: Query,
+    { arrangements, engine }: Basis,
+    { live, factorised = false, plan: given, saved }: Start,
   ) {
-    const query = (this.query = queryOf(question, rules));
-    const { factorised = false } = question;
     const start = (expandsArithmetic: boolean): [Plan, Dataflow] => {
       const plan = (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic });
       try {
@@ -63,6 +45,7 @@ export class Answer {
       }
     };
     [this.plan, this.dataflow] = start(true);
+    this.query = query;
     this.#arrangements = arrangements;
     this.#engine = engine;
     this.#order = query.order.length > 0 || query.window ? query.order : undefined;
@@ -72,26 +55,19 @@ export class Answer {
     return this.dataflow.output;
   }
 
-  result(tx: number): QueryResult {
-    return { tx, columns: [...this.query.columns], rows: this.all(), warnings: this.warnings() };
+  /** How many columns of the output come before those of the result. */
+  get skipped(): number {
+    return Number(this.query.shared);
   }
 
   all(): Row[] {
     return this.rows(this.output.scan(), this.output.listed);
   }
 
-  /** The present rows that another answer lacks. */
-  without({ output: other }: Answer): Row[] {
-    const { output } = this;
-    const own = output
-      .scan()
-      .filter((row) => !other.isPresent(other.find(output.cells, row * output.stride)));
-    return this.rows(own, own.length);
-  }
-
   /** Decodes the first `count` of some rows of the output. */
-  rows(numbers: Int32Array, count: number): Row[] {
+  rows(numbers: Int32Array, count = numbers.length): Row[] {
     const { dictionary, meter } = this.#arrangements;
+    const { skipped } = this;
     const { cells, arity, stride } = this.output;
     const sorted = this.#order
       ? numbers.slice(0, count).sort(rowOrder(this.output, this.#order, dictionary))
@@ -99,8 +75,8 @@ export class Answer {
     const { factors } = this.plan;
     const rows = new Array<Row>(count);
     for (let i = 0; i < count; i++) {
-      const at = sorted[i] * stride;
-      const width = factors ? 1 + factors[cells[at]].length : arity;
+      const at = sorted[i] * stride + skipped;
+      const width = factors ? 1 + factors[cells[at]].length : arity - skipped;
       const row = (rows[i] = new Array<Datum>(width));
       for (let column = 0; column < width; column++) {
         const cell = cells[at + column];
@@ -120,5 +96,14 @@ export class Answer {
       ...unused.map((name) => `the attribute ${name} has never been used${suggestion(name, known)}`),
       ...this.#engine.standingWarnings(this.dataflow),
     ];
+  }
+
+  /** Reads it, and lets go of its dataflow. */
+  consume<T>(read: (answer: this) => T): T {
+    try {
+      return read(this);
+    } finally {
+      this.dataflow.release();
+    }
   }
 }

@@ -20,11 +20,10 @@ export async function* check(dir: string): AsyncIterable<Report> {
     const report = { database, records: 0, checkpoints: 0, blocks: 0, damage: [] as string[] };
     try {
       const disk = await openDisk(folderOf(dir, database));
-      report.damage.push(...disk.log.damage, ...disk.checkpoints.damage);
-      const storage = await openStorage(disk);
+      const storage = await openStorage(disk, (damage) => report.damage.push(damage));
       await checkStorage(storage, report).finally(() => storage.close());
     } catch (error) {
-      if (toFactflowError(error).code === 'FAILED_PRECONDITION') throw error;
+      if (toFactflowError(error).code !== 'DATA_LOSS') throw error;
       report.damage.push(messageOf(error));
     }
     yield { ...report, damage: [...new Set(report.damage)] };

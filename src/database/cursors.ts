@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Plan } from '../planner/index.js';
 import { describe, invalid, toEdn } from '../protocol/index.js';
-import type { Question } from './answer.js';
+import type { Question } from './question.js';
 import { outOfRange } from './history.js';
 
 const CURSOR = /^([0-9a-f]{16})-([0-9a-f]{16})([0-9a-f]{8})?-(\d{1,15})$/;

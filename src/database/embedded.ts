@@ -4,8 +4,10 @@ import {
   closed,
   type Commit,
   type Database,
+  FactflowError,
   type GivenSource,
   type Identity,
+  type Limits,
   type QueryResult,
   type Stats,
   type Subscription,
@@ -26,7 +28,7 @@ import { Archives, type Disk, openStorage, type Storage, writeBackup } from '../
 import { Checkpointer } from './checkpointer.js';
 import { saveImage } from './image.js';
 import { Outbox } from './outbox.js';
-import { query, queryAsOf, resume, subscribe } from './reads.js';
+import { type Caller, query, queryAsOf, resume, subscribe } from './reads.js';
 import { recover } from './recovery.js';
 import { Sequencer } from './sequencer.js';
 import type { Settings } from './settings.js';
@@ -51,11 +53,13 @@ export interface Bookmarked {
  * What is not part of the `Database` interface is static, which keeps it from users.
  */
 export class EmbeddedDatabase implements Database {
+  readonly #limits: Limits;
   #running: Running | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(running: Running) {
     this.#running = running;
+    this.#limits = running.state.limits;
   }
 
   /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
@@ -64,10 +68,9 @@ export class EmbeddedDatabase implements Database {
       const state = new State(randomBytes(8).toString('hex'), settings);
       return new EmbeddedDatabase({ state, sequencer: new Sequencer(state, undefined) });
     }
-    for (const damage of [...disk.log.damage, ...disk.checkpoints.damage]) settings.warn(damage);
     let storage: Storage | undefined;
     try {
-      storage = await openStorage(disk);
+      storage = await openStorage(disk, settings.warn);
       const recovered = await recover(storage, settings);
       const sequencer = new Sequencer(recovered.state, storage.log);
       const checkpointer = new Checkpointer(storage, recovered, sequencer);
@@ -78,24 +81,48 @@ export class EmbeddedDatabase implements Database {
     }
   }
 
+  static limitsOf(database: EmbeddedDatabase): Limits {
+    return database.#limits;
+  }
+
   /** `transact`, for operations that were checked as they arrived. */
   static commit(database: EmbeddedDatabase, batch: Batch, identity: Identity | undefined): Promise<Commit> {
     return database.#call(({ sequencer }) => sequencer.write({ kind: 'transact', batch, identity }));
   }
 
-  /** With `confirms`, a resumed subscription starts with an empty update at its cursor. */
+  static ask(
+    database: EmbeddedDatabase,
+    source: GivenSource,
+    options: unknown,
+    caller: Caller,
+  ): Promise<QueryResult> {
+    return database.#query(source, options, caller);
+  }
+
   static follow(
     database: EmbeddedDatabase,
     source: GivenSource,
     options: unknown,
-    confirms: boolean,
+    caller: Caller,
   ): Bookmarked {
-    const outbox = database.#subscribe(source, options, confirms);
+    const outbox = database.#subscribe(source, options, caller);
     const bookmark = (): void => {
-      const state = database.#running?.state;
-      if (outbox.drained) state?.subscribers.with(outbox, (subscriber) => subscriber.bookmark(state.tx));
+      if (outbox.drained) database.#running?.state.subscribers.bookmark(outbox);
     };
     return { subscription: outbox, bookmark };
+  }
+
+  static define(
+    database: EmbeddedDatabase,
+    view: Parameters<typeof toViewRequest>,
+    { interrupt }: Caller,
+  ): Promise<Commit> {
+    return database.#call(({ state, sequencer }) => {
+      const request = toViewRequest(...view);
+      return sequencer.write(() =>
+        state.arrangements.meter.polling(interrupt, () => state.prepareView(request)),
+      );
+    });
   }
 
   /** Takes a checkpoint now, and gives the bytes that all have written since the database was opened. */
@@ -142,14 +169,11 @@ export class EmbeddedDatabase implements Database {
   }
 
   subscribe(text: unknown, options?: unknown): Subscription {
-    return this.#subscribe({ text }, options, false);
+    return this.#subscribe({ text }, options);
   }
 
   createView(name: unknown, text: unknown, options?: unknown): Promise<Commit> {
-    return this.#call(({ state, sequencer }) => {
-      const request = toViewRequest(name, text, options);
-      return sequencer.write(() => state.prepareView(request));
-    });
+    return EmbeddedDatabase.define(this, [name, text, options], {});
   }
 
   dropView(name: unknown): Promise<Commit> {
@@ -168,7 +192,7 @@ export class EmbeddedDatabase implements Database {
   }
 
   subscribeView(view: unknown, options?: unknown): Subscription {
-    return this.#subscribe({ view }, options, false);
+    return this.#subscribe({ view }, options);
   }
 
   async *backup(): AsyncIterable<Uint8Array> {
@@ -202,18 +226,18 @@ export class EmbeddedDatabase implements Database {
     return this.#closing;
   }
 
-  #query(source: GivenSource, options: unknown): Promise<QueryResult> {
+  #query(source: GivenSource, options: unknown, given?: Caller): Promise<QueryResult> {
     return this.#call(({ state, sequencer }) => {
       const request = toQueryRequest(source, options);
-      const { asOf } = request;
-      return asOf === undefined
-        ? sequencer.read(() => query(state, request))
-        : sequencer.readSlowly(() => queryAsOf(state, request, asOf));
+      const caller = given ?? withDeadline(request.timeout);
+      return request.asOf === undefined
+        ? sequencer.read(() => query(state, request, caller))
+        : sequencer.readSlowly(() => queryAsOf(state, request, caller));
     });
   }
 
-  #subscribe(source: GivenSource, options: unknown, confirms: boolean): Outbox {
-    const outbox: Outbox = new Outbox(async () => {
+  #subscribe(source: GivenSource, options: unknown, caller: Caller = {}): Outbox {
+    const outbox: Outbox = new Outbox(this.#limits, async () => {
       const running = this.#running;
       await running?.sequencer.read(() => running.state.subscribers.remove(outbox));
     });
@@ -221,8 +245,8 @@ export class EmbeddedDatabase implements Database {
       const request = toSubscribeRequest(source, options);
       return sequencer.readSlowly(async () => {
         if (outbox.ended) return;
-        if (request.after === undefined) subscribe(state, request, outbox);
-        else await resume(state, request, outbox, confirms);
+        if (request.after === undefined) subscribe(state, request, outbox, caller);
+        else await resume(state, request, outbox, caller);
       });
     }).catch((error: unknown) => outbox.end(toFactflowError(error)));
     return outbox;
@@ -237,4 +261,14 @@ export class EmbeddedDatabase implements Database {
       return Promise.reject(toFactflowError(error));
     }
   }
+}
+
+function withDeadline(timeout: number | undefined): Caller {
+  if (timeout === undefined) return {};
+  const deadline = performance.now() + timeout;
+  const interrupt = (): void => {
+    if (performance.now() > deadline)
+      throw new FactflowError('DEADLINE_EXCEEDED', 'the query has passed its timeout');
+  };
+  return { interrupt };
 }

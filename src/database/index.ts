@@ -1,7 +1,7 @@
 // One database: its log, transactions, rules, views, history and subscriptions, behind the embedded API.
-export { DEFAULT_LIMITS, type Limits } from '../dataflow/index.js';
 export { check } from './check.js';
 export { EmbeddedDatabase } from './embedded.js';
 export { open, openEmbedded, type OpenOptions } from './open.js';
+export type { Caller } from './reads.js';
 export { restore } from './restore.js';
 export { toSettings, type Tuning } from './settings.js';

@@ -7,12 +7,16 @@ import { Engine, Misplanned, type Stepper } from '../dataflow/index.js';
 import type { RuleSet } from '../language/index.js';
 import type { QueryResult, Update } from '../protocol/index.js';
 import { ruleNamesIn, withSources } from './amendments.js';
-import { Answer, callsAny, queryOf, type Question } from './answer.js';
+import { Answer } from './answer.js';
+import { cursorPrefix } from './cursors.js';
+import { Difference } from './difference.js';
 import { Merged } from './merged.js';
 import type { Entry } from './page.js';
+import { callsAny, queryOf, type Question, resultOf } from './question.js';
 import { Rewind } from './rewind.js';
 import type { State } from './state.js';
 import { type Interest, Subscriber } from './subscriber.js';
+import { successorOf } from './topic.js';
 
 /** An unnamed query that missed more commits than this catches up in one. */
 const MAX_REPLAYED_COMMITS = 1024;
@@ -32,8 +36,8 @@ interface Route {
 
 export interface Missed {
   readonly updates: readonly Update[];
-  /** That of the updates' cursors. */
-  readonly cursorPrefix: string;
+  /** That of the updates' cursors, if there are any. */
+  readonly cursorPrefix?: string;
 }
 
 export class Journey {
@@ -81,41 +85,33 @@ export class Journey {
 
   result(): QueryResult {
     const [state, question, { tx, rules, redefined }] = [this.#state, this.#question, this.#route];
-    if (!redefined && question.view !== undefined && state.views.planOf(question.view)) {
-      const answer = state.answer(question, true);
-      try {
-        const result = this.#alongside(answer, () => answer.result(tx));
-        if (result) return result;
-      } finally {
-        answer.dataflow.release();
-      }
-    }
-    return this.#apart((engine) => {
-      const answer = new Answer(
-        question,
-        { rules, arrangements: state.arrangements, engine },
-        { live: false },
-      );
-      try {
-        return answer.result(tx);
-      } finally {
-        answer.dataflow.release();
-      }
+    const read = (answer: Answer): QueryResult => resultOf(question, answer, tx);
+    const cheap = !redefined && state.isStored(question);
+    return (
+      (cheap &&
+        state.answer(question, true).consume((answer) => this.#alongside(answer, () => read(answer)))) ||
+      this.#apart((engine) => this.#start(engine, rules, false).consume(read))
+    );
+  }
+
+  /** Calls `proceed` with the updates since, back in the present. */
+  missed(interest: Interest, proceed: (missed: Missed) => void): void {
+    const { rules, entries, redefined } = this.#route;
+    if (entries.length === 0 && !interest.progress) return proceed({ updates: [] });
+    const apart = (): Missed =>
+      this.#apart((engine, rewind) => {
+        const start = (then: RuleSet): Answer => this.#start(engine, then, true);
+        return this.#replay(interest, start(rules), rewind, start)!;
+      });
+    if (redefined) return proceed(apart());
+    this.#state.answer(this.#question, true).consume((present) => {
+      proceed(this.#alongside(present, (rewind) => this.#replay(interest, present, rewind)) ?? apart());
     });
   }
 
-  /** The updates since. `present` is a live answer to the question, which may be stopped by the time this returns. */
-  missed(interest: Interest, present: Answer): Missed {
-    const { arrangements } = this.#state;
-    const replay = (rewind: Rewind): Missed | undefined => this.#replay(interest, present, rewind);
-    return (
-      (this.#route.redefined ? undefined : this.#alongside(present, replay)) ??
-      this.#apart((engine, rewind) => {
-        const start = (rules: RuleSet): Answer =>
-          new Answer(this.#question, { rules, arrangements, engine }, { live: true });
-        return this.#replay(interest, start(this.#route.rules), rewind, start)!;
-      })
-    );
+  #start(engine: Engine, rules: RuleSet, live: boolean): Answer {
+    const basis = { rules, engine, arrangements: this.#state.arrangements };
+    return new Answer(queryOf(this.#question, rules), basis, { live, factorised: this.#question.factorised });
   }
 
   /** Undefined if the dataflow fails on the way back. */
@@ -125,7 +121,7 @@ export class Journey {
   }
 
   #apart<T>(action: (engine: Engine, rewind: Rewind) => T): T {
-    const engine = new Engine(this.#state.arrangements, this.#state.settings.limits);
+    const engine = new Engine(this.#state.arrangements, this.#state.limits);
     return this.#travel(engine, (rewind) => action(engine, rewind));
   }
 
@@ -135,46 +131,51 @@ export class Journey {
       rewind.back();
       return action(rewind);
     } finally {
-      rewind.finish();
-      this.#state.revive(rewind.stopped);
+      this.#state.arrangements.meter.polling(undefined, () => {
+        rewind.finish();
+        this.#state.revive(rewind.stopped);
+      });
     }
   }
 
   /** Without `start` the answer is borrowed, and the result is undefined if it would have to be replaced. */
   #replay(
     interest: Interest,
-    answer: Answer,
+    first: Answer,
     rewind: Rewind,
     start?: (rules: RuleSet) => Answer,
   ): Missed | undefined {
-    const { tx, entries, redefined } = this.#route;
+    const { entries, redefined } = this.#route;
     const backlog = new Backlog();
-    const subscriber = new Subscriber(interest, answer, { history: this.#state.lineage, tx }, (update) =>
-      backlog.push(update),
-    );
+    const prefix = cursorPrefix(this.#state.lineage, this.#question, first.plan);
+    const subscriber = new Subscriber(interest, prefix, this.#route.tx, (update) => backlog.push(update));
     const each =
       redefined ||
       interest.progress ||
-      interest.question.view !== undefined ||
+      this.#question.view !== undefined ||
       entries.length <= MAX_REPLAYED_COMMITS;
-    let { rules } = this.#route;
+    let [answer, { rules }] = [first, this.#route];
     try {
       for (const { tx, amendment } of each ? entries : entries.slice(-1)) {
-        const { dataflow, query } = subscriber.answer;
+        const { dataflow, query } = answer;
         subscriber.progress(tx - 1);
         rewind.forward(each ? 1 : entries.length, (affected) => {
-          if (affected.has(dataflow) && !dataflow.failure) subscriber.publish(tx);
+          if (affected.has(dataflow) && !dataflow.failure)
+            subscriber.send(tx, Difference.of(answer).decode(), dataflow.raisedWarnings());
         });
         if (redefined && amendment?.after.rules) rules = withSources(rules, amendment.after.rules);
         if (!dataflow.failure && !callsAny(query, new Set(ruleNamesIn(amendment?.after)))) continue;
         if (!start) return undefined;
         if (dataflow.failure && !(dataflow.failure instanceof Misplanned)) throw dataflow.failure;
-        subscriber.move(tx, () => start(rules));
+        answer.consume((before) => {
+          answer = successorOf(before, () => start(rules));
+          subscriber.send(tx, Difference.between(before, answer).decode(), answer.warnings());
+        });
       }
       subscriber.progress(this.#state.tx);
-      return { updates: backlog.finish(), cursorPrefix: subscriber.cursorPrefix };
+      return { updates: backlog.finish(), cursorPrefix: prefix };
     } finally {
-      if (start) subscriber.answer.dataflow.release();
+      if (start) answer.dataflow.release();
     }
   }
 }

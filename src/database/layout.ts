@@ -1,6 +1,7 @@
-// Where in a data folder each database is.
-import { readdir } from 'node:fs/promises';
-import { join } from 'node:path';
+// Where in a data folder each database is. It loads no engine, since a server's gateway uses it.
+import { readdir, rename, rm } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { syncFolder } from '../storage/sync.js';
 
 const DATABASES = 'databases';
 
@@ -17,4 +18,13 @@ export function folderOf(dir: string, database: string): string {
 export async function databasesIn(dir: string): Promise<string[]> {
   const folders = await readdir(join(dir, DATABASES));
   return folders.filter((name) => /^([a-z0-9_-]|%[2-5][0-9a-f])+$/.test(name)).map(decodeURIComponent);
+}
+
+/** The folder is renamed first, so that a crash leaves the database whole or gone. */
+export async function removeFolder(folder: string): Promise<void> {
+  const dropped = `${folder}.dropped`;
+  await rm(dropped, { recursive: true, force: true });
+  await rename(folder, dropped);
+  await syncFolder(dirname(folder));
+  await rm(dropped, { recursive: true });
 }

@@ -7,6 +7,10 @@ export class Merged {
   readonly #warnings = new Set<string>();
   #position = { tx: 0, cursor: '' };
 
+  get size(): number {
+    return this.#added.size + this.#removed.size;
+  }
+
   absorb({ tx, cursor, added, removed, warnings }: Update): void {
     const toggle = (rows: readonly Row[], into: Map<string, Row>, opposite: Map<string, Row>): void => {
       for (const row of rows) {

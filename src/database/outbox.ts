@@ -1,4 +1,4 @@
-import type { FactflowError, Subscription, Update } from '../protocol/index.js';
+import { FactflowError, type Limits, overLimit, type Subscription, type Update } from '../protocol/index.js';
 import { Merged } from './merged.js';
 
 /** A reader with more than this waiting has fallen behind, and its updates are merged. */
@@ -10,6 +10,7 @@ const DONE: Result = { done: true, value: undefined };
 
 /** The updates on their way to one reader. The database never waits for it. */
 export class Outbox implements Subscription {
+  readonly #limits: Limits;
   readonly #onClose: () => Promise<void>;
   /** What a resumed reader missed, latest first. */
   #missed: Update[] = [];
@@ -18,10 +19,13 @@ export class Outbox implements Subscription {
   /** All that came after `#waiting`, once the reader has fallen behind. */
   #merged: Merged | undefined;
   readonly #readers: ((result: Result | Promise<Result>) => void)[] = [];
+  /** That of the last update that the reader took. */
+  #cursor: string | undefined;
   #ended = false;
   #failure: FactflowError | undefined;
 
-  constructor(onClose: () => Promise<void>) {
+  constructor(limits: Limits, onClose: () => Promise<void>) {
+    this.#limits = limits;
     this.#onClose = onClose;
   }
 
@@ -35,8 +39,9 @@ export class Outbox implements Subscription {
   }
 
   /** Requires that nothing has been pushed yet. These updates are never merged, and do not count as waiting. */
-  startWith(missed: readonly Update[]): void {
+  startWith(missed: readonly Update[], cursor: string): void {
     if (this.#ended) return;
+    this.#cursor = cursor;
     this.#missed = missed.toReversed();
     for (const reader of this.#readers.splice(0, missed.length)) reader(this.next());
   }
@@ -44,9 +49,10 @@ export class Outbox implements Subscription {
   push(value: Update): void {
     if (this.#ended) return;
     const reader = this.#readers.shift();
-    if (reader) return reader({ done: false, value });
+    if (reader) return reader(this.#deliver(value));
     if (this.#waiting.length >= MAX_WAITING_UPDATES || this.#waitingRows > MAX_WAITING_ROWS)
       this.#startMerging();
+    if (this.#merged && this.#merged.size > this.#limits.readerRows) return this.#cutOff();
     if (this.#merged) return this.#merged.absorb(value);
     this.#waiting.push(value);
     this.#waitingRows += weight(value);
@@ -62,7 +68,7 @@ export class Outbox implements Subscription {
 
   next(): Promise<Result> {
     const value = this.#take();
-    if (value) return Promise.resolve({ done: false, value });
+    if (value) return Promise.resolve(this.#deliver(value));
     if (!this.#ended) return new Promise((resolve) => this.#readers.push(resolve));
     const failure = this.#failure;
     this.#failure = undefined;
@@ -84,6 +90,28 @@ export class Outbox implements Subscription {
 
   [Symbol.asyncIterator](): this {
     return this;
+  }
+
+  #deliver(value: Update): Result {
+    this.#cursor = value.cursor;
+    return { done: false, value };
+  }
+
+  /** A snapshot that was never taken goes too, which leaves no cursor. */
+  #cutOff(): void {
+    const { code, message } = overLimit(
+      'the reader has fallen behind by more than',
+      this.#limits,
+      'readerRows',
+      'row',
+    );
+    const cursor = this.#cursor;
+    void this.close();
+    this.#failure = new FactflowError(
+      code,
+      `${message}: subscribe again${cursor ? " after this error's cursor" : ''}`,
+      { reason: 'READER_STALLED', cursor },
+    );
   }
 
   #take(): Update | undefined {

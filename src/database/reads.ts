@@ -1,64 +1,77 @@
 // Queries and subscriptions, of the present and of the past. Each runs between two transactions.
+import type { Interrupt } from '../arrangements/index.js';
 import type { QueryRequest, QueryResult, SubscribeRequest } from '../protocol/index.js';
-import type { Answer, Question } from './answer.js';
 import { readCursor } from './cursors.js';
 import { outOfRange } from './history.js';
 import { Journey } from './journey.js';
 import type { Outbox } from './outbox.js';
+import { queryOf, type Question, resultOf } from './question.js';
 import type { State } from './state.js';
-import { type Interest, Subscriber } from './subscriber.js';
+import type { Interest } from './subscriber.js';
 
-export function query(state: State, request: QueryRequest): QueryResult {
-  const answer = state.answer(questionOf(state, request), false);
-  try {
-    return answer.result(state.tx);
-  } finally {
-    answer.dataflow.release();
-  }
+/** What a server knows of whoever makes a call. */
+export interface Caller {
+  readonly interrupt?: Interrupt;
+  /** Whether a resumed subscription starts with an empty update at its cursor. */
+  readonly confirms?: boolean;
+  /** See `Interest`. */
+  readonly sharesRows?: boolean;
 }
 
-export async function queryAsOf(state: State, request: QueryRequest, tx: number): Promise<QueryResult> {
-  if (tx === state.tx) return query(state, request);
-  return (await Journey.to(tx, questionOf(state, request), state)).result();
+/** A result that is live is only read. */
+export function query(state: State, request: QueryRequest, { interrupt }: Caller): QueryResult {
+  return state.arrangements.meter.polling(interrupt, () => {
+    const question = questionOf(state, request);
+    const checked = queryOf(question, state.rules);
+    const topic = state.subscribers.topics.find(question);
+    if (topic) return resultOf(question, topic, state.tx);
+    return state.answer(question, false, checked).consume((answer) => resultOf(question, answer, state.tx));
+  });
 }
 
-export function subscribe(state: State, request: SubscribeRequest, outbox: Outbox): void {
-  const interest = { question: questionOf(state, request), progress: request.progress };
-  state.subscribers.add(
-    outbox,
-    subscriberFor(state, interest, state.answer(interest.question, true), outbox),
+export async function queryAsOf(state: State, request: QueryRequest, caller: Caller): Promise<QueryResult> {
+  if (request.asOf === state.tx) return query(state, request, caller);
+  const journey = await Journey.to(request.asOf!, questionOf(state, request), state);
+  return state.arrangements.meter.polling(caller.interrupt, () => journey.result());
+}
+
+export function subscribe(state: State, request: SubscribeRequest, outbox: Outbox, caller: Caller): void {
+  const interest = interestOf(state, request, caller);
+  state.arrangements.meter.polling(caller.interrupt, () =>
+    state.subscribers.add({
+      interest,
+      outbox,
+      begin: (subscriber, topic) => subscriber.snapshot(topic, topic.flow.answer.plan.factors),
+    }),
   );
-  state.subscribers.with(outbox, (subscriber) => subscriber.snapshot());
 }
 
-/** With `confirms`, the first update is an empty one at the cursor itself. */
 export async function resume(
   state: State,
   request: SubscribeRequest,
   outbox: Outbox,
-  confirms: boolean,
+  caller: Caller,
 ): Promise<void> {
-  const [cursor, question] = [request.after!, questionOf(state, request)];
-  const interest = { question, progress: request.progress };
-  const tx = readCursor(cursor, state.lineage, question);
-  const journey = await Journey.to(tx, question, state);
-  let answer = state.answer(question, true);
-  try {
-    const { updates, cursorPrefix } = journey.missed(interest, answer);
-    if (answer.dataflow.failure) {
-      answer.dataflow.release();
-      answer = state.answer(question, true);
-    }
-    const subscriber = subscriberFor(state, interest, answer, outbox);
-    if (cursor !== cursorPrefix + tx || cursorPrefix !== subscriber.cursorPrefix)
-      throw outOfRange('the result is no longer cut into the factors that the cursor is from');
-    const confirmation = { tx, cursor, snapshot: false, added: [], removed: [], warnings: [] };
-    outbox.startWith(confirms ? [confirmation, ...updates] : updates);
-    state.subscribers.add(outbox, subscriber);
-  } catch (error) {
-    answer.dataflow.release();
-    throw error;
-  }
+  const [cursor, interest] = [request.after!, interestOf(state, request, caller)];
+  const tx = readCursor(cursor, state.lineage, interest.question);
+  const journey = await Journey.to(tx, interest.question, state);
+  state.arrangements.meter.polling(caller.interrupt, () =>
+    // The answer that made the journey is held until the subscription has taken over its nodes.
+    journey.missed(interest, ({ updates, cursorPrefix }) => {
+      const begin = (_: unknown, __: unknown, prefix: string): void => {
+        if (cursor !== prefix + tx || (cursorPrefix ?? prefix) !== prefix)
+          throw outOfRange('the result is no longer cut into the factors that the cursor is from');
+        const confirmation = { tx, cursor, snapshot: false, added: [], removed: [], warnings: [] };
+        outbox.startWith(caller.confirms ? [confirmation, ...updates] : updates, cursor);
+      };
+      state.subscribers.add({ interest, outbox, begin });
+    }),
+  );
+}
+
+function interestOf(state: State, request: SubscribeRequest, { sharesRows = false }: Caller): Interest {
+  state.subscribers.checkRoom();
+  return { question: questionOf(state, request), progress: request.progress, sharesRows };
 }
 
 function questionOf(state: State, request: QueryRequest | SubscribeRequest): Question {
@@ -67,10 +80,4 @@ function questionOf(state: State, request: QueryRequest | SubscribeRequest): Que
   return 'view' in source
     ? { text: state.views.textOf(source.view), args, factorised, view: source.view }
     : { text: source.text, args, factorised };
-}
-
-function subscriberFor(state: State, interest: Interest, answer: Answer, outbox: Outbox): Subscriber {
-  return new Subscriber(interest, answer, { history: state.lineage, tx: state.tx }, (update) =>
-    outbox.push(update),
-  );
 }

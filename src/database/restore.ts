@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
@@ -36,17 +37,20 @@ export async function restore(
 ): Promise<{ tx: number; facts: number }> {
   const name = toDatabaseName(database);
   const folder = folderOf(dir, name);
-  if (existsSync(folder)) {
-    const advice = 'restore into another folder or under another name, or move that one away';
-    throw new FactflowError('ALREADY_EXISTS', `the database ${name} exists in ${quote(folder)}: ${advice}`);
-  }
+  const advice = 'restore into another folder or under another name, or move that one away';
+  const taken = new FactflowError(
+    'ALREADY_EXISTS',
+    `the database ${name} exists in ${quote(folder)}: ${advice}`,
+  );
+  if (existsSync(folder)) throw taken;
   const file = await openFile(path);
-  const scaffold = `${folder}.restoring`;
+  const scaffold = `${folder}.restoring-${randomUUID()}`;
   try {
-    await rm(scaffold, { recursive: true, force: true });
     const disk = await openDisk(scaffold);
     const state = await build(disk, file, quote(path), tx).finally(() => closeDisk(disk));
-    await rename(scaffold, folder);
+    await rename(scaffold, folder).catch((error: unknown) => {
+      throw existsSync(folder) ? taken : error;
+    });
     await syncFolder(dirname(folder));
     return { tx: state.tx, facts: state.stats().facts };
   } finally {

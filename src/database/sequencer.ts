@@ -3,8 +3,9 @@
 // A command is applied only after it is synced. So nothing that a caller or a subscriber sees can be lost,
 // and a failed write leaves nothing to undo. Transactions that wait together share one synced write.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Commit, FactflowError, messageOf, toFactflowError } from '../protocol/index.js';
+import { type Commit, FactflowError, messageOf, overLimit, toFactflowError } from '../protocol/index.js';
 import type { Log } from '../storage/index.js';
+import { admit, sizeOf } from './admission.js';
 import { type Command, encodeCommand, type Transaction } from './commands.js';
 import type { State } from './state.js';
 
@@ -25,6 +26,7 @@ interface Task {
 interface Prepared {
   readonly task: Task;
   readonly command?: Command;
+  readonly logged: boolean;
 }
 
 export class Sequencer {
@@ -35,6 +37,7 @@ export class Sequencer {
   #first: Task | undefined;
   #last: Task | undefined;
   #draining = false;
+  #queuedBytes = 0;
   /** Set if memory may no longer agree with the log. */
   #broken: FactflowError | undefined;
 
@@ -50,6 +53,7 @@ export class Sequencer {
 
   write(command: NonNullable<Task['command']>): Promise<Commit> {
     return new Promise((resolve, fail) => {
+      if (typeof command === 'object') this.#makeRoom(command);
       this.#enqueue({
         command,
         run: (logged, time) => resolve({ tx: logged ? this.#apply(logged, time) : this.#state.tx }),
@@ -66,6 +70,14 @@ export class Sequencer {
   /** As `read`, for an action that has to wait for the disk. Later calls wait with it. */
   readSlowly<T>(action: () => Promise<T>): Promise<T> {
     return new Promise((resolve, fail) => this.#enqueue({ run: () => action().then(resolve), fail }));
+  }
+
+  /** A copy must get the answer of its original, which may be in the queue. Its sender's own window bounds it. */
+  #makeRoom({ batch, identity }: Transaction): void {
+    const { limits } = this.#state;
+    if (this.#queuedBytes > 0 && this.#queuedBytes + sizeOf(batch) > limits.queuedBytes && !identity?.resent)
+      throw overLimit('the transactions that wait would pass', limits, 'queuedBytes', 'byte');
+    this.#queuedBytes += sizeOf(batch);
   }
 
   #enqueue(task: Task): void {
@@ -86,9 +98,10 @@ export class Sequencer {
       try {
         if (records.length > 0) await this.#log!.append(records);
       } catch (error) {
-        for (const { task } of group) task.fail(toFactflowError(error));
+        for (const { task, logged } of group) if (logged) task.fail(toFactflowError(error));
         this.#state.abandon();
-        group = [];
+        group = group.filter(({ logged }) => !logged);
+        records.length = 0;
       }
       for (const { task, command } of group) {
         if (++tasks > TASKS_PER_TURN || this.#state.work - work > WORK_PER_TURN) {
@@ -103,7 +116,7 @@ export class Sequencer {
         }
         this.#state.reclaim();
       }
-      if (records.length > 0 && group.length > 0)
+      if (records.length > 0)
         this.onLogged?.(
           records.reduce((bytes, { length }) => bytes + length, 0),
           records.length,
@@ -120,11 +133,15 @@ export class Sequencer {
     do {
       const task = this.#first!;
       this.#first = task.next;
+      if (typeof task.command === 'object') this.#queuedBytes -= sizeOf(task.command.batch);
       try {
         if (task.command && this.#broken) throw this.#broken;
         const command = typeof task.command === 'function' ? task.command() : task.command;
-        if (command && this.#log) bytes += records[records.push(encodeCommand(command, time)) - 1].length;
-        group.push({ task, command });
+        const changes =
+          command?.kind === 'transact' ? admit(command, this.#state, time) : command !== undefined;
+        const logged = changes && this.#log !== undefined;
+        if (logged) bytes += records[records.push(encodeCommand(command!, time)) - 1].length;
+        group.push({ task, command, logged });
       } catch (error) {
         task.fail(toFactflowError(error));
       }

@@ -1,5 +1,4 @@
-import { DEFAULT_LIMITS, type Limits } from '../dataflow/index.js';
-import { describe, invalid, printable, toOptions } from '../protocol/index.js';
+import { type Limits, printable, toAmount, toLimits } from '../protocol/index.js';
 
 export interface Tuning {
   /** For how many milliseconds after a commit `asOf` and cursors can go back to before it. The default is an hour. */
@@ -25,19 +24,11 @@ export function toSettings(given: Record<string, unknown>, durable: boolean): Se
     retentionBytes = durable ? 2 ** 30 : 2 ** 25,
     checkpointBytes = 2 ** 24,
   } = given;
-  const limits = Object.entries(toOptions(given.limits, Object.keys(DEFAULT_LIMITS))).flatMap(
-    ([name, limit]): [string, number][] => (limit === undefined ? [] : [[name, toAmount(limit, name, 1)]]),
-  );
   return {
     retention: toAmount(retention, 'retention', 0),
     retentionBytes: toAmount(retentionBytes, 'retentionBytes', 0),
     checkpointBytes: toAmount(checkpointBytes, 'checkpointBytes', 1),
-    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(limits) },
+    limits: toLimits(given.limits),
     warn: (message) => process.emitWarning(printable(message), 'FactflowWarning'),
   };
-}
-
-function toAmount(input: unknown, name: string, least: number): number {
-  if (typeof input === 'number' && input >= least) return input;
-  throw invalid(`${name} must be a number from ${least} up, not ${describe(input)}`);
 }

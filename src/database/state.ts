@@ -1,15 +1,17 @@
 import { Arrangements, type Attribute } from '../arrangements/index.js';
 import { type Dataflow, Engine } from '../dataflow/index.js';
 import { RuleSet } from '../language/index.js';
-import type { Batch, Declaration, Stats, ViewRequest } from '../protocol/index.js';
+import type { Batch, Declaration, Limits, Stats, ViewRequest } from '../protocol/index.js';
 import type { Archive, Persistent } from '../values/index.js';
 import { type Amendment, definitionsIn, sourcesOf, type ViewDefinition, withSources } from './amendments.js';
-import { Answer, type Basis, type Question } from './answer.js';
+import { Answer } from './answer.js';
 import type { Command } from './commands.js';
 import { checkDeclaration, isNovel } from './declarations.js';
 import { History } from './history.js';
+import { queryOf, type Question } from './question.js';
 import type { Settings } from './settings.js';
 import { Subscribers } from './subscribers.js';
+import type { Host } from './topics.js';
 import { TransactionIds } from './transaction-ids.js';
 import { Transactor } from './transactor.js';
 import { Views } from './views.js';
@@ -21,7 +23,7 @@ import { Views } from './views.js';
  * A change of schema is checked before it is logged, by the `prepare` methods, which return undefined if it
  * would change nothing. `apply` then trusts it, so a later version that checks differently replays it alike.
  */
-export class State implements Basis, Persistent {
+export class State implements Host, Persistent {
   /** The number of the last commit. */
   tx = 0;
   rules = new RuleSet();
@@ -32,8 +34,8 @@ export class State implements Basis, Persistent {
   readonly engine: Engine;
   readonly history: History;
   readonly ids = new TransactionIds();
-  readonly views = new Views((question, start) => new Answer(question, this, start));
-  readonly subscribers = new Subscribers((question) => this.answer(question, true));
+  readonly views = new Views(this);
+  readonly subscribers = new Subscribers(this);
   /** The result of the view that is being logged. A replay has none, and leaves views to be woken at its end. */
   #attempted: Answer | undefined;
 
@@ -42,6 +44,10 @@ export class State implements Basis, Persistent {
     this.settings = settings;
     this.engine = new Engine(this.arrangements, settings.limits);
     this.history = new History(settings, this.arrangements.dictionary);
+  }
+
+  get limits(): Limits {
+    return this.settings.limits;
   }
 
   get work(): number {
@@ -71,7 +77,7 @@ export class State implements Basis, Persistent {
   /** A view that cannot be evaluated is refused. `apply` or `abandon` must follow. */
   prepareView({ name, ...definition }: ViewRequest): Command | undefined {
     if (!this.views.isNovel(name, definition)) return undefined;
-    this.#attempted = this.views.attempt(name, definition, this.rules);
+    this.#attempted = this.views.attempt(definition);
     return { kind: 'createView', name, ...definition };
   }
 
@@ -115,16 +121,22 @@ export class State implements Basis, Persistent {
   }
 
   /** The caller must release the answer's dataflow. */
-  answer(question: Question, live: boolean): Answer {
-    const { view, factorised, args } = question;
-    const plan = view === undefined || factorised || args.length > 0 ? undefined : this.views.planOf(view);
-    return new Answer(question, this, { live, plan });
+  answer(question: Question, live: boolean, query = queryOf(question, this.rules)): Answer {
+    return new Answer(query, this, {
+      live,
+      factorised: question.factorised,
+      plan: this.views.planFor(question),
+    });
+  }
+
+  isStored(question: Question): boolean {
+    return this.views.planFor(question) !== undefined;
   }
 
   /** Starts anew the dataflows that failed while they were in the past. */
   revive(stopped: ReadonlySet<Dataflow>): void {
     this.views.revive(stopped);
-    this.subscribers.revive(stopped);
+    this.subscribers.topics.revive(stopped);
   }
 
   /** Frees what earlier calls left behind, when that is worth the while. */
@@ -137,7 +149,7 @@ export class State implements Basis, Persistent {
     return {
       tx,
       ...arrangements.census(),
-      dataflows: new Set([...subscribers.dataflows, ...views.dataflows].map(({ key }) => key)).size,
+      dataflows: new Set([...subscribers.topics.dataflows, ...views.dataflows].map(({ key }) => key)).size,
       subscriptions: subscribers.size,
       bytes: arrangements.memory.bytes,
       historyBytes: history.bytes,
@@ -183,7 +195,7 @@ export class State implements Basis, Persistent {
     const [before, after] = [this.rules, rules].map((each) => ({ rules: sourcesOf(each, names) }));
     this.rules = rules;
     this.views.redefine(new Set(names));
-    this.subscribers.redefine(new Set(names));
+    this.subscribers.topics.redefine(new Set(names));
     return this.#commit([], time, { before, after });
   }
 
@@ -200,7 +212,7 @@ export class State implements Basis, Persistent {
   #commit(attributes: readonly Attribute[], time: number, amendment?: Amendment): number {
     const tx = ++this.tx;
     const affected = this.engine.propagate(attributes, amendment !== undefined);
-    this.subscribers.publish(tx, affected);
+    this.subscribers.topics.publish(tx, affected);
     this.views.notice(affected);
     this.history.record(tx, time, attributes, amendment);
     this.engine.commit(attributes);

@@ -53,8 +53,7 @@ export class TransactionIds implements Persistent {
         throw invalid(
           `the id ${describe(id)} was used by transaction ${this.#txOf(known)}, with other operations`,
         );
-      if (same && resent)
-        throw new FactflowError(refusal.code, refusal.message, refusal.reason && { reason: refusal.reason });
+      if (same && resent) throw new FactflowError(refusal.code, refusal.message, { reason: refusal.reason });
     }
     if (ids.size >= this.#sweepAt) this.#forget((row) => this.#hasExpired(row, time));
     const remember = (tx: number, refusal?: Refusal): number => {
@@ -71,6 +70,12 @@ export class TransactionIds implements Persistent {
         remember(0, { code: error.code, message: error.message, reason: error.reason });
       throw error;
     }
+  }
+
+  /** Whether a transaction with this id has committed, so that another will change nothing. */
+  hasCommitted({ id }: Identity, time: number): boolean {
+    const known = this.#ids.find(hashOf(id));
+    return known !== NO_ROW && !this.#hasExpired(known, time) && !this.#refusals.has(known);
   }
 
   /** Forgets the transactions after one, and all refusals. */

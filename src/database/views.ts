@@ -13,7 +13,8 @@ import {
 } from '../protocol/index.js';
 import type { Archive, Persistent } from '../values/index.js';
 import type { ViewDefinition } from './amendments.js';
-import { type Answer, callsAny, queryOf, type Question, type Start } from './answer.js';
+import { Answer, type Basis, type Start } from './answer.js';
+import { callsAny, meaningOf, queryOf, type Question } from './question.js';
 
 interface View {
   readonly name: string;
@@ -28,14 +29,16 @@ interface View {
  * they find all their nodes running. One that takes arguments has no result to hold, and runs only for its readers.
  */
 export class Views implements Persistent {
-  readonly #start: (question: Question, start: Start) => Answer;
+  readonly #basis: Basis;
   readonly #views = new Map<string, View>();
   readonly #byDataflow = new Map<Dataflow, View>();
+  /** The running ones, by the key of their meaning. */
+  readonly #byMeaning = new Map<string, Set<View>>();
   /** Those that need a new plan, which can only start once the transaction is committed. */
   readonly #moving = new Set<View>();
 
-  constructor(start: (question: Question, start: Start) => Answer) {
-    this.#start = start;
+  constructor(basis: Basis) {
+    this.#basis = basis;
   }
 
   get dataflows(): Iterable<Dataflow> {
@@ -61,8 +64,11 @@ export class Views implements Persistent {
     return this.#views.get(name)?.definition;
   }
 
-  planOf(name: string): Plan | undefined {
-    return this.#views.get(name)?.answer?.plan;
+  /** The plan of a running view that has the result of a valid question. */
+  planFor(question: Question): Plan | undefined {
+    if (this.#byMeaning.size === 0) return undefined;
+    const [view] = this.#byMeaning.get(meaningOf(question).key) ?? [];
+    return view?.answer?.plan;
   }
 
   /** Throws unless the view can be read. */
@@ -86,11 +92,11 @@ export class Views implements Persistent {
   }
 
   /** Evaluates a view that has yet to be defined, or only checks it if it takes arguments. */
-  attempt(name: string, { text }: ViewDefinition, rules: RuleSet): Answer | undefined {
-    check(text, rules);
+  attempt({ text }: ViewDefinition): Answer | undefined {
+    check(text, this.#basis.rules);
     return takesArguments(text)
       ? undefined
-      : this.#start({ text, args: [] }, { live: true, plan: this.planOf(name) });
+      : this.#start(text, { live: true, plan: this.planFor({ text, args: [] }) });
   }
 
   checkDrop(name: string): void {
@@ -120,7 +126,7 @@ export class Views implements Persistent {
 
   load(name: string, plan: Plan, saved: SavedNodes): void {
     const view = this.#find(name);
-    this.#hold(view, this.#start({ text: view.definition.text, args: [] }, { live: true, plan, saved }));
+    this.#hold(view, this.#start(view.definition.text, { live: true, plan, saved }));
   }
 
   /** Evaluates those that are not running yet, and returns how many of them checkpoints hold. */
@@ -179,9 +185,13 @@ export class Views implements Persistent {
     );
   }
 
+  #start(text: string, start: Start): Answer {
+    return new Answer(queryOf({ text, args: [] }, this.#basis.rules), this.#basis, start);
+  }
+
   #restart(view: View): void {
     try {
-      this.#hold(view, this.#start({ text: view.definition.text, args: [] }, { live: true }));
+      this.#hold(view, this.#start(view.definition.text, { live: true }));
     } catch (error) {
       this.#setAside(view, error);
     }
@@ -194,10 +204,15 @@ export class Views implements Persistent {
   }
 
   #hold(view: View, answer: Answer | undefined): void {
+    if (!view.answer && !answer) return;
     if (view.answer) this.#byDataflow.delete(view.answer.dataflow);
     view.answer?.dataflow.release();
     view.answer = answer;
     if (answer) this.#byDataflow.set(answer.dataflow, view);
+    const { key } = meaningOf({ text: view.definition.text, args: [] });
+    const alike = this.#byMeaning.get(key) ?? new Set();
+    if (answer) this.#byMeaning.set(key, alike.add(view));
+    else if (alike.delete(view) && alike.size === 0) this.#byMeaning.delete(key);
   }
 }
 

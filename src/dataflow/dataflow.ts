@@ -8,6 +8,8 @@ export class Dataflow {
   /** The plan's reference to its result. Dataflows with one key have one result. */
   readonly key: string;
   readonly nodes: Node[] = [];
+  /** If it has any, it is shared by many queries, and its result is theirs together. */
+  readonly parameters: Relation[] = [];
   /** Set once all nodes are running. */
   output!: Relation;
   /** Why the dataflow stopped, if it did. */
@@ -25,6 +27,11 @@ export class Dataflow {
     return raised.length > 1 ? [...new Set(raised)] : raised;
   }
 
+  /** Whether any node has a cause for a warning, or may have. */
+  get mayWarn(): boolean {
+    return this.nodes.some(({ warnings }) => warnings.standing().length > 0);
+  }
+
   use(node: Node): void {
     node.users.add(this);
     this.nodes.push(node);
@@ -33,7 +40,8 @@ export class Dataflow {
   /** Frees its nodes. If it is to be planned again, `output` becomes a copy of the result before this transaction. */
   stop(failure: FactflowError | Misplanned, arrangements: Arrangements): void {
     const { output } = this;
-    const lease = failure instanceof Misplanned ? arrangements.lease() : undefined;
+    const lease =
+      failure instanceof Misplanned || this.parameters.length > 0 ? arrangements.lease() : undefined;
     if (lease) {
       this.output = lease.relation(output.arity);
       for (const row of output.scan())

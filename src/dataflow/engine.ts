@@ -1,10 +1,10 @@
 import { type Arrangements, type Attribute, NO_LIMIT, type Relation } from '../arrangements/index.js';
-import type { Query } from '../language/index.js';
+import type { ParameterRows, Query } from '../language/index.js';
 import { dereference, type Plan, type PlanOptions, planQuery } from '../planner/index.js';
-import { exhausted, toFactflowError } from '../protocol/index.js';
+import { exhausted, type Limits, toFactflowError } from '../protocol/index.js';
 import type { Archive } from '../values/index.js';
 import { Dataflow } from './dataflow.js';
-import { type Limits, resultLimit } from './limits.js';
+import { resultLimit } from './limits.js';
 import { Graph, Node } from './node.js';
 import { Misplanned } from './operator.js';
 import { statisticsOf } from './statistics.js';
@@ -54,19 +54,26 @@ export class Engine implements Stepper {
   start(plan: Plan, live: boolean, saved?: SavedNodes): Dataflow {
     const dataflow = new Dataflow(plan.output);
     const result = dereference(plan.output);
-    this.#arrangements.memory.allow(saved ? Infinity : this.#limits.evaluationBytes);
+    if (!saved) this.#arrangements.memory.allow(this.#limits);
     try {
       for (const planned of plan.nodes) {
         const running = this.#graph.nodes.get(planned.key);
         const node = running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits);
         dataflow.use(node);
+        if (planned.kind === 'values' && planned.parameters)
+          [dataflow.parameters[planned.parameters.place]] = node.operator.outputs;
         if (running) continue;
         const archive = saved?.get(node.key);
         if (archive) this.#load(node, archive);
-        else this.#evaluate(node, live, node.key === result.key ? result.member : undefined);
+        else
+          this.#evaluate(
+            node,
+            live,
+            node.key === result.key && dataflow.parameters.length === 0 ? result.member : undefined,
+          );
       }
       dataflow.output = this.#graph.relation(plan.output);
-      this.#checkSize(dataflow.output);
+      this.#checkSize(dataflow);
       return dataflow;
     } catch (error) {
       dataflow.release();
@@ -74,6 +81,25 @@ export class Engine implements Stepper {
     } finally {
       this.#liftLimits();
     }
+  }
+
+  /** Adds (1) or removes (-1) parameters of a dataflow, between transactions. Returns false if that has stopped it. */
+  feed(dataflow: Dataflow, rows: ParameterRows, sign: number): boolean {
+    const { dictionary, meter } = this.#arrangements;
+    dataflow.parameters.forEach((relation, place) => {
+      for (const row of rows[place]) {
+        const cells = row.map((datum) => dictionary.encode(datum));
+        if (sign > 0) relation.add(cells);
+        else relation.remove(relation.find(cells));
+      }
+      meter.work += rows[place].length;
+      relation.seal();
+      this.#wakeReaders(relation);
+    });
+    this.propagate([], false);
+    if (!dataflow.failure) for (const relation of dataflow.parameters) this.#arrangements.commit(relation);
+    this.commit([]);
+    return !dataflow.failure;
   }
 
   /** The warnings that the present facts give cause for. */
@@ -162,7 +188,7 @@ export class Engine implements Stepper {
 
   #step(node: Node, attributes: readonly Attribute[], redeclared: boolean): void {
     this.#arrangements.meter.allow(this.#limits.evaluationWork);
-    this.#arrangements.memory.allow(this.#limits.evaluationBytes);
+    this.#arrangements.memory.allow(this.#limits);
     try {
       node.operator.step({ relations: node.changed, attributes, redeclared });
       for (const output of node.operator.outputs) output.seal();
@@ -183,7 +209,7 @@ export class Engine implements Stepper {
       if (!warned && !dataflow.output.changed) continue;
       affected.add(dataflow);
       try {
-        this.#checkSize(dataflow.output);
+        this.#checkSize(dataflow);
       } catch (error) {
         this.#fail(dataflow, error, affected);
       }
@@ -196,8 +222,8 @@ export class Engine implements Stepper {
     affected.add(dataflow);
   }
 
-  #checkSize({ count, arity }: Relation): void {
-    if (count * arity <= this.#limits.resultRows) return;
+  #checkSize({ output: { count, arity }, parameters }: Dataflow): void {
+    if (parameters.length > 0 || count * arity <= this.#limits.resultRows) return;
     const limit = resultLimit(this.#limits, arity);
     if (count > limit.rows) throw exhausted(limit.message);
   }
@@ -229,6 +255,6 @@ export class Engine implements Stepper {
 
   #liftLimits(): void {
     this.#arrangements.meter.allow(Infinity);
-    this.#arrangements.memory.allow(Infinity);
+    this.#arrangements.memory.allow(undefined);
   }
 }

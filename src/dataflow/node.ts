@@ -2,7 +2,7 @@ import type { Arrangements, Lease, Relation } from '../arrangements/index.js';
 import { isAttribute } from '../language/index.js';
 import { dereference, type PlanNode } from '../planner/index.js';
 import type { Dataflow } from './dataflow.js';
-import type { Limits } from './limits.js';
+import type { Limits } from '../protocol/index.js';
 import type { Context, Operator } from './operator.js';
 import { PullOperator } from './pull-operator.js';
 import { RulesOperator } from './rules-operator.js';
@@ -104,6 +104,6 @@ function operatorFor(plan: PlanNode, context: Context): Operator {
     case 'pull':
       return new PullOperator(plan.input, plan.pattern, context);
     case 'window':
-      return new WindowOperator(plan.input, plan.order, plan.window, context);
+      return new WindowOperator(plan.input, plan.order, plan.window, plan.partition, context);
   }
 }

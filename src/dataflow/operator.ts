@@ -1,5 +1,5 @@
 import type { Arrangements, Attribute, Lease, Relation } from '../arrangements/index.js';
-import type { Limits } from './limits.js';
+import type { Limits } from '../protocol/index.js';
 import type { Warnings } from './warnings.js';
 
 /** What a transaction changed, as far as one operator is concerned. */

@@ -2,7 +2,7 @@ import type { Relation } from '../arrangements/index.js';
 import type { Datum } from '../protocol/index.js';
 import type { Context, Operator } from './operator.js';
 
-/** Constant rows, such as a collection given as an argument. */
+/** Constant rows, such as a collection given as an argument, or parameters, which the engine writes itself. */
 export class ValuesOperator implements Operator {
   readonly outputs: readonly Relation[];
   readonly #rows: readonly (readonly Datum[])[];

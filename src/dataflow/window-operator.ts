@@ -3,6 +3,8 @@ import type { SortKey, Window } from '../language/index.js';
 import type { Context, Operator } from './operator.js';
 import { rowOrder } from './row-order.js';
 
+const ROOT = 0;
+
 /**
  * `:offset` and `:limit`. All input rows are kept in order, and a row that comes or goes moves at most one row
  * into the window and one out of it. So a change costs O(log n), whatever the window's place and size.
@@ -17,9 +19,16 @@ export class WindowOperator implements Operator {
   readonly #forest: Forest;
   readonly #start: number;
   readonly #end: number;
-  #root = EMPTY;
+  /** For each part of the rows, the root of its tree. */
+  readonly #parts: Table;
 
-  constructor(input: string, order: readonly SortKey[], { offset, limit }: Window, context: Context) {
+  constructor(
+    input: string,
+    order: readonly SortKey[],
+    { offset, limit }: Window,
+    partition: number,
+    context: Context,
+  ) {
     const { lease, arrangements } = context;
     this.#context = context;
     this.#input = context.read(input);
@@ -29,40 +38,58 @@ export class WindowOperator implements Operator {
     this.#forest = lease.forest(this.#compare);
     this.#start = offset;
     this.#end = offset + limit;
-    lease.keep({ persist: (archive) => void (this.#root = archive.value('root', this.#root)) });
+    this.#parts = lease.table(partition, 1);
   }
 
   evaluate(): void {
     const rows = this.#input.scan().map((row) => this.#copy(row));
     this.#context.arrangements.meter.spend(rows.length);
-    this.#root = this.#forest.build(rows.sort(this.#compare), () => 1);
-    this.#forest.each(this.#root, this.#start, this.#end, (row) => this.#show(row));
+    const partOf = new Int32Array(this.#rows.top);
+    for (const row of rows) partOf[row] = this.#partOf(row);
+    rows.sort((a, b) => partOf[a] - partOf[b] || this.#compare(a, b));
+    for (let from = 0, to = 0; from < rows.length; from = to) {
+      while (to < rows.length && partOf[rows[to]] === partOf[rows[from]]) to++;
+      const root = this.#forest.build(rows, () => 1, from, to);
+      this.#parts.setField(partOf[rows[from]], ROOT, root);
+      this.#forest.each(root, this.#start, this.#end, (row) => this.#show(row));
+    }
   }
 
   step(): void {
     for (const changed of this.#input.leaving.view()) {
       const row = this.#copy(changed);
-      const [first, beyond] = this.#displaced(row);
+      const part = this.#partOf(row);
+      const [first, beyond] = this.#displaced(row, this.#parts.field(part, ROOT));
       if (beyond !== undefined) this.#show(beyond);
       if (first !== undefined) this.#hide(first);
-      this.#root = this.#forest.add(this.#root, row, -1);
+      if (this.#change(part, row, -1) === EMPTY) this.#parts.delete(part);
       this.#rows.delete(row);
     }
     for (const changed of this.#input.entering.view()) {
       const row = this.#copy(changed);
-      this.#root = this.#forest.add(this.#root, row, 1);
-      const [first, beyond] = this.#displaced(row);
+      const [first, beyond] = this.#displaced(row, this.#change(this.#partOf(row), row, 1));
       if (first !== undefined) this.#show(first);
       if (beyond !== undefined) this.#hide(beyond);
     }
   }
 
+  #partOf(row: number): number {
+    return this.#parts.intern(this.#rows.cells, row * this.#rows.stride);
+  }
+
+  /** Returns the part's new root. */
+  #change(part: number, row: number, sign: number): number {
+    const root = this.#forest.add(this.#parts.field(part, ROOT), row, sign);
+    this.#parts.setField(part, ROOT, root);
+    return root;
+  }
+
   /** The row that is in the window only because `row` is in the tree, and the one that is out of it for that reason. */
-  #displaced(row: number): (number | undefined)[] {
+  #displaced(row: number, root: number): (number | undefined)[] {
     const forest = this.#forest;
-    const rank = forest.rank(this.#root, (other) => this.#compare(other, row) < 0);
+    const rank = forest.rank(root, (other) => this.#compare(other, row) < 0);
     const at = (place: number): number | undefined =>
-      place < forest.total(this.#root) ? forest.select(this.#root, place) : undefined;
+      place < forest.total(root) ? forest.select(root, place) : undefined;
     return rank < this.#end ? [rank < this.#start ? at(this.#start) : row, at(this.#end)] : [];
   }
 

@@ -75,9 +75,13 @@ export class Lowering {
   bindData(binding: Binding, datum: Datum, at: Place): Literal[] {
     if (!isLinear(binding)) return this.#bind('identity', [constant(datum)], binding, at);
     const rows = destructure(binding, datum);
-    const terms = bindingVariables(binding).map((term) => this.#term(term));
-    if (rows.length === 1) return terms.map((term, i) => call('identity', [constant(rows[0][i])], term, at));
-    return [atom(this.define('builtin', terms.length, { rules: [], rows }), terms, at)];
+    const terms = bindingVariables(binding);
+    if (rows.length !== 1) return [{ ...this.bindRows(terms, rows), at }];
+    return terms.map((term, i) => call('identity', [constant(rows[0][i])], this.#term(term), at));
+  }
+
+  bindRows(terms: readonly Term[], rows: Predicate['rows'], traits?: Pick<Predicate, 'parameters'>): Atom {
+    return atom(this.define('builtin', terms.length, { rules: [], rows, ...traits }), this.#terms(terms));
   }
 
   #clause(clause: Clause, scope: ReadonlySet<string>): Literal[] {

@@ -84,6 +84,8 @@ export interface Predicate {
   readonly fillsZeros?: boolean;
   /** Constant tuples, in place of rules. */
   readonly rows?: readonly (readonly Datum[])[];
+  /** Set if those are parameters, which change as members come and go. See `Parameters`. */
+  readonly parameters?: { readonly name: string; readonly place: number };
 }
 
 export const BLANK: Term = { kind: 'blank' };

@@ -1,6 +1,7 @@
 import { type Datum, invalid, plural, within } from '../protocol/index.js';
 import { Program } from './checked-program.js';
 import { Lowering } from './lower.js';
+import { MEMBER, type ParameterRows, type Parameters } from './parameters.js';
 import { atom, type Literal, type Predicate } from './program.js';
 import { define, type RuleSet } from './rule-set.js';
 import { bindingVariables, distinctVariables } from './scope.js';
@@ -16,14 +17,49 @@ export interface Query {
   readonly pulls: readonly (PullPattern | undefined)[];
   readonly order: readonly SortKey[];
   readonly window?: Window;
+  /** Whether it stands for many queries. Its first column is then a member's number, and each member has its own window. */
+  readonly shared: boolean;
+}
+
+export interface Sharing {
+  /** Tells its relations of parameters from those of any other query. */
+  readonly name: string;
+  readonly parameters: Parameters;
+  /** Those of the first members. */
+  readonly rows: ParameterRows;
 }
 
 export function checkQuery(syntax: QuerySyntax, args: readonly Datum[], registered: RuleSet): Query {
+  return check(syntax, registered, false, (lowering) => lowerInputs(syntax, args, lowering));
+}
+
+/** `syntax` and `args` are those of any member. */
+export function checkSharedQuery(
+  syntax: QuerySyntax,
+  args: readonly Datum[],
+  registered: RuleSet,
+  { name, parameters, rows }: Sharing,
+): Query {
+  const fixed = args.filter((_, i) => parameters.syntax.inputs.includes(syntax.inputs[i]));
+  return check(parameters.syntax, registered, true, (lowering) => [
+    ...lowerInputs(parameters.syntax, fixed, lowering),
+    ...parameters.variables.map((variables, place) =>
+      lowering.bindRows([MEMBER, ...variables], rows[place], { parameters: { name, place } }),
+    ),
+  ]);
+}
+
+function check(
+  syntax: QuerySyntax,
+  registered: RuleSet,
+  shared: boolean,
+  inputs: (lowering: Lowering) => Literal[],
+): Query {
   // Private rules hide registered ones from the query, but not from other registered rules.
   const own = new Set(syntax.rules.map(({ name }) => name));
   const resolve = (name: string): string => (own.has(name) ? `${name} private` : name);
   const lowering = new Lowering('?query', resolve);
-  const root = lowerFind(syntax, lowering, lowerInputs(syntax, args, lowering));
+  const root = lowerFind(syntax, lowering, inputs(lowering));
   const local = [
     ...lowering.predicates,
     ...define(syntax.rules, resolve).flatMap(({ predicates }) => predicates),
@@ -36,7 +72,7 @@ export function checkQuery(syntax: QuerySyntax, args: readonly Datum[], register
   program.checkRules();
   program.safety.require(byName.get(root)!, Array<boolean>(syntax.find.length).fill(false));
   const { columns, order, window } = syntax;
-  return { program, root, columns, pulls: syntax.find.map(({ pull }) => pull), order, window };
+  return { program, root, columns, pulls: syntax.find.map(({ pull }) => pull), order, window, shared };
 }
 
 function lowerInputs({ inputs }: QuerySyntax, args: readonly Datum[], lowering: Lowering): Literal[] {

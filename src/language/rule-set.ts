@@ -112,7 +112,7 @@ export class RuleSet {
     const unknown = names.find((name) => !this.#definitions.has(name));
     if (unknown !== undefined) {
       throw invalid(`unknown rule ${describe(unknown)}${suggestion(unknown, this.#definitions.keys())}`, {
-        reason: 'UNKNOWN_RULE',
+        reason: names.some((name) => this.#definitions.has(name)) ? undefined : 'UNKNOWN_RULE',
       });
     }
     const { predicates } = this.without(names);

@@ -51,8 +51,8 @@ export class Assembly {
   }
 
   /** A relation that is not recursive, and that something other than delta joins into a head maintains. */
-  #addSpecial({ arity, rows, aggregates, rules }: Derived): string | undefined {
-    if (rows) return this.#knowledge.nodes.add({ kind: 'values', arity, rows });
+  #addSpecial({ arity, rows, parameters, aggregates, rules }: Derived): string | undefined {
+    if (rows) return this.#knowledge.nodes.add({ kind: 'values', arity, rows, parameters });
     if (rules.length !== 1) return undefined;
     if (aggregates) return planAggregate(rules[0], aggregates, this.#knowledge);
     return copiedBy(rules[0]) ?? planExistence(rules[0], this.#knowledge);
@@ -70,8 +70,9 @@ export class Assembly {
     );
   }
 
-  #traitsOf({ arity, aggregates, rows, restricted, fillsZeros, rules }: Derived): Traits {
+  #traitsOf({ arity, aggregates, rows, parameters, restricted, fillsZeros, rules }: Derived): Traits {
     const traits = restricted || rows ? { restricted: true } : {};
+    if (parameters?.place === 0) return { ...traits, key: [0] };
     if (aggregates) return { ...traits, key: [...aggregates.keys()].filter((column) => !aggregates[column]) };
     if (!fillsZeros) return traits;
     const filled = rules[0].body.filter(isDerived).find(({ terms }) => terms.length === arity)!;

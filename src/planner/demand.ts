@@ -31,6 +31,7 @@ export interface Derived {
   readonly priority: number;
   readonly aggregates?: Aggregates;
   readonly rows?: Predicate['rows'];
+  readonly parameters?: Predicate['parameters'];
   readonly fillsZeros?: boolean;
   /** Whether it holds only what some call asked for, and so is likely to be small. */
   readonly restricted?: boolean;
@@ -147,9 +148,9 @@ export class Demand {
     if (this.derived.size === MAX_RELATIONS) {
       throw exhausted(`the query's plan is larger than the limit of ${plural(MAX_RELATIONS, 'relation')}`);
     }
-    const { arity, aggregates, rows, fillsZeros, restricted } = shape;
+    const { arity, aggregates, rows, parameters, fillsZeros, restricted } = shape;
     const priority = this.#source.program.stratum(name).height;
-    const derived = { arity, aggregates, rows, fillsZeros, restricted, priority, rules: [] };
+    const derived = { arity, aggregates, rows, parameters, fillsZeros, restricted, priority, rules: [] };
     this.derived.set(relation, derived);
     return derived;
   }

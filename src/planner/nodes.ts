@@ -78,6 +78,7 @@ function inputsOf(node: NodeBody): string[] {
 }
 
 function print(body: NodeBody): string {
+  if (body.kind === 'values' && body.parameters) return JSON.stringify(body.parameters);
   if (body.kind === 'values')
     return `${body.arity} ${body.rows
       .map((row) => toEdn([...row]))

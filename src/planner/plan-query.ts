@@ -59,7 +59,8 @@ export function planQuery(query: Query, options: PlanOptions, { statistics, isRu
   }
   let output = assembly.referenceTo(relation);
   if (pulls.some(Boolean)) output = planPulls(output, pulls, nodes);
-  if (window) output = nodes.add({ kind: 'window', input: output, order, window });
+  if (window)
+    output = nodes.add({ kind: 'window', input: output, order, window, partition: Number(query.shared) });
   return { nodes: nodes.neededBy(output), output, ...reads };
 }
 

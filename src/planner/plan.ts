@@ -3,7 +3,16 @@
 // A node's key is a hash of all that determines its contents, its inputs' keys included. Two plans that
 // need the same relation therefore name it alike, whatever their variable names and clause order, and the
 // engine runs the node once.
-import type { Aggregates, Call, PullPattern, Rule, SortKey, Term, Window } from '../language/index.js';
+import type {
+  Aggregates,
+  Call,
+  Predicate,
+  PullPattern,
+  Rule,
+  SortKey,
+  Term,
+  Window,
+} from '../language/index.js';
 import type { Datum } from '../protocol/index.js';
 import type { StatisticName } from '../rings/index.js';
 
@@ -66,7 +75,12 @@ export interface Threshold {
 export type NodeBody =
   /** Predicates that depend on one another, or one that is not recursive. */
   | { readonly kind: 'rules'; readonly members: readonly Member[] }
-  | { readonly kind: 'values'; readonly arity: number; readonly rows: readonly (readonly Datum[])[] }
+  | {
+      readonly kind: 'values';
+      readonly arity: number;
+      readonly rows: readonly (readonly Datum[])[];
+      readonly parameters?: Predicate['parameters'];
+    }
   | { readonly kind: 'aggregate'; readonly tree: Tree; readonly layout: Layout }
   /** The running sums at each (partition, position) of the domain. */
   | { readonly kind: 'range'; readonly running: Running; readonly domain: string; readonly layout: Layout }
@@ -86,6 +100,8 @@ export type NodeBody =
       readonly input: string;
       readonly order: readonly SortKey[];
       readonly window: Window;
+      /** How many of the first columns split the rows, each part with a window of its own. */
+      readonly partition: number;
     };
 
 export type PlanNode = NodeBody & { readonly key: string };

@@ -121,7 +121,9 @@ export class Sideways {
     if (isAttribute(start.relation)) {
       return start.terms.some(({ kind }) => kind === 'constant') && this.#statistics.count(start) <= FEW;
     }
-    return (this.#program.predicate(start.relation).rows?.length ?? Infinity) <= FEW;
+    // Each member of a shared query is planned for as it would be alone.
+    const { rows, parameters } = this.#program.predicate(start.relation);
+    return parameters !== undefined || (rows?.length ?? Infinity) <= FEW;
   }
 
   /** Of bound variables, in the order of their binding, those whose values do not multiply one another's. */

@@ -68,6 +68,8 @@ export interface QueryOptions {
   readonly args?: readonly Argument[];
   /** Answer as of this `tx`, which must be within the retained history. */
   readonly asOf?: number;
+  /** After so many milliseconds, the work is stopped and the query fails with `DEADLINE_EXCEEDED`. */
+  readonly timeout?: number;
 }
 
 export interface SubscribeOptions {
@@ -147,4 +149,18 @@ export interface Database {
   stats(): Promise<Stats>;
   /** Finishes the calls already made, ends subscriptions and releases everything. */
   close(): Promise<void>;
+}
+
+export interface DatabaseDescription {
+  name: string;
+  /** Whether it is in memory. */
+  loaded: boolean;
+}
+
+/** A database on a server, which may have others. */
+export interface RemoteDatabase extends Database {
+  /** Those that the token reaches. */
+  listDatabases(): Promise<DatabaseDescription[]>;
+  /** Deletes this database and ends its calls. Its next use starts an empty one. */
+  dropDatabase(): Promise<void>;
 }

@@ -21,13 +21,22 @@ export const ERROR_CODES = [
 export type ErrorCode = (typeof ERROR_CODES)[number];
 
 /** Refusals that depend on the state of the database, so that a program may want to handle them. */
-export type ErrorReason = 'CAS_MISMATCH' | 'NOT_UNIQUE' | 'RULE_EXISTS' | 'UNKNOWN_RULE' | 'WRITE_FAILED';
+export type ErrorReason =
+  | 'CAS_MISMATCH'
+  | 'NOT_UNIQUE'
+  | 'RULE_EXISTS'
+  | 'UNKNOWN_RULE'
+  | 'WRITE_FAILED'
+  | 'READER_STALLED'
+  | 'TOKEN_EXPIRED';
 
 export interface ErrorDetails {
   readonly reason?: ErrorReason;
   /** Where in query or rule text the fault is, counted from 1. */
   readonly line?: number;
   readonly column?: number;
+  /** For a reader that was cut off, where to resume. */
+  readonly cursor?: string;
 }
 
 /** Every failure that factflow reports, embedded or remote. */
@@ -37,11 +46,15 @@ export class FactflowError extends Error {
   declare readonly reason?: ErrorReason;
   declare readonly line?: number;
   declare readonly column?: number;
+  declare readonly cursor?: string;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message);
     this.code = code;
-    Object.assign(this, details);
+    Object.assign(
+      this,
+      Object.fromEntries(Object.entries(details).filter(([, detail]) => detail !== undefined)),
+    );
   }
 }
 

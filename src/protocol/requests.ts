@@ -27,6 +27,7 @@ export interface QueryRequest {
   readonly source: Source;
   readonly args: Datum[];
   readonly asOf?: number;
+  readonly timeout?: number;
 }
 
 export interface SubscribeRequest {
@@ -86,6 +87,11 @@ export function toText(input: unknown, name: string, limit: number): string {
 export function toFlag(input: unknown, name: string): boolean {
   if (input === undefined || typeof input === 'boolean') return input ?? false;
   throw invalid(`${name} must be true or false, not ${describe(input)}`);
+}
+
+export function toAmount(input: unknown, name: string, least: number): number {
+  if (typeof input === 'number' && input >= least) return input;
+  throw invalid(`${name} must be a number from ${least} up, not ${describe(input)}`);
 }
 
 function toChoice<T extends string>(input: unknown, name: string, choices: readonly T[]): T | undefined {
@@ -163,11 +169,12 @@ export function toViewRequest(name: unknown, text: unknown, options: unknown): V
 export type GivenSource = { readonly text: unknown } | { readonly view: unknown };
 
 export function toQueryRequest(source: GivenSource, options: unknown): QueryRequest {
-  const { args, asOf } = toOptions(options, ['args', 'asOf']);
+  const { args, asOf, timeout } = toOptions(options, ['args', 'asOf', 'timeout']);
   return {
     source: toSource(source),
     args: toArguments(args),
     asOf: asOf === undefined ? asOf : toTx(asOf, 'asOf'),
+    timeout: timeout === undefined ? timeout : toAmount(timeout, 'timeout', 0),
   };
 }
 
@@ -188,7 +195,8 @@ export function toSubscribeRequest(source: GivenSource, options: unknown): Subsc
 }
 
 export function toTx(input: unknown, name: string): number {
-  if (Number.isSafeInteger(input) && (input as number) >= 0) return input as number;
+  const tx = typeof input === 'bigint' ? Number(input) : input;
+  if (Number.isSafeInteger(tx) && (tx as number) >= 0) return tx as number;
   throw invalid(`${name} must be the tx of a commit, which is a whole number, not ${describe(input)}`);
 }
 

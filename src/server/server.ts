@@ -1,18 +1,23 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { Server as GrpcServer, ServerCredentials } from '@grpc/grpc-js';
+import { Server as GrpcServer } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
-import type { Tuning } from '../database/index.js';
 import { FactflowError, messageOf } from '../protocol/index.js';
-import { loadService, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
-import { Databases } from './databases.js';
-import { handlers } from './handlers.js';
+import { KEEPALIVE_MS, keepalive, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
+import { credentialsFor, type TlsFiles } from './credentials.js';
+import { addGateway } from './gateway.js';
 import { reflection } from './reflection.js';
+import { type Hosting, Tenants } from './tenants.js';
+import { type Keys, Tokens } from './tokens.js';
 
-export interface ServerOptions extends Tuning {
+export interface ServerOptions extends Hosting {
   /** `HOST:PORT`. Port 0 picks a free one. */
   readonly listen: string;
-  /** Without a folder, all is kept in memory. */
-  readonly dir?: string;
+  /** Without keys, no token is asked for. */
+  readonly auth?: Keys;
+  readonly tls?: TlsFiles;
+  /** After how many milliseconds a client is pinged, and how long it then has to answer. */
+  readonly keepalive?: number;
 }
 
 export interface Server {
@@ -25,30 +30,42 @@ export interface Server {
 const GRACE_MS = 1000;
 
 /** Resolves once the default database has recovered and the port is open. */
-export async function startServer({ listen, ...options }: ServerOptions): Promise<Server> {
-  const databases = new Databases(options);
-  await databases.of();
+export async function startServer({
+  listen,
+  auth,
+  tls,
+  keepalive: ping = KEEPALIVE_MS,
+  ...hosting
+}: ServerOptions): Promise<Server> {
+  const [tokens, credentials] = [auth && (await Tokens.load(auth)), await credentialsFor(tls)];
+  const tenants = new Tenants(hosting);
+  const started = tenants.start();
   const grpc = new GrpcServer({
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
     'grpc.enable_channelz': 0,
+    ...keepalive(ping),
   });
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE_NAME]: 'SERVING' });
-  grpc.addService(loadService(), handlers(databases));
+  addGateway(grpc, tenants, tokens);
   health.addToServer(grpc);
   reflection().addToServer(grpc);
 
   const stop = async (): Promise<void> => {
     for (const service of ['', SERVICE_NAME]) health.setStatus(service, 'NOT_SERVING');
     const drained = promisify(grpc.tryShutdown.bind(grpc))();
-    await databases.close();
-    const timer = setTimeout(() => grpc.forceShutdown(), GRACE_MS);
-    await drained.finally(() => clearTimeout(timer));
+    await tenants.close();
+    // A connection whose client reads nothing can outlast even a forced shutdown.
+    await Promise.race([drained, sleep(GRACE_MS, undefined, { ref: false })]);
+    grpc.forceShutdown();
   };
   try {
-    const port = await promisify(grpc.bindAsync.bind(grpc))(listen, ServerCredentials.createInsecure());
+    await started;
+    const port = await promisify(grpc.bindAsync.bind(grpc))(listen, credentials).catch((error: unknown) => {
+      throw new FactflowError('UNAVAILABLE', `cannot listen on ${listen}: ${messageOf(error)}`);
+    });
     return { address: listen.replace(/\d+$/, String(port)), stop };
   } catch (error) {
     await stop();
-    throw new FactflowError('UNAVAILABLE', `cannot listen on ${listen}: ${messageOf(error)}`);
+    throw error;
   }
 }

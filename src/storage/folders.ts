@@ -1,9 +1,10 @@
-import { mkdir, open, realpath } from 'node:fs/promises';
+import { mkdir, realpath } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { FactflowError, messageOf, quote } from '../protocol/index.js';
 import { EndFile } from './end-file.js';
 import { LevelStore } from './level-store.js';
 import { closeDisk, type Disk } from './store.js';
+import { syncFolder } from './sync.js';
 
 /** Opens the stores in one database's folder, and creates them if need be. */
 export async function openDisk(folder: string): Promise<Disk> {
@@ -24,13 +25,6 @@ export async function openDisk(folder: string): Promise<Disk> {
       `cannot use the folder ${quote(folder)}: ${messageOf(error)}`,
     );
   }
-}
-
-/** A new or renamed entry is durable only once its folder is synced. Windows cannot sync one, and need not. */
-export async function syncFolder(path: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  const folder = await open(path);
-  await folder.sync().finally(() => folder.close());
 }
 
 async function createFolder(path: string): Promise<string> {

@@ -125,7 +125,7 @@ export class LevelStore implements Store {
     if (code === 'LEVEL_LOCKED') throw inUse(this.name);
     if (code === 'LEVEL_CORRUPTION' || /No such file|Invalid argument/.test(messageOf(cause)))
       throw damaged(this, messageOf(cause));
-    throw new FactflowError('UNAVAILABLE', `cannot read the store in ${this.name}: ${messageOf(cause)}`);
+    throw new FactflowError('UNAVAILABLE', `cannot use the store in ${this.name}: ${messageOf(cause)}`);
   };
 }
 

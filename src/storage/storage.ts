@@ -10,10 +10,18 @@ export interface Storage {
   close(): Promise<void>;
 }
 
-/** It takes the disk over, and closes it also if it fails. */
-export async function openStorage(disk: Disk): Promise<Storage> {
+/** It takes the disk over, and closes it also if it fails. `report` is told of damage that it can go on with. */
+export async function openStorage(disk: Disk, report: (damage: string) => void): Promise<Storage> {
   try {
+    for (const damage of [...disk.log.damage, ...disk.checkpoints.damage]) report(damage);
     const existing = await StoreLog.open(disk.log, disk.end);
+    if (existing && !disk.end.read())
+      report(
+        damaged(
+          disk.log,
+          'its END file is missing or unreadable, so a loss of the last records would not be noticed',
+        ).message,
+      );
     const checkpoints = await Checkpoints.open(disk.checkpoints);
     if (!existing && checkpoints.generations.length > 0)
       throw damaged(disk.log, 'the log is missing, although there are checkpoints of it');

@@ -1,4 +1,4 @@
-import { exhausted } from '../protocol/index.js';
+import { type Limits, overLimit } from '../protocol/index.js';
 
 /**
  * The one place where the engine's typed arrays are allocated. Each structure has an account of its own,
@@ -8,7 +8,7 @@ export class Memory {
   readonly #parent: Memory | undefined;
   #bytes = 0;
   #ceiling = Infinity;
-  #allowance = Infinity;
+  #limits: Limits | undefined;
 
   constructor(parent?: Memory) {
     this.#parent = parent;
@@ -18,17 +18,17 @@ export class Memory {
     return this.#bytes;
   }
 
-  /** Until the next call, an allocation fails if it takes the account this many bytes above what it has now. */
-  allow(growth: number): void {
-    this.#allowance = growth;
-    this.#ceiling = this.#bytes + growth;
+  /** Until the next call, an allocation fails if it takes the account too far above what it has now, or too high. */
+  allow(limits: Limits | undefined): void {
+    this.#limits = limits;
+    this.#ceiling = limits ? Math.min(this.#bytes + limits.evaluationBytes, limits.databaseBytes) : Infinity;
   }
 
   /** Counts memory that lives on the JavaScript heap. Negative amounts give it back. */
   charge(bytes: number): void {
     if (bytes > 0 && this.#bytes + bytes > this.#ceiling) {
-      const limit = this.#allowance.toLocaleString('en-US');
-      throw exhausted(`the query needs more memory than the limit of ${limit} bytes (evaluationBytes)`);
+      const name = this.#ceiling === this.#limits!.databaseBytes ? 'databaseBytes' : 'evaluationBytes';
+      throw overLimit('the query needs more memory than', this.#limits!, name, 'byte');
     }
     this.#parent?.charge(bytes);
     this.#bytes += bytes;

@@ -78,8 +78,11 @@ describe.each([
     test('that is unknown or invalid is refused', async () => {
       const db = await start();
       await db.createView('names', NAMES);
-      for (const call of [db.queryView('nmaes'), db.dropView('nmaes'), db.subscribeView('nmaes').next()])
-        await expect(call).rejects.toMatchObject(failure('NOT_FOUND', /did you mean names/));
+      await Promise.all(
+        [db.queryView('nmaes'), db.dropView('nmaes'), db.subscribeView('nmaes').next()].map((call) =>
+          expect(call).rejects.toMatchObject(failure('NOT_FOUND', /did you mean names/)),
+        ),
+      );
       await expect(db.createView('', NAMES)).rejects.toThrow(/must not be empty/);
       await expect(db.createView('bad', '[:find ?x :in $ [[?a ?b]] :where (nothing ?x)]')).rejects.toThrow(
         /unknown rule/,
@@ -238,23 +241,6 @@ describe.each([
       );
     });
 
-    test('and cursors reach back as far as the retention, and no further', async () => {
-      const db = await start({ retention: 1000 });
-      const began = Date.now();
-      const clock = vi.spyOn(Date, 'now').mockReturnValue(began);
-      const after = await cursorOf(db.subscribe(NAMES));
-      await name(db, 1, 'a');
-      clock.mockReturnValue(began + 600);
-      await name(db, 2, 'b');
-      clock.mockReturnValue(began + 1500);
-      const tooOld = failure('OUT_OF_RANGE', /older than the retained history, which goes back to 1/);
-      await expect(db.query(NAMES, { asOf: 0 })).rejects.toMatchObject(tooOld);
-      await expect(db.subscribe(NAMES, { after }).next()).rejects.toMatchObject(tooOld);
-      expect((await db.query(NAMES, { asOf: 1 })).rows).toEqual([[1, 'a']]);
-      clock.mockReturnValue(began + 1e9);
-      expect((await db.query(NAMES, { asOf: 2 })).rows).toHaveLength(2);
-    });
-
     test('reaches back no further than retentionBytes', async () => {
       const db = await start({ retentionBytes: 4000 });
       for (let i = 0; i < 200; i++) await name(db, i, 'a');
@@ -313,4 +299,21 @@ test('a reader who resumes across a change of plan misses nothing', async () => 
   await live.close();
   const rowsIn = (updates) => updates.map(({ tx, added, removed }) => ({ tx, added, removed }));
   expect(rowsIn(await take(db.subscribe(query, { after: cursor }), 3))).toEqual(rowsIn(expected));
+});
+
+test('asOf and cursors reach back as far as the retention, and no further', async () => {
+  const db = await embedded({ retention: 1000 });
+  const began = Date.now();
+  const clock = vi.spyOn(Date, 'now').mockReturnValue(began);
+  const after = await cursorOf(db.subscribe(NAMES));
+  await name(db, 1, 'a');
+  clock.mockReturnValue(began + 600);
+  await name(db, 2, 'b');
+  clock.mockReturnValue(began + 1500);
+  const tooOld = failure('OUT_OF_RANGE', /older than the retained history, which goes back to 1/);
+  await expect(db.query(NAMES, { asOf: 0 })).rejects.toMatchObject(tooOld);
+  await expect(db.subscribe(NAMES, { after }).next()).rejects.toMatchObject(tooOld);
+  expect((await db.query(NAMES, { asOf: 1 })).rows).toEqual([[1, 'a']]);
+  clock.mockReturnValue(began + 1e9);
+  expect((await db.query(NAMES, { asOf: 2 })).rows).toHaveLength(2);
 });

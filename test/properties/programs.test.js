@@ -3,6 +3,7 @@ import { times } from '../support/random.js';
 import { aggregating } from './aggregates.js';
 import { checkRestarts } from './restarts.js';
 import { check, scenario, shrink } from './scenario.js';
+import { checkSharing } from './sharing.js';
 
 // FACTFLOW_SEEDS=5000 npm test searches further.
 const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 120);
@@ -49,6 +50,17 @@ describe('as views, they do so across checkpoints and restarts, when resumed, an
       rows += await checkOrShrink(seed, 6, kind, (generated) => checkRestarts(generated, seed));
     }
     expect(rows).toBeGreaterThan(GROUP);
+  });
+});
+
+describe('readers who share dataflows, and join, leave and stall, each see what they would alone', () => {
+  test.each(times(Math.ceil(SEEDS / GROUP / 2), (i) => i * GROUP))('from seed %i', async (first) => {
+    let sharing = 0;
+    for (let seed = first; seed < first + GROUP; seed++) {
+      const kind = seed % 4 === 0 ? aggregating : undefined;
+      sharing += await checkOrShrink(seed, 9, kind, (generated) => checkSharing(generated, seed));
+    }
+    expect(sharing).toBeGreaterThan(0);
   });
 });
 

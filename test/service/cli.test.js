@@ -49,6 +49,14 @@ test('SIGTERM ends subscriptions and exits with 0, and open() reads what the ser
   expect(await (await embedded({ dir, database: 'Acme.eu' })).stats()).toMatchObject({ facts: 1 });
 });
 
+test('SIGTERM does not wait for a client that reads nothing', async () => {
+  const { address, stop } = await serve('--dir', await folder());
+  const db = await client(address, 'default', { retry: 0 });
+  await Copy.of(db, '[:find ?v :where [_ :a ?v]]');
+  await Promise.all(times(300, (i) => db.transact([['add', i, ':a', String(i).repeat(5000)]])));
+  expect(await stop('SIGTERM')).toBe(0);
+});
+
 test('a folder or a port that is in use is refused with status 1', async () => {
   const dir = await folder();
   const { address } = await serve('--dir', dir);

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { Copy, sorted } from '../support/copy.js';
 import { client, folder, server } from '../support/databases.js';
+import { times } from '../support/random.js';
 
 const NAMES = '[:find ?e :where [?e :name]]';
 
@@ -60,6 +61,25 @@ test('a server that stays away fails calls after the retry period, and close doe
   await sleep(50);
   await patient.close();
   expect(await next).toEqual({ done: true, value: undefined });
+});
+
+test('calls in line behind one another share one retry period', async () => {
+  const { address, stop, start } = await restartable();
+  const db = await client(address, 'default', { retry: 200 });
+  await stop();
+  const calls = times(20, () => [db.transact([]), db.stats()])
+    .flat()
+    .map((call) => call.catch(({ code }) => code));
+  await calls[1];
+  await start();
+  expect(new Set(await Promise.all(calls))).toEqual(new Set(['UNAVAILABLE']));
+});
+
+test('only a drop that finds none of its rules could pass for one that was repeated', async () => {
+  const db = await client((await server()).address);
+  await db.registerRules('[(a ?e) [?e :a]]');
+  const reasonFor = (names) => db.dropRules(names).catch(({ reason }) => reason);
+  expect([await reasonFor(['a', 'typo']), await reasonFor(['typo'])]).toEqual([undefined, 'UNKNOWN_RULE']);
 });
 
 test('a server that has lost its data does not pass for the one before', async () => {

@@ -121,6 +121,22 @@ test('a file that is not a whole backup is refused, and leaves nothing behind', 
   expect(await rowsOf(await restored(file), '[:find ?n :where [_ :name ?n]]')).toEqual([['a']]);
 });
 
+test('of two restores to one place at once, one is whole and the other is refused', async () => {
+  const db = await embedded();
+  await db.transact([['add', 1, ':name', 'a']]);
+  const [file, dir] = [await backupOf(db), await folder()];
+  const outcomes = await Promise.all(
+    [0, 1].map(() =>
+      restore(file, { dir }).then(
+        ({ facts }) => facts,
+        ({ code }) => code,
+      ),
+    ),
+  );
+  expect(outcomes.sort()).toEqual([1, 'ALREADY_EXISTS']);
+  expect(await (await embedded({ dir })).stats()).toMatchObject({ facts: 1 });
+});
+
 test('a backup without a server says so, and writes no file', async () => {
   const { address, stop } = await serve('--dir', await folder());
   const file = join(await folder(), 'none.backup');

@@ -138,6 +138,13 @@ describe('in what factflow stores', () => {
     await expect(disk.open()).rejects.toMatchObject(loss(message));
   });
 
+  test('an end mark that cannot be read is reported', async () => {
+    const disk = original.afterKill();
+    disk.synced.end = undefined;
+    await expectWhole(await disk.open());
+    expect(disk.warnings).toEqual([expect.stringMatching(/END file is missing or unreadable/)]);
+  });
+
   test("another database's checkpoints are not loaded", async () => {
     const other = new FakeDisk();
     await fill(await other.open());

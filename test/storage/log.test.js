@@ -119,6 +119,18 @@ describe('a write that fails', () => {
     }
   });
 
+  test('does not refuse a transaction that has committed already', async () => {
+    const disk = new FakeDisk();
+    const db = await disk.open();
+    const once = () => db.transact([['add', 1, ':a', 1]], { id: 'x' });
+    await once();
+    disk.beforeSync = (_, part) => part !== 'end' && full();
+    expect(await Promise.all([db.transact([]).catch(({ reason }) => reason), once()])).toEqual([
+      'WRITE_FAILED',
+      { tx: 1 },
+    ]);
+  });
+
   test('says that its outcome is open if nothing at all can be written', async () => {
     const disk = new FakeDisk();
     const db = await disk.open();

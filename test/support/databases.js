@@ -2,7 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect, open } from 'factflow';
-import { onTestFinished } from 'vitest';
+import { afterAll, onTestFinished } from 'vitest';
 import { startServer } from '../../dist/src/server/index.js';
 import { sorted } from './copy.js';
 
@@ -32,9 +32,24 @@ export async function client(address, database, options) {
   return db;
 }
 
+let shared;
+let databases = 0;
+
+/** A new database on a server with a folder. Starting one takes a while, so tests without options share one. */
 export async function remote(options) {
-  return client((await server({ dir: await folder(), ...options })).address);
+  if (options) return client((await server({ dir: await folder(), ...options })).address);
+  shared ??= mkdtemp(join(tmpdir(), 'factflow-test-')).then(async (dir) => ({
+    dir,
+    running: await startServer({ listen: '127.0.0.1:0', dir, threads: 1 }),
+  }));
+  return client((await shared).running.address, `test-${databases++}`);
 }
+
+afterAll(async () => {
+  const { dir, running } = (await shared) ?? {};
+  await running?.stop();
+  if (dir) await rm(dir, { recursive: true });
+});
 
 /** An in-memory database that holds some [entity, attribute, value] facts and rules. */
 export async function holding(facts, rules, options) {

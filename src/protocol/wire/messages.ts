@@ -1,6 +1,6 @@
 // The messages of `proto/factflow/v1/factflow.proto`, as the loader gives them: 64-bit integers are decimal
 // strings, a missing message is null, and the unset fields of a oneof are absent.
-import type { Stats, ViewDescription } from '../api.js';
+import type { DatabaseDescription, Stats, ViewDescription } from '../api.js';
 
 export interface ValueMessage {
   integerValue?: string;
@@ -71,6 +71,10 @@ export interface Refusal {
   code: number;
   message: string;
   reason: string;
+  /** These are not in the message, but in the trailers of a status. */
+  line?: number;
+  column?: number;
+  cursor?: string;
 }
 
 export interface CommitResponse {
@@ -145,6 +149,8 @@ export interface Methods {
   QueryView: [QueryFields & { name: string }, { result: QueryResponse }];
   SubscribeView: [SubscribeFields & { name: string }, { update: SubscribeResponse }];
   Backup: [object, { data: Uint8Array }];
+  ListDatabases: [object, { databases: DatabaseDescription[] }];
+  DropDatabase: [object, object];
   Stats: [object, Record<keyof Stats, string>];
 }
 

@@ -6,12 +6,6 @@ import { Packer, Unpacker } from './packed.js';
 import { encodeValue } from './plain.js';
 import { CHUNK_BYTES } from './service.js';
 
-/** A message, with roughly the bytes that it holds. */
-export interface Sized<T> {
-  readonly message: T;
-  readonly bytes: number;
-}
-
 interface Encoded {
   readonly plain: RowMessage[];
   readonly packed: PackedRows | null;
@@ -21,39 +15,45 @@ interface Encoded {
 export function* encodeResult(
   { tx, columns, rows, warnings }: QueryResult,
   pack: boolean,
-): Iterable<Sized<QueryResponse>> {
-  for (const { runs, bytes, more } of chunksOfLists([rows])) {
+): Iterable<QueryResponse> {
+  for (const { runs, more } of chunksOfLists([rows])) {
     const { plain, packed } = encodeRows(runs[0], pack);
+    yield { tx: String(tx), columns, rows: plain, packedRows: packed, warnings: more ? [] : warnings, more };
+  }
+}
+
+/** The rows of each chunk of an update, which are the same for all its readers. */
+export function* encodeChange(
+  update: Update,
+  pack: boolean,
+): Iterable<{ rows: Partial<SubscribeResponse>; more: boolean }> {
+  for (const { runs, more } of chunksOfLists([update.removed, update.added])) {
+    const [removed, added] = runs.map((run) => encodeRows(run, pack));
     yield {
-      bytes,
-      message: {
-        tx: String(tx),
-        columns,
-        rows: plain,
-        packedRows: packed,
-        warnings: more ? [] : warnings,
-        more,
+      rows: {
+        added: added.plain,
+        removed: removed.plain,
+        packedAdded: added.packed,
+        packedRemoved: removed.packed,
       },
+      more,
     };
   }
 }
 
-export function* encodeUpdate(update: Update, pack: boolean): Iterable<Sized<SubscribeResponse>> {
-  const { tx, cursor, snapshot, warnings } = update;
-  const factors = (update.factors ?? []).map((columns) => ({ columns }));
-  for (const { runs, bytes, more } of chunksOfLists([update.removed, update.added])) {
-    const [removed, added] = runs.map((run) => encodeRows(run, pack));
-    const rows = {
-      added: added.plain,
-      removed: removed.plain,
-      packedAdded: added.packed,
-      packedRemoved: removed.packed,
-    };
-    yield {
-      bytes,
-      message: { tx: String(tx), cursor, snapshot, factors, ...rows, warnings: more ? [] : warnings, more },
-    };
-  }
+/** The other fields of a chunk. */
+export function headerOf(
+  { tx, cursor, snapshot, warnings, factors = [] }: Update,
+  more: boolean,
+): Partial<SubscribeResponse> {
+  return {
+    tx: String(tx),
+    cursor,
+    snapshot,
+    factors: factors.map((columns) => ({ columns })),
+    warnings: more ? [] : warnings,
+    more,
+  };
 }
 
 /** Appends packed rows to a list. */
@@ -70,7 +70,7 @@ export function decodeRows(packed: PackedRows | null, rows: Row[]): void {
 }
 
 /** At least one chunk, each with a run of every list. Short lists share one. */
-function* chunksOfLists(lists: readonly Row[][]): Iterable<{ runs: Row[][]; bytes: number; more: boolean }> {
+function* chunksOfLists(lists: readonly Row[][]): Iterable<{ runs: Row[][]; more: boolean }> {
   let chunk = { runs: lists.map((): Row[] => []), bytes: 0 };
   for (const [i, list] of lists.entries()) {
     for (const { run, bytes } of chunksOf(list, weigh)) {

@@ -12,6 +12,13 @@ export const CHUNK_BYTES = 2 ** 18;
 /** The most that a server accepts in one message, which it decodes in one go. */
 export const MAX_MESSAGE_BYTES = 2 ** 26;
 
+export const KEEPALIVE_MS = 20_000;
+
+/** The options with which either end pings the other while calls are open, and drops it if it does not answer. */
+export function keepalive(milliseconds: number): Record<string, number> {
+  return { 'grpc.keepalive_time_ms': milliseconds, 'grpc.keepalive_timeout_ms': milliseconds };
+}
+
 export type Service = {
   readonly [Name in keyof Methods]: MethodDefinition<RequestOf<Name>, ResponseOf<Name>>;
 };

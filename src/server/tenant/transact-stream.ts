@@ -1,14 +1,12 @@
-import type { ServerDuplexStream } from '@grpc/grpc-js';
-import { EmbeddedDatabase } from '../database/index.js';
-import { BatchBuilder, type Identity, invalid, toFactflowError, toIdentity } from '../protocol/index.js';
+import { EmbeddedDatabase } from '../../database/index.js';
+import { BatchBuilder, type Identity, invalid, toFactflowError, toIdentity } from '../../protocol/index.js';
 import {
   decodeOperations,
   toRefusal,
   type TransactStreamRequest,
   type TransactStreamResponse,
-} from '../protocol/wire/index.js';
-import type { Databases } from './databases.js';
-import type { Outflow } from './outflow.js';
+} from '../../protocol/wire/index.js';
+import type { Call } from './call.js';
 
 /** The stream stops reading while transactions of this many bytes wait for their answers to be sent. */
 const WINDOW_BYTES = 2 ** 24;
@@ -32,11 +30,9 @@ class Arriving {
 }
 
 export async function transactStream(
-  call: ServerDuplexStream<TransactStreamRequest, TransactStreamResponse>,
-  outflow: Outflow<TransactStreamResponse>,
-  databases: Databases,
+  call: Call<'TransactStream'>,
+  database: EmbeddedDatabase,
 ): Promise<void> {
-  const database = await databases.of(call);
   const commit = async ({ builder, identity, fault }: Arriving): Promise<TransactStreamResponse> => {
     try {
       if (fault) throw fault;
@@ -45,27 +41,26 @@ export async function transactStream(
       return { refusal: toRefusal(error) };
     }
   };
+  const window = Math.min(WINDOW_BYTES, EmbeddedDatabase.limitsOf(database).queuedBytes / 2);
   let arriving: Arriving | undefined;
   let answered = Promise.resolve();
   let waitingBytes = 0;
   try {
-    for await (const chunk of call.iterator({
-      destroyOnReturn: false,
-    }) as AsyncIterable<TransactStreamRequest>) {
-      databases.checkOpen();
+    for await (const chunk of call.requests()) {
       (arriving ??= new Arriving()).add(chunk);
       if (chunk.more) continue;
       const bytes = arriving.builder.bytes + TRANSACTION_BYTES;
       const answer = commit(arriving);
       arriving = undefined;
       answered = answered.then(async () => {
-        await outflow.send([{ message: await answer, bytes: 0 }]);
+        await call.respond(await answer);
         waitingBytes -= bytes;
       });
-      if ((waitingBytes += bytes) > WINDOW_BYTES) await answered;
+      if ((waitingBytes += bytes) > window) await answered;
     }
   } finally {
     await answered;
   }
-  if (arriving) throw invalid('the stream ended inside a transaction, which was not committed');
+  if (arriving && !call.isCutShort)
+    throw invalid('the stream ended inside a transaction, which was not committed');
 }

@@ -1,0 +1,80 @@
+import { invalid, toAmount, toDatabaseName, toOptions, toText } from '../../src/protocol/index.js';
+import { DEFAULT_ADDRESS } from '../../src/protocol/wire/index.js';
+
+/** Certificates and keys are the contents of PEM files. */
+export interface TlsOptions {
+  /** The authority that signed the server's certificate. The default is those that Node trusts. */
+  readonly ca?: string | Uint8Array;
+  /** The client's own certificate and its key, for a server that asks for one. */
+  readonly cert?: string | Uint8Array;
+  readonly key?: string | Uint8Array;
+  /** The name that the server's certificate has, if that is not the host of the address. */
+  readonly serverName?: string;
+}
+
+export interface ConnectOptions {
+  /** `HOST:PORT`. The default is `127.0.0.1:7411`. */
+  readonly address?: string;
+  /** The default is `default`. A database exists from its first use. */
+  readonly database?: string;
+  /** A function is asked at each call, so subscriptions and transactions go on when one token expires. */
+  readonly token?: string | (() => string);
+  readonly tls?: boolean | TlsOptions;
+  /**
+   * For how many milliseconds calls and subscriptions wait for a server that has gone away, before they fail with
+   * `UNAVAILABLE`. The default is 30,000. With 0 they fail at once.
+   */
+  readonly retry?: number;
+}
+
+/** The same, checked. */
+export interface Destination {
+  readonly address: string;
+  readonly database: string;
+  readonly token?: string | (() => unknown);
+  readonly tls?: {
+    readonly ca?: Buffer;
+    readonly cert?: Buffer;
+    readonly key?: Buffer;
+    readonly serverName?: string;
+  };
+  readonly retry: number;
+}
+
+export function toDestination(options: unknown): Destination {
+  const known = ['address', 'database', 'token', 'tls', 'retry'];
+  const {
+    address = DEFAULT_ADDRESS,
+    database,
+    token,
+    tls = false,
+    retry = 30_000,
+  } = toOptions(options, known);
+  return {
+    address: toText(address, 'address', 1024),
+    database: toDatabaseName(database),
+    token:
+      token === undefined || typeof token === 'function' ? (token as Destination['token']) : toToken(token),
+    tls: tls === false ? undefined : toTls(tls === true ? {} : tls),
+    retry: toAmount(retry, 'retry', 0),
+  };
+}
+
+/** An error never shows a token. */
+export function toToken(input: unknown): string {
+  if (typeof input === 'string' && /^[!-~]+$/.test(input.trim())) return input.trim();
+  throw invalid('a token must be a string of printable ASCII without spaces');
+}
+
+function toTls(input: unknown): Destination['tls'] {
+  const { serverName, ...files } = toOptions(input, ['ca', 'cert', 'key', 'serverName']);
+  const pem = (name: string): Buffer | undefined => {
+    const given = files[name];
+    if (given === undefined) return undefined;
+    const content = typeof given === 'string' || given instanceof Uint8Array ? Buffer.from(given) : undefined;
+    if (content?.includes('-----BEGIN')) return content;
+    throw invalid(`tls.${name} must be the contents of a PEM file`);
+  };
+  const name = serverName === undefined ? undefined : toText(serverName, 'serverName', 1024);
+  return { ca: pem('ca'), cert: pem('cert'), key: pem('key'), serverName: name };
+}

@@ -1,0 +1,60 @@
+// The options of every command that talks to a server.
+import { type Command, Option } from 'commander';
+import { connect, type RemoteDatabase } from '../../clients/typescript/index.js';
+import { DEFAULT_ADDRESS } from '../protocol/wire/index.js';
+import { readText } from '../server/index.js';
+import { parseAddress } from './arguments.js';
+
+export interface ClientFlags {
+  readonly address: string;
+  readonly database: string;
+  readonly token?: string;
+  readonly tls?: boolean;
+  readonly tlsCa?: string;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+}
+
+export function databaseOption(description: string): Option {
+  return new Option('--database <name>', description).env('FACTFLOW_DATABASE').default('default');
+}
+
+export function withClientOptions(command: Command, database = databaseOption('the database')): Command {
+  return command
+    .addOption(
+      new Option('--address <host:port>', 'the server')
+        .env('FACTFLOW_ADDRESS')
+        .default(DEFAULT_ADDRESS)
+        .argParser(parseAddress),
+    )
+    .addOption(database)
+    .addOption(new Option('--token <token>', 'for a server that checks tokens').env('FACTFLOW_TOKEN'))
+    .addOption(new Option('--tls', 'use TLS, which each of the next three implies').env('FACTFLOW_TLS'))
+    .addOption(
+      new Option('--tls-ca <file>', "the authority that signed the server's certificate").env(
+        'FACTFLOW_TLS_CA',
+      ),
+    )
+    .addOption(new Option('--tls-cert <file>', 'a certificate to show the server').env('FACTFLOW_TLS_CERT'))
+    .addOption(new Option('--tls-key <file>', "that certificate's key").env('FACTFLOW_TLS_KEY'));
+}
+
+/** A command does not wait for a server that has gone away. */
+export async function withDatabase(
+  flags: ClientFlags,
+  action: (database: RemoteDatabase) => Promise<void>,
+): Promise<void> {
+  const { address, database: name, token, tls, tlsCa, tlsCert, tlsKey } = flags;
+  const [ca, cert, key] = await Promise.all(
+    [tlsCa, tlsCert, tlsKey].map(async (path) => path && readText(path)),
+  );
+  const secure = tls ?? (ca ?? cert ?? key) !== undefined;
+  const database = await connect({
+    address,
+    database: name,
+    token,
+    tls: secure && { ca, cert, key },
+    retry: 0,
+  });
+  await action(database).finally(() => database.close());
+}

@@ -1,0 +1,88 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { messageOf, toDatabaseName } from '../protocol/index.js';
+import { EVERY_DATABASE, fromClaim, SCOPES, signToken } from '../server/index.js';
+import { parseDuration } from './arguments.js';
+import { type ClientFlags, databaseOption, withClientOptions, withDatabase } from './client.js';
+
+type Views = readonly (readonly [string, unknown[]])[];
+
+interface TokenFlags {
+  readonly authSecretFile: string;
+  readonly database: string;
+  readonly scope: string[];
+  readonly expires?: number;
+  readonly view?: Views;
+}
+
+const HOUR_MS = 3_600_000;
+
+export function addTenants(program: Command): void {
+  program
+    .command('token')
+    .description('print a token that a server with the same secret accepts')
+    .requiredOption('--auth-secret-file <file>', 'the shared secret')
+    .requiredOption('--database <name>', `the database that it opens, or ${EVERY_DATABASE} for all`)
+    .requiredOption('--scope <list>', `some of ${SCOPES.join(', ')}, with commas between`, parseScopes)
+    .option('--expires <duration>', 'how long it lasts, as in 15m or 30d (default: 1h)', parseDuration)
+    .option(
+      '--view <name=args>',
+      'allow only this view, with this JSON array of arguments; may be repeated',
+      parseView,
+    )
+    .addHelpText(
+      'after',
+      `\nExample:\n  factflow token --auth-secret-file secret --database acme --scope read --view 'inbox=["ana"]'`,
+    )
+    .action(async ({ authSecretFile, database, scope, expires = HOUR_MS, view }: TokenFlags) => {
+      if (database !== EVERY_DATABASE) toDatabaseName(database);
+      console.log(
+        await signToken(authSecretFile, {
+          database,
+          scopes: scope,
+          expires: Date.now() + expires,
+          confinement: view,
+        }),
+      );
+    });
+
+  const databases = program.command('databases').description("list or drop a server's databases");
+  withClientOptions(
+    databases.command('list', { isDefault: true }),
+    databaseOption('the one that the token is for'),
+  )
+    .description('name the databases, and say which are in memory')
+    .action((flags: ClientFlags) =>
+      withDatabase(flags, async (database) => {
+        for (const { name, loaded } of await database.listDatabases())
+          console.log(`${name}\t${loaded ? 'loaded' : 'idle'}`);
+      }),
+    );
+  withClientOptions(databases.command('drop'), databaseOption('').hideHelp())
+    .description('delete a database for good')
+    .argument('<name>', 'the database')
+    .addHelpText('after', '\nExample:\n  factflow databases drop acme')
+    .action((name: string, flags: ClientFlags) =>
+      withDatabase({ ...flags, database: name }, async (database) => {
+        await database.dropDatabase();
+        console.log(`dropped ${name}`);
+      }),
+    );
+}
+
+function parseScopes(text: string): string[] {
+  const scopes = text.split(/\s*,\s*/);
+  if (scopes.every((scope) => (SCOPES as readonly string[]).includes(scope))) return scopes;
+  throw new InvalidArgumentError(`Write some of ${SCOPES.join(', ')}, as in read,write.`);
+}
+
+function parseView(text: string, earlier: Views = []): Views {
+  const [, name, json = '[]'] = /^(.*?)(?:=(\[.*))?$/s.exec(text)!;
+  try {
+    if (name.includes('=')) throw new Error('the arguments are not an array');
+    const args = JSON.parse(json) as unknown[];
+    fromClaim(args);
+    return [...earlier, [name, args]];
+  } catch (error) {
+    throw new InvalidArgumentError(`Write NAME or NAME=ARGS, as in inbox=["ana"]: ${messageOf(error)}.`);
+  }
+}

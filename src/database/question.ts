@@ -1,0 +1,48 @@
+import { checkQuery, parseQuery, type Query, type RuleSet, shapeOf, valueIn } from '../language/index.js';
+import { type Datum, type QueryResult, type Row, toEdn } from '../protocol/index.js';
+
+/** A query as a caller gave it. */
+export interface Question {
+  readonly text: string;
+  readonly args: readonly Datum[];
+  readonly factorised?: boolean;
+  /** The view whose text it is, if it was asked by that name. */
+  readonly view?: string;
+}
+
+/** What decides a question's result, whatever its wording. */
+export interface Meaning {
+  readonly shape: string;
+  /** What it has in each hole of its shape, and the same as text. */
+  readonly values: readonly Datum[];
+  readonly texts: readonly string[];
+  /** All of that as one string. */
+  readonly key: string;
+}
+
+export function queryOf({ text, args }: Question, rules: RuleSet): Query {
+  return checkQuery(parseQuery(text), args, rules);
+}
+
+/** Requires that the question's arguments fit it. */
+export function meaningOf({ text, args, factorised }: Question): Meaning {
+  const syntax = parseQuery(text);
+  const { key: shape, holes } = shapeOf(syntax);
+  const values = holes.map((hole) => valueIn(hole, syntax, args));
+  const texts = values.map(toEdn);
+  return { shape, values, texts, key: `${shape}${factorised ? 'factors' : ''} ${texts.join(' ')}` };
+}
+
+export function callsAny({ program }: Query, rules: ReadonlySet<string>): boolean {
+  return rules.size > 0 && [...program.predicates()].some(({ name }) => rules.has(name));
+}
+
+/** A result as it stands. */
+export interface Readable {
+  all(): Row[];
+  warnings(): string[];
+}
+
+export function resultOf({ text }: Question, readable: Readable, tx: number): QueryResult {
+  return { tx, columns: [...parseQuery(text).columns], rows: readable.all(), warnings: readable.warnings() };
+}

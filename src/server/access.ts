@@ -1,0 +1,55 @@
+import type { Metadata } from '@grpc/grpc-js';
+import { FactflowError, toDatabaseName } from '../protocol/index.js';
+import { DATABASE_KEY, type Methods } from '../protocol/wire/index.js';
+import { EVERY_DATABASE, type Grant, type Scope, type Tokens } from './tokens.js';
+
+const NEEDS: Record<keyof Methods, Scope> = {
+  Query: 'read',
+  Subscribe: 'read',
+  QueryView: 'read',
+  SubscribeView: 'read',
+  ListViews: 'read',
+  Stats: 'read',
+  Transact: 'write',
+  TransactStream: 'write',
+  DefineAttributes: 'write',
+  RegisterRules: 'write',
+  DropRules: 'write',
+  CreateView: 'write',
+  DropView: 'write',
+  Backup: 'admin',
+  ListDatabases: 'admin',
+  DropDatabase: 'admin',
+};
+
+/** What a server without authentication grants everyone. */
+const EVERYTHING: Grant = { database: EVERY_DATABASE, scopes: ['admin'], expires: Infinity };
+
+export interface Access {
+  readonly database: string;
+  readonly grant: Grant;
+}
+
+/** Decides before the database is looked for, so that a refusal says nothing about it and creates nothing. */
+export async function authorise(
+  method: keyof Methods,
+  metadata: Metadata,
+  tokens: Tokens | undefined,
+): Promise<Access> {
+  const grant = tokens ? await tokens.grantOf(metadata.get('authorization')[0]) : EVERYTHING;
+  const database = toDatabaseName(metadata.get(DATABASE_KEY)[0]);
+  if (!reaches(grant, database)) throw denied(`the token is not for the database ${database}`);
+  if (!grant.scopes.includes(NEEDS[method]) && !grant.scopes.includes('admin'))
+    throw denied(`${method} needs a token with the scope ${NEEDS[method]}`);
+  if (grant.confinement && method !== 'QueryView' && method !== 'SubscribeView')
+    throw denied('the token allows only reading the views that it names');
+  return { database, grant };
+}
+
+export function reaches(grant: Grant, database: string): boolean {
+  return grant.database === database || grant.database === EVERY_DATABASE;
+}
+
+function denied(message: string): FactflowError {
+  return new FactflowError('PERMISSION_DENIED', message);
+}

@@ -1,0 +1,122 @@
+import { FactflowError, invalid, messageOf } from '../../protocol/index.js';
+import { loadService, type RequestOf, type ResponseOf } from '../../protocol/wire/index.js';
+import {
+  type Cancellations,
+  compact,
+  type Confinement,
+  CREDIT,
+  type FromTenant,
+  type Outgoing,
+  type TenantMethod,
+  type ToTenant,
+  weightOf,
+  WINDOW,
+} from '../channel.js';
+
+export interface Link {
+  readonly outgoing: Outgoing<FromTenant>;
+  readonly cancellations: Cancellations;
+}
+
+export function encode<Method extends TenantMethod>(
+  method: Method,
+  response: Partial<ResponseOf<Method>>,
+): Uint8Array {
+  return compact(loadService()[method].responseSerialize(response));
+}
+
+/** A tenant's end of one call. */
+export class Call<Method extends TenantMethod = TenantMethod> {
+  readonly confinement: Confinement | undefined;
+  /** Set by a handler that has to know. */
+  onCancel: (() => void) | undefined;
+  cancelled = false;
+  /** Whether its requests ended before the client's did. */
+  isCutShort = false;
+  readonly #id: number;
+  readonly #method: Method;
+  readonly #link: Link;
+  /** Those that have not been taken. */
+  #requests: Uint8Array[];
+  #hasAll: boolean;
+  #unsent = 0;
+  #wakeReader: (() => void) | undefined;
+  #wakeSender: (() => void) | undefined;
+
+  constructor({ call, method, request, confinement }: ToTenant & { kind: 'start' }, link: Link) {
+    this.confinement = confinement;
+    this.#id = call;
+    this.#method = method as Method;
+    this.#link = link;
+    this.#requests = request ? [request] : [];
+    this.#hasAll = request !== undefined;
+  }
+
+  /** Throws once the client has gone or its deadline has passed, also in the middle of an evaluation. */
+  readonly interrupt = (): void => {
+    if (this.#link.cancellations.has(this.#id))
+      throw new FactflowError('CANCELLED', 'the call was cancelled');
+  };
+
+  receive(message: ToTenant): void {
+    if (message.kind === 'request' && !this.#hasAll) this.#requests.push(message.bytes);
+    if (message.kind === 'credit') this.#unsent -= message.weight;
+    if (message.kind === 'last request') this.#hasAll = true;
+    if (message.kind === 'cancel') this.cancel();
+    this.#wakeReader?.();
+    if (this.#unsent < WINDOW) this.#wakeSender?.();
+  }
+
+  /** No further request is taken. */
+  stopReading(): void {
+    this.#requests = [];
+    this.#hasAll = this.isCutShort = true;
+    this.#wakeReader?.();
+  }
+
+  cancel(): void {
+    this.cancelled = true;
+    this.stopReading();
+    this.#wakeSender?.();
+    this.onCancel?.();
+  }
+
+  /** The only one. */
+  request(): RequestOf<Method> {
+    return this.#decode(this.#requests.pop()!);
+  }
+
+  async *requests(): AsyncIterable<RequestOf<Method>> {
+    for (let taken = 0; this.#requests.length > 0 || !this.#hasAll;) {
+      const bytes = this.#requests.shift();
+      if (!bytes) {
+        await new Promise<void>((resolve) => (this.#wakeReader = resolve));
+        continue;
+      }
+      yield this.#decode(bytes);
+      if ((taken += weightOf(bytes)) < CREDIT) continue;
+      this.#link.outgoing.send({ kind: 'credit', call: this.#id, weight: taken });
+      taken = 0;
+    }
+  }
+
+  /** Resolves when there is room for more, or the call is cancelled. One call at a time. */
+  async send(...parts: Uint8Array[]): Promise<void> {
+    if (this.cancelled) return;
+    this.#link.outgoing.send({ kind: 'response', call: this.#id, parts });
+    if ((this.#unsent += weightOf(...parts)) >= WINDOW)
+      await new Promise<void>((resolve) => (this.#wakeSender = resolve));
+  }
+
+  respond(response: ResponseOf<Method>): Promise<void> {
+    return this.send(encode(this.#method, response));
+  }
+
+  #decode({ buffer, byteOffset, length }: Uint8Array): RequestOf<Method> {
+    try {
+      return loadService()[this.#method].requestDeserialize(Buffer.from(buffer, byteOffset, length));
+    } catch (error) {
+      throw invalid(`deserializing the request failed: ${messageOf(error)}`);
+    }
+  }
+}

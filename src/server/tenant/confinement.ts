@@ -1,0 +1,65 @@
+// What a token that is confined to views may ask, and may learn.
+import {
+  type Datum,
+  describe,
+  FactflowError,
+  isPlainObject,
+  keyword,
+  toEdn,
+  toQueryRequest,
+  uuid,
+} from '../../protocol/index.js';
+import type { Confinement } from '../channel.js';
+
+const TAGGED: Readonly<Record<string, (text: string) => unknown>> = {
+  keyword,
+  uuid,
+  instant: (text) => new Date(text),
+  integer: (text) => BigInt(text),
+  bytes: (text) => new Uint8Array(Buffer.from(text, 'base64')),
+};
+
+/** Arguments as JSON gives them, in which a value of another type is an object such as `{ "keyword": ":a" }`. */
+export function fromClaim(args: readonly unknown[]): Datum[] {
+  const convert = (item: unknown): unknown => {
+    if (Array.isArray(item)) return item.map(convert);
+    const [[tag, text] = [], ...more] = isPlainObject(item) ? Object.entries(item) : [];
+    return more.length === 0 && typeof text === 'string' && Object.hasOwn(TAGGED, tag!)
+      ? TAGGED[tag!](text)
+      : item;
+  };
+  return toQueryRequest({ text: '' }, { args: args.map(convert) }).args;
+}
+
+/** The arguments to read a view with. A confined caller leaves them out, or repeats those of its token. */
+export function argumentsFor(
+  view: string,
+  given: readonly unknown[],
+  confinement: Confinement | undefined,
+): readonly unknown[] {
+  if (!confinement) return given;
+  const claim = confinement.find(([name]) => name === view);
+  if (!claim)
+    throw new FactflowError('PERMISSION_DENIED', `the token does not allow the view ${describe(view)}`);
+  const fixed = fromClaim(claim[1]);
+  if (given.length === 0 || toEdn(toQueryRequest({ view }, { args: given }).args) === toEdn(fixed))
+    return fixed;
+  throw new FactflowError(
+    'PERMISSION_DENIED',
+    `the token fixes the arguments of the view ${describe(view)}: leave them out`,
+  );
+}
+
+/** An error's message may quote the view's text, or name other views. One that is only about the reader is kept. */
+export function discreetly(error: unknown, view: string): unknown {
+  if (
+    !(error instanceof FactflowError) ||
+    error.reason ||
+    ['PERMISSION_DENIED', 'OUT_OF_RANGE'].includes(error.code)
+  )
+    return error;
+  return new FactflowError(
+    error.code,
+    `the view ${describe(view)} cannot be read; a token that is not confined is told why`,
+  );
+}

@@ -1,0 +1,69 @@
+// A thread that runs one database, or several if the server has more than it has threads.
+import { parentPort, workerData } from 'node:worker_threads';
+import { type EmbeddedDatabase, openEmbedded } from '../../database/index.js';
+import { FactflowError } from '../../protocol/index.js';
+import { toRefusal } from '../../protocol/wire/index.js';
+import { Cancellations, type FromTenant, Outgoing, type ToTenant } from '../channel.js';
+import { Call } from './call.js';
+import { HANDLERS } from './handlers.js';
+
+interface Hosted {
+  readonly database: EmbeddedDatabase;
+  /** Each with the promise of its end. */
+  readonly calls: Map<Call, Promise<void>>;
+}
+
+/** How long the calls of a database that has closed may take to hand their last responses over. */
+const GRACE_MS = 500;
+const ENDLESS = ['TransactStream', 'Subscribe', 'SubscribeView'];
+
+const outgoing = new Outgoing<FromTenant>((messages) => parentPort!.postMessage(messages));
+const link = { outgoing, cancellations: new Cancellations(workerData as Float64Array) };
+const hosted = new Map<string, Hosted>();
+const calls = new Map<number, Call>();
+
+parentPort!.on('message', (messages: ToTenant[]) => {
+  for (const message of messages) {
+    if (message.kind === 'open') void finish(message.call, open(message));
+    else if (message.kind === 'close') void finish(message.call, close(message.database));
+    else if (message.kind === 'start') start(message);
+    else calls.get(message.call)?.receive(message);
+  }
+});
+
+function finish(call: number, done: Promise<void>): Promise<void> {
+  return done.then(
+    () => outgoing.send({ kind: 'finish', call }),
+    (error: unknown) => outgoing.send({ kind: 'finish', call, refusal: toRefusal(error) }),
+  );
+}
+
+async function open({ database, options }: ToTenant & { kind: 'open' }): Promise<void> {
+  hosted.set(database, { database: await openEmbedded(options), calls: new Map() });
+}
+
+async function close(name: string): Promise<void> {
+  const host = hosted.get(name)!;
+  hosted.delete(name);
+  for (const call of host.calls.keys()) call.stopReading();
+  await host.database.close();
+  const timer = setTimeout(() => [...host.calls.keys()].forEach((call) => call.cancel()), GRACE_MS);
+  await Promise.all(host.calls.values()).finally(() => clearTimeout(timer));
+}
+
+function start(message: ToTenant & { kind: 'start' }): void {
+  const host = hosted.get(message.database);
+  const call = new Call(message, link);
+  const handle = async (): Promise<void> => {
+    if (host) await HANDLERS[message.method](call as never, host.database);
+    // A stream that ends with its database must not pass for one that is complete.
+    if (!host || call.cancelled || (call.isCutShort && ENDLESS.includes(message.method)))
+      throw new FactflowError('UNAVAILABLE', 'the server is stopping');
+  };
+  calls.set(message.call, call);
+  const finished = finish(message.call, handle()).finally(() => {
+    calls.delete(message.call);
+    host?.calls.delete(call);
+  });
+  host?.calls.set(call, finished);
+}

@@ -1,0 +1,133 @@
+import protobuf from 'protobufjs/minimal.js';
+import { EmbeddedDatabase } from '../../database/index.js';
+import type { GivenSource, Row, Update } from '../../protocol/index.js';
+import {
+  decodeValue,
+  encodeChange,
+  encodeResult,
+  headerOf,
+  type QueryFields,
+  type SubscribeFields,
+} from '../../protocol/wire/index.js';
+import { compact } from '../channel.js';
+import { type Call, encode } from './call.js';
+import { argumentsFor, discreetly } from './confinement.js';
+
+const BOOKMARK_INTERVAL_MS = 2000;
+/** The key of field 1, with a length. */
+const FIRST_FIELD = 0x0a;
+
+export function query(call: Call<'Query'>, database: EmbeddedDatabase): Promise<void> {
+  const request = call.request();
+  return answer(call, database, { text: request.text }, request);
+}
+
+export function queryView(call: Call<'QueryView'>, database: EmbeddedDatabase): Promise<void> {
+  const request = call.request();
+  return confined(call, request.name, answer(call, database, { view: request.name }, request));
+}
+
+export function subscribe(call: Call<'Subscribe'>, database: EmbeddedDatabase): Promise<void> {
+  const request = call.request();
+  return follow(call, database, { text: request.text }, request);
+}
+
+export function subscribeView(call: Call<'SubscribeView'>, database: EmbeddedDatabase): Promise<void> {
+  const request = call.request();
+  return confined(call, request.name, follow(call, database, { view: request.name }, request));
+}
+
+/** A view's response is a query's, as the first field of a message of its own. */
+function send(call: Call, source: GivenSource, ...parts: Uint8Array[]): Promise<void> {
+  if (!('view' in source)) return call.send(...parts);
+  const length = parts.reduce((bytes, part) => bytes + part.length, 0);
+  return call.send(compact(protobuf.Writer.create().uint32(FIRST_FIELD).uint32(length).finish()), ...parts);
+}
+
+function confined({ confinement }: Call, view: string, handling: Promise<void>): Promise<void> {
+  return handling.catch((error: unknown) => {
+    throw confinement ? discreetly(error, view) : error;
+  });
+}
+
+function argumentsOf(
+  { confinement }: Call,
+  source: GivenSource,
+  { args }: QueryFields | SubscribeFields,
+): readonly unknown[] {
+  const given = args.map(decodeValue);
+  return 'view' in source ? argumentsFor(source.view as string, given, confinement) : given;
+}
+
+/** Warnings name attributes, and may be about other readers' rows, so a confined caller gets none. */
+async function answer(
+  call: Call,
+  database: EmbeddedDatabase,
+  source: GivenSource,
+  request: QueryFields,
+): Promise<void> {
+  const options = {
+    args: argumentsOf(call, source, request),
+    asOf: request.asOf === undefined ? undefined : Number(request.asOf),
+  };
+  const result = await EmbeddedDatabase.ask(database, source, options, call);
+  for (const message of encodeResult(
+    call.confinement ? { ...result, warnings: [] } : result,
+    request.packed,
+  )) {
+    if (call.cancelled) return;
+    await send(call, source, encode('Query', message));
+  }
+}
+
+/** While the reader is slow this loop waits, and the subscription merges what comes meanwhile. */
+async function follow(
+  call: Call,
+  database: EmbeddedDatabase,
+  source: GivenSource,
+  request: SubscribeFields,
+): Promise<void> {
+  const { packed, progress, factorised, after, bookmarks } = request;
+  const options = {
+    args: argumentsOf(call, source, request),
+    progress,
+    factorised,
+    after: after || undefined,
+  };
+  const caller = { interrupt: call.interrupt, confirms: bookmarks, sharesRows: true };
+  const { subscription, bookmark } = EmbeddedDatabase.follow(database, source, options, caller);
+  const timer = bookmarks ? setInterval(bookmark, BOOKMARK_INTERVAL_MS) : undefined;
+  call.onCancel = () => void subscription.close();
+  try {
+    for await (const update of subscription) {
+      const told = call.confinement ? { ...update, warnings: [] } : update;
+      // Two messages of one type, one after the other, are one message with the fields of both.
+      for (const { rows, more } of chunksOf(update, packed)) {
+        if (call.cancelled) return;
+        await send(call, source, encode('Subscribe', headerOf(told, more)), rows);
+      }
+    }
+  } finally {
+    clearInterval(timer);
+  }
+}
+
+interface Chunk {
+  readonly rows: Uint8Array;
+  readonly more: boolean;
+}
+
+/** By the rows of an update, which all readers of one result are given, and then by whether they are packed. */
+const encoded = new WeakMap<Row[], Chunk[][]>();
+
+/** A snapshot is its reader's alone, and is encoded only as fast as it is read. */
+function chunksOf(update: Update, packed: boolean): Iterable<Chunk> {
+  function* fresh(): Iterable<Chunk> {
+    for (const { rows, more } of encodeChange(update, packed))
+      yield { rows: encode('Subscribe', rows), more };
+  }
+  if (update.snapshot) return fresh();
+  const forms = encoded.get(update.added) ?? [];
+  encoded.set(update.added, forms);
+  return (forms[Number(packed)] ??= [...fresh()]);
+}

@@ -1,0 +1,195 @@
+// The databases of one server. Each runs on a thread of its own while there are threads to spare, so that whatever one
+// does, from parsing to collecting its garbage, the operating system keeps the others and the gateway going.
+import { existsSync } from 'node:fs';
+import type { Tuning } from '../database/index.js';
+import { databasesIn, folderOf, removeFolder } from '../database/layout.js';
+import { exhausted, FactflowError, type Limits, plural, printable, toLimits } from '../protocol/index.js';
+import { Thread } from './thread.js';
+
+export interface Hosting extends Tuning {
+  /** Without a folder, all is kept in memory. */
+  readonly dir?: string;
+  /** Limits of single databases, by name, in place of those in `limits`. */
+  readonly databaseLimits?: Readonly<Record<string, Partial<Limits>>>;
+  /** How many threads run databases. Further databases share them. */
+  readonly threads?: number;
+  /** After how many milliseconds without a call a database leaves memory. */
+  readonly idle?: number;
+  /** How many databases may be in memory. */
+  readonly openDatabases?: number;
+}
+
+/** It stays open, since its lock is what keeps a second server off the folder. */
+const DEFAULT = 'default';
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export function stopping(): FactflowError {
+  return new FactflowError('UNAVAILABLE', 'the server is stopping');
+}
+
+/** A database in memory. */
+export interface Tenant {
+  readonly name: string;
+  readonly thread: Thread;
+  readonly limits: Limits;
+  /** The means to end each of its calls. */
+  readonly calls: Set<(failure: FactflowError) => void>;
+  /** The weight of the requests that it has not begun to answer. */
+  queued: number;
+}
+
+interface Entry extends Tenant {
+  readonly opened: Promise<void>;
+  /** Those who have asked for it and are not done. */
+  users: number;
+  timer?: NodeJS.Timeout;
+}
+
+export class Tenants {
+  readonly #hosting: Hosting;
+  readonly #threads = new Set<Thread>();
+  /** The least recently used comes first. */
+  readonly #open = new Map<string, Entry>();
+  /** Settles when a database's folder is free again. */
+  readonly #leaving = new Map<string, Promise<void>>();
+  /** Databases that were only in memory, on a thread that died. */
+  readonly #lost = new Map<string, FactflowError>();
+  #closed = false;
+
+  constructor(hosting: Hosting) {
+    this.#hosting = hosting;
+  }
+
+  async start(): Promise<void> {
+    (await this.use(DEFAULT)).done();
+  }
+
+  /** Opens a database if need be. It stays in memory until `done` is called. */
+  async use(name: string): Promise<{ tenant: Tenant; done: () => void }> {
+    while (this.#leaving.has(name)) await this.#leaving.get(name);
+    if (this.#closed) throw stopping();
+    if (this.#lost.has(name)) throw this.#lost.get(name)!;
+    const entry = this.#open.get(name) ?? this.#load(name);
+    entry.users++;
+    clearTimeout(entry.timer);
+    await entry.opened;
+    if (this.#open.get(name) !== entry) return this.use(name);
+    return { tenant: entry, done: () => --entry.users === 0 && this.#rest(entry) };
+  }
+
+  async list(): Promise<{ name: string; loaded: boolean }[]> {
+    const { dir } = this.#hosting;
+    const names = new Set([
+      ...(dir === undefined ? [] : await databasesIn(dir)),
+      ...this.#open.keys(),
+      ...this.#lost.keys(),
+    ]);
+    return [...names].sort().map((name) => ({ name, loaded: this.#open.has(name) }));
+  }
+
+  /** Ends its calls and deletes all of it. Its next use starts a new one. */
+  async drop(name: string): Promise<void> {
+    while (this.#leaving.has(name)) await this.#leaving.get(name);
+    if (this.#closed) throw stopping();
+    const { dir } = this.#hosting;
+    const [entry, folder] = [this.#open.get(name), dir === undefined ? undefined : folderOf(dir, name)];
+    if (!this.#lost.delete(name) && !entry && !(folder && existsSync(folder)))
+      throw new FactflowError('NOT_FOUND', `there is no database ${name}`);
+    for (const end of entry?.calls ?? [])
+      end(new FactflowError('FAILED_PRECONDITION', `the database ${name} was dropped`));
+    await this.#leave(name, entry, async () => void (folder && (await removeFolder(folder))));
+    if (name === DEFAULT) await this.start();
+  }
+
+  /** Finishes the calls that databases have taken, and ends their streams. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.allSettled([
+      ...this.#leaving.values(),
+      ...Array.from(this.#open.values(), (entry) => this.#leave(entry.name, entry)),
+    ]);
+    await Promise.all(Array.from(this.#threads, (thread) => thread.end(stopping())));
+  }
+
+  #load(name: string): Entry {
+    const {
+      dir,
+      databaseLimits = {},
+      openDatabases = 1024,
+      retention,
+      retentionBytes,
+      checkpointBytes,
+    } = this.#hosting;
+    if (this.#open.size >= openDatabases) {
+      const resting = [...this.#open.values()].find((entry) => this.#mayLeave(entry));
+      if (!resting)
+        throw exhausted(
+          `the server is at its limit of ${plural(openDatabases, 'open database')} (--open-databases)`,
+        );
+      void this.#leave(resting.name, resting);
+    }
+    const limits = toLimits({
+      ...this.#hosting.limits,
+      ...(Object.hasOwn(databaseLimits, name) && databaseLimits[name]),
+    });
+    const thread = this.#place();
+    const options = { dir, database: name, retention, retentionBytes, checkpointBytes, limits };
+    const opened = thread.perform({ kind: 'open', database: name, options });
+    const entry: Entry = { name, thread, limits, calls: new Set(), queued: 0, opened, users: 0 };
+    this.#open.set(name, entry);
+    opened.catch(() => void (this.#open.get(name) === entry && this.#leave(name, entry)));
+    return entry;
+  }
+
+  #place(): Thread {
+    const [emptiest] = [...this.#threads].sort((a, b) => a.tenants - b.tenants);
+    const isFull = this.#threads.size >= (this.#hosting.threads ?? 64);
+    const thread: Thread =
+      emptiest?.tenants === 0 || isFull ? emptiest : new Thread((failure) => this.#mourn(thread, failure));
+    this.#threads.add(thread);
+    thread.tenants++;
+    return thread;
+  }
+
+  #mayLeave({ name, users }: Entry): boolean {
+    return users === 0 && name !== DEFAULT && this.#hosting.dir !== undefined;
+  }
+
+  #rest(entry: Entry): void {
+    if (this.#open.get(entry.name) !== entry) return;
+    this.#open.delete(entry.name);
+    this.#open.set(entry.name, entry);
+    const idle = Math.min(this.#hosting.idle ?? 300_000, MAX_TIMER_MS);
+    if (this.#mayLeave(entry))
+      entry.timer = setTimeout(() => void this.#leave(entry.name, entry), idle).unref();
+  }
+
+  /** Closes a database, and calls `then` before anyone can open it again. Only `then` can fail. */
+  #leave(name: string, entry: Entry | undefined, then?: () => Promise<void>): Promise<void> {
+    this.#open.delete(name);
+    clearTimeout(entry?.timer);
+    const left = (entry ? this.#unload(entry) : Promise.resolve()).then(then);
+    const forget = (): void => void this.#leaving.delete(name);
+    this.#leaving.set(name, left.then(forget, forget));
+    return left;
+  }
+
+  /** A thread without databases ends, which gives all of its memory back. */
+  async #unload({ name, thread, opened }: Entry): Promise<void> {
+    await opened.then(() => thread.perform({ kind: 'close', database: name })).catch(() => undefined);
+    if (--thread.tenants === 0 && this.#threads.delete(thread)) await thread.end(stopping());
+  }
+
+  #mourn(thread: Thread, { message }: FactflowError): void {
+    this.#threads.delete(thread);
+    for (const entry of [...this.#open.values()].filter((each) => each.thread === thread)) {
+      process.emitWarning(printable(`${entry.name}: ${message}`), 'FactflowWarning');
+      if (this.#hosting.dir === undefined)
+        this.#lost.set(
+          entry.name,
+          new FactflowError('DATA_LOSS', `${message}, and it was only in memory: drop it to start anew`),
+        );
+      void this.#leave(entry.name, entry);
+    }
+  }
+}

@@ -1,0 +1,78 @@
+import { Worker } from 'node:worker_threads';
+import { FactflowError, messageOf } from '../protocol/index.js';
+import { fromRefusal, toRefusal } from '../protocol/wire/index.js';
+import { Cancellations, type FromTenant, Outgoing, type ToTenant } from './channel.js';
+
+type WithoutCall<Message> = Message extends unknown ? Omit<Message, 'call'> : never;
+
+/** The gateway's end of a call. Nothing follows `finish`. */
+export type Listener = (message: FromTenant) => void;
+
+/** The gateway's end of a thread that runs databases. */
+export class Thread {
+  /** How many databases it has. */
+  tenants = 0;
+  readonly #worker: Worker;
+  readonly #cancellations = new Cancellations();
+  readonly #outgoing = new Outgoing<ToTenant>((messages) => this.#worker.postMessage(messages));
+  readonly #listeners = new Map<number, Listener>();
+  #calls = 0;
+  #failure: FactflowError | undefined;
+
+  /** `onDeath` is called if it ends by itself, as when its heap is full. Its calls then fail. */
+  constructor(onDeath: (failure: FactflowError) => void) {
+    this.#worker = new Worker(new URL('tenant/main.js', import.meta.url), {
+      workerData: this.#cancellations.slots,
+    });
+    this.#worker.on('message', (messages: FromTenant[]) =>
+      messages.forEach((message) => this.#receive(message)),
+    );
+    this.#worker.on('error', (error) => {
+      this.#failure = new FactflowError(
+        'UNAVAILABLE',
+        `the database's thread has failed: ${messageOf(error)}`,
+      );
+      onDeath(this.#failure);
+      for (const call of this.#listeners.keys())
+        this.#receive({ kind: 'finish', call, refusal: toRefusal(this.#failure) });
+    });
+  }
+
+  /** Returns the call's number. */
+  begin(message: WithoutCall<ToTenant>, listener: Listener): number {
+    const call = ++this.#calls;
+    this.#listeners.set(call, listener);
+    const failure = this.#failure;
+    if (failure) process.nextTick(() => this.#receive({ kind: 'finish', call, refusal: toRefusal(failure) }));
+    else this.#outgoing.send({ ...message, call });
+    return call;
+  }
+
+  send(message: ToTenant): void {
+    if (message.kind === 'cancel') this.#cancellations.add(message.call);
+    if (this.#listeners.has(message.call)) this.#outgoing.send(message);
+  }
+
+  /** Makes a call that has no responses. */
+  perform(message: WithoutCall<ToTenant>): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.begin(message, (answer) =>
+        answer.kind === 'finish' && answer.refusal ? reject(fromRefusal(answer.refusal)) : resolve(),
+      );
+    });
+  }
+
+  /** Requires that its databases are closed. Calls that still wait for a slow reader end with `failure`. */
+  async end(failure: FactflowError): Promise<void> {
+    this.#failure ??= failure;
+    await this.#worker.terminate();
+    for (const call of this.#listeners.keys())
+      this.#receive({ kind: 'finish', call, refusal: toRefusal(failure) });
+  }
+
+  #receive(message: FromTenant): void {
+    const listener = this.#listeners.get(message.call);
+    if (message.kind === 'finish') this.#listeners.delete(message.call);
+    listener?.(message);
+  }
+}

@@ -1,0 +1,139 @@
+// Tokens are JWTs with the claims `database`, `scope`, `exp` and perhaps `views`. `docs/security.md` says what they allow.
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTPayload, jwtVerify, SignJWT } from 'jose';
+import { FactflowError, invalid, isPlainObject, messageOf, quote } from '../protocol/index.js';
+import type { Confinement } from './channel.js';
+import { readText } from './text-file.js';
+
+export const SCOPES = ['read', 'write', 'admin'] as const;
+export type Scope = (typeof SCOPES)[number];
+
+/** As the database of a token, it stands for all. */
+export const EVERY_DATABASE = '*';
+
+export interface Grant {
+  readonly database: string;
+  readonly scopes: readonly string[];
+  /** In milliseconds since 1970. */
+  readonly expires: number;
+  readonly confinement?: Confinement;
+}
+
+export interface Keys {
+  readonly secretFile?: string;
+  readonly jwksFile?: string;
+}
+
+type Verify = (token: string) => Promise<{ payload: JWTPayload }>;
+
+const REQUIRED = { requiredClaims: ['exp'] };
+const MIN_SECRET_BYTES = 32;
+/** Keys are read again, and tokens verified again, this often. */
+const REFRESH_MS = 5000;
+const MAX_CACHED_TOKENS = 10_000;
+
+export async function signToken(
+  secretFile: string,
+  { database, scopes, expires, confinement }: Grant,
+): Promise<string> {
+  return new SignJWT({
+    database,
+    scope: scopes.join(' '),
+    views: confinement && Object.fromEntries(confinement),
+  })
+    .setProtectedHeader({ alg: 'HS256' })
+    .setIssuedAt()
+    .setExpirationTime(Math.ceil(expires / 1000))
+    .sign(await readSecret(secretFile));
+}
+
+export function expired(): FactflowError {
+  return new FactflowError('UNAUTHENTICATED', 'the token has expired', { reason: 'TOKEN_EXPIRED' });
+}
+
+export class Tokens {
+  readonly #keys: Keys;
+  #verify: Verify;
+  #refreshed = performance.now();
+  readonly #grants = new Map<string, Grant>();
+
+  private constructor(keys: Keys, verify: Verify) {
+    this.#keys = keys;
+    this.#verify = verify;
+  }
+
+  static async load(keys: Keys): Promise<Tokens> {
+    if (keys.secretFile !== undefined && (await readSecret(keys.secretFile)).length < MIN_SECRET_BYTES)
+      process.emitWarning(
+        `a secret of fewer than ${MIN_SECRET_BYTES} bytes can be guessed from a token`,
+        'FactflowWarning',
+      );
+    return new Tokens(keys, await verifierFor(keys));
+  }
+
+  /** Takes the value of the `authorization` header. */
+  async grantOf(header: unknown): Promise<Grant> {
+    const token = typeof header === 'string' ? /^bearer +(\S+)$/i.exec(header)?.[1] : undefined;
+    if (token === undefined)
+      throw new FactflowError(
+        'UNAUTHENTICATED',
+        'this server needs a token, as "authorization: Bearer TOKEN"',
+      );
+    if (performance.now() - this.#refreshed > REFRESH_MS) await this.#refresh();
+    const grant = this.#grants.get(token) ?? toGrant((await this.#verify(token).catch(refuse)).payload);
+    if (this.#grants.size >= MAX_CACHED_TOKENS) this.#grants.clear();
+    this.#grants.set(token, grant);
+    if (grant.expires <= Date.now()) throw expired();
+    return grant;
+  }
+
+  /** A file that is being replaced may be unreadable for a moment, so the keys from before then stay. */
+  async #refresh(): Promise<void> {
+    this.#refreshed = performance.now();
+    this.#verify = await verifierFor(this.#keys).catch(() => this.#verify);
+    this.#grants.clear();
+  }
+}
+
+async function verifierFor({ secretFile, jwksFile }: Keys): Promise<Verify> {
+  if (secretFile !== undefined) {
+    const secret = await readSecret(secretFile);
+    return (token) => jwtVerify(token, secret, { ...REQUIRED, algorithms: ['HS256', 'HS384', 'HS512'] });
+  }
+  const text = await readText(jwksFile!);
+  try {
+    const set = JSON.parse(text) as JSONWebKeySet;
+    const keys = createLocalJWKSet(set);
+    if (set.keys.length === 0) throw new Error('it has no keys');
+    return (token) => jwtVerify(token, keys, REQUIRED);
+  } catch (error) {
+    const cause = error instanceof SyntaxError ? 'it is not JSON' : messageOf(error);
+    throw invalid(`${quote(jwksFile!)} is not a JSON Web Key Set: ${cause}`);
+  }
+}
+
+/** White space around it is not part of it, since editors add that. */
+async function readSecret(path: string): Promise<Uint8Array> {
+  const secret = (await readText(path, 'latin1')).replace(/^[ \t\r\n]+|[ \t\r\n]+$/g, '');
+  if (secret === '') throw invalid(`the secret in ${quote(path)} is empty`);
+  return Buffer.from(secret, 'latin1');
+}
+
+function refuse(error: unknown): never {
+  if (error instanceof errors.JWTExpired) throw expired();
+  throw new FactflowError('UNAUTHENTICATED', `the token is not valid: ${messageOf(error)}`);
+}
+
+function toGrant({ database, scope, views, exp }: JWTPayload): Grant {
+  const scopes: unknown = typeof scope === 'string' ? scope.split(' ') : scope;
+  const confinement = isPlainObject(views) ? Object.entries(views) : undefined;
+  if (typeof database !== 'string' || !Array.isArray(scopes))
+    refuse('it needs the claims database and scope');
+  if (views !== undefined && !confinement?.every(([, args]) => Array.isArray(args)))
+    refuse("its claim views must map each view's name to a list of arguments");
+  return {
+    database,
+    scopes: scopes as string[],
+    expires: exp! * 1000,
+    confinement: confinement as Confinement | undefined,
+  };
+}
