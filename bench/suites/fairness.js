@@ -65,11 +65,12 @@ await withServer(async ({ address, pid }) => {
     };
   };
 
+  // Without its filter, the cross product would be refused from the sizes alone.
   const table = [await measure('does nothing', () => sleep(5000))];
   for (let round = 1; round <= ROUNDS; round++) {
     table.push(
       await measure(`${round}: asks for 10^12 rows`, () =>
-        refused('[:find ?a ?b ?c :where [?a :n] [?b :n] [?c :n]]'),
+        refused('[:find ?a ?b ?c :where [?a :n] [?b :n] [?c :n] [(!= ?a ?b)]]'),
       ),
       await measure(`${round}: recurses without end`, () => refused('[:find ?n :where (from ?n)]')),
       await measure(`${round}: writes and never reads`, unread),

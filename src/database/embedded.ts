@@ -34,6 +34,9 @@ import { Sequencer } from './sequencer.js';
 import type { Settings } from './settings.js';
 import { State } from './state.js';
 
+/** So a quiet reader costs a few updates for each length of the history, however busy the database is. */
+const WEAR_BETWEEN_BOOKMARKS = 0.1;
+
 interface Running {
   readonly state: State;
   readonly sequencer: Sequencer;
@@ -44,7 +47,7 @@ interface Running {
 /** A subscription for a reader that resumes by itself, and so needs a recent cursor. */
 export interface Bookmarked {
   readonly subscription: Subscription;
-  /** Sends an empty update with a newer cursor, if the reader has taken all others. */
+  /** Sends an empty update with a newer cursor, if the reader has taken all others and its own may be getting old. */
   readonly bookmark: () => void;
 }
 
@@ -106,8 +109,12 @@ export class EmbeddedDatabase implements Database {
     caller: Caller,
   ): Bookmarked {
     const outbox = database.#subscribe(source, options, caller);
+    const wear = (): number => database.#running?.state.history.wear(Date.now()) ?? 0;
+    let since = wear();
     const bookmark = (): void => {
-      if (outbox.drained) database.#running?.state.subscribers.bookmark(outbox);
+      if (!outbox.drained || wear() - since < WEAR_BETWEEN_BOOKMARKS) return;
+      since = wear();
+      database.#running?.state.subscribers.bookmark(outbox);
     };
     return { subscription: outbox, bookmark };
   }

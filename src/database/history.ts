@@ -19,6 +19,7 @@ export class History implements Persistent {
   #pages: Page[] = [];
   #writer: PageWriter | undefined;
   #pageBytes = 0;
+  #recordedBytes = 0;
 
   constructor(settings: Settings, dictionary: Dictionary) {
     this.#settings = settings;
@@ -29,11 +30,22 @@ export class History implements Persistent {
     return this.#pageBytes + (this.#writer?.bytes ?? 0);
   }
 
+  /** A measure that grows by one in the time, or with the commits, that the whole history takes to pass. */
+  wear(time: number): number {
+    const { retention, retentionBytes } = this.#settings;
+    return time / Math.max(retention, 1) + this.#recordedBytes / Math.max(retentionBytes, 1);
+  }
+
   /** Requires that the attributes are sealed. */
   record(tx: number, time: number, attributes: readonly Attribute[], amendment?: Amendment): void {
     const { retention, retentionBytes } = this.#settings;
-    if (retention === 0 || 4 * cellsFor(attributes) > retentionBytes) return this.clear();
+    if (retention === 0 || 4 * cellsFor(attributes) > retentionBytes) {
+      this.#recordedBytes += retentionBytes;
+      return this.clear();
+    }
+    const before = this.bytes;
     (this.#writer ??= new PageWriter(tx)).add(time, attributes, this.#dictionary, amendment);
+    this.#recordedBytes += this.bytes - before;
     if (this.#writer.bytes > Math.min(PAGE_BYTES, retentionBytes / 8)) this.#turnPage();
     const pages = this.#pages;
     while (pages.length > 0 && (pages[0].time < time - retention || this.bytes > retentionBytes))

@@ -1,7 +1,8 @@
 import { type Attribute, OLD, type Relation } from '../arrangements/index.js';
 import { type Atom, constant, EACH_ATTRIBUTE, isDerived, namesOf, type Rule } from '../language/index.js';
 import { dereference, isInternal, type Member, substitute } from '../planner/index.js';
-import { keyword } from '../protocol/index.js';
+import { exhausted, keyword } from '../protocol/index.js';
+import { crossProductSize } from './cross-product.js';
 import { Fixpoint } from './fixpoint.js';
 import { type Head, headFor } from './heads/index.js';
 import { Joins } from './joins.js';
@@ -65,7 +66,10 @@ export class RulesOperator implements Operator {
   evaluate(): void {
     const hasRecursiveAtom = ({ body }: Rule): boolean =>
       body.some((literal) => isDerived(literal) && isInternal(literal.relation) && !literal.negated);
-    for (const { rule, head } of this.#rules) if (!hasRecursiveAtom(rule)) this.#joins.once(rule, head);
+    for (const { rule, head } of this.#rules.filter((headed) => !hasRecursiveAtom(headed.rule))) {
+      this.#checkSize({ rule, head });
+      this.#joins.once(rule, head);
+    }
     this.#fixpoint.run();
   }
 
@@ -89,6 +93,14 @@ export class RulesOperator implements Operator {
 
   recheck(): void {
     for (const { rule } of this.#rules) this.#joins.recheck(rule);
+  }
+
+  #checkSize({ rule, head }: HeadedRule): void {
+    const { limit } = head.relation;
+    const rows =
+      head.isSet && crossProductSize(rule, this.#context.arrangements, (name) => this.#context.read(name));
+    if (rows && rows > limit.rows)
+      throw exhausted(`${limit.message}: clauses that share no variable give every combination`);
   }
 
   #followRecursion({ rule, head }: HeadedRule): void {

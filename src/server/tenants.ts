@@ -42,6 +42,7 @@ interface Entry extends Tenant {
   readonly opened: Promise<void>;
   /** Those who have asked for it and are not done. */
   users: number;
+  isOpen?: boolean;
   timer?: NodeJS.Timeout;
 }
 
@@ -73,6 +74,7 @@ export class Tenants {
     entry.users++;
     clearTimeout(entry.timer);
     await entry.opened;
+    entry.isOpen = true;
     if (this.#open.get(name) !== entry) return this.use(name);
     return { tenant: entry, done: () => --entry.users === 0 && this.#rest(entry) };
   }
@@ -190,6 +192,7 @@ export class Tenants {
           new FactflowError('DATA_LOSS', `${message}, and it was only in memory: drop it to start anew`),
         );
       void this.#leave(entry.name, entry);
+      if (entry.name === DEFAULT && entry.isOpen) this.start().catch(() => undefined);
     }
   }
 }

@@ -1,5 +1,5 @@
 import { Worker } from 'node:worker_threads';
-import { FactflowError, messageOf } from '../protocol/index.js';
+import { exhausted, FactflowError, messageOf } from '../protocol/index.js';
 import { fromRefusal, toRefusal } from '../protocol/wire/index.js';
 import { Cancellations, type FromTenant, Outgoing, type ToTenant } from './channel.js';
 
@@ -16,6 +16,8 @@ export class Thread {
   readonly #cancellations = new Cancellations();
   readonly #outgoing = new Outgoing<ToTenant>((messages) => this.#worker.postMessage(messages));
   readonly #listeners = new Map<number, Listener>();
+  /** The calls that have asked for a result, and have had none of it. */
+  readonly #queries = new Set<number>();
   #calls = 0;
   #failure: FactflowError | undefined;
 
@@ -27,14 +29,14 @@ export class Thread {
     this.#worker.on('message', (messages: FromTenant[]) =>
       messages.forEach((message) => this.#receive(message)),
     );
-    this.#worker.on('error', (error) => {
-      this.#failure = new FactflowError(
-        'UNAVAILABLE',
-        `the database's thread has failed: ${messageOf(error)}`,
-      );
-      onDeath(this.#failure);
+    this.#worker.on('error', (error: NodeJS.ErrnoException) => {
+      const message = `the database's thread has failed: ${messageOf(error)}`;
+      const failure = (this.#failure = new FactflowError('UNAVAILABLE', message));
+      onDeath(failure);
+      // A query that has filled the heap must not be tried again.
+      const ofQueries = error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? exhausted(message) : failure;
       for (const call of this.#listeners.keys())
-        this.#receive({ kind: 'finish', call, refusal: toRefusal(this.#failure) });
+        this.#refuse(call, this.#queries.has(call) ? ofQueries : failure);
     });
   }
 
@@ -42,8 +44,10 @@ export class Thread {
   begin(message: WithoutCall<ToTenant>, listener: Listener): number {
     const call = ++this.#calls;
     this.#listeners.set(call, listener);
+    if (message.kind === 'start' && /^(Query|Subscribe|CreateView)/.test(message.method))
+      this.#queries.add(call);
     const failure = this.#failure;
-    if (failure) process.nextTick(() => this.#receive({ kind: 'finish', call, refusal: toRefusal(failure) }));
+    if (failure) process.nextTick(() => this.#refuse(call, failure));
     else this.#outgoing.send({ ...message, call });
     return call;
   }
@@ -66,11 +70,15 @@ export class Thread {
   async end(failure: FactflowError): Promise<void> {
     this.#failure ??= failure;
     await this.#worker.terminate();
-    for (const call of this.#listeners.keys())
-      this.#receive({ kind: 'finish', call, refusal: toRefusal(failure) });
+    for (const call of this.#listeners.keys()) this.#refuse(call, failure);
+  }
+
+  #refuse(call: number, failure: FactflowError): void {
+    this.#receive({ kind: 'finish', call, refusal: toRefusal(failure) });
   }
 
   #receive(message: FromTenant): void {
+    this.#queries.delete(message.call);
     const listener = this.#listeners.get(message.call);
     if (message.kind === 'finish') this.#listeners.delete(message.call);
     listener?.(message);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Copy, sorted } from '../support/copy.js';
-import { adding, embedded, holding, retracting, rowsOf } from '../support/databases.js';
+import { adding, embedded, holding, retracting, rowsOf, workOf } from '../support/databases.js';
 import { times } from '../support/random.js';
 
 const exhausted = (message) => ({ code: 'RESOURCE_EXHAUSTED', message: expect.stringMatching(message) });
@@ -56,6 +56,18 @@ test.each([
   await db.transact(adding(facts));
   await expect(copy.next()).rejects.toMatchObject(exhausted(limit));
   expect(await footprint(db)).toEqual({ arrangements: 2, arrangedRows: 200, dataflows: 0 });
+});
+
+test('a plain cross product that is too large is refused without any work', async () => {
+  const db = await holding(times(10_000, (i) => [i, ':n', i % 10]));
+  const work = await workOf(db, () =>
+    expect(db.query('[:find ?a ?b ?v :where [?a :n] [?b :n ?v]]')).rejects.toMatchObject(
+      exhausted(/resultRows.*share no variable/),
+    ),
+  );
+  expect(work).toBe(0);
+  expect(await rowsOf(db, '[:find ?v ?w ?x :where [_ :n ?v] [_ :n ?w] [?e :n ?x]]')).toHaveLength(1000);
+  expect(await rowsOf(db, '[:find ?a ?b ?c :where [?a :n] [?b :n] [?c :none]]')).toEqual([]);
 });
 
 test('a pull through very many cycles, or down a very long chain, is refused', async () => {

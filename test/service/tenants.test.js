@@ -4,6 +4,11 @@ import { connect as dial, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { loadService } from '../../dist/src/protocol/wire/index.js';
+import { Cancellations } from '../../dist/src/server/channel.js';
+import { Call } from '../../dist/src/server/tenant/call.js';
+import { HANDLERS } from '../../dist/src/server/tenant/handlers.js';
+import { launch, MAIN } from '../support/cli.js';
 import { Copy, sorted } from '../support/copy.js';
 import { client, embedded, folder, remote, rowsOf, server } from '../support/databases.js';
 import { times } from '../support/random.js';
@@ -33,6 +38,47 @@ test('other tenants go on during an evaluation that would take days, and its dea
   expect(await first).toMatchObject({ done: true });
   await expect(busy.query(ENDLESS, { timeout: 100 })).rejects.toMatchObject({ code: 'DEADLINE_EXCEEDED' });
   expect(await busy.stats()).toMatchObject({ dataflows: 0, arrangedRows: 2000 });
+});
+
+test('a tenant that fills its heap is refused and comes back, and the others never know', async () => {
+  const flags = ['serve', '--dir', await folder(), '--listen', '127.0.0.1:0'];
+  const { address } = await launch([
+    process.execPath,
+    '--no-warnings',
+    '--max-old-space-size=64',
+    MAIN,
+    ...flags,
+  ]);
+  const [greedy, other] = [await client(address, 'greedy'), await client(address, 'default', { retry: 0 })];
+  await greedy.transact(NUMBERS);
+  const [own, others] = [await Copy.of(greedy, NAMES), await Copy.of(other, NAMES)];
+  await expect(
+    greedy.query('[:find ?a ?b ?x :where [?a :n] [?b :n] [(ground [1 2]) [?x ...]]]'),
+  ).rejects.toMatchObject({
+    code: 'RESOURCE_EXHAUSTED',
+    message: expect.stringMatching(/memory/),
+  });
+  for (const [db, copy] of [
+    [other, others],
+    [greedy, own],
+  ])
+    expect(await copy.after(db.transact([['add', 1, ':name', 'a']]))).toEqual(sorted([[1]]));
+});
+
+test('the rows of an update are encoded once for all who read them', async () => {
+  const db = await embedded();
+  const sent = [];
+  const link = { outgoing: { send: (message) => sent.push(message) }, cancellations: new Cancellations() };
+  for (const [i, text] of [NAMES, NAMES, '[:find ?other :where [?other :name]]'].entries()) {
+    const request = loadService().Subscribe.requestSerialize({ text });
+    void HANDLERS.Subscribe(new Call({ call: i + 1, method: 'Subscribe', request }, link), db);
+  }
+  await db.transact([['add', 1, ':name', 'a']]);
+  await eventually(() => expect(sent).toHaveLength(6));
+  const updates = sent.filter(
+    ({ parts }) => !loadService().Subscribe.responseDeserialize(Buffer.concat(parts)).snapshot,
+  );
+  expect([updates.length, new Set(updates.map(({ parts }) => parts.at(-1))).size]).toEqual([3, 1]);
 });
 
 test('a timeout stops an embedded query too', async () => {

@@ -8,6 +8,8 @@ import type { Context } from '../operator.js';
  */
 export abstract class Head implements Sink, Delta {
   readonly wants = 'stamp';
+  /** Whether each distinct derivation is a row. */
+  readonly isSet: boolean = false;
   readonly relation: Relation;
   readonly entering: IntList;
   readonly leaving: IntList;

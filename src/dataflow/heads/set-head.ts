@@ -12,6 +12,8 @@ function tooManyDerivations(): Error {
 
 /** A predicate that is not recursive: a row is present while it has a derivation. */
 export class CountingHead extends Head {
+  override readonly isSet = true;
+
   constructor(context: Context, arity: number) {
     super(context, arity, 1);
   }
