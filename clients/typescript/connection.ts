@@ -149,7 +149,7 @@ function createClient({ address, tls }: Destination): Client {
         // Otherwise channels to one address share a connection, and its back-off after a failure.
         'grpc.use_local_subchannel_pool': 1,
         'grpc.initial_reconnect_backoff_ms': 100,
-        'grpc.max_reconnect_backoff_ms': 1000,
+        'grpc.max_reconnect_backoff_ms': 400,
         'grpc.enable_http_proxy': isLoopback(address) ? 0 : 1,
         'grpc.enable_retries': 0,
         'grpc.enable_channelz': 0,

@@ -38,7 +38,7 @@ export class Meter {
     const outer = this.#interrupt;
     try {
       this.#interrupt = interrupt;
-      this.#poll();
+      this.poll();
       return action();
     } finally {
       this.#interrupt = outer;
@@ -48,10 +48,10 @@ export class Meter {
 
   spend(work: number): void {
     if ((this.work += work) > this.#ceiling) throw this.#failure();
-    if (this.work > this.#nextPoll) this.#poll();
+    if (this.work > this.#nextPoll) this.poll();
   }
 
-  #poll(): void {
+  poll(): void {
     this.#nextPoll = this.#interrupt ? this.work + WORK_BETWEEN_POLLS : Infinity;
     this.#interrupt?.();
   }

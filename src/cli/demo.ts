@@ -5,7 +5,6 @@ import type { Command } from 'commander';
 import { connect, type Database, type Op, type Update } from '../../clients/typescript/index.js';
 import { toEdn } from '../protocol/index.js';
 import { packageFile } from '../protocol/package-root.js';
-import { startServer } from '../server/index.js';
 
 interface Scene {
   readonly title: string;
@@ -60,7 +59,7 @@ export function addDemo(program: Command): void {
 async function demo(): Promise<void> {
   const dir = await mkdtemp(join(tmpdir(), 'factflow-demo-'));
   try {
-    const server = await startServer({ dir, listen: '127.0.0.1:0' });
+    const server = await (await import('../server/index.js')).startServer({ dir, listen: '127.0.0.1:0' });
     try {
       console.log(`A server is listening on ${server.address}, with its log in a temporary folder.`);
       const db = await connect({ address: server.address });

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DEFAULT_LIMITS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
-import { type ServerOptions, startServer } from '../server/index.js';
+import type { ServerOptions } from '../server/index.js';
 import { parseAddress, parseCount, parseDuration, parseSize } from './arguments.js';
 
 type LimitFlags = Pick<ServerOptions, 'limits' | 'databaseLimits'>;
@@ -98,6 +98,7 @@ export function addServe(program: Command): void {
           `error: anyone who can reach ${listen} could read and write all data; pass --auth-secret-file, --auth-jwks-file or --tls-client-ca, or --insecure to allow that`,
         );
       }
+      const { startServer } = await import('../server/index.js');
       const server = await startServer({ ...options, ...limit, auth, tls });
       if (auth && !tls && !isLoopback(listen))
         console.error('without --tls-cert, tokens and data can be read on the network');

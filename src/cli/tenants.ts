@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { messageOf, toDatabaseName } from '../protocol/index.js';
-import { EVERY_DATABASE, fromClaim, SCOPES, signToken } from '../server/index.js';
+import { EVERY_DATABASE, SCOPES } from '../server/grant.js';
+import { fromClaim } from '../server/tenant/confinement.js';
 import { parseDuration } from './arguments.js';
 import { type ClientFlags, databaseOption, withClientOptions, withDatabase } from './client.js';
 
@@ -35,6 +36,7 @@ export function addTenants(program: Command): void {
     )
     .action(async ({ authSecretFile, database, scope, expires = HOUR_MS, view }: TokenFlags) => {
       if (database !== EVERY_DATABASE) toDatabaseName(database);
+      const { signToken } = await import('../server/tokens.js');
       console.log(
         await signToken(authSecretFile, {
           database,

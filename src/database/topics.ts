@@ -70,6 +70,8 @@ export class Topics {
     try {
       const tries = family !== undefined && family.topics.size > 1 && !family.apart;
       if (!tries || !this.#share(family, topic)) {
+        // Sharing may have failed only because the caller has gone.
+        this.#host.arrangements.meter.poll();
         this.#adopt(new OwnFlow(topic, this.#host.answer(question, true)));
         if (tries) family.apart = true;
       }

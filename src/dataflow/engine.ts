@@ -53,7 +53,6 @@ export class Engine implements Stepper {
    */
   start(plan: Plan, live: boolean, saved?: SavedNodes): Dataflow {
     const dataflow = new Dataflow(plan.output);
-    const result = dereference(plan.output);
     if (!saved) this.#arrangements.memory.allow(this.#limits);
     try {
       for (const planned of plan.nodes) {
@@ -65,12 +64,7 @@ export class Engine implements Stepper {
         if (running) continue;
         const archive = saved?.get(node.key);
         if (archive) this.#load(node, archive);
-        else
-          this.#evaluate(
-            node,
-            live,
-            node.key === result.key && dataflow.parameters.length === 0 ? result.member : undefined,
-          );
+        else this.#evaluate(node, dataflow, live);
       }
       dataflow.output = this.#graph.relation(plan.output);
       this.#checkSize(dataflow);
@@ -96,7 +90,10 @@ export class Engine implements Stepper {
       relation.seal();
       this.#wakeReaders(relation);
     });
+    const { output } = dataflow;
+    this.#limit(output, 1);
     this.propagate([], false);
+    output.limit = NO_LIMIT;
     if (!dataflow.failure) for (const relation of dataflow.parameters) this.#arrangements.commit(relation);
     this.commit([]);
     return !dataflow.failure;
@@ -160,11 +157,12 @@ export class Engine implements Stepper {
     return affected;
   }
 
-  /** `result` is the output that is the query's result, if one is. It is stopped as soon as it is too large. */
-  #evaluate(node: Node, live: boolean, result: number | undefined): void {
+  /** If the node gives the dataflow's result, it is stopped as soon as that is too large. */
+  #evaluate(node: Node, { key, parameters }: Dataflow, live: boolean): void {
     const { outputs } = node.operator;
+    const result = dereference(key);
     this.#arrangements.meter.allow(this.#limits.evaluationWork);
-    if (result !== undefined) outputs[result].limit = resultLimit(this.#limits, outputs[result].arity);
+    if (node.key === result.key) this.#limit(outputs[result.member], parameters[0]?.count);
     node.operator.prepare?.();
     node.operator.evaluate();
     for (const output of outputs) {
@@ -173,6 +171,12 @@ export class Engine implements Stepper {
     }
     node.warnings.raised.clear();
     if (live) node.operator.follow?.();
+  }
+
+  /** Lets an output grow by one result, or if it is shared by those of so many members. */
+  #limit(output: Relation, members: number | undefined): void {
+    const { rows, message } = resultLimit(this.#limits, output.arity - Number(members !== undefined));
+    output.limit = { rows: Math.min(output.top + rows * (members ?? 1), NO_LIMIT.rows), message };
   }
 
   /** Rebuilding indexes is part of loading, so the meter is left with only the joins that ran: there should be none. */

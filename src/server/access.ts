@@ -1,7 +1,8 @@
 import type { Metadata } from '@grpc/grpc-js';
 import { FactflowError, toDatabaseName } from '../protocol/index.js';
 import { DATABASE_KEY, type Methods } from '../protocol/wire/index.js';
-import { EVERY_DATABASE, type Grant, type Scope, type Tokens } from './tokens.js';
+import { EVERY_DATABASE, type Grant, type Scope } from './grant.js';
+import type { Tokens } from './tokens.js';
 
 const NEEDS: Record<keyof Methods, Scope> = {
   Query: 'read',

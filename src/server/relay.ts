@@ -2,8 +2,8 @@ import type { Readable, Writable } from 'node:stream';
 import { type FactflowError, overLimit } from '../protocol/index.js';
 import { fromRefusal } from '../protocol/wire/index.js';
 import { compact, CREDIT, type FromTenant, type TenantMethod, weightOf, WINDOW } from './channel.js';
+import { expired, type Grant } from './grant.js';
 import type { Tenant } from './tenants.js';
-import { expired, type Grant } from './tokens.js';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 /** What a call that waits costs beyond its request. */

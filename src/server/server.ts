@@ -8,7 +8,7 @@ import { credentialsFor, type TlsFiles } from './credentials.js';
 import { addGateway } from './gateway.js';
 import { reflection } from './reflection.js';
 import { type Hosting, Tenants } from './tenants.js';
-import { type Keys, Tokens } from './tokens.js';
+import type { Keys } from './tokens.js';
 
 export interface ServerOptions extends Hosting {
   /** `HOST:PORT`. Port 0 picks a free one. */
@@ -37,7 +37,8 @@ export async function startServer({
   keepalive: ping = KEEPALIVE_MS,
   ...hosting
 }: ServerOptions): Promise<Server> {
-  const [tokens, credentials] = [auth && (await Tokens.load(auth)), await credentialsFor(tls)];
+  const tokens = auth && (await (await import('./tokens.js')).Tokens.load(auth));
+  const credentials = await credentialsFor(tls);
   const tenants = new Tenants(hosting);
   const started = tenants.start();
   const grpc = new GrpcServer({

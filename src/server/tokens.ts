@@ -2,21 +2,8 @@
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTPayload, jwtVerify, SignJWT } from 'jose';
 import { FactflowError, invalid, isPlainObject, messageOf, quote } from '../protocol/index.js';
 import type { Confinement } from './channel.js';
+import { expired, type Grant } from './grant.js';
 import { readText } from './text-file.js';
-
-export const SCOPES = ['read', 'write', 'admin'] as const;
-export type Scope = (typeof SCOPES)[number];
-
-/** As the database of a token, it stands for all. */
-export const EVERY_DATABASE = '*';
-
-export interface Grant {
-  readonly database: string;
-  readonly scopes: readonly string[];
-  /** In milliseconds since 1970. */
-  readonly expires: number;
-  readonly confinement?: Confinement;
-}
 
 export interface Keys {
   readonly secretFile?: string;
@@ -44,10 +31,6 @@ export async function signToken(
     .setIssuedAt()
     .setExpirationTime(Math.ceil(expires / 1000))
     .sign(await readSecret(secretFile));
-}
-
-export function expired(): FactflowError {
-  return new FactflowError('UNAUTHENTICATED', 'the token has expired', { reason: 'TOKEN_EXPIRED' });
 }
 
 export class Tokens {

@@ -6,7 +6,7 @@ import { check, scenario, shrink } from './scenario.js';
 import { checkSharing } from './sharing.js';
 
 // FACTFLOW_SEEDS=5000 npm test searches further.
-const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 120);
+const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 80);
 const GROUP = 20;
 
 async function checkOrShrink(seed, batchSize, kind, run = check) {

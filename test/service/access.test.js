@@ -7,7 +7,7 @@ import { connect, keyword } from 'factflow';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import forge from 'node-forge';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { signToken } from '../../dist/src/server/index.js';
+import { signToken } from '../../dist/src/server/tokens.js';
 import { factflow, serve } from '../support/cli.js';
 import { Copy, sorted } from '../support/copy.js';
 import { client, folder, server } from '../support/databases.js';

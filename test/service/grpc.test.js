@@ -5,18 +5,23 @@ import { createRequire } from 'node:module';
 import { promisify } from 'node:util';
 import { credentials, loadPackageDefinition, Metadata, status } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
+import { connect } from 'factflow';
 import { protoPath as healthProto } from 'grpc-health-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { client, server } from '../support/databases.js';
+import { client, server, sharedServer } from '../support/databases.js';
 import { times } from '../support/random.js';
 
 const protos = ['proto/factflow/v1/factflow.proto', healthProto];
 const { factflow, grpc } = loadPackageDefinition(loadSync(protos, { longs: String, enums: String }));
 
 async function stubs(Service = factflow.v1.FactflowService) {
-  const { address } = await server();
+  const address = await sharedServer();
   const stub = new Service(address, credentials.createInsecure());
-  onTestFinished(() => stub.close());
+  onTestFinished(async () => {
+    stub.close();
+    const db = await connect({ address });
+    await db.dropDatabase().finally(() => db.close());
+  });
   return { stub, address, call: (name, ...args) => promisify(stub[name]).apply(stub, args) };
 }
 

@@ -35,14 +35,22 @@ export async function client(address, database, options) {
 let shared;
 let databases = 0;
 
-/** A new database on a server with a folder. Starting one takes a while, so tests without options share one. */
+/** The address of a server with a folder. Starting one takes a while, so the tests of a file share it. */
+export async function sharedServer() {
+  shared ??= mkdtemp(join(tmpdir(), 'factflow-test-')).then(async (dir) => {
+    const running = await startServer({ listen: '127.0.0.1:0', dir, threads: 1 });
+    // Its one thread lasts for as long as any database is open.
+    const anchor = await connect({ address: running.address, database: 'anchor' });
+    await anchor.stats().finally(() => anchor.close());
+    return { dir, running };
+  });
+  return (await shared).running.address;
+}
+
+/** A new database on a server with a folder. */
 export async function remote(options) {
   if (options) return client((await server({ dir: await folder(), ...options })).address);
-  shared ??= mkdtemp(join(tmpdir(), 'factflow-test-')).then(async (dir) => ({
-    dir,
-    running: await startServer({ listen: '127.0.0.1:0', dir, threads: 1 }),
-  }));
-  return client((await shared).running.address, `test-${databases++}`);
+  return client(await sharedServer(), `test-${databases++}`);
 }
 
 afterAll(async () => {
