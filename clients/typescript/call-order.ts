@@ -1,5 +1,5 @@
 /** Calls of one kind may overlap. A `barrier` overlaps with nothing. */
-export type CallKind = 'read' | 'transact' | 'barrier';
+export type CallKind = 'read' | 'unsubscribe' | 'transact' | 'barrier';
 
 /**
  * Makes remote calls take effect in the order in which they were made, as embedded ones do. Transactions keep

@@ -132,8 +132,19 @@ export class Connection {
     const metadata = new Metadata();
     metadata.set(DATABASE_KEY, database);
     if (token !== undefined)
-      metadata.set('authorization', `Bearer ${typeof token === 'function' ? toToken(token()) : token}`);
+      metadata.set('authorization', `Bearer ${typeof token === 'function' ? ask(token) : token}`);
     return metadata;
+  }
+}
+
+function ask(token: () => unknown): string {
+  try {
+    const given = token();
+    if (given instanceof Promise)
+      throw new Error('it gave a promise; renew the token apart, and return the latest');
+    return toToken(given);
+  } catch (error) {
+    throw invalid(`the function given as token failed: ${messageOf(error)}`);
   }
 }
 
@@ -156,7 +167,9 @@ function createClient({ address, tls }: Destination): Client {
       },
     );
   } catch (error) {
-    throw invalid(`the address is not HOST:PORT${tls ? ', or tls is not valid' : ''}: ${messageOf(error)}`);
+    throw invalid(
+      `${tls ? 'the TLS certificates and key, or the address, are not valid' : 'the address is not HOST:PORT'}: ${messageOf(error)}`,
+    );
   }
 }
 

@@ -177,7 +177,9 @@ class Remote implements RemoteDatabase {
     const subscription: RemoteSubscription = new RemoteSubscription(this.#connection, (cancelled) => {
       if (!this.#subscriptions.delete(subscription) || this.#closing) return cancelled;
       // gRPC does not acknowledge a cancellation, and a later call could overtake it.
-      return this.#order.run('read', () => cancelled.then(async () => void (await this.#connection.ping())));
+      return this.#order.run('unsubscribe', () =>
+        cancelled.then(async () => void (await this.#connection.ping())),
+      );
     });
     subscription.awaits(this.#start(subscription, source, options));
     return subscription;

@@ -124,10 +124,13 @@ function untilSignalled(): Promise<void> {
 }
 
 function parseLimit(text: string, earlier: LimitFlags = {}): LimitFlags {
-  const [, database, name, number] = /^(?:([\w.-]+):)?(\w+)=(.+)$/.exec(text) ?? [];
-  if (Object.hasOwn(DEFAULT_LIMITS, name) && Number(number) >= 1) {
+  const [, database, name = '', amount] = /^(?:([\w.-]+):)?(\w+)=(.+)$/.exec(text) ?? [];
+  const number = name.endsWith('Bytes') && Number.isNaN(Number(amount)) ? parseSize(amount) : Number(amount);
+  if (name === 'transactionOperations' && number > DEFAULT_LIMITS[name])
+    throw new InvalidArgumentError('That limit cannot be raised.');
+  if (Object.hasOwn(DEFAULT_LIMITS, name) && number >= 1) {
     const { limits, databaseLimits } = earlier;
-    const changed = (given?: Partial<Limits>): Partial<Limits> => ({ ...given, [name]: Number(number) });
+    const changed = (given?: Partial<Limits>): Partial<Limits> => ({ ...given, [name]: number });
     return database === undefined
       ? { databaseLimits, limits: changed(limits) }
       : { limits, databaseLimits: { ...databaseLimits, [database]: changed(databaseLimits?.[database]) } };

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { messageOf, toDatabaseName } from '../protocol/index.js';
+import { invalid, messageOf, toDatabaseName } from '../protocol/index.js';
 import { EVERY_DATABASE, SCOPES } from '../server/grant.js';
 import { fromClaim } from '../server/tenant/confinement.js';
 import { parseDuration } from './arguments.js';
@@ -35,6 +35,8 @@ export function addTenants(program: Command): void {
       `\nExample:\n  factflow token --auth-secret-file secret --database acme --scope read --view 'inbox=["ana"]'`,
     )
     .action(async ({ authSecretFile, database, scope, expires = HOUR_MS, view }: TokenFlags) => {
+      if (view && scope.every((each) => each === 'write'))
+        throw invalid('a token for views needs the scope read');
       if (database !== EVERY_DATABASE) toDatabaseName(database);
       const { signToken } = await import('../server/tokens.js');
       console.log(

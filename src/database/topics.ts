@@ -14,6 +14,8 @@ import { callsAny, meaningOf, type Question, queryOf } from './question.js';
 import { successorOf, Topic } from './topic.js';
 
 const MAX_MEMBER = 2 ** 30;
+/** A family that is apart tries to share again so many times in the time that it takes as many to join as it has. */
+const RETRIES_PER_DOUBLING = 8;
 
 export interface Host extends Basis {
   readonly limits: Limits;
@@ -29,8 +31,8 @@ interface Family {
   readonly members: Set<number>;
   next: number;
   shared?: SharedFlow;
-  /** Set once sharing has failed where evaluating alone did not. */
-  apart: boolean;
+  /** After sharing has failed where evaluating alone did not, how many must join to pay for another try. */
+  apart: number;
 }
 
 export class Topics {
@@ -68,12 +70,13 @@ export class Topics {
     const family = question.factorised || this.#host.isStored(question) ? undefined : this.#enrol(topic);
     this.#byKey.set(meaning.key, topic);
     try {
-      const tries = family !== undefined && family.topics.size > 1 && !family.apart;
+      const tries = family !== undefined && family.topics.size > 1 && family.apart === 0;
+      if (family?.apart) family.apart--;
       if (!tries || !this.#share(family, topic)) {
         // Sharing may have failed only because the caller has gone.
         this.#host.arrangements.meter.poll();
         this.#adopt(new OwnFlow(topic, this.#host.answer(question, true)));
-        if (tries) family.apart = true;
+        if (tries) family.apart = Math.ceil(family.topics.size / RETRIES_PER_DOUBLING);
       }
       this.#checkSize(topic);
       return topic;
@@ -142,7 +145,7 @@ export class Topics {
       topics: new Set(),
       members: new Set(),
       next: 0,
-      apart: false,
+      apart: 0,
     };
     this.#families.set(shape, family);
     do topic.member = family.next++ % MAX_MEMBER;
@@ -203,7 +206,8 @@ export class Topics {
       }
       this.#drop(flow);
       const sound = topics.filter((topic) => !this.#failed.has(topic));
-      if (sound.length > 1 && !this.#regroup(sound)) this.#families.get(sound[0].meaning.shape)!.apart = true;
+      if (sound.length > 1 && !this.#regroup(sound))
+        this.#families.get(sound[0].meaning.shape)!.apart = Math.ceil(sound.length / RETRIES_PER_DOUBLING);
     });
   }
 

@@ -1,5 +1,5 @@
 import type { Metadata } from '@grpc/grpc-js';
-import { FactflowError, toDatabaseName } from '../protocol/index.js';
+import { describe, FactflowError, toDatabaseName } from '../protocol/index.js';
 import { DATABASE_KEY, type Methods } from '../protocol/wire/index.js';
 import { EVERY_DATABASE, type Grant, type Scope } from './grant.js';
 import type { Tokens } from './tokens.js';
@@ -39,7 +39,10 @@ export async function authorise(
 ): Promise<Access> {
   const grant = tokens ? await tokens.grantOf(metadata.get('authorization')[0]) : EVERYTHING;
   const database = toDatabaseName(metadata.get(DATABASE_KEY)[0]);
-  if (!reaches(grant, database)) throw denied(`the token is not for the database ${database}`);
+  if (!reaches(grant, database))
+    throw denied(
+      `the token is for the database ${describe(grant.database)}, and this call is for ${describe(database)}`,
+    );
   if (!grant.scopes.includes(NEEDS[method]) && !grant.scopes.includes('admin'))
     throw denied(`${method} needs a token with the scope ${NEEDS[method]}`);
   if (grant.confinement && method !== 'QueryView' && method !== 'SubscribeView')

@@ -103,9 +103,10 @@ export class Tenants {
     if (name === DEFAULT) await this.start();
   }
 
-  /** Finishes the calls that databases have taken, and ends their streams. */
+  /** Finishes the transactions that databases have taken, and ends their queries and streams. */
   async close(): Promise<void> {
     this.#closed = true;
+    for (const thread of this.#threads) thread.interruptQueries();
     await Promise.allSettled([
       ...this.#leaving.values(),
       ...Array.from(this.#open.values(), (entry) => this.#leave(entry.name, entry)),

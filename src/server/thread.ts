@@ -57,6 +57,11 @@ export class Thread {
     if (this.#listeners.has(message.call)) this.#outgoing.send(message);
   }
 
+  /** Stops the evaluations that are under way or waiting, whose clients will ask again. */
+  interruptQueries(): void {
+    for (const call of this.#queries) this.#cancellations.add(call);
+  }
+
   /** Makes a call that has no responses. */
   perform(message: WithoutCall<ToTenant>): Promise<void> {
     return new Promise((resolve, reject) => {

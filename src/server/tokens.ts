@@ -37,6 +37,8 @@ export class Tokens {
   readonly #keys: Keys;
   #verify: Verify;
   #refreshed = performance.now();
+  /** Why the keys could not be read the last time. */
+  #fault: string | undefined;
   readonly #grants = new Map<string, Grant>();
 
   private constructor(keys: Keys, verify: Verify) {
@@ -72,8 +74,18 @@ export class Tokens {
   /** A file that is being replaced may be unreadable for a moment, so the keys from before then stay. */
   async #refresh(): Promise<void> {
     this.#refreshed = performance.now();
-    this.#verify = await verifierFor(this.#keys).catch(() => this.#verify);
-    this.#grants.clear();
+    try {
+      this.#verify = await verifierFor(this.#keys);
+      this.#grants.clear();
+      this.#fault = undefined;
+    } catch (error) {
+      if (this.#fault !== messageOf(error))
+        process.emitWarning(
+          `the earlier keys are still accepted, since ${messageOf(error)}`,
+          'FactflowWarning',
+        );
+      this.#fault = messageOf(error);
+    }
   }
 }
 
@@ -86,12 +98,25 @@ async function verifierFor({ secretFile, jwksFile }: Keys): Promise<Verify> {
   try {
     const set = JSON.parse(text) as JSONWebKeySet;
     const keys = createLocalJWKSet(set);
-    if (set.keys.length === 0) throw new Error('it has no keys');
-    return (token) => jwtVerify(token, keys, REQUIRED);
+    if (set.keys.some(({ kty, d }) => kty === undefined || kty === 'oct' || d !== undefined))
+      throw new Error('not all of its keys are public keys');
+    return (token) => jwtVerify(token, keys, REQUIRED).catch((error: unknown) => tryEach(token, error));
   } catch (error) {
     const cause = error instanceof SyntaxError ? 'it is not JSON' : messageOf(error);
     throw invalid(`${quote(jwksFile!)} is not a JSON Web Key Set: ${cause}`);
   }
+}
+
+/** Without a `kid`, several keys may fit a token, as while one replaces another. */
+async function tryEach(token: string, error: unknown): ReturnType<Verify> {
+  for await (const key of error instanceof errors.JWKSMultipleMatchingKeys ? error : []) {
+    try {
+      return await jwtVerify(token, key, REQUIRED);
+    } catch (failure) {
+      if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+    }
+  }
+  throw error;
 }
 
 /** White space around it is not part of it, since editors add that. */

@@ -137,7 +137,7 @@ describe('one reader whose arguments pass a limit fails alone', () => {
   });
 });
 
-test('readers who pass a limit only together go on apart', async () => {
+test('readers who pass a limit only together go on apart, and later share again', async () => {
   const facts = times(20, (user) => times(30, (n) => [user, ':n', n])).flat();
   const db = await embedded({ limits: { evaluationWork: 1000 } });
   const copies = await Promise.all(
@@ -145,6 +145,10 @@ test('readers who pass a limit only together go on apart', async () => {
   );
   await db.transact(adding(facts));
   for (const copy of copies) expect((await copy.next()).added).toEqual([[435]]);
+  expect(await db.stats()).toMatchObject({ dataflows: 20 });
+  await db.transact(times(20, (user) => ['retractEntity', user]));
+  for (let user = 20; user < 25; user++) await quiet(db, '[:find (sum ?n) :in $ ?u :where [?u :n ?n]]', user);
+  expect(await db.stats()).toMatchObject({ dataflows: 1, subscriptions: 25 });
 });
 
 test("a snapshot's warnings are the reader's own", async () => {

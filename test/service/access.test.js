@@ -6,8 +6,8 @@ import { loadSync } from '@grpc/proto-loader';
 import { connect, keyword } from 'factflow';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import forge from 'node-forge';
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { signToken } from '../../dist/src/server/tokens.js';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { signToken, Tokens } from '../../dist/src/server/tokens.js';
 import { factflow, serve } from '../support/cli.js';
 import { Copy, sorted } from '../support/copy.js';
 import { client, folder, server } from '../support/databases.js';
@@ -159,6 +159,58 @@ test('a token that is confined to a view sees only the rows of its arguments', a
   await expect(ben.subscribeView('inbox', { after: copies[0].cursor }).next()).rejects.toMatchObject({
     code: 'OUT_OF_RANGE',
   });
+});
+
+test('a large integer in a token is exact or refused, and never rounded to another user', async () => {
+  const { as } = await guarded();
+  const admin = await as({ database: 'mail', scope: 'admin' });
+  await admin.createView('inbox', INBOX);
+  await admin.transact(
+    [0n, 1n].map((n) => ({ ':db/id': Number(n), ':to': 2n ** 53n + n, ':text': `for ${n}` })),
+  );
+  const inboxOf = async (user) =>
+    (await as({ database: 'mail', scope: 'read', views: { inbox: [user] } })).queryView('inbox');
+  expect((await inboxOf({ integer: '9007199254740993' })).rows).toEqual([['for 1']]);
+  await expect(inboxOf(JSON.parse('9007199254740993'))).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+  const flags = ['--auth-secret-file', await file(SECRET), '--database', 'mail', '--scope', 'read'];
+  expect(factflow('token', ...flags, '--view', 'inbox=[9007199254740993]')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('{"integer": "DIGITS"}'),
+  });
+});
+
+test('keys can be replaced and withdrawn while the server runs', async () => {
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(0);
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  onTestFinished(() => vi.restoreAllMocks());
+  const pairs = [await generateKeyPair('ES256'), await generateKeyPair('ES256')];
+  const keys = await Promise.all(pairs.map(({ publicKey }) => exportJWK(publicKey)));
+  const signed = await Promise.all(
+    pairs.map(({ privateKey }) =>
+      claims({ database: 'a', scope: 'read' }).setProtectedHeader({ alg: 'ES256' }).sign(privateKey),
+    ),
+  );
+  const jwksFile = await file(JSON.stringify({ keys: [keys[0]] }));
+  const tokens = await Tokens.load({ jwksFile });
+  const acceptedWith = async (content) => {
+    await writeFile(jwksFile, content);
+    clock.mockReturnValue(performance.now() + 6000);
+    const accepted = [];
+    for (const each of signed)
+      accepted.push(
+        await tokens.grantOf(`Bearer ${each}`).then(
+          () => true,
+          () => false,
+        ),
+      );
+    return accepted;
+  };
+  expect(await acceptedWith(JSON.stringify({ keys }))).toEqual([true, true]);
+  expect(await acceptedWith('{"keys": [,]}')).toEqual([true, true]);
+  expect(warn.mock.calls).toEqual([
+    [expect.stringMatching(/earlier keys are still accepted/), 'FactflowWarning'],
+  ]);
+  expect(await acceptedWith('{"keys": []}')).toEqual([false, false]);
 });
 
 test('an expiry ends open streams, unless the client can get a new token', async () => {

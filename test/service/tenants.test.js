@@ -81,6 +81,16 @@ test('the rows of an update are encoded once for all who read them', async () =>
   expect([updates.length, new Set(updates.map(({ parts }) => parts.at(-1))).size]).toEqual([3, 1]);
 });
 
+test('a server stops without waiting for a query', async () => {
+  const { address, stop } = await server(UNLIMITED);
+  const db = await client(address, 'default', { retry: 0 });
+  await db.transact(NUMBERS);
+  const outcome = db.query(ENDLESS).catch(({ code }) => code);
+  await sleep(200);
+  await stop();
+  expect(await outcome).toBe('UNAVAILABLE');
+});
+
 test('a timeout stops an embedded query too', async () => {
   const db = await embedded(UNLIMITED);
   await db.transact(NUMBERS);
@@ -164,8 +174,10 @@ describe.each([
     });
     const copies = [await Copy.of(db, NAMES), await Copy.of(db, NAMES)];
     await expect(Copy.of(db, NAMES)).rejects.toMatchObject(exhausted('subscriptions'));
-    await copies[0].subscription.close();
-    await Copy.of(db, NAMES);
+    for (let round = 0; round < 10; round++) {
+      void copies[0].subscription.close();
+      copies[0] = await Copy.of(db, NAMES);
+    }
     await expect(db.transact([...NUMBERS, NUMBERS[0]])).rejects.toMatchObject(
       exhausted('transactionOperations'),
     );

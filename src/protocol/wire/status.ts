@@ -1,4 +1,4 @@
-import { Metadata, type StatusObject } from '@grpc/grpc-js';
+import { Metadata, status, type StatusObject } from '@grpc/grpc-js';
 import { type FactflowError, toFactflowError } from '../errors.js';
 import { fromRefusal, toRefusal } from './refusal.js';
 
@@ -18,7 +18,10 @@ export function fromStatus(error: unknown): FactflowError {
   const [line, column] = ['line', 'column'].map((key) => Number(text(key)) || undefined);
   return fromRefusal({
     code,
-    message: details.replace(/\.? Resolution note: $/, ''),
+    message:
+      code === status.DEADLINE_EXCEEDED
+        ? 'the call has passed its timeout'
+        : details.replace(/\.? Resolution note: $/, ''),
     reason: text('reason') ?? '',
     line,
     column,

@@ -3,6 +3,7 @@ import {
   type Datum,
   describe,
   FactflowError,
+  invalid,
   isPlainObject,
   keyword,
   toEdn,
@@ -23,6 +24,9 @@ const TAGGED: Readonly<Record<string, (text: string) => unknown>> = {
 export function fromClaim(args: readonly unknown[]): Datum[] {
   const convert = (item: unknown): unknown => {
     if (Array.isArray(item)) return item.map(convert);
+    // JSON has rounded it, perhaps to another user's id.
+    if (Number.isInteger(item) && !Number.isSafeInteger(item))
+      throw invalid('an integer from 2^53 up must be written as {"integer": "DIGITS"}');
     const [[tag, text] = [], ...more] = isPlainObject(item) ? Object.entries(item) : [];
     return more.length === 0 && typeof text === 'string' && Object.hasOwn(TAGGED, tag!)
       ? TAGGED[tag!](text)
