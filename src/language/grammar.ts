@@ -1,10 +1,8 @@
-import { grammar } from 'ohm-js';
-
 /**
  * The EDN that queries and rules are written in. A discard mark is an item of its own, so that a run of
  * them does not nest. `malformed` takes whatever else is there, so that an error can name the word.
  */
-export const edn = grammar(String.raw`
+export const EDN = String.raw`
 Edn {
   Items = Item*
   Item = List | Vector | Map | string | keyword | number | symbol
@@ -38,4 +36,4 @@ Edn {
   comment = ";" (~("\n" | "\r") any)*
   space := blank | comment | "'"
 }
-`);
+`;

@@ -1,7 +1,7 @@
-import type { Node } from 'ohm-js';
+import { type Grammar, grammar, type Node, type Semantics } from 'ohm-js';
 import { abbreviate, keyword, messageOf, type Value } from '../protocol/index.js';
 import type { CollectionKind, Form } from './forms.js';
-import { edn } from './grammar.js';
+import { EDN } from './grammar.js';
 import { readNumber, readString, readTagged } from './literals.js';
 import { outline, type Piece } from './outline.js';
 import { faultAt, type Place } from './source.js';
@@ -17,6 +17,7 @@ function readPieces(text: string, pieces: readonly Piece[]): Item[] {
   return pieces.flatMap(({ start, end, parts }) => {
     const at = { text, offset: start };
     if (parts) return collection('vector', readPieces(text, parts), at);
+    const { edn, semantics } = (parser ??= buildParser());
     const match = edn.match(text.slice(start, end));
     if (!match.failed()) return items(semantics(match) as Node, at);
     const offset = start + match.getRightmostFailurePosition();
@@ -24,8 +25,14 @@ function readPieces(text: string, pieces: readonly Piece[]): Item[] {
   });
 }
 
-/** Only wraps the parse tree: the functions below walk it, which keeps them typed. */
-const semantics = edn.createSemantics();
+/** It takes a tenth of a second to build, which a database that is only written to need not spend. */
+let parser: { readonly edn: Grammar; readonly semantics: Semantics } | undefined;
+
+/** The semantics only wrap the parse tree: the functions below walk it, which keeps them typed. */
+function buildParser(): NonNullable<typeof parser> {
+  const edn = grammar(EDN);
+  return { edn, semantics: edn.createSemantics() };
+}
 
 /** `origin` is where the parsed piece starts in the whole text. */
 function items(node: Node, origin: Place): Item[] {

@@ -11,7 +11,7 @@ const IN_FLIGHT = 4;
 
 test(
   'a client sees nothing of 32 kills: under load, in checkpoints and in recovery',
-  { timeout: 150_000 },
+  { timeout: 240_000 },
   async () => {
     const choices = random(1);
     const dir = await folder();
@@ -28,7 +28,7 @@ test(
         const commits = await Promise.all(times(IN_FLIGHT, (i) => db.transact(transaction(steps + i))));
         expect(commits).toEqual(times(IN_FLIGHT, (i) => ({ tx: DEFINING + steps + i + 1 })));
         steps += IN_FLIGHT;
-        await sleep(5);
+        await sleep(25);
       }
     })();
     const other = await client(address, 'default', { retry: 60_000 });

@@ -3,8 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect, open } from 'factflow';
 import { afterAll, onTestFinished } from 'vitest';
-import { startServer } from '../../dist/src/server/index.js';
 import { sorted } from './copy.js';
+
+const startServer = async (options) => (await import('../../dist/src/server/index.js')).startServer(options);
 
 // Each of these is cleaned up when the test ends.
 
