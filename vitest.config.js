@@ -17,6 +17,9 @@ export default defineConfig({
     // Tests of servers spend much of their time waiting.
     maxWorkers: Math.max(3, availableParallelism() - 1),
     sequence: { sequencer: LongestFirst },
+    setupFiles: 'test/support/each-file.js',
+    // Loading the package and warming it up anew for each file would cost a quarter of the time.
+    isolate: false,
     testTimeout: 60_000,
     hookTimeout: 10_000,
     // Tests run the built package as Node does. Vite's own loader would slow every call between modules.

@@ -1,14 +1,18 @@
 import { keyword } from 'factflow';
 import { afterEach, expect, test, vi } from 'vitest';
+import { SourceWriter } from '../../dist/src/dataflow/source-writer.js';
 import { Copy, sorted } from '../support/copy.js';
 import { embedded } from '../support/databases.js';
 
-afterEach(() => vi.unstubAllGlobals());
+afterEach(() => vi.unstubAllGlobals().restoreAllMocks());
 
 test('joins are compiled, and no text of a query or a fact reaches their source', async () => {
   const sources = [];
   const construct = (target, args) => (sources.push(args.join('\n')), new target(...args));
   vi.stubGlobal('Function', new Proxy(Function, { construct }));
+
+  // Joins of a shape that has been compiled before do not reach `Function` again.
+  const written = vi.spyOn(SourceWriter.prototype, 'source');
 
   const hostile = '"+`${globalThis.MARK=1}`+\'*/ MARK\n';
   const db = await embedded();
@@ -25,6 +29,7 @@ test('joins are compiled, and no text of a query or a fact reaches their source'
   const commit = db.transact([{ ':db/id': hostile, ":MARK/*a'b": hostile, ':__proto__': keyword('MARK') }]);
 
   expect(await copy.after(commit)).toEqual(sorted([[hostile, `${hostile}MARK`, 1]]));
+  sources.push(...written.mock.results.map(({ value }) => value));
   expect(sources.length).toBeGreaterThan(3);
   for (const source of sources) {
     expect(source).toMatch(/for \(let /);

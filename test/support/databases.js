@@ -2,7 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect, open } from 'factflow';
-import { afterAll, onTestFinished } from 'vitest';
+import { onTestFinished } from 'vitest';
 import { sorted } from './copy.js';
 
 const startServer = async (options) => (await import('../../dist/src/server/index.js')).startServer(options);
@@ -54,11 +54,12 @@ export async function remote(options) {
   return client(await sharedServer(), `test-${databases++}`);
 }
 
-afterAll(async () => {
+export async function stopSharedServer() {
   const { dir, running } = (await shared) ?? {};
+  shared = undefined;
   await running?.stop();
   if (dir) await rm(dir, { recursive: true });
-});
+}
 
 /** An in-memory database that holds some [entity, attribute, value] facts and rules. */
 export async function holding(facts, rules, options) {

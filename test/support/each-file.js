@@ -1,0 +1,4 @@
+import { afterAll } from 'vitest';
+import { stopSharedServer } from './databases.js';
+
+afterAll(stopSharedServer);
