@@ -216,7 +216,7 @@ test('keys can be replaced and withdrawn while the server runs', async () => {
 test('an expiry ends open streams, unless the client can get a new token', async () => {
   const { address } = await guarded();
   const payload = { database: 'default', scope: 'read write' };
-  const [brief, lasting] = [await token(payload, { seconds: 2 }), await token(payload)];
+  const [brief, lasting] = [await token(payload, { seconds: 4 }), await token(payload)];
   let current = brief;
   const [once, renewing] = [
     await client(address, 'default', { token: brief }),

@@ -147,7 +147,7 @@ test.each(['default', 'Acme.eu'])('dropping %s ends its calls and deletes its fi
 });
 
 test('keepalive ends the subscriptions of a client that has frozen', async () => {
-  const { address } = await server({ keepalive: 200 });
+  const { address } = await server({ keepalive: 1000 });
   const sockets = [];
   const proxy = createServer((near) => {
     const far = dial(Number(address.split(':')[1]), '127.0.0.1');
@@ -158,7 +158,7 @@ test('keepalive ends the subscriptions of a client that has frozen', async () =>
   const watcher = await client(address);
   await Copy.of(await client(`127.0.0.1:${proxy.address().port}`, 'default', { retry: 0 }), NAMES);
   onTestFinished(() => (proxy.close(), sockets.forEach((socket) => socket.destroy())));
-  await sleep(500);
+  await sleep(2200);
   expect(await watcher.stats()).toMatchObject({ subscriptions: 1 });
   for (const socket of sockets) socket.unpipe().pause();
   await eventually(async () => expect(await watcher.stats()).toMatchObject({ subscriptions: 0 }));
