@@ -18,6 +18,8 @@ const WORK_PER_TURN = 100_000;
 interface Task {
   /** What to log first. Only a transaction can say so before the tasks ahead of it have run. */
   readonly command?: Transaction | (() => Command | undefined);
+  /** What a transaction counts for in the queue. */
+  readonly bytes?: number;
   readonly run: (command: Command | undefined, time: number) => Promise<void> | void;
   readonly fail: (error: FactflowError) => void;
   next?: Task;
@@ -53,9 +55,9 @@ export class Sequencer {
 
   write(command: NonNullable<Task['command']>): Promise<Commit> {
     return new Promise((resolve, fail) => {
-      if (typeof command === 'object') this.#makeRoom(command);
       this.#enqueue({
         command,
+        bytes: typeof command === 'object' ? this.#makeRoom(command) : 0,
         run: (logged, time) => resolve({ tx: logged ? this.#apply(logged, time) : this.#state.tx }),
         fail,
       });
@@ -73,11 +75,13 @@ export class Sequencer {
   }
 
   /** A copy must get the answer of its original, which may be in the queue. Its sender's own window bounds it. */
-  #makeRoom({ batch, identity }: Transaction): void {
+  #makeRoom({ batch, identity }: Transaction): number {
     const { limits } = this.#state;
-    if (this.#queuedBytes > 0 && this.#queuedBytes + sizeOf(batch) > limits.queuedBytes && !identity?.resent)
+    const bytes = sizeOf(batch);
+    if (this.#queuedBytes > 0 && this.#queuedBytes + bytes > limits.queuedBytes && !identity?.resent)
       throw overLimit('the transactions that wait would pass', limits, 'queuedBytes', 'byte');
-    this.#queuedBytes += sizeOf(batch);
+    this.#queuedBytes += bytes;
+    return bytes;
   }
 
   #enqueue(task: Task): void {
@@ -133,7 +137,7 @@ export class Sequencer {
     do {
       const task = this.#first!;
       this.#first = task.next;
-      if (typeof task.command === 'object') this.#queuedBytes -= sizeOf(task.command.batch);
+      this.#queuedBytes -= task.bytes ?? 0;
       try {
         if (task.command && this.#broken) throw this.#broken;
         const command = typeof task.command === 'function' ? task.command() : task.command;

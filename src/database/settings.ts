@@ -1,4 +1,4 @@
-import { type Limits, printable, toAmount, toLimits } from '../protocol/index.js';
+import { type Limits, toAmount, toLimits, warn } from '../protocol/index.js';
 
 export interface Tuning {
   /** For how many milliseconds after a commit `asOf` and cursors can go back to before it. The default is an hour. */
@@ -29,6 +29,6 @@ export function toSettings(given: Record<string, unknown>, durable: boolean): Se
     retentionBytes: toAmount(retentionBytes, 'retentionBytes', 0),
     checkpointBytes: toAmount(checkpointBytes, 'checkpointBytes', 1),
     limits: toLimits(given.limits),
-    warn: (message) => process.emitWarning(printable(message), 'FactflowWarning'),
+    warn,
   };
 }

@@ -1,5 +1,6 @@
 import type { Arrangements, Relation } from '../arrangements/index.js';
-import { type Atom, isAttribute, namesOf, type Rule } from '../language/index.js';
+import { isAttribute, namesOf, type Rule } from '../language/index.js';
+import { isPositive } from '../planner/index.js';
 
 /**
  * The number of rows that a rule gives, if its clauses have nothing in common and so give the product of their sizes.
@@ -10,7 +11,7 @@ export function crossProductSize(
   arrangements: Arrangements,
   read: (name: string) => Relation,
 ): number | undefined {
-  const atoms = body.filter((literal): literal is Atom => literal.kind === 'atom' && !literal.negated);
+  const atoms = body.filter(isPositive);
   const terms = atoms.flatMap((atom) => atom.terms).filter(({ kind }) => kind !== 'blank');
   const [names, kept] = [namesOf(terms), namesOf(head)];
   if (

@@ -1,5 +1,6 @@
 // From a checked program to a plan: inlining, demand, factoring, view trees, sharing, and the order of each join.
 export { polynomialsOf } from './arithmetic.js';
+export { isPositive } from './hypergraph.js';
 export { hasBlank, planJoin, type Proposer, type Step } from './join.js';
 export { dereference, isInternal } from './plan.js';
 export type { Layout, Member, Plan, PlanNode, Running, Threshold, Tree, ViewPlan } from './plan.js';

@@ -70,6 +70,10 @@ export function closed(): FactflowError {
   return new FactflowError('FAILED_PRECONDITION', 'the database is closed');
 }
 
+export function stopping(): FactflowError {
+  return new FactflowError('UNAVAILABLE', 'the server is stopping');
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

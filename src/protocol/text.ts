@@ -5,6 +5,11 @@ export function printable(text: string): string {
   return text.replace(CONTROL, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
+/** Reports trouble that no call fails for. */
+export function warn(message: string): void {
+  process.emitWarning(printable(message), 'FactflowWarning');
+}
+
 export function quote(text: string): string {
   return printable(JSON.stringify(text));
 }

@@ -3,9 +3,8 @@ import { type FactflowError, overLimit } from '../protocol/index.js';
 import { fromRefusal } from '../protocol/wire/index.js';
 import { compact, CREDIT, type FromTenant, type TenantMethod, weightOf, WINDOW } from './channel.js';
 import { expired, type Grant } from './grant.js';
-import type { Tenant } from './tenants.js';
+import { MAX_TIMER_MS, type Tenant } from './tenants.js';
 
-const MAX_TIMER_MS = 2 ** 31 - 1;
 /** What a call that waits costs beyond its request. */
 const CALL_WEIGHT = 4096;
 

@@ -3,7 +3,15 @@
 import { existsSync } from 'node:fs';
 import type { Tuning } from '../database/index.js';
 import { databasesIn, folderOf, removeFolder } from '../database/layout.js';
-import { exhausted, FactflowError, type Limits, plural, printable, toLimits } from '../protocol/index.js';
+import {
+  exhausted,
+  FactflowError,
+  type Limits,
+  plural,
+  stopping,
+  toLimits,
+  warn,
+} from '../protocol/index.js';
 import { Thread } from './thread.js';
 
 export interface Hosting extends Tuning {
@@ -21,11 +29,7 @@ export interface Hosting extends Tuning {
 
 /** It stays open, since its lock is what keeps a second server off the folder. */
 const DEFAULT = 'default';
-const MAX_TIMER_MS = 2 ** 31 - 1;
-
-export function stopping(): FactflowError {
-  return new FactflowError('UNAVAILABLE', 'the server is stopping');
-}
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** A database in memory. */
 export interface Tenant {
@@ -186,7 +190,7 @@ export class Tenants {
   #mourn(thread: Thread, { message }: FactflowError): void {
     this.#threads.delete(thread);
     for (const entry of [...this.#open.values()].filter((each) => each.thread === thread)) {
-      process.emitWarning(printable(`${entry.name}: ${message}`), 'FactflowWarning');
+      warn(`${entry.name}: ${message}`);
       if (this.#hosting.dir === undefined)
         this.#lost.set(
           entry.name,

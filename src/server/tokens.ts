@@ -1,6 +1,6 @@
 // Tokens are JWTs with the claims `database`, `scope`, `exp` and perhaps `views`. `docs/security.md` says what they allow.
 import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTPayload, jwtVerify, SignJWT } from 'jose';
-import { FactflowError, invalid, isPlainObject, messageOf, quote } from '../protocol/index.js';
+import { FactflowError, invalid, isPlainObject, messageOf, quote, warn } from '../protocol/index.js';
 import type { Confinement } from './channel.js';
 import { expired, type Grant } from './grant.js';
 import { readText } from './text-file.js';
@@ -48,10 +48,7 @@ export class Tokens {
 
   static async load(keys: Keys): Promise<Tokens> {
     if (keys.secretFile !== undefined && (await readSecret(keys.secretFile)).length < MIN_SECRET_BYTES)
-      process.emitWarning(
-        `a secret of fewer than ${MIN_SECRET_BYTES} bytes can be guessed from a token`,
-        'FactflowWarning',
-      );
+      warn(`a secret of fewer than ${MIN_SECRET_BYTES} bytes can be guessed from a token`);
     return new Tokens(keys, await verifierFor(keys));
   }
 
@@ -80,10 +77,7 @@ export class Tokens {
       this.#fault = undefined;
     } catch (error) {
       if (this.#fault !== messageOf(error))
-        process.emitWarning(
-          `the earlier keys are still accepted, since ${messageOf(error)}`,
-          'FactflowWarning',
-        );
+        warn(`the earlier keys are still accepted, since ${messageOf(error)}`);
       this.#fault = messageOf(error);
     }
   }

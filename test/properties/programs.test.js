@@ -19,47 +19,48 @@ async function checkOrShrink(seed, batchSize, kind, run = check) {
   }
 }
 
+/** The sum of what the checks of a group of seeds give. */
+async function sumOverGroup(first, checkSeed) {
+  let sum = 0;
+  for (let seed = first; seed < first + GROUP; seed++) sum += await checkSeed(seed);
+  return sum;
+}
+
 describe('random programs agree with the naive evaluator after every transaction', () => {
   test.each(times(Math.ceil(SEEDS / GROUP), (i) => i * GROUP))('from seed %i', async (first) => {
-    let rows = 0;
-    for (let seed = first; seed < first + GROUP; seed++) rows += await checkOrShrink(seed, 6);
+    const rows = await sumOverGroup(first, (seed) => checkOrShrink(seed, 6));
     expect(rows).toBeGreaterThan(GROUP);
   });
 
   test.each([1, 5, 72])('when the same changes come %i at a time', async (batchSize) => {
-    let rows = 0;
-    for (let seed = 1000; seed < 1000 + GROUP; seed++) rows += await checkOrShrink(seed, batchSize);
+    const rows = await sumOverGroup(1000, (seed) => checkOrShrink(seed, batchSize));
     expect(rows).toBeGreaterThan(GROUP);
   });
 });
 
 describe('random view trees, chains, running sums and thresholds agree with it too', () => {
   test.each(times(Math.ceil(SEEDS / GROUP), (i) => i * GROUP))('from seed %i', async (first) => {
-    let rows = 0;
-    for (let seed = first; seed < first + GROUP; seed++)
-      rows += await checkOrShrink(seed, [2, 6, 18][seed % 3], aggregating);
+    const rows = await sumOverGroup(first, (seed) => checkOrShrink(seed, [2, 6, 18][seed % 3], aggregating));
     expect(rows).toBeGreaterThan(GROUP);
   });
 });
 
 describe('as views, they do so across checkpoints and restarts, when resumed, and as of earlier commits', () => {
   test.each(times(Math.ceil(SEEDS / GROUP / 2), (i) => i * GROUP))('from seed %i', async (first) => {
-    let rows = 0;
-    for (let seed = first; seed < first + GROUP; seed++) {
+    const rows = await sumOverGroup(first, (seed) => {
       const kind = seed % 2 === 0 ? aggregating : undefined;
-      rows += await checkOrShrink(seed, 6, kind, (generated) => checkRestarts(generated, seed));
-    }
+      return checkOrShrink(seed, 6, kind, (generated) => checkRestarts(generated, seed));
+    });
     expect(rows).toBeGreaterThan(GROUP);
   });
 });
 
 describe('readers who share dataflows, and join, leave and stall, each see what they would alone', () => {
   test.each(times(Math.ceil(SEEDS / GROUP / 2), (i) => i * GROUP))('from seed %i', async (first) => {
-    let sharing = 0;
-    for (let seed = first; seed < first + GROUP; seed++) {
+    const sharing = await sumOverGroup(first, (seed) => {
       const kind = seed % 4 === 0 ? aggregating : undefined;
-      sharing += await checkOrShrink(seed, 9, kind, (generated) => checkSharing(generated, seed));
-    }
+      return checkOrShrink(seed, 9, kind, (generated) => checkSharing(generated, seed));
+    });
     expect(sharing).toBeGreaterThan(0);
   });
 });

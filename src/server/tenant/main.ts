@@ -1,7 +1,7 @@
 // A thread that runs one database, or several if the server has more than it has threads.
 import { parentPort, workerData } from 'node:worker_threads';
 import { type EmbeddedDatabase, openEmbedded } from '../../database/index.js';
-import { FactflowError } from '../../protocol/index.js';
+import { stopping } from '../../protocol/index.js';
 import { toRefusal } from '../../protocol/wire/index.js';
 import { Cancellations, type FromTenant, Outgoing, type ToTenant } from '../channel.js';
 import { Call } from './call.js';
@@ -57,8 +57,7 @@ function start(message: ToTenant & { kind: 'start' }): void {
   const handle = async (): Promise<void> => {
     if (host) await HANDLERS[message.method](call as never, host.database);
     // A stream that ends with its database must not pass for one that is complete.
-    if (!host || call.cancelled || (call.isCutShort && ENDLESS.includes(message.method)))
-      throw new FactflowError('UNAVAILABLE', 'the server is stopping');
+    if (!host || call.cancelled || (call.isCutShort && ENDLESS.includes(message.method))) throw stopping();
   };
   calls.set(message.call, call);
   const finished = finish(message.call, handle()).finally(() => {
