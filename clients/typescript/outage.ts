@@ -30,6 +30,12 @@ export class Outage {
 
   /** The server has answered. */
   end(): void {
+    this.#connection.awaySince = undefined;
+    this.forget();
+  }
+
+  /** The next wait is for another call, which gets what is left of the server's absence. */
+  forget(): void {
     this.#deadline = undefined;
     this.#pause = FIRST_PAUSE_MS;
   }

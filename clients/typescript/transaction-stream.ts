@@ -137,7 +137,7 @@ export class TransactionStream {
   #abandon(error: FactflowError): void {
     for (const { reject } of this.#unanswered.values()) reject(error);
     this.#unanswered.clear();
-    this.#outage.end();
+    this.#outage.forget();
   }
 }
 

@@ -75,6 +75,21 @@ test('calls in line behind one another share one retry period', async () => {
   expect(new Set(await Promise.all(calls))).toEqual(new Set(['UNAVAILABLE']));
 });
 
+test('an outage that outlasted the retry period does not shorten the wait in the next', async () => {
+  const { address, stop, start } = await restartable();
+  const db = await client(address, 'default', { retry: 600 });
+  await stop();
+  await expect(db.stats()).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+  await start();
+  let copy;
+  while (!copy) copy = await sleep(100).then(() => Copy.of(db, NAMES).catch(() => undefined));
+  await sleep(700);
+  const failed = copy.next().catch(() => performance.now());
+  const stopped = performance.now();
+  await stop();
+  expect((await failed) - stopped).toBeGreaterThanOrEqual(600);
+});
+
 test('only a drop that finds none of its rules could pass for one that was repeated', async () => {
   const db = await client((await server()).address);
   await db.registerRules('[(a ?e) [?e :a]]');
