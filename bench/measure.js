@@ -1,4 +1,10 @@
-export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const quantile = (values, share) =>
+  values.toSorted((a, b) => a - b)[Math.floor(share * values.length)];
+export const median = (values) => quantile(values, 0.5);
+
+/** A number to three digits. */
+export const figure = (number) =>
+  Number(number.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 });
 
 /** An action's result, and the milliseconds that it took. */
 export async function timed(action) {
@@ -32,10 +38,7 @@ export async function follow(db, query, args) {
 }
 
 export function printTable(title, rows) {
-  const show = (cell) =>
-    typeof cell === 'number'
-      ? Number(cell.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 })
-      : cell;
+  const show = (cell) => (typeof cell === 'number' ? figure(cell) : (cell ?? ''));
   const lines = [Object.keys(rows[0]), ...rows.map((row) => Object.values(row).map(show))];
   const widths = lines[0].map((_, i) => Math.max(...lines.map((line) => line[i].length)));
   console.log(`\n${title}`);

@@ -1,19 +1,33 @@
-// npm run bench [-- SUITE ...]
+// npm run bench [-- [--full] [--seed N] [SUITE | WORKLOAD] ...]
 // Each suite runs in a fresh process, checks its results against its peer's, and prints ratios from that one run.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
+import { flags, full, names } from './options.js';
+import { WORKLOADS } from './workloads/index.js';
+
+/** These run only by name, or with `--full`. */
+const SLOW = ['checkpoints', 'fairness', 'sharing', 'view-trees'];
 
 const folder = new URL('suites/', import.meta.url);
 const all = readdirSync(folder).map((file) => file.replace(/\.js$/, ''));
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : all;
-if (chosen.some((suite) => !all.includes(suite))) throw new Error(`The suites are ${all.join(', ')}.`);
+const workloads = names.filter((name) => Object.hasOwn(WORKLOADS, name));
+if (names.some((name) => !all.includes(name) && !workloads.includes(name))) {
+  console.error(`The suites are ${all.join(', ')}.\nThe workloads are ${Object.keys(WORKLOADS).join(', ')}.`);
+  process.exit(2);
+}
+const isChosen = (suite) =>
+  names.length === 0
+    ? full || !SLOW.includes(suite)
+    : names.includes(suite) || (suite === 'peers' && workloads.length > 0);
 
-console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}`);
-for (const suite of chosen) {
-  const { status } = spawnSync(process.execPath, [fileURLToPath(new URL(`${suite}.js`, folder))], {
-    stdio: 'inherit',
-  });
-  if (status !== 0) process.exitCode = 1;
+console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}, ${flags.join(' ')}`);
+for (const suite of all.filter(isChosen)) {
+  const args = [
+    fileURLToPath(new URL(`${suite}.js`, folder)),
+    ...flags,
+    ...(suite === 'peers' ? workloads : []),
+  ];
+  if (spawnSync(process.execPath, args, { stdio: 'inherit' }).status !== 0) process.exitCode = 1;
 }

@@ -1,13 +1,12 @@
 // Checkpoints against the log alone, with 5,000,000 facts and a recursive view. Each step runs in a fresh process.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { cp, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { open } from 'factflow';
 import { checkpoint } from '../../test/support/disk.js';
 import { random, times } from '../../test/support/random.js';
+import { withSteps } from '../fresh.js';
 import { median, printTable, timed } from '../measure.js';
 
 const [NODES, FACTS_PER_NODE, PER_TRANSACTION, ROUNDS] = [1_000_000, 5, 10_000, 3];
@@ -27,7 +26,6 @@ async function summary(db) {
 }
 
 const STEPS = {
-  /** It ends without closing, as a crash would. */
   async ingest(dir, checkpointBytes) {
     const db = await open({ dir, checkpointBytes: checkpointBytes ? Number(checkpointBytes) : undefined });
     await db.registerRules(RULES);
@@ -65,10 +63,7 @@ const STEPS = {
   },
 };
 
-const step = (...args) =>
-  JSON.parse(execFileSync(process.execPath, [fileURLToPath(import.meta.url), ...args]));
-
-async function round(root) {
+async function round(step, root) {
   const [logged, saved, copy] = ['logged', 'saved', 'copy'].map((name) => join(root, name));
   const ingests = [step('ingest', logged, 'Infinity'), step('ingest', saved)];
   step('close', saved);
@@ -83,14 +78,11 @@ async function round(root) {
   };
 }
 
-if (process.argv.length > 2) {
-  const result = await STEPS[process.argv[2]](...process.argv.slice(3));
-  process.stdout.write(JSON.stringify(result ?? null), () => process.exit());
-} else {
+await withSteps(import.meta.url, STEPS, async (step) => {
   const rounds = [];
   for (let i = 0; i < ROUNDS; i++) {
     const root = await mkdtemp(join(tmpdir(), 'factflow-bench-'));
-    rounds.push(await round(root).finally(() => rm(root, { recursive: true })));
+    rounds.push(await round(step, root).finally(() => rm(root, { recursive: true })));
   }
   const table = Object.keys(rounds[0]).map((measure) => {
     const pairs = rounds.map((each) => each[measure]);
@@ -102,4 +94,4 @@ if (process.argv.length > 2) {
     };
   });
   printTable('Checkpoints against the log alone', table);
-}
+});
