@@ -9,6 +9,7 @@ const LAYERS = [
   'server',
   'database',
   'storage',
+  'workers',
   'dataflow',
   'planner',
   'language',

@@ -1,12 +1,27 @@
-import type { Memory } from '../values/index.js';
-import { ENTRY_WIDTH } from './table.js';
+import { type Memory, withRoom } from '../values/index.js';
+import { ENTRY_WIDTH } from './lookups.js';
 
-/** Blocks of 2^order entries in one array. No block starts at 0, so that 0 can mean none. */
+/** The entries in a block of each of 32 grades. Small blocks are many, so their grades are finer. */
+export const CAPACITIES = Int32Array.of(
+  ...[2, 3, 4, 6, 8, 12, 16, 24, 32, 48],
+  ...Array.from({ length: 22 }, (_, doublings) => 64 << doublings),
+);
+
+/** The lowest grade that holds so many entries. */
+export function gradeFor(length: number): number {
+  let grade = 0;
+  while (CAPACITIES[grade] < length) grade++;
+  return grade;
+}
+
+/** Blocks of entries in one array. No block starts at 0, so that 0 can mean none. */
 export class Arena {
   data: Int32Array;
   readonly #memory: Memory;
   #top = ENTRY_WIDTH;
-  /** For each order, the first free block. A free block starts with the place of the next. */
+  /** The entries in blocks that are in use. */
+  #used = 0;
+  /** For each grade, the first free block. A free block starts with the place of the next. */
   #free: number[] = [];
 
   constructor(memory: Memory) {
@@ -14,41 +29,40 @@ export class Arena {
     this.data = memory.allocate(Int32Array, 0);
   }
 
-  allocate(order: number): number {
-    while (this.#free.length <= order) this.#free.push(0);
-    const block = this.#free[order];
-    if (block !== 0) {
-      this.#free[order] = this.data[block];
-      return block;
+  /** Whether a block needs a larger array although much of this one is free, as when all groups grow together. */
+  isFragmentedFor(grade: number): boolean {
+    const full = this.#top + CAPACITIES[grade] * ENTRY_WIDTH > this.data.length && !(this.#free[grade] > 0);
+    return full && this.#used * ENTRY_WIDTH < this.#top * 0.875;
+  }
+
+  allocate(grade: number): number {
+    while (this.#free.length <= grade) this.#free.push(0);
+    let block = this.#free[grade];
+    if (block === 0) {
+      block = this.#top;
+      this.data = this.#memory.reserve(this.data, block + CAPACITIES[grade] * ENTRY_WIDTH);
+      this.#top += CAPACITIES[grade] * ENTRY_WIDTH;
+    } else {
+      this.#free[grade] = this.data[block];
     }
-    const start = this.#top;
-    this.data = this.#memory.reserve(this.data, start + (ENTRY_WIDTH << order));
-    this.#top = start + (ENTRY_WIDTH << order);
-    return start;
+    this.#used += CAPACITIES[grade];
+    return block;
   }
 
-  /** Makes room at once for blocks of so many entries in all, and for a few more. */
-  reserve(entries: number): void {
-    this.data = this.#memory.resize(this.data, this.#top + Math.ceil(entries * 1.125) * ENTRY_WIDTH);
+  release(block: number, grade: number): void {
+    this.data[block] = this.#free[grade];
+    this.#free[grade] = block;
+    this.#used -= CAPACITIES[grade];
   }
 
-  release(block: number, order: number): void {
-    this.data[block] = this.#free[order];
-    this.#free[order] = block;
-  }
-
-  /** Moves the first `length` entries of a block to one of another order, and returns that. */
-  move(block: number, order: number, newOrder: number, length: number): number {
-    const moved = this.allocate(newOrder);
-    const { data } = this;
-    for (let i = 0; i < length * ENTRY_WIDTH; i++) data[moved + i] = data[block + i];
-    this.release(block, order);
-    return moved;
-  }
-
-  clear(): void {
-    this.data = this.#memory.resize(this.data, 0);
+  /** Forgets all blocks, and makes room for some entries: by default as many as now. Returns the old array. */
+  renew(entries = this.#used): Int32Array {
+    const old = this.data;
+    this.data = this.#memory.allocate(Int32Array, entries > 0 ? withRoom((entries + 1) * ENTRY_WIDTH) : 0);
+    this.#memory.free(old);
     this.#top = ENTRY_WIDTH;
+    this.#used = 0;
     this.#free = [];
+    return old;
   }
 }

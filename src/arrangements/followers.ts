@@ -1,4 +1,4 @@
-import { Memory } from '../values/index.js';
+import type { Memory } from '../values/index.js';
 import type { Meter } from './meter.js';
 import type { Follower, Observer, Relation } from './relation.js';
 
@@ -43,7 +43,7 @@ export class Followers {
   }
 
   #build(relation: Relation, create: (memory: Memory) => Shared): Entry {
-    const memory = new Memory(this.#memory);
+    const memory = this.#memory.account();
     try {
       const follower = create(memory);
       if ('link' in follower) {

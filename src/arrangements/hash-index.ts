@@ -1,88 +1,91 @@
 // Groups a table's rows by some of its columns, the key. Counting a group and listing it are what a
 // worst-case optimal join needs, and the table itself validates.
 //
-// A group is a slot (print, start, extent) and a block of entries in an arena. An entry is a row number and a
-// copy of the row's first column outside the key, so that proposing values reads the block alone. Each row knows
-// its position in its block, so it is removed by moving the last entry into its place. Every operation takes
-// constant time, amortised, however many rows share a key. A key is not stored: it is read from the first row.
+// A group is a slot and a run of entries. An entry has a row and a copy of the row's first column outside the key, so
+// that proposing values reads the run alone. A lone entry sits in the slot itself, and more in a block of an arena:
+//
+//   print   ~row    carried                  one row
+//   print   start   grade and length         several
+//
+// A row is removed by moving the last entry into its place. That place is searched for in a small block, and recorded
+// for a large one. So every operation takes constant time, amortised, however many rows share a key. A key is not
+// stored: it is read from the first row.
 import { ENTRY, fold, type Memory, NO_SLOT, Slots, WARM_COUNT } from '../values/index.js';
-import { Arena } from './arena.js';
+import { Arena, CAPACITIES, gradeFor } from './arena.js';
+import { EntryCache } from './entry-cache.js';
+import {
+  ENTRY_WIDTH,
+  findGroup,
+  GROUP_WIDTH,
+  groupLength,
+  groupRow,
+  MAX_ROWS,
+  type Tuple,
+} from './lookups.js';
 import type { Follower } from './relation.js';
-import { ENTRY_WIDTH, entriesOf, printOf, MAX_ROWS, type Table, type Tuple } from './table.js';
+import type { Table } from './table.js';
 
 export const NO_GROUP = NO_SLOT;
 
-const SLOT_WIDTH = 3;
-const START = ENTRY;
-/** The group's length in the low bits, and its block's order above them. */
-const EXTENT = 2;
-const LENGTH_MASK = MAX_ROWS;
-const ORDER_SHIFT = 27;
-/** The start of a group that has no block yet. */
-const UNPLACED = -1;
-const KEYS = new Int32Array(WARM_COUNT);
+const [START, EXTENT] = [ENTRY, ENTRY + 1];
+const GRADE_SHIFT = 27;
+/** Blocks of a higher grade are too long to search. */
+const SEARCHED_GRADE = gradeFor(16);
+/** The start of a group that is being loaded and has no block yet. */
+const UNPLACED = 1;
+const [KEYS, PLACES] = [new Int32Array(WARM_COUNT), new Int32Array(WARM_COUNT)];
 
 export class HashIndex implements Follower {
   readonly table: Table;
+  readonly columns: Int32Array;
+  readonly slots: Slots;
   readonly arena: Arena;
+  /** An entry for each group of a one-column index, which carries its key. Its row may have gone. */
+  readonly keys: EntryCache;
   size = 0;
   readonly #memory: Memory;
-  readonly #columns: readonly number[];
   /** The column that entries carry. */
   readonly #carried: number;
-  readonly #slots: Slots;
+  /** The key's only column, or -1 if it has several. */
+  readonly #column: number;
   readonly #key: Int32Array;
+  /** Where in its block each row is. It is kept only for large blocks. */
   #positions: Int32Array;
-  #keys: Int32Array | undefined;
 
   constructor(memory: Memory, table: Table, columns: readonly number[]) {
     this.table = table;
+    this.columns = Int32Array.from(columns);
+    this.slots = new Slots(memory, { width: GROUP_WIDTH, exact: columns.length === 1, load: 0.75 });
     this.arena = new Arena(memory);
+    this.keys = new EntryCache(memory, table, columns[0], () => this.scan());
+    this.#memory = memory;
     this.#carried = Math.max(
       0,
       Array.from({ length: table.arity }).findIndex((_, column) => !columns.includes(column)),
     );
-    this.#memory = memory;
-    this.#columns = columns;
-    this.#slots = new Slots(memory, SLOT_WIDTH);
+    this.#column = columns.length === 1 ? columns[0] : -1;
     this.#key = new Int32Array(columns.length);
     this.#positions = memory.allocate(Int32Array, 0);
   }
 
   /** The number of distinct keys. */
   get groups(): number {
-    return this.#slots.size;
+    return this.slots.size;
   }
 
-  /** The group of a key. It is void after the next change. */
+  /** The group of a key of several columns. It is void after the next change. */
   find(key: Tuple): number {
-    const slots = this.#slots;
-    const columns = this.#columns;
-    for (
-      let group = slots.find(printOf(key, 0, columns.length));
-      group !== NO_GROUP;
-      group = slots.next(group)
-    ) {
-      const row = this.first(group);
-      let same = 0;
-      while (same < columns.length && this.table.cell(row, columns[same]) === key[same]) same++;
-      if (same === columns.length) return group;
-    }
-    return NO_GROUP;
+    const { slots, table } = this;
+    return findGroup(slots.data, slots.origin, this.arena.data, table.cells, table.stride, this.columns, key);
   }
 
-  /** `find` for one column, which is its own print. */
+  /** The group of a key of one column, which is its own print. */
   find1(key: number): number {
-    return this.#slots.find(key);
-  }
-
-  /** Where a group's rows start in the arena. */
-  start(group: number): number {
-    return this.#slots.data[group + START];
+    return this.slots.find(key);
   }
 
   length(group: number): number {
-    return this.#slots.data[group + EXTENT] & LENGTH_MASK;
+    return groupLength(this.slots.data, group);
   }
 
   first(group: number): number {
@@ -90,7 +93,7 @@ export class HashIndex implements Follower {
   }
 
   row(group: number, position: number): number {
-    return this.arena.data[this.start(group) + position * ENTRY_WIDTH];
+    return groupRow(this.slots.data, this.arena.data, group, position);
   }
 
   /** A copy of the rows under a one-column key. */
@@ -102,155 +105,206 @@ export class HashIndex implements Follower {
 
   /** One row of each group. */
   scan(): Int32Array {
-    const { data } = this.#slots;
+    const { data } = this.slots;
     const rows = new Int32Array(this.groups);
-    for (let group = 0, length = 0; group < data.length; group += SLOT_WIDTH) {
+    for (let group = 0, length = 0; group < data.length; group += GROUP_WIDTH) {
       if (data[group + START] !== 0) rows[length++] = this.first(group);
     }
     return rows;
   }
 
-  /** An entry for each group of a one-column index, which carries its key. */
-  keys(): Int32Array {
-    return (this.#keys ??= entriesOf(this.table, this.scan(), this.#columns[0]));
-  }
-
   link(row: number): void {
     const group = this.#groupOf(row);
-    if (row >= this.#positions.length)
-      this.#positions = this.#memory.reserve(this.#positions, this.table.top);
-    this.#keys = undefined;
+    const carried = this.table.cell(row, this.#carried);
     this.size++;
-    if (group === NO_GROUP) return this.#open(row);
-    const { data } = this.#slots;
-    const length = data[group + EXTENT] & LENGTH_MASK;
-    const order = data[group + EXTENT] >>> ORDER_SHIFT;
-    if (length === 1 << order) this.#resize(group, order + 1);
-    this.#put(data[group + START], length, row, this.table.cell(row, this.#carried));
-    data[group + EXTENT]++;
+    if (group === NO_GROUP) return this.#open(row, carried);
+    const { data } = this.slots;
+    if (data[group + START] < 0) this.#spread(group);
+    const length = data[group + EXTENT] & MAX_ROWS;
+    const grade = data[group + EXTENT] >>> GRADE_SHIFT;
+    if (length === CAPACITIES[grade]) this.#regrade(group, grade + 1);
+    const at = data[group + START] + length * ENTRY_WIDTH;
+    this.arena.data[at] = ~row;
+    this.arena.data[at + 1] = carried;
+    if (++data[group + EXTENT] >>> GRADE_SHIFT > SEARCHED_GRADE) this.#record(row, length);
   }
 
   unlink(row: number): void {
     const group = this.#groupOf(row);
-    const { data } = this.#slots;
+    const { data } = this.slots;
     const start = data[group + START];
-    const length = --data[group + EXTENT] & LENGTH_MASK;
-    const order = data[group + EXTENT] >>> ORDER_SHIFT;
-    this.#keys = undefined;
     this.size--;
-    if (length === 0) {
-      this.arena.release(start, order);
-      return this.#slots.remove(group);
-    }
+    if (start < 0) return this.#close(group);
+    const entries = this.arena.data;
+    const length = --data[group + EXTENT] & MAX_ROWS;
+    const grade = data[group + EXTENT] >>> GRADE_SHIFT;
     const last = start + length * ENTRY_WIDTH;
-    this.#put(start, this.#positions[row], this.arena.data[last], this.arena.data[last + 1]);
-    if (length * 4 <= 1 << order) this.#resize(group, order - 1);
+    let at = start;
+    if (grade > SEARCHED_GRADE) at += (this.#positions[~entries[last]] = this.#positions[row]) * ENTRY_WIDTH;
+    else while (entries[at] !== ~row) at += ENTRY_WIDTH;
+    entries[at] = entries[last];
+    entries[at + 1] = entries[last + 1];
+    if (length === 1) this.#gather(group, grade);
+    else if (length * 4 <= CAPACITIES[grade]) this.#regrade(group, gradeFor(2 * length));
   }
 
   load(rows: Int32Array): void {
-    this.#slots.clear();
-    this.arena.clear();
-    this.#positions = this.#memory.resize(this.#positions, this.table.top);
-    this.#keys = undefined;
+    this.slots.clear();
+    this.arena.renew(0);
+    this.keys.drop();
+    this.#positions = this.#memory.resize(this.#positions, 0);
     this.size = 0;
-    if (this.#columns.length === 1) this.#sort(rows, this.#columns[0]);
+    if (this.#column >= 0) this.#sort(rows);
     else for (let i = 0; i < rows.length; i++) this.link(rows[i]);
   }
 
   /** A counting sort, so that no block has to grow or move. */
-  #sort(rows: Int32Array, column: number): void {
-    const span = this.table.span(rows, column);
-    if (Slots.areDense(rows.length, span)) this.#slots.prepare(rows.length, span);
-    for (let at = 0; at < rows.length; at += WARM_COUNT)
-      this.#count(rows.subarray(at, at + WARM_COUNT), column);
-    this.#slots.fit();
+  #sort(rows: Int32Array): void {
+    const { slots } = this;
+    const [least, most] = this.table.extremes(rows, this.#column);
+    if (slots.areDense(rows.length, least, most)) slots.prepare(rows.length, least, most);
+    for (let at = 0; at < rows.length; at += WARM_COUNT) this.#count(rows.subarray(at, at + WARM_COUNT));
+    slots.fit();
     this.#allocateBlocks();
-    for (let at = 0; at < rows.length; at += WARM_COUNT)
-      this.#place(rows.subarray(at, at + WARM_COUNT), column);
+    for (let at = 0; at < rows.length; at += WARM_COUNT) this.#place(rows.subarray(at, at + WARM_COUNT));
     this.size = rows.length;
   }
 
-  /** Gives each row its position in a group that has no block yet. */
-  #count(rows: Int32Array, column: number): void {
-    const slots = this.#slots;
-    this.#warm(rows, column);
+  #count(rows: Int32Array): void {
+    const { slots } = this;
+    this.#warm(rows);
     for (let i = 0; i < rows.length; i++) {
-      let group = slots.find(KEYS[i]);
-      if (group === NO_GROUP) {
-        group = slots.insert(KEYS[i], UNPLACED);
-        slots.data[group + EXTENT] = 0;
-      }
-      this.#positions[rows[i]] = slots.data[group + EXTENT]++;
+      const found = slots.find(KEYS[i]);
+      const group = found === NO_GROUP ? slots.insert(KEYS[i], UNPLACED) : found;
+      slots.data[group + EXTENT] = found === NO_GROUP ? 1 : slots.data[group + EXTENT] + 1;
     }
   }
 
+  /** Gives each group of several rows an empty block. */
   #allocateBlocks(): void {
-    const { data } = this.#slots;
+    const { data } = this.slots;
+    const needsBlock = (group: number): boolean => data[group + START] !== 0 && data[group + EXTENT] > 1;
     let entries = 0;
-    for (let group = 0; group < data.length; group += SLOT_WIDTH)
-      if (data[group + START] !== 0) entries += 1 << orderFor(data[group + EXTENT]);
-    this.arena.reserve(entries);
-    for (let group = 0; group < data.length; group += SLOT_WIDTH) {
-      if (data[group + START] === 0) continue;
-      const order = orderFor(data[group + EXTENT]);
-      data[group + START] = this.arena.allocate(order);
-      data[group + EXTENT] |= order << ORDER_SHIFT;
+    for (let group = 0; group < data.length; group += GROUP_WIDTH)
+      if (needsBlock(group)) entries += CAPACITIES[gradeFor(data[group + EXTENT])];
+    this.arena.renew(entries);
+    for (let group = 0; group < data.length; group += GROUP_WIDTH) {
+      if (!needsBlock(group)) continue;
+      const grade = gradeFor(data[group + EXTENT]);
+      data[group + START] = this.arena.allocate(grade);
+      data[group + EXTENT] = grade << GRADE_SHIFT;
     }
   }
 
-  /** All starts are found before any entry is written, so that the writes' cache misses overlap too. */
-  #place(rows: Int32Array, column: number): void {
-    const starts = KEYS;
-    this.#warm(rows, column);
-    for (let i = 0; i < rows.length; i++) starts[i] = this.start(this.#slots.find(KEYS[i]));
-    for (let i = 0; i < rows.length; i++)
-      this.#put(starts[i], this.#positions[rows[i]], rows[i], this.table.cell(rows[i], this.#carried));
+  /** All places are found before any block is written, so that the writes' cache misses overlap too. */
+  #place(rows: Int32Array): void {
+    const { data } = this.slots;
+    this.#warm(rows);
+    for (let i = 0; i < rows.length; i++) {
+      const group = this.slots.find(KEYS[i]);
+      if (data[group + START] === UNPLACED) {
+        PLACES[i] = ~group;
+        continue;
+      }
+      const extent = data[group + EXTENT]++;
+      PLACES[i] = data[group + START] + (extent & MAX_ROWS) * ENTRY_WIDTH;
+      if (extent >>> GRADE_SHIFT > SEARCHED_GRADE) this.#record(rows[i], extent & MAX_ROWS);
+    }
+    for (let i = 0; i < rows.length; i++) {
+      const entries = PLACES[i] < 0 ? data : this.arena.data;
+      const at = PLACES[i] < 0 ? ~PLACES[i] + START : PLACES[i];
+      entries[at] = ~rows[i];
+      entries[at + 1] = this.table.cell(rows[i], this.#carried);
+    }
   }
 
   /** Leaves the rows' keys in `KEYS`. */
-  #warm(rows: Int32Array, column: number): void {
-    for (let i = 0; i < rows.length; i++) KEYS[i] = this.table.cell(rows[i], column);
-    this.#slots.warm(KEYS, rows.length);
+  #warm(rows: Int32Array): void {
+    for (let i = 0; i < rows.length; i++) KEYS[i] = this.table.cell(rows[i], this.#column);
+    this.slots.warm(KEYS, rows.length);
   }
 
   #groupOf(row: number): number {
-    const columns = this.#columns;
-    if (columns.length === 1) return this.find1(this.table.cell(row, columns[0]));
-    for (let i = 0; i < columns.length; i++) this.#key[i] = this.table.cell(row, columns[i]);
+    const { table, columns } = this;
+    if (this.#column >= 0) return this.slots.find(table.cell(row, this.#column));
+    for (let i = 0; i < columns.length; i++) this.#key[i] = table.cell(row, columns[i]);
     return this.find(this.#key);
   }
 
-  #open(row: number): void {
-    const columns = this.#columns;
-    let print = this.table.cell(row, columns[0]);
-    for (let i = 1; i < columns.length; i++) print = fold(print, this.table.cell(row, columns[i]));
-    const start = this.arena.allocate(0);
-    const group = this.#slots.insert(print, start);
-    this.#slots.data[group + EXTENT] = 1;
-    this.#put(start, 0, row, this.table.cell(row, this.#carried));
+  #open(row: number, carried: number): void {
+    const { table, columns, slots } = this;
+    let print = table.cell(row, columns[0]);
+    for (let i = 1; i < columns.length; i++) print = fold(print, table.cell(row, columns[i]));
+    const group = slots.insert(print, ~row);
+    slots.data[group + EXTENT] = carried;
+    this.keys.drop();
   }
 
-  #put(start: number, position: number, row: number, carried: number): void {
-    this.arena.data[start + position * ENTRY_WIDTH] = row;
-    this.arena.data[start + position * ENTRY_WIDTH + 1] = carried;
+  #close(group: number): void {
+    this.slots.remove(group);
+    this.keys.drop();
+  }
+
+  /** Moves a lone entry from its slot to a block. */
+  #spread(group: number): void {
+    const { data } = this.slots;
+    const start = this.#allocate(0);
+    this.arena.data[start] = data[group + START];
+    this.arena.data[start + 1] = data[group + EXTENT];
+    data[group + START] = start;
+    data[group + EXTENT] = 1;
+  }
+
+  /** Moves a lone entry from its block to its slot. */
+  #gather(group: number, grade: number): void {
+    const { data } = this.slots;
+    const start = data[group + START];
+    data[group + START] = this.arena.data[start];
+    data[group + EXTENT] = this.arena.data[start + 1];
+    this.arena.release(start, grade);
+  }
+
+  #regrade(group: number, grade: number): void {
+    const { data } = this.slots;
+    const to = this.#allocate(grade);
+    const from = data[group + START];
+    const length = data[group + EXTENT] & MAX_ROWS;
+    const before = data[group + EXTENT] >>> GRADE_SHIFT;
+    const entries = this.arena.data;
+    for (let i = 0; i < length * ENTRY_WIDTH; i++) entries[to + i] = entries[from + i];
+    this.arena.release(from, before);
+    data[group + START] = to;
+    data[group + EXTENT] = length | (grade << GRADE_SHIFT);
+    if (before <= SEARCHED_GRADE && grade > SEARCHED_GRADE)
+      for (let i = 0; i < length; i++) this.#record(~entries[to + i * ENTRY_WIDTH], i);
+  }
+
+  #record(row: number, position: number): void {
+    if (row >= this.#positions.length)
+      this.#positions = this.#memory.reserve(this.#positions, this.table.top);
     this.#positions[row] = position;
   }
 
-  #resize(group: number, order: number): void {
-    const { data } = this.#slots;
-    const length = data[group + EXTENT] & LENGTH_MASK;
-    data[group + START] = this.arena.move(
-      data[group + START],
-      data[group + EXTENT] >>> ORDER_SHIFT,
-      order,
-      length,
-    );
-    data[group + EXTENT] = length | (order << ORDER_SHIFT);
+  /** It may move every other block. */
+  #allocate(grade: number): number {
+    // Packing visits all slots, which the growth of a much smaller arena does not pay for.
+    if (this.arena.isFragmentedFor(grade) && this.arena.data.length * 4 > this.slots.data.length)
+      this.#pack();
+    return this.arena.allocate(grade);
+  }
+
+  #pack(): void {
+    const { data } = this.slots;
+    const old = this.arena.renew();
+    const entries = this.arena.data;
+    for (let group = 0; group < data.length; group += GROUP_WIDTH) {
+      const from = data[group + START];
+      if (from <= 0) continue;
+      const to = (data[group + START] = this.arena.allocate(data[group + EXTENT] >>> GRADE_SHIFT));
+      for (let i = (data[group + EXTENT] & MAX_ROWS) * ENTRY_WIDTH; --i >= 0;)
+        entries[to + i] = old[from + i];
+    }
   }
 }
 
 const NO_ROWS = new Int32Array(0);
-
-function orderFor(length: number): number {
-  return 32 - Math.clz32(length - 1);
-}

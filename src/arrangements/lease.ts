@@ -1,5 +1,5 @@
 import type { Datum } from '../protocol/index.js';
-import { type Archive, Memory, type Persistent } from '../values/index.js';
+import type { Archive, Memory, Persistent } from '../values/index.js';
 import type { Attribute } from './attribute.js';
 import { type Comparator, Forest } from './forest.js';
 import { HashIndex } from './hash-index.js';
@@ -24,7 +24,7 @@ export class Lease implements Persistent {
 
   constructor(arrangements: Arrangements) {
     this.#arrangements = arrangements;
-    this.memory = new Memory(arrangements.memory);
+    this.memory = arrangements.memory.account();
   }
 
   table(arity: number, fields = 0): Table {

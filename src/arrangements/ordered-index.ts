@@ -1,10 +1,11 @@
 import { isInline, NO_CELL } from '../protocol/index.js';
 import type { Dictionary, Memory } from '../values/index.js';
+import { fillEntries } from './entry-cache.js';
 import { EMPTY, Forest } from './forest.js';
+import { ENTRY_WIDTH } from './lookups.js';
 import type { Meter } from './meter.js';
 import type { Keying } from './presence.js';
 import type { Follower } from './relation.js';
-import { entriesOf } from './table.js';
 
 /** The distinct values of one column, in order, so that a comparison can propose values without a scan. */
 export class OrderedIndex implements Follower {
@@ -43,7 +44,7 @@ export class OrderedIndex implements Follower {
     );
     const rows: number[] = [];
     this.#forest.each(this.#root, from, to, (cell) => rows.push(index.first(index.find1(cell))));
-    return entriesOf(index.table, rows, this.#keying.column);
+    return fillEntries(new Int32Array(rows.length * ENTRY_WIDTH), index.table, rows, this.#keying.column);
   }
 
   link(row: number): void {

@@ -2,10 +2,12 @@ import type { Memory } from '../values/index.js';
 import { type HashIndex, NO_GROUP } from './hash-index.js';
 import { IntList } from './int-list.js';
 import { type Delta, NEW, type Observer, OLD, type Relation } from './relation.js';
-import { NO_ROW, Table } from './table.js';
+import { Table } from './table.js';
 
 /** Fields of a key that the transaction touched. */
-const [ENTERED, LEFT, WITNESS, STATE] = [0, 1, 2, 3];
+const [ENTERED, LEFT, WITNESS] = [0, 1, 2];
+/** The versions in which the key has a row, as a row's state gives them. */
+export const KEY_STATE = 3;
 
 /** The column whose values are the keys, with its index. */
 export interface Keying {
@@ -21,58 +23,52 @@ export interface Keying {
 export class Presence implements Observer, Delta {
   readonly entering: IntList;
   readonly leaving: IntList;
+  readonly keying: Keying | undefined;
+  /** Any other key is present throughout if it has a row, and otherwise absent. */
+  readonly touched: Table;
   readonly #relation: Relation;
-  readonly #keying: Keying | undefined;
-  readonly #touched: Table;
   readonly #key = new Int32Array(1);
 
   constructor(memory: Memory, relation: Relation, keying?: Keying) {
     this.entering = new IntList(memory);
     this.leaving = new IntList(memory);
     this.#relation = relation;
-    this.#keying = keying;
-    this.#touched = new Table(memory, 1, STATE + 1);
-  }
-
-  /** The versions in which the key has a row, as a row's state gives them. Requires a sealed relation. */
-  state(key: number): number {
-    const touched = this.#touched.size === 0 ? NO_ROW : this.#touched.find1(key);
-    if (touched !== NO_ROW) return this.#touched.field(touched, STATE);
-    return this.#listed(key) > 0 ? OLD | NEW : 0;
+    this.keying = keying;
+    this.touched = new Table(memory, 1, KEY_STATE + 1);
   }
 
   seal(): void {
-    const touched = this.#touched;
+    const { touched } = this;
     this.#tally(this.#relation.entering, ENTERED);
     this.#tally(this.#relation.leaving, LEFT);
     for (let row = 0; row < touched.top; row++) {
       const listed = this.#listed(touched.cell(row, 0));
       const state =
         (listed > touched.field(row, ENTERED) ? OLD : 0) | (listed > touched.field(row, LEFT) ? NEW : 0);
-      touched.setField(row, STATE, state);
+      touched.setField(row, KEY_STATE, state);
       if (state === NEW) this.entering.push(touched.field(row, WITNESS));
       if (state === OLD) this.leaving.push(touched.field(row, WITNESS));
     }
   }
 
   commit(): void {
-    this.#touched.clear();
+    this.touched.clear();
     this.entering.clear();
     this.leaving.clear();
   }
 
   #listed(key: number): number {
-    if (!this.#keying) return this.#relation.listed;
-    const group = this.#keying.index.find1(key);
-    return group === NO_GROUP ? 0 : this.#keying.index.length(group);
+    if (!this.keying) return this.#relation.listed;
+    const group = this.keying.index.find1(key);
+    return group === NO_GROUP ? 0 : this.keying.index.length(group);
   }
 
   #tally({ items, length }: IntList, field: number): void {
     for (let i = 0; i < length; i++) {
-      this.#key[0] = this.#keying ? this.#relation.cell(items[i], this.#keying.column) : 0;
-      const touched = this.#touched.intern(this.#key);
-      this.#touched.addField(touched, field, 1);
-      this.#touched.setField(touched, WITNESS, items[i]);
+      this.#key[0] = this.keying ? this.#relation.cell(items[i], this.keying.column) : 0;
+      const touched = this.touched.intern(this.#key);
+      this.touched.addField(touched, field, 1);
+      this.touched.setField(touched, WITNESS, items[i]);
     }
   }
 }

@@ -1,4 +1,4 @@
-import { type Archive, Dictionary, Memory, type Persistent } from '../values/index.js';
+import { type Archive, Dictionary, Memory, type Persistent, type SharedHeap } from '../values/index.js';
 import { Attribute } from './attribute.js';
 import { Followers } from './followers.js';
 import { Lease } from './lease.js';
@@ -31,11 +31,11 @@ const BYTES_PER_ENTRY = 256;
 
 /** The state of one database: its dictionary, its attributes and everything derived from them. */
 export class Arrangements implements Persistent {
-  readonly memory = new Memory();
+  readonly memory: Memory;
   readonly meter = new Meter();
-  readonly followers = new Followers(this.memory, this.meter);
-  readonly #dictionaryMemory = new Memory(this.memory);
-  readonly dictionary = new Dictionary(this.#dictionaryMemory);
+  readonly followers: Followers;
+  readonly dictionary: Dictionary;
+  readonly #dictionaryMemory: Memory;
   readonly #attributes = new Map<string, AttributeEntry>();
   readonly #holders = new Set<CellHolder>();
   /** The constants of running queries, each with a count of those that use it. */
@@ -45,6 +45,14 @@ export class Arrangements implements Persistent {
   /** The dictionary's weight after the last sweep, and the rows and entries that the sweep visited. */
   #swept = { weight: 0, cost: 0 };
   #dropped = 0;
+
+  /** With a heap, joins on other threads can read the arrangements. */
+  constructor(heap?: SharedHeap) {
+    this.memory = new Memory(heap);
+    this.followers = new Followers(this.memory, this.meter);
+    this.#dictionaryMemory = new Memory(undefined, this.memory);
+    this.dictionary = new Dictionary(this.#dictionaryMemory);
+  }
 
   lease(): Lease {
     return new Lease(this);

@@ -15,8 +15,10 @@
 // The writer calls `enter` and `leave`, each followed by `settle` when its round is over, and then `seal`.
 // Readers then find the net change in `entering` and `leaving`. `commit` or `rollback` ends the transaction.
 import type { Memory } from '../values/index.js';
+import { EntryCache } from './entry-cache.js';
 import { IntList } from './int-list.js';
-import { entriesOf, NO_ROW, Table, type Tuple } from './table.js';
+import { NO_ROW, type Tuple } from './lookups.js';
+import { Table } from './table.js';
 
 export const OLD = 1;
 export const NEW = 2;
@@ -64,14 +66,16 @@ export class Relation extends Table implements Delta {
   readonly leaving: IntList;
   readonly followers: Follower[] = [];
   readonly observers: Observer[] = [];
+  /** The rows of `scan`, as entries that carry the first column. */
+  readonly all: EntryCache;
   readonly #touched: IntList;
-  #entries: Int32Array | undefined;
 
   constructor(memory: Memory, arity: number, fields = 0) {
     super(memory, arity, fields);
     this.states = memory.allocate(Uint8Array, 0);
     this.entering = new IntList(memory);
     this.leaving = new IntList(memory);
+    this.all = new EntryCache(memory, this, 0, () => this.scan());
     this.#touched = new IntList(memory);
   }
 
@@ -98,11 +102,6 @@ export class Relation extends Table implements Delta {
     const rows = new Int32Array(this.listed);
     for (let row = 0, length = 0; row < this.top; row++) if (this.states[row] & LINKED) rows[length++] = row;
     return rows;
-  }
-
-  /** The same rows as entries, which carry the first column. */
-  entries(): Int32Array {
-    return (this.#entries ??= entriesOf(this, this.scan(), 0));
   }
 
   /** Makes sure that `commit` looks at a row, and deletes it if it is not present by then. */
@@ -207,14 +206,14 @@ export class Relation extends Table implements Delta {
 
   #link(row: number): void {
     this.listed++;
-    this.#entries = undefined;
+    this.all.drop();
     const { followers } = this;
     for (let i = 0; i < followers.length; i++) followers[i].link(row);
   }
 
   #unlink(row: number): void {
     this.listed--;
-    this.#entries = undefined;
+    this.all.drop();
     const { followers } = this;
     for (let i = 0; i < followers.length; i++) followers[i].unlink(row);
     this.states[row] &= ~(LINKED | PREVIOUS);
@@ -224,7 +223,7 @@ export class Relation extends Table implements Delta {
   #compact(): void {
     this.renumber();
     this.states = this.memory.resize(this.states, this.size).fill(AT_REST);
-    this.#entries = undefined;
+    this.all.drop();
     const rows = this.scan();
     for (const follower of this.followers) follower.load(rows);
   }

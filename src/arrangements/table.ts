@@ -2,20 +2,24 @@ import { exhausted, plural } from '../protocol/index.js';
 import {
   type Archive,
   ENTRY,
-  fold,
   Journal,
   type Memory,
-  NO_SLOT,
   type Persistent,
   Slots,
   WARM_COUNT,
 } from '../values/index.js';
 import { FreeList } from './free-list.js';
+import {
+  findPair,
+  findSingle,
+  findTuple,
+  MAX_ROWS,
+  NO_ROW,
+  printOf,
+  ROW_WIDTH,
+  type Tuple,
+} from './lookups.js';
 
-export const NO_ROW = -1;
-export const MAX_ROWS = 2 ** 27 - 1;
-
-const SLOT_WIDTH = 2;
 /** An emptied table keeps its storage if it has no more cells than this. */
 const RETAINED = 1024;
 
@@ -29,26 +33,6 @@ export const NO_LIMIT: RowLimit = {
   message: `a relation is larger than the limit of ${plural(MAX_ROWS, 'row')}`,
 };
 
-export type Tuple = ArrayLike<number>;
-
-/** A join's candidates come as entries: a row number, and then the cell that the row proposes. */
-export const ENTRY_WIDTH = 2;
-
-export function entriesOf(table: Table, rows: ArrayLike<number>, column: number): Int32Array {
-  const entries = new Int32Array(rows.length * ENTRY_WIDTH);
-  for (let i = 0; i < rows.length; i++) {
-    entries[i * ENTRY_WIDTH] = rows[i];
-    entries[i * ENTRY_WIDTH + 1] = table.cell(rows[i], column);
-  }
-  return entries;
-}
-
-export function printOf(tuple: Tuple, offset: number, arity: number): number {
-  let print = arity === 0 ? 0 : tuple[offset];
-  for (let i = 1; i < arity; i++) print = fold(print, tuple[offset + i]);
-  return print;
-}
-
 /**
  * A set of tuples of cells, each with some integer fields of its owner's choosing.
  *
@@ -58,13 +42,13 @@ export function printOf(tuple: Tuple, offset: number, arity: number): number {
 export class Table implements Persistent {
   readonly arity: number;
   readonly stride: number;
+  readonly slots: Slots;
   cells: Int32Array;
   /** All row numbers in use are below this. */
   top = 0;
   /** The most rows that the table may hold. */
   limit = NO_LIMIT;
   protected readonly memory: Memory;
-  readonly #slots: Slots;
   readonly #vacant: FreeList;
   /** Fields change far more often than the tuple beside them, so they are saved apart. */
   readonly #tupleJournal = new Journal();
@@ -75,12 +59,12 @@ export class Table implements Persistent {
     this.arity = arity;
     this.stride = arity + fields;
     this.cells = memory.allocate(Int32Array, 0);
-    this.#slots = new Slots(memory, SLOT_WIDTH);
+    this.slots = new Slots(memory, { width: ROW_WIDTH, exact: arity <= 1, load: 0.625 });
     this.#vacant = new FreeList(memory);
   }
 
   get size(): number {
-    return this.#slots.size;
+    return this.slots.size;
   }
 
   cell(row: number, column: number): number {
@@ -106,20 +90,15 @@ export class Table implements Persistent {
     return this.#find(tuple, offset, printOf(tuple, offset, this.arity));
   }
 
-  /** `find` for one column, which is its own print. */
+  /** `find` for one column. */
   find1(a: number): number {
-    const at = this.#slots.find(a);
-    return at === NO_SLOT ? NO_ROW : this.#slots.data[at + ENTRY] - 1;
+    const { slots } = this;
+    return findSingle(slots.data, slots.span, slots.origin, a);
   }
 
-  /** `find` for two columns. Given the first and the print, the second follows. */
+  /** `find` for two columns. */
   find2(a: number, b: number): number {
-    const slots = this.#slots;
-    for (let at = slots.find(fold(a, b)); at !== NO_SLOT; at = slots.next(at)) {
-      const row = slots.data[at + ENTRY] - 1;
-      if (this.cells[row * this.stride] === a) return row;
-    }
-    return NO_ROW;
+    return findPair(this.slots.data, this.slots.origin, this.cells, this.stride, a, b);
   }
 
   /** The row of a tuple, which is added with its fields at zero if it is new. */
@@ -131,7 +110,7 @@ export class Table implements Persistent {
     const { cells, arity, stride } = this;
     for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
     for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
-    this.#slots.insert(print, row + 1);
+    this.slots.insert(print, ~row);
     this.#tupleJournal.mark(row);
     this.#fieldJournal.mark(row);
     return row;
@@ -139,13 +118,13 @@ export class Table implements Persistent {
 
   delete(row: number): void {
     const print = printOf(this.cells, row * this.stride, this.arity);
-    this.#slots.remove(this.#slots.locate(print, row + 1));
+    this.slots.remove(this.slots.locate(print, ~row));
     if (this.size > 0) this.#vacant.push(row);
     else this.clear();
   }
 
   clear(): void {
-    this.#slots.clear();
+    this.slots.clear();
     this.top = 0;
     this.#vacant.clear();
     if (this.cells.length > RETAINED) this.cells = this.memory.resize(this.cells, 0);
@@ -153,8 +132,8 @@ export class Table implements Persistent {
 
   /** Visits every row, in no particular order. The visitor must not add or delete any. */
   forEach(visit: (row: number) => void): void {
-    const { data } = this.#slots;
-    for (let at = ENTRY; at < data.length; at += SLOT_WIDTH) if (data[at] !== 0) visit(data[at] - 1);
+    const { data } = this.slots;
+    for (let at = ENTRY; at < data.length; at += ROW_WIDTH) if (data[at] !== 0) visit(~data[at]);
   }
 
   forEachCell(visit: (cell: number) => void): void {
@@ -163,17 +142,16 @@ export class Table implements Persistent {
     });
   }
 
-  /** How far apart the least and the greatest cell of a column are, among some rows. */
-  span(rows: Int32Array, column: number): number {
-    if (rows.length === 0) return 1;
-    let least = this.cell(rows[0], column);
+  /** The least and the greatest cell of a column, among some rows. */
+  extremes(rows: Int32Array, column: number): [number, number] {
+    let least = rows.length === 0 ? 0 : this.cell(rows[0], column);
     let most = least;
     for (let i = 1; i < rows.length; i++) {
       const cell = this.cell(rows[i], column);
       if (cell < least) least = cell;
       if (cell > most) most = cell;
     }
-    return most - least + 1;
+    return [least, most];
   }
 
   persist(archive: Archive): void {
@@ -197,7 +175,7 @@ export class Table implements Persistent {
 
   /** Takes in rows whose cells have been loaded. */
   protected adopt(rows: Int32Array): void {
-    this.#slots.prepare(rows.length, this.arity === 1 ? this.span(rows, 0) : Infinity);
+    this.slots.prepare(rows.length, ...(this.arity > 0 ? this.extremes(rows, 0) : []));
     const prints = new Int32Array(WARM_COUNT);
     for (let at = 0; at < rows.length; at += WARM_COUNT)
       this.#insertAll(rows.subarray(at, at + WARM_COUNT), prints);
@@ -212,7 +190,7 @@ export class Table implements Persistent {
 
   /** Numbers the rows anew from zero, and gives back the room between them. */
   protected renumber(): void {
-    const { data } = this.#slots;
+    const { data } = this.slots;
     const { cells, stride } = this;
     this.cells = this.memory.allocate(Int32Array, this.size * stride);
     this.memory.free(cells);
@@ -220,30 +198,23 @@ export class Table implements Persistent {
     this.#fieldJournal.markAll();
     this.top = 0;
     this.#vacant.clear();
-    for (let at = ENTRY; at < data.length; at += SLOT_WIDTH) {
+    for (let at = ENTRY; at < data.length; at += ROW_WIDTH) {
       if (data[at] === 0) continue;
-      for (let i = 0; i < stride; i++) this.cells[this.top * stride + i] = cells[(data[at] - 1) * stride + i];
-      data[at] = ++this.top;
+      for (let i = 0; i < stride; i++) this.cells[this.top * stride + i] = cells[~data[at] * stride + i];
+      data[at] = ~this.top++;
     }
   }
 
   #insertAll(rows: Int32Array, prints: Int32Array): void {
     const { cells, arity, stride } = this;
     for (let i = 0; i < rows.length; i++) prints[i] = printOf(cells, rows[i] * stride, arity);
-    this.#slots.warm(prints, rows.length);
-    for (let i = 0; i < rows.length; i++) this.#slots.insert(prints[i], rows[i] + 1);
+    this.slots.warm(prints, rows.length);
+    for (let i = 0; i < rows.length; i++) this.slots.insert(prints[i], ~rows[i]);
   }
 
   #find(tuple: Tuple, offset: number, print: number): number {
-    const slots = this.#slots;
-    const { cells, arity, stride } = this;
-    for (let at = slots.find(print); at !== NO_SLOT; at = slots.next(at)) {
-      const row = slots.data[at + ENTRY] - 1;
-      // The last column follows from the others and the print.
-      let same = 0;
-      while (same < arity - 1 && cells[row * stride + same] === tuple[offset + same]) same++;
-      if (same >= arity - 1) return row;
-    }
-    return NO_ROW;
+    const { slots, arity } = this;
+    if (arity <= 1) return this.find1(print);
+    return findTuple(slots.data, slots.origin, this.cells, this.stride, arity, tuple, offset, print);
   }
 }

@@ -68,6 +68,7 @@ export function addServe(program: Command): void {
     )
     .option('--open-databases <count>', 'how many databases may be in memory (default: 1024)', parseCount)
     .option('--threads <count>', 'how many databases get a thread of their own (default: 64)', parseCount)
+    .option('--workers <count>', 'how many threads may share a large join (default: the cores)', parseCount)
     .option(
       '--keepalive <duration>',
       'how often a client is pinged, and how long it has to answer (default: 20s)',

@@ -121,7 +121,7 @@ export class Journey {
   }
 
   #apart<T>(action: (engine: Engine, rewind: Rewind) => T): T {
-    const engine = new Engine(this.#state.arrangements, this.#state.limits);
+    const engine = new Engine(this.#state.arrangements, this.#state.limits, this.#state.settings.crew);
     return this.#travel(engine, (rewind) => action(engine, rewind));
   }
 

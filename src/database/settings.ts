@@ -1,4 +1,6 @@
+import type { Crew } from '../dataflow/index.js';
 import { type Limits, toAmount, toLimits, warn } from '../protocol/index.js';
+import { crewOf } from '../workers/index.js';
 
 export interface Tuning {
   /** For how many milliseconds after a commit `asOf` and cursors can go back to before it. The default is an hour. */
@@ -7,16 +9,19 @@ export interface Tuning {
   readonly retentionBytes?: number;
   /** How much log a checkpoint waits for, unless a minute passes first. The default is 16 MiB. */
   readonly checkpointBytes?: number;
+  /** How many threads may share a large join. The default is the number of cores, and 1 starts no thread. */
+  readonly workers?: number;
   readonly limits?: Partial<Limits>;
 }
 
-export interface Settings extends Required<Tuning> {
+export interface Settings extends Required<Omit<Tuning, 'workers'>> {
+  readonly crew: Crew | undefined;
   readonly limits: Limits;
   /** Told of trouble that no call fails for. */
   readonly warn: (message: string) => void;
 }
 
-export const TUNING = ['retention', 'retentionBytes', 'checkpointBytes', 'limits'];
+export const TUNING = ['retention', 'retentionBytes', 'checkpointBytes', 'workers', 'limits'];
 
 export function toSettings(given: Record<string, unknown>, durable: boolean): Settings {
   const {
@@ -28,6 +33,7 @@ export function toSettings(given: Record<string, unknown>, durable: boolean): Se
     retention: toAmount(retention, 'retention', 0),
     retentionBytes: toAmount(retentionBytes, 'retentionBytes', 0),
     checkpointBytes: toAmount(checkpointBytes, 'checkpointBytes', 1),
+    crew: crewOf(given.workers),
     limits: toLimits(given.limits),
     warn,
   };

@@ -30,7 +30,7 @@ export class State implements Host, Persistent {
   /** The name of the log's history, which cursors carry. */
   readonly lineage: string;
   readonly settings: Settings;
-  readonly arrangements = new Arrangements();
+  readonly arrangements: Arrangements;
   readonly engine: Engine;
   readonly history: History;
   readonly ids = new TransactionIds();
@@ -42,7 +42,8 @@ export class State implements Host, Persistent {
   constructor(lineage: string, settings: Settings) {
     this.lineage = lineage;
     this.settings = settings;
-    this.engine = new Engine(this.arrangements, settings.limits);
+    this.arrangements = new Arrangements(settings.crew?.heap);
+    this.engine = new Engine(this.arrangements, settings.limits, settings.crew);
     this.history = new History(settings, this.arrangements.dictionary);
   }
 

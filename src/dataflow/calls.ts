@@ -73,7 +73,7 @@ function allInline({ cells }: CallSite): string {
 
 function invoke({ name, cells, writer, context }: CallSite, method: 'test' | 'value' | 'items'): string {
   const call = new BoundCall(name, cells.length, context);
-  return `(${writer.tuple(cells, call.args)}, ${writer.bind('call', call)}.${method}())`;
+  return `(${writer.tuple(cells, call.args)}, ${writer.local('call', call)}.${method}())`;
 }
 
 class BoundCall {

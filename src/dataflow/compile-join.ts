@@ -1,14 +1,6 @@
 // Turns the steps of a join into nested loops over typed arrays. A step that binds variables opens a loop,
 // and any other step is a test that continues the innermost one.
-import {
-  type Delta,
-  ENTRY_WIDTH,
-  type HashIndex,
-  type Lease,
-  NEW,
-  OLD,
-  type Relation,
-} from '../arrangements/index.js';
+import { ENTRY_WIDTH, type HashIndex, type Lease, type Relation } from '../arrangements/index.js';
 import {
   type Atom,
   type Call,
@@ -21,7 +13,9 @@ import {
 import { hasBlank, isInternal, type Proposer, type Step } from '../planner/index.js';
 import { NO_CELL } from '../protocol/index.js';
 import { writeItems, writeTest, writeValue } from './calls.js';
+import { END, FUEL, outputFor } from './kernel.js';
 import type { Context } from './operator.js';
+import { cached, cellAt, entriesOf, groupOf, rowOf, type Run, stateOfKey } from './probes.js';
 import { SourceWriter } from './source-writer.js';
 
 /** The first field of a recursive relation's row: when it last entered. */
@@ -37,21 +31,6 @@ export interface Sink {
   absorb(derivations: Int32Array, length: number, sign: number): void;
 }
 
-/**
- * Hands the sink every derivation that starts from the first `count` of `rows`. A first evaluation takes a count of 1.
- *
- * Inputs and internal relations never change in the same pass. Atoms of the source's kind are read with the mask
- * `before` or `after`, by their place in the body, and those of the other kind with `other`.
- */
-export type Join = (
-  rows: Int32Array,
-  count: number,
-  before: number,
-  after: number,
-  other: number,
-  sign: number,
-) => void;
-
 export interface JoinContext {
   readonly context: Context;
   /** Holds the indexes and constants that the join uses. */
@@ -60,45 +39,22 @@ export interface JoinContext {
   readonly sink: Sink;
 }
 
-/** Loops count their work in a local, and report it to the meter each time it passes this. */
-const FUEL = 1 << 16;
-/** Derivations on their way to a sink. Joins never nest, so they share it. */
-const OUTPUT = new Int32Array(1 << 13);
-
-/** Expressions for `size` items of `list`, from the offset `start`. */
-interface Run {
-  readonly list: string;
-  readonly start: string;
-  readonly size: string;
-}
-
-/** Takes the join's indexes now, and compiles it when it first runs. */
-export function compileJoin(rule: Rule, steps: readonly Step[], environment: JoinContext): Join {
-  const writer = new JoinWriter(rule, steps, environment).writer;
-  let compiled: Join | undefined;
-  return (rows, count, before, after, other, sign) => {
-    compiled ??= writer.compile('rows, count, before, after, other, sign') as Join;
-    compiled(rows, count, before, after, other, sign);
-  };
-}
-
-/** Where the changes to an atom come from. */
-export function deltaOf(atom: Atom, relation: Relation, lease: Lease): Delta {
-  return hasBlank(atom) ? lease.presence(relation, keyColumn(atom)) : relation;
-}
-
 /** The one column of an atom with blanks that is not blank, if there is one. */
-function keyColumn({ terms }: Atom): number | undefined {
+export function keyColumn({ terms }: Atom): number | undefined {
   const column = terms.findIndex(({ kind }) => kind !== 'blank');
   return column < 0 ? undefined : column;
 }
 
-class JoinWriter {
+export class JoinWriter {
   readonly writer = new SourceWriter();
+  /** The integers in a derivation. */
+  readonly width: number;
+  /** Whether the kernel can resume its outermost loop, without doing again more than a few probes. */
+  divisible = true;
   readonly #rule: Rule;
   readonly #environment: JoinContext;
   readonly #source: Atom | undefined;
-  readonly #meter: string;
+  #isInLoop = false;
   readonly #variables = new Map<string, string>();
   /** For each partly bound atom, its entries under the columns bound so far. */
   readonly #groups = new Map<Atom, Run>();
@@ -114,58 +70,52 @@ class JoinWriter {
     this.#rule = rule;
     this.#environment = environment;
     this.#source = steps[0]?.kind === 'source' ? steps[0].atom : undefined;
-    this.#meter = writer.bind('meter', environment.context.arrangements.meter);
     const internals = rule.body
       .filter(isDerived)
       .filter(({ relation, negated }) => isInternal(relation) && !negated);
     const width = Math.max(1, rule.head.length + (environment.sink.wants === 'rows' ? internals.length : 1));
-    const buffer = width <= OUTPUT.length ? OUTPUT : new Int32Array(width);
-    const output = writer.bind('output', buffer);
-    const flush = `${writer.bind('sink', environment.sink)}.absorb(${output}, filled, sign);`;
-    writer.line('let work = 0, filled = 0;');
-    if (this.#source) this.#skipIfEmpty();
-    const [first] = this.#loop({ list: 'rows', start: '0', size: 'count' }, 1);
+    this.width = width;
+    writer.line('const { rows, count, before, after, other, sign, patience } = pass;');
+    writer.line(`const fuel = Math.min(patience, ${FUEL});`);
+    writer.line('let work = 0, filled = 0, item = pass.from, items = 0, stop = 0;');
+    // A test that fails before the first loop needs something to continue.
+    writer.open('for (let once = true; once; once = false)');
     for (const step of steps) {
       if (step.kind !== 'check') this.#requireVisible();
-      this.#step(step, first);
+      this.#step(step);
     }
     this.#requireVisible();
     [...rule.head.map((term) => this.#term(term)), ...this.#tail(internals)].forEach((cell, i) => {
-      writer.line(`${output}[filled + ${i}] = ${cell};`);
+      writer.line(`output[filled + ${i}] = ${cell};`);
     });
-    writer.line(`if ((filled += ${width}) > ${buffer.length - width}) { ${flush} filled = 0; }`);
+    const flush = 'sink.absorb(output, filled, sign);';
+    writer.line(`if ((filled += ${width}) > ${outputFor(width).length - width}) { ${flush} filled = 0; }`);
     writer.closeAll();
-    writer.line(`${this.#meter}.spend(work);`);
+    writer.line('pass.from = item; pass.to = items;');
+    writer.line('meter.spend(work);');
     writer.line(`if (filled > 0) ${flush}`);
   }
 
-  /** Spares a load into empty relations all delta queries but one, which makes it a single pass. */
-  #skipIfEmpty(): void {
-    const tests = this.#rule.body.flatMap((atom) => {
-      if (atom.kind !== 'atom' || atom.negated || atom === this.#source || isInternal(atom.relation))
-        return [];
-      // A key can be present throughout although none of its rows is, but not if there were no rows before.
-      const mask = hasBlank(atom) ? `${this.#mask(atom)} === ${NEW} ? ${NEW} : ${OLD}` : this.#mask(atom);
-      return `${this.#relation(atom)}.isEmptyIn(${mask})`;
-    });
-    for (const test of new Set(tests)) this.writer.line(`if (${test}) return;`);
+  /** Which of a pass's masks an atom is read with. */
+  mask(atom: Atom): 'before' | 'after' | 'other' {
+    const source = this.#source;
+    if (!source || isInternal(source.relation) !== isInternal(atom.relation)) return 'other';
+    return this.#rule.body.indexOf(atom) < this.#rule.body.indexOf(source) ? 'before' : 'after';
   }
 
-  #step(step: Step, sourceRow: string): void {
+  #step(step: Step): void {
     switch (step.kind) {
-      case 'source':
-        this.#bindColumns(step.atom, sourceRow, []);
-        this.#rows.set(step.atom, sourceRow);
-        return;
-      case 'list': {
-        const [row, carried] = this.#loop(this.#entriesOf(step.atom, step.key), ENTRY_WIDTH);
-        this.#found(step.atom, row);
-        return this.#bindColumns(step.atom, row, step.key, carried);
+      case 'source': {
+        const row = this.writer.constant('row', `rows[${this.#loop('0', 'count', 1)}]`);
+        this.#rows.set(step.atom, row);
+        return this.#bindColumns(step.atom, row, []);
       }
+      case 'list':
+        return this.#list(step.atom, step.key);
       case 'extend':
         return this.#extend(step.variable, step.proposers);
       case 'lookup': {
-        const index = this.#environment.lease.index(this.#environment.relationOf(step.atom), step.key);
+        const index = this.#environment.lease.index(this.#relation(step.atom), step.key);
         this.#groups.set(step.atom, this.#lookup(index, step.atom, step.key));
         return;
       }
@@ -174,6 +124,19 @@ class JoinWriter {
       case 'call':
         return this.#call(step.call);
     }
+  }
+
+  #list(atom: Atom, key: readonly number[]): void {
+    if (key.length > 0 || this.#isInLoop) {
+      const [row, carried] = this.#entries(this.#entriesOf(atom, key));
+      this.#found(atom, row);
+      return this.#bindColumns(atom, row, key, carried);
+    }
+    // One pass needs no list. No version shows a vacant row, and a relation is compacted before most are.
+    const row = this.#loop('0', this.writer.field(this.#relation(atom), 'top'), 1);
+    this.#found(atom, row);
+    this.#requireVisible();
+    this.#bindColumns(atom, row, key);
   }
 
   /** Counts each proposer's candidates, and loops over the fewest. */
@@ -194,7 +157,7 @@ class JoinWriter {
       start: choose(runs.map(({ start }) => start)),
       size: least,
     };
-    const [row, value] = this.#loop(fewest, ENTRY_WIDTH);
+    const [row, value] = this.#entries(fewest);
     this.#variables.set(variable, value);
     proposers.forEach(({ kind, atom }, i) => {
       if (kind === 'rows') this.#proposals.set(atom, { won: `${winner} === ${i}`, row });
@@ -211,7 +174,8 @@ class JoinWriter {
       const [least, most] = [proposer.least, proposer.most].map((term) =>
         term ? this.#term(term) : NO_CELL,
       );
-      const index = writer.bind('ordered', lease.ordered(relation, column));
+      this.divisible &&= this.#isInLoop;
+      const index = writer.local('ordered', lease.ordered(relation, column));
       if (isAttribute(atom.relation)) context.arrangements.linger(relation, column);
       const list = writer.constant('range', `${index}.between(${least}, ${most})`);
       return { list, start: '0', size: `${list}.length / ${ENTRY_WIDTH}` };
@@ -219,43 +183,53 @@ class JoinWriter {
     if (proposer.key.length > 0) {
       return this.#lookup(lease.projection(relation, [...proposer.key, column]), atom, proposer.key);
     }
-    const index = writer.bind('index', lease.index(relation, [column]));
-    return { list: `${index}.keys()`, start: '0', size: `${index}.groups` };
+    const index = lease.index(relation, [column]);
+    return cached(writer, index.keys, writer.field(index.slots, 'size'));
   }
 
   /** The entries of an atom's rows. They carry the first column outside the key. */
   #entriesOf(atom: Atom, key: readonly number[]): Run {
     if (key.length > 0) return this.#groups.get(atom)!;
     const relation = this.#relation(atom);
-    return { list: `${relation}.entries()`, start: '0', size: `${relation}.listed` };
+    return cached(this.writer, relation.all, this.writer.field(relation, 'listed'));
   }
 
-  #lookup(hashIndex: HashIndex, { terms }: Atom, key: readonly number[]): Run {
+  #lookup(index: HashIndex, { terms }: Atom, key: readonly number[]): Run {
     const { writer } = this;
-    const index = writer.bind('index', hashIndex);
     const cells = key.map((column) => this.#term(terms[column]));
-    const group = writer.constant('group', `${index}.${this.#find(cells, 1)}`);
+    const group = writer.constant('group', groupOf(writer, index, cells));
     writer.line('work++;');
     writer.line(`if (${group} < 0) continue;`);
-    return {
-      list: `${index}.arena.data`,
-      start: `${index}.start(${group})`,
-      size: `${index}.length(${group})`,
-    };
+    return entriesOf(writer, index, group);
   }
 
-  /** Opens a loop over items of `width` integers, and returns the names of those. */
-  #loop({ list, start, size }: Run, width: number): string[] {
+  /** Opens a loop over entries, and returns the names of the row and of the cell that it carries. */
+  #entries({ list, start, size }: Run): string[] {
     const { writer } = this;
-    const [items, length] = [writer.constant('items', list), writer.constant('length', size)];
+    const entries = writer.constant('entries', list);
+    const at = this.#loop(start, size, ENTRY_WIDTH);
+    return [writer.constant('row', `~${entries}[${at}]`), writer.constant('value', `${entries}[${at} + 1]`)];
+  }
+
+  /** Opens a loop over `size` items of `width` integers, and returns the name of the offset. */
+  #loop(start: string, size: string, width: number): string {
+    const { writer } = this;
+    const [first, length] = [writer.constant('first', start), writer.constant('length', size)];
+    const report = `{ meter.spend(work); work = 0; if (patience !== ${END}) stop = 0; }`;
+    if (!this.#isInLoop) {
+      this.#isInLoop = true;
+      // The probes that lead here count once, however many slices there are.
+      writer.line('if (item > 0) work = 0;');
+      writer.open(`for (stop = items = Math.min(pass.to, ${length}); item < stop; item++)`);
+      writer.line(`if (++work > fuel) ${report}`);
+      return writer.constant('at', `${first} + item * ${width}`);
+    }
     const [at, end] = [writer.fresh('at'), writer.fresh('end')];
-    writer.line(`if ((work += ${length}) > ${FUEL}) { ${this.#meter}.spend(work); work = 0; }`);
+    writer.line(`if ((work += ${length}) > fuel) ${report}`);
     writer.open(
-      `for (let ${at} = ${start}, ${end} = ${at} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
+      `for (let ${at} = ${first}, ${end} = ${at} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
     );
-    return ['row', 'value']
-      .slice(0, width)
-      .map((prefix, i) => writer.constant(prefix, `${items}[${at} + ${i}]`));
+    return at;
   }
 
   /** Binds or tests each column of a row, but for those that its group's key settled. */
@@ -269,38 +243,28 @@ class JoinWriter {
 
   #check(atom: Atom): void {
     const { writer } = this;
-    const { lease, relationOf } = this.#environment;
+    const { lease } = this.#environment;
+    const relation = this.#relation(atom);
     writer.line('work++;');
     if (hasBlank(atom)) {
       const column = keyColumn(atom);
-      const presence = writer.bind('presence', lease.presence(relationOf(atom), column));
-      const key = column === undefined ? 0 : this.#term(atom.terms[column]);
-      return writer.line(`if (${this.#rejects(atom, `${presence}.state(${key})`)}) continue;`);
-    }
-    const relation = this.#relation(atom);
-    const find = `${relation}.${this.#find(
-      atom.terms.map((term) => this.#term(term)),
-      2,
-    )}`;
-    const proposal = this.#proposals.get(atom);
-    const row = writer.constant('row', proposal ? `${proposal.won} ? ${proposal.row} : ${find}` : find);
-    if (atom.negated) {
+      const presence = lease.presence(relation, column);
+      const key = column === undefined ? '0' : this.#term(atom.terms[column]);
       return writer.line(
-        `if (${row} >= 0 && ${this.#rejects(atom, `${relation}.states[${row}]`)}) continue;`,
+        `if (${this.#rejects(atom, stateOfKey(writer, presence, relation, key))}) continue;`,
       );
     }
+    const cells = atom.terms.map((term) => this.#term(term));
+    const find = rowOf(writer, relation, cells);
+    const proposal = this.#proposals.get(atom);
+    const row = writer.constant('row', proposal ? `${proposal.won} ? ${proposal.row} : ${find}` : find);
+    if (atom.negated) return writer.line(`if (${row} >= 0 && ${this.#rejectsRow(atom, row)}) continue;`);
     writer.line(`if (${row} < 0) continue;`);
     this.#found(atom, row);
   }
 
-  /** A call of `find`, or of its variant for so few cells if there is one. */
-  #find(cells: readonly string[], variants: number): string {
-    const direct = cells.length > 0 && cells.length <= variants;
-    return direct ? `find${cells.length}(${cells.join(', ')})` : `find(${this.writer.tuple(cells)})`;
-  }
-
   #found(atom: Atom, row: string): void {
-    this.#unseen.push(this.#rejects(atom, `${this.#relation(atom)}.states[${row}]`));
+    this.#unseen.push(this.#rejectsRow(atom, row));
     this.#rows.set(atom, row);
   }
 
@@ -308,8 +272,12 @@ class JoinWriter {
     for (const test of this.#unseen.splice(0)) this.writer.line(`if (${test}) continue;`);
   }
 
+  #rejectsRow(atom: Atom, row: string): string {
+    return this.#rejects(atom, `${this.writer.field(this.#relation(atom), 'states')}[${row}]`);
+  }
+
   #rejects(atom: Atom, state: string): string {
-    const mask = this.#mask(atom);
+    const mask = this.mask(atom);
     return `(${state} & ${mask}) !== ${atom.negated ? 0 : mask}`;
   }
 
@@ -320,14 +288,9 @@ class JoinWriter {
     return [stamps.length > 0 ? `Math.max(${stamps.join(', ')})` : '0'];
   }
 
-  #mask(atom: Atom): string {
-    const source = this.#source;
-    if (!source || isInternal(source.relation) !== isInternal(atom.relation)) return 'other';
-    return this.#rule.body.indexOf(atom) < this.#rule.body.indexOf(source) ? 'before' : 'after';
-  }
-
   #call({ name, terms, result, negated }: Call): void {
     const { writer } = this;
+    this.divisible &&= this.#isInLoop;
     const site = {
       name,
       cells: terms.map((term) => this.#term(term)),
@@ -337,7 +300,7 @@ class JoinWriter {
     if (!result) return writer.line(`if (${negated ? '' : '!'}(${writeTest(site)})) continue;`);
     if (name !== EACH) return this.#unify(result, writeValue(site));
     const list = writeItems(site);
-    this.#unify(result, this.#loop({ list, start: '0', size: `${list}.length` }, 1)[0]);
+    this.#unify(result, `${list}[${this.#loop('0', `${list}.length`, 1)}]`);
   }
 
   /** Binds a variable that is new, and tests any other term. */
@@ -358,10 +321,10 @@ class JoinWriter {
   }
 
   #cell(atom: Atom, row: string, offset: number): string {
-    return `${this.#relation(atom)}.cells[${row} * ${this.#environment.relationOf(atom).stride} + ${offset}]`;
+    return cellAt(this.writer, this.#relation(atom), row, offset);
   }
 
-  #relation(atom: Atom): string {
-    return this.writer.bind('relation', this.#environment.relationOf(atom));
+  #relation(atom: Atom): Relation {
+    return this.#environment.relationOf(atom);
   }
 }

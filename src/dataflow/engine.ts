@@ -5,6 +5,7 @@ import { exhausted, type Limits, toFactflowError } from '../protocol/index.js';
 import type { Archive } from '../values/index.js';
 import { Dataflow } from './dataflow.js';
 import { resultLimit } from './limits.js';
+import type { Crew } from './morsels.js';
 import { Graph, Node } from './node.js';
 import { Misplanned } from './operator.js';
 import { statisticsOf } from './statistics.js';
@@ -30,6 +31,7 @@ export type SavedNodes = ReadonlyMap<string, Archive>;
 export class Engine implements Stepper {
   readonly #arrangements: Arrangements;
   readonly #limits: Limits;
+  readonly #crew: Crew | undefined;
   readonly #graph = new Graph();
   /** The nodes that have yet to step in this transaction, highest rank first, and those that have. */
   readonly #agenda: Node[] = [];
@@ -37,9 +39,11 @@ export class Engine implements Stepper {
   /** If it is set, no other node steps. */
   #scope: ReadonlySet<Node> | undefined;
 
-  constructor(arrangements: Arrangements, limits: Limits) {
+  /** With a crew, the arrangements should be on its heap. */
+  constructor(arrangements: Arrangements, limits: Limits, crew?: Crew) {
     this.#arrangements = arrangements;
     this.#limits = limits;
+    this.#crew = crew;
   }
 
   plan(query: Query, options: PlanOptions): Plan {
@@ -57,7 +61,7 @@ export class Engine implements Stepper {
     try {
       for (const planned of plan.nodes) {
         const running = this.#graph.nodes.get(planned.key);
-        const node = running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits);
+        const node = running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits, this.#crew);
         dataflow.use(node);
         if (planned.kind === 'values' && planned.parameters)
           [dataflow.parameters[planned.parameters.place]] = node.operator.outputs;

@@ -7,8 +7,9 @@
 // however many atoms change together. No derivation is visited that neither was nor is.
 import { type Delta, type Lease, NEW, type Relation } from '../arrangements/index.js';
 import type { Atom, Rule } from '../language/index.js';
-import { dereference, isInternal, planJoin } from '../planner/index.js';
-import { compileJoin, deltaOf, type Join, type Sink } from './compile-join.js';
+import { dereference, hasBlank, isInternal, planJoin } from '../planner/index.js';
+import { keyColumn, type Sink } from './compile-join.js';
+import { Join } from './join.js';
 import type { Context } from './operator.js';
 import { statisticsOf } from './statistics.js';
 
@@ -18,7 +19,7 @@ interface DeltaQuery {
   readonly join: Join;
 }
 
-const ONE_ROW = new Int32Array(1);
+const NO_ROWS = new Int32Array(0);
 
 /** The compiled joins of one operator. An internal atom reads one of the operator's own relations. */
 export class Joins {
@@ -37,7 +38,8 @@ export class Joins {
     for (const atom of rule.body) {
       if (atom.kind !== 'atom' || isInternal(atom.relation)) continue;
       const relation = this.#relationOf(atom);
-      this.follow(rule, sink, atom, relation, deltaOf(atom, relation, this.#context.lease));
+      const delta = hasBlank(atom) ? this.#context.lease.presence(relation, keyColumn(atom)) : relation;
+      this.follow(rule, sink, atom, relation, delta);
     }
   }
 
@@ -57,7 +59,8 @@ export class Joins {
       for (const source of changed) {
         for (const { delta, negated, join } of this.#queries.get(source) ?? []) {
           const { items, length } = sign < 0 === negated ? delta.entering : delta.leaving;
-          if (length > 0) join(items, length, sign < 0 ? kept : NEW, sign < 0 ? earlier : kept, other, sign);
+          if (length > 0)
+            join.run(items, length, sign < 0 ? kept : NEW, sign < 0 ? earlier : kept, other, sign);
         }
       }
     }
@@ -67,7 +70,7 @@ export class Joins {
   once(rule: Rule, sink: Sink): void {
     const lease = this.#context.arrangements.lease();
     try {
-      this.compile(rule, sink, undefined, lease)(ONE_ROW, 1, NEW, NEW, NEW, 1);
+      this.compile(rule, sink, undefined, lease).run(NO_ROWS, 0, NEW, NEW, NEW, 1);
     } finally {
       lease.release();
     }
@@ -82,7 +85,7 @@ export class Joins {
     const context = this.#context;
     const relationOf = (atom: Atom): Relation => this.#relationOf(atom);
     const steps = planJoin(rule, statisticsOf(context.arrangements, relationOf), source);
-    return compileJoin(rule, steps, { context, lease, relationOf, sink });
+    return new Join(rule, steps, { context, lease, relationOf, sink });
   }
 
   #relationOf({ relation }: Atom): Relation {

@@ -3,6 +3,7 @@ import { isAttribute } from '../language/index.js';
 import { dereference, type PlanNode } from '../planner/index.js';
 import type { Dataflow } from './dataflow.js';
 import type { Limits } from '../protocol/index.js';
+import type { Crew } from './morsels.js';
 import type { Context, Operator } from './operator.js';
 import { PullOperator } from './pull-operator.js';
 import { RulesOperator } from './rules-operator.js';
@@ -32,6 +33,7 @@ export class Node implements Context {
   readonly rank: number;
   readonly arrangements: Arrangements;
   readonly limits: Limits;
+  readonly crew: Crew | undefined;
   readonly lease: Lease;
   readonly warnings: Warnings;
   readonly operator: Operator;
@@ -44,11 +46,12 @@ export class Node implements Context {
   readonly #graph: Graph;
   readonly #inputs = new Map<string, Relation>();
 
-  constructor(plan: PlanNode, graph: Graph, arrangements: Arrangements, limits: Limits) {
+  constructor(plan: PlanNode, graph: Graph, arrangements: Arrangements, limits: Limits, crew?: Crew) {
     this.key = plan.key;
     this.rank = graph.created++;
     this.arrangements = arrangements;
     this.limits = limits;
+    this.crew = crew;
     this.lease = arrangements.lease();
     this.warnings = this.lease.keep(new Warnings());
     this.#graph = graph;

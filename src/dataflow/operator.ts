@@ -1,5 +1,6 @@
 import type { Arrangements, Attribute, Lease, Relation } from '../arrangements/index.js';
 import type { Limits } from '../protocol/index.js';
+import type { Crew } from './morsels.js';
 import type { Warnings } from './warnings.js';
 
 /** What a transaction changed, as far as one operator is concerned. */
@@ -38,6 +39,7 @@ export interface Context {
   /** Holds all that the operator allocates or shares. */
   readonly lease: Lease;
   readonly limits: Limits;
+  readonly crew: Crew | undefined;
   readonly warnings: Warnings;
   /** An attribute, or a relation of an earlier node, which becomes an input. */
   read(name: string): Relation;

@@ -1,34 +1,46 @@
-type Factory = (bindings: readonly unknown[]) => unknown;
+import { type Blueprint, PREAMBLE } from './kernel.js';
 
-const CACHED_FACTORIES = 1024;
-/** Joins of one shape have one source, whatever they read, so they share code that the runtime has optimised. */
-const factories = new Map<string, Factory>();
+interface Bound {
+  readonly name: string;
+  /** The names under which its fields are read at the start of each run. */
+  readonly fields: Map<string, string>;
+}
 
 /**
- * Writes one JavaScript function of nested blocks.
+ * Writes a kernel: one JavaScript function of nested blocks.
  *
  * Only the generator's own text, integers and generated names enter the source. Everything else, users'
  * constants above all, reaches the function as a binding.
  */
 export class SourceWriter {
+  readonly #names: string[] = [];
   readonly #bindings: unknown[] = [];
-  readonly #shared = new Map<object, string>();
+  /** For each binding, what another thread gets in its place. */
+  readonly #copies: (() => unknown)[] = [];
+  readonly #objects = new Map<object, Bound>();
   readonly #lines: string[] = [];
   #depth = 0;
-  #names = 0;
+  #counter = 0;
 
   fresh(prefix: string): string {
-    return `${prefix}${this.#names++}`;
+    return `${prefix}${this.#counter++}`;
   }
 
-  /** The name under which the function sees an object or a number. */
-  bind(prefix: string, value: object | number): string {
-    const known = typeof value === 'object' ? this.#shared.get(value) : undefined;
-    if (known) return known;
-    const name = this.fresh(prefix);
-    if (typeof value === 'object') this.#shared.set(value, name);
-    this.#lines.unshift(`  const ${name} = bindings[${this.#bindings.push(value) - 1}];`);
-    return name;
+  /** The name under which the function sees a number or an array of its own. */
+  bind(prefix: string, value: Int32Array | number): string {
+    return this.#bind(prefix, value, () => value);
+  }
+
+  /** The name of what a field, which holds numbers, has at the start of each run. */
+  field<T extends object>(object: T, field: keyof T & string): string {
+    const { fields } = this.#objects.get(object) ?? this.#adopt(object);
+    if (!fields.has(field)) fields.set(field, this.fresh(field));
+    return fields.get(field)!;
+  }
+
+  /** An expression for an object that stays on this thread. On any other, the kernel declines when it gets there. */
+  local(prefix: string, object: object): string {
+    return `(${this.#bind(prefix, object, () => undefined)} ?? decline())`;
   }
 
   line(text: string): void {
@@ -60,16 +72,35 @@ export class SourceWriter {
     }
   }
 
-  source(parameters: string): string {
-    return `'use strict';\nreturn function join(${parameters}) {\n${this.#lines.join('\n')}\n};`;
+  source(): string {
+    const reads = Array.from(this.#objects.values(), ({ name, fields }) =>
+      Array.from(fields, ([field, alias]) => `  const ${alias} = ${name}.${field};`),
+    );
+    const head = ["'use strict';", PREAMBLE, `const [${this.#names.join(', ')}] = bindings;`];
+    return [...head, 'return function join(pass) {', ...reads.flat(), ...this.#lines, '};'].join('\n');
   }
 
-  compile(parameters: string): unknown {
-    const source = this.source(parameters);
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- compiling joins is the point
-    const factory = factories.get(source) ?? (new Function('bindings', source) as Factory);
-    if (factories.size === CACHED_FACTORIES) factories.clear();
-    factories.set(source, factory);
-    return factory(this.#bindings);
+  blueprint(): Blueprint {
+    return { source: this.source(), bindings: this.#bindings };
+  }
+
+  /** A blueprint that can be posted to another thread. It is void after the next change to what it reads. */
+  portable(): Blueprint {
+    return { source: this.source(), bindings: this.#copies.map((copy) => copy()) };
+  }
+
+  #adopt(object: object): Bound {
+    const fields = new Map<string, string>();
+    const copy = (): unknown =>
+      Object.fromEntries(Array.from(fields.keys(), (field) => [field, Reflect.get(object, field)]));
+    const bound = { name: this.#bind('held', object, copy), fields };
+    this.#objects.set(object, bound);
+    return bound;
+  }
+
+  #bind(prefix: string, value: unknown, copy: () => unknown): string {
+    this.#bindings.push(value);
+    this.#copies.push(copy);
+    return this.#names[this.#names.push(this.fresh(prefix)) - 1];
   }
 }

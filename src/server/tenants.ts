@@ -126,6 +126,7 @@ export class Tenants {
       retention,
       retentionBytes,
       checkpointBytes,
+      workers,
     } = this.#hosting;
     if (this.#open.size >= openDatabases) {
       const resting = [...this.#open.values()].find((entry) => this.#mayLeave(entry));
@@ -140,7 +141,7 @@ export class Tenants {
       ...(Object.hasOwn(databaseLimits, name) && databaseLimits[name]),
     });
     const thread = this.#place();
-    const options = { dir, database: name, retention, retentionBytes, checkpointBytes, limits };
+    const options = { dir, database: name, retention, retentionBytes, checkpointBytes, workers, limits };
     const opened = thread.perform({ kind: 'open', database: name, options });
     const entry: Entry = { name, thread, limits, calls: new Set(), queued: 0, opened, users: 0 };
     this.#open.set(name, entry);

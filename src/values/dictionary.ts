@@ -13,7 +13,6 @@ import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
 import { ENTRY, NO_SLOT, Slots, WARM_COUNT } from './slots.js';
 
-const SLOT_WIDTH = 2;
 /** The kind of an id that is not in use. */
 const VACANT = 255;
 const MAX_HEAP_BYTES = 2 ** 28;
@@ -38,7 +37,7 @@ export class Dictionary implements Persistent {
 
   constructor(memory: Memory) {
     this.#memory = memory;
-    this.#slots = new Slots(memory, SLOT_WIDTH);
+    this.#slots = new Slots(memory, { width: 2, exact: false, load: 0.625 });
     this.#kinds = memory.allocate(Uint8Array, 0);
     this.#numbers = memory.allocate(Float64Array, 0);
   }
@@ -114,7 +113,7 @@ export class Dictionary implements Persistent {
     if (!archive.loading) return;
     this.#kinds = this.#memory.resize(this.#kinds, data.length).fill(VACANT);
     this.#numbers = this.#memory.resize(this.#numbers, data.length);
-    this.#slots.prepare(data.length, Infinity);
+    this.#slots.prepare(data.length);
     for (let id = data.length - 1; id >= 0; id--) if (data[id] === undefined) this.#vacant.push(id);
     this.#objects = data;
     const hashes = new Int32Array(WARM_COUNT);

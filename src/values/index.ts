@@ -2,6 +2,6 @@
 export { type Archive, type Extent, Journal, type Persistent, type Shape } from './archive.js';
 export { Dictionary } from './dictionary.js';
 export { fold } from './hash.js';
-export { Memory } from './memory.js';
+export { Memory, type SharedHeap, withRoom } from './memory.js';
 export { compare, compareText, Kind, kindOf } from './order.js';
-export { ENTRY, NO_SLOT, Slots, WARM_COUNT } from './slots.js';
+export { ENTRY, homeOf, NO_SLOT, PRINT, probe, seek, slotAfter, Slots, WARM_COUNT } from './slots.js';

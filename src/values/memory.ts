@@ -1,21 +1,41 @@
 import { type Limits, overLimit } from '../protocol/index.js';
 
+/** Memory that other threads can read. */
+export interface SharedHeap {
+  allocate(bytes: number): SharedArrayBuffer;
+  /** Says that a buffer is garbage. It stays readable for those who hold it. */
+  free(buffer: SharedArrayBuffer): void;
+}
+
+/** A smaller array is cheaper to copy to another thread than to share. */
+const SHARED_BYTES = 2 ** 16;
+/** Arrays double up to this length. Longer ones grow by a quarter, since their spare room is what counts. */
+const DOUBLING_LENGTH = 2 ** 16;
+
 /**
  * The one place where the engine's typed arrays are allocated. Each structure has an account of its own,
  * whose bytes count towards its parent's, and closing an account gives all of them back.
  */
 export class Memory {
+  readonly #heap: SharedHeap | undefined;
   readonly #parent: Memory | undefined;
+  #shared: Set<SharedArrayBuffer> | undefined;
   #bytes = 0;
   #ceiling = Infinity;
   #limits: Limits | undefined;
 
-  constructor(parent?: Memory) {
+  constructor(heap?: SharedHeap, parent?: Memory) {
+    this.#heap = heap;
     this.#parent = parent;
   }
 
   get bytes(): number {
     return this.#bytes;
+  }
+
+  /** Opens an account within this one. */
+  account(): Memory {
+    return new Memory(this.#heap, this);
   }
 
   /** Until the next call, an allocation fails if it takes the account too far above what it has now, or too high. */
@@ -35,12 +55,19 @@ export class Memory {
   }
 
   allocate<T extends TypedArray>(type: TypedArrayType<T>, length: number): T {
-    this.charge(length * type.BYTES_PER_ELEMENT);
-    return new type(length);
+    const bytes = length * type.BYTES_PER_ELEMENT;
+    this.charge(bytes);
+    if (bytes < SHARED_BYTES || !this.#heap) return new type(length);
+    const buffer = this.#heap.allocate(bytes);
+    (this.#shared ??= new Set()).add(buffer);
+    return new type(buffer);
   }
 
   free(array: TypedArray): void {
     this.charge(-array.byteLength);
+    if (array.byteLength < SHARED_BYTES) return;
+    const buffer = array.buffer as SharedArrayBuffer;
+    if (this.#shared?.delete(buffer)) this.#heap!.free(buffer);
   }
 
   /** A longer or shorter array with the same start. The old one stays readable for those who hold it. */
@@ -53,17 +80,25 @@ export class Memory {
 
   /** The array itself if it has this length, and otherwise a copy with room to grow. */
   reserve<T extends TypedArray>(array: T, length: number): T {
-    return length <= array.length ? array : this.resize(array, Math.ceil(length * 1.5) + 4);
+    return length <= array.length ? array : this.resize(array, withRoom(length));
   }
 
   close(): void {
     this.charge(-this.#bytes);
+    for (const buffer of this.#shared ?? []) this.#heap!.free(buffer);
+    this.#shared = undefined;
   }
+}
+
+/** The length to give an array that needs this one now, and may grow. */
+export function withRoom(length: number): number {
+  return length + Math.max(Math.min(length + 4, DOUBLING_LENGTH), length >>> 2);
 }
 
 type TypedArray = Int32Array | Uint8Array | Float64Array;
 
 interface TypedArrayType<T> {
   new (length: number): T;
+  new (buffer: SharedArrayBuffer): T;
   readonly BYTES_PER_ELEMENT: number;
 }

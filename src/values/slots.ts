@@ -4,92 +4,145 @@
 // Prints that lie close together, as entity numbers and dictionary cells tend to, are their own slot numbers:
 // no two collide, and neighbours share cache lines. Others are scrambled and probed linearly, and deleting shifts
 // later slots back, so there are no tombstones. Each rebuild chooses between the two.
+//
+// Reading is done by plain functions of an array and integers, which compiled joins call on any thread.
 import { scramble } from './hash.js';
 import type { Memory } from './memory.js';
 
 /** A slot starts with a print and an entry. An entry of 0 marks an empty slot. */
-const PRINT = 0;
-export const ENTRY = 1;
+export const [PRINT, ENTRY] = [0, 1];
 export const NO_SLOT = -1;
 
+export interface SlotFormat {
+  readonly width: number;
+  /** Whether a print is its key, so that no two are equal. */
+  readonly exact: boolean;
+  /** How full a large scrambled table gets before it grows. */
+  readonly load: number;
+}
+
 const MIN_CAPACITY = 4;
-/** Direct slots are used if the prints fill at least one in so many of them. */
-const MAX_SPARSENESS = 4;
+/** Up to this capacity a table spends memory freely, and is at most half full. */
+const SMALL = 2 ** 15;
+/** Up to this capacity it does not shrink, and with fewer prints than a quarter of this it is not direct. */
+const TINY = 64;
+const GROWTH = 1.5;
 /** A bulk load warms so many slots at a time. */
 export const WARM_COUNT = 256;
 const WARMED = new Int32Array(1);
 
+/** Where the search for a print starts among scrambled slots. Homes keep their order when a table grows. */
+export function homeOf(data: Int32Array, width: number, salt: number, print: number): number {
+  return (((scramble(print ^ salt) >>> 1) * (data.length * (2 ** -31 / width))) | 0) * width;
+}
+
+export function slotAfter(data: Int32Array, width: number, at: number): number {
+  return at + width === data.length ? 0 : at + width;
+}
+
+/** The offset of the first slot with a print. The other arguments are the fields of `Slots`. */
+export function seek(data: Int32Array, width: number, span: number, origin: number, print: number): number {
+  if (span === 0) return probe(data, width, homeOf(data, width, origin, print), print);
+  const slot = (print - origin) | 0;
+  return slot >= 0 && slot < span && data[slot * width + ENTRY] !== 0 ? slot * width : NO_SLOT;
+}
+
+/** The first scrambled slot with a print, from an offset on. */
+export function probe(data: Int32Array, width: number, from: number, print: number): number {
+  for (let at = from; data[at + ENTRY] !== 0; at = slotAfter(data, width, at))
+    if (data[at + PRINT] === print) return at;
+  return NO_SLOT;
+}
+
 export class Slots {
   data: Int32Array;
+  /** The number of direct slots, or 0 if they are scrambled. */
+  span = 0;
+  /** The print of the first direct slot, or the salt of scrambled ones. */
+  origin = 0;
   size = 0;
   readonly #memory: Memory;
+  readonly #format: SlotFormat;
   readonly #width: number;
-  #mask = MIN_CAPACITY - 1;
-  /** Whether every print is in the slot of its own low bits. */
-  #direct = true;
+  /** The sizes at which scrambled slots grow, and at which any shrink. */
+  #most = MIN_CAPACITY / 2;
+  #least = 0;
+  #insertsSinceRebuild = 0;
 
-  constructor(memory: Memory, width: number) {
+  constructor(memory: Memory, format: SlotFormat) {
     this.#memory = memory;
-    this.#width = width;
-    this.data = memory.allocate(Int32Array, MIN_CAPACITY * width);
+    this.#format = format;
+    this.#width = format.width;
+    this.data = memory.allocate(Int32Array, MIN_CAPACITY * format.width);
   }
 
   /** The offset of the first slot with this print. Offsets are void after any change. */
   find(print: number): number {
-    if (!this.#direct) return this.#probe(this.#home(print), print);
-    const at = (print & this.#mask) * this.#width;
-    return this.data[at + PRINT] === print && this.data[at + ENTRY] !== 0 ? at : NO_SLOT;
+    return seek(this.data, this.#width, this.span, this.origin, print);
   }
 
-  /** The next slot after an offset that has the same print. */
+  /** The next slot after an offset that has the same print. Requires a format that is not exact. */
   next(offset: number): number {
-    if (this.#direct) return NO_SLOT;
-    return this.#probe((offset / this.#width + 1) & this.#mask, this.data[offset + PRINT]);
+    const { data } = this;
+    return probe(data, this.#width, slotAfter(data, this.#width, offset), data[offset + PRINT]);
   }
 
   /** The offset of the slot that holds this entry, which must be present. */
   locate(print: number, entry: number): number {
-    let at = this.find(print);
-    while (this.data[at + ENTRY] !== entry) at = this.next(at);
+    const { data } = this;
+    let at = this.#home(print);
+    while (data[at + ENTRY] !== entry) at = slotAfter(data, this.#width, at);
     return at;
   }
 
-  /** Makes room for a print, so that inserting it cannot fail. Scrambled slots are at most five eighths full. */
+  /** Makes room for a print, so that inserting it cannot fail. */
   reserve(print: number): void {
-    const full = this.#direct
-      ? this.data[(print & this.#mask) * this.#width + ENTRY] !== 0
-      : this.size * 8 >= this.#mask * 5;
-    if (full) this.#rebuild(print);
+    const slot = (print - this.origin) | 0;
+    if (this.span === 0 ? this.size >= this.#most : slot < 0 || slot >= this.span) this.#rebuild(print);
   }
 
-  /** Takes a slot for a key that is absent, and returns its offset. */
+  /** Takes a slot for a key that is absent, and returns its offset. No other slot moves unless the array is replaced. */
   insert(print: number, entry: number): number {
     this.reserve(print);
     const at = this.#vacancy(print);
     this.data[at + PRINT] = print;
     this.data[at + ENTRY] = entry;
     this.size++;
+    this.#insertsSinceRebuild++;
     return at;
   }
 
   remove(offset: number): void {
-    this.data[(this.#direct ? offset : this.#closeGap(offset)) + ENTRY] = 0;
-    if (--this.size * 16 < this.#mask && this.#mask >= 4 * MIN_CAPACITY) this.#rebuild();
+    this.data[(this.span === 0 ? this.#closeGap(offset) : offset) + ENTRY] = 0;
+    if (--this.size < this.#least) this.#rebuild();
   }
 
   clear(): void {
-    if (this.#mask >= 4 * MIN_CAPACITY) this.#replace(MIN_CAPACITY);
-    else for (let at = ENTRY; at < this.data.length; at += this.#width) this.data[at] = 0;
     this.size = 0;
+    if (this.#least > 0) this.#replace(MIN_CAPACITY, 0, 0);
+    else for (let at = ENTRY; at < this.data.length; at += this.#width) this.data[at] = 0;
   }
 
-  /** Empties the slots, and makes room for so many distinct prints, which lie within `span` of one another. */
-  prepare(count: number, span: number): void {
-    this.#direct = Slots.areDense(count, span);
-    this.#replace(capacityFor(this.#direct ? span : (count * 8) / 5 + 2));
+  /** Empties the slots, and makes room for so many prints. Those of an exact format lie from `least` to `most`. */
+  prepare(count: number, least = 0, most = 0): void {
+    const room = this.#directRoom(count, least, most) >> 2;
+    if (room > 0) this.#replaceWithDirect(least, most, room >> 3, room);
+    else
+      this.#replace(this.#capacityFor(count, (1 + GROWTH) / 2), 0, scramble(count + scramble(most - least)));
     // A fresh page that is read before it is written faults twice.
     this.data.fill(0);
     this.size = 0;
+  }
+
+  /** Whether so many prints from `least` to `most` would be their own slot numbers. */
+  areDense(count: number, least: number, most: number): boolean {
+    return this.#directRoom(count, least, most) > 0;
+  }
+
+  /** Gives back room that `prepare` made in vain. */
+  fit(): void {
+    if (this.data.length > Math.max(SMALL, 2 * this.size) * this.#width || this.size < this.#least)
+      this.#rebuild();
   }
 
   /**
@@ -97,100 +150,112 @@ export class Slots {
    * branches on what it reads.
    */
   warm(prints: Int32Array, count: number): void {
-    const { data } = this;
+    const { data, span, origin } = this;
+    const width = this.#width;
     let any = 0;
-    for (let i = 0; i < count; i++) any |= data[this.#home(prints[i]) * this.#width + ENTRY];
+    for (let i = 0; i < count; i++) {
+      const slot = (prints[i] - origin) | 0;
+      if (span === 0) any |= data[homeOf(data, width, origin, prints[i]) + ENTRY];
+      else if (slot >= 0 && slot < span) any |= data[slot * width + ENTRY];
+    }
     // Without a use, the reads would be optimised away.
     WARMED[0] = any;
   }
 
-  /** Gives back room that `prepare` made in vain. */
-  fit(): void {
-    if (this.size * 2 * MAX_SPARSENESS < this.#mask) this.#rebuild();
-  }
-
-  static areDense(count: number, span: number): boolean {
-    return capacityFor(span) <= MAX_SPARSENESS * (count + 1);
-  }
-
-  /** The mask goes into the hash, or filling one table in the order of a larger one would take quadratic time. */
   #home(print: number): number {
-    return (this.#direct ? print : scramble(print + Math.imul(this.#mask, 0x9e3779b1))) & this.#mask;
-  }
-
-  #probe(first: number, print: number): number {
-    const { data } = this;
-    for (let slot = first; ; slot = (slot + 1) & this.#mask) {
-      const at = slot * this.#width;
-      if (data[at + ENTRY] === 0) return NO_SLOT;
-      if (data[at + PRINT] === print) return at;
-    }
+    const width = this.#width;
+    return this.span === 0
+      ? homeOf(this.data, width, this.origin, print)
+      : ((print - this.origin) | 0) * width;
   }
 
   #vacancy(print: number): number {
-    let slot = this.#home(print);
-    while (this.data[slot * this.#width + ENTRY] !== 0) slot = (slot + 1) & this.#mask;
-    return slot * this.#width;
+    const { data } = this;
+    let at = this.#home(print);
+    while (data[at + ENTRY] !== 0) at = slotAfter(data, this.#width, at);
+    return at;
   }
 
   /** Moves back the slots that were pushed past an offset, and returns the one that is left over. */
   #closeGap(offset: number): number {
-    const { data } = this;
-    const mask = this.#mask;
+    const { data, origin } = this;
     const width = this.#width;
-    let gap = (offset / width) | 0;
-    for (let slot = (gap + 1) & mask; data[slot * width + ENTRY] !== 0; slot = (slot + 1) & mask) {
-      if (((slot - this.#home(data[slot * width + PRINT])) & mask) < ((slot - gap) & mask)) continue;
-      for (let field = 0; field < width; field++) data[gap * width + field] = data[slot * width + field];
-      gap = slot;
+    let gap = offset;
+    for (let at = slotAfter(data, width, gap); data[at + ENTRY] !== 0; at = slotAfter(data, width, at)) {
+      const home = homeOf(data, width, origin, data[at + PRINT]);
+      if (gap < at ? gap < home && home <= at : gap < home || home <= at) continue;
+      for (let field = 0; field < width; field++) data[gap + field] = data[at + field];
+      gap = at;
     }
-    return gap * width;
+    return gap;
   }
 
   /** Chooses the mode and the capacity for the present prints, and for one more if it is given. */
   #rebuild(coming?: number): void {
+    const { data: old, size } = this;
     const width = this.#width;
-    const span = this.#span(coming);
-    const direct = Slots.areDense(this.size, span) && !this.#hasEqualPrints(coming);
-    const old = this.#replace(capacityFor(direct ? span : 2 * (this.size + 1)));
-    this.#direct = direct;
+    const wasLarge = old.length > SMALL * width;
+    const { least, most, sum } = survey(old, width, coming);
+    // Prints that keep falling just outside the direct slots must not cost a rebuild each.
+    const restless = this.span > 0 && coming !== undefined && this.#insertsSinceRebuild < size >> 5;
+    const room = restless ? 0 : this.#directRoom(size + 1, least, most);
+    if (room > 0)
+      this.#replaceWithDirect(least, most, coming === least ? room - (room >> 3) : room >> 3, room);
+    // Filling one table in the order of another with its salt would take quadratic time, so a salt comes from the
+    // content. A large table keeps it, which makes growing a sequential pass.
+    else this.#replace(this.#capacityFor(size, GROWTH), 0, wasLarge && this.span === 0 ? this.origin : sum);
+    this.#insertAll(old);
+  }
+
+  #insertAll(old: Int32Array): void {
+    const { data } = this;
+    const width = this.#width;
     for (let from = 0; from < old.length; from += width) {
       if (old[from + ENTRY] === 0) continue;
       const to = this.#vacancy(old[from + PRINT]);
-      for (let field = 0; field < width; field++) this.data[to + field] = old[from + field];
+      for (let field = 0; field < width; field++) data[to + field] = old[from + field];
     }
   }
 
-  #span(coming: number | undefined): number {
-    const { data } = this;
-    let least = coming ?? Infinity;
-    let most = coming ?? -Infinity;
-    for (let at = 0; at < data.length; at += this.#width) {
-      if (data[at + ENTRY] === 0) continue;
-      least = Math.min(least, data[at + PRINT]);
-      most = Math.max(most, data[at + PRINT]);
-    }
-    return Math.max(1, most - least + 1);
+  /** The spare slots to put around some prints, or 0 if they are too sparse to be direct. */
+  #directRoom(count: number, least: number, most: number): number {
+    const span = most - least + 1;
+    const room = Math.min(Math.max(Math.min(8 * count, SMALL), 2 * count) - span, Math.floor(span / 2));
+    return this.#format.exact && count >= TINY / 4 && room > span / 16 ? room : 0;
   }
 
-  /** Two keys with one print cannot both be in its slot. */
-  #hasEqualPrints(coming: number | undefined): boolean {
-    if (coming !== undefined && this.find(coming) !== NO_SLOT) return true;
-    for (let at = 0; at < this.data.length; at += this.#width) {
-      if (this.data[at + ENTRY] !== 0 && this.next(at) !== NO_SLOT) return true;
-    }
-    return false;
+  #capacityFor(count: number, growth: number): number {
+    return Math.max(Math.min(4 * (count + 1), SMALL), Math.ceil(((count + 1) * growth) / this.#format.load));
   }
 
-  #replace(capacity: number): Int32Array {
+  #replaceWithDirect(least: number, most: number, below: number, room: number): void {
+    const span = most - least + 1 + room;
+    this.#replace(span, span, (least - below) | 0);
+  }
+
+  #replace(capacity: number, span: number, origin: number): void {
     const old = this.data;
     this.data = this.#memory.allocate(Int32Array, capacity * this.#width);
     this.#memory.free(old);
-    this.#mask = capacity - 1;
-    return old;
+    this.span = span;
+    this.origin = origin;
+    this.#most = Math.floor(capacity * (capacity > SMALL ? this.#format.load : 0.5));
+    this.#least = capacity > TINY ? capacity >> 4 : 0;
+    this.#insertsSinceRebuild = 0;
   }
 }
 
-function capacityFor(slots: number): number {
-  return Math.max(MIN_CAPACITY, 2 ** Math.ceil(Math.log2(slots)));
+/** The extremes of the prints, and a hash of them all. */
+function survey(data: Int32Array, width: number, coming?: number): Record<'least' | 'most' | 'sum', number> {
+  let least = coming ?? 2 ** 31 - 1;
+  let most = coming ?? -(2 ** 31);
+  let sum = data.length;
+  for (let at = 0; at < data.length; at += width) {
+    if (data[at + ENTRY] === 0) continue;
+    const print = data[at + PRINT];
+    if (print < least) least = print;
+    if (print > most) most = print;
+    sum = (sum + print) | 0;
+  }
+  return { least, most, sum: scramble(sum) };
 }

@@ -1,6 +1,6 @@
 // The engine's data structures against plain JavaScript models.
 import { expect, test } from 'vitest';
-import { Arrangements, EMPTY, NEW, OLD } from '../../dist/src/arrangements/index.js';
+import { Arrangements, EMPTY, KEY_STATE, NEW, OLD } from '../../dist/src/arrangements/index.js';
 import { random, times } from '../support/random.js';
 
 test('a relation and its indexes show both versions through growth, rollback and compaction', () => {
@@ -15,6 +15,11 @@ test('a relation and its indexes show both versions through growth, rollback and
     lease.presence(relation, 1),
   ];
   const tupleOf = (row) => times(3, (column) => relation.cell(row, column));
+  const stateOf = (key) => {
+    const row = presence.touched.find1(key);
+    if (row >= 0) return presence.touched.field(row, KEY_STATE);
+    return presence.keying.index.find1(key) >= 0 ? OLD | NEW : 0;
+  };
   let committed = new Map();
   for (let step = 0; step < 60; step++) {
     const current = new Map(committed);
@@ -49,7 +54,7 @@ test('a relation and its indexes show both versions through growth, rollback and
       expect(visible(times(index.length(group), (i) => index.row(group, i)))).toEqual(
         matching.map(String).sort(),
       );
-      const keys = times(300, (i) => i - 150).filter((key) => presence.state(key) & mask);
+      const keys = times(300, (i) => i - 150).filter((key) => stateOf(key) & mask);
       expect(new Set(keys)).toEqual(new Set([...model.values()].map(([, key]) => key)));
     }
     expect(projection.size).toBe(new Set(either.map(([a, b]) => `${a} ${b}`)).size);

@@ -2,8 +2,9 @@ import { NEW, OLD, type Relation } from '../../arrangements/index.js';
 import { type Atom, isDerived, type Rule, variable } from '../../language/index.js';
 import { isInternal, type ViewPlan } from '../../planner/index.js';
 import type { Embedding, Exact, Lift } from '../../rings/index.js';
-import type { Join, Sink } from '../compile-join.js';
+import type { Sink } from '../compile-join.js';
 import { exactOf } from '../heads/index.js';
+import type { Join } from '../join.js';
 import { Joins } from '../joins.js';
 import type { Context } from '../operator.js';
 import type { Magnitudes } from './magnitudes.js';
@@ -76,7 +77,7 @@ export class JoinView implements Sink {
       this.#versions[i] = 'change';
       // The change may be a loss, and a warning was raised when the binding first came.
       this.#context.warnings.muted = this.#children[i].view.relation.entering.length === 0;
-      if (length > 0) this.#childJoins[i](items, length, NEW, OLD, NEW, 1);
+      if (length > 0) this.#childJoins[i].run(items, length, NEW, OLD, NEW, 1);
       this.#versions[i] = 'new';
     }
     this.#context.warnings.muted = false;

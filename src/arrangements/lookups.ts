@@ -1,0 +1,92 @@
+// Finding rows and groups, as plain functions of arrays and integers. Tables and indexes call them, and so do compiled
+// joins, which may run on a thread that has the arrays and nothing else.
+import { ENTRY, fold, homeOf, NO_SLOT, PRINT, probe, seek, slotAfter } from '../values/index.js';
+
+export const NO_ROW = -1;
+export const MAX_ROWS = 2 ** 27 - 1;
+/** A table's slot is a print and `~row`. For an index's, see `HashIndex`. */
+export const [ROW_WIDTH, GROUP_WIDTH] = [2, 3];
+/** A join's candidates come as entries: `~row`, and then the cell that the row proposes. */
+export const ENTRY_WIDTH = 2;
+
+export type Tuple = ArrayLike<number>;
+
+export function printOf(tuple: Tuple, offset: number, arity: number): number {
+  let print = arity === 0 ? 0 : tuple[offset];
+  for (let i = 1; i < arity; i++) print = fold(print, tuple[offset + i]);
+  return print;
+}
+
+/** In a table of one column, which is its own print, or of none. */
+export function findSingle(slots: Int32Array, span: number, origin: number, a: number): number {
+  const at = seek(slots, ROW_WIDTH, span, origin, a);
+  return at === NO_SLOT ? NO_ROW : ~slots[at + ENTRY];
+}
+
+/** In a table of two columns. Given the first and the print, the second follows. */
+export function findPair(
+  slots: Int32Array,
+  salt: number,
+  cells: Int32Array,
+  stride: number,
+  a: number,
+  b: number,
+): number {
+  const print = fold(a, b);
+  for (let at = homeOf(slots, ROW_WIDTH, salt, print); ; at = slotAfter(slots, ROW_WIDTH, at)) {
+    const row = ~slots[at + ENTRY];
+    if (row === NO_ROW || (slots[at + PRINT] === print && cells[row * stride] === a)) return row;
+  }
+}
+
+/** In a table of two or more columns. The last follows from the others and the print. */
+export function findTuple(
+  slots: Int32Array,
+  salt: number,
+  cells: Int32Array,
+  stride: number,
+  arity: number,
+  tuple: Tuple,
+  offset: number,
+  print = printOf(tuple, offset, arity),
+): number {
+  for (let at = homeOf(slots, ROW_WIDTH, salt, print); ; at = slotAfter(slots, ROW_WIDTH, at)) {
+    const row = ~slots[at + ENTRY];
+    if (row === NO_ROW) return row;
+    if (slots[at + PRINT] !== print) continue;
+    let same = 0;
+    while (same < arity - 1 && cells[row * stride + same] === tuple[offset + same]) same++;
+    if (same === arity - 1) return row;
+  }
+}
+
+/** In an index on two or more columns. */
+export function findGroup(
+  slots: Int32Array,
+  salt: number,
+  arena: Int32Array,
+  cells: Int32Array,
+  stride: number,
+  columns: Int32Array,
+  key: Tuple,
+): number {
+  const print = printOf(key, 0, columns.length);
+  for (let from = homeOf(slots, GROUP_WIDTH, salt, print); ;) {
+    const group = probe(slots, GROUP_WIDTH, from, print);
+    if (group === NO_SLOT) return group;
+    const row = groupRow(slots, arena, group, 0);
+    let same = 0;
+    while (same < columns.length && cells[row * stride + columns[same]] === key[same]) same++;
+    if (same === columns.length) return group;
+    from = slotAfter(slots, GROUP_WIDTH, group);
+  }
+}
+
+export function groupLength(slots: Int32Array, group: number): number {
+  return slots[group + ENTRY] < 0 ? 1 : slots[group + ENTRY + 1] & MAX_ROWS;
+}
+
+export function groupRow(slots: Int32Array, arena: Int32Array, group: number, position: number): number {
+  const start = slots[group + ENTRY];
+  return ~(start < 0 ? start : arena[start + position * ENTRY_WIDTH]);
+}

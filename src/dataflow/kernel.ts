@@ -1,0 +1,85 @@
+// A kernel is a compiled join: a function of arrays and integers that changes none of them. So any thread that is given
+// its source and those arrays can run any slice of it, and finds the same derivations in the same order.
+import { findGroup, findPair, findSingle, findTuple, groupLength } from '../arrangements/index.js';
+import { seek } from '../values/index.js';
+
+/** Loops count their work in a local, and report it each time it passes this. */
+export const FUEL = 1 << 16;
+/** The `to` of a slice that has no end. */
+export const END = 2 ** 31 - 1;
+
+/**
+ * One run of a join. A delta query starts from the first `count` of `rows`.
+ *
+ * Inputs and internal relations never change in the same pass. Atoms of the source's kind are read with the mask
+ * `before` or `after`, by their place in the body, and those of the other kind with `other`.
+ */
+export interface Pass {
+  rows: Int32Array;
+  count: number;
+  before: number;
+  after: number;
+  other: number;
+  sign: number;
+  /** The items of the outermost loop that are left. The kernel moves `from` on, and lowers `to` to the last item's end. */
+  from: number;
+  to: number;
+  /** After this much work the kernel returns, once it has finished an item. */
+  patience: number;
+}
+
+export type Kernel = (pass: Pass) => void;
+
+/** Where a kernel's work and derivations go. */
+export interface Outlet {
+  readonly meter: { spend(work: number): void };
+  readonly sink: { absorb(derivations: Int32Array, length: number, sign: number): void };
+  /** Holds derivations on their way to the sink. */
+  readonly output: Int32Array;
+}
+
+/** What a kernel is made from. A binding is a number, an array of cells or an object whose fields the kernel reads. */
+export interface Blueprint {
+  readonly source: string;
+  readonly bindings: readonly unknown[];
+}
+
+/** Thrown by a kernel that needs something, such as the dictionary, that only the database's own thread has. */
+export const DECLINED = new Error('a join needs the thread of its database');
+
+/** What generated code may call. */
+const RUNTIME = {
+  seek,
+  findSingle,
+  findPair,
+  findTuple,
+  findGroup,
+  groupLength,
+  decline(): never {
+    throw DECLINED;
+  },
+};
+
+export const PREAMBLE = `const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;`;
+
+type Factory = (runtime: typeof RUNTIME, outlet: Outlet, bindings: readonly unknown[]) => Kernel;
+
+const CACHED_FACTORIES = 1024;
+/** Joins of one shape have one source, whatever they read, so they share code that the runtime has optimised. */
+const factories = new Map<string, Factory>();
+
+export function instantiate({ source, bindings }: Blueprint, outlet: Outlet): Kernel {
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval -- compiling joins is the point
+  const factory = factories.get(source) ?? (new Function('runtime, outlet, bindings', source) as Factory);
+  if (factories.size === CACHED_FACTORIES) factories.clear();
+  factories.set(source, factory);
+  return factory(RUNTIME, outlet, bindings);
+}
+
+/** Joins never nest, so they share one buffer. */
+const OUTPUT = new Int32Array(1 << 13);
+
+/** A buffer for derivations of a width. */
+export function outputFor(width: number): Int32Array {
+  return width <= OUTPUT.length ? OUTPUT : new Int32Array(width);
+}

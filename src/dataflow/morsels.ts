@@ -1,0 +1,66 @@
+// A large join is cut into morsels: slices of its outermost loop, which other threads take as they become free.
+//
+// Only the database's own thread writes. It hands the derivations to the sink morsel by morsel, in order, so the sink
+// sees just what one thread would have given it. Rows, their order and the work are the same for any number of workers.
+//
+// A recursive sink adds rows to a relation while other threads read it. That is harmless: no version shows such a row,
+// inserting it moves no other, and an array that is outgrown stays as it was for those who hold it.
+import type { Meter } from '../arrangements/index.js';
+import type { SharedHeap } from '../values/index.js';
+import { type Blueprint, END, type Kernel, type Outlet, type Pass } from './kernel.js';
+
+/** What other threads need to run the morsels of a pass. All of it can be posted to them. */
+export interface Job {
+  readonly blueprint: Blueprint;
+  readonly pass: Readonly<Pass>;
+  /** The integers in a derivation. */
+  readonly width: number;
+  /** The items in a morsel. */
+  readonly step: number;
+}
+
+/** The database's own end of a job. */
+export interface Owner extends Outlet {
+  readonly meter: Meter;
+  readonly kernel: Kernel;
+}
+
+/** Threads that help with joins. */
+export interface Crew {
+  readonly heap: SharedHeap;
+  /** The work of one morsel. */
+  readonly grain: number;
+  /** Has the same effect on the owner's sink and meter as running its kernel over the whole pass. */
+  run(job: Job, owner: Owner): void;
+}
+
+/** Handing a job over takes as long as about one morsel, so one with fewer than this stays where it is. */
+const MIN_MORSELS = 8;
+const MAX_MORSELS = 2 ** 15;
+
+/** Runs a pass on this thread, until what it has cost so far says that the rest is worth sharing. */
+export function runDivided(
+  pass: Pass,
+  width: number,
+  portable: () => Blueprint,
+  owner: Owner,
+  crew: Crew,
+): void {
+  const { meter, kernel } = owner;
+  pass.patience = crew.grain;
+  for (;;) {
+    const { from } = pass;
+    const { work } = meter;
+    kernel(pass);
+    const left = pass.to - pass.from;
+    if (left <= 0) return;
+    const morsels = Math.min(
+      ((meter.work - work) / (pass.from - from) / crew.grain) * left,
+      MAX_MORSELS,
+      left,
+    );
+    if (morsels < MIN_MORSELS) continue;
+    pass.patience = END;
+    return crew.run({ blueprint: portable(), pass, width, step: Math.ceil(left / morsels) }, owner);
+  }
+}

@@ -1,0 +1,2 @@
+// Threads that run the morsels of large joins, and the memory that they share with a database.
+export { crewOf } from './crew.js';
