@@ -1,4 +1,4 @@
-// Joins and aggregates over entities with one value for each attribute. db-ivm gets whole rows, and so joins less.
+// Joins and aggregates over entities with one value for each attribute.
 import { join, map, reduce, topKWithFractionalIndex } from '@tanstack/db-ivm';
 import { vwap } from '../by-hand/vwap.js';
 import { sized } from '../options.js';
@@ -41,13 +41,22 @@ const digits = ([entity, n]) => [
   ...[3, 2, 1, 0].map((place) => Math.floor(n / RANGE ** place) % RANGE),
 ];
 
-const byCustomer = (order) => order.pipe(map(([, customer, total]) => [customer, total]));
-const sumByCity = (totals, customer) =>
-  totals.pipe(
-    join(customer),
-    map(([, [total, city]]) => [city, total]),
-    summed(Number),
+/** With and without summing each customer's totals below the join. */
+const sumsByCity = (totalsByCustomer) =>
+  [(totals) => totals, (totals) => totals.pipe(summed(Number))].map(
+    (below) => (inputs) =>
+      below(totalsByCustomer(inputs)).pipe(
+        join(inputs.customer),
+        map(([, [total, city]]) => [city, total]),
+        summed(Number),
+      ),
   );
+
+const GROUPED_SUM = {
+  query: '[:find ?city (sum ?t) :with ?o :where [?c :city ?city] [?o :customer ?c] [?o :total ?t]]',
+  batches: 100,
+  singles: 3000,
+};
 
 const HOUSING = { house: 10, shop: 10, institution: 4, restaurant: 5, demographics: 1, transport: 1 };
 
@@ -63,18 +72,23 @@ export const TABLES = {
     ],
   },
   'grouped-sum': {
+    ...GROUPED_SUM,
     tables: {
       customer: table(CUSTOMERS, { ':city': 100 }),
-      order: table(ORDERS, { ':customer': CUSTOMERS, ':total': 500 }, CUSTOMERS),
+      buyer: table(ORDERS, { ':customer': CUSTOMERS }, CUSTOMERS + 1),
+      total: table(ORDERS, { ':total': 500 }, CUSTOMERS + 1),
     },
-    query: '[:find ?city (sum ?t) :with ?o :where [?c :city ?city] [?o :customer ?c] [?o :total ?t]]',
-    batches: 100,
-    singles: 3000,
     datascript: true,
-    ivm: [
-      ({ customer, order }) => sumByCity(byCustomer(order), customer),
-      ({ customer, order }) => sumByCity(byCustomer(order).pipe(summed(Number)), customer),
-    ],
+    ivm: sumsByCity(({ buyer, total }) => buyer.pipe(join(total), map(([, pair]) => pair))),
+  },
+  // An order is replaced whole: one row for db-ivm, which needs one join less, and two facts for factflow.
+  'grouped-sum-of-rows': {
+    ...GROUPED_SUM,
+    tables: {
+      customer: table(CUSTOMERS, { ':city': 100 }),
+      order: table(ORDERS, { ':customer': CUSTOMERS, ':total': 500 }, CUSTOMERS + 1),
+    },
+    ivm: sumsByCity(({ order }) => order.pipe(map(([, customer, total]) => [customer, total]))),
   },
   'top-k': {
     tables: { score: table(sized(100_000, 500_000), { ':score': 2 ** 29 }) },

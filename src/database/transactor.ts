@@ -40,6 +40,7 @@ export class Transactor {
   readonly #batch: Batch;
   readonly #named: Attribute[];
   readonly #fact = [0, 0];
+  readonly #found: number[] = [];
   #revisits = 0;
 
   /** `release` must follow, once the transaction has been committed or refused. */
@@ -98,10 +99,7 @@ export class Transactor {
 
   #add(attribute: Attribute, entity: number, value: number): void {
     const { facts, declaration } = attribute;
-    if (declaration) {
-      if (facts.isPresent(facts.find2(entity, value))) return;
-      this.#enforce(attribute, declaration, entity, value);
-    }
+    if (declaration && !this.#admits(attribute, declaration, entity, value)) return;
     const wasTouched = facts.touched;
     this.#fact[ENTITY] = entity;
     this.#fact[VALUE] = value;
@@ -109,36 +107,35 @@ export class Transactor {
     if (!wasTouched && facts.touched) this.written.push(attribute);
   }
 
-  #enforce(
-    attribute: Attribute,
-    { name, type, unique, cardinality }: Declaration,
-    entity: number,
-    value: number,
-  ): void {
+  /** Enforces a declaration. Returns false if the fact is there already. */
+  #admits(attribute: Attribute, declaration: Declaration, entity: number, value: number): boolean {
+    const { facts } = attribute;
+    const { name, type, unique, cardinality } = declaration;
+    if (facts.isPresent(facts.find2(entity, value))) return false;
     if (type && !hasType(this.#arrangements.dictionary.decode(value), type)) {
       throw invalid(`${name} has the type ${type}, which ${this.#show(value)} is not`);
     }
-    const [holder] = unique ? this.#present(attribute, attribute.byValue, value) : [];
-    if (holder !== undefined) {
-      const other = this.#show(attribute.facts.cell(holder, ENTITY));
+    if (unique && this.#findPresent(attribute, attribute.byValue, value) > 0) {
+      const other = this.#show(facts.cell(this.#found[0], ENTITY));
       throw invalid(`${name} is unique, and the entity ${other} already has ${this.#show(value)}`, {
         reason: 'NOT_UNIQUE',
       });
     }
     if (cardinality === 'one') this.#removeAll(attribute, attribute.byEntity, entity);
+    return true;
   }
 
   /** The first half of `cas`: the entity must have exactly the expected value, or none. */
   #take(attribute: Attribute, entity: number, expected: number | undefined): void {
-    const rows = this.#present(attribute, attribute.byEntity, entity);
-    const found = rows.length === 0 ? undefined : attribute.facts.cell(rows[0], VALUE);
-    if (rows.length > 1 || found !== expected) {
+    const count = this.#findPresent(attribute, attribute.byEntity, entity);
+    const found = count === 0 ? undefined : attribute.facts.cell(this.#found[0], VALUE);
+    if (count > 1 || found !== expected) {
       const show = (cell: number | undefined): string => (cell === undefined ? 'no value' : this.#show(cell));
-      const actual = rows.length > 1 ? plural(rows.length, 'value') : show(found);
+      const actual = count > 1 ? plural(count, 'value') : show(found);
       const message = `cas expected ${show(expected)} for ${attribute.name} of ${this.#show(entity)}, but found ${actual}`;
       throw invalid(message, { reason: 'CAS_MISMATCH' });
     }
-    if (rows.length > 0) this.#remove(attribute, rows[0]);
+    if (count > 0) this.#remove(attribute, this.#found[0]);
   }
 
   /** Only an attribute of the type `ref` is known to refer to the entity, and not just to hold an equal value. */
@@ -151,7 +148,8 @@ export class Transactor {
   }
 
   #removeAll(attribute: Attribute, index: HashIndex, key: number): void {
-    for (const row of this.#present(attribute, index, key)) this.#remove(attribute, row);
+    const count = this.#findPresent(attribute, index, key);
+    for (let i = 0; i < count; i++) this.#remove(attribute, this.#found[i]);
   }
 
   #remove(attribute: Attribute, row: number): void {
@@ -160,13 +158,17 @@ export class Transactor {
     attribute.facts.remove(row);
   }
 
-  #present({ facts }: Attribute, index: HashIndex, key: number): number[] {
+  /** Counts the present rows under a key, and puts them at the start of `#found`. */
+  #findPresent({ facts }: Attribute, index: HashIndex, key: number): number {
     const group = index.find1(key);
     const length = group === NO_GROUP ? 0 : index.length(group);
-    const rows: number[] = [];
-    for (let i = 0; i < length; i++) if (facts.isPresent(index.row(group, i))) rows.push(index.row(group, i));
+    let count = 0;
+    for (let i = 0; i < length; i++) {
+      const row = index.row(group, i);
+      if (facts.isPresent(row)) this.#found[count++] = row;
+    }
     this.#arrangements.meter.work += length;
-    if ((this.#revisits += length - rows.length) <= MAX_REVISITS) return rows;
+    if ((this.#revisits += length - count) <= MAX_REVISITS) return count;
     throw exhausted('the transaction returns too often to facts that it has retracted: split it in two');
   }
 

@@ -14,6 +14,7 @@ import {
 import { DEGREES } from '../rings/index.js';
 import { Decomposer } from './decompose.js';
 import type { Knowledge } from './knowledge.js';
+import { withoutProjection } from './projection.js';
 import { asRunning, findThreshold, partitionsOf } from './ranges.js';
 import { multiplies, withSemijoins } from './semijoins.js';
 import { type Grouped, planTree, toGrouped } from './view-tree.js';
@@ -60,11 +61,12 @@ export function planAggregate(rule: Rule, aggregates: Aggregates, knowledge: Kno
     traits.set(relation, { running });
     return relation;
   }
-  const { body } = withThresholds(rule, knowledge);
-  return (
-    planPassingSum(rule, grouped, knowledge) ??
-    nodes.add({ kind: 'aggregate', tree: planTree({ ...grouped, body }, knowledge), layout: grouped.layout })
-  );
+  const passingSum = planPassingSum(rule, grouped, knowledge);
+  if (passingSum) return passingSum;
+  const direct = withoutProjection(rule, knowledge);
+  const { body } = direct?.rule ?? withThresholds(rule, knowledge);
+  const tree = planTree({ ...grouped, body }, knowledge, direct?.assumed);
+  return nodes.add({ kind: 'aggregate', tree, layout: grouped.layout });
 }
 
 /** A sum over the positions that pass a threshold, if it is grouped just as the running sum is partitioned. */

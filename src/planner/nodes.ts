@@ -34,6 +34,15 @@ export class Nodes {
     return this.addMembers([{ arity: rules[0].head.length, priority: 0, rules }]);
   }
 
+  /** The rule of a relation that is a set, is not recursive and has only one. */
+  soleRuleOf(relation: string): Rule | undefined {
+    const node = this.#nodes.get(dereference(relation).key);
+    if (node?.kind !== 'rules' || node.members.length !== 1) return undefined;
+    const [{ aggregates, rules }] = node.members;
+    const isRecursive = rules[0]?.body.some((literal) => isDerived(literal) && isInternal(literal.relation));
+    return aggregates || rules.length !== 1 || isRecursive ? undefined : rules[0];
+  }
+
   /** The nodes that a relation needs, each after those that it reads. */
   neededBy(output: string): PlanNode[] {
     const needed = new Set([dereference(output).key]);

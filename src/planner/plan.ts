@@ -41,8 +41,8 @@ export interface Tree {
   readonly statistics: readonly { readonly name: StatisticName; readonly inputs: readonly Term[] }[];
   /** The calls that give the statistics' inputs, in order. The ring stands in for them. */
   readonly arithmetic: readonly Call[];
-  /** Arithmetic stays in the join for as long as these attributes have one value for each entity. */
-  readonly unexpanded: readonly string[];
+  /** The tree must be planned again once one of these attributes has two values for an entity. */
+  readonly assumed: readonly string[];
   /** The attributes that the tree lists because each entity has one value. */
   readonly singleValued: readonly string[];
 }

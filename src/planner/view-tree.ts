@@ -49,6 +49,7 @@ export function toGrouped({ head, body }: Rule, aggregates: Aggregates): Grouped
 export function planTree(
   { keys, statistics, body: given }: Omit<Grouped, 'layout'>,
   knowledge: Knowledge,
+  assumed: readonly string[] = [],
 ): Tree {
   const {
     body,
@@ -88,7 +89,7 @@ export function planTree(
     chain,
     statistics,
     arithmetic,
-    unexpanded,
+    assumed: [...new Set([...assumed, ...unexpanded])],
     singleValued: [...relations].filter((name) => knowledge.isSingleValued(name)),
   };
 }

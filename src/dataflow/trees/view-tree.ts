@@ -1,6 +1,6 @@
 // An aggregate over a join, as a tree of views with ring payloads (F-IVM). Each view sums out some variables below
 // the join with its siblings, and a change travels from its leaf to the root. The join itself is never listed.
-import type { Attribute, Relation } from '../../arrangements/index.js';
+import { type Attribute, ENTITY, type Relation } from '../../arrangements/index.js';
 import { dereference, polynomialsOf, type Tree } from '../../planner/index.js';
 import { Ring, Statistic } from '../../rings/index.js';
 import { type Context, Misplanned } from '../operator.js';
@@ -21,11 +21,11 @@ export class ViewTree {
   readonly #chain: Chain | undefined;
   readonly #magnitudes: Magnitudes;
   readonly #singleValued: readonly Attribute[];
-  readonly #unexpanded: readonly Attribute[];
+  readonly #assumed: readonly Attribute[];
 
   /** `fields` are for the owner, in the root's rows. */
   constructor(
-    { views, chain, statistics, arithmetic, singleValued, unexpanded }: Tree,
+    { views, chain, statistics, arithmetic, singleValued, assumed }: Tree,
     context: Context,
     fields = 0,
   ) {
@@ -37,7 +37,7 @@ export class ViewTree {
     this.#context = context;
     this.#magnitudes = context.lease.keep(new Magnitudes(arithmetic));
     this.#singleValued = singleValued.map((name) => context.lease.attribute(name));
-    this.#unexpanded = unexpanded.map((name) => context.lease.attribute(name));
+    this.#assumed = assumed.map((name) => context.lease.attribute(name));
     this.root = new View(context, chain ? 2 : views[views.length - 1].rule.head.length, ring, fields);
 
     const childrenOf = (place: number): number[] =>
@@ -70,6 +70,7 @@ export class ViewTree {
 
   /** As after `step`, the root's change is then the owner's to read, until `commit`. */
   evaluate(): void {
+    if (this.#assumed.some(hasSecondValue)) throw secondValue();
     this.#update((join) => join.evaluate());
   }
 
@@ -78,7 +79,7 @@ export class ViewTree {
   }
 
   step(inputs: readonly Relation[]): void {
-    if (this.#unexpanded.some(hasSecondValue)) throw new Misplanned('arithmetic can now be factored');
+    if (this.#assumed.some(gainsSecondValue)) throw secondValue();
     // Listing an attribute is right whatever its facts, but with many values for one entity it may be slow.
     if (!this.#singleValued.some(hasSecondValue)) return this.#update((join) => join.step(inputs));
     const budget = this.#singleValued.reduce(
@@ -86,11 +87,7 @@ export class ViewTree {
       WORK_BESIDES,
     );
     const update = (): void => this.#update((join) => join.step(inputs));
-    this.#context.arrangements.meter.within(
-      budget,
-      () => new Misplanned('an attribute has many values for one entity'),
-      update,
-    );
+    this.#context.arrangements.meter.within(budget, secondValue, update);
   }
 
   commit(): void {
@@ -114,6 +111,24 @@ export class ViewTree {
   }
 }
 
+function secondValue(): Misplanned {
+  return new Misplanned('an attribute has several values for one entity');
+}
+
+/** Requires that no entity had two values before the transaction, so that at most one of its rows is leaving. */
+function gainsSecondValue({ facts, byEntity }: Attribute): boolean {
+  if (facts.listed === byEntity.groups) return false;
+  const { items, length } = facts.entering;
+  for (let i = 0; i < length; i++) {
+    const group = byEntity.find1(facts.cell(items[i], ENTITY));
+    const rows = byEntity.length(group);
+    if (rows > 2 || (rows === 2 && facts.isPresent(byEntity.row(group, 0)) && facts.isPresent(byEntity.row(group, 1))))
+      return true;
+  }
+  return false;
+}
+
+/** Within a transaction, entities that have lost their only value can hide one. */
 function hasSecondValue({ facts, byEntity }: Attribute): boolean {
   return facts.count > byEntity.groups;
 }
