@@ -8,7 +8,7 @@
 //   alone()         for factflow, stops the live query and gives a way to evaluate it from scratch
 import { D2, MultiSet, output } from '@tanstack/db-ivm';
 import { Digest } from './digest.js';
-import { factsOf } from './workloads/history.js';
+import { factsOf, operationsOf } from './workloads/history.js';
 
 /** A workload's systems by name, factflow first. Where a peer has several plans, each is one. */
 export function systemsFor(workload) {
@@ -36,8 +36,7 @@ async function factflow({ tables, rules }, query) {
     return digest;
   };
   return {
-    prepare: (step) =>
-      factsOf(step, tables).map(([sign, e, a, v]) => [sign < 0 ? 'retract' : 'add', e, a, v]),
+    prepare: (step) => operationsOf(step, tables),
     async apply(ops) {
       await db.transact(ops);
       update = (await subscription.next()).value;

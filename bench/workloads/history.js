@@ -53,3 +53,7 @@ export function factsOf(step, tables) {
     ),
   );
 }
+
+export function operationsOf(step, tables) {
+  return factsOf(step, tables).map(([sign, e, a, v]) => [sign < 0 ? 'retract' : 'add', e, a, v]);
+}

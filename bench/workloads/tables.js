@@ -79,7 +79,12 @@ export const TABLES = {
       total: table(ORDERS, { ':total': 500 }, CUSTOMERS + 1),
     },
     datascript: true,
-    ivm: sumsByCity(({ buyer, total }) => buyer.pipe(join(total), map(([, pair]) => pair))),
+    ivm: sumsByCity(({ buyer, total }) =>
+      buyer.pipe(
+        join(total),
+        map(([, pair]) => pair),
+      ),
+    ),
   },
   // An order is replaced whole: one row for db-ivm, which needs one join less, and two facts for factflow.
   'grouped-sum-of-rows': {

@@ -74,8 +74,7 @@ class Remote implements RemoteDatabase {
   }
 
   async transact(ops: readonly Op[], options?: unknown): Promise<Commit> {
-    toBatch(ops);
-    const [chunks, id] = [encodeOperations(ops), toTransactionId(options)];
+    const [chunks, id] = [encodeOperations(toBatch(ops)), toTransactionId(options)];
     const made = performance.now();
     return this.#run('transact', () => this.#transactions.send(chunks, id, made));
   }

@@ -76,7 +76,16 @@ export class HashIndex implements Follower {
   /** The group of a key of several columns. It is void after the next change. */
   find(key: Tuple): number {
     const { slots, table } = this;
-    return findGroup(slots.data, slots.origin, this.arena.data, table.cells, table.stride, this.columns, key);
+    return findGroup(
+      slots.data,
+      slots.capacity,
+      slots.origin,
+      this.arena.data,
+      table.cells,
+      table.stride,
+      this.columns,
+      key,
+    );
   }
 
   /** The group of a key of one column, which is its own print. */

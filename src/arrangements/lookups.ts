@@ -9,7 +9,8 @@ export const [ROW_WIDTH, GROUP_WIDTH] = [2, 3];
 /** A join's candidates come as entries: `~row`, and then the cell that the row proposes. */
 export const ENTRY_WIDTH = 2;
 
-export type Tuple = ArrayLike<number>;
+/** One type of array, so that the code that reads tuples is compiled for only that. */
+export type Tuple = Int32Array;
 
 export function printOf(tuple: Tuple, offset: number, arity: number): number {
   let print = arity === 0 ? 0 : tuple[offset];
@@ -18,14 +19,21 @@ export function printOf(tuple: Tuple, offset: number, arity: number): number {
 }
 
 /** In a table of one column, which is its own print, or of none. */
-export function findSingle(slots: Int32Array, span: number, origin: number, a: number): number {
-  const at = seek(slots, ROW_WIDTH, span, origin, a);
+export function findSingle(
+  slots: Int32Array,
+  direct: boolean,
+  capacity: number,
+  origin: number,
+  a: number,
+): number {
+  const at = seek(slots, direct, capacity, origin, ROW_WIDTH, a);
   return at === NO_SLOT ? NO_ROW : ~slots[at + ENTRY];
 }
 
 /** In a table of two columns. Given the first and the print, the second follows. */
 export function findPair(
   slots: Int32Array,
+  capacity: number,
   salt: number,
   cells: Int32Array,
   stride: number,
@@ -33,7 +41,7 @@ export function findPair(
   b: number,
 ): number {
   const print = fold(a, b);
-  for (let at = homeOf(slots, ROW_WIDTH, salt, print); ; at = slotAfter(slots, ROW_WIDTH, at)) {
+  for (let at = homeOf(capacity, salt, print) * ROW_WIDTH; ; at = slotAfter(slots, ROW_WIDTH, at)) {
     const row = ~slots[at + ENTRY];
     if (row === NO_ROW || (slots[at + PRINT] === print && cells[row * stride] === a)) return row;
   }
@@ -42,6 +50,7 @@ export function findPair(
 /** In a table of two or more columns. The last follows from the others and the print. */
 export function findTuple(
   slots: Int32Array,
+  capacity: number,
   salt: number,
   cells: Int32Array,
   stride: number,
@@ -50,7 +59,7 @@ export function findTuple(
   offset: number,
   print = printOf(tuple, offset, arity),
 ): number {
-  for (let at = homeOf(slots, ROW_WIDTH, salt, print); ; at = slotAfter(slots, ROW_WIDTH, at)) {
+  for (let at = homeOf(capacity, salt, print) * ROW_WIDTH; ; at = slotAfter(slots, ROW_WIDTH, at)) {
     const row = ~slots[at + ENTRY];
     if (row === NO_ROW) return row;
     if (slots[at + PRINT] !== print) continue;
@@ -63,6 +72,7 @@ export function findTuple(
 /** In an index on two or more columns. */
 export function findGroup(
   slots: Int32Array,
+  capacity: number,
   salt: number,
   arena: Int32Array,
   cells: Int32Array,
@@ -71,7 +81,7 @@ export function findGroup(
   key: Tuple,
 ): number {
   const print = printOf(key, 0, columns.length);
-  for (let from = homeOf(slots, GROUP_WIDTH, salt, print); ;) {
+  for (let from = homeOf(capacity, salt, print) * GROUP_WIDTH; ;) {
     const group = probe(slots, GROUP_WIDTH, from, print);
     if (group === NO_SLOT) return group;
     const row = groupRow(slots, arena, group, 0);

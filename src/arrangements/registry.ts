@@ -160,8 +160,9 @@ export class Arrangements implements Persistent {
 
   /** Sweeps the dictionary once there may be enough dead entries to pay for finding them. */
   #sweep(): void {
-    const suspects = this.#dictionaryWeight() - this.#swept.weight + this.#dropped;
-    if (suspects < SWEEP_FLOOR + this.#swept.cost / 2 || this.dictionary.size === 0) return;
+    const weight = this.#dictionaryWeight();
+    const suspects = weight - this.#swept.weight + this.#dropped;
+    if (suspects < SWEEP_FLOOR + this.#swept.cost / 2 || weight < SWEEP_FLOOR) return;
     let rows = 0;
     this.dictionary.sweep((mark) => {
       for (const cell of this.#pinned.keys()) mark(cell);

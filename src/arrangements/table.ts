@@ -93,12 +93,12 @@ export class Table implements Persistent {
   /** `find` for one column. */
   find1(a: number): number {
     const { slots } = this;
-    return findSingle(slots.data, slots.span, slots.origin, a);
+    return findSingle(slots.data, slots.direct, slots.capacity, slots.origin, a);
   }
 
   /** `find` for two columns. */
   find2(a: number, b: number): number {
-    return findPair(this.slots.data, this.slots.origin, this.cells, this.stride, a, b);
+    return findPair(this.slots.data, this.slots.capacity, this.slots.origin, this.cells, this.stride, a, b);
   }
 
   /** The row of a tuple, which is added with its fields at zero if it is new. */
@@ -215,6 +215,16 @@ export class Table implements Persistent {
   #find(tuple: Tuple, offset: number, print: number): number {
     const { slots, arity } = this;
     if (arity <= 1) return this.find1(print);
-    return findTuple(slots.data, slots.origin, this.cells, this.stride, arity, tuple, offset, print);
+    return findTuple(
+      slots.data,
+      slots.capacity,
+      slots.origin,
+      this.cells,
+      this.stride,
+      arity,
+      tuple,
+      offset,
+      print,
+    );
   }
 }

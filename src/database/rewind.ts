@@ -17,7 +17,7 @@ export class Rewind {
   /** Keeps attributes from being taken for unused while their declarations are undone. */
   readonly #lease: Lease;
   readonly #attributes = new Map<string, Attribute>();
-  readonly #fact = [0, 0];
+  readonly #fact = new Int32Array(2);
   /** How many of the entries are in effect. */
   #applied: number;
 
@@ -98,7 +98,7 @@ export class Rewind {
     return attribute;
   }
 
-  #factAt(cells: Int32Array, at: number, values: readonly Datum[]): number[] {
+  #factAt(cells: Int32Array, at: number, values: readonly Datum[]): Int32Array {
     for (let column = 0; column < 2; column++) {
       const cell = cells[at + column];
       this.#fact[column] =

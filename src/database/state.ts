@@ -3,6 +3,7 @@ import { type Dataflow, Engine } from '../dataflow/index.js';
 import { RuleSet } from '../language/index.js';
 import type { Batch, Declaration, Limits, Stats, ViewRequest } from '../protocol/index.js';
 import type { Archive, Persistent } from '../values/index.js';
+import { heap } from '../workers/index.js';
 import { type Amendment, definitionsIn, sourcesOf, type ViewDefinition, withSources } from './amendments.js';
 import { Answer } from './answer.js';
 import type { Command } from './commands.js';
@@ -30,7 +31,7 @@ export class State implements Host, Persistent {
   /** The name of the log's history, which cursors carry. */
   readonly lineage: string;
   readonly settings: Settings;
-  readonly arrangements: Arrangements;
+  readonly arrangements = new Arrangements(heap);
   readonly engine: Engine;
   readonly history: History;
   readonly ids = new TransactionIds();
@@ -42,7 +43,6 @@ export class State implements Host, Persistent {
   constructor(lineage: string, settings: Settings) {
     this.lineage = lineage;
     this.settings = settings;
-    this.arrangements = new Arrangements(settings.crew?.heap);
     this.engine = new Engine(this.arrangements, settings.limits, settings.crew);
     this.history = new History(settings, this.arrangements.dictionary);
   }

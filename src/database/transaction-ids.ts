@@ -117,7 +117,7 @@ export class TransactionIds implements Persistent {
   }
 }
 
-function hashOf(content: string | Uint8Array): number[] {
+function hashOf(content: string | Uint8Array): Int32Array {
   const digest = createHash('sha256').update(content).digest();
-  return Array.from({ length: KEY_WIDTH }, (_, i) => digest.readInt32LE(4 * i));
+  return new Int32Array(KEY_WIDTH).map((_, i) => digest.readInt32LE(4 * i));
 }

@@ -5,6 +5,7 @@ import {
   type HashIndex,
   NO_GROUP,
   VALUE,
+  warmFacts,
 } from '../arrangements/index.js';
 import {
   Action,
@@ -21,6 +22,7 @@ import {
   REFERENCE,
   STEP_WIDTH,
 } from '../protocol/index.js';
+import { WARM_COUNT } from '../values/index.js';
 import { hasType } from './declarations.js';
 
 /**
@@ -28,6 +30,10 @@ import { hasType } from './declarations.js';
  * This bounds a transaction that does so again and again. Whether one passes it is part of the log's meaning.
  */
 const MAX_REVISITS = 2 ** 28;
+
+/** The entities and values of the steps that come next. */
+const CELLS = new Int32Array(2 * WARM_COUNT);
+const FACT = new Int32Array(2);
 
 /**
  * Applies the operations of one transaction to the base arrangements, in order. What it refuses depends only
@@ -39,7 +45,8 @@ export class Transactor {
   readonly #arrangements: Arrangements;
   readonly #batch: Batch;
   readonly #named: Attribute[];
-  readonly #fact = [0, 0];
+  /** The attributes of the steps that come next. */
+  readonly #ahead: Attribute[] = [];
   readonly #found: number[] = [];
   #revisits = 0;
 
@@ -55,7 +62,11 @@ export class Transactor {
     const { steps } = this.#batch;
     let at = 0;
     try {
-      for (; at < steps.length; at += STEP_WIDTH) this.#step(steps[at], steps[at + 1], steps[at + 2]);
+      while (at < steps.length) {
+        const count = this.#lookAhead(at);
+        for (let i = 0; i < count; i++, at += STEP_WIDTH)
+          this.#step(steps[at] & ACTION_MASK, this.#ahead[i], CELLS[2 * i], CELLS[2 * i + 1]);
+      }
     } catch (error) {
       for (const { facts } of this.written) facts.rollback();
       throw error instanceof FactflowError ? atStep(this.#batch, at, error) : error;
@@ -68,11 +79,21 @@ export class Transactor {
     for (const name of this.#batch.attributes) this.#arrangements.releaseAttribute(name);
   }
 
-  #step(header: number, entityCell: number, valueCell: number): void {
-    const attribute = this.#named[header >> ATTRIBUTE_SHIFT];
-    const entity = this.#encode(entityCell);
-    const value = this.#encode(valueCell);
-    switch (header & ACTION_MASK) {
+  /** Resolves some steps from an offset on, and returns their number. */
+  #lookAhead(from: number): number {
+    const { steps } = this.#batch;
+    const count = Math.min(WARM_COUNT, (steps.length - from) / STEP_WIDTH);
+    for (let i = 0, at = from; i < count; i++, at += STEP_WIDTH) {
+      this.#ahead[i] = this.#named[steps[at] >> ATTRIBUTE_SHIFT];
+      CELLS[2 * i] = this.#encode(steps[at + 1]);
+      CELLS[2 * i + 1] = this.#encode(steps[at + 2]);
+    }
+    warmFacts(this.#ahead, CELLS, count);
+    return count;
+  }
+
+  #step(action: number, attribute: Attribute, entity: number, value: number): void {
+    switch (action) {
       case Action.add:
         return this.#add(attribute, entity, value);
       case Action.addAnother:
@@ -101,9 +122,9 @@ export class Transactor {
     const { facts, declaration } = attribute;
     if (declaration && !this.#admits(attribute, declaration, entity, value)) return;
     const wasTouched = facts.touched;
-    this.#fact[ENTITY] = entity;
-    this.#fact[VALUE] = value;
-    facts.add(this.#fact);
+    FACT[ENTITY] = entity;
+    FACT[VALUE] = value;
+    facts.add(FACT);
     if (!wasTouched && facts.touched) this.written.push(attribute);
   }
 

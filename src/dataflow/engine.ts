@@ -39,7 +39,7 @@ export class Engine implements Stepper {
   /** If it is set, no other node steps. */
   #scope: ReadonlySet<Node> | undefined;
 
-  /** With a crew, the arrangements should be on its heap. */
+  /** With a crew, the arrangements should be on a shared heap, or each job copies them. */
   constructor(arrangements: Arrangements, limits: Limits, crew?: Crew) {
     this.#arrangements = arrangements;
     this.#limits = limits;
@@ -86,7 +86,7 @@ export class Engine implements Stepper {
     const { dictionary, meter } = this.#arrangements;
     dataflow.parameters.forEach((relation, place) => {
       for (const row of rows[place]) {
-        const cells = row.map((datum) => dictionary.encode(datum));
+        const cells = Int32Array.from(row, (datum) => dictionary.encode(datum));
         if (sign > 0) relation.add(cells);
         else relation.remove(relation.find(cells));
       }

@@ -4,9 +4,8 @@
 // sees just what one thread would have given it. Rows, their order and the work are the same for any number of workers.
 //
 // A recursive sink adds rows to a relation while other threads read it. That is harmless: no version shows such a row,
-// inserting it moves no other, and an array that is outgrown stays as it was for those who hold it.
+// inserting it moves no other, and an array that is outgrown stays readable.
 import type { Meter } from '../arrangements/index.js';
-import type { SharedHeap } from '../values/index.js';
 import { type Blueprint, END, type Kernel, type Outlet, type Pass } from './kernel.js';
 
 /** What other threads need to run the morsels of a pass. All of it can be posted to them. */
@@ -27,7 +26,6 @@ export interface Owner extends Outlet {
 
 /** Threads that help with joins. */
 export interface Crew {
-  readonly heap: SharedHeap;
   /** The work of one morsel. */
   readonly grain: number;
   /** Has the same effect on the owner's sink and meter as running its kernel over the whole pass. */

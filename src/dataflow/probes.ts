@@ -10,7 +10,7 @@ import {
   type Relation,
   type Table,
 } from '../arrangements/index.js';
-import { ENTRY } from '../values/index.js';
+import { ENTRY, type Slots } from '../values/index.js';
 import type { SourceWriter } from './source-writer.js';
 
 /** Expressions for `size` items of `list`, from the offset `start`. */
@@ -20,16 +20,22 @@ export interface Run {
   readonly size: string;
 }
 
+/** The fields that lookups take. The slots for a key of several cells are never direct. */
+const ANY_MODE = ['data', 'direct', 'capacity', 'origin'] as const;
+const SCRAMBLED = ['data', 'capacity', 'origin'] as const;
+
+function fieldsOf(writer: SourceWriter, slots: Slots, fields: readonly (keyof Slots)[]): string {
+  return fields.map((field) => writer.field(slots, field)).join(', ');
+}
+
 export function cellAt(writer: SourceWriter, table: Table, row: string, offset: number): string {
   return `${writer.field(table, 'cells')}[${row} * ${table.stride} + ${offset}]`;
 }
 
 /** The row of a tuple, which is negative if there is none. */
 export function rowOf(writer: SourceWriter, table: Table, cells: readonly string[]): string {
-  const [slots, origin] = [writer.field(table.slots, 'data'), writer.field(table.slots, 'origin')];
-  if (cells.length <= 1)
-    return `findSingle(${slots}, ${writer.field(table.slots, 'span')}, ${origin}, ${cells[0] ?? 0})`;
-  const common = `${slots}, ${origin}, ${writer.field(table, 'cells')}, ${table.stride}`;
+  if (cells.length <= 1) return `findSingle(${fieldsOf(writer, table.slots, ANY_MODE)}, ${cells[0] ?? 0})`;
+  const common = `${fieldsOf(writer, table.slots, SCRAMBLED)}, ${writer.field(table, 'cells')}, ${table.stride}`;
   return cells.length === 2
     ? `findPair(${common}, ${cells.join(', ')})`
     : `findTuple(${common}, ${cells.length}, ${writer.tuple(cells)}, 0)`;
@@ -37,11 +43,9 @@ export function rowOf(writer: SourceWriter, table: Table, cells: readonly string
 
 /** The group of a key, which is negative if there is none. */
 export function groupOf(writer: SourceWriter, index: HashIndex, key: readonly string[]): string {
-  const [slots, origin] = [writer.field(index.slots, 'data'), writer.field(index.slots, 'origin')];
-  if (key.length === 1)
-    return `seek(${slots}, ${GROUP_WIDTH}, ${writer.field(index.slots, 'span')}, ${origin}, ${key[0]})`;
+  if (key.length === 1) return `seek(${fieldsOf(writer, index.slots, ANY_MODE)}, ${GROUP_WIDTH}, ${key[0]})`;
   const rows = `${writer.field(index.arena, 'data')}, ${writer.field(index.table, 'cells')}, ${index.table.stride}`;
-  return `findGroup(${slots}, ${origin}, ${rows}, ${writer.bind('columns', index.columns)}, ${writer.tuple(key)})`;
+  return `findGroup(${fieldsOf(writer, index.slots, SCRAMBLED)}, ${rows}, ${writer.bind('columns', index.columns)}, ${writer.tuple(key)})`;
 }
 
 /** A group's entries, which are in its slot or in the arena. */

@@ -83,7 +83,7 @@ export class PullOperator implements Operator {
     for (const [what, column] of ways) {
       const visited = new Set<number>();
       for (const row of [...facts.entering.view(), ...facts.leaving.view()]) {
-        const group = readers.find([what, facts.cell(row, column)]);
+        const group = readers.find(Int32Array.of(what, facts.cell(row, column)));
         meter.spend(1);
         if (group === NO_GROUP || visited.has(group)) continue;
         visited.add(group);
@@ -97,7 +97,11 @@ export class PullOperator implements Operator {
     const { arrangements } = this.#context;
     const codeOf = (field?: PullField): number =>
       field ? this.#codes.get(field.attribute)! + Number(field.reverse) : EVERY_ATTRIBUTE;
-    const pull = new Pull(arrangements, (entity, field) => this.#reads.add([codeOf(field), entity, root]));
-    this.outputs[0].add([root, arrangements.dictionary.encode(pull.entity(root, this.#pattern))]);
+    const pull = new Pull(arrangements, (entity, field) =>
+      this.#reads.add(Int32Array.of(codeOf(field), entity, root)),
+    );
+    this.outputs[0].add(
+      Int32Array.of(root, arrangements.dictionary.encode(pull.entity(root, this.#pattern))),
+    );
   }
 }

@@ -17,7 +17,8 @@ export class ValuesOperator implements Operator {
   evaluate(): void {
     const { dictionary, meter } = this.#context.arrangements;
     meter.spend(this.#rows.length);
-    for (const row of this.#rows) this.outputs[0].add(row.map((datum) => dictionary.encode(datum)));
+    for (const row of this.#rows)
+      this.outputs[0].add(Int32Array.from(row, (datum) => dictionary.encode(datum)));
   }
 
   /** It has no input that could change. */

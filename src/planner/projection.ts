@@ -25,15 +25,22 @@ export function withoutProjection({ head, body }: Rule, knowledge: Knowledge): U
   const [only] = body;
   if (body.length !== 1 || !isDerived(only) || only.negated) return undefined;
   const inner = knowledge.nodes.soleRuleOf(only.relation);
-  if (!inner || [inner.head, only.terms].some((terms) => namesOf(terms).length < terms.length)) return undefined;
+  if (!inner || [inner.head, only.terms].some((terms) => namesOf(terms).length < terms.length))
+    return undefined;
   const kept = namesOf(inner.head);
   if (knowledge.determined(kept, inner.body).size < allVariables(inner.body).length) return undefined;
   const assumed = inner.body
     .filter(isPositive)
-    .filter(({ relation, terms }) => isAttribute(relation) && namesOf([terms[1]]).some((name) => !kept.includes(name)))
+    .filter(
+      ({ relation, terms }) =>
+        isAttribute(relation) && namesOf([terms[1]]).some((name) => !kept.includes(name)),
+    )
     .map(({ relation }) => relation)
     .filter((name) => knowledge.isSingleValued(name));
   const rename = (term: Term): Term =>
     isVariable(term) ? (only.terms[kept.indexOf(term.name)] ?? variable(`${term.name} within`)) : term;
-  return { rule: { head, body: inner.body.map((literal) => mapTerms(literal, rename)) }, assumed: [...new Set(assumed)] };
+  return {
+    rule: { head, body: inner.body.map((literal) => mapTerms(literal, rename)) },
+    assumed: [...new Set(assumed)],
+  };
 }

@@ -31,6 +31,16 @@ export const CONTINUES = 8;
 /** The rest of the header is a place in `attributes`. */
 export const ATTRIBUTE_SHIFT = 4;
 
+export function hasAttribute(header: number): boolean {
+  const action = header & ACTION_MASK;
+  return action !== Action.retractEntity && action !== Action.nothing;
+}
+
+export function hasValue(header: number): boolean {
+  const action = header & ACTION_MASK;
+  return hasAttribute(header) && action !== Action.retractAll && action !== Action.expectNone;
+}
+
 /** A transaction whose form and values have been checked, and that its caller can no longer change. */
 export interface Batch {
   readonly steps: Int32Array;
@@ -41,7 +51,8 @@ export interface Batch {
 
 export function toBatch(ops: unknown): Batch {
   const list = toArray(ops, 'a transaction');
-  const builder = new BatchBuilder(list.length);
+  const builder = new BatchBuilder();
+  builder.expect(list.length);
   builder.append(list);
   return builder.finish();
 }
@@ -60,20 +71,20 @@ export function atOperation(index: number, error: unknown): FactflowError {
 const tooManySteps = (): FactflowError =>
   exhausted(`the transaction is larger than the limit of ${plural(MAX_TRANSACTION_STEPS, 'operation')}`);
 
+const NO_STEPS = new Int32Array(0);
+
 /** Checks operations as they arrive, in one piece or in chunks. */
 export class BatchBuilder {
-  #steps: Int32Array;
+  #steps = NO_STEPS;
   #length = 0;
   #operations = 0;
   #bytes = 0;
   readonly #values: Value[] = [];
   readonly #attributes: string[] = [];
   readonly #attributePlaces = new Map<unknown, number>();
-
-  constructor(expectedSteps = 0) {
-    if (expectedSteps > MAX_TRANSACTION_STEPS) throw tooManySteps();
-    this.#steps = new Int32Array(expectedSteps * STEP_WIDTH);
-  }
+  /** Most operations have the attribute of the one before. */
+  #lastAttribute: string | undefined;
+  #lastPlace = 0;
 
   /** How many operations have been appended. */
   get operations(): number {
@@ -83,6 +94,30 @@ export class BatchBuilder {
   /** Roughly the memory that they take. */
   get bytes(): number {
     return this.#bytes + this.#steps.byteLength;
+  }
+
+  /** Makes room for so many more steps. */
+  expect(steps: number): void {
+    const needed = this.#length / STEP_WIDTH + steps;
+    if (needed > MAX_TRANSACTION_STEPS) throw tooManySteps();
+    if (needed * STEP_WIDTH <= this.#steps.length) return;
+    const room = Math.min(Math.max(needed, (2 * this.#length) / STEP_WIDTH), MAX_TRANSACTION_STEPS);
+    const grown = new Int32Array(room * STEP_WIDTH);
+    if (this.#length > 0) grown.set(this.#steps);
+    this.#steps = grown;
+  }
+
+  /** Appends a step as the wire has it. The attribute is undefined if its action has none. */
+  appendStep(header: number, entity: unknown, attribute: unknown, value: unknown): void {
+    const continues = (header & CONTINUES) !== 0 && this.#operations > 0;
+    try {
+      if (header & CONTINUES && !continues) throw invalid('there is no operation before it to be part of');
+      const named = attribute === undefined ? 0 : this.#attribute(attribute);
+      this.#push(header | named, this.#entity(entity), this.#value(value));
+    } catch (error) {
+      throw atOperation(this.#operations - Number(continues), error);
+    }
+    if (!continues) this.#operations++;
   }
 
   append(ops: readonly unknown[]): void {
@@ -150,13 +185,15 @@ export class BatchBuilder {
   }
 
   #attribute(input: unknown): number {
+    if (typeof input === 'string' && input === this.#lastAttribute) return this.#lastPlace;
     let place = this.#attributePlaces.get(input);
     if (place === undefined) {
       const name = toAttribute(input);
       place = this.#attributePlaces.get(name) ?? this.#attributes.push(this.#charge(name)) - 1;
       this.#attributePlaces.set(name, place);
     }
-    return place << ATTRIBUTE_SHIFT;
+    this.#lastAttribute = this.#attributes[place];
+    return (this.#lastPlace = place << ATTRIBUTE_SHIFT);
   }
 
   #entity(input: unknown): number {
@@ -178,18 +215,10 @@ export class BatchBuilder {
 
   #push(header: number, entity: number, value: number): void {
     const at = this.#length;
-    if (at === this.#steps.length) this.#grow();
+    if (at === this.#steps.length) this.expect(1);
     this.#steps[at] = header;
     this.#steps[at + 1] = entity;
     this.#steps[at + 2] = value;
     this.#length = at + STEP_WIDTH;
-  }
-
-  #grow(): void {
-    const count = this.#length / STEP_WIDTH;
-    if (count === MAX_TRANSACTION_STEPS) throw tooManySteps();
-    const grown = new Int32Array(Math.min(count * 2 + 4, MAX_TRANSACTION_STEPS) * STEP_WIDTH);
-    grown.set(this.#steps);
-    this.#steps = grown;
   }
 }

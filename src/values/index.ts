@@ -4,4 +4,15 @@ export { Dictionary } from './dictionary.js';
 export { fold } from './hash.js';
 export { Memory, type SharedHeap, withRoom } from './memory.js';
 export { compare, compareText, Kind, kindOf } from './order.js';
-export { ENTRY, homeOf, NO_SLOT, PRINT, probe, seek, slotAfter, Slots, WARM_COUNT } from './slots.js';
+export {
+  ENTRY,
+  homeOf,
+  keepRead,
+  NO_SLOT,
+  PRINT,
+  probe,
+  seek,
+  slotAfter,
+  Slots,
+  WARM_COUNT,
+} from './slots.js';

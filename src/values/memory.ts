@@ -2,6 +2,7 @@ import { type Limits, overLimit } from '../protocol/index.js';
 
 /** Memory that other threads can read. */
 export interface SharedHeap {
+  /** The buffer may be one that can grow. */
   allocate(bytes: number): SharedArrayBuffer;
   /** Says that a buffer is garbage. It stays readable for those who hold it. */
   free(buffer: SharedArrayBuffer): void;
@@ -60,7 +61,7 @@ export class Memory {
     if (bytes < SHARED_BYTES || !this.#heap) return new type(length);
     const buffer = this.#heap.allocate(bytes);
     (this.#shared ??= new Set()).add(buffer);
-    return new type(buffer);
+    return new type(buffer, 0, length);
   }
 
   free(array: TypedArray): void {
@@ -78,15 +79,24 @@ export class Memory {
     return resized;
   }
 
-  /** The array itself if it has this length, and otherwise a copy with room to grow. */
+  /** The array itself if it has this length, and otherwise one with room to grow, in the same memory if possible. */
   reserve<T extends TypedArray>(array: T, length: number): T {
-    return length <= array.length ? array : this.resize(array, withRoom(length));
+    return length <= array.length ? array : this.#grow(array, withRoom(length));
   }
 
   close(): void {
     this.charge(-this.#bytes);
     for (const buffer of this.#shared ?? []) this.#heap!.free(buffer);
     this.#shared = undefined;
+  }
+
+  #grow<T extends TypedArray>(array: T, length: number): T {
+    const bytes = length * array.BYTES_PER_ELEMENT;
+    const buffer = array.byteLength < SHARED_BYTES ? undefined : (array.buffer as SharedArrayBuffer);
+    if (!buffer?.growable || bytes > buffer.maxByteLength) return this.resize(array, length);
+    this.charge(bytes - array.byteLength);
+    buffer.grow(bytes);
+    return new (array.constructor as TypedArrayType<T>)(buffer, 0, length);
   }
 }
 
@@ -99,6 +109,7 @@ type TypedArray = Int32Array | Uint8Array | Float64Array;
 
 interface TypedArrayType<T> {
   new (length: number): T;
-  new (buffer: SharedArrayBuffer): T;
+  /** An array without a length would follow its buffer's, which makes every access slower. */
+  new (buffer: SharedArrayBuffer, offset: number, length: number): T;
   readonly BYTES_PER_ELEMENT: number;
 }

@@ -27,13 +27,18 @@ const SMALL = 2 ** 15;
 /** Up to this capacity it does not shrink, and with fewer prints than a quarter of this it is not direct. */
 const TINY = 64;
 const GROWTH = 1.5;
-/** A bulk load warms so many slots at a time. */
-export const WARM_COUNT = 256;
+/** So many slots are warmed at a time. */
+export const WARM_COUNT = 128;
 const WARMED = new Int32Array(1);
 
-/** Where the search for a print starts among scrambled slots. Homes keep their order when a table grows. */
-export function homeOf(data: Int32Array, width: number, salt: number, print: number): number {
-  return (((scramble(print ^ salt) >>> 1) * (data.length * (2 ** -31 / width))) | 0) * width;
+/** Without a use, reads that only warm the cache would be optimised away. */
+export function keepRead(value: number): void {
+  WARMED[0] = value;
+}
+
+/** The slot where the search for a scrambled print starts. Homes keep their order when a table grows. */
+export function homeOf(capacity: number, salt: number, print: number): number {
+  return ((scramble(print ^ salt) >>> 1) * (capacity * 2 ** -31)) | 0;
 }
 
 export function slotAfter(data: Int32Array, width: number, at: number): number {
@@ -41,10 +46,17 @@ export function slotAfter(data: Int32Array, width: number, at: number): number {
 }
 
 /** The offset of the first slot with a print. The other arguments are the fields of `Slots`. */
-export function seek(data: Int32Array, width: number, span: number, origin: number, print: number): number {
-  if (span === 0) return probe(data, width, homeOf(data, width, origin, print), print);
+export function seek(
+  data: Int32Array,
+  direct: boolean,
+  capacity: number,
+  origin: number,
+  width: number,
+  print: number,
+): number {
+  if (!direct) return probe(data, width, homeOf(capacity, origin, print) * width, print);
   const slot = (print - origin) | 0;
-  return slot >= 0 && slot < span && data[slot * width + ENTRY] !== 0 ? slot * width : NO_SLOT;
+  return slot >= 0 && slot < capacity && data[slot * width + ENTRY] !== 0 ? slot * width : NO_SLOT;
 }
 
 /** The first scrambled slot with a print, from an offset on. */
@@ -56,8 +68,8 @@ export function probe(data: Int32Array, width: number, from: number, print: numb
 
 export class Slots {
   data: Int32Array;
-  /** The number of direct slots, or 0 if they are scrambled. */
-  span = 0;
+  direct = false;
+  capacity = MIN_CAPACITY;
   /** The print of the first direct slot, or the salt of scrambled ones. */
   origin = 0;
   size = 0;
@@ -78,7 +90,7 @@ export class Slots {
 
   /** The offset of the first slot with this print. Offsets are void after any change. */
   find(print: number): number {
-    return seek(this.data, this.#width, this.span, this.origin, print);
+    return seek(this.data, this.direct, this.capacity, this.origin, this.#width, print);
   }
 
   /** The next slot after an offset that has the same print. Requires a format that is not exact. */
@@ -90,7 +102,7 @@ export class Slots {
   /** The offset of the slot that holds this entry, which must be present. */
   locate(print: number, entry: number): number {
     const { data } = this;
-    let at = this.#home(print);
+    let at = this.near(print);
     while (data[at + ENTRY] !== entry) at = slotAfter(data, this.#width, at);
     return at;
   }
@@ -98,7 +110,7 @@ export class Slots {
   /** Makes room for a print, so that inserting it cannot fail. */
   reserve(print: number): void {
     const slot = (print - this.origin) | 0;
-    if (this.span === 0 ? this.size >= this.#most : slot < 0 || slot >= this.span) this.#rebuild(print);
+    if (this.direct ? slot < 0 || slot >= this.capacity : this.size >= this.#most) this.#rebuild(print);
   }
 
   /** Takes a slot for a key that is absent, and returns its offset. No other slot moves unless the array is replaced. */
@@ -113,13 +125,13 @@ export class Slots {
   }
 
   remove(offset: number): void {
-    this.data[(this.span === 0 ? this.#closeGap(offset) : offset) + ENTRY] = 0;
+    this.data[(this.direct ? offset : this.#closeGap(offset)) + ENTRY] = 0;
     if (--this.size < this.#least) this.#rebuild();
   }
 
   clear(): void {
     this.size = 0;
-    if (this.#least > 0) this.#replace(MIN_CAPACITY, 0, 0);
+    if (this.#least > 0) this.#replace(MIN_CAPACITY, false, 0);
     else for (let at = ENTRY; at < this.data.length; at += this.#width) this.data[at] = 0;
   }
 
@@ -128,7 +140,11 @@ export class Slots {
     const room = this.#directRoom(count, least, most) >> 2;
     if (room > 0) this.#replaceWithDirect(least, most, room >> 3, room);
     else
-      this.#replace(this.#capacityFor(count, (1 + GROWTH) / 2), 0, scramble(count + scramble(most - least)));
+      this.#replace(
+        this.#capacityFor(count, (1 + GROWTH) / 2),
+        false,
+        scramble(count + scramble(most - least)),
+      );
     // A fresh page that is read before it is written faults twice.
     this.data.fill(0);
     this.size = 0;
@@ -141,8 +157,14 @@ export class Slots {
 
   /** Gives back room that `prepare` made in vain. */
   fit(): void {
-    if (this.data.length > Math.max(SMALL, 2 * this.size) * this.#width || this.size < this.#least)
-      this.#rebuild();
+    if (this.capacity > Math.max(SMALL, 2 * this.size) || this.size < this.#least) this.#rebuild();
+  }
+
+  /** Where the search for a print starts, or any slot if there is none. */
+  near(print: number): number {
+    if (!this.direct) return homeOf(this.capacity, this.origin, print) * this.#width;
+    const slot = (print - this.origin) | 0;
+    return slot >= 0 && slot < this.capacity ? slot * this.#width : 0;
   }
 
   /**
@@ -150,39 +172,25 @@ export class Slots {
    * branches on what it reads.
    */
   warm(prints: Int32Array, count: number): void {
-    const { data, span, origin } = this;
-    const width = this.#width;
     let any = 0;
-    for (let i = 0; i < count; i++) {
-      const slot = (prints[i] - origin) | 0;
-      if (span === 0) any |= data[homeOf(data, width, origin, prints[i]) + ENTRY];
-      else if (slot >= 0 && slot < span) any |= data[slot * width + ENTRY];
-    }
-    // Without a use, the reads would be optimised away.
-    WARMED[0] = any;
-  }
-
-  #home(print: number): number {
-    const width = this.#width;
-    return this.span === 0
-      ? homeOf(this.data, width, this.origin, print)
-      : ((print - this.origin) | 0) * width;
+    for (let i = 0; i < count; i++) any |= this.data[this.near(prints[i]) + ENTRY];
+    keepRead(any);
   }
 
   #vacancy(print: number): number {
     const { data } = this;
-    let at = this.#home(print);
+    let at = this.near(print);
     while (data[at + ENTRY] !== 0) at = slotAfter(data, this.#width, at);
     return at;
   }
 
   /** Moves back the slots that were pushed past an offset, and returns the one that is left over. */
   #closeGap(offset: number): number {
-    const { data, origin } = this;
+    const { data, capacity, origin } = this;
     const width = this.#width;
     let gap = offset;
     for (let at = slotAfter(data, width, gap); data[at + ENTRY] !== 0; at = slotAfter(data, width, at)) {
-      const home = homeOf(data, width, origin, data[at + PRINT]);
+      const home = homeOf(capacity, origin, data[at + PRINT]) * width;
       if (gap < at ? gap < home && home <= at : gap < home || home <= at) continue;
       for (let field = 0; field < width; field++) data[gap + field] = data[at + field];
       gap = at;
@@ -194,16 +202,16 @@ export class Slots {
   #rebuild(coming?: number): void {
     const { data: old, size } = this;
     const width = this.#width;
-    const wasLarge = old.length > SMALL * width;
+    const wasLarge = this.capacity > SMALL;
     const { least, most, sum } = survey(old, width, coming);
     // Prints that keep falling just outside the direct slots must not cost a rebuild each.
-    const restless = this.span > 0 && coming !== undefined && this.#insertsSinceRebuild < size >> 5;
+    const restless = this.direct && coming !== undefined && this.#insertsSinceRebuild < size >> 5;
     const room = restless ? 0 : this.#directRoom(size + 1, least, most);
     if (room > 0)
       this.#replaceWithDirect(least, most, coming === least ? room - (room >> 3) : room >> 3, room);
     // Filling one table in the order of another with its salt would take quadratic time, so a salt comes from the
     // content. A large table keeps it, which makes growing a sequential pass.
-    else this.#replace(this.#capacityFor(size, GROWTH), 0, wasLarge && this.span === 0 ? this.origin : sum);
+    else this.#replace(this.#capacityFor(size, GROWTH), false, wasLarge && !this.direct ? this.origin : sum);
     this.#insertAll(old);
   }
 
@@ -229,17 +237,18 @@ export class Slots {
   }
 
   #replaceWithDirect(least: number, most: number, below: number, room: number): void {
-    const span = most - least + 1 + room;
-    this.#replace(span, span, (least - below) | 0);
+    this.#replace(most - least + 1 + room, true, least - below);
   }
 
-  #replace(capacity: number, span: number, origin: number): void {
+  #replace(capacity: number, direct: boolean, origin: number): void {
     const old = this.data;
     this.data = this.#memory.allocate(Int32Array, capacity * this.#width);
     this.#memory.free(old);
-    this.span = span;
-    this.origin = origin;
-    this.#most = Math.floor(capacity * (capacity > SMALL ? this.#format.load : 0.5));
+    this.direct = direct;
+    // A field that has once been given a double is slower for good, in every table.
+    this.capacity = capacity | 0;
+    this.origin = origin | 0;
+    this.#most = (capacity * (capacity > SMALL ? this.#format.load : 0.5)) | 0;
     this.#least = capacity > TINY ? capacity >> 4 : 0;
     this.#insertsSinceRebuild = 0;
   }

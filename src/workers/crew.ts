@@ -8,13 +8,13 @@ const MAX_WORKERS = 256;
 /** A worker reports about once a millisecond. One that is silent for so many naps is taken for dead. */
 const SILENT_NAPS = 2000;
 
-const pool = new Pool();
+const shared = new Pool();
 
 /** The crew for a user's number of workers. One worker is the database's own thread. */
 export function crewOf(workers: unknown = Math.min(availableParallelism(), MAX_WORKERS)): Crew | undefined {
   if (typeof workers !== 'number' || !Number.isInteger(workers) || workers < 1 || workers > MAX_WORKERS)
     throw invalid(`workers must be a whole number from 1 to ${MAX_WORKERS}, not ${describe(workers)}`);
-  return workers > 1 ? new Workers(pool, workers) : undefined;
+  return workers > 1 ? new Workers(shared, workers) : undefined;
 }
 
 /**
@@ -22,18 +22,18 @@ export function crewOf(workers: unknown = Math.min(availableParallelism(), MAX_W
  * over. So a job ends with the right result whatever becomes of the workers.
  */
 export class Workers implements Crew {
-  readonly heap: Pool;
   readonly grain: number;
+  readonly #pool: Pool;
   readonly #count: number;
 
-  constructor(heap: Pool, count: number, grain = 2 ** 15) {
-    this.heap = heap;
+  constructor(pool: Pool, count: number, grain = 2 ** 15) {
+    this.#pool = pool;
     this.grain = grain;
     this.#count = count;
   }
 
   run(job: Job, owner: Owner): void {
-    const members = this.heap.muster(this.#count);
+    const members = this.#pool.muster(this.#count);
     const board = new Board(job, members.length);
     try {
       members.forEach(({ worker }, lane) =>
@@ -68,7 +68,7 @@ export class Workers implements Crew {
       meter.work -= charged;
       if (outcome === RETURNED) return outcome;
       board.close();
-      this.heap.fail('has stopped answering');
+      this.#pool.fail('has stopped answering');
       return RETURNED;
     }
   }

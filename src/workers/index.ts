@@ -1,2 +1,3 @@
 // Threads that run the morsels of large joins, and the memory that they share with a database.
 export { crewOf } from './crew.js';
+export { heap } from './heap.js';

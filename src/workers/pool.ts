@@ -1,7 +1,7 @@
 import { Worker } from 'node:worker_threads';
 import { messageOf, warn } from '../protocol/index.js';
-import type { SharedHeap } from '../values/index.js';
 import { RING_LENGTH } from './board.js';
+import { heap } from './heap.js';
 
 export interface Member {
   readonly worker: Worker;
@@ -9,36 +9,21 @@ export interface Member {
 }
 
 const IDLE_MS = 10_000;
-/** Workers are replaced once they may hold this much that the databases have freed. */
+/** A worker makes too little garbage to ever collect the buffers that it was sent. It is replaced once so much is freed. */
 const STALE_BYTES = 2 ** 28;
 
-/**
- * The workers of one thread, which all its databases share. They start on first need, and keep no process alive.
- *
- * It is also the heap of those databases, because the garbage collector does not know how large a shared buffer is.
- * Nothing would make it look for dead ones. So a freed buffer gets an ordinary one of its size as ballast, which is
- * counted but never touched, and goes with it. A worker makes too little garbage for even that, and is replaced instead.
- */
-export class Pool implements SharedHeap {
+/** The workers of one thread, which all its databases share. They start on first need, and keep no process alive. */
+export class Pool {
   readonly #members = new Set<Member>();
-  readonly #ballast = new WeakMap<SharedArrayBuffer, ArrayBuffer>();
-  #freedBytes = 0;
+  #freedBefore = 0;
   #idle: NodeJS.Timeout | undefined;
   /** After a failure, no worker is started until this time. */
   #resting = 0;
 
-  allocate(bytes: number): SharedArrayBuffer {
-    return new SharedArrayBuffer(bytes);
-  }
-
-  free(buffer: SharedArrayBuffer): void {
-    this.#ballast.set(buffer, new ArrayBuffer(buffer.byteLength));
-    if (this.#members.size > 0) this.#freedBytes += buffer.byteLength;
-  }
-
   /** Up to so many workers. Some may still be starting. */
   muster(count: number): Member[] {
-    if (this.#freedBytes > STALE_BYTES) this.dismiss();
+    if (heap.freed - this.#freedBefore > STALE_BYTES) this.dismiss();
+    if (this.#members.size === 0) this.#freedBefore = heap.freed;
     while (this.#members.size < count && performance.now() >= this.#resting) this.#start();
     this.#idle = this.#idle?.refresh() ?? setTimeout(() => this.dismiss(), IDLE_MS).unref();
     return [...this.#members].slice(0, count);
@@ -47,7 +32,6 @@ export class Pool implements SharedHeap {
   dismiss(): void {
     for (const { worker } of this.#members) void worker.terminate();
     this.#members.clear();
-    this.#freedBytes = 0;
   }
 
   /** The next job after a rest gets new workers. */

@@ -38,7 +38,7 @@ export class Chain {
 
   /** Adds the change to the root. The links must be sealed. Those before a change are read new, and those after it old. */
   step(): void {
-    const key = [0, 0];
+    const key = new Int32Array(2);
     for (let at = 0; at < this.#links.length; at++) {
       if (this.#links.slice(at + 1).some(({ view }) => view.relation.isEmptyIn(OLD))) continue;
       for (const { vectors, divisor } of this.#factorChange(this.#links[at])) {

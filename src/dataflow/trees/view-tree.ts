@@ -122,7 +122,10 @@ function gainsSecondValue({ facts, byEntity }: Attribute): boolean {
   for (let i = 0; i < length; i++) {
     const group = byEntity.find1(facts.cell(items[i], ENTITY));
     const rows = byEntity.length(group);
-    if (rows > 2 || (rows === 2 && facts.isPresent(byEntity.row(group, 0)) && facts.isPresent(byEntity.row(group, 1))))
+    if (
+      rows > 2 ||
+      (rows === 2 && facts.isPresent(byEntity.row(group, 0)) && facts.isPresent(byEntity.row(group, 1)))
+    )
       return true;
   }
   return false;

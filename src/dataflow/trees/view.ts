@@ -41,7 +41,7 @@ export class View {
     return this.relation.field(row, SLOT) - 1;
   }
 
-  add(keys: ArrayLike<number>, offset: number, payload: readonly Exact[], sign: number): void {
+  add(keys: Int32Array, offset: number, payload: readonly Exact[], sign: number): void {
     const { relation } = this;
     const row = relation.intern(keys, offset);
     if (relation.field(row, CHANGE) === 0) {

@@ -1,37 +1,72 @@
-import type { Op } from '../api.js';
-import { atOperation, type BatchBuilder } from '../batch.js';
+import {
+  Action,
+  ACTION_MASK,
+  atOperation,
+  ATTRIBUTE_SHIFT,
+  type Batch,
+  type BatchBuilder,
+  CONTINUES,
+  hasAttribute,
+  hasValue,
+  STEP_WIDTH,
+} from '../batch.js';
+import { REFERENCE } from '../cells.js';
 import { exhausted, invalid } from '../errors.js';
-import { type Datum, toValue, weigh } from '../values.js';
-import { chunksOf } from './chunks.js';
-import type {
-  FactMessage,
-  OperationMessage,
-  Operations,
-  PackedOperations,
-  ValueMessage,
-} from './messages.js';
+import { weigh } from '../values.js';
+import type { FactMessage, OperationMessage, Operations, PackedOperations } from './messages.js';
 import { Packer, Unpacker } from './packed.js';
-import { decodeValue, encodeValue, mapValues } from './plain.js';
-import { MAX_MESSAGE_BYTES } from './service.js';
+import { decodeValue, mapValues } from './plain.js';
+import { CHUNK_BYTES, MAX_MESSAGE_BYTES } from './service.js';
 
-/** An operation is never split, and must fit one message also if each character takes three bytes. */
-const MAX_OPERATION_BYTES = Math.floor(MAX_MESSAGE_BYTES / 3);
+/** The header of a step, for each of the proto's kinds from 1 on. */
+const HEADERS: readonly number[] = [
+  Action.add,
+  Action.retract,
+  Action.retractAll,
+  Action.retractEntity,
+  Action.add | CONTINUES,
+  Action.addAnother | CONTINUES,
+  Action.take,
+  Action.expectNone,
+  Action.nothing,
+];
+const KINDS = Array.from({ length: 1 << ATTRIBUTE_SHIFT }, (_, header) => HEADERS.indexOf(header) + 1);
+/** The most that a step takes on the wire, without the values that it refers to. */
+const STEP_BYTES = 16;
+/** A step is never split, and must fit one message also if each character takes three bytes. */
+const MAX_CHUNK_BYTES = Math.floor(MAX_MESSAGE_BYTES / 3);
 
-const Kind = { add: 1, retract: 2, retractAll: 3, retractEntity: 4 };
-
-type ListOp = Extract<Op, readonly unknown[]>;
-
-const isList = (op: Op): op is ListOp => Array.isArray(op);
-const isSimple = (op: Op): op is ListOp => isList(op) && op[0] !== 'cas';
-
-/** The chunks of a transaction that `toBatch` has accepted. They are packed where their operations allow. */
-export function encodeOperations(ops: readonly Op[]): Operations[] {
-  const chunks = Array.from(chunksOf(ops, bytesOf), ({ run }) =>
-    run.every(isSimple)
-      ? { operations: [], packed: pack(run) }
-      : { operations: run.map(encodePlain), packed: null },
-  );
-  return chunks.length > 0 ? chunks : [{ operations: [], packed: null }];
+/** The chunks of a transaction, of which there is at least one. */
+export function encodeOperations({ steps, attributes, values }: Batch): Operations[] {
+  const chunks: Operations[] = [];
+  for (let at = 0; at < steps.length || chunks.length === 0;) {
+    const packer = new Packer();
+    const packed: PackedOperations = {
+      dictionary: packer.dictionary,
+      kinds: [],
+      entities: [],
+      attributes: [],
+      values: [],
+    };
+    const names: (number | undefined)[] = [];
+    let bytes = 0;
+    const refer = (datum: Batch['values'][number]): number => {
+      bytes += weigh(datum);
+      return packer.cell(datum);
+    };
+    const pack = (cell: number): number => (cell < REFERENCE ? cell << 1 : refer(values[cell - REFERENCE]));
+    for (; at < steps.length && bytes < CHUNK_BYTES; at += STEP_WIDTH, bytes += STEP_BYTES) {
+      const place = steps[at] >> ATTRIBUTE_SHIFT;
+      packed.kinds.push(KINDS[steps[at] & (ACTION_MASK | CONTINUES)]);
+      packed.entities.push(pack(steps[at + 1]));
+      packed.attributes.push(hasAttribute(steps[at]) ? (names[place] ??= refer(attributes[place])) : 0);
+      packed.values.push(pack(steps[at + 2]));
+    }
+    if (bytes > MAX_CHUNK_BYTES)
+      throw exhausted(`an entity and its value are larger than the limit of ${MAX_CHUNK_BYTES >> 20} MiB`);
+    chunks.push({ operations: [], packed });
+  }
+  return chunks;
 }
 
 /** Checks one chunk's operations and adds them to a transaction. */
@@ -45,71 +80,32 @@ export function decodeOperations({ operations, packed }: Operations, builder: Ba
     }
     builder.append([op]);
   }
-  if (packed) builder.append(unpack(packed));
+  if (packed) unpack(packed, builder);
 }
 
-function bytesOf(op: Op): number {
-  let bytes = 0;
-  for (const part of isList(op) ? op : Object.entries(op).flat(1))
-    bytes += part === null ? 0 : weigh(part as Datum);
-  if (bytes <= MAX_OPERATION_BYTES) return bytes;
-  throw exhausted(
-    `an operation is larger than the limit of ${MAX_OPERATION_BYTES >> 20} MiB: split it into several`,
-  );
-}
-
-function pack(ops: readonly ListOp[]): PackedOperations {
-  const packer = new Packer();
-  const packed: PackedOperations = {
-    dictionary: packer.dictionary,
-    kinds: [],
-    entities: [],
-    attributes: [],
-    values: [],
-  };
-  for (const [name, entity, attribute, value] of ops) {
-    const retract = value === undefined ? Kind.retractAll : Kind.retract;
-    packed.kinds.push(name === 'add' ? Kind.add : name === 'retract' ? retract : Kind.retractEntity);
-    packed.entities.push(packer.cell(toValue(entity)));
-    packed.attributes.push(attribute === undefined ? 0 : packer.cell(attribute.toString()));
-    packed.values.push(value === undefined ? 0 : packer.cell(toValue(value)));
-  }
-  return packed;
-}
-
-function unpack({ dictionary, kinds, entities, attributes, values }: PackedOperations): unknown[] {
+function unpack(
+  { dictionary, kinds, entities, attributes, values }: PackedOperations,
+  builder: BatchBuilder,
+): void {
   if ([entities, attributes, values].some(({ length }) => length !== kinds.length)) {
     throw invalid('the columns of packed operations differ in length');
   }
   const unpacker = new Unpacker(dictionary);
-  return kinds.map((kind, i) => {
-    const entity = unpacker.datum(entities[i]);
-    if (kind === Kind.retractEntity) return ['retractEntity', entity];
-    const attribute = unpacker.datum(attributes[i]);
-    if (kind === Kind.retractAll) return ['retract', entity, attribute];
-    return [
-      kind === Kind.add ? 'add' : kind === Kind.retract ? 'retract' : kind,
-      entity,
-      attribute,
-      unpacker.datum(values[i]),
-    ];
-  });
-}
-
-function encodePlain(op: Op): OperationMessage {
-  const encode = (input: unknown): ValueMessage =>
-    encodeValue(Array.isArray(input) ? input.map(toValue) : toValue(input));
-  const optional = (input: unknown): ValueMessage | null =>
-    input === undefined || input === null ? null : encode(input);
-  if (!isList(op)) {
-    const { ':db/id': entity, ...attributes } = op;
-    return { entity: { entity: encode(entity), attributes: mapValues(attributes, encode) } };
+  builder.expect(kinds.length);
+  for (let i = 0; i < kinds.length; i++) {
+    const header = HEADERS[kinds[i] - 1] as number | undefined;
+    if (header === undefined)
+      throw atOperation(
+        builder.operations,
+        invalid(`unknown operation ${kinds[i]}: use a Kind of PackedOperations`),
+      );
+    builder.appendStep(
+      header,
+      header === Action.nothing ? 0 : unpacker.datum(entities[i]),
+      hasAttribute(header) ? unpacker.datum(attributes[i]) : undefined,
+      hasValue(header) ? unpacker.datum(values[i]) : 0,
+    );
   }
-  if (op[0] === 'retractEntity') return { retractEntity: encode(op[1]) };
-  const fact = { entity: encode(op[1]), attribute: op[2].toString(), value: optional(op[3]) };
-  return op[0] === 'cas'
-    ? { cas: { ...fact, expected: fact.value, value: encode(op[4]) } }
-    : { [op[0]]: fact };
 }
 
 function decodePlain({ add, retract, retractEntity, cas, entity }: OperationMessage): unknown {

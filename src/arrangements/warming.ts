@@ -1,0 +1,69 @@
+// A probe branches on what it reads, so a loop of probes waits for each cache miss in turn. Reading the same memory
+// first, in loops without such branches, lets the misses overlap. This changes nothing but time.
+import { ENTRY, fold, keepRead, WARM_COUNT } from '../values/index.js';
+import type { Attribute } from './attribute.js';
+import type { HashIndex } from './hash-index.js';
+import { ENTRY_WIDTH, MAX_ROWS, printOf } from './lookups.js';
+import type { Relation } from './relation.js';
+
+/** A relation with fewer rows stays in the cache anyway. */
+const COLD_ROWS = 2 ** 13;
+
+const [ROWS, ENTITIES, VALUES] = [0, 1, 2].map(() => new Int32Array(WARM_COUNT));
+
+/** Reads ahead for finding some tuples, which lie `width` apart from an offset on. Returns how far it has read. */
+export function warmTuples(
+  relation: Relation,
+  tuples: Int32Array,
+  from: number,
+  end: number,
+  width: number,
+): number {
+  const { slots, arity } = relation;
+  if (slots.size < COLD_ROWS) return end;
+  const to = Math.min(end, from + WARM_COUNT * width);
+  let count = 0;
+  for (let at = from; at < to; at += width)
+    ROWS[count++] = slots.data[slots.near(printOf(tuples, at, arity)) + ENTRY];
+  let any = 0;
+  for (let i = 0; i < count; i++) any |= readRow(relation, ROWS[i]);
+  keepRead(any);
+  return to;
+}
+
+/** Reads ahead for adding or removing some facts, whose entities and values alternate in `cells`. */
+export function warmFacts(
+  attributes: readonly (Attribute | undefined)[],
+  cells: Int32Array,
+  count: number,
+): void {
+  let any = 0;
+  for (let i = 0; i < count; i++) {
+    const attribute = attributes[i];
+    if (attribute === undefined || attribute.facts.top < COLD_ROWS) continue;
+    const { facts, byEntity, byValue } = attribute;
+    ROWS[i] = facts.slots.data[facts.slots.near(fold(cells[2 * i], cells[2 * i + 1])) + ENTRY];
+    any |= byEntity.slots.data[(ENTITIES[i] = byEntity.slots.near(cells[2 * i])) + ENTRY];
+    any |= byValue.slots.data[(VALUES[i] = byValue.slots.near(cells[2 * i + 1])) + ENTRY];
+  }
+  for (let i = 0; i < count; i++) {
+    const attribute = attributes[i];
+    if (attribute === undefined || attribute.facts.top < COLD_ROWS) continue;
+    any |= readRow(attribute.facts, ROWS[i]);
+    any |= readBlock(attribute.byEntity, ENTITIES[i]) | readBlock(attribute.byValue, VALUES[i]);
+  }
+  keepRead(any);
+}
+
+/** For an empty slot it reads the first row, which spares a branch. */
+function readRow({ cells, stride, states }: Relation, entry: number): number {
+  const row = ~entry & (entry >> 31);
+  return cells[row * stride] | states[row];
+}
+
+/** The last entry of a group's block, or without one the arena's first. */
+function readBlock({ slots, arena }: HashIndex, group: number): number {
+  const start = slots.data[group + ENTRY];
+  const last = start + ((slots.data[group + ENTRY + 1] & MAX_ROWS) - 1) * ENTRY_WIDTH;
+  return arena.data.length === 0 ? 0 : arena.data[last & (-start >> 31)];
+}
