@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, credentials } from '@grpc/grpc-js';
 import { connect, open } from 'factflow';
 import { Level } from 'level';
@@ -12,8 +13,8 @@ import { sized } from '../options.js';
 import { ECHO, now, withCompanion } from '../companions.js';
 import { withServer } from '../server.js';
 
-const [TRANSACTIONS, FACTS_EACH, LOADS] = [sized(50, 300), 10_000, 3];
-/** Single commits alternate with their peers in rounds, so that all meet the same noise. The first round warms up. */
+const [TRANSACTIONS, FACTS_EACH] = [sized(30, 100), 10_000];
+/** The service and its peers alternate in rounds, so that all meet the same noise. The first round warms up. */
 const [ROUNDS, COMMITS] = [6, 1000];
 
 const BULK = {
@@ -22,26 +23,25 @@ const BULK = {
   maps: (e) => (e % 2 ? [] : [{ ':db/id': `order ${e}`, ':total': e % 500, ':city': `city ${e % 100}` }]),
 };
 
-async function factsPerSecond(db, transactions) {
-  const { ms } = await timed(() => Promise.all(transactions.map((ops) => db.transact(ops))));
-  assert.equal((await db.stats()).facts, TRANSACTIONS * FACTS_EACH);
-  await db.close();
-  return (1000 * TRANSACTIONS * FACTS_EACH) / ms;
-}
-
 async function bulkRow(facts, address, dir) {
-  const transactions = times(TRANSACTIONS, (t) =>
-    times(FACTS_EACH, (i) => BULK[facts](t * FACTS_EACH + i)).flat(),
-  );
-  const [embedded, remote] = [[], []];
-  for (const database of times(LOADS, (load) => `${facts}-${load}`)) {
-    embedded.push(await factsPerSecond(await open({ dir: join(dir, 'embedded'), database }), transactions));
-    const db = await connect({ address, database });
-    await db.stats();
-    remote.push(await factsPerSecond(db, transactions));
+  const databases = [await open({ dir: join(dir, facts) }), await connect({ address, database: facts })];
+  const spent = [[], []];
+  for (let round = 0; round < ROUNDS; round++) {
+    const transactions = times(TRANSACTIONS, (t) =>
+      times(FACTS_EACH, (i) => BULK[facts]((round * TRANSACTIONS + t) * FACTS_EACH + i)).flat(),
+    );
+    for (const [i, db] of databases.entries()) {
+      const { ms } = await timed(() => Promise.all(transactions.map((ops) => db.transact(ops))));
+      assert.equal((await db.stats()).facts, (round + 1) * TRANSACTIONS * FACTS_EACH);
+      if (round > 0) spent[i].push(ms);
+      // A checkpoint that is under way must not be charged to the other side.
+      await sleep(300);
+    }
   }
-  const ratio = median(remote.map((rate, load) => rate / embedded[load]));
-  return { facts, embedded: median(embedded), gRPC: median(remote), ratio };
+  for (const db of databases) await db.close();
+  const count = (ROUNDS - 1) * TRANSACTIONS * FACTS_EACH;
+  const [embedded, remote] = spent.map((took) => (1000 * count) / took.reduce((a, b) => a + b));
+  return { facts, embedded, gRPC: remote, ratio: remote / embedded };
 }
 
 async function latencyRows(address, dir, echo, subscriber) {

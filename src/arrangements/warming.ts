@@ -1,6 +1,6 @@
 // A probe branches on what it reads, so a loop of probes waits for each cache miss in turn. Reading the same memory
 // first, in loops without such branches, lets the misses overlap. This changes nothing but time.
-import { ENTRY, fold, keepRead, WARM_COUNT } from '../values/index.js';
+import { ENTRY, fold, keepRead, PRINT, type Slots, WARM_COUNT } from '../values/index.js';
 import type { Attribute } from './attribute.js';
 import type { HashIndex } from './hash-index.js';
 import { ENTRY_WIDTH, MAX_ROWS, printOf } from './lookups.js';
@@ -24,7 +24,7 @@ export function warmTuples(
   const to = Math.min(end, from + WARM_COUNT * width);
   let count = 0;
   for (let at = from; at < to; at += width)
-    ROWS[count++] = slots.data[slots.near(printOf(tuples, at, arity)) + ENTRY];
+    ROWS[count++] = likelyRow(slots, printOf(tuples, at, arity));
   let any = 0;
   for (let i = 0; i < count; i++) any |= readRow(relation, ROWS[i]);
   keepRead(any);
@@ -42,7 +42,7 @@ export function warmFacts(
     const attribute = attributes[i];
     if (attribute === undefined || attribute.facts.top < COLD_ROWS) continue;
     const { facts, byEntity, byValue } = attribute;
-    ROWS[i] = facts.slots.data[facts.slots.near(fold(cells[2 * i], cells[2 * i + 1])) + ENTRY];
+    ROWS[i] = likelyRow(facts.slots, fold(cells[2 * i], cells[2 * i + 1]));
     any |= byEntity.slots.data[(ENTITIES[i] = byEntity.slots.near(cells[2 * i])) + ENTRY];
     any |= byValue.slots.data[(VALUES[i] = byValue.slots.near(cells[2 * i + 1])) + ENTRY];
   }
@@ -55,9 +55,14 @@ export function warmFacts(
   keepRead(any);
 }
 
-/** For an empty slot it reads the first row, which spares a branch. */
-function readRow({ cells, stride, states }: Relation, entry: number): number {
-  const row = ~entry & (entry >> 31);
+/** The row in the first slot for a print if it has that print, and otherwise row 0, which spares a branch. */
+function likelyRow(slots: Slots, print: number): number {
+  const at = slots.near(print);
+  const entry = slots.data[at + ENTRY];
+  return ~entry & (entry >> 31) & -Number(slots.data[at + PRINT] === print);
+}
+
+function readRow({ cells, stride, states }: Relation, row: number): number {
   return cells[row * stride] | states[row];
 }
 

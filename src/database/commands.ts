@@ -24,6 +24,8 @@ export type Command = SchemaCommand | Transaction;
 
 const [SCHEMA, TRANSACTION] = [1, 2];
 
+const logged = new WeakMap<Batch, Uint8Array>();
+
 /** `time` is when the command was logged, in milliseconds since 1970. */
 export function encodeCommand(command: Command, time: number): Uint8Array {
   const writer = new ByteWriter().byte(command.kind === 'transact' ? TRANSACTION : SCHEMA).double(time);
@@ -31,7 +33,15 @@ export function encodeCommand(command: Command, time: number): Uint8Array {
   const { identity, batch } = command;
   writer.text(identity?.id ?? '');
   if (identity) writer.uint32(identity.seconds).byte(Number(identity.resent));
-  return writeBatch(writer, batch).finish();
+  const start = writer.length;
+  const record = writeBatch(writer, batch).finish();
+  if (identity) logged.set(batch, record.subarray(start));
+  return record;
+}
+
+/** A batch as the log holds it. */
+export function bytesOf(batch: Batch): Uint8Array {
+  return logged.get(batch) ?? writeBatch(new ByteWriter(), batch).finish();
 }
 
 export function decodeCommand(record: Uint8Array): { command: Command; time: number } {
@@ -50,7 +60,7 @@ export function decodeCommand(record: Uint8Array): { command: Command; time: num
   };
 }
 
-export function writeBatch(writer: ByteWriter, { attributes, values, steps }: Batch): ByteWriter {
+function writeBatch(writer: ByteWriter, { attributes, values, steps }: Batch): ByteWriter {
   writer.uint32(attributes.length);
   for (const name of attributes) writer.text(name);
   writer.uint32(values.length);

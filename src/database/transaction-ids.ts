@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { NO_ROW, Table } from '../arrangements/index.js';
 import {
   type Batch,
@@ -9,9 +9,8 @@ import {
   type Identity,
   invalid,
 } from '../protocol/index.js';
-import { ByteWriter } from '../storage/index.js';
 import { type Archive, Journal, Memory, type Persistent } from '../values/index.js';
-import { writeBatch } from './commands.js';
+import { bytesOf } from './commands.js';
 
 /** A row's key is 128 bits of its id's hash. Its fields hold 64 bits of its operations' hash, its `tx` and its expiry. */
 const KEY_WIDTH = 4;
@@ -42,7 +41,7 @@ export class TransactionIds implements Persistent {
   /** Gives the first outcome of a repeated id. For a new one it calls `commit`, and remembers what comes of that. */
   once({ id, seconds, resent }: Identity, batch: Batch, time: number, commit: () => number): number {
     const ids = this.#ids;
-    const [key, content] = [hashOf(id), hashOf(writeBatch(new ByteWriter(), batch).finish())];
+    const [key, content] = [hashOf(id), hashOf(bytesOf(batch))];
     const known = ids.find(key);
     if (known !== NO_ROW && !this.#hasExpired(known, time)) {
       const same =
@@ -117,7 +116,10 @@ export class TransactionIds implements Persistent {
   }
 }
 
+/** The digest comes as text, which is several times cheaper than a buffer. */
 function hashOf(content: string | Uint8Array): Int32Array {
-  const digest = createHash('sha256').update(content).digest();
-  return new Int32Array(KEY_WIDTH).map((_, i) => digest.readInt32LE(4 * i));
+  const digest = hash('sha256', content, 'binary');
+  const words = new Int32Array(KEY_WIDTH);
+  for (let i = 0; i < 4 * KEY_WIDTH; i++) words[i >> 2] |= digest.charCodeAt(i) << (8 * (i & 3));
+  return words;
 }

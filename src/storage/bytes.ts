@@ -8,6 +8,10 @@ export class ByteWriter {
   #buffer = Buffer.allocUnsafe(256);
   #length = 0;
 
+  get length(): number {
+    return this.#length;
+  }
+
   byte(value: number): this {
     const at = this.#claim(1);
     this.#buffer[at] = value;

@@ -27,6 +27,7 @@ const SMALL = 2 ** 15;
 /** Up to this capacity it does not shrink, and with fewer prints than a quarter of this it is not direct. */
 const TINY = 64;
 const GROWTH = 1.5;
+const CELLS_PER_PAGE = 1024;
 /** So many slots are warmed at a time. */
 export const WARM_COUNT = 128;
 const WARMED = new Int32Array(1);
@@ -145,8 +146,6 @@ export class Slots {
         false,
         scramble(count + scramble(most - least)),
       );
-    // A fresh page that is read before it is written faults twice.
-    this.data.fill(0);
     this.size = 0;
   }
 
@@ -244,6 +243,8 @@ export class Slots {
     const old = this.data;
     this.data = this.#memory.allocate(Int32Array, capacity * this.#width);
     this.#memory.free(old);
+    // A fresh page that is read before it is written faults twice.
+    for (let at = 0; at < this.data.length; at += CELLS_PER_PAGE) this.data[at] = 0;
     this.direct = direct;
     // A field that has once been given a double is slower for good, in every table.
     this.capacity = capacity | 0;

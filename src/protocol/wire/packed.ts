@@ -61,41 +61,15 @@ export class Packer {
   }
 }
 
+type Column = 'integers' | 'doubles' | 'strings' | 'blobs' | 'items';
+
 export class Unpacker {
   readonly #entries: Datum[] = [];
+  /** How much of each column has been read. */
+  readonly #taken = { integers: 0, doubles: 0, strings: 0, blobs: 0, items: 0 };
 
   constructor(dictionary: DictionaryMessage | null) {
-    if (!dictionary) return;
-    const [integer, double, string, blob, item] = [
-      reader(dictionary.integers),
-      reader(dictionary.doubles),
-      reader(dictionary.strings),
-      reader(dictionary.blobs),
-      reader(dictionary.items),
-    ];
-    const list = (): Datum[] => {
-      const items: Datum[] = [];
-      for (let count = item(); items.length < count;) items.push(this.datum(item()));
-      return items;
-    };
-    const decoders: Readonly<Record<number, (() => Datum) | undefined>> = {
-      [Type.integer]: () => decodeInteger(integer()),
-      [Type.double]: double,
-      [Type.string]: string,
-      [Type.false]: () => false,
-      [Type.true]: () => true,
-      [Type.keyword]: () => new Keyword(string()),
-      [Type.instant]: () => new Date(double()),
-      [Type.uuid]: () => new Uuid(string()),
-      [Type.bytes]: () => new Uint8Array(blob()),
-      [Type.list]: list,
-      [Type.map]: () => toMap(list()),
-    };
-    for (const type of dictionary.types) {
-      const decode = decoders[type];
-      if (!decode) throw invalid(`a packed dictionary has an entry of the unknown type ${type}`);
-      this.#entries.push(decode());
-    }
+    if (dictionary) for (const type of dictionary.types) this.#entries.push(this.#decode(type, dictionary));
   }
 
   /** The result still needs checking, since it is whatever the peer sent. */
@@ -103,6 +77,43 @@ export class Unpacker {
     const datum = cell & 1 ? this.#entries[cell >> 1] : cell >> 1;
     if (datum === undefined) throw invalid(`the packed cell ${cell} refers to no entry of its dictionary`);
     return datum;
+  }
+
+  #decode(type: number, from: DictionaryMessage): Datum {
+    switch (type) {
+      case Type.integer:
+        return decodeInteger(this.#next(from, 'integers'));
+      case Type.double:
+        return this.#next(from, 'doubles');
+      case Type.string:
+        return this.#next(from, 'strings');
+      case Type.false:
+      case Type.true:
+        return type === Type.true;
+      case Type.keyword:
+        return new Keyword(this.#next(from, 'strings'));
+      case Type.instant:
+        return new Date(this.#next(from, 'doubles'));
+      case Type.uuid:
+        return new Uuid(this.#next(from, 'strings'));
+      case Type.bytes:
+        return new Uint8Array(this.#next(from, 'blobs'));
+      case Type.list:
+      case Type.map: {
+        const items: Datum[] = [];
+        for (const count = this.#next(from, 'items'); items.length < count; )
+          items.push(this.datum(this.#next(from, 'items')));
+        return type === Type.list ? items : toMap(items);
+      }
+      default:
+        throw invalid(`a packed dictionary has an entry of the unknown type ${type}`);
+    }
+  }
+
+  #next<C extends Column>(from: DictionaryMessage, column: C): DictionaryMessage[C][number] {
+    if (this.#taken[column] === from[column].length)
+      throw invalid('a column of a packed dictionary is shorter than its types say');
+    return from[column][this.#taken[column]++];
   }
 }
 
@@ -115,13 +126,4 @@ function toMap(items: readonly Datum[]): DatumMap {
     entries.push([key, items[i + 1]]);
   }
   return Object.fromEntries(entries);
-}
-
-function reader<T>(column: readonly T[]): () => T {
-  let next = 0;
-  return () => {
-    if (next === column.length)
-      throw invalid('a column of a packed dictionary is shorter than its types say');
-    return column[next++];
-  };
 }

@@ -122,12 +122,12 @@ const encoded = new WeakMap<Row[], Chunk[][]>();
 
 /** A snapshot is its reader's alone, and is encoded only as fast as it is read. */
 function chunksOf(update: Update, packed: boolean): Iterable<Chunk> {
-  function* fresh(): Iterable<Chunk> {
-    for (const { rows, more } of encodeChange(update, packed))
-      yield { rows: encode('Subscribe', rows), more };
-  }
-  if (update.snapshot) return fresh();
+  if (update.snapshot) return encodeChunks(update, packed);
   const forms = encoded.get(update.added) ?? [];
   encoded.set(update.added, forms);
-  return (forms[Number(packed)] ??= [...fresh()]);
+  return (forms[Number(packed)] ??= [...encodeChunks(update, packed)]);
+}
+
+function* encodeChunks(update: Update, packed: boolean): Iterable<Chunk> {
+  for (const { rows, more } of encodeChange(update, packed)) yield { rows: encode('Subscribe', rows), more };
 }
