@@ -13,3 +13,4 @@ export { Arrangements } from './registry.js';
 export { type Delta, NEW, OLD, PREVIOUS, QUEUED, type Relation } from './relation.js';
 export { NO_LIMIT, type RowLimit, Table } from './table.js';
 export { warmFacts, warmTuples } from './warming.js';
+export { mayHold } from './sieve.js';

@@ -5,6 +5,7 @@ import {
   Journal,
   type Memory,
   type Persistent,
+  PRINT,
   Slots,
   WARM_COUNT,
 } from '../values/index.js';
@@ -19,6 +20,7 @@ import {
   ROW_WIDTH,
   type Tuple,
 } from './lookups.js';
+import { Sieve } from './sieve.js';
 
 /** An emptied table keeps its storage if it has no more cells than this. */
 const RETAINED = 1024;
@@ -43,6 +45,7 @@ export class Table implements Persistent {
   readonly arity: number;
   readonly stride: number;
   readonly slots: Slots;
+  readonly sieve: Sieve;
   cells: Int32Array;
   /** All row numbers in use are below this. */
   top = 0;
@@ -60,6 +63,7 @@ export class Table implements Persistent {
     this.stride = arity + fields;
     this.cells = memory.allocate(Int32Array, 0);
     this.slots = new Slots(memory, { width: ROW_WIDTH, exact: arity <= 1, load: 0.625 });
+    this.sieve = new Sieve(memory);
     this.#vacant = new FreeList(memory);
   }
 
@@ -111,6 +115,7 @@ export class Table implements Persistent {
     for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
     for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
     this.slots.insert(print, ~row);
+    this.sieve.add(print);
     this.#tupleJournal.mark(row);
     this.#fieldJournal.mark(row);
     return row;
@@ -125,9 +130,19 @@ export class Table implements Persistent {
 
   clear(): void {
     this.slots.clear();
+    this.sieve.drop();
     this.top = 0;
     this.#vacant.clear();
     if (this.cells.length > RETAINED) this.cells = this.memory.resize(this.cells, 0);
+  }
+
+  /** Told of the work of joins that validate against it. Requires that none is running. */
+  expectProbes(work: number): void {
+    if (!this.sieve.isWantedAfter(work, this.size)) return;
+    const { data } = this.slots;
+    this.sieve.build(this.size);
+    for (let at = 0; at < data.length; at += ROW_WIDTH)
+      if (data[at + ENTRY] !== 0) this.sieve.add(data[at + PRINT]);
   }
 
   /** Visits every row, in no particular order. The visitor must not add or delete any. */
@@ -194,6 +209,7 @@ export class Table implements Persistent {
     const { cells, stride } = this;
     this.cells = this.memory.allocate(Int32Array, this.size * stride);
     this.memory.free(cells);
+    this.sieve.drop();
     this.#tupleJournal.markAll();
     this.#fieldJournal.markAll();
     this.top = 0;

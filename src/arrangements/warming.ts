@@ -23,8 +23,7 @@ export function warmTuples(
   if (slots.size < COLD_ROWS) return end;
   const to = Math.min(end, from + WARM_COUNT * width);
   let count = 0;
-  for (let at = from; at < to; at += width)
-    ROWS[count++] = likelyRow(slots, printOf(tuples, at, arity));
+  for (let at = from; at < to; at += width) ROWS[count++] = likelyRow(slots, printOf(tuples, at, arity));
   let any = 0;
   for (let i = 0; i < count; i++) any |= readRow(relation, ROWS[i]);
   keepRead(any);

@@ -15,7 +15,7 @@ import { NO_CELL } from '../protocol/index.js';
 import { writeItems, writeTest, writeValue } from './calls.js';
 import { END, FUEL, outputFor } from './kernel.js';
 import type { Context } from './operator.js';
-import { cached, cellAt, entriesOf, groupOf, rowOf, type Run, stateOfKey } from './probes.js';
+import { cached, cellAt, entriesOf, groupOf, rowOf, type Run, siftedRowOf, stateOfKey } from './probes.js';
 import { SourceWriter } from './source-writer.js';
 
 /** The first field of a recursive relation's row: when it last entered. */
@@ -51,6 +51,8 @@ export class JoinWriter {
   readonly width: number;
   /** Whether the kernel can resume its outermost loop, without doing again more than a few probes. */
   divisible = true;
+  /** The relations that it reads through their sieves. */
+  readonly sifted = new Set<Relation>();
   readonly #rule: Rule;
   readonly #environment: JoinContext;
   readonly #source: Atom | undefined;
@@ -59,7 +61,7 @@ export class JoinWriter {
   /** For each partly bound atom, its entries under the columns bound so far. */
   readonly #groups = new Map<Atom, Run>();
   /** For an atom that may have proposed the last variable: a test that it did, and the row that it gave. */
-  readonly #proposals = new Map<Atom, { won: string; row: string }>();
+  readonly #proposals = new Map<Atom, { won: string; row: string; isAlone: boolean }>();
   /** Tests of visibility, which wait until the probes beside them have passed: most candidates fail those. */
   readonly #unseen: string[] = [];
   /** The row that each positive atom has matched. */
@@ -88,12 +90,10 @@ export class JoinWriter {
     [...rule.head.map((term) => this.#term(term)), ...this.#tail(internals)].forEach((cell, i) => {
       writer.line(`output[filled + ${i}] = ${cell};`);
     });
-    const flush = 'sink.absorb(output, filled, sign);';
-    writer.line(`if ((filled += ${width}) > ${outputFor(width).length - width}) { ${flush} filled = 0; }`);
+    const isFull = `(filled += ${width}) > ${outputFor(width).length - width}`;
+    writer.line(`if (${isFull}) { sink.absorb(output, filled, sign); filled = 0; }`);
     writer.closeAll();
-    writer.line('pass.from = item; pass.to = items;');
-    writer.line('meter.spend(work);');
-    writer.line(`if (filled > 0) ${flush}`);
+    writer.line('lastWork = work; lastFilled = filled; lastItem = item; lastItems = items;');
   }
 
   /** Which of a pass's masks an atom is read with. */
@@ -160,7 +160,8 @@ export class JoinWriter {
     const [row, value] = this.#entries(fewest);
     this.#variables.set(variable, value);
     proposers.forEach(({ kind, atom }, i) => {
-      if (kind === 'rows') this.#proposals.set(atom, { won: `${winner} === ${i}`, row });
+      if (kind === 'rows')
+        this.#proposals.set(atom, { won: `${winner} === ${i}`, row, isAlone: proposers.length === 1 });
     });
   }
 
@@ -255,9 +256,13 @@ export class JoinWriter {
       );
     }
     const cells = atom.terms.map((term) => this.#term(term));
-    const find = rowOf(writer, relation, cells);
     const proposal = this.#proposals.get(atom);
-    const row = writer.constant('row', proposal ? `${proposal.won} ? ${proposal.row} : ${find}` : find);
+    const sifts = proposal && !proposal.isAlone && cells.length > 1;
+    if (sifts) this.sifted.add(relation);
+    const find = (): string => (sifts ? siftedRowOf : rowOf)(writer, relation, cells);
+    const row = proposal?.isAlone
+      ? proposal.row
+      : writer.constant('row', proposal ? `${proposal.won} ? ${proposal.row} : ${find()}` : find());
     if (atom.negated) return writer.line(`if (${row} >= 0 && ${this.#rejectsRow(atom, row)}) continue;`);
     writer.line(`if (${row} < 0) continue;`);
     this.#found(atom, row);

@@ -2,8 +2,8 @@ import { NEW, OLD, type Relation } from '../arrangements/index.js';
 import type { Rule } from '../language/index.js';
 import { hasBlank, isInternal, type Step } from '../planner/index.js';
 import { type JoinContext, JoinWriter } from './compile-join.js';
-import { type Blueprint, END, instantiate, outputFor, type Pass } from './kernel.js';
-import { type Crew, type Owner, runDivided } from './morsels.js';
+import { END, FUEL, instantiate, outputFor, type Pass } from './kernel.js';
+import { type Owner, stepFor } from './morsels.js';
 
 /** An atom that the join cannot do without. */
 interface Input {
@@ -17,14 +17,15 @@ export class Join {
   readonly #environment: JoinContext;
   readonly #written: JoinWriter;
   readonly #inputs: Input[] = [];
-  readonly #crew: Crew | undefined;
-  readonly #portable = (): Blueprint => this.#written.writer.portable();
+  readonly #sifted: readonly Relation[];
+  readonly #patience: number;
   #owner: Owner | undefined;
 
   constructor(rule: Rule, steps: readonly Step[], environment: JoinContext) {
     const written = (this.#written = new JoinWriter(rule, steps, environment));
     this.#environment = environment;
-    this.#crew = written.divisible ? environment.context.crew : undefined;
+    this.#sifted = [...written.sifted];
+    this.#patience = written.divisible ? (environment.context.crew?.grain ?? FUEL) : END;
     const [first] = steps;
     if (first?.kind !== 'source') return;
     for (const atom of rule.body) {
@@ -37,10 +38,39 @@ export class Join {
   /** Hands the sink every derivation. See `Pass` for the arguments. */
   run(rows: Int32Array, count: number, before: number, after: number, other: number, sign: number): void {
     if (this.#lacksInput(before, after, other)) return;
-    const pass: Pass = { rows, count, before, after, other, sign, from: 0, to: END, patience: END };
+    const pass: Pass = {
+      rows,
+      count,
+      before,
+      after,
+      other,
+      sign,
+      from: 0,
+      to: END,
+      patience: this.#patience,
+    };
     const owner = (this.#owner ??= this.#compile());
-    if (this.#crew) runDivided(pass, this.#written.width, this.#portable, owner, this.#crew);
-    else owner.kernel(pass);
+    // Each time the kernel pauses, what its last items cost is taken for a sample of those that are left.
+    while (pass.from < pass.to) {
+      const { from } = pass;
+      const { work } = owner.meter;
+      owner.kernel(pass);
+      const spent = owner.meter.work - work;
+      const ahead = pass.from < pass.to ? (spent * (pass.to - pass.from)) / (pass.from - from) : 0;
+      for (const relation of this.#sifted) relation.expectProbes(spent + ahead);
+      if (ahead > 0 && this.#share(pass, ahead, owner)) return;
+    }
+  }
+
+  /** Finishes a pass with other threads, if there are any and it is worth their while. */
+  #share(pass: Pass, work: number, owner: Owner): boolean {
+    const { crew } = this.#environment.context;
+    const step = crew ? stepFor(pass, work, crew) : 0;
+    if (step === 0) return false;
+    const { writer, width } = this.#written;
+    pass.patience = END;
+    crew!.run({ blueprint: writer.portable(), pass, width, step }, owner);
+    return true;
   }
 
   /** Spares a load into empty relations all delta queries but one, which makes it a single pass. */
@@ -55,7 +85,12 @@ export class Join {
 
   #compile(): Owner {
     const { context, sink } = this.#environment;
-    const outlet = { meter: context.arrangements.meter, sink, output: outputFor(this.#written.width) };
-    return { ...outlet, kernel: instantiate(this.#written.writer.blueprint(), outlet) };
+    const [{ meter }, output] = [context.arrangements, outputFor(this.#written.width)];
+    return {
+      meter,
+      sink,
+      output,
+      kernel: instantiate(this.#written.writer.blueprint(), { meter, sink, output }),
+    };
   }
 }

@@ -1,7 +1,7 @@
 // A kernel is a compiled join: a function of arrays and integers that changes none of them. So any thread that is given
 // its source and those arrays can run any slice of it, and finds the same derivations in the same order.
-import { findGroup, findPair, findSingle, findTuple, groupLength } from '../arrangements/index.js';
-import { seek } from '../values/index.js';
+import { findGroup, findPair, findSingle, findTuple, groupLength, mayHold } from '../arrangements/index.js';
+import { fold, seek } from '../values/index.js';
 
 /** Loops count their work in a local, and report it each time it passes this. */
 export const FUEL = 1 << 16;
@@ -55,12 +55,33 @@ const RUNTIME = {
   findTuple,
   findGroup,
   groupLength,
+  fold,
+  mayHold,
   decline(): never {
     throw DECLINED;
   },
 };
 
-export const PREAMBLE = `const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;`;
+/**
+ * A kernel's source around its loops, which end by leaving their counts in the variables here. Any more than that would
+ * be code that has never run when the runtime optimises a long loop, and each run would fall out of the fast code there.
+ */
+export function sourceAround(bindings: readonly string[], loops: readonly string[]): string {
+  return `'use strict';
+const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;
+const [${bindings.join(', ')}] = bindings;
+var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0;
+function join(pass) {
+${loops.join('\n')}
+}
+return (pass) => {
+  join(pass);
+  pass.from = lastItem;
+  pass.to = lastItems;
+  meter.spend(lastWork);
+  if (lastFilled > 0) sink.absorb(output, lastFilled, pass.sign);
+};`;
+}
 
 type Factory = (runtime: typeof RUNTIME, outlet: Outlet, bindings: readonly unknown[]) => Kernel;
 

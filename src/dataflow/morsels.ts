@@ -6,7 +6,7 @@
 // A recursive sink adds rows to a relation while other threads read it. That is harmless: no version shows such a row,
 // inserting it moves no other, and an array that is outgrown stays readable.
 import type { Meter } from '../arrangements/index.js';
-import { type Blueprint, END, type Kernel, type Outlet, type Pass } from './kernel.js';
+import type { Blueprint, Kernel, Outlet, Pass } from './kernel.js';
 
 /** What other threads need to run the morsels of a pass. All of it can be posted to them. */
 export interface Job {
@@ -36,29 +36,8 @@ export interface Crew {
 const MIN_MORSELS = 8;
 const MAX_MORSELS = 2 ** 15;
 
-/** Runs a pass on this thread, until what it has cost so far says that the rest is worth sharing. */
-export function runDivided(
-  pass: Pass,
-  width: number,
-  portable: () => Blueprint,
-  owner: Owner,
-  crew: Crew,
-): void {
-  const { meter, kernel } = owner;
-  pass.patience = crew.grain;
-  for (;;) {
-    const { from } = pass;
-    const { work } = meter;
-    kernel(pass);
-    const left = pass.to - pass.from;
-    if (left <= 0) return;
-    const morsels = Math.min(
-      ((meter.work - work) / (pass.from - from) / crew.grain) * left,
-      MAX_MORSELS,
-      left,
-    );
-    if (morsels < MIN_MORSELS) continue;
-    pass.patience = END;
-    return crew.run({ blueprint: portable(), pass, width, step: Math.ceil(left / morsels) }, owner);
-  }
+/** The items in each morsel of what is left of a pass, or 0 if that is too little work to share. */
+export function stepFor({ from, to }: Pass, work: number, { grain }: Crew): number {
+  const morsels = Math.min(work / grain, MAX_MORSELS, to - from);
+  return morsels < MIN_MORSELS ? 0 : Math.ceil((to - from) / morsels);
 }

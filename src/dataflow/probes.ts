@@ -41,6 +41,13 @@ export function rowOf(writer: SourceWriter, table: Table, cells: readonly string
     : `findTuple(${common}, ${cells.length}, ${writer.tuple(cells)}, 0)`;
 }
 
+/** `rowOf`, for a tuple of two or more cells that is likely to be absent. */
+export function siftedRowOf(writer: SourceWriter, table: Table, cells: readonly string[]): string {
+  const print = cells.reduce((folded, cell) => `fold(${folded}, ${cell})`);
+  const sieve = `${writer.field(table.sieve, 'words')}, ${writer.field(table.sieve, 'shift')}`;
+  return `(mayHold(${sieve}, ${print}) ? ${rowOf(writer, table, cells)} : -1)`;
+}
+
 /** The group of a key, which is negative if there is none. */
 export function groupOf(writer: SourceWriter, index: HashIndex, key: readonly string[]): string {
   if (key.length === 1) return `seek(${fieldsOf(writer, index.slots, ANY_MODE)}, ${GROUP_WIDTH}, ${key[0]})`;

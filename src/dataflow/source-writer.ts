@@ -1,4 +1,4 @@
-import { type Blueprint, PREAMBLE } from './kernel.js';
+import { type Blueprint, sourceAround } from './kernel.js';
 
 interface Bound {
   readonly name: string;
@@ -76,8 +76,7 @@ export class SourceWriter {
     const reads = Array.from(this.#objects.values(), ({ name, fields }) =>
       Array.from(fields, ([field, alias]) => `  const ${alias} = ${name}.${field};`),
     );
-    const head = ["'use strict';", PREAMBLE, `const [${this.#names.join(', ')}] = bindings;`];
-    return [...head, 'return function join(pass) {', ...reads.flat(), ...this.#lines, '};'].join('\n');
+    return sourceAround(this.#names, [...reads.flat(), ...this.#lines]);
   }
 
   blueprint(): Blueprint {

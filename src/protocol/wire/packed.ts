@@ -101,7 +101,7 @@ export class Unpacker {
       case Type.list:
       case Type.map: {
         const items: Datum[] = [];
-        for (const count = this.#next(from, 'items'); items.length < count; )
+        for (const count = this.#next(from, 'items'); items.length < count;)
           items.push(this.datum(this.#next(from, 'items')));
         return type === Type.list ? items : toMap(items);
       }
