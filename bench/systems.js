@@ -4,7 +4,7 @@
 //   apply(input)    takes that in. An incremental system has its change in hand when this is done
 //   ask()           for a system that is not incremental, evaluates the query anew
 //   settle()        takes the last change into its digest. This is not timed
-//   digest()        the result now. This is not timed
+//   digest()        the result now, or as it was last asked for. This is not timed
 //   alone()         for factflow, stops the live query and gives a way to evaluate it from scratch
 import { D2, MultiSet, output } from '@tanstack/db-ivm';
 import { Digest } from './digest.js';
@@ -98,7 +98,8 @@ async function datascript({ tables, rules, query }) {
     ]),
   );
   let db = ds.empty_db(Object.fromEntries(schema));
-  const ask = () => ds.q(text, db, ...inputs);
+  let rows;
+  const ask = () => (rows = ds.q(text, db, ...inputs));
   return {
     prepare: (step) =>
       factsOf(step, tables).map(([sign, e, a, v]) => [
@@ -109,7 +110,7 @@ async function datascript({ tables, rules, query }) {
       ]),
     apply: (ops) => void (db = ds.db_with(db, ops)),
     ask,
-    digest: () => Digest.of(ask().map((row) => row.map((value) => strings[value - 1] ?? value))),
+    digest: () => Digest.of(rows.map((row) => row.map((value) => strings[value - 1] ?? value))),
   };
 }
 

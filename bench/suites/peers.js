@@ -34,12 +34,13 @@ async function measure(name, place) {
       if (pending) await pending;
       samples[phase].push(performance.now() - began);
     }
-    // Asking again can take seconds, so such a system is checked once.
-    digests.push(system.ask && phase !== 'singles' ? {} : { ...system.digest() });
+    digests.push(system.ask ? {} : { ...system.digest() });
   }
   const megabytes = process.resourceUsage().maxRSS / 1024;
   const ask = system.ask ?? (await system.alone?.());
   const first = ask && (await evaluationMs(ask));
+  // Asking again can take seconds, so such a system is checked only at the end.
+  if (system.ask) digests.splice(-1, 1, system.digest());
   if (system.alone) assert.deepEqual(Digest.of(await ask()), system.digest());
   const at = (phase, share) => quantile(samples[phase], share) + (system.ask ? first : 0);
   const times = {

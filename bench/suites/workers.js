@@ -13,8 +13,8 @@ const [ROUNDS, TURNS] = [sized(3, 7), 100];
 
 /** Graphs on which a first evaluation takes seconds. */
 const DENSE = {
-  triangles: randomGraph(50_000, 1_200_000, 1.5),
-  '4-cliques': randomGraph(20_000, 400_000, 2),
+  triangles: randomGraph(40_000, 2_000_000, 1.2),
+  '4-cliques': randomGraph(20_000, 1_000_000, 1.7),
 };
 
 async function databasesFor({ tables, rules }, load) {

@@ -96,7 +96,7 @@ export const TABLES = {
     ivm: sumsByCity(({ order }) => order.pipe(map(([, customer, total]) => [customer, total]))),
   },
   'top-k': {
-    tables: { score: table(sized(100_000, 500_000), { ':score': 2 ** 29 }) },
+    tables: { score: table(sized(50_000, 200_000), { ':score': 2 ** 29 }) },
     query: '[:find ?e ?score :where [?e :score ?score] :order-by [?score :desc] :limit 100]',
     batches: 20,
     ivm: [

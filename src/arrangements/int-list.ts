@@ -1,7 +1,7 @@
 import type { Memory } from '../values/index.js';
 
 /** A list that stays this short keeps its storage when it is cleared. */
-const RETAINED = 4096;
+const RETAINED = 8192;
 
 /** A growable list of 32-bit integers. */
 export class IntList {

@@ -7,7 +7,7 @@ import { ENTRY_WIDTH, MAX_ROWS, printOf } from './lookups.js';
 import type { Relation } from './relation.js';
 
 /** A relation with fewer rows stays in the cache anyway. */
-const COLD_ROWS = 2 ** 13;
+const COLD_ROWS = 2 ** 15;
 
 const [ROWS, ENTITIES, VALUES] = [0, 1, 2].map(() => new Int32Array(WARM_COUNT));
 

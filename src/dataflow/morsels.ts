@@ -28,16 +28,16 @@ export interface Owner extends Outlet {
 export interface Crew {
   /** The work of one morsel. */
   readonly grain: number;
+  /** A pass with fewer morsels stays where it is, since handing it over takes time too. */
+  readonly minMorsels: number;
   /** Has the same effect on the owner's sink and meter as running its kernel over the whole pass. */
   run(job: Job, owner: Owner): void;
 }
 
-/** Handing a job over takes as long as about one morsel, so one with fewer than this stays where it is. */
-const MIN_MORSELS = 8;
 const MAX_MORSELS = 2 ** 15;
 
 /** The items in each morsel of what is left of a pass, or 0 if that is too little work to share. */
-export function stepFor({ from, to }: Pass, work: number, { grain }: Crew): number {
+export function stepFor({ from, to }: Pass, work: number, { grain, minMorsels }: Crew): number {
   const morsels = Math.min(work / grain, MAX_MORSELS, to - from);
-  return morsels < MIN_MORSELS ? 0 : Math.ceil((to - from) / morsels);
+  return morsels < minMorsels ? 0 : Math.ceil((to - from) / morsels);
 }

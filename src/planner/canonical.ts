@@ -52,6 +52,7 @@ export function canonical({ head, body }: Rule): Rule {
     const texts = new Map(Array.from(roles, ([name, list]) => [name, list.sort().join()]));
     const ranks = new Map([...new Set(texts.values())].sort().map((text, rank) => [text, String(rank)]));
     colours = new Map(Array.from(texts, ([name, text]) => [name, ranks.get(text)!]));
+    if (ranks.size === colours.size) break;
   }
   const sorted = sortedDistinct(
     body,

@@ -4,6 +4,8 @@ import { add, type Exact, negate, round, sumError } from './exact.js';
 
 /** What a component that has spilled is taken to cost on the JavaScript heap. */
 const SPILL_BYTES = 128;
+/** A store of no more doubles than this keeps them when it is cleared. */
+const RETAINED = 2 ** 14;
 
 /**
  * Payloads of one width, by slot. This is their sum and their zero, in every ring.
@@ -40,7 +42,7 @@ export class Payloads implements Persistent {
   clear(): void {
     for (const at of this.#spills.keys()) this.#zero(at);
     this.#top = 0;
-    if (this.#parts.length > 4096) this.#parts = this.#memory.resize(this.#parts, 0);
+    if (this.#parts.length > RETAINED) this.#parts = this.#memory.resize(this.#parts, 0);
   }
 
   add(slot: number, payload: readonly Exact[], sign: number): void {

@@ -23,17 +23,20 @@ export function crewOf(workers: unknown = Math.min(availableParallelism(), MAX_W
  */
 export class Workers implements Crew {
   readonly grain: number;
+  readonly minMorsels: number;
   readonly #pool: Pool;
   readonly #count: number;
 
-  constructor(pool: Pool, count: number, grain = 2 ** 15) {
+  constructor(pool: Pool, count: number, { grain = 2 ** 15, minMorsels = 8 } = {}) {
     this.#pool = pool;
     this.grain = grain;
+    this.minMorsels = minMorsels;
     this.#count = count;
   }
 
   run(job: Job, owner: Owner): void {
     const members = this.#pool.muster(this.#count);
+    if (members.length === 0) return owner.kernel({ ...job.pass });
     const board = new Board(job, members.length);
     try {
       members.forEach(({ worker }, lane) =>

@@ -358,3 +358,40 @@ test("arithmetic on one entity's values is rounded in a sum just as it is in a r
     ).toEqual([]);
   }
 });
+
+describe(':with that leaves out only variables which the others determine', () => {
+  const query = '[:find ?city (sum ?t) :with ?o :where [?o :customer ?c] [?o :total ?t] [?c :city ?city]]';
+  const orders = (count) => [
+    ...times(count, (o) => ({ ':db/id': o, ':customer': 'ann', ':total': 2 })),
+    ...['ann', 'bob'].map((customer) => ['add', customer, ':city', 'Bern']),
+  ];
+
+  test('costs no more than the query without it', async () => {
+    const moves = ['Chur', 'Bern'].map((city, i) => [
+      ['retract', 'ann', ':city', i ? 'Chur' : 'Bern'],
+      ['add', 'ann', ':city', city],
+    ]);
+    const costs = [];
+    for (const count of [100, 1000]) costs.push(await (await live(query, orders(count))).cost(moves));
+    expect(costs[1]).toBe(costs[0]);
+  });
+
+  test.each([false, true])(
+    'stays right once they are no longer determined (declared: %s)',
+    async (declared) => {
+      const db = await embedded();
+      const declare = (cardinality) => declared && db.defineAttributes([{ name: ':customer', cardinality }]);
+      await declare('one');
+      await db.transact(orders(100));
+      const copy = await Copy.of(db, query);
+      await declare('many');
+      // The attribute keeps as many facts as it has had entities.
+      const commit = db.transact([
+        ['retract', 0, ':customer', 'ann'],
+        ['add', 1, ':customer', 'bob'],
+      ]);
+      expect(await copy.after(commit)).toEqual(sorted([['Bern', 198]]));
+      expect((await db.query(query, { asOf: (await commit).tx - 1 })).rows).toEqual([['Bern', 200]]);
+    },
+  );
+});

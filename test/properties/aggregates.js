@@ -12,7 +12,18 @@ class AggregateWriter {
 
   constructor(random) {
     this.random = random;
-    this.shape = random.pick(['tree', 'tree', 'tree', 'chain', 'running', 'running', 'factors', 'beyond']);
+    this.shape = random.pick([
+      'tree',
+      'tree',
+      'tree',
+      'projected',
+      'projected',
+      'chain',
+      'running',
+      'running',
+      'factors',
+      'beyond',
+    ]);
     // A sum of nothing in an aggregate clause is a row that needs no facts.
     this.leavesNothing = this.shape !== 'running';
   }
@@ -31,6 +42,23 @@ class AggregateWriter {
     const { where, bound } = this.#join(between(2, 5));
     const keys = shuffled(bound).slice(0, pick([0, 0, 1, 1, 2]));
     return { where, find: [...keys, ...times(between(1, 3), () => this.#aggregate(bound, where))] };
+  }
+
+  /** `:with` leaves out variables, most of which are functions of those that it keeps. */
+  projected() {
+    const { pick, between, chance } = this.random;
+    const { where, bound } = this.#join(between(1, 3));
+    const hidden = times(between(1, 2), () => this.#fresh());
+    hidden.forEach((name, i) =>
+      where.push(`[${pick([...bound, ...hidden.slice(0, i)])} ${pick([':one', ':one', ':a'])} ${name}]`),
+    );
+    if (chance(0.7))
+      where.push(`[${pick(hidden)} ${pick(ATTRIBUTES)} ${(bound[bound.length] = this.#fresh())}]`);
+    const kept = bound.filter(() => chance(0.9));
+    return {
+      where,
+      find: [pick(['', ...bound]), this.#aggregate(bound, where), ':with', bound[0], ...kept.slice(1)],
+    };
   }
 
   factors() {

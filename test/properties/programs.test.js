@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { throughWorkers } from '../support/workers.js';
 import { times } from '../support/random.js';
 import { aggregating } from './aggregates.js';
 import { checkRestarts } from './restarts.js';
@@ -42,6 +43,18 @@ describe('random view trees, chains, running sums and thresholds agree with it t
   test.each(times(Math.ceil(SEEDS / GROUP), (i) => i * GROUP))('from seed %i', async (first) => {
     const rows = await sumOverGroup(first, (seed) => checkOrShrink(seed, [2, 6, 18][seed % 3], aggregating));
     expect(rows).toBeGreaterThan(GROUP);
+  });
+});
+
+describe('they do so when worker threads run every join that has two items to divide', () => {
+  test.each(times(Math.ceil(SEEDS / GROUP / 4), (i) => i * GROUP))('from seed %i', async (first) => {
+    const workers = throughWorkers({ grain: 1, minMorsels: 1 });
+    await sumOverGroup(first, (seed) =>
+      checkOrShrink(seed, 18, seed % 2 ? aggregating : undefined, (generated) =>
+        check(generated, workers.open),
+      ),
+    );
+    expect(workers.morsels).toBeGreaterThan(10 * GROUP);
   });
 });
 

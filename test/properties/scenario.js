@@ -41,8 +41,8 @@ export function scenario(seed, batchSize, kind = { Writer: ProgramWriter, histor
 }
 
 /** Compares subscriptions and fresh queries with the oracle after each transaction. Returns the rows compared. */
-export async function check({ rules, queries, transactions, leavesNothing }) {
-  const db = await open();
+export async function check({ rules, queries, transactions, leavesNothing }, opening = open) {
+  const db = await opening();
   const facts = new Facts(SINGLE);
   const text = rules.join('\n');
   await db.defineAttributes(SINGLE.map((name) => ({ name, cardinality: 'one' })));

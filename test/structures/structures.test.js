@@ -1,5 +1,5 @@
 // The engine's data structures against plain JavaScript models.
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Arrangements, EMPTY, KEY_STATE, NEW, OLD } from '../../dist/src/arrangements/index.js';
 import { random, times } from '../support/random.js';
 
@@ -89,4 +89,81 @@ test('a forest ranks and selects like a sorted array, in logarithmic steps', () 
     ]);
     if (model.length > 0) expect(forest.select(root, model.length >> 1)).toBe(model[model.length >> 1]);
   }
+});
+
+describe.each(
+  Object.entries({
+    ascending: (i) => i,
+    descending: (i) => -i,
+    'growing both ways': (i) => (i % 2 ? i : -i),
+    'at both ends of the cells': (i) => (i % 2 ? 2 ** 31 - 1 - i : i - 2 ** 30),
+    scattered: (i) => Math.imul(i, 0x2c1b3c6d) >> 2,
+    'dense with outliers': (i) => (i % 9000 === 8999 ? 2 ** 29 + i : i),
+  }),
+)('with keys that are %s', (_, keyOf) => {
+  test('an index lists each group as it grows and shrinks through every size of block', () => {
+    const choices = random(3);
+    const lease = new Arrangements().lease();
+    const relation = lease.relation(2);
+    const model = new Map();
+    const indexes = [lease.index(relation, [0])];
+    const facts = [];
+    const expectAgreement = () => {
+      relation.seal();
+      relation.commit();
+      const loading = new Arrangements().lease();
+      for (const index of [...indexes, loading.index(relation, [0])]) {
+        const valuesOf = (key) => Array.from(index.rows(key), (row) => relation.cell(row, 1));
+        const isWrong = ([key, values]) =>
+          valuesOf(key).length !== values.size || !valuesOf(key).every((v) => values.has(v));
+        expect([index.groups, [...model].find(isWrong)]).toEqual([model.size, undefined]);
+        expect(index.find1(keyOf(10 ** 6))).toBe(-1);
+      }
+      loading.release();
+    };
+    for (const [adds, removes] of [
+      [40_000, 0],
+      [10_000, 20_000],
+      [0, 29_000],
+      [3000, 4000],
+    ]) {
+      for (let i = 0; i < adds; i++) {
+        const key = keyOf(
+          choices.chance(0.6) ? facts.length : choices.below(1 + choices.below(1 + choices.below(3000))),
+        );
+        const fact = Int32Array.of(key, choices.below(2 ** 30));
+        if (relation.find(fact) >= 0) continue;
+        model.set(key, (model.get(key) ?? new Set()).add(fact[1]));
+        relation.add(facts[facts.push(fact) - 1]);
+      }
+      for (let i = 0; i < removes && facts.length > 0; i++) {
+        const place = choices.below(facts.length);
+        const fact = facts[place];
+        facts[place] = facts.at(-1);
+        facts.pop();
+        relation.remove(relation.find(fact));
+        if (model.get(fact[0]).delete(fact[1]) && model.get(fact[0]).size === 0) model.delete(fact[0]);
+      }
+      expectAgreement();
+    }
+    expect(relation.size).toBe(0);
+  });
+});
+
+test.each([
+  ['distinct', (i) => Math.imul(i, 0x2c1b3c6d) >> 2],
+  ['in pairs', (i) => Math.imul(i >> 1, 0x2c1b3c6d) >> 2],
+  ['in groups that all grow together', (i) => i % 50_001],
+])('an integer fact takes at most 80 bytes, with entities that are %s', (_, entityOf) => {
+  const arrangements = new Arrangements();
+  const { facts } = arrangements.retain(':a');
+  let most = 0;
+  for (let i = 1; i <= 600_000; i++) {
+    facts.add(Int32Array.of(entityOf(i), Math.imul(i, 0x1b873593) >> 2));
+    if (i % 1000 > 0) continue;
+    facts.commit();
+    if (i >= 300_000) most = Math.max(most, arrangements.memory.bytes / i);
+  }
+  expect(most).toBeLessThanOrEqual(80);
+  expect(most).toBeGreaterThan(24);
 });

@@ -94,9 +94,9 @@ export class RunningSums {
   /** Makes a node's totals anew from its children's. */
   refresh(node: number): void {
     const { forest, own, totals } = this;
-    const [entry, left, right] = [node, forest.left(node), forest.right(node)].map((each) =>
-      each === EMPTY ? NO_ROW : forest.item(each),
-    );
+    const entry = forest.item(node);
+    const left = forest.left(node) === EMPTY ? NO_ROW : forest.item(forest.left(node));
+    const right = forest.right(node) === EMPTY ? NO_ROW : forest.item(forest.right(node));
     for (let i = 0; i < own.width; i++) {
       const below = exactly.add(
         left === NO_ROW ? 0 : totals.get(left, i),

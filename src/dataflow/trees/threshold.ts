@@ -122,18 +122,12 @@ export class Threshold {
     const upTo = left === NO_ROW ? 0 : totals.get(left, WEIGHT);
     const through = exactly.add(upTo, own.get(entry, WEIGHT));
     extremes.reset(entry);
-    for (const [which, sign] of [
-      [LEAST, -1],
-      [GREATEST, 1],
-    ]) {
-      const candidates = [this.#plan.running.strict ? upTo : through];
-      if (left !== NO_ROW) candidates.push(extremes.get(left, which));
-      if (right !== NO_ROW) candidates.push(exactly.add(through, extremes.get(right, which)));
-      extremes.set(
-        entry,
-        which,
-        candidates.reduce((a, b) => (exactly.compare(a, b) === sign ? a : b)),
-      );
+    for (let which = LEAST, sign = -1; which <= GREATEST; which++, sign += 2) {
+      let extreme = this.#plan.running.strict ? upTo : through;
+      if (left !== NO_ROW) extreme = further(extreme, extremes.get(left, which), sign);
+      if (right !== NO_ROW)
+        extreme = further(extreme, exactly.add(through, extremes.get(right, which)), sign);
+      extremes.set(entry, which, extreme);
     }
   }
 
@@ -196,3 +190,7 @@ export class Threshold {
 
 /** Undefined where arithmetic is, which says nothing about the sums nearby. */
 type Test = (sum: Exact) => boolean | undefined;
+
+function further(a: Exact, b: Exact, sign: number): Exact {
+  return exactly.compare(a, b) === sign ? a : b;
+}
