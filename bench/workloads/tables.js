@@ -54,7 +54,7 @@ const sumsByCity = (totalsByCustomer) =>
 
 const GROUPED_SUM = {
   query: '[:find ?city (sum ?t) :with ?o :where [?c :city ?city] [?o :customer ?c] [?o :total ?t]]',
-  batches: 100,
+  batches: 300,
   singles: 3000,
 };
 
@@ -64,7 +64,7 @@ export const TABLES = {
   star: {
     tables: Object.fromEntries([...'abcd'].map((name) => [name, table(ENTITIES, { [`:${name}`]: RANGE })])),
     query: '[:find ?e ?a ?b ?c ?d :where [?e :a ?a] [?e :b ?b] [?e :c ?c] [?e :d ?d]]',
-    batches: 100,
+    batches: 300,
     datascript: true,
     ivm: [
       ({ a, b, c, d }) => packed(packed(a, b), packed(c, d), RANGE ** 2).pipe(map(digits)),

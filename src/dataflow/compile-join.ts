@@ -13,7 +13,7 @@ import {
 import { hasBlank, isInternal, type Proposer, type Step } from '../planner/index.js';
 import { NO_CELL } from '../protocol/index.js';
 import { writeItems, writeTest, writeValue } from './calls.js';
-import { END, FUEL, outputFor } from './kernel.js';
+import { outputFor } from './kernel.js';
 import type { Context } from './operator.js';
 import { cached, cellAt, entriesOf, groupOf, rowOf, type Run, siftedRowOf, stateOfKey } from './probes.js';
 import { SourceWriter } from './source-writer.js';
@@ -77,9 +77,8 @@ export class JoinWriter {
       .filter(({ relation, negated }) => isInternal(relation) && !negated);
     const width = Math.max(1, rule.head.length + (environment.sink.wants === 'rows' ? internals.length : 1));
     this.width = width;
-    writer.line('const { rows, count, before, after, other, sign, patience } = pass;');
-    writer.line(`const fuel = Math.min(patience, ${FUEL});`);
-    writer.line('let work = 0, filled = 0, item = pass.from, items = 0, stop = 0;');
+    writer.line('const { rows, count, before, after, other, sign } = pass;');
+    writer.line('let work = 0, filled = 0, item = pass.from, items = 0;');
     // A test that fails before the first loop needs something to continue.
     writer.open('for (let once = true; once; once = false)');
     for (const step of steps) {
@@ -216,17 +215,16 @@ export class JoinWriter {
   #loop(start: string, size: string, width: number): string {
     const { writer } = this;
     const [first, length] = [writer.constant('first', start), writer.constant('length', size)];
-    const report = `{ meter.spend(work); work = 0; if (patience !== ${END}) stop = 0; }`;
     if (!this.#isInLoop) {
       this.#isInLoop = true;
       // The probes that lead here count once, however many slices there are.
       writer.line('if (item > 0) work = 0;');
-      writer.open(`for (stop = items = Math.min(pass.to, ${length}); item < stop; item++)`);
-      writer.line(`if (++work > fuel) ${report}`);
+      writer.open(`for (items = Math.min(pass.to, ${length}); item < items && !paused; item++)`);
+      writer.line('work = tally(work + 1);');
       return writer.constant('at', `${first} + item * ${width}`);
     }
     const [at, end] = [writer.fresh('at'), writer.fresh('end')];
-    writer.line(`if ((work += ${length}) > fuel) ${report}`);
+    writer.line(`work = tally(work + ${length});`);
     writer.open(
       `for (let ${at} = ${first}, ${end} = ${at} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
     );

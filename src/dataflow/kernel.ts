@@ -70,11 +70,16 @@ export function sourceAround(bindings: readonly string[], loops: readonly string
   return `'use strict';
 const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;
 const [${bindings.join(', ')}] = bindings;
-var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0;
+var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, fuel = 0, pauses = false, paused = false;
+const tally = (work) => (work > fuel ? report(work) : work);
+const report = (work) => (meter.spend(work), (paused = pauses), 0);
 function join(pass) {
 ${loops.join('\n')}
 }
 return (pass) => {
+  fuel = Math.min(pass.patience, ${FUEL});
+  pauses = pass.patience !== ${END};
+  paused = false;
   join(pass);
   pass.from = lastItem;
   pass.to = lastItems;

@@ -58,10 +58,12 @@ export function groupOf(writer: SourceWriter, index: HashIndex, key: readonly st
 /** A group's entries, which are in its slot or in the arena. */
 export function entriesOf(writer: SourceWriter, index: HashIndex, group: string): Run {
   const slots = writer.field(index.slots, 'data');
-  const start = `${slots}[${group} + ${ENTRY}]`;
+  // Code in a branch that has never been taken would have the runtime optimise the whole join again when it is.
+  const lone = writer.constant('lone', `${group} + ${ENTRY}`);
+  const start = writer.constant('start', `${slots}[${lone}]`);
   return {
     list: `(${start} < 0 ? ${slots} : ${writer.field(index.arena, 'data')})`,
-    start: `(${start} < 0 ? ${group} + ${ENTRY} : ${start})`,
+    start: `(${start} < 0 ? ${lone} : ${start})`,
     size: `groupLength(${slots}, ${group})`,
   };
 }
