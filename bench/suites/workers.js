@@ -13,8 +13,9 @@ const [ROUNDS, TURNS] = [sized(3, 7), 100];
 
 /** Graphs on which a first evaluation takes seconds. */
 const DENSE = {
-  triangles: randomGraph(40_000, 2_000_000, 1.2),
-  '4-cliques': randomGraph(20_000, 1_000_000, 1.7),
+  triangles: ['triangles', randomGraph(40_000, 2_000_000, 1.2)],
+  '4-cliques': ['4-cliques', randomGraph(8000, 800_000, 1.1)],
+  '4-cliques around hubs': ['4-cliques', randomGraph(20_000, 1_000_000, 1.7)],
 };
 
 async function databasesFor({ tables, rules }, load) {
@@ -33,12 +34,8 @@ const compared = ([one, two]) => ({
 });
 
 async function first(name) {
-  const workload = {
-    ...WORKLOADS[name],
-    batches: 0,
-    singles: 0,
-    ...(DENSE[name] && { tables: { edge: DENSE[name] } }),
-  };
+  const [base, edge] = DENSE[name] ?? [name];
+  const workload = { ...WORKLOADS[base], batches: 0, singles: 0, ...(edge && { tables: { edge } }) };
   const databases = await databasesFor(workload, historyOf(workload).load[0]);
   const [samples, digests] = [[[], []], []];
   for (let round = 0; round < ROUNDS; round++) {

@@ -56,7 +56,9 @@ export class JoinWriter {
   readonly #rule: Rule;
   readonly #environment: JoinContext;
   readonly #source: Atom | undefined;
-  #isInLoop = false;
+  #loops = 0;
+  /** Whether its second loop can be resumed too. One item of the first may be a hub, and most of the work. */
+  #resumesWithin = true;
   readonly #variables = new Map<string, string>();
   /** For each partly bound atom, its entries under the columns bound so far. */
   readonly #groups = new Map<Atom, Run>();
@@ -78,7 +80,7 @@ export class JoinWriter {
     const width = Math.max(1, rule.head.length + (environment.sink.wants === 'rows' ? internals.length : 1));
     this.width = width;
     writer.line('const { rows, count, before, after, other, sign } = pass;');
-    writer.line('let work = 0, filled = 0, item = pass.from, items = 0;');
+    writer.line('let work = 0, filled = 0, item = pass.from, items = 0, within = pass.within;');
     // A test that fails before the first loop needs something to continue.
     writer.open('for (let once = true; once; once = false)');
     for (const step of steps) {
@@ -92,7 +94,9 @@ export class JoinWriter {
     const isFull = `(filled += ${width}) > ${outputFor(width).length - width}`;
     writer.line(`if (${isFull}) { sink.absorb(output, filled, sign); filled = 0; }`);
     writer.closeAll();
-    writer.line('lastWork = work; lastFilled = filled; lastItem = item; lastItems = items;');
+    writer.line(
+      'lastWork = work; lastFilled = filled; lastItem = item; lastItems = items; lastWithin = within;',
+    );
   }
 
   /** Which of a pass's masks an atom is read with. */
@@ -126,7 +130,7 @@ export class JoinWriter {
   }
 
   #list(atom: Atom, key: readonly number[]): void {
-    if (key.length > 0 || this.#isInLoop) {
+    if (key.length > 0 || this.#loops > 0) {
       const [row, carried] = this.#entries(this.#entriesOf(atom, key));
       this.#found(atom, row);
       return this.#bindColumns(atom, row, key, carried);
@@ -174,7 +178,7 @@ export class JoinWriter {
       const [least, most] = [proposer.least, proposer.most].map((term) =>
         term ? this.#term(term) : NO_CELL,
       );
-      this.divisible &&= this.#isInLoop;
+      this.#noteCostlyStep();
       const index = writer.local('ordered', lease.ordered(relation, column));
       if (isAttribute(atom.relation)) context.arrangements.linger(relation, column);
       const list = writer.constant('range', `${index}.between(${least}, ${most})`);
@@ -215,20 +219,29 @@ export class JoinWriter {
   #loop(start: string, size: string, width: number): string {
     const { writer } = this;
     const [first, length] = [writer.constant('first', start), writer.constant('length', size)];
-    if (!this.#isInLoop) {
-      this.#isInLoop = true;
+    if (++this.#loops === 1) {
       // The probes that lead here count once, however many slices there are.
       writer.line('if (item > 0) work = 0;');
-      writer.open(`for (items = Math.min(pass.to, ${length}); item < items && !paused; item++)`);
+      writer.open(`outermost: for (items = Math.min(pass.to, ${length}); item < items && !paused; item++)`);
       writer.line('work = tally(work + 1);');
       return writer.constant('at', `${first} + item * ${width}`);
     }
+    const resumes = this.#loops === 2 && this.#resumesWithin;
+    const begin = resumes ? writer.constant('begin', `within > 0 ? within : ${first}`) : first;
     const [at, end] = [writer.fresh('at'), writer.fresh('end')];
-    writer.line(`work = tally(work + ${length});`);
+    const charged = `tally(work + ${length})`;
+    writer.line(resumes ? `work = within > 0 ? 0 : ${charged}; within = 0;` : `work = ${charged};`);
     writer.open(
-      `for (let ${at} = ${first}, ${end} = ${at} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
+      `for (let ${at} = ${begin}, ${end} = ${first} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
     );
+    if (resumes) writer.line(`if (${at} > ${begin} && paused) { within = ${at}; break outermost; }`);
     return at;
+  }
+
+  /** Resuming a loop repeats the steps before it, which only probes are cheap enough for. */
+  #noteCostlyStep(): void {
+    if (this.#loops === 0) this.divisible = false;
+    if (this.#loops === 1) this.#resumesWithin = false;
   }
 
   /** Binds or tests each column of a row, but for those that its group's key settled. */
@@ -293,7 +306,7 @@ export class JoinWriter {
 
   #call({ name, terms, result, negated }: Call): void {
     const { writer } = this;
-    this.divisible &&= this.#isInLoop;
+    this.#noteCostlyStep();
     const site = {
       name,
       cells: terms.map((term) => this.#term(term)),

@@ -19,11 +19,13 @@ export class Join {
   readonly #inputs: Input[] = [];
   readonly #sifted: readonly Relation[];
   readonly #patience: number;
+  readonly #clauses: number;
   #owner: Owner | undefined;
 
   constructor(rule: Rule, steps: readonly Step[], environment: JoinContext) {
     const written = (this.#written = new JoinWriter(rule, steps, environment));
     this.#environment = environment;
+    this.#clauses = rule.body.length;
     this.#sifted = [...written.sifted];
     this.#patience = written.divisible ? (environment.context.crew?.grain ?? FUEL) : END;
     const [first] = steps;
@@ -47,6 +49,7 @@ export class Join {
       sign,
       from: 0,
       to: END,
+      within: 0,
       patience: this.#patience,
     };
     const owner = (this.#owner ??= this.#compile());
@@ -56,7 +59,7 @@ export class Join {
       const { work } = owner.meter;
       owner.kernel(pass);
       const spent = owner.meter.work - work;
-      const ahead = pass.from < pass.to ? (spent * (pass.to - pass.from)) / (pass.from - from) : 0;
+      const ahead = pass.from < pass.to ? (spent * (pass.to - pass.from)) / Math.max(pass.from - from, 1) : 0;
       for (const relation of this.#sifted) relation.expectProbes(spent + ahead);
       if (ahead > 0 && this.#share(pass, ahead, owner)) return;
     }
@@ -65,7 +68,7 @@ export class Join {
   /** Finishes a pass with other threads, if there are any and it is worth their while. */
   #share(pass: Pass, work: number, owner: Owner): boolean {
     const { crew } = this.#environment.context;
-    const step = crew ? stepFor(pass, work, crew) : 0;
+    const step = crew ? stepFor(pass, work, this.#clauses, crew) : 0;
     if (step === 0) return false;
     const { writer, width } = this.#written;
     pass.patience = END;

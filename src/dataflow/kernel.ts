@@ -24,7 +24,9 @@ export interface Pass {
   /** The items of the outermost loop that are left. The kernel moves `from` on, and lowers `to` to the last item's end. */
   from: number;
   to: number;
-  /** After this much work the kernel returns, once it has finished an item. */
+  /** If the item `from` was left unfinished, the offset where its own loop goes on. Otherwise 0. */
+  within: number;
+  /** After this much work the kernel returns, as soon as one of its two outer loops moves on. */
   patience: number;
 }
 
@@ -70,7 +72,7 @@ export function sourceAround(bindings: readonly string[], loops: readonly string
   return `'use strict';
 const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;
 const [${bindings.join(', ')}] = bindings;
-var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, fuel = 0, pauses = false, paused = false;
+var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, lastWithin = 0, fuel = 0, pauses = false, paused = false;
 const tally = (work) => (work > fuel ? report(work) : work);
 const report = (work) => (meter.spend(work), (paused = pauses), 0);
 function join(pass) {
@@ -83,6 +85,7 @@ return (pass) => {
   join(pass);
   pass.from = lastItem;
   pass.to = lastItems;
+  pass.within = lastWithin;
   meter.spend(lastWork);
   if (lastFilled > 0) sink.absorb(output, lastFilled, pass.sign);
 };`;

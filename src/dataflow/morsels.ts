@@ -36,8 +36,17 @@ export interface Crew {
 
 const MAX_MORSELS = 2 ** 15;
 
+/** Each worker has to optimise a kernel anew, which past this many clauses soon takes longer than a small job. */
+const QUICK_LENGTH = 6;
+
 /** The items in each morsel of what is left of a pass, or 0 if that is too little work to share. */
-export function stepFor({ from, to }: Pass, work: number, { grain, minMorsels }: Crew): number {
+export function stepFor(
+  { from, to }: Pass,
+  work: number,
+  clauses: number,
+  { grain, minMorsels }: Crew,
+): number {
   const morsels = Math.min(work / grain, MAX_MORSELS, to - from);
-  return morsels < minMorsels ? 0 : Math.ceil((to - from) / morsels);
+  const pays = morsels >= minMorsels && work / grain >= minMorsels * (clauses / QUICK_LENGTH) ** 3;
+  return pays ? Math.ceil((to - from) / morsels) : 0;
 }

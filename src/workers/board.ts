@@ -43,7 +43,7 @@ export class Board {
   passOf(morsel: number): Pass {
     const { pass, step } = this.#job;
     const from = pass.from + morsel * step;
-    return { ...pass, from, to: Math.min(from + step, pass.to) };
+    return { ...pass, from, to: Math.min(from + step, pass.to), within: morsel === 0 ? pass.within : 0 };
   }
 
   /** The next morsel. It is not below `morsels` if none is left. */
