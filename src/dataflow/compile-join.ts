@@ -222,19 +222,21 @@ export class JoinWriter {
     if (++this.#loops === 1) {
       // The probes that lead here count once, however many slices there are.
       writer.line('if (item > 0) work = 0;');
-      writer.open(`outermost: for (items = Math.min(pass.to, ${length}); item < items && !paused; item++)`);
-      writer.line('work = tally(work + 1);');
+      writer.open(
+        `outermost: for (items = Math.min(pass.to, ${length}); item < items && !gauge.paused; item++)`,
+      );
+      writer.line('work = gauge.tally(work + 1);');
       return writer.constant('at', `${first} + item * ${width}`);
     }
     const resumes = this.#loops === 2 && this.#resumesWithin;
     const begin = resumes ? writer.constant('begin', `within > 0 ? within : ${first}`) : first;
     const [at, end] = [writer.fresh('at'), writer.fresh('end')];
-    const charged = `tally(work + ${length})`;
+    const charged = `gauge.tally(work + ${length})`;
     writer.line(resumes ? `work = within > 0 ? 0 : ${charged}; within = 0;` : `work = ${charged};`);
     writer.open(
       `for (let ${at} = ${begin}, ${end} = ${first} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
     );
-    if (resumes) writer.line(`if (${at} > ${begin} && paused) { within = ${at}; break outermost; }`);
+    if (resumes) writer.line(`if (${at} > ${begin} && gauge.paused) { within = ${at}; break outermost; }`);
     return at;
   }
 

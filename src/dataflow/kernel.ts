@@ -6,7 +6,7 @@ import { fold, seek } from '../values/index.js';
 /** Loops count their work in a local, and report it each time it passes this. */
 export const FUEL = 1 << 16;
 /** The `to` of a slice that has no end. */
-export const END = 2 ** 31 - 1;
+export const END = 0x7fffffff;
 
 /**
  * One run of a join. A delta query starts from the first `count` of `rows`.
@@ -49,8 +49,35 @@ export interface Blueprint {
 /** Thrown by a kernel that needs something, such as the dictionary, that only the database's own thread has. */
 export const DECLINED = new Error('a join needs the thread of its database');
 
+/** Passes a kernel's work on to the meter, and says when the kernel should pause. */
+class Gauge {
+  paused = false;
+  #fuel = 0;
+  #pauses = false;
+  readonly #meter: Outlet['meter'];
+
+  constructor(meter: Outlet['meter']) {
+    this.#meter = meter;
+  }
+
+  reset(patience: number): void {
+    this.#fuel = Math.min(patience, FUEL);
+    this.#pauses = patience !== END;
+    this.paused = false;
+  }
+
+  /** Takes the work that has not been reported, and returns what still has not. */
+  tally(work: number): number {
+    if (work <= this.#fuel) return work;
+    this.#meter.spend(work);
+    this.paused = this.#pauses;
+    return 0;
+  }
+}
+
 /** What generated code may call. */
 const RUNTIME = {
+  Gauge,
   seek,
   findSingle,
   findPair,
@@ -72,16 +99,13 @@ export function sourceAround(bindings: readonly string[], loops: readonly string
   return `'use strict';
 const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;
 const [${bindings.join(', ')}] = bindings;
-var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, lastWithin = 0, fuel = 0, pauses = false, paused = false;
-const tally = (work) => (work > fuel ? report(work) : work);
-const report = (work) => (meter.spend(work), (paused = pauses), 0);
+var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, lastWithin = 0;
+const gauge = new Gauge(meter);
 function join(pass) {
 ${loops.join('\n')}
 }
 return (pass) => {
-  fuel = Math.min(pass.patience, ${FUEL});
-  pauses = pass.patience !== ${END};
-  paused = false;
+  gauge.reset(pass.patience);
   join(pass);
   pass.from = lastItem;
   pass.to = lastItems;

@@ -11,7 +11,7 @@ import type { Blueprint, Kernel, Outlet, Pass } from './kernel.js';
 /** What other threads need to run the morsels of a pass. All of it can be posted to them. */
 export interface Job {
   readonly blueprint: Blueprint;
-  readonly pass: Readonly<Pass>;
+  readonly pass: Pass;
   /** The integers in a derivation. */
   readonly width: number;
   /** The items in a morsel. */

@@ -40,10 +40,24 @@ export class Board {
     return Atomics.load(this.cells, CLOSED) !== 0;
   }
 
+  /** Every pass has one shape, with small integers, so that an optimised kernel can take any. */
   passOf(morsel: number): Pass {
     const { pass, step } = this.#job;
-    const from = pass.from + morsel * step;
-    return { ...pass, from, to: Math.min(from + step, pass.to), within: morsel === 0 ? pass.within : 0 };
+    const { rows, count, before, after, other, sign, patience } = pass;
+    const from = (pass.from + morsel * step) | 0;
+    const to = Math.min(from + step, pass.to) | 0;
+    return {
+      rows,
+      count,
+      before,
+      after,
+      other,
+      sign,
+      from,
+      to,
+      within: morsel === 0 ? pass.within : 0,
+      patience,
+    };
   }
 
   /** The next morsel. It is not below `morsels` if none is left. */

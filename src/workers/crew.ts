@@ -36,7 +36,7 @@ export class Workers implements Crew {
 
   run(job: Job, owner: Owner): void {
     const members = this.#pool.muster(this.#count);
-    if (members.length === 0) return owner.kernel({ ...job.pass });
+    if (members.length === 0) return owner.kernel(job.pass);
     const board = new Board(job, members.length);
     try {
       members.forEach(({ worker }, lane) =>
