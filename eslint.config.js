@@ -6,6 +6,7 @@ import tseslint from 'typescript-eslint';
 /** The folders of `src`, from the top down. Each may import only those after it. */
 const LAYERS = [
   'cli',
+  'files',
   'server',
   'database',
   'storage',
