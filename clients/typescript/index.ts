@@ -11,7 +11,13 @@ export type {
   Entity,
   ErrorCode,
   ErrorReason,
+  ExplainOptions,
+  Explanation,
+  Fact,
+  Impact,
   Op,
+  OperatorDescription,
+  Proof,
   QueryOptions,
   QueryResult,
   RegisterOptions,
@@ -24,7 +30,9 @@ export type {
   Update,
   Value,
   ViewDescription,
+  ViewImpact,
   ViewOptions,
+  WhyOptions,
 } from '../../src/protocol/index.js';
 export { FactflowError, Keyword, keyword, Uuid, uuid } from '../../src/protocol/index.js';
 export { FactorisedResult } from './factorised.js';

@@ -2,6 +2,13 @@ import {
   closed,
   type Commit,
   type DatabaseDescription,
+  type Explanation,
+  type Fact,
+  type Impact,
+  type Proof,
+  toExplainRequest,
+  toRetraction,
+  toWhyRequest,
   FactflowError,
   type GivenSource,
   type Op,
@@ -33,6 +40,7 @@ import {
 } from '../../src/protocol/wire/index.js';
 import { type CallKind, CallOrder } from './call-order.js';
 import { Connection } from './connection.js';
+import { encodeFact, explain, impact, why } from './insight.js';
 import { type ConnectOptions, toDestination } from './options.js';
 import { persistently } from './outage.js';
 import { type Messages, Responses, unwrapped } from './responses.js';
@@ -109,6 +117,27 @@ class Remote implements RemoteDatabase {
     return this.#subscribe({ view }, options);
   }
 
+  async explain(text: unknown, options?: unknown): Promise<Explanation> {
+    const request = toExplainRequest({ text }, options);
+    return this.#read(() => explain(this.#connection, request));
+  }
+
+  async explainView(view: unknown, options?: unknown): Promise<Explanation> {
+    const request = toExplainRequest({ view }, options);
+    return this.#read(() => explain(this.#connection, request));
+  }
+
+  async why(text: unknown, row: unknown, options?: unknown): Promise<Proof> {
+    const request = toWhyRequest(text, row, options);
+    return this.#read(() => why(this.#connection, request));
+  }
+
+  async impact(facts: readonly Fact[]): Promise<Impact> {
+    toRetraction(facts);
+    const messages = facts.map(encodeFact);
+    return this.#read(() => impact(this.#connection, messages));
+  }
+
   /** Once it has begun, a backup cannot be resumed. */
   async *backup(): AsyncIterable<Uint8Array> {
     const { responses, first } = await this.#read(async () => {
@@ -150,9 +179,9 @@ class Remote implements RemoteDatabase {
   }
 
   async #query(given: GivenSource, options: unknown): Promise<QueryResult> {
-    const { source, args, asOf, timeout = Infinity } = toQueryRequest(given, options);
+    const { source, args, asOf, system, timeout = Infinity } = toQueryRequest(given, options);
     const deadline = Date.now() + timeout;
-    const fields = { args: args.map(encodeValue), packed: true, asOf: asOf?.toString() };
+    const fields = { args: args.map(encodeValue), packed: true, asOf: asOf?.toString(), system };
     const call = (): Messages<QueryResponse> =>
       'text' in source
         ? new Responses(this.#connection.read('Query', { ...fields, ...source }, deadline))
@@ -185,8 +214,15 @@ class Remote implements RemoteDatabase {
   }
 
   async #start(subscription: RemoteSubscription, given: GivenSource, options: unknown): Promise<void> {
-    const { source, args, after, progress, factorised } = toSubscribeRequest(given, options);
-    const fields = { args: args.map(encodeValue), packed: true, progress, factorised, bookmarks: true };
+    const { source, args, after, progress, factorised, system } = toSubscribeRequest(given, options);
+    const fields = {
+      args: args.map(encodeValue),
+      packed: true,
+      progress,
+      factorised,
+      system,
+      bookmarks: true,
+    };
     const call = (after = ''): Messages<SubscribeResponse> =>
       'text' in source
         ? new Responses(this.#connection.read('Subscribe', { ...fields, after, ...source }))

@@ -32,6 +32,13 @@ export class Followers {
     return entry.follower as T;
   }
 
+  /** Describes a relation's indexes. */
+  of(relation: Relation): { key: string; rows: number; bytes: number; users: number }[] {
+    return [...(this.#entries.get(relation) ?? [])].flatMap(([key, { follower, memory, references }]) =>
+      'link' in follower ? { key, rows: follower.size, bytes: memory.bytes, users: references } : [],
+    );
+  }
+
   release(relation: Relation, key: string): void {
     const entries = this.#entries.get(relation)!;
     const entry = entries.get(key)!;

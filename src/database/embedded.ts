@@ -4,6 +4,12 @@ import {
   closed,
   type Commit,
   type Database,
+  type Explanation,
+  type Impact,
+  type Proof,
+  toExplainRequest,
+  toRetraction,
+  toWhyRequest,
   FactflowError,
   type GivenSource,
   type Identity,
@@ -27,8 +33,9 @@ import {
 import { Archives, type Disk, openStorage, type Storage, writeBackup } from '../storage/index.js';
 import { Checkpointer } from './checkpointer.js';
 import { saveImage } from './image.js';
+import { explain, impact, Mirror, why } from './insight/index.js';
 import { Outbox } from './outbox.js';
-import { type Caller, query, queryAsOf, resume, subscribe } from './reads.js';
+import { type Caller, query, queryAsOf, questionOf, resume, subscribe } from './reads.js';
 import { recover } from './recovery.js';
 import { Sequencer } from './sequencer.js';
 import type { Settings } from './settings.js';
@@ -58,6 +65,7 @@ export interface Bookmarked {
 export class EmbeddedDatabase implements Database {
   readonly #limits: Limits;
   #running: Running | undefined;
+  #mirror: Mirror | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(running: Running) {
@@ -68,7 +76,7 @@ export class EmbeddedDatabase implements Database {
   /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
   static async open(disk: Disk | undefined, settings: Settings): Promise<EmbeddedDatabase> {
     if (!disk) {
-      const state = new State(randomBytes(8).toString('hex'), settings);
+      const state = new State(newLineage(), settings);
       return new EmbeddedDatabase({ state, sequencer: new Sequencer(state, undefined) });
     }
     let storage: Storage | undefined;
@@ -129,6 +137,17 @@ export class EmbeddedDatabase implements Database {
       return sequencer.write(() =>
         state.arrangements.meter.polling(interrupt, () => state.prepareView(request)),
       );
+    });
+  }
+
+  static prove(
+    database: EmbeddedDatabase,
+    asked: Parameters<typeof toWhyRequest>,
+    { interrupt }: Caller,
+  ): Promise<Proof> {
+    return database.#call(({ state, sequencer }) => {
+      const request = toWhyRequest(...asked);
+      return sequencer.read(() => state.arrangements.meter.polling(interrupt, () => why(state, request)));
     });
   }
 
@@ -202,6 +221,25 @@ export class EmbeddedDatabase implements Database {
     return this.#subscribe({ view }, options);
   }
 
+  explain(text: unknown, options?: unknown): Promise<Explanation> {
+    return this.#explain({ text }, options);
+  }
+
+  explainView(view: unknown, options?: unknown): Promise<Explanation> {
+    return this.#explain({ view }, options);
+  }
+
+  why(text: unknown, row: unknown, options?: unknown): Promise<Proof> {
+    return EmbeddedDatabase.prove(this, [text, row, options], {});
+  }
+
+  impact(facts: unknown): Promise<Impact> {
+    return this.#call(({ state, sequencer }) => {
+      const retraction = toRetraction(facts);
+      return sequencer.read(() => impact(state, retraction));
+    });
+  }
+
   async *backup(): AsyncIterable<Uint8Array> {
     const { checkpoint, release } = await this.#call(({ state, sequencer, checkpointer }) =>
       sequencer.read(
@@ -226,6 +264,7 @@ export class EmbeddedDatabase implements Database {
   close(): Promise<void> {
     this.#closing ??= this.#call(async ({ state, sequencer, checkpointer, storage }) => {
       await sequencer.read(() => state.subscribers.removeAll());
+      await this.#mirror?.close();
       await checkpointer?.close();
       await storage?.close();
     });
@@ -234,8 +273,9 @@ export class EmbeddedDatabase implements Database {
   }
 
   #query(source: GivenSource, options: unknown, given?: Caller): Promise<QueryResult> {
-    return this.#call(({ state, sequencer }) => {
+    return this.#call((running) => {
       const request = toQueryRequest(source, options);
+      const { state, sequencer } = this.#asked(running, request);
       const caller = given ?? withDeadline(request.timeout);
       return request.asOf === undefined
         ? sequencer.read(() => query(state, request, caller))
@@ -244,12 +284,13 @@ export class EmbeddedDatabase implements Database {
   }
 
   #subscribe(source: GivenSource, options: unknown, caller: Caller = {}): Outbox {
+    let asked: Running | undefined;
     const outbox: Outbox = new Outbox(this.#limits, async () => {
-      const running = this.#running;
-      await running?.sequencer.read(() => running.state.subscribers.remove(outbox));
+      if (this.#running) await asked?.sequencer.read(() => asked!.state.subscribers.remove(outbox));
     });
-    this.#call(({ state, sequencer }) => {
+    this.#call((running) => {
       const request = toSubscribeRequest(source, options);
+      const { state, sequencer } = (asked = this.#asked(running, request));
       return sequencer.readSlowly(async () => {
         if (outbox.ended) return;
         if (request.after === undefined) subscribe(state, request, outbox, caller);
@@ -257,6 +298,21 @@ export class EmbeddedDatabase implements Database {
       });
     }).catch((error: unknown) => outbox.end(toFactflowError(error)));
     return outbox;
+  }
+
+  #explain(source: GivenSource, options: unknown): Promise<Explanation> {
+    return this.#call(({ state, sequencer }) => {
+      const request = toExplainRequest(source, options);
+      return sequencer.read(() => explain(state, questionOf(state, request)));
+    });
+  }
+
+  /** The database itself, or the one that describes it. */
+  #asked(running: Running, { system }: { system: boolean }): Running {
+    if (!system) return running;
+    this.#mirror ??= new Mirror(newLineage(), running);
+    this.#mirror.refresh();
+    return this.#mirror;
   }
 
   /** Turns a refusal of the arguments into a rejection, like any other. */
@@ -268,6 +324,10 @@ export class EmbeddedDatabase implements Database {
       return Promise.reject(toFactflowError(error));
     }
   }
+}
+
+function newLineage(): string {
+  return randomBytes(8).toString('hex');
 }
 
 function withDeadline(timeout: number | undefined): Caller {

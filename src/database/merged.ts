@@ -5,6 +5,9 @@ export class Merged {
   readonly #added = new Map<string, Row>();
   readonly #removed = new Map<string, Row>();
   readonly #warnings = new Set<string>();
+  /** How many updates it holds, and the `tx` of the first. */
+  updates = 0;
+  first: number | undefined;
   #position = { tx: 0, cursor: '' };
 
   get size(): number {
@@ -22,6 +25,8 @@ export class Merged {
     toggle(added, this.#added, this.#removed);
     for (const warning of warnings) this.#warnings.add(warning);
     this.#position = { tx, cursor };
+    this.updates++;
+    this.first ??= tx;
   }
 
   toUpdate(): Update {

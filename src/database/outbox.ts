@@ -38,6 +38,17 @@ export class Outbox implements Subscription {
     return this.#readers.length > 0;
   }
 
+  /** What waits for the reader, and the `tx` of the oldest of it. */
+  get backlog(): { updates: number; rows: number; oldest: number | undefined } {
+    const [missed, waiting, merged] = [this.#missed, this.#waiting, this.#merged];
+    const rowsOf = (rows: number, { added, removed }: Update): number => rows + added.length + removed.length;
+    return {
+      updates: missed.length + waiting.length + (merged?.updates ?? 0),
+      rows: missed.reduce(rowsOf, 0) + waiting.reduce(rowsOf, 0) + (merged?.size ?? 0),
+      oldest: (missed.at(-1) ?? waiting.at(0))?.tx ?? merged?.first,
+    };
+  }
+
   /** Requires that nothing has been pushed yet. These updates are never merged, and do not count as waiting. */
   startWith(missed: readonly Update[], cursor: string): void {
     if (this.#ended) return;

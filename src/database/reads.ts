@@ -1,6 +1,6 @@
 // Queries and subscriptions, of the present and of the past. Each runs between two transactions.
 import type { Interrupt } from '../arrangements/index.js';
-import type { QueryRequest, QueryResult, SubscribeRequest } from '../protocol/index.js';
+import type { ExplainRequest, QueryRequest, QueryResult, SubscribeRequest } from '../protocol/index.js';
 import { readCursor } from './cursors.js';
 import { outOfRange } from './history.js';
 import { Journey } from './journey.js';
@@ -74,7 +74,7 @@ function interestOf(state: State, request: SubscribeRequest, { sharesRows = fals
   return { question: questionOf(state, request), progress: request.progress, sharesRows };
 }
 
-function questionOf(state: State, request: QueryRequest | SubscribeRequest): Question {
+export function questionOf(state: State, request: ExplainRequest | SubscribeRequest): Question {
   const { source, args } = request;
   const factorised = 'factorised' in request && request.factorised;
   return 'view' in source

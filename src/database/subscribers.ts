@@ -6,6 +6,8 @@ import type { Topic } from './topic.js';
 import { type Host, Topics } from './topics.js';
 
 interface Entry {
+  readonly number: number;
+  readonly outbox: Outbox;
   readonly subscriber: Subscriber;
   readonly topic: Topic;
 }
@@ -24,6 +26,7 @@ export class Subscribers {
   readonly #byOutbox = new Map<Outbox, Entry>();
   readonly #outboxes = new Map<Subscriber, Outbox>();
   readonly #withProgress = new Set<Subscriber>();
+  #added = 0;
 
   constructor(host: Host & { readonly lineage: string; readonly tx: number }) {
     this.#host = host;
@@ -34,6 +37,10 @@ export class Subscribers {
 
   get size(): number {
     return this.#byOutbox.size;
+  }
+
+  all(): Iterable<Entry> {
+    return this.#byOutbox.values();
   }
 
   /** Throws if there is no room for another. */
@@ -50,7 +57,7 @@ export class Subscribers {
       outbox.push(update),
     );
     topic.readers.add(subscriber);
-    this.#byOutbox.set(outbox, { subscriber, topic });
+    this.#byOutbox.set(outbox, { number: ++this.#added, outbox, subscriber, topic });
     this.#outboxes.set(subscriber, outbox);
     if (interest.progress) this.#withProgress.add(subscriber);
     try {

@@ -45,11 +45,13 @@ export class Views implements Persistent {
     return this.#byDataflow.keys();
   }
 
+  get running(): { name: string; answer: Answer }[] {
+    return Array.from(this.#byDataflow.values(), ({ name, answer }) => ({ name, answer: answer! }));
+  }
+
   /** The running views that checkpoints hold. */
   get stored(): { name: string; answer: Answer }[] {
-    return [...this.#byDataflow.values()].flatMap(({ name, definition, answer }) =>
-      definition.checkpoint ? { name, answer: answer! } : [],
-    );
+    return this.running.filter(({ name }) => this.definitionOf(name)!.checkpoint);
   }
 
   list(): ViewDescription[] {

@@ -103,6 +103,11 @@ export class Engine implements Stepper {
     return !dataflow.failure;
   }
 
+  /** The running node of a key, if there is one. */
+  inspect(key: string): Readonly<Pick<Node, 'users' | 'operator' | 'work'>> | undefined {
+    return this.#graph.nodes.get(key);
+  }
+
   /** The warnings that the present facts give cause for. */
   standingWarnings({ nodes }: Dataflow): string[] {
     for (const node of nodes) {
@@ -116,10 +121,10 @@ export class Engine implements Stepper {
   }
 
   /**
-   * Steps only the nodes of one dataflow. The caller must bring the facts back to what they are now before it uses
+   * Steps only some nodes, with all that they read. The caller must bring the facts back to what they are now before it uses
    * the engine in any other way, and the other nodes will then never know. A node that fails stops all its users.
    */
-  confinedTo({ nodes }: Dataflow): Stepper {
+  confinedTo({ nodes }: Pick<Dataflow, 'nodes'>): Stepper {
     const scope = new Set(nodes);
     return {
       propagate: (attributes, redeclared) => this.#propagate(attributes, redeclared, scope),
@@ -165,6 +170,7 @@ export class Engine implements Stepper {
   #evaluate(node: Node, { key, parameters }: Dataflow, live: boolean): void {
     const { outputs } = node.operator;
     const result = dereference(key);
+    const { work } = this.#arrangements.meter;
     this.#arrangements.meter.allow(this.#limits.evaluationWork);
     if (node.key === result.key) this.#limit(outputs[result.member], parameters[0]?.count);
     node.operator.prepare?.();
@@ -175,6 +181,7 @@ export class Engine implements Stepper {
     }
     node.warnings.raised.clear();
     if (live) node.operator.follow?.();
+    node.work += this.#arrangements.meter.work - work;
   }
 
   /** Lets an output grow by one result, or if it is shared by those of so many members. */
@@ -195,6 +202,7 @@ export class Engine implements Stepper {
   }
 
   #step(node: Node, attributes: readonly Attribute[], redeclared: boolean): void {
+    const { work } = this.#arrangements.meter;
     this.#arrangements.meter.allow(this.#limits.evaluationWork);
     this.#arrangements.memory.allow(this.#limits);
     try {
@@ -203,6 +211,7 @@ export class Engine implements Stepper {
     } finally {
       this.#liftLimits();
     }
+    node.work += this.#arrangements.meter.work - work;
     node.changed.length = 0;
     node.scheduled = false;
     node.doubtsWarnings = true;

@@ -6,3 +6,4 @@ export { resultLimit } from './limits.js';
 export type { Crew, Job, Owner } from './morsels.js';
 export { Misplanned } from './operator.js';
 export { rowOrder } from './row-order.js';
+export { statisticsOf } from './statistics.js';

@@ -41,6 +41,8 @@ export class Node implements Context {
   /** Its inputs that the transaction in flight has changed. */
   readonly changed: Relation[] = [];
   scheduled = false;
+  /** Its part of the meter's work. */
+  work = 0;
   /** Whether it has stepped since its suspected warnings were last known to stand. */
   doubtsWarnings = false;
   readonly #graph: Graph;

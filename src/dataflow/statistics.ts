@@ -3,10 +3,13 @@ import { type Atom, isAttribute } from '../language/index.js';
 import type { Statistics } from '../planner/index.js';
 
 /** Exact counts from the base indexes. `derived` gives any other relation, where those exist yet. */
-export function statisticsOf(arrangements: Arrangements, derived?: (atom: Atom) => Relation): Statistics {
+export function statisticsOf(
+  arrangements: Arrangements,
+  derived?: (atom: Atom) => Relation | undefined,
+): Statistics {
   return {
     count(atom) {
-      if (!isAttribute(atom.relation)) return derived?.(atom).count ?? Infinity;
+      if (!isAttribute(atom.relation)) return derived?.(atom)?.count ?? Infinity;
       const attribute = arrangements.attribute(atom.relation);
       if (!attribute) return 0;
       const counts = [ENTITY, VALUE].map((column) => {

@@ -1,7 +1,7 @@
 // Ohm takes time and memory far out of proportion to its input, and overflows the stack on deep nesting.
 // One linear pass therefore checks brackets and limits first, and cuts long text into pieces to parse.
 import { MAX_QUERY_LENGTH, plural } from '../protocol/index.js';
-import { faultAt } from './source.js';
+import { faultAt, type Place } from './source.js';
 
 export const MAX_NESTING = 128;
 
@@ -45,6 +45,15 @@ export function outline(text: string): Piece[] {
   return [...pieces, run(text, pieceStart, text.length)];
 }
 
+/** The text of the bracketed form that starts at a place, or nothing if none does. */
+export function formAt({ text, offset }: Place): string {
+  if (!(text[offset] in CLOSER)) return '';
+  let depth = 0;
+  for (const at of brackets(text, offset))
+    if ((depth += text[at] in CLOSER ? 1 : -1) === 0) return text.slice(offset, at + 1);
+  return '';
+}
+
 function matchingOpener(text: string, offset: number, opener: number | undefined): number {
   if (opener === undefined) throw faultAt({ text, offset }, `this ${text[offset]} closes nothing`);
   const expected = CLOSER[text[opener]];
@@ -64,8 +73,8 @@ function run(text: string, start: number, end: number): Piece {
 }
 
 /** The offsets of the brackets that are outside strings and comments. */
-function* brackets(text: string): Iterable<number> {
-  for (let at = 0; at < text.length; at++) {
+function* brackets(text: string, from = 0): Iterable<number> {
+  for (let at = from; at < text.length; at++) {
     if (text[at] === ';') {
       while (at < text.length && text[at] !== '\n' && text[at] !== '\r') at++;
     } else if (text[at] === '"') {

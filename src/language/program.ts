@@ -5,6 +5,8 @@ import type { Place } from './source.js';
 export interface Variable {
   readonly kind: 'variable';
   readonly name: string;
+  /** What the user called it, once it has been renamed. */
+  readonly label?: string;
   readonly at?: Place;
 }
 
@@ -41,6 +43,8 @@ export type Literal = Atom | Call;
 export interface Rule {
   readonly head: readonly Term[];
   readonly body: readonly Literal[];
+  /** As the user wrote it, if they did. */
+  readonly text?: string;
 }
 
 export const AGGREGATES = [

@@ -31,7 +31,7 @@ export function define(rules: readonly RuleSyntax[], resolve = (name: string): s
       origin: 'rule',
       arity: bodies[0].head.length,
       aggregates: aggregatesOf(bodies),
-      rules: bodies.map(({ head, clauses }) => lowering.rule(headOf(head), clauses)),
+      rules: bodies.map(({ head, clauses, text }) => ({ ...lowering.rule(headOf(head), clauses), text })),
     };
     return {
       name,

@@ -25,6 +25,13 @@ export class Assembly {
     return this.#references.get(name)!;
   }
 
+  /** A relation that several names have come to is known by the first. */
+  get names(): Record<string, string> {
+    return Object.fromEntries(
+      Array.from(this.#references, ([name, relation]) => [relation, name] as const).reverse(),
+    );
+  }
+
   /** In canonical form, with their atoms on references. */
   rulesOf(name: string): Rule[] {
     return this.#derived.get(name)!.rules.map(({ head, body }) =>

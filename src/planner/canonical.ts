@@ -61,7 +61,9 @@ export function canonical({ head, body }: Rule): Rule {
   const numbers = new Map<string, Term>();
   const rename = (term: Term): Term => {
     if (!isVariable(term)) return term;
-    return numbers.get(term.name) ?? numbers.set(term.name, variable(`v${numbers.size}`)).get(term.name)!;
+    if (!numbers.has(term.name))
+      numbers.set(term.name, { ...variable(`v${numbers.size}`), label: term.label ?? term.name });
+    return numbers.get(term.name)!;
   };
   return {
     head: head.map(rename),

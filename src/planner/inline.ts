@@ -14,7 +14,6 @@ import {
   type Program,
   type Rule,
   type Term,
-  variable,
   variablesOf,
 } from '../language/index.js';
 import { canonical } from './canonical.js';
@@ -52,7 +51,8 @@ function expand({ head, body }: Rule, inlinable: ReadonlyMap<string, Rule>): Rul
     const callee = isDerived(literal) && !literal.negated && inlinable.get(literal.relation);
     if (!callee || length + callee.body.length > MAX_INLINED_LENGTH) return [literal];
     length += callee.body.length - 1;
-    const apart = (term: Term): Term => (isVariable(term) ? variable(`${term.name} in ${site}`) : term);
+    const apart = (term: Term): Term =>
+      isVariable(term) ? { ...term, name: `${term.name} in ${site}` } : term;
     const passing = callee.head.map((term, i) => call('=', [apart(term), literal.terms[i]]));
     return [...passing, ...callee.body.map((inner) => mapTerms(inner, apart))];
   });

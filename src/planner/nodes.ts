@@ -62,7 +62,8 @@ function standard({ arity, aggregates, priority, rules }: Member): Member {
   return { arity, aggregates, priority, rules: aggregates ? blanked : sortedDistinct(blanked, printRule) };
 }
 
-function inputsOf(node: NodeBody): string[] {
+/** The derived relations that a node reads. */
+export function inputsOf(node: NodeBody): string[] {
   const ofRules = (rules: readonly Rule[]): string[] =>
     rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
   const ofTree = ({ views }: Tree): string[] => ofRules(views.map(({ rule }) => rule));
@@ -95,6 +96,7 @@ function print(body: NodeBody): string {
       .join()}`;
   // Only a constant has a `value`. JSON would not keep its type, or take a bigint.
   return JSON.stringify(body, function (this: Record<string, unknown>, key, item: unknown) {
+    if (key === 'label') return undefined;
     return key === 'value' ? toEdn(this.value as Datum) : item;
   });
 }

@@ -46,7 +46,8 @@ export function planQuery(query: Query, options: PlanOptions, { statistics, isRu
     ...[...source.predicates.values()].flatMap(attributesOf),
     ...pulls.flatMap(pulledAttributes),
   ];
-  const reads = {
+  const common = {
+    names: assembly.names,
     attributes: [...new Set(named)].filter((name) => name !== EACH_ATTRIBUTE),
     readsEveryAttribute: named.includes(EACH_ATTRIBUTE) || pulls.some(hasWildcard),
   };
@@ -55,13 +56,13 @@ export function planQuery(query: Query, options: PlanOptions, { statistics, isRu
       throw invalid('a factorised query finds only variables, and has no :order-by, :limit or :offset');
     }
     const { output, factors } = planFactors(assembly.rulesOf(relation)[0], known);
-    return { nodes: nodes.neededBy(output), output, factors, ...reads };
+    return { nodes: nodes.neededBy(output), output, factors, ...common };
   }
   let output = assembly.referenceTo(relation);
   if (pulls.some(Boolean)) output = planPulls(output, pulls, nodes);
   if (window)
     output = nodes.add({ kind: 'window', input: output, order, window, partition: Number(query.shared) });
-  return { nodes: nodes.neededBy(output), output, ...reads };
+  return { nodes: nodes.neededBy(output), output, ...common };
 }
 
 function assemble(

@@ -110,6 +110,8 @@ export interface Plan {
   /** Each comes after those that it reads. */
   readonly nodes: readonly PlanNode[];
   readonly output: string;
+  /** The planner's names for relations, by their references. They start with that of the rule. */
+  readonly names: Readonly<Record<string, string>>;
   /** For a factorised result, the columns of each factor. An output row is a factor's number and its cells. */
   readonly factors?: readonly (readonly number[])[];
   /** The attributes that the query names. */

@@ -9,7 +9,6 @@ import {
   namesOf,
   type Rule,
   type Term,
-  variable,
 } from '../language/index.js';
 import { allVariables, isPositive } from './hypergraph.js';
 import type { Knowledge } from './knowledge.js';
@@ -38,7 +37,9 @@ export function withoutProjection({ head, body }: Rule, knowledge: Knowledge): U
     .map(({ relation }) => relation)
     .filter((name) => knowledge.isSingleValued(name));
   const rename = (term: Term): Term =>
-    isVariable(term) ? (only.terms[kept.indexOf(term.name)] ?? variable(`${term.name} within`)) : term;
+    isVariable(term)
+      ? (only.terms[kept.indexOf(term.name)] ?? { ...term, name: `${term.name} within` })
+      : term;
   return {
     rule: { head, body: inner.body.map((literal) => mapTerms(literal, rename)) },
     assumed: [...new Set(assumed)],

@@ -1,3 +1,4 @@
+import type { Explanation, ExplainOptions, Fact, Impact, Proof, WhyOptions } from './insight.js';
 import type { Datum, Entity, Keyword, Value } from './values.js';
 
 export type Op =
@@ -70,6 +71,8 @@ export interface QueryOptions {
   readonly asOf?: number;
   /** After so many milliseconds, the work is stopped and the query fails with `DEADLINE_EXCEEDED`. */
   readonly timeout?: number;
+  /** Ask about the database's own dataflows, arrangements and subscriptions, in place of its facts. */
+  readonly system?: boolean;
 }
 
 export interface SubscribeOptions {
@@ -80,6 +83,8 @@ export interface SubscribeOptions {
   readonly progress?: boolean;
   /** Deliver factors of the result in place of its rows. `FactorisedResult` takes such updates and lists the rows. */
   readonly factorised?: boolean;
+  /** As for a query. */
+  readonly system?: boolean;
 }
 
 export interface QueryResult {
@@ -144,6 +149,13 @@ export interface Database {
   listViews(): Promise<ViewDescription[]>;
   queryView(name: string, options?: QueryOptions): Promise<QueryResult>;
   subscribeView(name: string, options?: SubscribeOptions): Subscription;
+  /** How a query is or would be evaluated. It evaluates nothing. */
+  explain(text: string, options?: ExplainOptions): Promise<Explanation>;
+  explainView(name: string, options?: ExplainOptions): Promise<Explanation>;
+  /** A proof of one row of a query's result, down to facts. It fails with `NOT_FOUND` if the result has no such row. */
+  why(text: string, row: readonly Datum[], options?: WhyOptions): Promise<Proof>;
+  /** How views would change if some facts were retracted. It changes nothing. */
+  impact(facts: readonly Fact[]): Promise<Impact>;
   /** The bytes of a file for `factflow restore`. It holds the database as it is when the first of them are read. */
   backup(): AsyncIterable<Uint8Array>;
   stats(): Promise<Stats>;

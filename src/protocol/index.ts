@@ -4,6 +4,7 @@ export * from './api.js';
 export * from './batch.js';
 export * from './cells.js';
 export * from './errors.js';
+export * from './insight.js';
 export * from './limits.js';
 export * from './requests.js';
 export * from './text.js';

@@ -28,6 +28,7 @@ export interface QueryRequest {
   readonly args: Datum[];
   readonly asOf?: number;
   readonly timeout?: number;
+  readonly system: boolean;
 }
 
 export interface SubscribeRequest {
@@ -36,6 +37,7 @@ export interface SubscribeRequest {
   readonly progress: boolean;
   readonly factorised: boolean;
   readonly after?: string;
+  readonly system: boolean;
 }
 
 export interface ViewRequest {
@@ -169,21 +171,23 @@ export function toViewRequest(name: unknown, text: unknown, options: unknown): V
 export type GivenSource = { readonly text: unknown } | { readonly view: unknown };
 
 export function toQueryRequest(source: GivenSource, options: unknown): QueryRequest {
-  const { args, asOf, timeout } = toOptions(options, ['args', 'asOf', 'timeout']);
+  const { args, asOf, timeout, system } = toOptions(options, ['args', 'asOf', 'timeout', 'system']);
   return {
     source: toSource(source),
     args: toArguments(args),
     asOf: asOf === undefined ? asOf : toTx(asOf, 'asOf'),
     timeout: timeout === undefined ? timeout : toAmount(timeout, 'timeout', 0),
+    system: toSystem(system, source),
   };
 }
 
 export function toSubscribeRequest(source: GivenSource, options: unknown): SubscribeRequest {
-  const { args, after, progress, factorised } = toOptions(options, [
+  const { args, after, progress, factorised, system } = toOptions(options, [
     'args',
     'after',
     'progress',
     'factorised',
+    'system',
   ]);
   return {
     source: toSource(source),
@@ -191,6 +195,7 @@ export function toSubscribeRequest(source: GivenSource, options: unknown): Subsc
     progress: toFlag(progress, 'progress'),
     factorised: toFlag(factorised, 'factorised'),
     after: after === undefined ? after : toName(after, 'after'),
+    system: toSystem(system, source),
   };
 }
 
@@ -207,6 +212,11 @@ function toName(input: unknown, name: string): string {
 
 function toQueryText(input: unknown): string {
   return toText(input, 'query text', MAX_QUERY_LENGTH);
+}
+
+function toSystem(input: unknown, source: GivenSource): boolean {
+  if (input === true && 'view' in source) throw invalid('system facts have no views: give a query');
+  return toFlag(input, 'system');
 }
 
 function toSource(given: GivenSource): Source {

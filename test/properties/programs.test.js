@@ -1,7 +1,10 @@
 import { describe, expect, test } from 'vitest';
+import { Facts } from '../naive/facts.js';
+import { adding, holding } from '../support/databases.js';
 import { throughWorkers } from '../support/workers.js';
 import { times } from '../support/random.js';
 import { aggregating } from './aggregates.js';
+import { Checker, checkProofs } from './proofs.js';
 import { checkRestarts } from './restarts.js';
 import { check, scenario, shrink } from './scenario.js';
 import { checkSharing } from './sharing.js';
@@ -76,6 +79,38 @@ describe('readers who share dataflows, and join, leave and stall, each see what 
     });
     expect(sharing).toBeGreaterThan(0);
   });
+});
+
+describe('each step of a proof follows from the facts, the rules and its premises', () => {
+  test.each(times(Math.ceil(SEEDS / GROUP / 2), (i) => i * GROUP))('from seed %i', async (first) => {
+    const kinds = new Set();
+    for (let seed = first; seed < first + GROUP; seed++)
+      for (const kind of await checkOrShrink(seed, 6, seed % 4 === 0 ? aggregating : undefined, checkProofs))
+        kinds.add(kind);
+    expect([...kinds]).toEqual(expect.arrayContaining(['fact', 'rule', 'aggregate', 'binding']));
+  });
+});
+
+test.each([
+  ['a premise is missing', (step) => step.premises.pop(), /not enough/],
+  ['a fact is made up', (step) => (step.premises[0].values[2] = 9), /not in the database/],
+  ['a step rests on itself', (step) => step.premises.push(step), /rests on itself/],
+  ['a rule is made up', (step) => (step.clause = '[(path ?a ?c) [?a :to ?b] [?c :to _]]'), /nobody wrote/],
+])('the check of proofs notices if %s', async (_, spoil, message) => {
+  const [edges, facts] = [
+    [
+      [1, ':to', 2],
+      [2, ':to', 3],
+    ],
+    new Facts(),
+  ];
+  const rules = '[(path ?a ?b) [?a :to ?b]] [(path ?a ?c) [?a :to ?b] (path ?b ?c)]';
+  const query = { text: '[:find ?c :where (path 1 ?c)]', args: [] };
+  facts.transact(adding(edges));
+  const proof = await (await holding(edges, rules)).why(query.text, [3]);
+  new Checker(facts, rules, query).check(proof);
+  spoil(proof.premises[0]);
+  expect(() => new Checker(facts, rules, query).check(proof)).toThrow(message);
 });
 
 test('the programs use every construct', () => {

@@ -67,6 +67,7 @@ export async function check({ rules, queries, transactions, leavesNothing }, ope
       compared += expected.length;
       if (copies[i]) assert.deepEqual(await copies[i].after(commit), expected.toSorted());
       if (step % 8 !== 2 && step !== transactions.length - 1) continue;
+      assert.doesNotMatch((await db.explain(query.text, { args: query.args })).text, /undefined/);
       const rows = (await db.query(query.text, { args: query.args })).rows.map(show);
       if (query.text.includes(':order-by')) assert.deepEqual(rows, expected);
       else assert.deepEqual(rows.sort(), expected.sort());

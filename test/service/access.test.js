@@ -58,7 +58,7 @@ test('every RPC needs a token that is valid, for its database, and has its scope
   const needs = (method) =>
     /Backup|Database/.test(method)
       ? 'admin'
-      : /^(Query|Subscribe|List|Stats)/.test(method)
+      : /^(Query|Subscribe|List|Stats|Explain|Why|Impact)/.test(method)
         ? 'read'
         : 'write';
   const others = { read: 'write', write: 'read', admin: 'read write' };

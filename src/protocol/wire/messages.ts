@@ -101,6 +101,8 @@ export interface QueryFields {
   args: ValueMessage[];
   packed: boolean;
   asOf?: string;
+  /** Not for a view. */
+  system?: boolean;
 }
 
 export interface QueryResponse {
@@ -119,6 +121,7 @@ export interface SubscribeFields {
   factorised: boolean;
   after: string;
   bookmarks: boolean;
+  system?: boolean;
 }
 
 export interface SubscribeResponse {
@@ -134,6 +137,32 @@ export interface SubscribeResponse {
   more: boolean;
 }
 
+export interface ExplainResponse {
+  tx: string;
+  text: string;
+  strata: { rules: string[] }[];
+  operators: (Record<'name' | 'kind' | 'users' | 'rows' | 'work', string> &
+    Record<'inputs' | 'details', string[]>)[];
+}
+
+export interface StepMessage {
+  kind: string;
+  name: string;
+  values: ValueMessage[];
+  clause: string;
+  bindings: Record<string, ValueMessage>;
+  premises: number[];
+  omitted: string;
+}
+
+export interface WhyResponse {
+  steps: StepMessage[];
+  more: boolean;
+}
+
+/** The rows of a change, or of a part of one. */
+export type ChangeFields = Pick<SubscribeResponse, 'added' | 'removed' | 'packedAdded' | 'packedRemoved'>;
+
 /** Each RPC's request and response. */
 export interface Methods {
   DefineAttributes: [{ attributes: AttributeMessage[] }, CommitResponse];
@@ -148,6 +177,12 @@ export interface Methods {
   ListViews: [object, { views: Required<ViewDescription>[] }];
   QueryView: [QueryFields & { name: string }, { result: QueryResponse }];
   SubscribeView: [SubscribeFields & { name: string }, { update: SubscribeResponse }];
+  Explain: [{ text?: string; view?: string; args: ValueMessage[] }, ExplainResponse];
+  Why: [{ text: string; args: ValueMessage[]; row: ValueMessage[]; bindings?: number }, WhyResponse];
+  Impact: [
+    { facts: FactMessage[]; packed: boolean },
+    ChangeFields & { tx: string; view: string; failure: string },
+  ];
   Backup: [object, { data: Uint8Array }];
   ListDatabases: [object, { databases: DatabaseDescription[] }];
   DropDatabase: [object, object];

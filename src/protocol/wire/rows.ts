@@ -1,7 +1,7 @@
 import type { QueryResult, Row, Update } from '../api.js';
 import { type Datum, weigh } from '../values.js';
 import { chunksOf } from './chunks.js';
-import type { PackedRows, QueryResponse, RowMessage, SubscribeResponse } from './messages.js';
+import type { ChangeFields, PackedRows, QueryResponse, RowMessage, SubscribeResponse } from './messages.js';
 import { Packer, Unpacker } from './packed.js';
 import { encodeValue } from './plain.js';
 import { CHUNK_BYTES } from './service.js';
@@ -24,9 +24,9 @@ export function* encodeResult(
 
 /** The rows of each chunk of an update, which are the same for all its readers. */
 export function* encodeChange(
-  update: Update,
+  update: Pick<Update, 'added' | 'removed'>,
   pack: boolean,
-): Iterable<{ rows: Partial<SubscribeResponse>; more: boolean }> {
+): Iterable<{ rows: ChangeFields; more: boolean }> {
   for (const { runs, more } of chunksOfLists([update.removed, update.added])) {
     const [removed, added] = runs.map((run) => encodeRows(run, pack));
     yield {

@@ -10,6 +10,7 @@ import {
 } from '../../protocol/wire/index.js';
 import type { TenantMethod } from '../channel.js';
 import type { Call } from './call.js';
+import { explain, impact, why } from './insight.js';
 import { query, queryView, subscribe, subscribeView } from './reads.js';
 import { transactStream } from './transact-stream.js';
 
@@ -23,6 +24,9 @@ export const HANDLERS: {
   Subscribe: subscribe,
   SubscribeView: subscribeView,
   TransactStream: transactStream,
+  Explain: explain,
+  Why: why,
+  Impact: impact,
 
   async Transact(call, database) {
     const [request, builder] = [call.request(), new BatchBuilder()];

@@ -69,6 +69,7 @@ async function answer(
   const options = {
     args: argumentsOf(call, source, request),
     asOf: request.asOf === undefined ? undefined : Number(request.asOf),
+    system: request.system,
   };
   const result = await EmbeddedDatabase.ask(database, source, options, call);
   for (const message of encodeResult(
@@ -93,6 +94,7 @@ async function follow(
     progress,
     factorised,
     after: after || undefined,
+    system: request.system,
   };
   const caller = { interrupt: call.interrupt, confirms: bookmarks, sharesRows: true };
   const { subscription, bookmark } = EmbeddedDatabase.follow(database, source, options, caller);

@@ -1,0 +1,65 @@
+// One attempt at each of the calls that ask about a database. Their arguments have been checked.
+import {
+  type Explanation,
+  type ExplainRequest,
+  type Fact,
+  FactflowError,
+  type Impact,
+  type Proof,
+  toValue,
+  type ViewImpact,
+  type WhyRequest,
+} from '../../src/protocol/index.js';
+import {
+  decodeExplanation,
+  decodeRows,
+  decodeSteps,
+  encodeValue,
+  type FactMessage,
+} from '../../src/protocol/wire/index.js';
+import type { Connection } from './connection.js';
+import { Responses } from './responses.js';
+
+const endedEarly = (): FactflowError =>
+  new FactflowError('UNAVAILABLE', 'the server ended its answer too soon');
+
+export async function explain(
+  connection: Connection,
+  { source, args }: ExplainRequest,
+): Promise<Explanation> {
+  return decodeExplanation(await connection.unary('Explain', { ...source, args: args.map(encodeValue) }));
+}
+
+export async function why(connection: Connection, { text, args, row, bindings }: WhyRequest): Promise<Proof> {
+  const responses = new Responses(
+    connection.read('Why', { text, args: args.map(encodeValue), row: row.map(encodeValue), bindings }),
+  );
+  const steps: Proof[] = [];
+  for (let chunk; (chunk = await responses.next());) {
+    decodeSteps(chunk.steps, steps);
+    if (!chunk.more) return steps[steps.length - 1];
+  }
+  throw endedEarly();
+}
+
+export function encodeFact([entity, attribute, value]: Fact): FactMessage {
+  return {
+    entity: encodeValue(toValue(entity)),
+    attribute: attribute.toString(),
+    value: value === undefined ? null : encodeValue(toValue(value)),
+  };
+}
+
+export async function impact(connection: Connection, facts: FactMessage[]): Promise<Impact> {
+  const responses = new Responses(connection.read('Impact', { facts, packed: true }));
+  const views: ViewImpact[] = [];
+  for (let chunk; (chunk = await responses.next());) {
+    const { tx, view: name, failure } = chunk;
+    if (name === '') return { tx: Number(tx), views };
+    if (views.at(-1)?.name !== name)
+      views.push({ name, added: [], removed: [], ...(failure && { failure }) });
+    decodeRows(chunk.packedAdded, views.at(-1)!.added);
+    decodeRows(chunk.packedRemoved, views.at(-1)!.removed);
+  }
+  throw endedEarly();
+}

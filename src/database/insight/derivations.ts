@@ -1,0 +1,127 @@
+import type { HashIndex, Lease } from '../../arrangements/index.js';
+import { Misplanned } from '../../dataflow/index.js';
+import {
+  atom,
+  constant,
+  isExtremum,
+  namesOf,
+  type Predicate,
+  Program,
+  type Query,
+  type Rule,
+  variable,
+  variablesOf,
+} from '../../language/index.js';
+import type { Datum, Row } from '../../protocol/index.js';
+import { Answer, type Basis } from '../answer.js';
+
+/** One way in which a rule's body holds. */
+export interface Derivation {
+  readonly rule: Rule;
+  readonly bindings: ReadonlyMap<string, Datum>;
+}
+
+const NUMBER = variable('the number of a row');
+
+let dataflows = 0;
+
+/** Whether a row rests on all of its group's bindings, and not on any one. */
+export function summarises({ aggregates }: Predicate): boolean {
+  return aggregates !== undefined && !isExtremum(aggregates);
+}
+
+/**
+ * Finds the derivations of given rows of one predicate. It is a live query of the predicate's own bodies, whose parameters
+ * are those rows. So demand keeps it to what they need, and what one row needed is not computed again for the next.
+ */
+export class Derivations {
+  readonly #predicate: Predicate;
+  readonly #program: Program;
+  readonly #basis: Basis;
+  /** For each rule, the variables that follow its place in a row of the query. */
+  readonly #variables: readonly string[][];
+  /** Each row that has been asked about, after its number. */
+  readonly #asked: Row[] = [];
+  #running: { answer: Answer; lease: Lease; byNumber: HashIndex } | undefined;
+
+  constructor(predicate: Predicate, program: Program, basis: Basis) {
+    this.#predicate = predicate;
+    this.#program = program;
+    this.#basis = basis;
+    this.#variables = predicate.rules.map(({ head, body }) => [
+      ...new Set([...namesOf(head), ...body.flatMap(variablesOf)]),
+    ]);
+  }
+
+  /** For each of some rows, up to `most` of its derivations, and how many it has. */
+  *of(rows: readonly Row[], most: number): Iterable<{ some: Derivation[]; count: number }> {
+    const asked = rows.map((row, i) => [this.#asked.length + i, ...this.#given(row)]);
+    for (const row of asked) this.#asked.push(row);
+    if (this.#running && !this.#basis.engine.feed(this.#running.answer.dataflow, [asked], 1)) {
+      const { failure } = this.#running.answer.dataflow;
+      if (!(failure instanceof Misplanned)) throw failure!;
+      this.release();
+    }
+    const { answer, byNumber } = (this.#running ??= this.#start());
+    for (const [number] of asked) {
+      const found = byNumber.rows(number as number);
+      const some = answer.rows(found, Math.min(found.length, most)).map(([place, ...values]) => ({
+        rule: this.#predicate.rules[place as number],
+        bindings: new Map(this.#variables[place as number].map((name, i) => [name, values[i]])),
+      }));
+      yield { some, count: found.length };
+    }
+  }
+
+  release(): void {
+    this.#running?.lease.release();
+    this.#running?.answer.dataflow.release();
+    this.#running = undefined;
+  }
+
+  /** The part of a row, or of a head, that its derivations agree on. */
+  #given<T>(columns: readonly T[]): T[] {
+    const { arity, aggregates } = this.#predicate;
+    return columns.slice(0, arity).filter((_, i) => !summarises(this.#predicate) || !aggregates![i]);
+  }
+
+  #start(): { answer: Answer; lease: Lease; byNumber: HashIndex } {
+    const answer = new Answer(this.#query(), this.#basis, { live: true });
+    const lease = this.#basis.arrangements.lease();
+    return { answer, lease, byNumber: lease.index(answer.output, [0]) };
+  }
+
+  #query(): Query {
+    const width = Math.max(...this.#variables.map(({ length }) => length));
+    const asked: Predicate = {
+      name: '?why rows',
+      origin: 'builtin',
+      arity: this.#asked[0].length,
+      rules: [],
+      rows: [...this.#asked],
+      parameters: { name: `why ${dataflows++}`, place: 0 },
+    };
+    const rules = this.#predicate.rules.map(({ head, body }, place) => {
+      const names = this.#variables[place];
+      const values = Array.from({ length: width }, (_, i) =>
+        i < names.length ? variable(names[i]) : constant(0),
+      );
+      return {
+        head: [NUMBER, constant(place), ...values],
+        body: [atom(asked.name, [NUMBER, ...this.#given(head)]), ...body],
+      };
+    });
+    const root: Predicate = { name: '?why derivations', origin: 'query', arity: 2 + width, rules };
+    const all = new Map(
+      [...this.#program.predicates(), asked].map((predicate) => [predicate.name, predicate]),
+    );
+    return {
+      program: new Program([root], all),
+      root: root.name,
+      columns: [],
+      pulls: [],
+      order: [],
+      shared: true,
+    };
+  }
+}

@@ -1,0 +1,140 @@
+// What `explain`, `why` and `impact` take and give.
+import type { Argument, Row } from './api.js';
+import { atOperation, type Batch, toBatch } from './batch.js';
+import { invalid, within } from './errors.js';
+import { type GivenSource, type Source, toAmount, toArray, toOptions, toQueryRequest } from './requests.js';
+import {
+  checkDepth,
+  type Datum,
+  type Entity,
+  isPlainObject,
+  type Keyword,
+  toValue,
+  type Value,
+} from './values.js';
+
+export interface ExplainOptions {
+  /** A plan can depend on them. */
+  readonly args?: readonly Argument[];
+}
+
+/** One step of a plan, which keeps one or more relations. */
+export interface OperatorDescription {
+  /** Unique in the plan. */
+  name: string;
+  kind:
+    'rules' | 'recursion' | 'values' | 'aggregate' | 'range' | 'passing' | 'passing sum' | 'pull' | 'window';
+  /** Attributes, and the names of earlier operators. */
+  inputs: string[];
+  /** Its rules, variable orders, view trees and arrangements, as lines to read. Their wording may change. */
+  details: string[];
+  /** How many running queries and views use it. If none does, `rows` and `work` are 0. */
+  users: number;
+  rows: number;
+  /** Index probes and rows visited since it started. */
+  work: number;
+}
+
+export interface Explanation {
+  tx: number;
+  /** The whole plan, for people to read. */
+  text: string;
+  /** The names of rules that depend on one another. Each list comes after those that it uses. */
+  strata: string[][];
+  /** Each comes after its inputs. The last gives the result. */
+  operators: OperatorDescription[];
+}
+
+export interface WhyOptions {
+  readonly args?: readonly Argument[];
+  /** The most bindings to prove for one aggregate. The default is 100. */
+  readonly bindings?: number;
+}
+
+/** A step of a proof. A premise that is used twice is one object. */
+export interface Proof {
+  /**
+   * - `fact`: the database holds it.
+   * - `rule`: a rule's body, or the query's, holds with these bindings. A `min` or `max` gives the one that attains it.
+   * - `aggregate`: the row sums up its premises, each of which is a `binding` of the body.
+   * - `absence`: a negated clause has no match.
+   * - `call`: a test passes, or a function gives a result.
+   */
+  kind: 'fact' | 'rule' | 'aggregate' | 'binding' | 'absence' | 'call';
+  /** The rule or the function, if there is one. It is empty for the query itself. */
+  name: string;
+  /** A fact's entity, attribute and value; a rule's or the query's row; a call's arguments and then its result, if any. */
+  values: Row;
+  /** The rule or the clause, as it was written. It is empty for a fact. */
+  clause: string;
+  /** The values of its variables, by names such as `?x`. */
+  bindings: Record<string, Datum>;
+  premises: Proof[];
+  /** How many more bindings an aggregate has than its premises show. */
+  omitted: number;
+}
+
+/** Without a value, all of the entity's values for the attribute. */
+export type Fact = readonly [Entity, string | Keyword, Value?];
+
+export interface ViewImpact {
+  name: string;
+  added: Row[];
+  removed: Row[];
+  /** Why its change could not be worked out, if it could not. */
+  failure?: string;
+}
+
+export interface Impact {
+  tx: number;
+  /** Those that would change, by name. */
+  views: ViewImpact[];
+}
+
+export interface ExplainRequest {
+  readonly source: Source;
+  readonly args: Datum[];
+}
+
+export interface WhyRequest {
+  readonly text: string;
+  readonly args: Datum[];
+  readonly row: Row;
+  readonly bindings: number;
+}
+
+export function toExplainRequest(source: GivenSource, options: unknown): ExplainRequest {
+  return toQueryRequest(source, toOptions(options, ['args']));
+}
+
+export function toWhyRequest(text: unknown, row: unknown, options: unknown): WhyRequest {
+  const { args, bindings = 100 } = toOptions(options, ['args', 'bindings']);
+  const request = toQueryRequest({ text }, { args });
+  const cells = Array.from(toArray(row, 'the row'), (cell, column) => {
+    try {
+      return toDatum(cell, 0);
+    } catch (error) {
+      throw within(`row[${column}]`, error);
+    }
+  });
+  const most = Math.floor(Math.min(toAmount(bindings, 'bindings', 0), 2 ** 32 - 1));
+  return { text: text as string, args: request.args, row: cells, bindings: most };
+}
+
+/** The transaction that would retract some facts. */
+export function toRetraction(facts: unknown): Batch {
+  return toBatch(
+    Array.from(toArray(facts, 'facts'), (fact, index) => {
+      if (Array.isArray(fact) && (fact.length === 2 || fact.length === 3))
+        return ['retract', ...(fact as unknown[])];
+      throw atOperation(index, invalid('write a fact as [entity, attribute, value], or leave the value out'));
+    }),
+  );
+}
+
+function toDatum(input: unknown, depth: number): Datum {
+  checkDepth(depth);
+  if (Array.isArray(input)) return Array.from(input, (item) => toDatum(item, depth + 1));
+  if (!isPlainObject(input)) return toValue(input);
+  return Object.fromEntries(Object.entries(input).map(([key, item]) => [key, toDatum(item, depth + 1)]));
+}

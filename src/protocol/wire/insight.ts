@@ -1,0 +1,74 @@
+// Plans and proofs on the wire. A proof travels as a list, since it may be too deep to nest and may use a step many times.
+import type { Explanation, OperatorDescription, Proof } from '../insight.js';
+import { weigh } from '../values.js';
+import { chunksOf } from './chunks.js';
+import type { ExplainResponse, StepMessage, WhyResponse } from './messages.js';
+import { decodeValue, encodeValue, mapValues } from './plain.js';
+
+export function encodeExplanation({ tx, text, strata, operators }: Explanation): ExplainResponse {
+  return {
+    tx: String(tx),
+    text,
+    strata: strata.map((rules) => ({ rules })),
+    operators: operators.map((each) => ({
+      ...each,
+      users: String(each.users),
+      rows: String(each.rows),
+      work: String(each.work),
+    })),
+  };
+}
+
+export function decodeExplanation({ tx, text, strata, operators }: ExplainResponse): Explanation {
+  return {
+    tx: Number(tx),
+    text,
+    strata: strata.map(({ rules }) => rules),
+    operators: operators.map(({ name, kind, inputs, details, users, rows, work }) => ({
+      name,
+      kind: kind as OperatorDescription['kind'],
+      inputs,
+      details,
+      users: Number(users),
+      rows: Number(rows),
+      work: Number(work),
+    })),
+  };
+}
+
+export function* encodeProof(root: Proof): Iterable<WhyResponse> {
+  const numbers = new Map<Proof, number>();
+  const opened = new Set<Proof>();
+  for (const stack = [root]; stack.length > 0;) {
+    const step = stack[stack.length - 1];
+    if (opened.size < opened.add(step).size) for (const premise of step.premises) stack.push(premise);
+    else if (!numbers.has(stack.pop()!)) numbers.set(step, numbers.size);
+  }
+  const bytesOf = ({ values, clause, bindings, premises }: Proof): number =>
+    weigh([values, clause, bindings]) + 4 * premises.length;
+  for (const { run } of chunksOf([...numbers.keys()], bytesOf)) {
+    const steps = run.map((step) => ({
+      ...step,
+      values: step.values.map(encodeValue),
+      bindings: mapValues(step.bindings, encodeValue),
+      premises: step.premises.map((premise) => numbers.get(premise)!),
+      omitted: String(step.omitted),
+    }));
+    yield { steps, more: run.at(-1) !== root };
+  }
+}
+
+/** Appends steps to those that came before them. */
+export function decodeSteps(messages: readonly StepMessage[], steps: Proof[]): void {
+  for (const { kind, name, values, clause, bindings, premises, omitted } of messages) {
+    steps.push({
+      kind: kind as Proof['kind'],
+      name,
+      values: values.map(decodeValue),
+      clause,
+      bindings: mapValues(bindings, decodeValue),
+      premises: premises.map((number) => steps[number]),
+      omitted: Number(omitted),
+    });
+  }
+}
