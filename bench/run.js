@@ -4,7 +4,7 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { flags, full, names } from './options.js';
+import { flags, full, names, refuse } from './options.js';
 import { WORKLOADS } from './workloads/index.js';
 
 /** These run only by name, or with `--full`. */
@@ -13,10 +13,11 @@ const SLOW = ['checkpoints', 'fairness', 'sharing', 'view-trees'];
 const folder = new URL('suites/', import.meta.url);
 const all = readdirSync(folder).map((file) => file.replace(/\.js$/, ''));
 const workloads = names.filter((name) => Object.hasOwn(WORKLOADS, name));
-if (names.some((name) => !all.includes(name) && !workloads.includes(name))) {
-  console.error(`The suites are ${all.join(', ')}.\nThe workloads are ${Object.keys(WORKLOADS).join(', ')}.`);
-  process.exit(2);
-}
+const unknown = names.find((name) => !all.includes(name) && !workloads.includes(name));
+if (unknown !== undefined)
+  refuse(
+    `There is no ${unknown}. The suites are ${all.join(', ')}.\nThe workloads are ${Object.keys(WORKLOADS).join(', ')}.`,
+  );
 const isChosen = (suite) =>
   names.length === 0
     ? full || !SLOW.includes(suite)

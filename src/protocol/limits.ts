@@ -45,3 +45,5 @@ export function toLimits(input: unknown): Limits {
 export function overLimit(passes: string, limits: Limits, name: keyof Limits, unit: string): FactflowError {
   return exhausted(`${passes} the limit of ${plural(limits[name], unit)} (${name})`);
 }
+
+export const MAX_WORKERS = 256;

@@ -1,10 +1,11 @@
 import { availableParallelism } from 'node:os';
 import type { Crew, Job, Owner } from '../dataflow/index.js';
-import { describe, invalid } from '../protocol/index.js';
+import { describe, invalid, MAX_WORKERS } from '../protocol/index.js';
 import { type Assignment, Board, PENDING, RETURNED, RING_LENGTH } from './board.js';
 import { Pool } from './pool.js';
 
-const MAX_WORKERS = 256;
+/** A small job does not start all the workers that a large one may have. */
+const MORSELS_PER_WORKER = 4;
 /** A worker reports about once a millisecond. One that is silent for so many naps is taken for dead. */
 const SILENT_NAPS = 2000;
 
@@ -13,7 +14,9 @@ const shared = new Pool();
 /** The crew for a user's number of workers. One worker is the database's own thread. */
 export function crewOf(workers: unknown = Math.min(availableParallelism(), MAX_WORKERS)): Crew | undefined {
   if (typeof workers !== 'number' || !Number.isInteger(workers) || workers < 1 || workers > MAX_WORKERS)
-    throw invalid(`workers must be a whole number from 1 to ${MAX_WORKERS}, not ${describe(workers)}`);
+    throw invalid(
+      `workers must be a whole number from 1 to ${MAX_WORKERS}, not ${typeof workers === 'bigint' ? 'a bigint' : describe(workers)}`,
+    );
   return workers > 1 ? new Workers(shared, workers) : undefined;
 }
 
@@ -35,7 +38,8 @@ export class Workers implements Crew {
   }
 
   run(job: Job, owner: Owner): void {
-    const members = this.#pool.muster(this.#count);
+    const morsels = (job.pass.to - job.pass.from) / job.step;
+    const members = this.#pool.muster(Math.min(this.#count, Math.ceil(morsels / MORSELS_PER_WORKER)));
     if (members.length === 0) return owner.kernel(job.pass);
     const board = new Board(job, members.length);
     try {

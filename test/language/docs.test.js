@@ -36,10 +36,15 @@ test('the language page names every function', () => {
   expect(missing).toEqual(spellings);
 });
 
-test.each(['README.md', 'docs/aggregates.md'])('the script in %s prints what it says', async (path) => {
-  const { address } = await serve('--dir', await folder());
-  const [script] = blocksOf(read(path), 'js');
-  const args = ['--input-type=module', '-e', script.replace('127.0.0.1:7411', address)];
-  const { stdout } = spawnSync(process.execPath, args, { encoding: 'utf8', timeout: 20_000 });
-  expect(stdout.trim().split(/ *\n/)).toEqual([...script.matchAll(/^\/\/ (.*)$/gm)].map(([, line]) => line));
-});
+test.each(['README.md', 'docs/aggregates.md', 'docs/explaining.md'])(
+  'the script in %s prints what it says',
+  async (path) => {
+    const { address } = await serve('--dir', await folder());
+    const [script] = blocksOf(read(path), 'js');
+    const args = ['--input-type=module', '-e', script.replace('127.0.0.1:7411', address)];
+    const { stdout } = spawnSync(process.execPath, args, { encoding: 'utf8', timeout: 20_000 });
+    expect(stdout.trim().split(/ *\n/)).toEqual(
+      [...script.matchAll(/^\/\/ (.*)$/gm)].map(([, line]) => line),
+    );
+  },
+);
