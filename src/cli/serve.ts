@@ -1,12 +1,15 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DEFAULT_LIMITS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
-import type { ServerOptions } from '../server/index.js';
+import type { LogLevel, ServerOptions } from '../server/index.js';
 import { parseAddress, parseCount, parseDuration, parseSize } from './arguments.js';
+
+const LOG_LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error', 'silent'];
 
 type LimitFlags = Pick<ServerOptions, 'limits' | 'databaseLimits'>;
 
-interface ServeFlags extends Omit<ServerOptions, keyof LimitFlags | 'auth' | 'tls'> {
+interface ServeFlags extends Omit<ServerOptions, keyof LimitFlags | 'auth' | 'tls' | 'log'> {
+  readonly logLevel: LogLevel;
   readonly insecure?: boolean;
   readonly limit?: LimitFlags;
   readonly authSecretFile?: string;
@@ -74,6 +77,16 @@ export function addServe(program: Command): void {
       'how often a client is pinged, and how long it has to answer (default: 20s)',
       parseDuration,
     )
+    .option(
+      '--metrics <host:port>',
+      'serve Prometheus metrics at /metrics; port 0 picks a free one',
+      parseAddress,
+    )
+    .addOption(
+      new Option('--log-level <level>', 'the least that is logged, as JSON on standard error')
+        .choices(LOG_LEVELS)
+        .default('info'),
+    )
     .addHelpText(
       'after',
       '\nExample:\n  factflow serve --dir ./data --auth-secret-file secret --limit acme:subscriptions=500',
@@ -82,6 +95,7 @@ export function addServe(program: Command): void {
       const {
         insecure,
         limit,
+        logLevel,
         authSecretFile: secretFile,
         authJwksFile: jwksFile,
         tlsCert: cert,
@@ -89,7 +103,7 @@ export function addServe(program: Command): void {
         tlsClientCa: clientCa,
         ...options
       } = flags;
-      const { dir, listen } = options;
+      const { dir, listen, metrics } = options;
       const auth = (secretFile ?? jwksFile) === undefined ? undefined : { secretFile, jwksFile };
       const tls = cert === undefined || key === undefined ? undefined : { cert, key, clientCa };
       if (!tls && (cert ?? key ?? clientCa) !== undefined)
@@ -99,16 +113,25 @@ export function addServe(program: Command): void {
           `error: anyone who can reach ${listen} could read and write all data; pass --auth-secret-file, --auth-jwks-file or --tls-client-ca, or --insecure to allow that`,
         );
       }
-      const { startServer } = await import('../server/index.js');
-      const server = await startServer({ ...options, ...limit, auth, tls });
+      if (!insecure && metrics !== undefined && !isLoopback(metrics)) {
+        command.error(
+          `error: metrics ask for no token, so anyone who can reach ${metrics} could read the names and sizes of databases; pass --insecure to allow that`,
+        );
+      }
+      const { divertWarnings, Log, startServer } = await import('../server/index.js');
+      const log = new Log(logLevel);
+      divertWarnings((message) => log.warn(message));
+      const server = await startServer({ ...options, ...limit, auth, tls, log });
       if (auth && !tls && !isLoopback(listen))
-        console.error('without --tls-cert, tokens and data can be read on the network');
+        log.warn('without --tls-cert, tokens and data can be read on the network');
       const signalled = untilSignalled();
       if (dir === undefined)
-        console.error('without --dir, all data is kept in memory and lost when the server stops');
+        log.warn('without --dir, all data is kept in memory and lost when the server stops');
       console.log(`listening on ${server.address}`);
+      if (server.metricsAddress) console.log(`metrics on http://${server.metricsAddress}/metrics`);
       await signalled;
       await server.stop();
+      await log.flush();
       process.exit();
     });
 }

@@ -36,6 +36,9 @@ export type FromTenant = { readonly call: number } & (
   | { readonly kind: 'credit'; readonly weight: number }
 );
 
+/** What a thread posts: the messages of one turn, or a warning, which belongs to no call. */
+export type Posted = FromTenant[] | { readonly warning: string };
+
 /** In each direction, a call may have messages of this weight on their way. */
 export const WINDOW = 2 ** 20;
 /** Credit is given back in amounts of at least this. */

@@ -4,6 +4,7 @@ import { type FactflowError, toFactflowError } from '../protocol/index.js';
 import { loadService, type Methods } from '../protocol/wire/index.js';
 import { toStatus } from '../protocol/wire/status.js';
 import { authorise, reaches } from './access.js';
+import { type Monitors, watched } from './monitoring/calls.js';
 import { type Peer, Relay } from './relay.js';
 import type { Tenants } from './tenants.js';
 import type { Tokens } from './tokens.js';
@@ -11,7 +12,12 @@ import type { Tokens } from './tokens.js';
 /** A call of any kind. Which of these it really has depends on the kind. */
 type Call = ServerDuplexStream<Buffer, Buffer> & { readonly request?: Buffer; readonly metadata: Metadata };
 
-export function addGateway(server: Server, tenants: Tenants, tokens: Tokens | undefined): void {
+export function addGateway(
+  server: Server,
+  tenants: Tenants,
+  tokens: Tokens | undefined,
+  monitors: Monitors,
+): void {
   const service = loadService();
   const serve = async (method: keyof Methods, call: Call, peer: Peer): Promise<void> => {
     const { database, grant } = await authorise(method, call.metadata, tokens);
@@ -31,15 +37,18 @@ export function addGateway(server: Server, tenants: Tenants, tokens: Tokens | un
     }
   };
   const same = (bytes: Buffer): Buffer => bytes;
-  for (const [method, { path, requestStream, responseStream }] of Object.entries(service)) {
+  for (const method of Object.keys(service) as (keyof Methods)[]) {
+    const { path, requestStream, responseStream } = service[method];
+    const counted = (bytes: Buffer): Buffer => {
+      monitors.metrics?.received(method, bytes.length);
+      return bytes;
+    };
     const handle = (call: Call, respond?: sendUnaryData<Buffer>): void => {
-      const peer = peerOf(call, respond);
-      serve(method as keyof Methods, call, peer).catch((error: unknown) =>
-        peer.finish(toFactflowError(error)),
-      );
+      const peer = watched(peerOf(call, respond), method, call, monitors);
+      serve(method, call, peer).catch((error: unknown) => peer.finish(toFactflowError(error)));
     };
     const kind = requestStream ? 'bidi' : responseStream ? 'serverStream' : 'unary';
-    server.register(path, handle as UntypedHandleCall, same, same, kind);
+    server.register(path, handle as UntypedHandleCall, same, counted, kind);
   }
 }
 

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Server as GrpcServer } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
@@ -6,6 +6,8 @@ import { FactflowError, messageOf } from '../protocol/index.js';
 import { KEEPALIVE_MS, keepalive, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
 import { credentialsFor, type TlsFiles } from './credentials.js';
 import { addGateway } from './gateway.js';
+import type { Endpoint } from './monitoring/endpoint.js';
+import type { Log } from './monitoring/log.js';
 import { reflection } from './reflection.js';
 import { type Hosting, Tenants } from './tenants.js';
 import type { Keys } from './tokens.js';
@@ -18,10 +20,15 @@ export interface ServerOptions extends Hosting {
   readonly tls?: TlsFiles;
   /** After how many milliseconds a client is pinged, and how long it then has to answer. */
   readonly keepalive?: number;
+  /** The `HOST:PORT` on which to serve `/metrics`, to anyone. */
+  readonly metrics?: string;
+  /** Without one, the server reports only warnings, as those of the process. */
+  readonly log?: Log;
 }
 
 export interface Server {
   readonly address: string;
+  readonly metricsAddress?: string;
   /** Finishes the calls that have begun, ends all streams and closes the databases. */
   stop(): Promise<void>;
 }
@@ -35,36 +42,53 @@ export async function startServer({
   auth,
   tls,
   keepalive: ping = KEEPALIVE_MS,
+  metrics,
+  log,
   ...hosting
 }: ServerOptions): Promise<Server> {
   const tokens = auth && (await (await import('./tokens.js')).Tokens.load(auth));
   const credentials = await credentialsFor(tls);
-  const tenants = new Tenants(hosting);
-  const started = tenants.start();
+  const tenants = new Tenants(hosting, log);
+  let endpoint: Endpoint | undefined;
+  // The libraries load while this thread would only wait for the default database.
+  const monitor = async (): Promise<void> => {
+    await nextTurn();
+    log?.prepare();
+    if (metrics !== undefined)
+      endpoint = await (await import('./monitoring/endpoint.js')).serveMetrics(metrics, tenants);
+  };
+  const starting = [tenants.start(), monitor()];
   const grpc = new GrpcServer({
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
     'grpc.enable_channelz': 0,
     ...keepalive(ping),
   });
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE_NAME]: 'SERVING' });
-  addGateway(grpc, tenants, tokens);
   health.addToServer(grpc);
   reflection().addToServer(grpc);
 
   const stop = async (): Promise<void> => {
+    log?.info('server stopping');
     for (const service of ['', SERVICE_NAME]) health.setStatus(service, 'NOT_SERVING');
     const drained = promisify(grpc.tryShutdown.bind(grpc))();
     await tenants.close();
     // A connection whose client reads nothing can outlast even a forced shutdown.
     await Promise.race([drained, sleep(GRACE_MS, undefined, { ref: false })]);
     grpc.forceShutdown();
+    endpoint?.close();
+    log?.info('server stopped');
   };
   try {
-    await started;
+    // Both settle first, so that a failure of one leaves nothing of the other open.
+    await Promise.allSettled(starting);
+    await Promise.all(starting);
+    addGateway(grpc, tenants, tokens, { log, metrics: endpoint?.metrics });
     const port = await promisify(grpc.bindAsync.bind(grpc))(listen, credentials).catch((error: unknown) => {
       throw new FactflowError('UNAVAILABLE', `cannot listen on ${listen}: ${messageOf(error)}`);
     });
-    return { address: listen.replace(/\d+$/, String(port)), stop };
+    const [address, metricsAddress] = [listen.replace(/\d+$/, String(port)), endpoint?.address];
+    log?.started({ address, metrics: metricsAddress });
+    return { address, metricsAddress, stop };
   } catch (error) {
     await stop();
     throw error;

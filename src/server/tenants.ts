@@ -9,9 +9,11 @@ import {
   type Limits,
   plural,
   stopping,
+  toFactflowError,
   toLimits,
   warn,
 } from '../protocol/index.js';
+import type { Log } from './monitoring/log.js';
 import { Thread } from './thread.js';
 
 export interface Hosting extends Tuning {
@@ -52,6 +54,7 @@ interface Entry extends Tenant {
 
 export class Tenants {
   readonly #hosting: Hosting;
+  readonly #log: Log | undefined;
   readonly #threads = new Set<Thread>();
   /** The least recently used comes first. */
   readonly #open = new Map<string, Entry>();
@@ -61,8 +64,18 @@ export class Tenants {
   readonly #lost = new Map<string, FactflowError>();
   #closed = false;
 
-  constructor(hosting: Hosting) {
+  constructor(hosting: Hosting, log?: Log) {
     this.#hosting = hosting;
+    this.#log = log;
+  }
+
+  /** Those that have recovered. Looking at them is not a use. */
+  get loaded(): Tenant[] {
+    return [...this.#open.values()].filter(({ isOpen }) => isOpen);
+  }
+
+  get threads(): number {
+    return this.#threads.size;
   }
 
   async start(): Promise<void> {
@@ -104,6 +117,7 @@ export class Tenants {
     for (const end of entry?.calls ?? [])
       end(new FactflowError('FAILED_PRECONDITION', `the database ${name} was dropped`));
     await this.#leave(name, entry, async () => void (folder && (await removeFolder(folder))));
+    this.#log?.info('database dropped', { database: name });
     if (name === DEFAULT) await this.start();
   }
 
@@ -140,22 +154,44 @@ export class Tenants {
       ...this.#hosting.limits,
       ...(Object.hasOwn(databaseLimits, name) && databaseLimits[name]),
     });
-    const thread = this.#place();
+    const [thread, began] = [this.#place(name), performance.now()];
     const options = { dir, database: name, retention, retentionBytes, checkpointBytes, workers, limits };
     const opened = thread.perform({ kind: 'open', database: name, options });
     const entry: Entry = { name, thread, limits, calls: new Set(), queued: 0, opened, users: 0 };
     this.#open.set(name, entry);
-    opened.catch(() => void (this.#open.get(name) === entry && this.#leave(name, entry)));
+    opened.then(
+      () =>
+        this.#log?.info('database loaded', {
+          database: name,
+          durationMs: Math.round(performance.now() - began),
+        }),
+      (failure: FactflowError) => {
+        if (this.#open.get(name) !== entry) return;
+        this.#log?.error('database failed', failure, { database: name, during: 'load' });
+        void this.#leave(name, entry);
+      },
+    );
     return entry;
   }
 
-  #place(): Thread {
-    const [emptiest] = [...this.#threads].sort((a, b) => a.tenants - b.tenants);
+  #place(name: string): Thread {
+    const [emptiest] = [...this.#threads].sort((a, b) => a.tenants.size - b.tenants.size);
     const isFull = this.#threads.size >= (this.#hosting.threads ?? 64);
-    const thread: Thread =
-      emptiest?.tenants === 0 || isFull ? emptiest : new Thread((failure) => this.#mourn(thread, failure));
+    const thread = emptiest?.tenants.size === 0 || isFull ? emptiest : this.#spawn();
+    thread.tenants.add(name);
+    return thread;
+  }
+
+  #spawn(): Thread {
+    const thread: Thread = new Thread({
+      onDeath: (failure, cause) => this.#mourn(thread, failure, cause),
+      onWarning: (message) => {
+        const [database, another] = thread.tenants;
+        if (this.#log) this.#log.warn(message, another === undefined ? { database } : {});
+        else warn(message);
+      },
+    });
     this.#threads.add(thread);
-    thread.tenants++;
     return thread;
   }
 
@@ -184,14 +220,28 @@ export class Tenants {
 
   /** A thread without databases ends, which gives all of its memory back. */
   async #unload({ name, thread, opened }: Entry): Promise<void> {
-    await opened.then(() => thread.perform({ kind: 'close', database: name })).catch(() => undefined);
-    if (--thread.tenants === 0 && this.#threads.delete(thread)) await thread.end(stopping());
+    const close = async (): Promise<void> => {
+      try {
+        await thread.perform({ kind: 'close', database: name });
+        this.#log?.info('database unloaded', { database: name });
+      } catch (error) {
+        // The death of its thread has been told already.
+        if (this.#threads.has(thread))
+          this.#log?.error('database failed', toFactflowError(error), { database: name, during: 'unload' });
+      }
+    };
+    await opened.then(close, () => undefined);
+    thread.tenants.delete(name);
+    if (thread.tenants.size === 0 && this.#threads.delete(thread)) await thread.end(stopping());
   }
 
-  #mourn(thread: Thread, { message }: FactflowError): void {
+  #mourn(thread: Thread, failure: FactflowError, cause: string): void {
+    const { message } = failure;
     this.#threads.delete(thread);
     for (const entry of [...this.#open.values()].filter((each) => each.thread === thread)) {
-      warn(`${entry.name}: ${message}`);
+      if (this.#log)
+        this.#log.error('database failed', failure, { database: entry.name, during: 'run', cause });
+      else warn(`${entry.name}: ${message}`);
       if (this.#hosting.dir === undefined)
         this.#lost.set(
           entry.name,

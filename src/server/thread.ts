@@ -1,17 +1,23 @@
 import { Worker } from 'node:worker_threads';
 import { exhausted, FactflowError, messageOf } from '../protocol/index.js';
 import { fromRefusal, toRefusal } from '../protocol/wire/index.js';
-import { Cancellations, type FromTenant, Outgoing, type ToTenant } from './channel.js';
+import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from './channel.js';
 
 type WithoutCall<Message> = Message extends unknown ? Omit<Message, 'call'> : never;
 
 /** The gateway's end of a call. Nothing follows `finish`. */
 export type Listener = (message: FromTenant) => void;
 
+export interface ThreadEvents {
+  /** It has ended by itself, as when its heap is full, and its calls fail next. `cause` is Node's code for that. */
+  readonly onDeath: (failure: FactflowError, cause: string) => void;
+  readonly onWarning: (message: string) => void;
+}
+
 /** The gateway's end of a thread that runs databases. */
 export class Thread {
-  /** How many databases it has. */
-  tenants = 0;
+  /** The names of its databases. */
+  readonly tenants = new Set<string>();
   readonly #worker: Worker;
   readonly #cancellations = new Cancellations();
   readonly #outgoing = new Outgoing<ToTenant>((messages) => this.#worker.postMessage(messages));
@@ -21,18 +27,18 @@ export class Thread {
   #calls = 0;
   #failure: FactflowError | undefined;
 
-  /** `onDeath` is called if it ends by itself, as when its heap is full. Its calls then fail. */
-  constructor(onDeath: (failure: FactflowError) => void) {
+  constructor({ onDeath, onWarning }: ThreadEvents) {
     this.#worker = new Worker(new URL('tenant/main.js', import.meta.url), {
       workerData: this.#cancellations.slots,
     });
-    this.#worker.on('message', (messages: FromTenant[]) =>
-      messages.forEach((message) => this.#receive(message)),
-    );
+    this.#worker.on('message', (posted: Posted) => {
+      if ('warning' in posted) onWarning(posted.warning);
+      else for (const message of posted) this.#receive(message);
+    });
     this.#worker.on('error', (error: NodeJS.ErrnoException) => {
       const message = `the database's thread has failed: ${messageOf(error)}`;
       const failure = (this.#failure = new FactflowError('UNAVAILABLE', message));
-      onDeath(failure);
+      onDeath(failure, error.code ?? error.name);
       // A query that has filled the heap must not be tried again.
       const ofQueries = error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? exhausted(message) : failure;
       for (const call of this.#listeners.keys())

@@ -3,7 +3,8 @@ import { parentPort, workerData } from 'node:worker_threads';
 import { type EmbeddedDatabase, openEmbedded } from '../../database/index.js';
 import { stopping } from '../../protocol/index.js';
 import { toRefusal } from '../../protocol/wire/index.js';
-import { Cancellations, type FromTenant, Outgoing, type ToTenant } from '../channel.js';
+import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from '../channel.js';
+import { divertWarnings } from '../monitoring/warnings.js';
 import { Call } from './call.js';
 import { HANDLERS } from './handlers.js';
 
@@ -17,10 +18,13 @@ interface Hosted {
 const GRACE_MS = 500;
 const ENDLESS = ['TransactStream', 'Subscribe', 'SubscribeView'];
 
-const outgoing = new Outgoing<FromTenant>((messages) => parentPort!.postMessage(messages));
+const post = (posted: Posted): void => parentPort!.postMessage(posted);
+const outgoing = new Outgoing<FromTenant>(post);
 const link = { outgoing, cancellations: new Cancellations(workerData as Float64Array) };
 const hosted = new Map<string, Hosted>();
 const calls = new Map<number, Call>();
+
+divertWarnings((warning) => post({ warning }));
 
 parentPort!.on('message', (messages: ToTenant[]) => {
   for (const message of messages) {

@@ -1,0 +1,43 @@
+import { Counter, Gauge, Registry } from 'prom-client';
+import type { Tenants } from '../tenants.js';
+import type { Census } from './census.js';
+
+const GAUGES = [
+  ['tx', 'tx', 'The latest commit.'],
+  ['facts', 'facts', 'Facts.'],
+  ['bytes', 'bytes', 'Memory held by arrangements and the dictionary.'],
+  ['historyBytes', 'history_bytes', 'The size of the retained history.'],
+  ['arrangements', 'arrangements', 'Indexes, and tables that have none.'],
+  ['arrangedRows', 'arranged_rows', 'The rows in all arrangements.'],
+  ['dataflows', 'dataflows', 'Distinct live queries.'],
+  ['subscriptions', 'subscriptions', 'Open subscriptions.'],
+] as const;
+
+/** Made anew for each scrape, so that a database's series leave memory with it. */
+export async function databaseMetrics(tenants: Tenants, census: Census): Promise<Registry> {
+  await census.refresh(tenants.loaded);
+  const { loaded, threads } = tenants;
+  const registry = new Registry();
+  const registers = [registry];
+  const ofDatabase = (name: string, help: string) => ({
+    name: `factflow_database_${name}`,
+    help,
+    labelNames: ['database'],
+    registers,
+  });
+  new Gauge({ name: 'factflow_open_databases', help: 'Databases in memory.', registers }).set(loaded.length);
+  new Gauge({ name: 'factflow_threads', help: 'Threads that run databases.', registers }).set(threads);
+  const queued = new Gauge(ofDatabase('queued_bytes', 'Requests that wait for their turn.'));
+  const age = new Gauge(ofDatabase('stats_age_seconds', 'Time since the database gave its stats.'));
+  const work = new Counter(ofDatabase('work_total', 'Index probes and rows visited since it was loaded.'));
+  const gauges = GAUGES.map(([stat, name, help]) => [stat, new Gauge(ofDatabase(name, help))] as const);
+  for (const tenant of loaded) {
+    const [labels, reading] = [{ database: tenant.name }, census.latest(tenant)];
+    queued.set(labels, tenant.queued);
+    if (!reading) continue;
+    age.set(labels, (performance.now() - reading.time) / 1000);
+    work.inc(labels, reading.stats.work);
+    for (const [stat, gauge] of gauges) gauge.set(labels, reading.stats[stat]);
+  }
+  return registry;
+}
