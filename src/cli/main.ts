@@ -5,6 +5,7 @@ import { Command, CommanderError } from 'commander';
 import { printable, toFactflowError } from '../protocol/index.js';
 import { packageFile } from '../protocol/package-root.js';
 import { addDemo } from './demo.js';
+import { addImport } from './import.js';
 import { addMaintenance } from './maintenance.js';
 import { addServe } from './serve.js';
 import { addTenants } from './tenants.js';
@@ -21,6 +22,7 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 const program = new Command('factflow').description(description).version(version).exitOverride();
 addServe(program);
 addDemo(program);
+addImport(program);
 addMaintenance(program);
 addTenants(program);
 

@@ -1,0 +1,132 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { DATE_ORDERS } from '../files/dates.js';
+import { isEncoding } from '../files/decoder.js';
+import { importFile } from '../files/importer.js';
+import type { Destination } from '../files/load.js';
+import type { DecimalMark } from '../files/numbers.js';
+import type { ImportOptions } from '../files/options.js';
+import { COLUMN_TYPES } from '../files/readings.js';
+import { ProgressBar, summaryLines } from '../files/report.js';
+import { FORMATS } from '../files/source.js';
+import { STANDARD_INPUT } from '../files/text.js';
+import { plural, printable, toAttribute } from '../protocol/index.js';
+import { parseCount } from './arguments.js';
+import { type ClientFlags, withClientOptions, withDatabase } from './client.js';
+
+type Flags = ImportOptions & ClientFlags & { readonly dryRun?: boolean };
+
+const EXAMPLES = `
+Examples:
+  factflow import airports.csv --id iata
+  factflow import routes.csv --edge from,to --attribute :flight
+  factflow import sales.csv.gz --dates dmy --type zip=string --dry-run
+  cat events.jsonl | factflow import - --prefix event --id id`;
+
+const MARKS = new Map(
+  Object.entries({ comma: ',', point: '.', semicolon: ';', tab: '\t', '\\t': '\t', space: ' ' }),
+);
+const NOWHERE: Destination = { transact: () => Promise.resolve({ tx: 0 }) };
+
+export function addImport(program: Command): void {
+  const command = program
+    .command('import')
+    .description('load a CSV, TSV, JSON, JSON Lines or EDN file as facts')
+    .argument('<file>', 'the file, which may be gzipped, or - for standard input')
+    .option('--id <column>', "the column that names each row's entity; without it, rows are numbered")
+    .option('--prefix <name>', "column city becomes :NAME/city (default: the file's stem)", parsePrefix)
+    .addOption(
+      new Option('--edge <from,to>', 'make each row one fact between two entities')
+        .argParser(parseEdge)
+        .conflicts(['id', 'replace']),
+    )
+    .option('--attribute <name>', 'the attribute of the edges (default: the prefix)', parseAttribute)
+    .option('--type <column=type>', `one of ${COLUMN_TYPES.join(', ')}; may be repeated`, parseType)
+    .option('--missing <text>', 'take this cell as empty; may be repeated', (text, all: string[] = []) => [
+      ...all,
+      text,
+    ])
+    .option('--decimal <mark>', 'point or comma, if the numbers do not show it', parseDecimal)
+    .addOption(new Option('--dates <order>', 'how to read 03/04/2025').choices(DATE_ORDERS))
+    .addOption(
+      new Option('--format <format>', "the file's format, if its name or start misleads").choices(FORMATS),
+    )
+    .option('--encoding <name>', 'if it is not UTF-8, UTF-16 or Windows-1252', parseEncoding)
+    .option('--delimiter <character>', 'what stands between cells, or tab or space', parseDelimiter)
+    .option('--header-line <number>', 'the line that names the columns', parseCount)
+    .option('--columns <a,b,...>', 'names for the columns of a file without a header', parseNames)
+    .option('--rows <key>', 'the key under which a JSON or EDN object holds the rows')
+    .option('--replace', "retract the values that a row's entity already has in these columns")
+    .option('--skip-bad-rows', 'import the good rows, and list the bad')
+    .option('--dry-run', 'check the file and show the summary, without a server');
+  withClientOptions(command)
+    .addHelpText('after', EXAMPLES)
+    .action((path: string, flags: Flags) => {
+      if (flags.attribute && !flags.edge)
+        command.error("error: option '--attribute' needs '--edge <from,to>'");
+      if (path === STANDARD_INPUT && process.stdin.isTTY)
+        command.error('error: nothing is piped to standard input');
+      return flags.dryRun
+        ? run(path, flags, NOWHERE)
+        : withDatabase(flags, (database) => run(path, flags, database));
+    });
+}
+
+async function run(path: string, flags: Flags, database: Destination): Promise<void> {
+  const bar = new ProgressBar(process.stderr);
+  const summary = await importFile(path, flags, database, bar.show.bind(bar)).finally(() => bar.clear());
+  console.log(summaryLines(summary, flags.dryRun ? 'would import' : 'imported').join('\n'));
+  if (summary.skipped > 0)
+    console.error(
+      [`skipped ${plural(summary.skipped, 'bad row')}`, ...summary.faults].map(printable).join('\n'),
+    );
+}
+
+function parsePrefix(text: string): string {
+  const prefix = text.replace(/^:|\/$/g, '');
+  if (/^[\p{L}\p{M}\p{N}_.-]{1,200}$/u.test(prefix)) return prefix;
+  throw new InvalidArgumentError('Write letters, digits, dots, hyphens or underscores, as in airport.');
+}
+
+function parseAttribute(text: string): string {
+  try {
+    return toAttribute(text.startsWith(':') ? text : `:${text}`);
+  } catch {
+    throw new InvalidArgumentError('Write a keyword, as in :flight.');
+  }
+}
+
+function parseNames(text: string): string[] {
+  return text.split(',').map((name) => name.trim());
+}
+
+function parseEdge(text: string): ImportOptions['edge'] {
+  const [from, to, ...rest] = parseNames(text);
+  if (from && to && rest.length === 0) return [from, to];
+  throw new InvalidArgumentError('Write two columns, as in from,to.');
+}
+
+function parseType(text: string, earlier: ImportOptions['type'] = []): ImportOptions['type'] {
+  const [, column, name] = /^(.+)=(\w+)$/.exec(text) ?? [];
+  const type = COLUMN_TYPES.find((known) => known === name);
+  if (type) return [...earlier, [column, type]];
+  throw new InvalidArgumentError(
+    `Write COLUMN=TYPE, as in zip=string. The types are ${COLUMN_TYPES.join(', ')}.`,
+  );
+}
+
+function parseDecimal(text: string): DecimalMark {
+  const mark = MARKS.get(text) ?? text;
+  if (mark === '.' || mark === ',') return mark;
+  throw new InvalidArgumentError('Write point or comma.');
+}
+
+function parseDelimiter(text: string): string {
+  const mark = MARKS.get(text) ?? text;
+  if (/^[^"\r\n]$/.test(mark)) return mark;
+  throw new InvalidArgumentError('Write one character other than a quote, or tab or space.');
+}
+
+function parseEncoding(text: string): string {
+  if (isEncoding(text)) return text;
+  throw new InvalidArgumentError('Write a name such as utf-8, windows-1250 or shift_jis.');
+}

@@ -1,0 +1,78 @@
+// Sends rows in transactions. One is under way while the next is made, and never two, so after a failure what has
+// been committed is exactly the first so many rows.
+import { type Database, type ErrorCode, FactflowError, plural, toFactflowError } from '../protocol/index.js';
+import type { ConvertedRow, ConvertedRows } from './convert.js';
+
+/** A transaction ends with the row that takes it to either. */
+const BATCH_OPERATIONS = 20_000;
+const BATCH_CHARACTERS = 2 ** 21;
+
+/** After any other failure, the transaction may have been committed. */
+const REFUSALS: readonly ErrorCode[] = [
+  'INVALID_ARGUMENT',
+  'RESOURCE_EXHAUSTED',
+  'PERMISSION_DENIED',
+  'UNAUTHENTICATED',
+];
+
+export type Destination = Pick<Database, 'transact'>;
+
+export async function load(groups: ConvertedRows, database: Destination): Promise<void> {
+  let committed = 0;
+  let inDoubt = 0;
+  let failure: FactflowError | undefined;
+  const send = async (rows: readonly ConvertedRow[]): Promise<void> => {
+    try {
+      await database.transact(rows.flatMap(({ ops }) => ops));
+      committed += rows.length;
+    } catch (error) {
+      failure = atLine(toFactflowError(error), rows);
+      if (!REFUSALS.includes(failure.code) && failure.reason !== 'WRITE_FAILED') inDoubt = rows.length;
+    }
+  };
+
+  let underWay: Promise<void> | undefined;
+  try {
+    for await (const batch of batches(groups)) {
+      await underWay;
+      if (failure) break;
+      underWay = send(batch);
+    }
+  } catch (error) {
+    failure ??= toFactflowError(error);
+  }
+  await underWay;
+  if (failure) throw new FactflowError(failure.code, `${failure.message}\n${outcome(committed, inDoubt)}`);
+}
+
+async function* batches(groups: ConvertedRows): AsyncGenerator<ConvertedRow[]> {
+  let [batch, operations, characters] = [[] as ConvertedRow[], 0, 0];
+  for await (const rows of groups) {
+    for (const row of rows) {
+      batch.push(row);
+      operations += row.ops.length || 1;
+      characters += row.length;
+      if (operations < BATCH_OPERATIONS && characters < BATCH_CHARACTERS) continue;
+      yield batch;
+      [batch, operations, characters] = [[], 0, 0];
+    }
+  }
+  if (batch.length > 0) yield batch;
+}
+
+/** The server names an operation, and the user knows only lines. */
+function atLine(error: FactflowError, rows: readonly ConvertedRow[]): FactflowError {
+  const [, index, cause] = /^operation at index (\d+): (.*)/s.exec(error.message) ?? [];
+  let before = Number(index);
+  const row = rows.find(({ ops }) => (before -= ops.length) < 0);
+  const message = row
+    ? `line ${row.line}: the server refused the row: ${cause}`
+    : error.message.replace(/: the transaction may or may not have been committed.*/, '');
+  return new FactflowError(error.code, message, { reason: error.reason });
+}
+
+function outcome(committed: number, inDoubt: number): string {
+  if (committed + inDoubt === 0) return 'Nothing was imported.';
+  const doubt = inDoubt > 0 ? `, and perhaps the next ${inDoubt.toLocaleString('en-US')}` : '';
+  return `Imported the first ${plural(committed, 'row')}${doubt}. It is safe to import the same file again.`;
+}

@@ -1,0 +1,44 @@
+// Numbers as people write them.
+import { canonicalNumber, fitsInt64, type Numeric } from '../protocol/index.js';
+
+export type DecimalMark = '.' | ',';
+
+const SHORT_INTEGER = /^(?:0|-?[1-9]\d{0,14})$/;
+const TELEPHONE = /^\+[\d ]{7,}$/;
+/** So many digits tell any two doubles apart. */
+const DOUBLE_DIGITS = 17;
+
+/** Digits are grouped by three, or in India by two before the last three. */
+const spelling = (mark: string, separator: string): RegExp =>
+  new RegExp(
+    String.raw`^([-+\u2212]?)(\d*|[1-9]\d{0,2}(?:[${separator}'\u2019 \u00a0\u202f\u2009]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})` +
+      String.raw`(?:[${mark}](\d+))?([eE][-+]?\d+)?$`,
+  );
+const SPELLINGS = { '.': spelling('.', ','), ',': spelling(',', '.') };
+
+/** Undefined if the text is no number, or if a number would lose some of it, unless that is `allowed`. */
+export function readNumber(text: string, mark: DecimalMark, allowed?: 'loss'): Numeric | undefined {
+  if (SHORT_INTEGER.test(text)) return Number(text);
+  const [, sign, grouped, fraction = '', exponent = ''] = SPELLINGS[mark].exec(text) ?? [];
+  if (grouped === undefined || grouped + fraction === '' || grouped.includes(mark)) return undefined;
+  const whole = grouped.replace(/\D/g, '');
+  if (!allowed && (/^0\d/.test(whole) || TELEPHONE.test(text))) return undefined;
+  const digits = (sign === '' || sign === '+' ? '' : '-') + (whole || '0');
+  if (exponent === '' && !/[1-9]/.test(fraction)) {
+    if (fitsInt64(BigInt(digits))) return canonicalNumber(BigInt(digits));
+    if (!allowed) return undefined;
+  }
+  const number = Number(`${digits}.${fraction}${exponent}`);
+  if (!Number.isFinite(number)) return undefined;
+  return allowed || keeps(number, whole + fraction) ? canonicalNumber(number) : undefined;
+}
+
+/** Programs print doubles with more digits than they need, and those are no loss. */
+function keeps(number: number, digits: string): boolean {
+  if (number === 0) return !/[1-9]/.test(digits);
+  if (digits.length <= DOUBLE_DIGITS) return true;
+  if (digits.length > 100) return false;
+  const significant = digits.replace(/^0+|0+$/g, '');
+  const printed = number.toExponential(significant.length - 1).replace(/e.*|\D/g, '');
+  return significant.length <= DOUBLE_DIGITS || printed === significant;
+}
