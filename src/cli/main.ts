@@ -2,11 +2,12 @@
 import { readFileSync } from 'node:fs';
 import { logVerbosity, setLogVerbosity } from '@grpc/grpc-js';
 import { Command, CommanderError } from 'commander';
-import { printable, toFactflowError } from '../protocol/index.js';
 import { packageFile } from '../protocol/package-root.js';
+import { addClientCommands } from './commands/index.js';
 import { addDemo } from './demo.js';
 import { addImport } from './import.js';
 import { addMaintenance } from './maintenance.js';
+import { isClosedPipe, Terminal } from './output/terminal.js';
 import { addServe } from './serve.js';
 import { addTenants } from './tenants.js';
 
@@ -19,10 +20,12 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
   string,
   string
 >;
+const terminal = new Terminal(process.stdout, process.stderr);
 const program = new Command('factflow').description(description).version(version).exitOverride();
 addServe(program);
 addDemo(program);
 addImport(program);
+addClientCommands(program, terminal);
 addMaintenance(program);
 addTenants(program);
 
@@ -31,8 +34,8 @@ try {
 } catch (error) {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : WRONG_USAGE;
-  } else {
-    console.error(`factflow: ${toFactflowError(error).message.split('\n').map(printable).join('\n')}`);
+  } else if (!isClosedPipe(error)) {
+    terminal.report(error);
     process.exitCode = REFUSED;
   }
 }

@@ -1,0 +1,44 @@
+import type { Command } from 'commander';
+import type { Explanation } from '../../protocol/index.js';
+import { type ClientFlags, withDatabase } from '../client.js';
+import { type QuestionFlags, sourceOf, withQuestionOptions } from '../input/question.js';
+import { TEXT } from '../input/text.js';
+import { formatOption } from '../output/formats.js';
+import { dotLines, mermaidLines } from '../output/graph.js';
+import { printableLines, type Terminal } from '../output/terminal.js';
+import { asJson } from '../output/values.js';
+import { finish } from './command.js';
+
+const NOTATIONS = {
+  text: ({ text }) => printableLines(text),
+  dot: ({ operators }) => dotLines(operators),
+  mermaid: ({ operators }) => mermaidLines(operators),
+  json: (plan) => [asJson({ ...plan, operators: plan.operators.map((operator) => ({ ...operator })) })],
+} satisfies Record<string, (plan: Explanation) => Iterable<string>>;
+
+interface ExplainFlags extends ClientFlags, QuestionFlags {
+  readonly format: keyof typeof NOTATIONS;
+}
+
+export function addExplain(program: Command, terminal: Terminal): void {
+  const command = withQuestionOptions(program.command('explain'))
+    .description("print a query's plan, with its sizes and work if it is running")
+    .argument('[query]', TEXT);
+  const examples = [
+    `factflow explain '[:find ?to :where (reach "ZRH" ?to)]'`,
+    'factflow explain --view from-zrh --format dot | dot -Tsvg > plan.svg',
+    'factflow explain rings.edn --format mermaid',
+  ];
+  finish(command, examples, formatOption(Object.keys(NOTATIONS))).action(
+    async (given: string | undefined, flags: ExplainFlags) => {
+      const [source, options] = [await sourceOf(given, command), { args: flags.arg }];
+      await withDatabase(flags, async (database) => {
+        const asked =
+          'view' in source
+            ? database.explainView(source.view, options)
+            : database.explain(source.text, options);
+        await terminal.print(NOTATIONS[flags.format](await asked));
+      });
+    },
+  );
+}

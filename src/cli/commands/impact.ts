@@ -1,0 +1,46 @@
+import type { Command } from 'commander';
+import { type Impact, plural, printable, quote, type ViewImpact } from '../../protocol/index.js';
+import { withDatabase } from '../client.js';
+import { TEXT, textOf } from '../input/text.js';
+import { parseFacts } from '../input/transaction.js';
+import { changeLines } from '../live/change-log.js';
+import { type Format, recordLines } from '../output/formats.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish, type Flags } from './command.js';
+
+export function addImpact(program: Command, terminal: Terminal): void {
+  const command = program
+    .command('impact')
+    .description('print the rows that views would gain and lose if some facts were retracted')
+    .argument('[facts]', `JSON or EDN, ${TEXT}; a fact without a value stands for all its values`);
+  finish(command, [
+    `factflow impact '["ZRH" :flight "JFK"]'`,
+    `factflow impact '[["ZRH", ":flight"], ["GVA", ":flight"]]' --format csv`,
+  ]).action(async (given: string | undefined, flags: Flags) => {
+    const facts = parseFacts(await textOf(given, command));
+    await withDatabase(flags, async (database) =>
+      printImpact(terminal, await database.impact(facts), flags.format),
+    );
+  });
+}
+
+export function printImpact(terminal: Terminal, { views }: Impact, format: Format): Promise<void> {
+  const failed = views.filter(({ failure }) => failure);
+  terminal.warn(failed.map(({ name, failure }) => `the change to ${quote(name)} is not known: ${failure}`));
+  if (format === 'table')
+    return terminal.print(views.length > 0 ? viewLines(views) : ['no view would change']);
+  const rows = views.flatMap(({ name, added, removed }) => [
+    ...removed.map((row) => [name, -1, row]),
+    ...added.map((row) => [name, 1, row]),
+  ]);
+  const style = { format, isScreen: terminal.isScreen };
+  return terminal.print(recordLines({ columns: ['view', 'delta', 'row'], rows }, style));
+}
+
+function* viewLines(views: readonly ViewImpact[]): Iterable<string> {
+  for (const { name, added, removed, failure } of views) {
+    if (failure) continue;
+    yield `${printable(name)} would lose ${plural(removed.length, 'row')} and gain ${added.length.toLocaleString('en-US')}`;
+    for (const line of changeLines({ added, removed })) yield `  ${line}`;
+  }
+}

@@ -1,0 +1,63 @@
+import type { Command } from 'commander';
+import { plural, type QueryResult } from '../../protocol/index.js';
+import { parseDuration, parseTx } from '../arguments.js';
+import { withDatabase } from '../client.js';
+import { type QuestionFlags, sourceOf, withQuestionOptions } from '../input/question.js';
+import { TEXT } from '../input/text.js';
+import { type Format, formatOption, FORMATS, rowLines } from '../output/formats.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish, type Flags } from './command.js';
+
+interface QueryFlags extends Flags, QuestionFlags {
+  readonly asOf?: number;
+  readonly timeout?: number;
+  readonly system?: boolean;
+}
+
+export const SYSTEM = "ask about the database's own dataflows, arrangements and subscriptions";
+
+export function addQuery(program: Command, terminal: Terminal): void {
+  const command = withQuestionOptions(program.command('query'))
+    .description("print a query's result")
+    .argument('[query]', TEXT)
+    .option('--as-of <tx>', 'answer as of an earlier commit', parseTx)
+    .option('--timeout <duration>', 'give up after so long, as in 500ms or 10s', parseDuration)
+    .option('--system', SYSTEM);
+  const examples = [
+    `factflow query '[:find ?to :where ["ZRH" :flight ?to]]'`,
+    `factflow query '[:find ?to :in $ ?from :where (reach ?from ?to)]' --arg ZRH`,
+    'factflow query busiest.edn --as-of 12 --format csv > busiest.csv',
+    'factflow query --view from-zrh --format json',
+  ];
+  finish(command, examples, rowFormatOption(terminal)).action(
+    async (given: string | undefined, flags: QueryFlags) => {
+      const source = await sourceOf(given, command);
+      const { arg: args, asOf, timeout, system, format } = flags;
+      const options = { args, asOf, timeout, system };
+      await withDatabase(flags, async (database) => {
+        const asked =
+          'view' in source ? database.queryView(source.view, options) : database.query(source.text, options);
+        await printResult(terminal, await asked, format);
+      });
+    },
+  );
+}
+
+/** A pipe gets a row a line, which suits `head`, `grep`, `wc` and `jq` alike. */
+export function rowFormatOption({ isScreen }: Terminal): ReturnType<typeof formatOption> {
+  return formatOption(FORMATS).default(
+    isScreen ? 'table' : 'jsonl',
+    'table on a terminal, and otherwise jsonl',
+  );
+}
+
+export async function printResult(terminal: Terminal, result: QueryResult, format: Format): Promise<void> {
+  const { isScreen } = terminal;
+  try {
+    await terminal.print(rowLines(result, { format, isScreen }));
+    if (isScreen && format === 'table')
+      await terminal.print([`(${plural(result.rows.length, 'row')} at transaction ${result.tx})`]);
+  } finally {
+    terminal.warn(result.warnings);
+  }
+}

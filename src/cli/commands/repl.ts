@@ -1,0 +1,31 @@
+import type { Command } from 'commander';
+import { invalid, plural } from '../../protocol/index.js';
+import { withDatabase } from '../client.js';
+import type { Terminal } from '../output/terminal.js';
+import { Interpreter } from '../repl/interpreter.js';
+import { Prompt } from '../repl/prompt.js';
+import { scriptOf } from '../repl/script.js';
+import { finish, type Flags } from './command.js';
+import { rowFormatOption } from './query.js';
+
+export function addRepl(program: Command, terminal: Terminal): void {
+  const command = program
+    .command('repl')
+    .description('enter queries, rules and transactions one after another')
+    .addHelpText(
+      'after',
+      '\nHistory is kept in ~/.factflow_history, or in the file that FACTFLOW_HISTORY names.',
+    );
+  finish(
+    command,
+    ['factflow repl', 'factflow repl --format csv < steps.edn'],
+    rowFormatOption(terminal),
+  ).action((flags: Flags) =>
+    withDatabase(flags, async (database) => {
+      const isTyped = process.stdin.isTTY && terminal.isScreen;
+      const entries = isTyped ? new Prompt(process.stdin, terminal, flags.database) : scriptOf(process.stdin);
+      const failures = await new Interpreter(database, terminal, flags.format).runAll(entries);
+      if (failures > 0 && !isTyped) throw invalid(`${plural(failures, 'step')} failed`);
+    }),
+  );
+}

@@ -1,0 +1,42 @@
+import type { Command } from 'commander';
+import { withDatabase } from '../client.js';
+import { TEXT, textOf } from '../input/text.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish, type Flags, printCommit, withExamples } from './command.js';
+
+const REGISTER = [
+  `factflow rules '[(reach ?a ?b) [?a :flight ?b]] [(reach ?a ?c) (reach ?a ?b) [?b :flight ?c]]'`,
+  'factflow rules routes.edn --replace',
+];
+const DROP = ['factflow rules drop reach'];
+
+export function addRules(program: Command, terminal: Terminal): void {
+  const rules = program.command('rules').description('register or drop rules');
+  withExamples(rules, [...REGISTER, ...DROP]);
+
+  const register = rules
+    .command('register', { isDefault: true })
+    .alias('add')
+    .description('register rules, which is the default')
+    .argument('[rules]', TEXT)
+    .option('--replace', 'allow new rules under a name that is in use');
+  finish(register, REGISTER).action(
+    async (given: string | undefined, flags: Flags & { replace?: boolean }) => {
+      const text = await textOf(given, register);
+      await withDatabase(flags, async (database) => {
+        await printCommit(
+          terminal,
+          await database.registerRules(text, { replace: flags.replace }),
+          flags.format,
+        );
+      });
+    },
+  );
+
+  const drop = rules.command('drop').description('drop rules').argument('<names...>', 'their names');
+  finish(drop, DROP).action((names: string[], flags: Flags) =>
+    withDatabase(flags, async (database) =>
+      printCommit(terminal, await database.dropRules(names), flags.format),
+    ),
+  );
+}

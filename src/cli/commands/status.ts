@@ -1,0 +1,27 @@
+import type { Command } from 'commander';
+import type { Database } from '../../protocol/index.js';
+import { withDatabase } from '../client.js';
+import { fieldLines, type Format, withKeywords } from '../output/formats.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish, type Flags } from './command.js';
+import { printViews } from './views.js';
+
+export function addStatus(program: Command, terminal: Terminal): void {
+  const command = program.command('status').description("print a database's sizes, its work and its views");
+  finish(command, ['factflow status', 'factflow status --database acme --format json']).action(
+    (flags: Flags) => withDatabase(flags, (database) => printStatus(terminal, database, flags.format)),
+  );
+}
+
+export async function printStatus(terminal: Terminal, database: Database, format: Format): Promise<void> {
+  const [stats, views] = await Promise.all([database.stats(), database.listViews()]);
+  const style = { format, isScreen: terminal.isScreen };
+  if (format !== 'table') {
+    const described = views.map((view) => (format === 'edn' ? withKeywords({ ...view }) : { ...view }));
+    return terminal.print(
+      fieldLines({ ...stats, views: format === 'csv' ? views.length : described }, style),
+    );
+  }
+  await terminal.print([...fieldLines({ ...stats }, style), '']);
+  await printViews(terminal, views, format);
+}

@@ -1,0 +1,25 @@
+import type { Command } from 'commander';
+import { withDatabase } from '../client.js';
+import { TEXT, textOf } from '../input/text.js';
+import { parseTransaction } from '../input/transaction.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish, type Flags, printCommit } from './command.js';
+
+export function addTransact(program: Command, terminal: Terminal): void {
+  const command = program
+    .command('transact')
+    .description('add and retract facts in one transaction')
+    .argument('[operations]', `JSON or EDN, ${TEXT}`)
+    .option('--id <id>', 'a transaction that repeats this id within 24 hours changes nothing');
+  finish(command, [
+    `factflow transact '[:db/add "ZRH" :flight "JFK"]'`,
+    `factflow transact '[["retract", "ZRH", ":flight", "JFK"]]'`,
+    `factflow transact '{:db/id "ana" :name "Ana" :skill [:sql :go]}'`,
+    'factflow transact facts.json --id monday',
+  ]).action(async (given: string | undefined, flags: Flags & { id?: string }) => {
+    const ops = parseTransaction(await textOf(given, command));
+    await withDatabase(flags, async (database) => {
+      await printCommit(terminal, await database.transact(ops, { id: flags.id }), flags.format);
+    });
+  });
+}

@@ -1,0 +1,84 @@
+import type { Command } from 'commander';
+import {
+  type Database,
+  FactflowError,
+  quote,
+  suggestion,
+  type ViewDescription,
+} from '../../protocol/index.js';
+import { withDatabase } from '../client.js';
+import { onOneLine } from '../input/sketch.js';
+import { TEXT, textOf } from '../input/text.js';
+import { type Format, recordLines, rowLines } from '../output/formats.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish, type Flags, printCommit, withExamples } from './command.js';
+
+const LIST = ['factflow views', 'factflow views --format json'];
+const CREATE = [
+  `factflow views create from-zrh '[:find ?to :where (reach "ZRH" ?to)]'`,
+  'factflow views create rings rings.edn --no-checkpoint',
+];
+const DROP = ['factflow views drop from-zrh'];
+
+export function addViews(program: Command, terminal: Terminal): void {
+  const views = program
+    .command('views')
+    .description('list, create or drop named queries that are kept up to date');
+  withExamples(views, [LIST[0], CREATE[0], ...DROP]);
+
+  const list = views.command('list', { isDefault: true }).description('list the views, which is the default');
+  finish(list, LIST).action((flags: Flags) =>
+    withDatabase(flags, async (database) => printViews(terminal, await database.listViews(), flags.format)),
+  );
+
+  const create = views
+    .command('create')
+    .description('create a view')
+    .argument('<name>', 'its name')
+    .argument('[query]', TEXT)
+    .option('--no-checkpoint', 'evaluate it at each start, in place of storing its state');
+  finish(create, CREATE).action(
+    async (name: string, given: string | undefined, flags: Flags & { checkpoint: boolean }) => {
+      const [text, { checkpoint, format }] = [await textOf(given, create), flags];
+      await withDatabase(flags, async (database) => {
+        await printCommit(terminal, await database.createView(name, text, { checkpoint }), format);
+      });
+    },
+  );
+
+  const drop = views.command('drop').description('drop a view').argument('<name>', 'its name');
+  finish(drop, DROP).action((name: string, flags: Flags) =>
+    withDatabase(flags, async (database) =>
+      printCommit(terminal, await database.dropView(name), flags.format),
+    ),
+  );
+}
+
+export function printViews(
+  terminal: Terminal,
+  views: readonly ViewDescription[],
+  format: Format,
+): Promise<void> {
+  const style = { format, isScreen: terminal.isScreen };
+  if (format !== 'table') {
+    const rows = views.map(({ name, text, checkpoint, failure = '' }) => [name, text, checkpoint, failure]);
+    return terminal.print(recordLines({ columns: ['name', 'text', 'checkpoint', 'failure'], rows }, style));
+  }
+  const rows = views.map((view) => [view.name, stateOf(view), onOneLine(view.text)]);
+  return terminal.print(
+    rows.length > 0 ? rowLines({ columns: ['view', 'state', 'query'], rows }, style) : ['no views'],
+  );
+}
+
+function stateOf({ checkpoint, failure }: ViewDescription): string {
+  return failure ? `set aside: ${failure}` : checkpoint ? 'ok' : 'ok, no checkpoint';
+}
+
+export async function textOfView(database: Database, name: string): Promise<string> {
+  const texts = new Map((await database.listViews()).map((view) => [view.name, view.text]));
+  if (texts.has(name)) return texts.get(name)!;
+  throw new FactflowError(
+    'NOT_FOUND',
+    `there is no view named ${quote(name)}${suggestion(name, texts.keys())}`,
+  );
+}

@@ -1,0 +1,56 @@
+import type { Command } from 'commander';
+import type { Database } from '../../protocol/index.js';
+import { withDatabase } from '../client.js';
+import { headingOf } from '../input/heading.js';
+import { type QuestionFlags, sourceOf, withQuestionOptions } from '../input/question.js';
+import { TEXT } from '../input/text.js';
+import { ChangeLog } from '../live/change-log.js';
+import { follow, unlessForbidden, type Watch } from '../live/follow.js';
+import { LiveTable } from '../live/live-table.js';
+import type { Format } from '../output/formats.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish, type Flags } from './command.js';
+import { SYSTEM } from './query.js';
+import { textOfView } from './views.js';
+
+export function addWatch(program: Command, terminal: Terminal): void {
+  const command = withQuestionOptions(program.command('watch'))
+    .description("keep a query's result on the screen, or print its changes to a pipe")
+    .argument('[query]', TEXT)
+    .option('--system', SYSTEM);
+  finish(command, [
+    `factflow watch '[:find ?to :where (reach "ZRH" ?to)]'`,
+    `factflow watch --view from-zrh | grep '^-'`,
+    'factflow watch inbox.edn --arg ana --format jsonl >> changes.jsonl',
+  ]).action(async (given: string | undefined, flags: Flags & QuestionFlags & { system?: boolean }) => {
+    const [source, { arg: args, system, format }] = [await sourceOf(given, command), flags];
+    await withDatabase(flags, (database) =>
+      untilStopped((signal) => watch(terminal, database, { source, args, system, signal }, format)),
+    );
+  });
+}
+
+export async function watch(
+  terminal: Terminal,
+  database: Database,
+  watched: Watch,
+  format: Format,
+): Promise<void> {
+  const { source } = watched;
+  const text =
+    'text' in source ? source.text : await textOfView(database, source.view).catch(unlessForbidden);
+  const heading = headingOf(text ?? '');
+  const isLive = format === 'table' && terminal.isScreen && process.env.TERM !== 'dumb';
+  const display = isLive
+    ? new LiveTable(terminal, heading)
+    : new ChangeLog(terminal, format, heading.columns);
+  await follow(database, watched, display).finally(() => display.close());
+}
+
+/** The first signal asks the task to end, so that it can give the window back. A second one ends the process. */
+async function untilStopped(task: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  const controller = new AbortController();
+  const stop = (): void => controller.abort();
+  process.once('SIGINT', stop).once('SIGTERM', stop);
+  await task(controller.signal).finally(() => process.off('SIGINT', stop).off('SIGTERM', stop));
+}

@@ -1,0 +1,55 @@
+import type { Command } from 'commander';
+import type { Proof, Row } from '../../protocol/index.js';
+import { parseCount } from '../arguments.js';
+import { type ClientFlags, withDatabase } from '../client.js';
+import { parseValue } from '../input/notation.js';
+import { type QuestionFlags, withQuestionOptions } from '../input/question.js';
+import { TEXT, textOrFile } from '../input/text.js';
+import { type Format, formatOption, FORMATS, recordLines } from '../output/formats.js';
+import { stepsOf, treeLines } from '../output/proof.js';
+import type { Terminal } from '../output/terminal.js';
+import { finish } from './command.js';
+import { textOfView } from './views.js';
+
+interface WhyFlags extends ClientFlags, QuestionFlags {
+  readonly bindings?: number;
+  readonly format: Format | 'tree';
+}
+
+export function addWhy(program: Command, terminal: Terminal): void {
+  const command = withQuestionOptions(program.command('why'))
+    .description("prove one row of a query's result, down to facts")
+    .usage('[options] <query> <row...>')
+    .argument('[query]', TEXT)
+    .argument('[row...]', 'a list in EDN or JSON, or its values one by one')
+    .option('--bindings <count>', 'the most bindings to prove for one aggregate (default: 100)', parseCount);
+  const examples = [
+    `factflow why '[:find ?to :where (reach "ZRH" ?to)]' '["JFK"]'`,
+    'factflow why routes.edn ZRH JFK',
+    'factflow why --view from-zrh JFK --format json',
+  ];
+  finish(command, examples, formatOption(['tree', ...FORMATS])).action(async () => {
+    const flags = command.opts<WhyFlags>();
+    const { view, arg: args, bindings, format } = flags;
+    const words = command.args.slice(view === undefined ? 1 : 0);
+    if (words.length === 0) command.error('error: give a query or --view, and then the row to prove');
+    const row = toRow(words.map(parseValue));
+    const query = view === undefined ? await textOrFile(command.args[0]) : undefined;
+    await withDatabase(flags, async (database) => {
+      const text = query ?? (await textOfView(database, view!));
+      await printProof(terminal, await database.why(text, row, { args, bindings }), format);
+    });
+  });
+}
+
+/** One list is the whole row. */
+export function toRow(values: unknown[]): Row {
+  return (values.length === 1 && Array.isArray(values[0]) ? values[0] : values) as Row;
+}
+
+export function printProof(terminal: Terminal, proof: Proof, format: Format | 'tree'): Promise<void> {
+  const { isScreen } = terminal;
+  return terminal.print(
+    format === 'tree' ? treeLines(proof) : recordLines(stepsOf(proof), { format, isScreen }),
+  );
+}

@@ -1,0 +1,43 @@
+import { type Form, isVector, itemsOf, print, sketch } from './sketch.js';
+
+/** What a table needs to know of a query, and a subscription does not tell. */
+export interface Heading {
+  readonly columns: readonly string[];
+  readonly order: readonly { readonly column: number; readonly descending: boolean }[];
+}
+
+const SECTIONS = [':find', ':with', ':in', ':where', ':rules', ':order-by', ':limit', ':offset'];
+
+const isSection = (form: Form): boolean => typeof form === 'string' && SECTIONS.includes(form);
+
+export function isQuery(form: Form | undefined): boolean {
+  return itemsOf(form).slice(0, 1).some(isSection);
+}
+
+/** It is empty if the text is no query. */
+export function headingOf(text: string): Heading {
+  const [query] = sketch(text).forms;
+  const columns = elementsOf(section(query, ':find')).map(print);
+  const keys = section(query, ':order-by').flatMap(flatten).map(print);
+  const order = keys
+    .map((key, i) => ({ column: columns.indexOf(key), descending: keys[i + 1] === ':desc' }))
+    .filter(({ column }) => column >= 0);
+  return { columns, order };
+}
+
+function section(query: Form | undefined, name: string): Form[] {
+  const items = itemsOf(query);
+  const rest = items.includes(name) ? items.slice(items.indexOf(name) + 1) : [];
+  const end = rest.findIndex(isSection);
+  const forms = end < 0 ? rest : rest.slice(0, end);
+  return !isVector(query) && isVector(forms[0]) ? forms[0].items : forms;
+}
+
+/** `[?x ...]`, `[?x ?y]` and `?x .` give rows too. */
+function elementsOf(find: Form[]): Form[] {
+  return find.flatMap(flatten).filter((form) => form !== '.' && form !== '...');
+}
+
+function flatten(form: Form): Form[] {
+  return isVector(form) ? form.items.flatMap(flatten) : [form];
+}

@@ -1,0 +1,35 @@
+// Data that a user writes in JSON or in EDN, without saying which.
+import { parseEdn, parseJson } from '../../files/data.js';
+import { abbreviate, invalid, quote } from '../../protocol/index.js';
+
+const STRING_OR_COMMENT = /"[^"\\]*(?:\\[^][^"\\]*)*"|;.*/g;
+/** A key with its colon, or null, in text whose strings have been emptied. */
+const ONLY_JSON = /\{\s*""\s*:|[\s,[]null[\s,\]]/;
+const LITERAL =
+  /^(?:\s*[[({"]|#[a-z]+ ?"|#\{|:\S+$|(?:true|false|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?)$)/;
+
+/** The top-level values of JSON, JSON Lines or EDN. */
+export function parseData(text: string): unknown[] {
+  try {
+    return [parseJson(text)];
+  } catch (fault) {
+    // EDN would take the colon and the 1 of {"a":1} for a keyword, and so misread JSON that has a slip in it.
+    if (!ONLY_JSON.test(text.replace(STRING_OR_COMMENT, skeleton))) return parseEdn(text);
+    const lines = text.split(/[\r\n]+/).filter((line) => line.trim() !== '');
+    try {
+      return lines.map((line) => parseJson(line));
+    } catch {
+      throw fault;
+    }
+  }
+}
+
+const skeleton = (token: string): string => (token.startsWith('"') ? '""' : '');
+
+/** A value on the command line. What is not plainly JSON or EDN is a string, as are `007` and `2025-03-14`. */
+export function parseValue(word: string): unknown {
+  if (!LITERAL.test(word)) return word;
+  const values = parseData(word);
+  if (values.length === 1) return values[0];
+  throw invalid(`${quote(abbreviate(word))} is not one value: put a list in [ ], and a string in " "`);
+}

@@ -1,0 +1,43 @@
+import { type Fact, invalid, isPlainObject, Keyword, type Op } from '../../protocol/index.js';
+import { parseData } from './notation.js';
+
+const VERBS = new Map([
+  ['add', 'add'],
+  ['retract', 'retract'],
+  ['retractEntity', 'retractEntity'],
+  ['cas', 'cas'],
+  ['db/add', 'add'],
+  ['db/retract', 'retract'],
+  ['db/retractEntity', 'retractEntity'],
+  ['db.fn/retractEntity', 'retractEntity'],
+  ['db/cas', 'cas'],
+  ['db.fn/cas', 'cas'],
+]);
+
+/** Operations in JSON or EDN, with or without a list around them. The database checks each. */
+export function parseTransaction(text: string): Op[] {
+  return listed(text, 'operations such as [:db/add "ana" :age 34]').map(withVerb) as Op[];
+}
+
+/** Facts in JSON or EDN, with or without a list around them. */
+export function parseFacts(text: string): Fact[] {
+  return listed(text, 'facts such as ["ana" :age 34]') as Fact[];
+}
+
+function listed(text: string, expected: string): unknown[] {
+  const values = parseData(text);
+  if (values.length === 0) throw invalid(`the text is empty: expected ${expected}`);
+  return values.flatMap((value) => (isList(value) ? value : [value]));
+}
+
+/** An operation or a fact starts with a plain value, and a list of them does not. */
+function isList(value: unknown): value is unknown[] {
+  return Array.isArray(value) && (value.length === 0 || Array.isArray(value[0]) || isPlainObject(value[0]));
+}
+
+function withVerb(op: unknown): unknown {
+  if (!Array.isArray(op)) return op;
+  const [first, ...rest] = op as unknown[];
+  const name = first instanceof Keyword ? first.name : String(first).replace(/^:/, '');
+  return [VERBS.get(name) ?? first, ...rest];
+}

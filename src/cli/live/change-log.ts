@@ -1,0 +1,45 @@
+import type { Row, Update } from '../../protocol/index.js';
+import { csvLines, fieldLines, type Format } from '../output/formats.js';
+import type { Terminal } from '../output/terminal.js';
+import { asEdn } from '../output/values.js';
+import type { Display } from './follow.js';
+
+/** Prints each update as it comes. */
+export class ChangeLog implements Display {
+  readonly #terminal: Terminal;
+  readonly #format: Format;
+  readonly #columns: readonly string[];
+
+  constructor(terminal: Terminal, format: Format, columns: readonly string[]) {
+    this.#terminal = terminal;
+    this.#format = format;
+    this.#columns = columns;
+  }
+
+  async update(update: Update): Promise<void> {
+    this.#terminal.warn(update.warnings);
+    if (update.snapshot || update.added.length + update.removed.length > 0)
+      await this.#terminal.print(this.#lines(update));
+  }
+
+  outage(isAway: boolean): void {
+    this.#terminal.note(isAway ? 'the server is away; waiting for it' : 'the server is back');
+  }
+
+  close(): void {}
+
+  #lines({ tx, snapshot, added, removed }: Update): Iterable<string> {
+    const [format, { isScreen }] = [this.#format, this.#terminal];
+    if (format === 'table') return changeLines({ added, removed });
+    if (format !== 'csv') return fieldLines({ tx, snapshot, added, removed }, { format, isScreen });
+    const header = snapshot ? [['tx', 'delta', ...this.#columns]] : [];
+    const changes = (rows: Row[], delta: number): Row[] => rows.map((row) => [tx, delta, ...row]);
+    return csvLines([...header, ...changes(removed, -1), ...changes(added, 1)], isScreen);
+  }
+}
+
+/** Removals come first, so that a row's old form stands before its new one. */
+export function* changeLines({ added, removed }: { added: Row[]; removed: Row[] }): Iterable<string> {
+  for (const row of removed) yield `- ${asEdn(row)}`;
+  for (const row of added) yield `+ ${asEdn(row)}`;
+}

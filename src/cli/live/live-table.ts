@@ -1,0 +1,67 @@
+import { plural, printable, type Update } from '../../protocol/index.js';
+import type { Heading } from '../input/heading.js';
+import { clip, tableLines } from '../output/table.js';
+import type { Terminal } from '../output/terminal.js';
+import { changeLines } from './change-log.js';
+import type { Copy } from './copy.js';
+import { FirstRows } from './first-rows.js';
+import type { Display } from './follow.js';
+import { Screen } from './screen.js';
+
+/** The latest changes are listed under the table, since their rows may be out of sight. */
+const RECENT_CHANGES = 5;
+const HEADER_LINES = 2;
+
+/** A result as a table that fills the window. It leaves its last state behind when it is closed. */
+export class LiveTable implements Display {
+  readonly #terminal: Terminal;
+  readonly #columns: readonly string[];
+  readonly #first: FirstRows;
+  readonly #warnings = new Set<string>();
+  /** It opens with the first update, so that a refused query leaves the window alone. */
+  #screen: Screen | undefined;
+  #cause = '';
+  #changes: string[] = [];
+  #isAway = false;
+
+  constructor(terminal: Terminal, { columns, order }: Heading) {
+    this.#terminal = terminal;
+    this.#columns = columns;
+    this.#first = new FirstRows(order);
+  }
+
+  update(update: Update, copy: Copy): void {
+    const { tx, snapshot, added, removed, warnings } = update;
+    this.#first.apply(update, copy);
+    for (const warning of warnings) this.#warnings.add(warning);
+    if (snapshot) this.#cause = `at transaction ${tx}`;
+    else if (added.length + removed.length > 0) {
+      this.#cause = `after transaction ${tx} (+${added.length} -${removed.length})`;
+      const some = { added: added.slice(0, RECENT_CHANGES), removed: removed.slice(0, RECENT_CHANGES) };
+      this.#changes = [...changeLines(some)];
+    }
+    this.#screen ??= new Screen(this.#terminal.out, (width, height) => this.#frame(copy, width, height));
+    this.#screen.refresh();
+  }
+
+  outage(isAway: boolean): void {
+    this.#isAway = isAway;
+    this.#screen?.refresh();
+  }
+
+  close(): void {
+    this.#screen?.close();
+    this.#terminal.warn([...this.#warnings]);
+  }
+
+  #frame(copy: Copy, width: number, height: number): string[] {
+    const warnings = [...this.#warnings].slice(-2).map((warning) => `warning: ${printable(warning)}`);
+    const notes = [...warnings, ...this.#changes.slice(0, RECENT_CHANGES)].slice(0, Math.floor(height / 3));
+    const rows = this.#first.take(Math.max(0, height - HEADER_LINES - notes.length - 2), copy);
+    const count = `${rows.length < copy.size ? `first ${rows.length} of ` : ''}${plural(copy.size, 'row')}`;
+    const status = `${this.#isAway ? 'waiting for the server; ' : ''}${count} ${this.#cause}`;
+    const columns = rows[0]?.map((_, i) => this.#columns[i] ?? `column ${i + 1}`) ?? this.#columns;
+    const footer = ['', status, ...notes].map((line) => clip(line, width));
+    return [...tableLines(columns, rows, width), ...footer].slice(-height);
+  }
+}

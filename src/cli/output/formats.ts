@@ -1,0 +1,73 @@
+import { Option } from 'commander';
+import type { Datum, DatumMap, Row } from '../../protocol/index.js';
+import { tableLines } from './table.js';
+import { asCsv, asEdn, asJson } from './values.js';
+
+export const FORMATS = ['table', 'json', 'jsonl', 'csv', 'edn'] as const;
+export type Format = (typeof FORMATS)[number];
+
+export interface FormatFlags {
+  readonly format: Format;
+}
+
+/** How to print, and whether that is to a screen. */
+export interface Style {
+  readonly format: Format;
+  readonly isScreen: boolean;
+}
+
+export interface Rows {
+  readonly columns: readonly string[];
+  readonly rows: readonly Row[];
+}
+
+export function formatOption(choices: readonly string[] = FORMATS, preset = choices[0]): Option {
+  return new Option('--format <format>', 'how to print').choices(choices).default(preset);
+}
+
+/** Rows as arrays. Only a table and CSV name the columns. */
+export function rowLines({ columns, rows }: Rows, { format, isScreen }: Style): Iterable<string> {
+  if (format === 'table') return tableLines(columns, rows);
+  return format === 'csv' ? csvLines([[...columns], ...rows], isScreen) : listLines(rows, format);
+}
+
+/** Rows as objects or maps, with the columns as their keys. */
+export function recordLines({ columns, rows }: Rows, style: Style): Iterable<string> {
+  const { format } = style;
+  if (format === 'table' || format === 'csv') return rowLines({ columns, rows }, style);
+  const records = rows.map((row) => Object.fromEntries(columns.map((name, i) => [name, row[i]])));
+  return listLines(format === 'edn' ? records.map(withKeywords) : records, format);
+}
+
+/** One record, with no list around it. A table has a line for each field. */
+export function fieldLines(record: DatumMap, style: Style): Iterable<string> {
+  switch (style.format) {
+    case 'table':
+      return [...tableLines(['', ''], Object.entries(record))].slice(2);
+    case 'csv':
+      return rowLines({ columns: Object.keys(record), rows: [Object.values(record)] }, style);
+    case 'edn':
+      return [asEdn(withKeywords(record))];
+    default:
+      return [asJson(record)];
+  }
+}
+
+export function* csvLines(rows: readonly Row[], isScreen: boolean): Iterable<string> {
+  for (const row of rows) yield row.map((datum) => asCsv(datum, isScreen)).join(',');
+}
+
+/** An item a line, so that no result has to fit one string. */
+function* listLines(items: readonly Datum[], format: 'json' | 'jsonl' | 'edn'): Iterable<string> {
+  const [write, separator] = format === 'edn' ? [asEdn, ''] : [asJson, ','];
+  if (items.length === 0 && format !== 'jsonl') yield '[]';
+  for (const [i, item] of items.entries()) {
+    if (format === 'jsonl') yield write(item);
+    else yield (i === 0 ? '[' : ' ') + write(item) + (i === items.length - 1 ? ']' : separator);
+  }
+}
+
+/** A record as EDN has it. */
+export function withKeywords(record: DatumMap): DatumMap {
+  return Object.fromEntries(Object.entries(record).map(([key, datum]) => [`:${key}`, datum]));
+}

@@ -1,0 +1,65 @@
+import stringWidth from 'string-width';
+import { isNumeric, printable, type Row } from '../../protocol/index.js';
+import { bareText } from './values.js';
+
+const GAP = '  ';
+/** A longer cell runs into its neighbours, so that one of them does not widen every line. */
+const WIDEST_COLUMN = 60;
+const graphemes = new Intl.Segmenter();
+
+/** Aligned columns under their names. With a `width`, long cells are cut so that no line is wider. */
+export function* tableLines(
+  columns: readonly string[],
+  rows: readonly Row[],
+  width?: number,
+): Iterable<string> {
+  const cut = (text: string, room = width): string => (room === undefined ? text : clip(text, room));
+  const names = columns.map(printable);
+  const cells = rows.map((row) => row.map((datum) => cut(printable(bareText(datum)))));
+  const numeric = names.map((_, i) => rows.length > 0 && rows.every((row) => isNumeric(row[i])));
+  const wanted = names.map((name, i) =>
+    cells.reduce((most, row) => Math.max(most, widthOf(row[i])), widthOf(name)),
+  );
+  const widths =
+    width === undefined
+      ? wanted.map((each) => Math.min(each, WIDEST_COLUMN))
+      : share(wanted, width - GAP.length * (names.length - 1));
+
+  const cell = (whole: string, i: number): string => {
+    const text = width === undefined ? whole : clip(whole, widths[i]);
+    const padding = ' '.repeat(Math.max(0, widths[i] - widthOf(text)));
+    return numeric[i] ? padding + text : text + padding;
+  };
+  const line = (texts: readonly string[]): string => cut(texts.map(cell).join(GAP).trimEnd());
+  yield line(names);
+  yield line(widths.map((each) => '-'.repeat(each)));
+  for (const row of cells) yield line(row);
+}
+
+/** Narrow columns get what they want, and the others equal parts of the rest. */
+function share(wanted: readonly number[], room: number): number[] {
+  const widths = [...wanted];
+  const narrowFirst = [...wanted.keys()].sort((a, b) => wanted[a] - wanted[b]);
+  narrowFirst.forEach((column, done) => {
+    widths[column] = Math.min(wanted[column], Math.max(1, Math.floor(room / (wanted.length - done))));
+    room -= widths[column];
+  });
+  return widths;
+}
+
+/** Cuts printable text to so many cells of a terminal, at a cost that follows the room and not the text. */
+export function clip(text: string, room: number): string {
+  if (text.length <= room && widthOf(text) <= room) return text;
+  let [kept, used] = [0, 0];
+  const start = text.slice(0, 16 * room);
+  for (const { segment, index } of graphemes.segment(start)) {
+    used += widthOf(segment);
+    if (used < room) kept = index + segment.length;
+    if (used > room) break;
+  }
+  return used <= room && start === text ? text : `${text.slice(0, kept)}…`;
+}
+
+function widthOf(text: string): number {
+  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+}

@@ -1,0 +1,68 @@
+import type { Writable } from 'node:stream';
+import { printable, toFactflowError } from '../../protocol/index.js';
+
+/** A stream that may be a terminal's. */
+export type Stream = Writable & {
+  readonly isTTY?: boolean;
+  readonly columns?: number;
+  readonly rows?: number;
+};
+
+const CHUNK_LENGTH = 2 ** 16;
+
+/** Where a command prints. A closed pipe fails the `print` that meets it, which ends the command. */
+export class Terminal {
+  readonly out: Stream;
+  readonly #err: Stream;
+
+  constructor(out: Stream, err: Stream) {
+    this.out = out;
+    this.#err = err;
+  }
+
+  /** Whether a person reads the output as it comes, as opposed to a program or a file. */
+  get isScreen(): boolean {
+    return this.out.isTTY === true;
+  }
+
+  /** Resolves once the lines have been handed on, so a slow reader holds the command back. */
+  async print(lines: Iterable<string>): Promise<void> {
+    let chunk = '';
+    for (const line of lines) {
+      chunk += `${line}\n`;
+      if (chunk.length < CHUNK_LENGTH) continue;
+      await write(this.out, chunk);
+      chunk = '';
+    }
+    if (chunk !== '') await write(this.out, chunk);
+  }
+
+  /** Says something that is no part of the result. */
+  note(message: string): void {
+    write(this.#err, `${printableLines(message).join('\n')}\n`).catch(() => undefined);
+  }
+
+  warn(warnings: readonly string[]): void {
+    for (const warning of warnings) this.note(`warning: ${printable(warning)}`);
+  }
+
+  report(error: unknown): void {
+    this.note(`factflow: ${toFactflowError(error).message}`);
+  }
+}
+
+export function printableLines(text: string): string[] {
+  return text.trimEnd().split('\n').map(printable);
+}
+
+export function isClosedPipe(error: unknown): boolean {
+  return error instanceof Error && (error as NodeJS.ErrnoException).code === 'EPIPE';
+}
+
+function write(stream: Stream, text: string): Promise<void> {
+  // A failure goes to the callback and is also emitted, which would end the process if nothing listened.
+  if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
+  return new Promise((resolve, reject) => stream.write(text, (error) => (error ? reject(error) : resolve())));
+}
+
+const ignore = (): void => undefined;

@@ -1,0 +1,80 @@
+import { createInterface, type Interface } from 'node:readline';
+import type { Readable } from 'node:stream';
+import { sketch } from '../input/sketch.js';
+import type { Terminal } from '../output/terminal.js';
+import { History, HISTORY_SIZE } from './history.js';
+
+export interface Entry {
+  readonly text: string;
+  /** Aborted when the user no longer wants the answer. */
+  readonly signal: AbortSignal;
+}
+
+/** Entries as a person types them. One is whole once its brackets balance. */
+export class Prompt implements AsyncIterable<Entry> {
+  readonly #terminal: Terminal;
+  readonly #name: string;
+  readonly #history: History;
+  readonly #lines: Interface;
+  /** What the arrow keys bring back. Readline adds each line to it, where whole entries are wanted. */
+  readonly #recalled: string[];
+  #text = '';
+  #running: AbortController | undefined;
+  #isClosed = false;
+
+  constructor(input: Readable, terminal: Terminal, name: string) {
+    this.#terminal = terminal;
+    this.#name = name;
+    this.#history = new History((message) => terminal.warn([message]));
+    this.#recalled = [...this.#history.entries];
+    this.#lines = createInterface({
+      input,
+      output: terminal.out,
+      history: this.#recalled,
+      historySize: HISTORY_SIZE,
+    })
+      .on('SIGINT', () => this.#interrupt())
+      .on('close', () => {
+        this.#isClosed = true;
+        this.#running?.abort();
+      });
+  }
+
+  async *[Symbol.asyncIterator](): AsyncIterator<Entry> {
+    this.#terminal.out.write('Enter a query, a rule or a transaction, or .help\n');
+    this.#show();
+    try {
+      for await (const line of this.#lines) {
+        this.#text += `${line}\n`;
+        if (sketch(this.#text).open === '') {
+          this.#history.add(this.#text);
+          this.#recalled.splice(0, Infinity, ...this.#history.entries);
+          this.#running = new AbortController();
+          yield { text: this.#text, signal: this.#running.signal };
+          [this.#text, this.#running] = ['', undefined];
+        }
+        this.#show();
+      }
+      this.#terminal.out.write('\n');
+    } finally {
+      this.#lines.close();
+    }
+  }
+
+  #show(): void {
+    if (this.#isClosed) return;
+    this.#lines.setPrompt(this.#text === '' ? `${this.#name}> ` : '... '.padStart(this.#name.length + 2));
+    this.#lines.prompt();
+  }
+
+  /** Ctrl-C stops what is running, or else drops what has been typed. */
+  #interrupt(): void {
+    if (this.#running) return this.#running.abort();
+    const wasEmpty = this.#text === '' && this.#lines.line === '';
+    this.#lines.write(null, { ctrl: true, name: 'e' });
+    this.#lines.write(null, { ctrl: true, name: 'u' });
+    this.#terminal.out.write(wasEmpty ? '(.exit or Ctrl-D leaves)\n' : '^C\n');
+    this.#text = '';
+    this.#show();
+  }
+}

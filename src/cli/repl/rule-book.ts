@@ -1,0 +1,62 @@
+import type { Commit, Database } from '../../protocol/index.js';
+import { type Form, itemsOf, print, sketch } from '../input/sketch.js';
+
+/**
+ * The rules that have been entered. A database takes all rules of one name at once, but a person enters the base
+ * case and then the step. So a rule joins those of its name that were entered here, and never replaces any others.
+ */
+export class RuleBook {
+  readonly #database: Database;
+  readonly #rules = new Map<string, Set<string>>();
+
+  constructor(database: Database) {
+    this.#database = database;
+  }
+
+  async add(text: string): Promise<Commit> {
+    const names = [...new Set(rulesIn(text).map(nameOf))];
+    if (!names.every((name) => this.#rules.has(name))) return this.#register(text, false);
+    const entered = rulesIn(text).map(print);
+    const earlier = names
+      .flatMap((name) => [...this.#rules.get(name)!])
+      .filter((rule) => !entered.includes(rule));
+    // The new text comes first, so that a fault in it is reported at its own line.
+    return this.#register([text, ...earlier].join('\n'), true);
+  }
+
+  replace(text: string): Promise<Commit> {
+    return this.#register(text, true);
+  }
+
+  async drop(names: readonly string[]): Promise<Commit> {
+    const commit = await this.#database.dropRules(names);
+    for (const name of names) this.#rules.delete(name);
+    return commit;
+  }
+
+  async #register(text: string, replace: boolean): Promise<Commit> {
+    const commit = await this.#database.registerRules(text, { replace });
+    const rules = rulesIn(text);
+    for (const rule of rules) this.#rules.set(nameOf(rule), new Set());
+    for (const rule of rules) this.#rules.get(nameOf(rule))!.add(print(rule));
+    return commit;
+  }
+}
+
+/** Whether a form is a rule or a list of them. The head of a rule is in parentheses, and no operation is. */
+export function isRules(form: Form | undefined): boolean {
+  return isRule(form) || isRule(itemsOf(form)[0]);
+}
+
+function isRule(form: Form | undefined): boolean {
+  const [head] = itemsOf(form);
+  return typeof head === 'object' && head.opener === '(';
+}
+
+function rulesIn(text: string): Form[] {
+  return sketch(text).forms.flatMap((form) => (isRule(form) ? [form] : itemsOf(form)));
+}
+
+function nameOf(rule: Form): string {
+  return print(itemsOf(itemsOf(rule)[0])[0] ?? '');
+}
