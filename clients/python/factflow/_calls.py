@@ -1,0 +1,131 @@
+"""Keeps a database's calls in order, and repeats each kind in the way that is safe for it."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from typing import TypeVar
+from weakref import WeakSet
+
+from ._connection import Connection, Responses
+from ._errors import FactflowError, closed, unavailable
+from ._feed import Feed
+from ._outage import persistently
+from ._proto import Message
+from ._relay import Relay
+from ._results import Commit
+from ._status import is_broken_link
+from ._subscription import Subscription
+from ._transactions import TransactionStream
+
+T = TypeVar("T")
+
+
+class Calls:
+    """Only transactions run on after their call returns, so waiting for those is all that order takes."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._transactions = TransactionStream(connection)
+        self._lock = threading.Lock()
+        self._relays: WeakSet[Relay] = WeakSet()
+        self._is_closed = False
+
+    def submit(self, chunks: list[Message], id: str | None) -> Future[Commit]:
+        self._check_open()
+        return self._transactions.send(chunks, id)
+
+    def unary(self, method: str, **fields: object) -> Message:
+        """For a read or a definition, either of which changes nothing the second time."""
+        return self._call(partial(self._connection.unary, method, **fields))
+
+    def read(self, method: str, assemble: Callable[[Responses], T], deadline: float, **fields: object) -> T:
+        """For an answer in chunks, which starts over if it is cut short."""
+
+        def attempt() -> T:
+            with closing(self._connection.read(method, deadline, **fields)) as responses:
+                return assemble(responses)
+
+        return self._call(attempt, deadline)
+
+    def stream(self, method: str) -> Iterator[Message]:
+        """For messages that are passed on as they come, and so cannot start over after the first."""
+
+        def begin() -> tuple[Responses, list[Message]]:
+            responses = self._connection.read(method)
+            return responses, list(islice(responses, 1))
+
+        responses, first = self._call(begin)
+        with closing(responses):
+            yield from first
+            yield from responses
+
+    def subscribe(self, method: str, after: str | None, progress: bool, **fields: object) -> Subscription:
+        fields.update(progress=progress, packed=True, bookmarks=True)
+
+        def call(cursor: str | None) -> Responses:
+            return self._connection.read(method, math.inf, after=cursor, **fields)
+
+        self._take_turn()
+        feed = Feed(self._connection, call, after, progress)
+        feed.start()
+        with self._lock:
+            self._check_open()
+            self._relays.add(relay := Relay(feed))
+        return Subscription(self._connection, relay)
+
+    def drop(self, method: str, **fields: object) -> Message:
+        """A drop that finds nothing the second time has had its effect."""
+        sent = False
+
+        def attempt() -> Message:
+            nonlocal sent
+            if failure := self._connection.ping(None):  # A try that cannot reach the server must not count.
+                raise failure
+            resent, sent = sent, True
+            try:
+                return self._connection.unary(method, **fields)
+            except FactflowError as error:
+                if resent and (error.code == "NOT_FOUND" or error.reason == "UNKNOWN_RULE"):
+                    return self._connection.unary("Stats")
+                raise
+
+        return self._call(attempt)
+
+    def drop_database(self) -> None:
+        """It is never sent twice, since the second might drop a new database of the same name."""
+        self._take_turn()
+        self._transactions.rest()
+        self._connection.unary("DropDatabase")
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            relays = list(self._relays)
+        try:
+            self._transactions.drain()
+        finally:
+            for relay in relays:
+                relay.close()
+            self._transactions.rest()
+            self._connection.close()
+
+    def _call(self, attempt: Callable[[], T], deadline: float = math.inf) -> T:
+        self._take_turn(deadline)
+        return persistently(self._connection, attempt, deadline)
+
+    def _take_turn(self, deadline: float = math.inf) -> None:
+        """Waits for earlier transactions. If they gave up on the server, this call has waited long enough."""
+        self._check_open()
+        failure = self._transactions.drain(deadline)
+        if isinstance(failure, FactflowError) and is_broken_link(failure):
+            raise unavailable("the server does not answer")
+
+    def _check_open(self) -> None:
+        if self._is_closed:
+            raise closed()

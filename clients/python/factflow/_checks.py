@@ -1,0 +1,88 @@
+"""Checks of a call's arguments. Protobuf would take some bad ones quietly, and refuse others obscurely."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from typing import Any, TypeVar
+
+from ._errors import FactflowError, describe, invalid, within
+
+T = TypeVar("T")
+
+MAX_QUERY_LENGTH = 2**16
+MAX_RULES_LENGTH = 2**20
+_MAX_NAME_LENGTH = 256
+# About three years. Longer waits overflow the clocks of gRPC and of locks.
+_FOREVER_SECONDS = 1e8
+
+
+def to_text(given: object, name: str, limit: int) -> str:
+    if not isinstance(given, str):
+        raise invalid(f"{name} must be a string, not {describe(given)}")
+    if len(given) > limit:
+        raise invalid(f"{name} is longer than the limit of {limit:,} characters")
+    try:
+        given.encode()
+    except UnicodeEncodeError:
+        raise invalid(f"{name} has a lone surrogate") from None
+    return given
+
+
+def to_name(given: object, name: str) -> str:
+    if not (text := to_text(given, name, _MAX_NAME_LENGTH)):
+        raise invalid(f"{name} must not be empty")
+    return text
+
+
+def to_query_text(given: object) -> str:
+    return to_text(given, "query text", MAX_QUERY_LENGTH)
+
+
+def to_view_name(given: object) -> str:
+    return to_name(given, "a view's name")
+
+
+def to_flag(given: object, name: str) -> bool:
+    if not isinstance(given, bool):
+        raise invalid(f"{name} must be True or False, not {describe(given)}")
+    return given
+
+
+def to_count(given: object, name: str, bits: int) -> int:
+    if isinstance(given, bool) or not isinstance(given, int) or not 0 <= given < 2**bits:
+        raise invalid(f"{name} must be a whole number from 0 and below 2**{bits}, not {describe(given)}")
+    return given
+
+
+def to_seconds(given: object, name: str) -> float:
+    """`None` sets no limit."""
+    if given is None:
+        return math.inf
+    if isinstance(given, bool) or not isinstance(given, (int, float)) or not given >= 0:
+        raise invalid(f"{name} must be a number of seconds from 0 up, not {describe(given)}")
+    return given if given < _FOREVER_SECONDS else math.inf
+
+
+def to_items(given: object, name: str) -> Iterator[Any]:
+    """Strings and mappings are iterable too, but one in place of a list is a slip."""
+    if not isinstance(given, Iterable) or isinstance(given, (str, bytes, bytearray, Mapping)):
+        raise invalid(f"{name} must be a list, not {describe(given)}")
+    return iter(given)
+
+
+def to_each(given: object, name: str, convert: Callable[[Any], T]) -> list[T]:
+    converted = []
+    for index, item in enumerate(to_items(given, name)):
+        try:
+            converted.append(convert(item))
+        except FactflowError as error:
+            raise within(f"{name}[{index}]", error) from None
+    return converted
+
+
+def to_positions(given: object, name: str, convert: Callable[[Any], T]) -> list[T]:
+    """As `to_each`, where an item's place gives it its meaning."""
+    if isinstance(given, Set):
+        raise invalid(f"{name} must be a list, not a set, which has no order")
+    return to_each(given, name, convert)

@@ -1,0 +1,223 @@
+"""The methods of a database. They check their arguments, so that nothing bad is sent."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future
+
+from . import _checks as check
+from ._attributes import Attribute, encode_attribute
+from ._calls import Calls
+from ._connection import Connection
+from ._destination import Destination, Tls, Token
+from ._insight import Explanation, Impact, Proof, decode_explanation, encode_fact, read_impact, read_proof
+from ._operations import Fact, Op, encode_operations
+from ._plain import encode_arguments, encode_row
+from ._results import Commit, DatabaseDescription, QueryResult, Stats, ViewDescription
+from ._results import decode_stats, read_result
+from ._subscription import Subscription
+from ._values import Argument
+
+
+def connect(
+    address: str = "127.0.0.1:7411",
+    *,
+    database: str = "default",
+    token: Token | None = None,
+    tls: bool | Tls = False,
+    retry: float = 30,
+) -> Database:
+    """Connects to a server, or fails with UNAVAILABLE if none answers. A database exists from its first use.
+
+    A function as `token` is asked at each call, so subscriptions and transactions outlive one token.
+    `retry` is for how many seconds calls and subscriptions wait for a server that has gone away.
+    """
+    return Database(Connection(Destination(address, database, token, tls), check.to_seconds(retry, "retry")))
+
+
+class Database:
+    """One database on a server. Threads may share it, and each one's calls take effect in their order."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._calls = Calls(connection)
+
+    def define_attributes(self, attributes: Iterable[Attribute]) -> Commit:
+        """Sets the cardinality, type and uniqueness of attributes."""
+        declarations = check.to_each(attributes, "attributes", encode_attribute)
+        return Commit(self._calls.unary("DefineAttributes", attributes=declarations).tx)
+
+    def register_rules(self, text: str, *, replace: bool = False) -> Commit:
+        """Stores rules for queries to call. `replace` allows new text under a name that is in use."""
+        text = check.to_text(text, "rule text", check.MAX_RULES_LENGTH)
+        return Commit(
+            self._calls.unary("RegisterRules", text=text, replace=check.to_flag(replace, "replace")).tx
+        )
+
+    def drop_rules(self, names: Iterable[str]) -> Commit:
+        """Removes rules, and ends the subscriptions that use them."""
+        names = check.to_each(names, "names", lambda it: check.to_text(it, "a name", check.MAX_QUERY_LENGTH))
+        return Commit(self._calls.drop("DropRules", names=names).tx)
+
+    def transact(self, ops: Iterable[Op], *, id: str | None = None) -> Commit:
+        """Commits all of the operations or none, and returns once they are durable.
+
+        A transaction that repeats an `id` of the last 24 hours gets the first result and changes nothing.
+        """
+        return self.submit(ops, id=id).result()
+
+    def submit(self, ops: Iterable[Op], *, id: str | None = None) -> Future[Commit]:
+        """As `transact`, without waiting. Transactions that wait together share one write to disk."""
+        id = None if id is None else check.to_name(id, "a transaction id")
+        return self._calls.submit(encode_operations(ops), id)
+
+    def query(
+        self,
+        text: str,
+        *,
+        args: Sequence[Argument] = (),
+        as_of: int | None = None,
+        timeout: float | None = None,
+        system: bool = False,
+    ) -> QueryResult:
+        """Answers a query once, now or `as_of` an earlier `tx`. `args` has one item for each `:in` binding.
+
+        `timeout` is in seconds. With `system`, it asks about the database's own state in place of its facts.
+        """
+        text, system = check.to_query_text(text), check.to_flag(system, "system")
+        return self._query("Query", args, as_of, timeout, text=text, system=system)
+
+    def subscribe(
+        self,
+        text: str,
+        *,
+        args: Sequence[Argument] = (),
+        after: str | None = None,
+        progress: bool = False,
+        factorised: bool = False,
+        system: bool = False,
+    ) -> Subscription:
+        """Gives a query's whole result, and then the exact change to it after each transaction.
+
+        `after` goes on from an update's cursor, without a snapshot. `progress` adds an empty update for each
+        transaction that changes nothing. `factorised` gives updates for a `FactorisedResult`.
+        """
+        text, system = check.to_query_text(text), check.to_flag(system, "system")
+        return self._subscribe("Subscribe", args, after, progress, factorised, text=text, system=system)
+
+    def create_view(self, name: str, text: str, *, checkpoint: bool = True) -> Commit:
+        """Names a query, which is then kept up to date and stored, with or without readers."""
+        name, text = check.to_view_name(name), check.to_query_text(text)
+        no_checkpoint = not check.to_flag(checkpoint, "checkpoint")
+        return Commit(self._calls.unary("CreateView", name=name, text=text, no_checkpoint=no_checkpoint).tx)
+
+    def drop_view(self, name: str) -> Commit:
+        """Removes a view, and ends its subscriptions."""
+        return Commit(self._calls.drop("DropView", name=check.to_view_name(name)).tx)
+
+    def list_views(self) -> list[ViewDescription]:
+        views = self._calls.unary("ListViews").views
+        return [ViewDescription(it.name, it.text, it.checkpoint, it.failure or None) for it in views]
+
+    def query_view(
+        self,
+        name: str,
+        *,
+        args: Sequence[Argument] = (),
+        as_of: int | None = None,
+        timeout: float | None = None,
+    ) -> QueryResult:
+        """As `query`, for a view."""
+        return self._query("QueryView", args, as_of, timeout, name=check.to_view_name(name))
+
+    def subscribe_view(
+        self,
+        name: str,
+        *,
+        args: Sequence[Argument] = (),
+        after: str | None = None,
+        progress: bool = False,
+        factorised: bool = False,
+    ) -> Subscription:
+        """As `subscribe`, for a view."""
+        return self._subscribe(
+            "SubscribeView", args, after, progress, factorised, name=check.to_view_name(name)
+        )
+
+    def explain(self, text: str, *, args: Sequence[Argument] = ()) -> Explanation:
+        """Describes how a query is evaluated, or would be. It evaluates nothing."""
+        text = check.to_query_text(text)
+        return decode_explanation(self._calls.unary("Explain", text=text, args=encode_arguments(args)))
+
+    def explain_view(self, name: str, *, args: Sequence[Argument] = ()) -> Explanation:
+        """As `explain`, for a view."""
+        name = check.to_view_name(name)
+        return decode_explanation(self._calls.unary("Explain", view=name, args=encode_arguments(args)))
+
+    def why(
+        self, text: str, row: Sequence[object], *, args: Sequence[Argument] = (), bindings: int = 100
+    ) -> Proof:
+        """Proves one row of a query's result down to facts, with at most `bindings` for each aggregate."""
+        return self._calls.read(
+            "Why",
+            read_proof,
+            math.inf,
+            text=check.to_query_text(text),
+            row=encode_row(row),
+            args=encode_arguments(args),
+            bindings=check.to_count(bindings, "bindings", 32),
+        )
+
+    def impact(self, facts: Iterable[Fact]) -> Impact:
+        """Says how views would change if some facts were retracted. It changes nothing."""
+        retracted = check.to_each(facts, "facts", encode_fact)
+        return self._calls.read("Impact", read_impact, math.inf, facts=retracted, packed=True)
+
+    def backup(self) -> Iterator[bytes]:
+        """The bytes of a file for `factflow restore`, as of the first read. It is not resumed once begun."""
+        return (chunk.data for chunk in self._calls.stream("Backup"))
+
+    def stats(self) -> Stats:
+        return decode_stats(self._calls.unary("Stats"))
+
+    def list_databases(self) -> list[DatabaseDescription]:
+        """Those on the server that the token reaches."""
+        return [
+            DatabaseDescription(it.name, it.loaded) for it in self._calls.unary("ListDatabases").databases
+        ]
+
+    def drop_database(self) -> None:
+        """Deletes this database and ends its calls. Its next use starts an empty one."""
+        self._calls.drop_database()
+
+    def close(self) -> None:
+        """Waits for the transactions that were submitted, ends subscriptions and releases everything."""
+        self._calls.close()
+
+    def __enter__(self) -> Database:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _query(
+        self, method: str, args: object, as_of: object, timeout: object, **source: object
+    ) -> QueryResult:
+        return self._calls.read(
+            method,
+            read_result,
+            time.monotonic() + check.to_seconds(timeout, "timeout"),
+            args=encode_arguments(args),
+            as_of=None if as_of is None else check.to_count(as_of, "as_of", 53),
+            packed=True,
+            **source,
+        )
+
+    def _subscribe(
+        self, method: str, args: object, after: str | None, progress: bool, factorised: bool, **fields: object
+    ) -> Subscription:
+        after = None if after is None else check.to_name(after, "after")
+        progress = check.to_flag(progress, "progress")
+        fields.update(args=encode_arguments(args), factorised=check.to_flag(factorised, "factorised"))
+        return self._calls.subscribe(method, after, progress, **fields)

@@ -1,0 +1,118 @@
+"""Where to connect and with what credentials, checked."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Union
+
+import grpc
+
+from ._checks import to_text
+from ._errors import describe, invalid
+
+Token = Union[str, Callable[[], str]]
+Pem = Union[str, bytes, "PathLike[str]"]
+
+_KEEPALIVE_MS = 20_000
+_ADDRESS = re.compile(r"\S+:\d{1,5}")
+_LOOPBACK = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\]):\d+", re.IGNORECASE)
+_DATABASE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+_TOKEN = re.compile(r"[!-~]+")
+
+
+@dataclass(frozen=True)
+class Tls:
+    """Certificates and keys are the contents of PEM files, or `Path`s to them."""
+
+    #: The authority that signed the server's certificate. The default is those that gRPC trusts.
+    ca: Pem | None = None
+    #: The client's own certificate and its key, for a server that asks for one.
+    cert: Pem | None = None
+    key: Pem | None = field(default=None, repr=False)
+    #: The name that the server's certificate has, if that is not the host of the address.
+    server_name: str | None = None
+
+
+class Destination:
+    def __init__(self, address: str, database: str, token: Token | None, tls: bool | Tls) -> None:
+        if not _ADDRESS.fullmatch(to_text(address, "address", 1024)):
+            raise invalid(f"the address {describe(address)} is not HOST:PORT")
+        if not isinstance(database, str) or not _DATABASE_NAME.fullmatch(database):
+            raise invalid(
+                f"{describe(database)} is not a database name, which has up to 64 letters, digits, dots, "
+                "hyphens and underscores, and starts with a letter or digit"
+            )
+        if not isinstance(tls, (bool, Tls)):
+            raise invalid("tls must be True, False or a factflow.Tls")
+        self.address = address
+        self.tls = Tls() if tls is True else tls or None
+        self.renews_token = callable(token)
+        self._database = database
+        self._token = token if token is None or callable(token) else _to_token(token)
+
+    def metadata(self) -> list[tuple[str, str]]:
+        """For one call."""
+        token = _ask(self._token) if callable(self._token) else self._token
+        bearer = [("authorization", f"Bearer {token}")] if token else []
+        return [("factflow-database", self._database), *bearer]
+
+    def open_channel(self) -> grpc.Channel:
+        options: dict[str, int | str] = {
+            "grpc.keepalive_time_ms": _KEEPALIVE_MS,
+            "grpc.keepalive_timeout_ms": _KEEPALIVE_MS,
+            # Otherwise pings stop on a subscription that is quiet, which is where they are needed.
+            "grpc.http2.max_pings_without_data": 0,
+            "grpc.max_receive_message_length": -1,
+            # An error's message travels as metadata, and may quote a long text.
+            "grpc.max_metadata_size": 2**20,
+            # Otherwise channels to one address share a connection, and its back-off after a failure.
+            "grpc.use_local_subchannel_pool": 1,
+            "grpc.initial_reconnect_backoff_ms": 100,
+            "grpc.max_reconnect_backoff_ms": 400,
+            "grpc.enable_http_proxy": int(not _LOOPBACK.fullmatch(self.address)),
+            "grpc.enable_retries": 0,
+        }
+        if self.tls is None:
+            return grpc.insecure_channel(self.address, list(options.items()))
+        if self.tls.server_name is not None:
+            options["grpc.ssl_target_name_override"] = to_text(self.tls.server_name, "server_name", 1024)
+        return grpc.secure_channel(self.address, _credentials(self.tls), list(options.items()))
+
+
+def _to_token(given: object) -> str:
+    """An error never shows a token."""
+    if not isinstance(given, str) or not _TOKEN.fullmatch(given.strip()):
+        raise invalid("a token must be a string of printable ASCII without spaces")
+    return given.strip()
+
+
+def _ask(token: Callable[[], str]) -> str:
+    try:
+        return _to_token(token())
+    except Exception as error:
+        raise invalid(f"the function given as token failed: {error}") from error
+
+
+def _credentials(tls: Tls) -> grpc.ChannelCredentials:
+    # gRPC aborts the process if it gets only one.
+    if (tls.cert is None) != (tls.key is None):
+        raise invalid("tls.cert and tls.key must be given together")
+    return grpc.ssl_channel_credentials(_pem(tls.ca, "ca"), _pem(tls.key, "key"), _pem(tls.cert, "cert"))
+
+
+def _pem(given: Pem | None, name: str) -> bytes | None:
+    if given is None:
+        return None
+    if isinstance(given, PathLike):
+        try:
+            given = Path(given).read_bytes()
+        except OSError as error:
+            raise invalid(f"cannot read tls.{name}: {error}") from None
+    content = given.encode(errors="replace") if isinstance(given, str) else given
+    if not isinstance(content, bytes) or b"-----BEGIN" not in content:
+        raise invalid(f"tls.{name} must be the contents of a PEM file, or a pathlib.Path to one")
+    return content

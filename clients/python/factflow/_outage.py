@@ -1,0 +1,62 @@
+"""Waiting for a server that has gone away."""
+
+from __future__ import annotations
+
+import math
+import random
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from ._connection import Connection
+from ._errors import FactflowError, closed, timed_out, unavailable
+
+T = TypeVar("T")
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.2
+# Its own generator, so that an outage does not disturb a program that has seeded the shared one.
+_JITTER = random.Random()
+
+
+class Outage:
+    """A time in which one call gets no answer. It begins with the first `wait`."""
+
+    def __init__(self, connection: Connection, deadline: float = math.inf) -> None:
+        self._connection = connection
+        self._deadline = deadline
+        self._patience_ends: float | None = None
+        self._pause = _FIRST_PAUSE
+
+    def wait(self, cause: FactflowError, is_wanted: Callable[[], bool] = lambda: True) -> None:
+        """Returns when another try is worth while, or no longer wanted. Raises if there is to be none."""
+        if not self._connection.is_lost(cause):
+            raise cause
+        if self._patience_ends is None:
+            self._patience_ends = time.monotonic() + self._connection.patience
+        while is_wanted():
+            if self._connection.is_closed:
+                raise closed() from None
+            if time.monotonic() >= self._patience_ends:
+                raise (cause if cause.reason else unavailable(cause.message)) from None
+            if time.monotonic() >= self._deadline:
+                raise timed_out() from None
+            # A server that is stopping answers pings and refuses calls, so pings alone would not pace tries.
+            time.sleep(self._pause * _JITTER.uniform(0.5, 1.5))
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            if self._connection.await_server(min(self._patience_ends, self._deadline), is_wanted):
+                return
+
+    def end(self) -> None:
+        """The server has answered, so the next `wait` begins another outage."""
+        self._patience_ends = None
+        self._pause = _FIRST_PAUSE
+
+
+def persistently(connection: Connection, call: Callable[[], T], deadline: float = math.inf) -> T:
+    """Makes a call until it is answered. It must be safe to repeat."""
+    outage = Outage(connection, deadline)
+    while True:
+        try:
+            return call()
+        except FactflowError as error:
+            outage.wait(error)

@@ -1,0 +1,103 @@
+"""What calls give back, and how it is put together from chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+from ._errors import unavailable
+from ._packed import decode_rows
+from ._proto import Message
+from ._values import Row
+
+
+@dataclass(frozen=True)
+class Commit:
+    #: It grows with every commit.
+    tx: int
+
+
+@dataclass(frozen=True)
+class QueryResult:
+    #: The last commit that the result reflects.
+    tx: int
+    columns: list[str]
+    rows: list[Row]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Update:
+    """The change to a result from one commit to a later one."""
+
+    tx: int
+    #: An opaque name for this place in the subscription, for `after`.
+    cursor: str
+    #: True for the first update, whose `added` is the whole result.
+    snapshot: bool
+    added: list[Row]
+    removed: list[Row]
+    warnings: list[str]
+    #: Only in the snapshot of a factorised subscription: for each factor, its columns of the result.
+    factors: list[tuple[int, ...]] | None = None
+
+
+@dataclass(frozen=True)
+class ViewDescription:
+    name: str
+    text: str
+    checkpoint: bool
+    #: Why it is set aside, if it is.
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class DatabaseDescription:
+    name: str
+    #: Whether it is in memory.
+    loaded: bool
+
+
+@dataclass(frozen=True)
+class Stats:
+    tx: int
+    facts: int
+    #: Indexes, and tables that have none. An attribute has two.
+    arrangements: int
+    arranged_rows: int
+    #: Distinct live queries.
+    dataflows: int
+    subscriptions: int
+    #: Memory held by arrangements and the dictionary.
+    bytes: int
+    history_bytes: int
+    #: Index probes and rows visited since the database was opened.
+    work: int
+
+
+def decode_stats(response: Message) -> Stats:
+    return Stats(*(getattr(response, field.name) for field in fields(Stats)))
+
+
+def read_result(chunks: Iterable[Message]) -> QueryResult:
+    rows: list[Row] = []
+    for chunk in chunks:
+        rows += decode_rows(chunk.packed_rows)
+        if not chunk.more:
+            return QueryResult(chunk.tx, list(chunk.columns), rows, list(chunk.warnings))
+    raise unavailable("the server ended the result too soon")
+
+
+def read_update(chunks: Iterable[Message]) -> Update:
+    """Takes the chunks of one update, and leaves the rest."""
+    added: list[Row] = []
+    removed: list[Row] = []
+    for chunk in chunks:
+        added += decode_rows(chunk.packed_added)
+        removed += decode_rows(chunk.packed_removed)
+        if not chunk.more:
+            factors = [tuple(factor.columns) for factor in chunk.factors] or None
+            return Update(
+                chunk.tx, chunk.cursor, chunk.snapshot, added, removed, list(chunk.warnings), factors
+            )
+    raise unavailable("the server ended the subscription")

@@ -1,0 +1,36 @@
+"""gRPC's failures as `FactflowError`s."""
+
+from __future__ import annotations
+
+import grpc
+
+from ._errors import FactflowError, timed_out
+from ._proto import Message
+
+_CODE_NAMES = {code.value[0]: code.name for code in grpc.StatusCode}
+
+
+def from_status(error: grpc.RpcError) -> FactflowError:
+    if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
+        return timed_out()
+    trailers = dict(error.trailing_metadata() or ())
+    return FactflowError(
+        error.code().name,
+        error.details() or error.code().value[1],
+        reason=trailers.get("factflow-reason"),
+        line=int(trailers.get("factflow-line", 0)) or None,
+        column=int(trailers.get("factflow-column", 0)) or None,
+        cursor=trailers.get("factflow-cursor"),
+    )
+
+
+def from_refusal(refusal: Message) -> FactflowError:
+    code = _CODE_NAMES.get(refusal.code, "UNKNOWN")
+    return FactflowError(code, refusal.message, reason=refusal.reason or None)
+
+
+def is_broken_link(error: FactflowError) -> bool:
+    """Whether the server or the way to it went away. gRPC has several ways to say so."""
+    if error.code in ("INTERNAL", "UNKNOWN"):
+        return any(sign in error.message for sign in ("RST_STREAM", "Stream removed"))
+    return error.code in ("UNAVAILABLE", "CANCELLED") and error.reason is None

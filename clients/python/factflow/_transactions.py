@@ -1,0 +1,195 @@
+"""Sends transactions down one stream, so that they keep their order and share writes to disk.
+
+If the stream is lost, all that are unanswered go down a new one, in order and under the same ids, so each
+commits once. One thread opens the streams and reads their answers. It lives while there is a stream or an
+unanswered transaction.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+import queue
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Optional
+
+from ._connection import Connection, seconds_until
+from ._errors import FactflowError, timed_out, unavailable
+from ._outage import Outage
+from ._proto import Message, message
+from ._results import Commit
+from ._status import from_refusal
+
+# An open stream holds two threads here and the database in the server's memory, so an idle one is closed.
+_IDLE_SECONDS = 0.5
+# The server remembers the client's own ids for this much longer than the client's patience.
+_SPARE_SECONDS = 300
+_DAY_SECONDS = 24 * 60 * 60
+_MAX_ID_SECONDS = 7 * _DAY_SECONDS
+# `send` waits while so much is unanswered, so a producer that outruns the server does not fill the memory.
+_WINDOW_BYTES = 2**24
+_TRANSACTION_BYTES = 2048
+
+_Request = message("TransactStreamRequest")
+#: For one stream, the requests of each transaction, and then `None`.
+_Outbox = queue.SimpleQueue[Optional[Iterator[Message]]]
+
+
+@dataclass
+class _Transaction:
+    chunks: list[Message]
+    id: str
+    id_seconds: int
+    size: int
+    answer: Future[Commit] = field(default_factory=Future)
+    #: When it was first sent, by the wall clock, which runs on while the machine sleeps.
+    sent: float | None = None
+
+    def requests(self) -> Iterator[Message]:
+        """Marks it as sent. Each request is built only when the stream has room for it."""
+        identity = {"id": self.id, "id_seconds": self.id_seconds, "resent": self.sent is not None}
+        self.sent = self.sent or time.time()
+        last = self.chunks[-1]
+        return (_Request(packed=chunk, more=chunk is not last, **identity) for chunk in self.chunks)
+
+    def may_be_forgotten(self) -> bool:
+        """Whether the server may no longer know the id, so that a copy could commit a second time."""
+        return self.sent is not None and time.time() - self.sent > self.id_seconds - _SPARE_SECONDS / 2
+
+
+class TransactionStream:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._changed = threading.Condition()
+        self._unanswered: deque[_Transaction] = deque()
+        self._unanswered_bytes = 0
+        self._latest: Future[Commit] | None = None
+        self._outbox: _Outbox | None = None
+        self._thread: threading.Thread | None = None
+
+    def send(self, chunks: list[Message], id: str | None) -> Future[Commit]:
+        self._refuse_callback()
+        size = _TRANSACTION_BYTES + sum(chunk.ByteSize() for chunk in chunks)
+        transaction = _Transaction(chunks, *self._identity(id), size)
+        transaction.answer.set_running_or_notify_cancel()  # It cannot be called back.
+        with self._changed:
+            self._changed.wait_for(lambda: self._unanswered_bytes < _WINDOW_BYTES)
+            self._unanswered.append(transaction)
+            if self._outbox is not None:
+                self._outbox.put(transaction.requests())
+            self._unanswered_bytes += size
+            self._latest = transaction.answer
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._run, name="factflow-transactions", daemon=True)
+                self._thread.start()
+        return transaction.answer
+
+    def drain(self, deadline: float = math.inf) -> BaseException | None:
+        """Waits for those sent so far. If it had to, it gives the failure of the last."""
+        self._refuse_callback()
+        with self._changed:
+            latest = self._latest
+            if latest is None or latest.done():
+                return None
+            if not self._changed.wait_for(latest.done, seconds_until(deadline)):
+                raise timed_out()
+        return latest.exception()
+
+    def rest(self) -> None:
+        """Ends the stream if it is idle. The next transaction opens another."""
+        with self._changed:
+            if not self._unanswered:
+                self._retire()
+
+    def _identity(self, id: str | None) -> tuple[str, int]:
+        if id is not None:
+            return id, _DAY_SECONDS
+        if (patience := self._connection.patience) == 0:
+            return "", 0
+        return secrets.token_urlsafe(16), math.ceil(min(patience + _SPARE_SECONDS, _MAX_ID_SECONDS))
+
+    def _refuse_callback(self) -> None:
+        if threading.current_thread() is self._thread:
+            raise FactflowError(
+                "FAILED_PRECONDITION", "a future's callback or a token function cannot call the database"
+            )
+
+    def _run(self) -> None:
+        outage = Outage(self._connection)
+        while (outbox := self._open()) is not None:
+            try:
+                self._converse(outbox, outage)
+            except FactflowError as cause:
+                self._recover(outbox, outage, cause)
+
+    def _open(self) -> _Outbox | None:
+        with self._changed:
+            if not self._unanswered:
+                self._thread = None
+                return None
+            self._outbox = outbox = _Outbox()
+            for transaction in self._unanswered:
+                outbox.put(transaction.requests())
+            return outbox
+
+    def _converse(self, outbox: _Outbox, outage: Outage) -> None:
+        with closing(self._connection.duplex("TransactStream", self._requests(outbox))) as responses:
+            for response in responses:
+                outage.end()
+                refused = response.HasField("refusal")
+                self._settle(from_refusal(response.refusal) if refused else Commit(response.tx))
+        raise unavailable("the server ended the stream of transactions")
+
+    def _requests(self, outbox: _Outbox) -> Iterator[Message]:
+        while True:
+            try:
+                if (requests := outbox.get(timeout=_IDLE_SECONDS)) is None:
+                    return
+                yield from requests
+            except queue.Empty:
+                self.rest()
+
+    def _retire(self) -> None:
+        if self._outbox is not None:
+            self._outbox.put(None)
+            self._outbox = None
+
+    def _recover(self, outbox: _Outbox, outage: Outage, cause: FactflowError) -> None:
+        with self._changed:
+            was_retired = self._outbox is not outbox
+            self._retire()
+            if was_retired or not self._unanswered:
+                return
+        try:
+            outage.wait(cause)
+            with self._changed:
+                if any(transaction.may_be_forgotten() for transaction in self._unanswered):
+                    raise unavailable(cause.message)
+        except FactflowError as error:
+            if self._connection.is_lost(cause):
+                advice = (
+                    "the transaction may or may not have been committed; one with an id is safe to resend"
+                )
+                error = FactflowError(error.code, f"{error}: {advice}", reason=error.reason)
+            for _ in range(len(self._unanswered)):
+                self._settle(copy.copy(error))  # Each gets a traceback of its own.
+            outage.end()
+
+    def _settle(self, result: Commit | FactflowError) -> None:
+        """Answers the oldest. Its callbacks run outside the lock."""
+        with self._changed:
+            transaction = self._unanswered.popleft()
+        if isinstance(result, Commit):
+            transaction.answer.set_result(result)
+        else:
+            transaction.answer.set_exception(result)
+        with self._changed:
+            self._unanswered_bytes -= transaction.size
+            self._changed.notify_all()
