@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { DEFAULT_LIMITS, type Limits } from '../protocol/index.js';
+import { DEFAULT_LIMITS, MAX_WORKERS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
 import type { LogLevel, ServerOptions } from '../server/index.js';
 import { parseAddress, parseCount, parseDuration, parseSize } from './arguments.js';
@@ -71,7 +71,11 @@ export function addServe(program: Command): void {
     )
     .option('--open-databases <count>', 'how many databases may be in memory (default: 1024)', parseCount)
     .option('--threads <count>', 'how many databases get a thread of their own (default: 64)', parseCount)
-    .option('--workers <count>', 'how many threads may share a large join (default: the cores)', parseCount)
+    .option(
+      '--workers <count>',
+      `how many threads run a large join, up to ${MAX_WORKERS} (default: the cores)`,
+      parseWorkers,
+    )
     .option(
       '--keepalive <duration>',
       'how often a client is pinged, and how long it has to answer (default: 20s)',
@@ -162,4 +166,9 @@ function parseLimit(text: string, earlier: LimitFlags = {}): LimitFlags {
   throw new InvalidArgumentError(
     `Write NAME=NUMBER or DATABASE:NAME=NUMBER, where NAME is one of ${Object.keys(DEFAULT_LIMITS).join(', ')}.`,
   );
+}
+
+function parseWorkers(text: string): number {
+  if (/^[1-9]\d*$/.test(text) && Number(text) <= MAX_WORKERS) return Number(text);
+  throw new InvalidArgumentError(`Write a whole number from 1 to ${MAX_WORKERS}.`);
 }

@@ -113,7 +113,9 @@ export class BatchBuilder {
     try {
       if (header & CONTINUES && !continues) throw invalid('there is no operation before it to be part of');
       const named = attribute === undefined ? 0 : this.#attribute(attribute);
-      this.#push(header | named, this.#entity(entity), this.#value(value));
+      // The same operations must make the same batch in whichever form they come, since a repeated id compares them.
+      const subject = continues ? this.#steps[this.#length - STEP_WIDTH + 1] : this.#entity(entity);
+      this.#push(header | named, subject, this.#value(value));
     } catch (error) {
       throw atOperation(this.#operations - Number(continues), error);
     }
@@ -168,15 +170,21 @@ export class BatchBuilder {
 
   #appendMap(op: Record<string, unknown>): void {
     if (!(':db/id' in op)) throw invalid('a map needs :db/id to name its entity');
-    const entity = this.#entity(op[':db/id']);
+    const id = toEntity(op[':db/id']);
+    let entity: number | undefined;
     let continues = 0;
     for (const key of Object.keys(op)) {
       if (key === ':db/id') continue;
-      const attribute = this.#attribute(key);
       const held = op[key];
+      const values = Array.isArray(held) ? (held as unknown[]) : [held];
+      if (values.length === 0) toAttribute(key);
       let action: number = Action.add;
-      for (const value of Array.isArray(held) ? held : [held]) {
-        this.#push(action | continues | attribute, entity, this.#value(value));
+      for (const value of values) {
+        this.#push(
+          action | continues | this.#attribute(key),
+          (entity ??= this.#cell(id)),
+          this.#value(value),
+        );
         action = Action.addAnother;
         continues = CONTINUES;
       }

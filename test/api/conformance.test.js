@@ -2,7 +2,7 @@
 import { FactflowError, keyword, uuid } from 'factflow';
 import { describe, expect, test } from 'vitest';
 import { Copy, sorted } from '../support/copy.js';
-import { adding, embedded, remote, rowsOf } from '../support/databases.js';
+import { adding, client, embedded, folder, remote, rowsOf, server } from '../support/databases.js';
 import { times } from '../support/random.js';
 
 const NAMES = '[:find ?e ?n :where [?e :name ?n]]';
@@ -384,4 +384,18 @@ describe.each([
     });
     await expect(db.subscribe(NAMES).next()).rejects.toThrow('the database is closed');
   });
+});
+
+test('a transaction is the same one under its id, whether it came embedded or over gRPC', async () => {
+  const dir = await folder();
+  const ops = [
+    { ':db/id': 'ana', ':none': [], ':name': 'Ana', ':tag': ['a', 'b'] },
+    { ':db/id': 'nobody' },
+    ['cas', 'ana', ':name', 'Ana', 'Anna'],
+  ];
+  const local = await embedded({ dir });
+  const commit = await local.transact(ops, { id: 'once' });
+  await local.close();
+  const db = await client((await server({ dir })).address);
+  expect(await db.transact(ops, { id: 'once' })).toEqual(commit);
 });

@@ -245,3 +245,39 @@ test('impact equals the real retraction, at a cost that follows the change', asy
   expect(removed).toBeGreaterThan(0);
   expect(work / 20).toBeLessThan(evaluation / 10);
 });
+
+test('a proof through a rule that recurses twice does not compute the closure, and needs no linear one to exist', async () => {
+  const db = await embedded();
+  await db.transact(adding(times(400, (i) => [i, ':next', (i + 1) % 400])));
+  await db.registerRules(`[(path ?a ?b) [?a :next ?b]] [(path ?a ?b) (path ?a ?x) (path ?x ?b)]
+    [(doubled ?a ?b 0) [?a :next ?b] [(< ?a 8)]]
+    [(doubled ?a ?b ?n) (doubled ?a ?x ?m) (doubled ?x ?b ?m) [(inc ?m) ?n]]`);
+  let proof;
+  const work = await workOf(db, async () => (proof = await db.why('[:find ?b :where (path 0 ?b)]', [300])));
+  expect([leavesOf(proof).length, proof.premises[0].premises.map(({ name }) => name)]).toEqual([
+    300,
+    ['path', 'path'],
+  ]);
+  expect(work).toBeLessThan(400 * 400);
+  const tree = await db.why('[:find ?b :where (doubled 0 ?b 3)]', [8]);
+  expect(leavesOf(tree).filter(({ kind }) => kind === 'fact').length).toBe(8);
+});
+
+test('rows of one recursion that need the same others are all proved', async () => {
+  const choices = random(3);
+  const db = await embedded();
+  await db.registerRules('[(on ?n) [?n :start]] [(on ?n) [?m :next ?n] (on ?m)]');
+  await db.transact(
+    adding([
+      [0, ':start', true],
+      ...times(500, () => [choices.below(300), ':next', choices.below(300)]),
+      [0, ':next', 1],
+    ]),
+  );
+  const query = '[:find (count ?n) :where (on ?n)]';
+  const [row] = (await db.query(query)).rows;
+  const { premises, omitted } = await db.why(query, row, { bindings: 300 });
+  expect([premises.length, omitted, row[0] > 100]).toEqual([row[0], 0, true]);
+  for (const binding of premises)
+    expect(leavesOf(binding).map(({ values }) => values[1])).toContain(':start');
+});

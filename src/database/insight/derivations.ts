@@ -21,6 +21,12 @@ export interface Derivation {
   readonly bindings: ReadonlyMap<string, Datum>;
 }
 
+/** The derivations of one row, which are decoded only if they are taken. */
+export interface Found {
+  readonly count: number;
+  readonly take: (most: number) => Derivation[];
+}
+
 const NUMBER = variable('the number of a row');
 
 let dataflows = 0;
@@ -53,8 +59,8 @@ export class Derivations {
     ]);
   }
 
-  /** For each of some rows, up to `most` of its derivations, and how many it has. */
-  *of(rows: readonly Row[], most: number): Iterable<{ some: Derivation[]; count: number }> {
+  /** The derivations of each of some rows. They are void after the next call. */
+  of(rows: readonly Row[]): Found[] {
     const asked = rows.map((row, i) => [this.#asked.length + i, ...this.#given(row)]);
     for (const row of asked) this.#asked.push(row);
     if (this.#running && !this.#basis.engine.feed(this.#running.answer.dataflow, [asked], 1)) {
@@ -63,14 +69,15 @@ export class Derivations {
       this.release();
     }
     const { answer, byNumber } = (this.#running ??= this.#start());
-    for (const [number] of asked) {
+    return asked.map(([number]) => {
       const found = byNumber.rows(number as number);
-      const some = answer.rows(found, Math.min(found.length, most)).map(([place, ...values]) => ({
-        rule: this.#predicate.rules[place as number],
-        bindings: new Map(this.#variables[place as number].map((name, i) => [name, values[i]])),
-      }));
-      yield { some, count: found.length };
-    }
+      const take = (most: number): Derivation[] =>
+        answer.rows(found, Math.min(found.length, most)).map(([place, ...values]) => ({
+          rule: this.#predicate.rules[place as number],
+          bindings: new Map(this.#variables[place as number].map((name, i) => [name, values[i]])),
+        }));
+      return { count: found.length, take };
+    });
   }
 
   release(): void {

@@ -15,7 +15,8 @@ import {
 } from '../../language/index.js';
 import { type Datum, exhausted, FactflowError, plural, type Row, toEdn } from '../../protocol/index.js';
 import type { Basis } from '../answer.js';
-import { type Derivation, Derivations, summarises } from './derivations.js';
+import { type Derivation, Derivations, type Found, summarises } from './derivations.js';
+import { linearOf, withLinearCopies } from './linear.js';
 
 const MAX_DERIVATIONS = 1_000_000;
 
@@ -35,6 +36,23 @@ interface Candidate {
   missing: number;
 }
 
+/** A row that the search of a cycle has come to. */
+interface Visit {
+  /** The wanted row that it was reached from. Once that is proved, this one can wait. */
+  sake: Goal;
+  readonly waiting: Candidate[];
+}
+
+/** Takes a derivation whose rows are all proved, and then each that was only waiting for what that proves. */
+function accept(first: Candidate, visits: ReadonlyMap<Goal, Visit>): void {
+  const ready = [first];
+  for (const { goal, derivation } of ready) {
+    if (goal.chosen) continue;
+    goal.chosen = [derivation];
+    for (const candidate of visits.get(goal)!.waiting) if (--candidate.missing === 0) ready.push(candidate);
+  }
+}
+
 export function valuesOf(terms: readonly Term[], { bindings }: Derivation): Datum[] {
   return terms.flatMap((term) =>
     term.kind === 'blank' ? [] : [term.kind === 'constant' ? term.value : bindings.get(term.name)!],
@@ -43,6 +61,7 @@ export function valuesOf(terms: readonly Term[], { bindings }: Derivation): Datu
 
 export class Search {
   readonly #program: Program;
+  readonly #originals: ReadonlyMap<string, string>;
   readonly #basis: Basis;
   readonly #bindings: number;
   readonly #goals = new Map<string, Goal>();
@@ -51,7 +70,7 @@ export class Search {
 
   /** `bindings` is the most to choose for one summary. */
   constructor(program: Program, basis: Basis, bindings: number) {
-    this.#program = program;
+    ({ program: this.#program, originals: this.#originals } = withLinearCopies(program));
     this.#basis = basis;
     this.#bindings = bindings;
   }
@@ -65,14 +84,10 @@ export class Search {
     const wanted = new Map(Array.from(strata, (stratum) => [stratum, new Set<Goal>()]));
     const want = (goal: Goal): unknown => wanted.get(this.#stratumOf(goal))!.add(goal);
     want(root);
-    for (const stratum of [...strata].sort((a, b) => b.height - a.height)) {
+    for (const stratum of [...strata].sort((a, b) => this.#rank(b) - this.#rank(a) || b.height - a.height)) {
       const goals = wanted.get(stratum)!;
-      try {
-        if (stratum.recursive) this.#proveCycle([...goals], stratum);
-        else this.#proveEach([...goals]);
-      } finally {
-        for (const member of stratum.members) this.#derivations.get(member)?.release();
-      }
+      this.#tryLinear([...goals]);
+      this.#proveAll([...goals], stratum);
       for (const goal of goals) {
         if (goal === root && !goal.chosen) return undefined;
         if (!goal.chosen) throw unfounded(goal);
@@ -95,62 +110,88 @@ export class Search {
     return predicate !== ALL_FACTS && !predicate.rows;
   }
 
+  /** Callers come before what they call, and copies right after their originals. */
+  #rank({ members: [{ name }], height }: Stratum): number {
+    const original = this.#originals.get(name);
+    return original === undefined ? height : this.#program.stratum(original).height - 0.5;
+  }
+
+  #tryLinear(goals: readonly Goal[]): void {
+    const copied = goals.filter(({ predicate }) => this.#originals.has(linearOf(predicate.name)));
+    const copies = copied.map(({ predicate, row }) => this.#goal(linearOf(predicate.name), row));
+    for (const stratum of new Set(copies.map((copy) => this.#stratumOf(copy))))
+      this.#proveAll(
+        copies.filter((copy) => this.#stratumOf(copy) === stratum),
+        stratum,
+      );
+    copied.forEach((goal, i) => (goal.chosen = copies[i].chosen));
+  }
+
+  #proveAll(goals: readonly Goal[], stratum: Stratum): void {
+    const open = goals.filter(({ chosen }) => !chosen);
+    try {
+      if (stratum.recursive) this.#proveCycle(open, stratum);
+      else this.#proveEach(open);
+    } finally {
+      for (const derivations of this.#derivations.values()) derivations.release();
+      this.#derivations.clear();
+    }
+  }
+
   #proveEach(goals: readonly Goal[]): void {
-    const isSummary = goals.length > 0 && summarises(goals[0].predicate);
-    this.#expand(goals, isSummary ? this.#bindings : 1, (goal, some, count) => {
-      if (count > 0) goal.chosen = some;
-      if (isSummary) goal.omitted = count - some.length;
-    });
+    for (const [goal, { count, take }] of this.#expand(goals)) {
+      const isSummary = summarises(goal.predicate);
+      if (count > 0) goal.chosen = take(isSummary ? this.#bindings : 1);
+      if (isSummary) goal.omitted = Math.max(0, count - this.#bindings);
+    }
   }
 
   #proveCycle(wanted: readonly Goal[], stratum: Stratum): void {
-    const waiting = new Map<Goal, Candidate[]>(wanted.map((goal) => [goal, []]));
-    let unproved = wanted;
-    for (let frontier = wanted; frontier.length > 0 && unproved.length > 0;) {
-      const [next, ready]: [Goal[], Candidate[]] = [[], []];
-      this.#expand(frontier, Infinity, (goal, derivations) => {
-        for (const derivation of derivations) {
+    const visits = new Map<Goal, Visit>(wanted.map((goal) => [goal, { sake: goal, waiting: [] }]));
+    const isUrgent = (goal: Goal): boolean => !visits.get(goal)!.sake.chosen;
+    const parked: Goal[] = [];
+    const unproved = [...wanted];
+    for (let frontier = wanted; frontier.length > 0;) {
+      const next: Goal[] = [];
+      for (const [goal, { count, take }] of this.#expand(frontier)) {
+        const { sake } = visits.get(goal)!;
+        if (sake.chosen) parked.push(goal);
+        for (const derivation of sake.chosen ? [] : take(count)) {
           const open = this.#subgoals(derivation).filter(
             (each) => !each.chosen && this.#stratumOf(each) === stratum,
           );
           const candidate = { goal, derivation, missing: open.length };
-          if (open.length === 0) ready.push(candidate);
           for (const each of open) {
-            if (!waiting.has(each)) waiting.set(next[next.push(each) - 1], []);
-            waiting.get(each)!.push(candidate);
+            if (!visits.has(each)) visits.set(next[next.push(each) - 1], { sake, waiting: [] });
+            visits.get(each)!.waiting.push(candidate);
           }
+          if (open.length === 0) accept(candidate, visits);
         }
-      });
-      for (const { goal, derivation } of ready) {
-        if (goal.chosen) continue;
-        goal.chosen = [derivation];
-        for (const candidate of waiting.get(goal)!) if (--candidate.missing === 0) ready.push(candidate);
       }
-      if (ready.length > 0) unproved = unproved.filter(({ chosen }) => !chosen);
-      frontier = next;
+      for (const goal of next) if (!isUrgent(goal)) parked.push(goal);
+      frontier = next.filter(isUrgent);
+      while (unproved.at(-1)?.chosen) unproved.pop();
+      if (frontier.length > 0 || unproved.length === 0) continue;
+      // What was left aside when one row was proved may be what another needs.
+      frontier = parked.splice(0);
+      for (const goal of frontier) visits.get(goal)!.sake = unproved.at(-1)!;
     }
   }
 
-  #expand(
-    goals: readonly Goal[],
-    most: number,
-    visit: (goal: Goal, some: Derivation[], count: number) => void,
-  ): void {
+  *#expand(goals: readonly Goal[]): Iterable<[Goal, Found]> {
     for (const predicate of new Set(goals.map((goal) => goal.predicate))) {
       const derivations =
         this.#derivations.get(predicate) ?? new Derivations(predicate, this.#program, this.#basis);
       this.#derivations.set(predicate, derivations);
       const own = goals.filter((goal) => goal.predicate === predicate);
-      let place = 0;
-      for (const { some, count } of derivations.of(
-        own.map(({ row }) => row),
-        Math.min(most, MAX_DERIVATIONS + 1),
-      )) {
-        if ((this.#room -= some.length) < 0)
+      for (const [place, { count, take }] of derivations.of(own.map(({ row }) => row)).entries()) {
+        const counted = (most: number): Derivation[] => {
+          if ((this.#room -= Math.min(most, count)) >= 0) return take(most);
           throw exhausted(
             `the search for a proof has passed the limit of ${plural(MAX_DERIVATIONS, 'derivation')}`,
           );
-        visit(own[place++], some, count);
+        };
+        yield [own[place], { count, take: counted }];
       }
     }
   }
