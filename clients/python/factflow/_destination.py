@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike
@@ -115,4 +116,15 @@ def _pem(given: Pem | None, name: str) -> bytes | None:
     content = given.encode(errors="replace") if isinstance(given, str) else given
     if not isinstance(content, bytes) or b"-----BEGIN" not in content:
         raise invalid(f"tls.{name} must be the contents of a PEM file, or a pathlib.Path to one")
+    # gRPC would only report that it has no address to connect to.
+    if not (b"PRIVATE KEY-----" in content if name == "key" else _has_certificate(content)):
+        raise invalid(f"tls.{name} holds no valid {'private key' if name == 'key' else 'certificate'}")
     return content
+
+
+def _has_certificate(pem: bytes) -> bool:
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem.decode("ascii", "ignore"))
+    except ssl.SSLError:
+        return False
+    return True

@@ -15,7 +15,7 @@ from ._values import Entity, Keyword, Value
 
 #: `("add", e, a, v)`, `("retract", e, a, v)`, `("retract", e, a)`, `("retract_entity", e)`,
 #: `("cas", e, a, expected, v)` or `{":db/id": e, a: v, ...}`.
-Op = Union[Sequence[Optional[Value]], Mapping[str, object], Mapping[Keyword, object]]
+Op = Union[Sequence[Optional[Value]], Mapping[Any, object]]
 #: Without a value, all of the entity's values for the attribute.
 Fact = Union[tuple[Entity, Union[str, Keyword], Value], tuple[Entity, Union[str, Keyword]]]
 

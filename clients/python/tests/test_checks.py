@@ -81,7 +81,9 @@ class ChecksTest(Case):
             ({"tls": "yes"}, "tls must be"),
             ({"tls": Tls(ca="ca.pem")}, "contents of a PEM file"),
             ({"tls": Tls(ca=Path(self.folder(), "ca.pem"))}, "cannot read tls.ca"),
+            ({"tls": Tls(ca="-----BEGIN")}, "tls.ca holds no valid certificate"),
             ({"tls": Tls(cert="-----BEGIN")}, "given together"),
+            ({"tls": Tls(cert="-----BEGIN", key="-----BEGIN")}, "tls.key holds no valid private key"),
         ]:
             with self.subTest(words), self.refused(pattern=words):
                 factflow.connect(**{"address": self.address, **options})
