@@ -1,10 +1,13 @@
-import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { builtinNames } from '../../dist/src/language/builtins.js';
 import { toEdn } from '../../dist/src/protocol/index.js';
-import { serve } from '../support/cli.js';
-import { embedded, folder } from '../support/databases.js';
+import { MAIN } from '../support/cli.js';
+import { embedded, folder, server } from '../support/databases.js';
 
 const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
 const blocksOf = (page, language) =>
@@ -36,15 +39,63 @@ test('the language page names every function', () => {
   expect(missing).toEqual(spellings);
 });
 
-test.each(['README.md', 'docs/aggregates.md', 'docs/explaining.md'])(
+async function expectScript(script, address) {
+  const args = ['--input-type=module', '-e', script.replace('127.0.0.1:7411', address)];
+  const { stdout } = await promisify(execFile)(process.execPath, args, { timeout: 20_000 });
+  expect(stdout.trim().split(/ *\n/)).toEqual([...script.matchAll(/^\/\/ (.*)$/gm)].map(([, line]) => line));
+}
+
+test.each(['docs/aggregates.md', 'docs/explaining.md'])(
   'the script in %s prints what it says',
   async (path) => {
-    const { address } = await serve('--dir', await folder());
-    const [script] = blocksOf(read(path), 'js');
-    const args = ['--input-type=module', '-e', script.replace('127.0.0.1:7411', address)];
-    const { stdout } = spawnSync(process.execPath, args, { encoding: 'utf8', timeout: 20_000 });
-    expect(stdout.trim().split(/ *\n/)).toEqual(
-      [...script.matchAll(/^\/\/ (.*)$/gm)].map(([, line]) => line),
-    );
+    await expectScript(blocksOf(read(path), 'js')[0]);
   },
 );
+
+test.each(['README.md', 'docs/tutorial.md'])(
+  'the commands and the script in %s print what they say',
+  async (path) => {
+    const [cwd, { address }, page] = [await folder(), await server(), read(path)];
+    const env = { ...process.env, FACTFLOW_ADDRESS: address, NODE: process.execPath, MAIN };
+    const watches = [];
+    for (const [, command, output] of blocksOf(page, 'console')
+      .join('')
+      .matchAll(/^\$ (.*)\n((?:[^$].*\n)*)/gm)) {
+      const line = command.replace(/^factflow/, 'exec "$NODE" "$MAIN"').replace(/ \| cat$/, '');
+      const child = spawn('sh', ['-c', line], { cwd, env, stdio: ['ignore', 'pipe', 'inherit'] });
+      onTestFinished(() => child.kill());
+      let printed = '';
+      child.stdout.setEncoding('utf8').on('data', (text) => (printed += text));
+      const expectPrinted = (text) => vi.waitFor(() => expect(printed).toBe(text), 20_000);
+      if (command.startsWith('factflow watch'))
+        watches.push(() => expectPrinted(output + blocksOf(page, 'text').join('')));
+      else expect(await once(child, 'close')).toEqual([0, null]);
+      if (output) await expectPrinted(output);
+    }
+    expect(watches.length).toBe(1);
+    await watches[0]();
+    await expectScript(blocksOf(page, 'js')[0], address);
+  },
+);
+
+test('the manual links only to pages and headings that exist', () => {
+  const anchorsOf = (text) =>
+    [...text.matchAll(/^#+ (.*)$/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const pages = [
+    'README.md',
+    ...readdirSync(new URL('../../docs', import.meta.url)).map((name) => `docs/${name}`),
+  ];
+  for (const path of pages) {
+    for (const [link, file, anchor] of read(path)
+      .replace(/^```[^]*?^```|`.*?`/gm, '')
+      .matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)) {
+      const target = read(file ? join(dirname(path), file) : path);
+      if (anchor) expect(anchorsOf(target), `${link} in ${path}`).toContain(anchor);
+    }
+  }
+});
