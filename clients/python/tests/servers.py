@@ -51,7 +51,7 @@ class Server:
 @functools.cache
 def shared_server():
     # Starting a thread for each test's database would take longer than the tests.
-    return Server("--threads", 1)
+    return Server("--threads", 1, "--limit", "strict:readerRows=10")
 
 
 class Case(unittest.TestCase):

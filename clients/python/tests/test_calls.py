@@ -103,7 +103,7 @@ class CallsTest(Case):
             self.db.query_view("all")
 
     def test_a_large_transaction_and_a_large_result_travel_in_chunks(self):
-        rows = {(n, f"{n:0100}") for n in range(50_000)} | {(-1, bytes(5_000_000))}
+        rows = {(n, f"{n:0250}") for n in range(20_000)} | {(-1, bytes(5_000_000))}
         self.assertEqual(self.db.transact(("add", e, ":v", v) for e, v in rows), Commit(1))
         self.assertTrue(set(self.db.query(ALL).rows) == rows)
 

@@ -13,7 +13,7 @@ BUILD = "buf build --exclude-source-info --as-file-descriptor-set -o"
 class PackageTest(Case):
     def test_the_descriptor_set_is_that_of_the_proto(self):
         fresh = self.folder() / "fresh.binpb"
-        run("npx", "--no", "--", *BUILD.split(), fresh, cwd=ROOT)
+        run(*f"node_modules/.bin/{BUILD}".split(), fresh, cwd=ROOT)
         same = fresh.read_bytes() == (ROOT / DESCRIPTORS).read_bytes()
         self.assertTrue(same, f"the proto has changed, so run: npx {BUILD} {DESCRIPTORS}")
 

@@ -2,7 +2,7 @@ import threading
 
 from factflow import FactorisedResult
 
-from .servers import Case
+from .servers import Case, shared_server
 
 ALL = "[:find ?v :where [_ :v ?v]]"
 
@@ -64,7 +64,7 @@ class SubscriptionsTest(Case):
             self.db.transact([op])
 
     def test_a_reader_that_is_cut_off_gets_a_cursor_to_resume_from(self):
-        db = self.connect(self.serve("--limit", "readerRows=10").address)
+        db = self.connect(shared_server().address, database="strict")
         updates, seen = db.subscribe(ALL), []
         padding = "x" * 5000
         for n in range(3000):
