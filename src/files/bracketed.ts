@@ -115,5 +115,7 @@ export class LineSplitter implements Splitter {
 
 function checkLength(text: string, line: number): void {
   if (text.length > MAX_ROW_LENGTH)
-    throw invalid(`line ${line}: this record is longer than ${plural(MAX_ROW_LENGTH, 'character')}`);
+    throw invalid(
+      `line ${line}: this record is longer than ${plural(MAX_ROW_LENGTH, 'character')}; a larger file must be an array of rows, or have one on each line`,
+    );
 }

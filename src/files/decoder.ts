@@ -83,7 +83,7 @@ export class Decoder {
     const text = this.#other!.write(bytes) + ((last && this.#other!.end()) || '');
     if (/^(utf|ucs)/i.test(this.encoding!)) return text;
     // Western words have an accent here and there. Other scripts, misread, have nothing else.
-    const at = text.search(this.#guessed ? /\ufffd|[\xc0-\xff]{5}/ : /\ufffd/);
+    const at = text.search(this.#guessed ? /\ufffd|[\xa1-\u02ff]{5}/ : /\ufffd/);
     if (at < 0) return text;
     const expected = this.#guessed ? `UTF-8 or ${WESTERN}` : this.encoding;
     throw this.#fault(text, at, `is not valid ${expected}: ${ADVICE}`);

@@ -43,28 +43,26 @@ export class DelimitedSplitter {
     let lineEnd = text.indexOf('\n', start);
     if (lineEnd < 0) return undefined;
     const cells: string[] = [];
-    let breaks = 0;
     for (let at = start; at <= lineEnd; at++) {
       while (text[at] === ' ') at++;
       if (text[at] === '"') {
         const close = closingQuote(text, at);
-        if (close > lineEnd) lineEnd = text.indexOf('\n', close);
-        if (close < 0 || lineEnd < 0)
-          return last || this.pending > MAX_ROW_LENGTH ? this.#skip('a quote is never closed') : undefined;
-        const cell = text.slice(at + 1, close);
-        breaks += countLines(cell);
-        cells.push(cell.replaceAll('""', '"'));
-        for (at = close + 1; at < lineEnd && text[at] !== delimiter; at++)
-          if (text[at] !== ' ' && text[at] !== '\t')
-            return this.#skip('a quote is not closed at the end of its cell; inside quotes, write " as ""');
-      } else {
-        const from = at;
-        while (at < lineEnd && text[at] !== delimiter) at++;
-        cells.push(bare(text.slice(from, at)));
+        const closingLineEnd = close < 0 ? -1 : text.indexOf('\n', close);
+        if (closingLineEnd < 0 && !last && this.pending <= MAX_ROW_LENGTH) return undefined;
+        const end = closingLineEnd < 0 ? -1 : cellEnd(text, close + 1, closingLineEnd, delimiter);
+        if (end >= 0 && text.slice(close + 1, end).trim() === '') {
+          cells.push(text.slice(at + 1, close).replaceAll('""', '"'));
+          [at, lineEnd] = [end, closingLineEnd];
+          continue;
+        }
+        // Most programs that write tabs quote nothing, so there the quote is text.
+        if (delimiter !== '\t')
+          return this.#skip('a quote is not closed at the end of its cell; inside quotes, write " as ""');
       }
+      cells.push(bare(text.slice(at, (at = cellEnd(text, at, lineEnd, delimiter)))));
     }
     const line = this.#line;
-    this.#line += 1 + breaks;
+    this.#line += countLines(text.slice(start, lineEnd + 1));
     this.#offset = lineEnd + 1;
     return { line, length: lineEnd - start, cells };
   }
@@ -73,6 +71,11 @@ export class DelimitedSplitter {
     this.#offset = this.#text.indexOf('\n', this.#offset) + 1;
     return { line: this.#line++, fault };
   }
+}
+
+function cellEnd(text: string, from: number, lineEnd: number, delimiter: string): number {
+  const at = text.slice(from, lineEnd).indexOf(delimiter);
+  return at < 0 ? lineEnd : from + at;
 }
 
 function closingQuote(text: string, open: number): number {

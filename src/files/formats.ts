@@ -20,7 +20,10 @@ const EXTENSIONS: Readonly<Record<string, Format>> = {
 export async function openSource(path: string, input: Input, options: ImportOptions): Promise<Source> {
   const sample = await input.sample();
   if (sample.trim() === '') throw invalid('it is empty');
-  const format = options.format ?? EXTENSIONS[extname(unpackedName(path)).toLowerCase()] ?? recognise(sample);
+  const named = EXTENSIONS[extname(unpackedName(path)).toLowerCase()];
+  // JSON and JSON Lines are often saved under each other's names.
+  const isArray = named === 'jsonl' && /^\s*\[\s*\{/.test(sample);
+  const format = options.format ?? (isArray ? 'json' : (named ?? recognise(sample)));
   return format === 'csv' || format === 'tsv'
     ? tableSource(input, format, sample, options)
     : recordSource(input, format, options.rows);

@@ -65,10 +65,17 @@ async function importInput(
   const counts = new Map<string, number>();
   await load(counting(convert(read('loading'), mapping, series), counts), database);
 
+  const attributes = mapping.attributes().map((one) => ({ ...one, values: counts.get(one.attribute) ?? 0 }));
   const notes = [...source.notes, ...mapping.notes()];
   if (input.encoding === WESTERN) notes.unshift(`read the text as ${WESTERN}; --encoding names another`);
+  if (
+    checked.rows === 1 &&
+    !source.header &&
+    options.rows === undefined &&
+    attributes.some(({ type }) => type === 'ref')
+  )
+    notes.push('the file is one row; if it only wraps the rows, --rows names the key that holds them');
   if (series) notes.push(`rows are numbered from ${quote(`${series}1`)}; --id names them by a column`);
-  const attributes = mapping.attributes().map((one) => ({ ...one, values: counts.get(one.attribute) ?? 0 }));
   return { ...checked, attributes, notes };
 }
 

@@ -5,7 +5,7 @@ import { DECIMAL_POINT, type Reading } from './readings.js';
 
 /** What programs write for a missing number or date. In a column of text, NA is Namibia. */
 const PLACEHOLDER = /^(n\/?a|#n\/a|null|nil|none|nan|\\N|-{1,2}|[\u2013\u2014?.]|)$/i;
-const NUMBER_OR_DATE = /^-?\d+([.,]\d+)?$|^\d+([-/])\d+\2\d+$/;
+const NUMBER_OR_DATE = /^[-\p{Sc}]{0,2}\p{Nd}+([.,]\p{Nd}+){0,4}( ?\p{Sc})?$|^\d+([-/])\d+\3\d+$/u;
 
 interface Cell {
   readonly text: string;
@@ -19,7 +19,7 @@ export class Inference {
   /** The cell that struck out the last reading. */
   #misfit: Cell | undefined;
   #cells = 0;
-  /** Cells that fitted, or after the misfit look as if they would have. */
+  /** Cells that fitted, or that look as if they would. */
   #fitting = 0;
   #placeholders = 0;
   #whole = true;
@@ -60,8 +60,8 @@ export class Inference {
         this.#readings = this.#readings.filter((_, i) => values[i] !== undefined);
         values = values.filter((value) => value !== undefined);
       }
+      if (values.length > 0 || NUMBER_OR_DATE.test(text)) this.#fitting++;
       if (values.length === 0) return void (this.#misfit = { text, line });
-      this.#fitting++;
       this.#whole &&= values.every((value) => typeof value === 'bigint' || Number.isInteger(value));
       if (disagree(values)) this.#doubt(values, { text, line });
     }

@@ -9,7 +9,7 @@ import { invalid } from '../protocol/index.js';
 import { Decoder } from './decoder.js';
 import { isGzip, STANDARD_INPUT, unreadable } from './text.js';
 
-/** Small enough that its text dies young, which keeps the heap small. */
+/** The text of a piece is garbage soon after it is made, which keeps the heap small. */
 const PIECE_BYTES = 2 ** 16;
 const SAMPLE_LENGTH = 2 ** 18;
 

@@ -16,12 +16,8 @@ export class KeyColumn {
 
   constructor(name: string, format: Format, options: ImportOptions) {
     this.name = name;
-    const declared = (this.#declared = declaredType(name, options));
-    if (declared === 'string') this.#read = (text) => text;
-    else if (declared) this.#read = (text) => declaredReadings(declared, options)[0].read(text.trim());
-    else if (format === 'edn') this.#read = (text) => text;
-    else if (format === 'json' || format === 'jsonl') this.#read = (text) => readUuid(text) ?? text;
-    else this.#read = (text) => readEntity(text.trim());
+    this.#declared = declaredType(name, options);
+    this.#read = reader(this.#declared, format, options);
   }
 
   matches(name: string): boolean {
@@ -54,6 +50,25 @@ export class KeyColumn {
     if (read !== undefined) return toEntity(read);
     throw invalid(`${describe(cell)} in the column ${quote(this.name)} is not of the type ${this.#declared}`);
   }
+}
+
+function reader(
+  declared: ColumnType | undefined,
+  format: Format,
+  options: ImportOptions,
+): (text: string) => unknown {
+  if (declared === 'string') return (text) => text;
+  if (declared) {
+    const readings = declaredReadings(declared, options);
+    // An id cannot wait for the rest of its column, so it must mean the same in every reading.
+    return (text) => {
+      const [value, ...others] = readings.map((reading) => reading.read(text.trim()));
+      return others.every((other) => other === value) ? value : undefined;
+    };
+  }
+  if (format === 'edn') return (text) => text;
+  if (format === 'json' || format === 'jsonl') return (text) => readUuid(text) ?? text;
+  return (text) => readEntity(text.trim());
 }
 
 /** `skip` leaves out a column's facts, but not its use as a key. */

@@ -37,7 +37,7 @@ export function findLayout(sample: string, usual: string, options: ImportOptions
       : columns
         ? rows.findIndex((row) => !isComment(row))
         : headerIndex(rows);
-  if (start < 0) throw invalid(`found no header${headerLine ? ` on line ${headerLine}` : ''}`);
+  if (!rows[start]) throw invalid(`found no header${headerLine ? ` on line ${headerLine}` : ''}`);
   const { line, cells } = rows[start];
   const titles = rows.slice(0, start).map((row) => row.line);
   if (columns) return { delimiter, header: columns, firstLine: headerLine ? line + 1 : line, titles };
@@ -59,11 +59,14 @@ function bestDelimiter(split: (delimiter: string) => Cells[], usual: string): st
   let [best, bestScore] = [usual, 0];
   for (const delimiter of DELIMITERS) {
     const rows = split(delimiter);
-    const table = rows.slice(Math.max(0, headerIndex(rows)));
+    const table = rows.slice(headerIndex(rows));
     const width = table[0]?.cells.length ?? 0;
-    // A table of one column stays one, whatever its cells hold.
-    if (width < 2 || (usual === '\t' && delimiter !== usual && table.length < rows.length)) continue;
-    const score = table.filter(({ cells }) => cells.length === width).length;
+    if (width < 2) continue;
+    // A delimiter that only the cells hold makes the true header look like a title.
+    const isSuspect =
+      table.length < rows.length &&
+      DELIMITERS.some((other) => table[0].cells.some((cell) => cell.includes(other)));
+    const score = table.filter(({ cells }) => cells.length === width).length / (isSuspect ? 2 : 1);
     if (score > bestScore) [best, bestScore] = [delimiter, score];
   }
   return best;
@@ -78,12 +81,20 @@ function headerIndex(rows: readonly Cells[]): number {
     i < firstFull &&
     rows[firstFull].line - rows[i].line > firstFull - i &&
     !rows[firstFull].cells.some(isValue);
+  const groupsColumns = (row: Cells, next?: Cells): boolean =>
+    row.cells[0] !== '' &&
+    filled(row) <= width / 2 &&
+    !!next &&
+    filled(next) === width &&
+    !next.cells.some(isValue);
   const isTitle = (row: Cells, i: number): boolean =>
     (width > 1 && filled(row) === 1 && row.cells[0] !== '') ||
     (isComment(row) && (width === 1 || !isFull(row))) ||
+    (width > 2 && groupsColumns(row, rows[i + 1]) && !!rows[i + 2]?.cells.some(isValue)) ||
     isSetApart(i);
   const index = rows.findIndex((row, i) => !isTitle(row, i));
-  return index < 0 && rows.length > 0 ? 0 : index;
+  // With no row below it, it is more likely a bad row than a header.
+  return index < 0 || index === rows.length - 1 ? 0 : index;
 }
 
 function checkHeader(sample: string, { line, cells }: Cells, delimiter: string, titles: number[]): void {

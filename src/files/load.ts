@@ -74,5 +74,9 @@ function atLine(error: FactflowError, rows: readonly ConvertedRow[]): FactflowEr
 function outcome(committed: number, inDoubt: number): string {
   if (committed + inDoubt === 0) return 'Nothing was imported.';
   const doubt = inDoubt > 0 ? `, and perhaps the next ${inDoubt.toLocaleString('en-US')}` : '';
-  return `Imported the first ${plural(committed, 'row')}${doubt}. It is safe to import the same file again.`;
+  const rows =
+    committed > 0
+      ? `the first ${plural(committed, 'row')}${doubt}`
+      : `nothing, or the first ${plural(inDoubt, 'row')}`;
+  return `Imported ${rows}. It is safe to import the same file again.`;
 }

@@ -9,6 +9,7 @@ import { type BadRow, MAX_ROW_LENGTH, type Row, type Source } from './source.js'
 
 /** Old programs end a file with Ctrl-Z. */
 const END_OF_FILE = '\x1a';
+const TOTAL = /^(grand )?(totals?|sum):?$/i;
 
 export function tableSource(
   input: Input,
@@ -17,18 +18,31 @@ export function tableSource(
   options: ImportOptions,
 ): Source {
   const { delimiter, header, firstLine, titles } = findLayout(sample, format === 'csv' ? ',' : '\t', options);
-  const names = header.map((name, i) => (toName(name) ? name : `column-${i + 1}`));
+  // Only a whole attribute, such as :user/name, keeps its colon.
+  const names = header.map((name, i) => (toName(name) ? name.replace(/^:(?!.+\/)/, '') : `column-${i + 1}`));
   checkDistinct(names, firstLine - 1);
 
-  const toRows = (split: readonly (Cells | BadRow)[]): (Row | BadRow)[] =>
-    split
+  let lastRow: Row | BadRow | undefined;
+  const toRows = (split: readonly (Cells | BadRow)[]): (Row | BadRow)[] => {
+    const rows = split
       .filter((row) => row.line >= firstLine && ('fault' in row || isData(row.cells, header)))
       .map((row) => ('fault' in row ? row : toRow(row, names)));
+    lastRow = rows.at(-1) ?? lastRow;
+    return rows;
+  };
   return {
     format,
     header: names,
     delimiter,
-    notes: titles.length > 0 ? [`passed over ${plural(titles.length, 'line')} above the table`] : [],
+    get notes() {
+      const notes =
+        titles.length > 0
+          ? [`passed over ${plural(titles.length, 'line')} above the table; --header-line changes that`]
+          : [];
+      if (lastRow && 'values' in lastRow && TOTAL.test(String(lastRow.values.find(Boolean))))
+        notes.push(`line ${lastRow.line} looks like a total, and counts as a row like any other`);
+      return notes;
+    },
     async *rows() {
       const splitter = new DelimitedSplitter(delimiter);
       for await (const piece of input.text()) {
