@@ -65,9 +65,10 @@ function atLine(error: FactflowError, rows: readonly ConvertedRow[]): FactflowEr
   const [, index, cause] = /^operation at index (\d+): (.*)/s.exec(error.message) ?? [];
   let before = Number(index);
   const row = rows.find(({ ops }) => (before -= ops.length) < 0);
+  const lost = error.code === 'UNAVAILABLE' ? 'the server is unavailable: ' : '';
   const message = row
     ? `line ${row.line}: the server refused the row: ${cause}`
-    : error.message.replace(/: the transaction may or may not have been committed.*/, '');
+    : lost + error.message.replace(/: the transaction may or may not have been committed.*/, '');
   return new FactflowError(error.code, message, { reason: error.reason });
 }
 

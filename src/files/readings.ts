@@ -29,7 +29,8 @@ export interface Reading {
 export const DECIMAL_POINT = '--decimal point';
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
-const INTEGER = /^(0|-?[1-9]\d{0,18})$/;
+/** A data frame writes 7 as 7.0 in a column that has a gap. */
+const INTEGER = /^(0|-?[1-9]\d{0,18})(\.0)?$/;
 
 const UUIDS: Reading = { type: 'uuid', read: readUuid };
 

@@ -24,7 +24,7 @@ describe('entities', () => {
   test('ids join the ends of edges, whatever else their columns hold', async () => {
     const { add, rows } = await database();
     await add('node.csv', 'Id,name\n1,one\n2,two\n007,bond', { id: 'id' });
-    await add('edge.csv', 'a,b\n1,2\n2,007', { edge: ['A', 'B'], attribute: ':to' });
+    await add('edge.csv', 'a,b\n1,2.0\n2,007', { edge: ['A', 'B'], attribute: ':to' });
     expect(await rows('[:find ?x ?y :where [?a :to ?b] [?a :node/name ?x] [?b :node/name ?y]]')).toEqual([
       ['one', 'two'],
       ['two', 'bond'],
