@@ -1,11 +1,13 @@
+import { once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
 import { addClientCommands } from '../../dist/src/cli/commands/index.js';
-import { folder, rowsOf } from '../support/databases.js';
-import { FROM_ZRH, lines, REACH, terminalOf, withFlights, workbench } from './run.js';
+import { adding, folder, rowsOf } from '../support/databases.js';
+import { times } from '../support/random.js';
+import { FROM_ZRH, lines, REACH, start, terminalOf, withFlights, workbench } from './run.js';
 
 test("transact takes Datomic's operations, and an id commits once", async () => {
   const { db, run } = await workbench();
@@ -44,8 +46,18 @@ test('a screen gets a table, and warnings go to standard error', async () => {
   expect([stdout, stderr]).toEqual(['', expect.stringMatching(/^warning: .*:flight/)]);
 });
 
+test('a query comes from standard input, and a closed pipe ends the command quietly', async () => {
+  const { db, flags } = await workbench();
+  await db.transact(adding(times(300, (i) => [i, ':n', i])));
+  const { child, ended } = start(['query', ...flags], '[:find ?a ?b :where [?a :n] [?b :n]]');
+  const [first] = await once(child.stdout, 'data');
+  child.stdout.destroy();
+  expect(String(first)).toMatch(/^\[\d+,\d+\]\n/);
+  expect(await ended).toEqual({ status: 0, stderr: '' });
+});
+
 test('files are read however they were saved', async () => {
-  const [{ run, attempt }, dir] = [await workbench(), await folder()];
+  const [{ run }, dir] = [await workbench(), await folder()];
   const saved = (name, bytes) => writeFile(join(dir, name), bytes).then(() => join(dir, name));
   await run('rules', await saved('rules.edn', Buffer.from(`\ufeff${REACH}\r\n`, 'utf16le')));
   await run(
@@ -54,7 +66,9 @@ test('files are read however they were saved', async () => {
   );
   const query = await saved('query.edn', Buffer.from('[:find ?to :where (reach "Zürich" ?to)]', 'latin1'));
   expect(await run('query', query)).toBe('["Köln"]\n');
-  expect(await attempt('query', join(dir, 'none'))).toMatchObject({ status: 1, stderr: /no such file/ });
+  const russian = await saved('ru.edn', Buffer.from('[:find ?x :where [(ground "\xe4\xe0") ?x]]', 'latin1'));
+  expect(await run('query', russian, '--encoding', 'windows-1251')).toBe('["да"]\n');
+  await expect(run('query', join(dir, 'none'))).rejects.toThrow('there is no such file');
 });
 
 test('rules are registered, replaced and dropped', async () => {

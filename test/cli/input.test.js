@@ -38,6 +38,10 @@ test.each([
   expect(parseTransaction(text)).toEqual([['add', 1, ':a', '{"x": null}'], { ':db/id': 2, ':b': [3] }]);
 });
 
+test('a keyword that is named null does not make EDN JSON', () => {
+  expect(parseTransaction('[:db/add 1 ":a" :sql/null]')).toEqual([['add', 1, ':a', keyword('sql/null')]]);
+});
+
 test('JSON with a slip in it is not taken for EDN', () => {
   expect(() => parseTransaction('[{":db/id":1, ":a":2,}]')).toThrow(/line 1/);
   expect(() => parseTransaction(' ; nothing\n')).toThrow(/is empty/);

@@ -1,32 +1,10 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { dirname, relative, resolve } from 'node:path';
-import { text } from 'node:stream/consumers';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { MAIN } from '../support/cli.js';
-import { adding } from '../support/databases.js';
-import { times } from '../support/random.js';
-import { workbench } from './run.js';
-
-function start(args, input = '') {
-  const child = spawn(process.execPath, [MAIN, ...args]);
-  onTestFinished(() => child.kill('SIGKILL'));
-  child.stdin.end(input);
-  const ended = Promise.all([once(child, 'exit'), text(child.stderr)]);
-  return { child, ended: ended.then(([[status], stderr]) => ({ status, stderr })) };
-}
-
-test('a query comes from standard input, and a closed pipe ends the command quietly', async () => {
-  const { db, flags } = await workbench();
-  await db.transact(adding(times(300, (i) => [i, ':n', i])));
-  const { child, ended } = start(['query', ...flags], '[:find ?a ?b :where [?a :n] [?b :n]]');
-  const [first] = await once(child.stdout, 'data');
-  child.stdout.destroy();
-  expect(String(first)).toMatch(/^\[\d+,\d+\]\n/);
-  expect(await ended).toEqual({ status: 0, stderr: '' });
-});
+import { start } from './run.js';
 
 test('with no server, the error says how to start one', async () => {
   const listener = createServer().listen(0, '127.0.0.1');

@@ -10,14 +10,16 @@ import { FROM_ZRH, lines, terminalOf, withFlights } from './run.js';
 
 async function play(db, script) {
   const { terminal, out, err } = terminalOf();
-  const failures = await new Interpreter(db, terminal, 'jsonl').runAll(scriptOf(Readable.from([script])));
+  const failures = await new Interpreter(db, terminal, 'jsonl').runAll(
+    scriptOf(Readable.from([Buffer.from(script, 'utf16le')])),
+  );
   return { failures, stdout: out.text, stderr: err.text };
 }
 
 test('a script mixes rules, transactions and queries, and goes on after a failure', async () => {
   const { failures, stdout, stderr } = await play(
     await embedded(),
-    `; The two rules add up.
+    `${';'.repeat(60)} The two rules add up.
      [(reach ?a ?b) [?a :flight ?b]]
      [(reach ?a ?c) (reach ?a ?b) ; ]
                     [?b :flight ?c]]
@@ -45,6 +47,13 @@ test('a rule that was registered elsewhere is replaced only on request', async (
     lines(direct, FROM_ZRH, `.replace ${direct}`, FROM_ZRH, '[:find'),
   );
   expect([failures, stdout]).toEqual([2, lines('["JFK"]', '["LHR"]', '{"tx":3}', '["LHR"]')]);
+});
+
+test('.exit lets go of a pipe that is still open', async () => {
+  const input = new PassThrough();
+  input.write('.exit\n');
+  await new Interpreter(await embedded(), terminalOf().terminal, 'jsonl').runAll(scriptOf(input));
+  expect(input.destroyed).toBe(true);
 });
 
 test('Ctrl-C drops an entry or stops it, and whole entries are recalled the next time', async () => {

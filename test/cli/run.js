@@ -1,7 +1,12 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { Writable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { Command, CommanderError } from 'commander';
+import { onTestFinished } from 'vitest';
 import { addClientCommands } from '../../dist/src/cli/commands/index.js';
 import { Terminal } from '../../dist/src/cli/output/terminal.js';
+import { MAIN } from '../support/cli.js';
 import { client, sharedServer } from '../support/databases.js';
 
 /** A stream that keeps what is written to it as `text`. */
@@ -24,7 +29,9 @@ export async function workbench(window) {
   const flags = ['--address', address, '--database', name];
   const attempt = async (...args) => {
     const { terminal, out, err } = terminalOf(window);
-    const program = new Command().exitOverride().configureOutput({ writeErr: (text) => err.write(text) });
+    const program = new Command()
+      .exitOverride()
+      .configureOutput({ writeErr: (message) => err.write(message) });
     addClientCommands(program, terminal);
     const status = await program.parseAsync([...args, ...flags], { from: 'user' }).then(
       () => 0,
@@ -38,6 +45,15 @@ export async function workbench(window) {
     return stdout;
   };
   return { db: await client(address, name), flags, attempt, run };
+}
+
+/** Runs the command in a process of its own. */
+export function start(args, input = '') {
+  const child = spawn(process.execPath, [MAIN, ...args]);
+  onTestFinished(() => child.kill('SIGKILL'));
+  child.stdin.end(input);
+  const ended = Promise.all([once(child, 'exit'), text(child.stderr)]);
+  return { child, ended: ended.then(([[status], stderr]) => ({ status, stderr })) };
 }
 
 export const lines = (...all) => all.map((line) => `${line}\n`).join('');

@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
 import type { Explanation } from '../../protocol/index.js';
 import { type ClientFlags, withDatabase } from '../client.js';
-import { type QuestionFlags, sourceOf, withQuestionOptions } from '../input/question.js';
-import { TEXT } from '../input/text.js';
+import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
 import { formatOption } from '../output/formats.js';
 import { dotLines, mermaidLines } from '../output/graph.js';
 import { printableLines, type Terminal } from '../output/terminal.js';
@@ -21,9 +20,9 @@ interface ExplainFlags extends ClientFlags, QuestionFlags {
 }
 
 export function addExplain(program: Command, terminal: Terminal): void {
-  const command = withQuestionOptions(program.command('explain'))
-    .description("print a query's plan, with its sizes and work if it is running")
-    .argument('[query]', TEXT);
+  const command = withQuestion(program.command('explain')).description(
+    "print a query's plan, with its sizes and work if it is running",
+  );
   const examples = [
     `factflow explain '[:find ?to :where (reach "ZRH" ?to)]'`,
     'factflow explain --view from-zrh --format dot | dot -Tsvg > plan.svg',

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { type Impact, plural, printable, quote, type ViewImpact } from '../../protocol/index.js';
 import { withDatabase } from '../client.js';
-import { TEXT, textOf } from '../input/text.js';
+import { textOf, withText } from '../input/text.js';
 import { parseFacts } from '../input/transaction.js';
 import { changeLines } from '../live/change-log.js';
 import { type Format, recordLines } from '../output/formats.js';
@@ -9,10 +9,9 @@ import type { Terminal } from '../output/terminal.js';
 import { finish, type Flags } from './command.js';
 
 export function addImpact(program: Command, terminal: Terminal): void {
-  const command = program
-    .command('impact')
-    .description('print the rows that views would gain and lose if some facts were retracted')
-    .argument('[facts]', `JSON or EDN, ${TEXT}; a fact without a value stands for all its values`);
+  const command = withText(program.command('impact'), 'facts', 'JSON or EDN').description(
+    'print the rows that views would gain and lose if some facts were retracted',
+  );
   finish(command, [
     `factflow impact '["ZRH" :flight "JFK"]'`,
     `factflow impact '[["ZRH", ":flight"], ["GVA", ":flight"]]' --format csv`,

@@ -2,8 +2,7 @@ import type { Command } from 'commander';
 import { plural, type QueryResult } from '../../protocol/index.js';
 import { parseDuration, parseTx } from '../arguments.js';
 import { withDatabase } from '../client.js';
-import { type QuestionFlags, sourceOf, withQuestionOptions } from '../input/question.js';
-import { TEXT } from '../input/text.js';
+import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
 import { type Format, formatOption, FORMATS, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { finish, type Flags } from './command.js';
@@ -17,9 +16,8 @@ interface QueryFlags extends Flags, QuestionFlags {
 export const SYSTEM = "ask about the database's own dataflows, arrangements and subscriptions";
 
 export function addQuery(program: Command, terminal: Terminal): void {
-  const command = withQuestionOptions(program.command('query'))
+  const command = withQuestion(program.command('query'))
     .description("print a query's result")
-    .argument('[query]', TEXT)
     .option('--as-of <tx>', 'answer as of an earlier commit', parseTx)
     .option('--timeout <duration>', 'give up after so long, as in 500ms or 10s', parseDuration)
     .option('--system', SYSTEM);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { withDatabase } from '../client.js';
-import { TEXT, textOf } from '../input/text.js';
+import { textOf, withText } from '../input/text.js';
 import type { Terminal } from '../output/terminal.js';
 import { finish, type Flags, printCommit, withExamples } from './command.js';
 
@@ -11,14 +11,15 @@ const REGISTER = [
 const DROP = ['factflow rules drop reach'];
 
 export function addRules(program: Command, terminal: Terminal): void {
-  const rules = program.command('rules').description('register or drop rules');
+  const rules = program
+    .command('rules')
+    .description('register or drop rules')
+    .showHelpAfterError('see factflow rules --help');
   withExamples(rules, [...REGISTER, ...DROP]);
 
-  const register = rules
-    .command('register', { isDefault: true })
+  const register = withText(rules.command('register', { isDefault: true }), 'rules', 'Datalog')
     .alias('add')
     .description('register rules, which is the default')
-    .argument('[rules]', TEXT)
     .option('--replace', 'allow new rules under a name that is in use');
   finish(register, REGISTER).action(
     async (given: string | undefined, flags: Flags & { replace?: boolean }) => {

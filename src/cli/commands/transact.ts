@@ -1,15 +1,13 @@
 import type { Command } from 'commander';
 import { withDatabase } from '../client.js';
-import { TEXT, textOf } from '../input/text.js';
+import { textOf, withText } from '../input/text.js';
 import { parseTransaction } from '../input/transaction.js';
 import type { Terminal } from '../output/terminal.js';
 import { finish, type Flags, printCommit } from './command.js';
 
 export function addTransact(program: Command, terminal: Terminal): void {
-  const command = program
-    .command('transact')
+  const command = withText(program.command('transact'), 'operations', 'JSON or EDN')
     .description('add and retract facts in one transaction')
-    .argument('[operations]', `JSON or EDN, ${TEXT}`)
     .option('--id <id>', 'a transaction that repeats this id within 24 hours changes nothing');
   finish(command, [
     `factflow transact '[:db/add "ZRH" :flight "JFK"]'`,

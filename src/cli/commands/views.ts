@@ -8,7 +8,7 @@ import {
 } from '../../protocol/index.js';
 import { withDatabase } from '../client.js';
 import { onOneLine } from '../input/sketch.js';
-import { TEXT, textOf } from '../input/text.js';
+import { textOf, withText } from '../input/text.js';
 import { type Format, recordLines, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { finish, type Flags, printCommit, withExamples } from './command.js';
@@ -23,7 +23,8 @@ const DROP = ['factflow views drop from-zrh'];
 export function addViews(program: Command, terminal: Terminal): void {
   const views = program
     .command('views')
-    .description('list, create or drop named queries that are kept up to date');
+    .description('list, create or drop named queries that are kept up to date')
+    .showHelpAfterError('see factflow views --help');
   withExamples(views, [LIST[0], CREATE[0], ...DROP]);
 
   const list = views.command('list', { isDefault: true }).description('list the views, which is the default');
@@ -31,11 +32,8 @@ export function addViews(program: Command, terminal: Terminal): void {
     withDatabase(flags, async (database) => printViews(terminal, await database.listViews(), flags.format)),
   );
 
-  const create = views
-    .command('create')
+  const create = withText(views.command('create').argument('<name>', 'its name'), 'query', 'Datalog')
     .description('create a view')
-    .argument('<name>', 'its name')
-    .argument('[query]', TEXT)
     .option('--no-checkpoint', 'evaluate it at each start, in place of storing its state');
   finish(create, CREATE).action(
     async (name: string, given: string | undefined, flags: Flags & { checkpoint: boolean }) => {

@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
 import type { Database } from '../../protocol/index.js';
 import { withDatabase } from '../client.js';
-import { headingOf } from '../input/heading.js';
-import { type QuestionFlags, sourceOf, withQuestionOptions } from '../input/question.js';
-import { TEXT } from '../input/text.js';
+import { type Heading, headingOf } from '../input/heading.js';
+import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
 import { ChangeLog } from '../live/change-log.js';
 import { follow, unlessForbidden, type Watch } from '../live/follow.js';
 import { LiveTable } from '../live/live-table.js';
@@ -14,9 +13,8 @@ import { SYSTEM } from './query.js';
 import { textOfView } from './views.js';
 
 export function addWatch(program: Command, terminal: Terminal): void {
-  const command = withQuestionOptions(program.command('watch'))
+  const command = withQuestion(program.command('watch'))
     .description("keep a query's result on the screen, or print its changes to a pipe")
-    .argument('[query]', TEXT)
     .option('--system', SYSTEM);
   finish(command, [
     `factflow watch '[:find ?to :where (reach "ZRH" ?to)]'`,
@@ -24,9 +22,7 @@ export function addWatch(program: Command, terminal: Terminal): void {
     'factflow watch inbox.edn --arg ana --format jsonl >> changes.jsonl',
   ]).action(async (given: string | undefined, flags: Flags & QuestionFlags & { system?: boolean }) => {
     const [source, { arg: args, system, format }] = [await sourceOf(given, command), flags];
-    await withDatabase(flags, (database) =>
-      untilStopped((signal) => watch(terminal, database, { source, args, system, signal }, format)),
-    );
+    await withDatabase(flags, (database) => watch(terminal, database, { source, args, system }, format));
   });
 }
 
@@ -36,15 +32,23 @@ export async function watch(
   watched: Watch,
   format: Format,
 ): Promise<void> {
-  const { source } = watched;
-  const text =
-    'text' in source ? source.text : await textOfView(database, source.view).catch(unlessForbidden);
-  const heading = headingOf(text ?? '');
+  const heading = await headingFor(database, watched);
   const isLive = format === 'table' && terminal.isScreen && process.env.TERM !== 'dumb';
   const display = isLive
     ? new LiveTable(terminal, heading)
     : new ChangeLog(terminal, format, heading.columns);
-  await follow(database, watched, display).finally(() => display.close());
+  await untilStopped((stopped) => {
+    const signal = watched.signal ? AbortSignal.any([watched.signal, stopped]) : stopped;
+    return follow(database, { ...watched, signal }, display).finally(() => display.close());
+  });
+}
+
+/** If a token allows a view but not its text, the columns can still be had, and only the order is not known. */
+async function headingFor(database: Database, { source, args }: Watch): Promise<Heading> {
+  if ('text' in source) return headingOf(source.text);
+  const text = await textOfView(database, source.view).catch(unlessForbidden);
+  if (text !== undefined) return headingOf(text);
+  return { columns: (await database.queryView(source.view, { args })).columns, order: [] };
 }
 
 /** The first signal asks the task to end, so that it can give the window back. A second one ends the process. */

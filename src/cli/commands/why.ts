@@ -3,8 +3,8 @@ import type { Proof, Row } from '../../protocol/index.js';
 import { parseCount } from '../arguments.js';
 import { type ClientFlags, withDatabase } from '../client.js';
 import { parseValue } from '../input/notation.js';
-import { type QuestionFlags, withQuestionOptions } from '../input/question.js';
-import { TEXT, textOrFile } from '../input/text.js';
+import { type QuestionFlags, withQuestion } from '../input/question.js';
+import { textOf } from '../input/text.js';
 import { type Format, formatOption, FORMATS, recordLines } from '../output/formats.js';
 import { stepsOf, treeLines } from '../output/proof.js';
 import type { Terminal } from '../output/terminal.js';
@@ -17,10 +17,9 @@ interface WhyFlags extends ClientFlags, QuestionFlags {
 }
 
 export function addWhy(program: Command, terminal: Terminal): void {
-  const command = withQuestionOptions(program.command('why'))
+  const command = withQuestion(program.command('why'))
     .description("prove one row of a query's result, down to facts")
     .usage('[options] <query> <row...>')
-    .argument('[query]', TEXT)
     .argument('[row...]', 'a list in EDN or JSON, or its values one by one')
     .option('--bindings <count>', 'the most bindings to prove for one aggregate (default: 100)', parseCount);
   const examples = [
@@ -34,7 +33,7 @@ export function addWhy(program: Command, terminal: Terminal): void {
     const words = command.args.slice(view === undefined ? 1 : 0);
     if (words.length === 0) command.error('error: give a query or --view, and then the row to prove');
     const row = toRow(words.map(parseValue));
-    const query = view === undefined ? await textOrFile(command.args[0]) : undefined;
+    const query = view === undefined ? await textOf(command.args[0], command) : undefined;
     await withDatabase(flags, async (database) => {
       const text = query ?? (await textOfView(database, view!));
       await printProof(terminal, await database.why(text, row, { args, bindings }), format);

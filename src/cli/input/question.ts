@@ -2,15 +2,15 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { type Argument, messageOf, printable, type Source } from '../../protocol/index.js';
 import { parseValue } from './notation.js';
-import { textOf } from './text.js';
+import { textOf, withText } from './text.js';
 
 export interface QuestionFlags {
   readonly view?: string;
   readonly arg?: readonly Argument[];
 }
 
-export function withQuestionOptions(command: Command): Command {
-  return command
+export function withQuestion(command: Command): Command {
+  return withText(command, 'query', 'Datalog')
     .option('--view <name>', 'a view, in place of the query')
     .option(
       '--arg <value>',

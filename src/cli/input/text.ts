@@ -1,17 +1,20 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { readText } from '../../files/text.js';
+import { readText, STANDARD_INPUT } from '../../files/text.js';
 
-/** How help describes an argument that `textOf` reads. */
-export const TEXT = 'as text, a file, or - for standard input';
+const TEXT = 'as text, a file, or - for standard input';
+
+/** Declares the argument that `textOf` reads. */
+export function withText(command: Command, name: string, notation: string): Command {
+  return command
+    .argument(`[${name}]`, `${notation}, ${TEXT}`)
+    .option('--encoding <name>', 'of a file that is not UTF-8, UTF-16 or Windows-1252');
+}
 
 /** The text that an argument stands for. Without one it is standard input, unless that would wait for typing. */
 export async function textOf(given: string | undefined, command: Command): Promise<string> {
   if (given === undefined && process.stdin.isTTY)
     command.error(`error: give the ${command.registeredArguments.at(-1)!.name()} ${TEXT}`);
-  return given === undefined ? readText('-') : textOrFile(given);
-}
-
-export async function textOrFile(given: string): Promise<string> {
-  return /^\s*(?:[[{(;'#]|$)/.test(given) && !existsSync(given) ? given : readText(given);
+  if (given !== undefined && /^\s*(?:[[{(;'#]|$)/.test(given) && !existsSync(given)) return given;
+  return readText(given ?? STANDARD_INPUT, command.opts<{ encoding?: string }>().encoding);
 }

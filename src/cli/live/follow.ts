@@ -22,7 +22,7 @@ export interface Display {
 export interface Watch extends Pick<SubscribeOptions, 'args' | 'system'> {
   readonly source: Source;
   /** Ends it. */
-  readonly signal: AbortSignal;
+  readonly signal?: AbortSignal;
 }
 
 /**
@@ -33,7 +33,7 @@ export async function follow(database: Database, watch: Watch, display: Display)
   const copy = new Copy();
   let after: string | undefined;
   let isAway = false;
-  while (!watch.signal.aborted) {
+  while (!watch.signal?.aborted) {
     try {
       // A resumed subscription says nothing until the result changes, so the server is asked whether it is back.
       if (isAway) {
@@ -62,18 +62,18 @@ export async function* updatesOf(
   { source, args, system, signal }: Watch,
   after?: string,
 ): AsyncIterable<Update> {
-  if (signal.aborted) return;
+  if (signal?.aborted) return;
   const options = { args, system, after };
   const updates =
     'view' in source
       ? database.subscribeView(source.view, options)
       : database.subscribe(source.text, options);
   const close = (): void => void updates.close();
-  signal.addEventListener('abort', close);
+  signal?.addEventListener('abort', close);
   try {
     yield* updates;
   } finally {
-    signal.removeEventListener('abort', close);
+    signal?.removeEventListener('abort', close);
   }
 }
 

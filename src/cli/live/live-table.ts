@@ -60,8 +60,7 @@ export class LiveTable implements Display {
     const rows = this.#first.take(Math.max(0, height - HEADER_LINES - notes.length - 2), copy);
     const count = `${rows.length < copy.size ? `first ${rows.length} of ` : ''}${plural(copy.size, 'row')}`;
     const status = `${this.#isAway ? 'waiting for the server; ' : ''}${count} ${this.#cause}`;
-    const columns = rows[0]?.map((_, i) => this.#columns[i] ?? `column ${i + 1}`) ?? this.#columns;
     const footer = ['', status, ...notes].map((line) => clip(line, width));
-    return [...tableLines(columns, rows, width), ...footer].slice(-height);
+    return [...tableLines(this.#columns, rows, width), ...footer].slice(-height);
   }
 }

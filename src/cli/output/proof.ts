@@ -73,9 +73,6 @@ function branchesOf({ premises, omitted }: Proof, { depth, indent }: Branch): Br
 
 /** What the step shows to hold. */
 function claim({ kind, name, values, clause, bindings }: Proof): string {
-  const bound = Object.entries(bindings).map(
-    ([variable, datum]) => `${printable(variable)} = ${asEdn(datum)}`,
-  );
   switch (kind) {
     case 'fact':
       return `[${asEdn(values[0])} ${printable(bareText(values[1]))} ${asEdn(values[2])}]`;
@@ -83,11 +80,18 @@ function claim({ kind, name, values, clause, bindings }: Proof): string {
     case 'aggregate':
       return name === '' ? asEdn(values) : `(${[printable(name), ...values.map(asEdn)].join(' ')})`;
     case 'binding':
-      return bound.length > 0 ? `with ${bound.join(', ')}` : 'with no variables';
+      return assignments(bindings) || 'with no variables';
     case 'absence':
     case 'call':
-      return printable(onOneLine(clause)) + (bound.length > 0 ? ` with ${bound.join(', ')}` : '');
+      return `${printable(onOneLine(clause))} ${assignments(bindings)}`.trimEnd();
   }
+}
+
+function assignments(bindings: Proof['bindings']): string {
+  const each = Object.entries(bindings).map(
+    ([variable, datum]) => `${printable(variable)} = ${asEdn(datum)}`,
+  );
+  return each.length > 0 ? `with ${each.join(', ')}` : '';
 }
 
 /** Why it holds, where the premises do not say. */

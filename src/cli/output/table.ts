@@ -1,11 +1,15 @@
-import stringWidth from 'string-width';
+import { createRequire } from 'node:module';
+import type stringWidth from 'string-width';
 import { isNumeric, printable, type Row } from '../../protocol/index.js';
 import { bareText } from './values.js';
 
 const GAP = '  ';
 /** A longer cell runs into its neighbours, so that one of them does not widen every line. */
 const WIDEST_COLUMN = 60;
-const graphemes = new Intl.Segmenter();
+
+// These take longer to load than most commands take to run, and ASCII needs neither.
+let graphemes: Intl.Segmenter | undefined;
+let unicode: { readonly default: typeof stringWidth } | undefined;
 
 /** Aligned columns under their names. With a `width`, long cells are cut so that no line is wider. */
 export function* tableLines(
@@ -52,7 +56,7 @@ export function clip(text: string, room: number): string {
   if (text.length <= room && widthOf(text) <= room) return text;
   let [kept, used] = [0, 0];
   const start = text.slice(0, 16 * room);
-  for (const { segment, index } of graphemes.segment(start)) {
+  for (const { segment, index } of (graphemes ??= new Intl.Segmenter()).segment(start)) {
     used += widthOf(segment);
     if (used < room) kept = index + segment.length;
     if (used > room) break;
@@ -61,5 +65,7 @@ export function clip(text: string, room: number): string {
 }
 
 function widthOf(text: string): number {
-  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+  if (/^[ -~]*$/.test(text)) return text.length;
+  unicode ??= createRequire(import.meta.url)('string-width') as NonNullable<typeof unicode>;
+  return unicode.default(text);
 }

@@ -18,6 +18,8 @@ export class Terminal {
   constructor(out: Stream, err: Stream) {
     this.out = out;
     this.#err = err;
+    // A failure goes to the write's callback and is also emitted, which would end the process if nothing listened.
+    for (const stream of [out, err]) stream.on('error', () => undefined);
   }
 
   /** Whether a person reads the output as it comes, as opposed to a program or a file. */
@@ -60,9 +62,5 @@ export function isClosedPipe(error: unknown): boolean {
 }
 
 function write(stream: Stream, text: string): Promise<void> {
-  // A failure goes to the callback and is also emitted, which would end the process if nothing listened.
-  if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
   return new Promise((resolve, reject) => stream.write(text, (error) => (error ? reject(error) : resolve())));
 }
-
-const ignore = (): void => undefined;

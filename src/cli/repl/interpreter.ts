@@ -4,6 +4,7 @@ import {
   type Commit,
   type Database,
   invalid,
+  messageOf,
   type Source,
   suggestion,
 } from '../../protocol/index.js';
@@ -67,6 +68,8 @@ export class Interpreter {
       } catch (error) {
         if (isClosedPipe(error)) throw error;
         this.#terminal.report(error);
+        if (messageOf(error).includes('ECONNREFUSED'))
+          this.#terminal.note('the server has gone; start it with "factflow serve", and go on here');
         failures++;
       }
     }
@@ -75,7 +78,7 @@ export class Interpreter {
 
   async #evaluate(text: string, signal: AbortSignal): Promise<void> {
     const { forms, open } = sketch(text);
-    if (/^(?:\s|;.*)*$/.test(text)) return;
+    if (text.replace(/;.*/g, '').trim() === '') return;
     if (isQuery(forms[0])) return this.#ask({ text }, text, signal);
     if (typeof forms[0] === 'string' && open === '')
       throw invalid('expected a query, a rule or a transaction; see .help');

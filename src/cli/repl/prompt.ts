@@ -67,8 +67,12 @@ export class Prompt implements AsyncIterable<Entry> {
     this.#lines.prompt();
   }
 
-  /** Ctrl-C stops what is running, or else drops what has been typed. */
+  /** Ctrl-C stops what is running, or else drops what has been typed. If a call does not stop, a second one leaves. */
   #interrupt(): void {
+    if (this.#running?.signal.aborted) {
+      this.#lines.close();
+      return void process.kill(process.pid, 'SIGINT');
+    }
     if (this.#running) return this.#running.abort();
     const wasEmpty = this.#text === '' && this.#lines.line === '';
     this.#lines.write(null, { ctrl: true, name: 'e' });

@@ -1,25 +1,32 @@
-import { createInterface } from 'node:readline';
-import type { Readable } from 'node:stream';
+import { Decoder } from '../../files/decoder.js';
 import { sketch } from '../input/sketch.js';
 import type { Entry } from './prompt.js';
 
 /** Entries from a pipe, each as soon as it is whole. One that is left open at the end is given too, to be refused. */
-export async function* scriptOf(input: Readable): AsyncIterable<Entry> {
+export async function* scriptOf(input: AsyncIterable<Buffer>): AsyncIterable<Entry> {
   const { signal } = new AbortController();
-  const lines = createInterface({ input, crlfDelay: Infinity });
-  let text = '';
-  let open = '';
-  try {
-    for await (const line of lines) {
-      text += `${line}\n`;
-      open = sketch(`${open}${line}\n`).open;
-      if (open !== '') continue;
-      yield { text, signal };
-      text = '';
-    }
-    if (text !== '') yield { text, signal };
-  } finally {
-    lines.close();
-    input.destroy();
+  let [text, open] = ['', ''];
+  for await (const line of linesOf(input)) {
+    text += line;
+    open = sketch(open + line).open;
+    if (open !== '') continue;
+    yield { text, signal };
+    text = '';
   }
+  if (text !== '') yield { text, signal };
+}
+
+/** Each keeps its end, which may be part of a string. */
+async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncIterable<string> {
+  let decoder: Decoder | undefined;
+  let line = '';
+  for await (const chunk of chunks) {
+    for (const piece of (decoder ??= new Decoder(chunk)).write(chunk).split(/(?<=[\r\n])/)) {
+      line += piece;
+      if (!/[\r\n]$/.test(piece)) continue;
+      yield line;
+      line = '';
+    }
+  }
+  yield line + (decoder?.write(Buffer.alloc(0), true) ?? '');
 }
