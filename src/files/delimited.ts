@@ -1,5 +1,6 @@
 // RFC 4180, and what people write in its place: a quote inside a bare cell is text, and spaces around a cell are not.
-// A row with broken quotes costs only its own line, so that all bad rows can be named, or skipped.
+// A row with broken quotes costs only its own line, so that all bad rows can be named, or skipped. That is why this is
+// not a library's parser; the tests compare it with one.
 import { countLines } from './decoder.js';
 import { type BadRow, MAX_ROW_LENGTH } from './source.js';
 
