@@ -1,13 +1,13 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
-const KILLS = 'test/storage/kills.test.js';
+/** These start and kill so many servers that they run apart, with `--mode processes`. */
+const PROCESSES = ['test/storage/kills.test.js', 'test/service/cli.test.js'];
 
-// The test that kills a server 32 times takes half as long as all others together, so it runs apart: `--mode kills`.
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === 'kills' ? KILLS : 'test/**/*.test.js'],
-    exclude: mode === 'kills' ? [] : [KILLS],
+    include: mode === 'processes' ? PROCESSES : ['test/**/*.test.js'],
+    exclude: mode === 'processes' ? [] : PROCESSES,
     globalSetup: 'test/support/build.js',
     // Tests of servers spend much of their time waiting.
     maxWorkers: Math.max(3, availableParallelism() - 1),

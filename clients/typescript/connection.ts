@@ -49,7 +49,7 @@ export class Connection {
       'UNAVAILABLE',
       cause && !cause.includes('ECONNREFUSED')
         ? `cannot connect to ${address} with TLS: ${cause}`
-        : `no server answers at ${address}; start one with "factflow serve", or pass tls if it uses that`,
+        : `no server answers at ${address}; start one with "factflow serve", or pass tls (--tls) if it uses that`,
     );
   }
 

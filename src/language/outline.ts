@@ -45,13 +45,20 @@ export function outline(text: string): Piece[] {
   return [...pieces, run(text, pieceStart, text.length)];
 }
 
-/** The text of the bracketed form that starts at a place, or nothing if none does. */
-export function formAt({ text, offset }: Place): string {
+/** The text of the bracketed form that starts at a place, or whose first item does. Without one, it is empty. */
+export function formAt({ text, offset: place }: Place): string {
+  const offset = text[place] in CLOSER ? place : (openerBefore(text, place) ?? place);
   if (!(text[offset] in CLOSER)) return '';
   let depth = 0;
   for (const at of brackets(text, offset))
     if ((depth += text[at] in CLOSER ? 1 : -1) === 0) return text.slice(offset, at + 1);
   return '';
+}
+
+function openerBefore(text: string, place: number): number | undefined {
+  let at = place - 1;
+  while (at >= 0 && /[\s,]/.test(text[at])) at--;
+  return text[at] in CLOSER ? at : undefined;
 }
 
 function matchingOpener(text: string, offset: number, opener: number | undefined): number {

@@ -99,7 +99,7 @@ export class RuleSet {
     const novel = this.novel(definitions);
     const taken = novel.find(({ name }) => this.#definitions.has(name));
     if (taken && !replace) {
-      const message = `the rule ${taken.name} is already registered with other text; set replace to change it`;
+      const message = `the rule ${taken.name} is already registered with other text; set replace (--replace) to change it`;
       throw invalid(message, { reason: 'RULE_EXISTS' });
     }
     const { predicates } = this.with(novel);

@@ -54,7 +54,11 @@ function resolve({ relation, terms, at }: Atom, definitions: Definitions): Predi
           relation,
           known.map(({ name }) => displayName(name)),
         );
-    throw faultAt(at!, `unknown rule ${relation}${hint}`);
+    const isInVector = /\[\s*'?$/.test(at!.text.slice(Math.max(0, at!.offset - 8), at!.offset));
+    throw faultAt(
+      at!,
+      `unknown rule ${relation}${hint || (isInVector ? '; a string needs double quotes' : '')}`,
+    );
   }
   if (predicate.arity === terms.length) return predicate;
   const takes = plural(predicate.arity, 'argument');

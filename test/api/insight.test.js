@@ -281,3 +281,17 @@ test('rows of one recursion that need the same others are all proved', async () 
   for (const binding of premises)
     expect(leavesOf(binding).map(({ values }) => values[1])).toContain(':start');
 });
+
+test.each([
+  '(not (far ?a))',
+  '(not ( far ?a))',
+  '(not [(< ?a 0)])',
+  '(not-join [?a] [?a :b ?b] (far ?b))',
+  '[(missing? $ ?a :b)]',
+])('a proof gives %s as it was written', async (clause) => {
+  const db = await embedded();
+  await db.registerRules('[(far ?x) [?x :far]]');
+  await db.transact([['add', 1, ':a', 0]]);
+  const { premises } = await db.why(`[:find ?a :where [?a :a] ${clause}]`, [1]);
+  expect(premises[1]).toMatchObject({ kind: 'absence', clause, bindings: { '?a': 1 } });
+});

@@ -105,10 +105,12 @@ export class Checker {
   }
 
   absence({ clause, bindings }) {
+    this.#requireWritten(clause.replace(/^\(not (.*)\)$/s, '$1'));
     if (/^\(not/.test(clause)) assert.ok(this.#count(bindings, clause) > 0, `${clause} has a match`);
   }
 
   call({ clause, bindings }) {
+    this.#requireWritten(clause);
     assert.ok(this.#count(bindings, clause) > 0, `${clause} does not hold`);
   }
 
@@ -122,7 +124,7 @@ export class Checker {
   }
 
   binding({ clause, bindings, premises }) {
-    assert.ok(this.source.includes(normal(clause)), `nobody wrote ${clause}`);
+    this.#requireWritten(clause);
     const parts = partsOf(readAll(clause)[0]);
     const body = parts.body.map((each) => fromPremises(each, premises)).join(' ');
     assert.ok(this.#count(bindings, body, parts.sections) > 0, `the premises are not enough for ${clause}`);
@@ -157,6 +159,10 @@ export class Checker {
       'an aggregate does not account for its bindings',
     );
     this.#requireRow(step);
+  }
+
+  #requireWritten(clause) {
+    assert.ok(clause !== '' && this.source.includes(normal(clause)), `nobody wrote ${clause}`);
   }
 
   /** That a rule's aggregates have the right values. The query's own come from its result. */

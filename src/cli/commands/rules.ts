@@ -24,6 +24,7 @@ export function addRules(program: Command, terminal: Terminal): void {
   finish(register, REGISTER).action(
     async (given: string | undefined, flags: Flags & { replace?: boolean }) => {
       const text = await textOf(given, register);
+      if (text.trim() === '') register.error('error: no rules were given; see factflow rules --help');
       await withDatabase(flags, async (database) => {
         await printCommit(
           terminal,
