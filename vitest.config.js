@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 /** These start and kill so many servers that they run apart, with `--mode processes`. */
-const PROCESSES = ['test/storage/kills.test.js', 'test/service/cli.test.js'];
+const PROCESSES = ['test/storage/kills.test.js', 'test/service/{cli,reconnect,tenants}.test.js'];
 
 export default defineConfig(({ mode }) => ({
   test: {
