@@ -1,6 +1,6 @@
 import { type Attribute, OLD, type Relation } from '../arrangements/index.js';
 import { type Atom, constant, EACH_ATTRIBUTE, isDerived, namesOf, type Rule } from '../language/index.js';
-import { dereference, isInternal, type Member, substitute } from '../planner/index.js';
+import { dereference, hasFirstPass, isInternal, type Member, substitute } from '../planner/index.js';
 import { exhausted, keyword } from '../protocol/index.js';
 import { crossProductSize } from './cross-product.js';
 import { Fixpoint } from './fixpoint.js';
@@ -64,9 +64,7 @@ export class RulesOperator implements Operator {
   }
 
   evaluate(): void {
-    const hasRecursiveAtom = ({ body }: Rule): boolean =>
-      body.some((literal) => isDerived(literal) && isInternal(literal.relation) && !literal.negated);
-    for (const { rule, head } of this.#rules.filter((headed) => !hasRecursiveAtom(headed.rule))) {
+    for (const { rule, head } of this.#rules.filter((headed) => hasFirstPass(headed.rule))) {
       this.#checkSize({ rule, head });
       this.#joins.once(rule, head);
     }

@@ -10,7 +10,7 @@ export class Program {
 
   constructor(roots: readonly Predicate[], definitions: Definitions) {
     this.#strata = stratify(roots, definitions);
-    for (const { members } of new Set(this.#strata.values())) {
+    for (const { members } of this.strata()) {
       for (const member of members) this.#predicates.set(member.name, member);
     }
   }
@@ -22,6 +22,11 @@ export class Program {
   /** Each comes after those that it depends on, unless they are in one cycle. */
   predicates(): Iterable<Predicate> {
     return this.#predicates.values();
+  }
+
+  /** In the order of `predicates`. */
+  strata(): Set<Stratum> {
+    return new Set(this.#strata.values());
   }
 
   stratum(name: string): Stratum {

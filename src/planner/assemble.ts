@@ -3,7 +3,7 @@ import { planAggregate, planExistence, withThresholds } from './aggregates.js';
 import { canonical, printLiteral } from './canonical.js';
 import type { Derived } from './demand.js';
 import type { Knowledge, Traits } from './knowledge.js';
-import { dereference, isInternal, reference } from './plan.js';
+import { dereference, isRecursive, reference } from './plan.js';
 import { withSemijoins } from './semijoins.js';
 
 /** Turns the relations of a transformed program into nodes, one for each cycle among them. */
@@ -86,10 +86,6 @@ export class Assembly {
     const { key, running } = this.#knowledge.traits.get(filled.relation) ?? {};
     return { ...traits, key, running: running && { ...running, fillsZeros: true } };
   }
-}
-
-function isRecursive({ body }: Rule): boolean {
-  return body.some((literal) => isDerived(literal) && isInternal(literal.relation));
 }
 
 /** The relation that a rule merely copies, if it does. */

@@ -5,6 +5,7 @@ import { canonical, printRule, sortedDistinct } from './canonical.js';
 import {
   dereference,
   isInternal,
+  isRecursive,
   type Member,
   type NodeBody,
   type PlanNode,
@@ -39,8 +40,7 @@ export class Nodes {
     const node = this.#nodes.get(dereference(relation).key);
     if (node?.kind !== 'rules' || node.members.length !== 1) return undefined;
     const [{ aggregates, rules }] = node.members;
-    const isRecursive = rules[0]?.body.some((literal) => isDerived(literal) && isInternal(literal.relation));
-    return aggregates || rules.length !== 1 || isRecursive ? undefined : rules[0];
+    return aggregates || rules.length !== 1 || isRecursive(rules[0]) ? undefined : rules[0];
   }
 
   /** The nodes that a relation needs, each after those that it reads. */

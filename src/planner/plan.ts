@@ -3,15 +3,16 @@
 // A node's key is a hash of all that determines its contents, its inputs' keys included. Two plans that
 // need the same relation therefore name it alike, whatever their variable names and clause order, and the
 // engine runs the node once.
-import type {
-  Aggregates,
-  Call,
-  Predicate,
-  PullPattern,
-  Rule,
-  SortKey,
-  Term,
-  Window,
+import {
+  type Aggregates,
+  type Call,
+  isDerived,
+  type Predicate,
+  type PullPattern,
+  type Rule,
+  type SortKey,
+  type Term,
+  type Window,
 } from '../language/index.js';
 import type { Datum } from '../protocol/index.js';
 import type { StatisticName } from '../rings/index.js';
@@ -132,4 +133,14 @@ export function dereference(name: string): { key: string; member: number } {
 
 export function isInternal(relation: string): boolean {
   return relation.startsWith('.');
+}
+
+/** Whether a rule reads a member of its own node. */
+export function isRecursive({ body }: Pick<Rule, 'body'>): boolean {
+  return body.some((literal) => isDerived(literal) && isInternal(literal.relation));
+}
+
+/** Whether it can derive rows while its node has none, so that a first evaluation has to run it. */
+export function hasFirstPass({ body }: Rule): boolean {
+  return !isRecursive({ body: body.filter(({ negated }) => !negated) });
 }

@@ -1,8 +1,8 @@
-import { atom, isDerived, type Literal, namesOf, type Rule, variable } from '../language/index.js';
+import { atom, type Literal, namesOf, type Rule, variable } from '../language/index.js';
 import { type Branch, Decomposer } from './decompose.js';
 import { allVariables, isPositive } from './hypergraph.js';
 import type { Knowledge } from './knowledge.js';
-import { isInternal } from './plan.js';
+import { isInternal, isRecursive } from './plan.js';
 import { blankLoneVariables } from './simplify.js';
 
 /** Whether listing a tree would multiply the sizes of some of its parts. */
@@ -17,8 +17,7 @@ export function multiplies({ children }: Branch): boolean {
 export function withSemijoins(given: Rule, knowledge: Knowledge): Rule {
   const { head, body } = blankLoneVariables(given, ({ relation }) => !isInternal(relation));
   const hidden = allVariables(body).length - namesOf(head).length;
-  const recursive = body.some((literal) => isDerived(literal) && isInternal(literal.relation));
-  if (hidden < 2 || recursive || body.filter(isPositive).length < 3) return given;
+  if (hidden < 2 || isRecursive({ body }) || body.filter(isPositive).length < 3) return given;
   const decomposer = new Decomposer(body, knowledge);
   const root = decomposer.branch(namesOf(head));
   const flatten = (branch: Branch): Literal[] => [

@@ -27,8 +27,7 @@ export function explain(state: State, question: Question): Explanation {
 }
 
 function strataOf(program: Program): string[][] {
-  const strata = new Set(Array.from(program.predicates(), ({ name }) => program.stratum(name)));
-  return Array.from(strata, ({ members }) =>
+  return Array.from(program.strata(), ({ members }) =>
     members.filter(({ origin }) => origin === 'rule').map(({ name }) => displayName(name)),
   ).filter(({ length }) => length > 0);
 }

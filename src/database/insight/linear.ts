@@ -16,7 +16,7 @@ export interface Linearised {
 export function withLinearCopies(program: Program): Linearised {
   const all = new Map(Array.from(program.predicates(), (predicate) => [predicate.name, predicate]));
   const originals = new Map<string, string>();
-  for (const stratum of new Set(Array.from(all.keys(), (name) => program.stratum(name)))) {
+  for (const stratum of program.strata()) {
     for (const [original, copy] of copiesOf(stratum, program)) {
       all.set(copy.name, copy);
       originals.set(copy.name, original);

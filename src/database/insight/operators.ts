@@ -4,6 +4,7 @@ import { statisticsOf } from '../../dataflow/index.js';
 import { type Atom, isAttribute, type Rule } from '../../language/index.js';
 import {
   dereference,
+  hasFirstPass,
   inputsOf,
   isInternal,
   type Member,
@@ -139,10 +140,7 @@ class NodeDescriber {
         .slice(0, arity)
         .map((term, i) => (aggregates?.[i] ? notation.form(aggregates[i].name, [term]) : term));
       this.#lines.push(`[${[notation.form(name, columns), notation.body(rule)].join(' ').trim()}]`);
-      const isRecursive = rule.body.some(
-        (literal) => literal.kind === 'atom' && !literal.negated && isInternal(literal.relation),
-      );
-      this.#joins(rule, notation, '  ', !isRecursive);
+      this.#joins(rule, notation, '  ', hasFirstPass(rule));
     }
   }
 
@@ -175,12 +173,12 @@ class NodeDescriber {
       );
   }
 
-  #joins(rule: Rule, notation: Notation, indent: string, hasFirstPass: boolean): void {
+  #joins(rule: Rule, notation: Notation, indent: string, runsAtFirst: boolean): void {
     const atoms = rule.body.filter((literal) => literal.kind === 'atom');
     for (const atom of atoms) if (isAttribute(atom.relation)) this.#attributes.add(notation.name(atom));
     if (atoms.length < 2) return;
     const statistics = statisticsOf(this.#basis.arrangements, (atom) => this.#running(atom));
-    for (const source of hasFirstPass ? [undefined, ...atoms] : atoms) {
+    for (const source of runsAtFirst ? [undefined, ...atoms] : atoms) {
       const steps = planJoin(rule, statistics, source);
       this.#lines.push(
         `${indent}${source ? `when ${notation.literal(source)} changes` : 'at first'}: ${notation.order(steps)}`,

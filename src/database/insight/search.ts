@@ -78,9 +78,7 @@ export class Search {
   /** Proves a row and all that it rests on. Undefined if it has no derivation. */
   prove(name: string, row: Row): Goal | undefined {
     const root = this.#goal(name, row);
-    const strata = new Set(
-      Array.from(this.#program.predicates(), (each) => this.#program.stratum(each.name)),
-    );
+    const strata = this.#program.strata();
     const wanted = new Map(Array.from(strata, (stratum) => [stratum, new Set<Goal>()]));
     const want = (goal: Goal): unknown => wanted.get(this.#stratumOf(goal))!.add(goal);
     want(root);
