@@ -20,12 +20,15 @@ export type {
   Proof,
   QueryOptions,
   QueryResult,
+  Receipt,
+  RefusedWrite,
   RegisterOptions,
   RemoteDatabase,
   Row,
   Stats,
   SubscribeOptions,
   Subscription,
+  Time,
   TransactOptions,
   Update,
   Value,
@@ -33,6 +36,10 @@ export type {
   ViewImpact,
   ViewOptions,
   WhyOptions,
+  Writer,
+  WriterDescription,
+  WriterOptions,
+  WriterReport,
 } from '../../src/protocol/index.js';
 export { FactflowError, Keyword, keyword, Uuid, uuid } from '../../src/protocol/index.js';
 export { FactorisedResult } from './factorised.js';

@@ -3,6 +3,8 @@ import { FactflowError } from '../../src/protocol/index.js';
 import type { Connection } from './connection.js';
 
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [2, 200];
+/** A call that waits by design, and has lasted this long, must have reached a server. */
+const REACHED_MS = 1000;
 
 /** A time in which one call gets no answer. Calls that stood in line behind one another do not each start it anew. */
 export class Outage {
@@ -41,25 +43,32 @@ export class Outage {
   }
 }
 
+interface Persistence {
+  readonly isWanted?: () => boolean;
+  /** Whether the server may rightly take long to answer, so that each loss is an outage of its own. */
+  readonly waits?: boolean;
+}
+
 /**
- * Gives the means to make a call until it is answered or its deadline has passed.
+ * Gives the means to make a call until it is answered or no longer wanted.
  * `resent` says whether an earlier try may have reached the server.
  */
 export function persistently<T>(
   connection: Connection,
   call: (resent: boolean) => Promise<T>,
-  deadline = Infinity,
+  { isWanted, waits }: Persistence = {},
 ): () => Promise<T> {
   const outage = new Outage(connection);
-  const isWanted = (): boolean => Date.now() < deadline;
   return async () => {
     if (connection.patience > 0 && !connection.isReady())
       await outage.wait(new FactflowError('UNAVAILABLE', 'the server does not answer'), isWanted);
     for (let resent = false; ; resent = true) {
+      const began = performance.now();
       try {
         return await call(resent);
       } catch (error) {
         if (!connection.isLost(error)) throw error;
+        if (waits && performance.now() - began > REACHED_MS) outage.end();
         await outage.wait(error, isWanted);
       }
     }

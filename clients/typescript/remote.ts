@@ -9,12 +9,11 @@ import {
   toExplainRequest,
   toRetraction,
   toWhyRequest,
-  FactflowError,
+  type FactflowError,
   type GivenSource,
   type Op,
   type QueryResult,
   type RemoteDatabase,
-  type Row,
   type Stats,
   type Subscription,
   toBatch,
@@ -26,23 +25,33 @@ import {
   toTransactionId,
   toViewName,
   toViewRequest,
+  toWriterDescription,
+  toWriterName,
+  toWriterRequest,
+  type Standing,
   type ViewDescription,
+  type Writer,
+  type WriterDescription,
+  WriterHandle,
 } from '../../src/protocol/index.js';
 import {
-  decodeRows,
+  decodeStanding,
+  decodeWriter,
   encodeAttribute,
   encodeOperations,
   encodeValue,
   mapValues,
-  type QueryResponse,
   type RequestOf,
   type SubscribeResponse,
+  type TransactStreamRequest,
+  type TransactStreamResponse,
 } from '../../src/protocol/wire/index.js';
 import { type CallKind, CallOrder } from './call-order.js';
 import { Connection } from './connection.js';
 import { encodeFact, explain, impact, why } from './insight.js';
 import { type ConnectOptions, toDestination } from './options.js';
 import { persistently } from './outage.js';
+import { RemoteQuery } from './queries.js';
 import { type Messages, Responses, unwrapped } from './responses.js';
 import { RemoteSubscription } from './subscription.js';
 import { TransactionStream } from './transaction-stream.js';
@@ -60,6 +69,8 @@ class Remote implements RemoteDatabase {
   readonly #transactions: TransactionStream;
   readonly #order = new CallOrder();
   readonly #subscriptions = new Set<Subscription>();
+  /** The queries that wait for an event time. */
+  readonly #waiting = new Set<RemoteQuery>();
   #closing: Promise<void> | undefined;
 
   constructor(connection: Connection) {
@@ -82,9 +93,38 @@ class Remote implements RemoteDatabase {
   }
 
   async transact(ops: readonly Op[], options?: unknown): Promise<Commit> {
-    const [chunks, id] = [encodeOperations(toBatch(ops)), toTransactionId(options)];
-    const made = performance.now();
-    return this.#run('transact', () => this.#transactions.send(chunks, id, made));
+    const { tx } = await this.#send(encodeOperations(toBatch(ops)), toTransactionId(options));
+    return { tx: Number(tx) };
+  }
+
+  async writer(given: unknown, options?: unknown): Promise<Writer> {
+    const { name, from, lease = 0 } = toWriterRequest(given, options);
+    const request = { name, from: from?.toString(), lease: String(lease) };
+    const { report } = await this.#repeatable(() => this.#connection.unary('OpenWriter', request));
+    return new WriterHandle(decodeStanding(report), {
+      write: async (time, ops, identity) => {
+        const chunks = encodeOperations(toBatch(ops)).map((chunk) => ({
+          ...chunk,
+          writer: name,
+          time: String(time),
+        }));
+        return { sequence: Number((await this.#send(chunks, toTransactionId(identity))).sequence) };
+      },
+      advance: async (time, heard) => {
+        const advance = { name, time: String(time), heard: String(heard) };
+        return decodeStanding((await this.#send([{ advance }])).report!);
+      },
+      close: (heard) => this.#closeWriter(name, heard),
+    });
+  }
+
+  async listWriters(): Promise<WriterDescription[]> {
+    const { writers } = await this.#read(() => this.#connection.unary('ListWriters', {}));
+    return writers.map(decodeWriter).map(toWriterDescription);
+  }
+
+  async closeWriter(name: unknown): Promise<Commit> {
+    return { tx: (await this.#closeWriter(toWriterName(name), 0)).tx };
   }
 
   query(text: unknown, options?: unknown): Promise<QueryResult> {
@@ -169,6 +209,7 @@ class Remote implements RemoteDatabase {
 
   close(): Promise<void> {
     this.#closing ??= this.#order.run('barrier', async () => {
+      for (const query of this.#waiting) query.cancel();
       const open = [...this.#subscriptions];
       this.#subscriptions.clear();
       await Promise.all(open.map((subscription) => subscription.close()));
@@ -179,26 +220,27 @@ class Remote implements RemoteDatabase {
   }
 
   async #query(given: GivenSource, options: unknown): Promise<QueryResult> {
-    const { source, args, asOf, system, timeout = Infinity } = toQueryRequest(given, options);
-    const deadline = Date.now() + timeout;
-    const fields = { args: args.map(encodeValue), packed: true, asOf: asOf?.toString(), system };
-    const call = (): Messages<QueryResponse> =>
-      'text' in source
-        ? new Responses(this.#connection.read('Query', { ...fields, ...source }, deadline))
-        : unwrapped(
-            new Responses(this.#connection.read('QueryView', { ...fields, name: source.view }, deadline)),
-            ({ result }) => result,
-          );
-    return this.#read(async () => {
-      const responses = call();
-      const rows: Row[] = [];
-      for (let chunk; (chunk = await responses.next());) {
-        decodeRows(chunk.packedRows, rows);
-        if (!chunk.more)
-          return { tx: Number(chunk.tx), columns: chunk.columns, rows, warnings: chunk.warnings };
-      }
-      throw new FactflowError('UNAVAILABLE', 'the server ended the result too soon');
-    }, deadline);
+    const request = toQueryRequest(given, options);
+    const query = new RemoteQuery(this.#connection, request);
+    if (request.through === undefined) return this.#run('read', query.ask);
+    // Later calls must not wait for it, since they may be what moves the frontier.
+    const { result } = await this.#run('read', () => {
+      this.#waiting.add(query);
+      return Promise.resolve({ result: query.ask().finally(() => this.#waiting.delete(query)) });
+    });
+    return result;
+  }
+
+  #send(chunks: readonly Partial<TransactStreamRequest>[], id?: string): Promise<TransactStreamResponse> {
+    const made = performance.now();
+    return this.#run('transact', () => this.#transactions.send(chunks, id, made));
+  }
+
+  async #closeWriter(name: string, heard: number): Promise<Standing> {
+    const request = { name, heard: String(heard) };
+    return decodeStanding(
+      (await this.#repeatable(() => this.#connection.unary('CloseWriter', request))).report,
+    );
   }
 
   #subscribe(source: GivenSource, options: unknown): Subscription {
@@ -245,11 +287,16 @@ class Remote implements RemoteDatabase {
       });
       return { tx: Number(tx) };
     };
-    return this.#run('barrier', persistently(connection, attempt));
+    return this.#repeatable(attempt);
   }
 
-  #read<T>(call: () => Promise<T>, deadline?: number): Promise<T> {
-    return this.#run('read', persistently(this.#connection, call, deadline));
+  /** A change that has no further effect when it is made again. */
+  #repeatable<T>(call: (resent: boolean) => Promise<T>): Promise<T> {
+    return this.#run('barrier', persistently(this.#connection, call));
+  }
+
+  #read<T>(call: () => Promise<T>): Promise<T> {
+    return this.#run('read', persistently(this.#connection, call));
   }
 
   #run<T>(kind: CallKind, call: () => Promise<T>): Promise<T> {

@@ -1,5 +1,5 @@
 import { FactflowError, type Row, type Subscription, type Update } from '../../src/protocol/index.js';
-import { decodeRows, type SubscribeResponse } from '../../src/protocol/wire/index.js';
+import { decodeFrontier, decodeRows, type SubscribeResponse } from '../../src/protocol/wire/index.js';
 import type { Connection } from './connection.js';
 import { Outage } from './outage.js';
 import type { Messages } from './responses.js';
@@ -135,7 +135,7 @@ export class RemoteSubscription implements Subscription {
       decodeRows(chunk.packedRemoved, removed);
       const { tx, cursor, snapshot, warnings, more } = chunk;
       if (more) continue;
-      const update = { tx: Number(tx), cursor, snapshot, added, removed, warnings };
+      const update = { tx: Number(tx), cursor, snapshot, added, removed, warnings, ...decodeFrontier(chunk) };
       return chunk.factors.length > 0
         ? { ...update, factors: chunk.factors.map(({ columns }) => columns) }
         : update;

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { ClientDuplexStream } from '@grpc/grpc-js';
 import {
-  type Commit,
   FactflowError,
   type Identity,
   MAX_ID_SECONDS,
@@ -10,7 +9,6 @@ import {
 } from '../../src/protocol/index.js';
 import {
   fromRefusal,
-  type Operations,
   type TransactStreamRequest,
   type TransactStreamResponse,
 } from '../../src/protocol/wire/index.js';
@@ -23,19 +21,20 @@ const IDLE_MS = 500;
 /** The server remembers the client's own ids for this much longer than the client's patience. */
 const SPARE_SECONDS = 300;
 
-type Stream = ClientDuplexStream<TransactStreamRequest, TransactStreamResponse>;
+type Chunk = Partial<TransactStreamRequest>;
+type Stream = ClientDuplexStream<Chunk, TransactStreamResponse>;
 
 interface Unanswered {
-  readonly chunks: readonly Operations[];
+  readonly chunks: readonly Chunk[];
   readonly identity: Identity | undefined;
-  readonly resolve: (commit: Commit) => void;
+  readonly resolve: (response: TransactStreamResponse) => void;
   readonly reject: (error: FactflowError) => void;
   /** When it was first sent. */
   sent?: number;
 }
 
 /**
- * Sends transactions down one stream, which answers several times sooner than a call for each would. If the stream is
+ * Sends transactions, writes and advances down one stream, which answers several times sooner than a call for each would. If the stream is
  * lost, all that are unanswered go down a new one, in order and under the same ids, so each commits once.
  */
 export class TransactionStream {
@@ -55,7 +54,7 @@ export class TransactionStream {
   }
 
   /** `made` is when the caller asked for it. */
-  send(chunks: readonly Operations[], id: string | undefined, made: number): Promise<Commit> {
+  send(chunks: readonly Chunk[], id: string | undefined, made: number): Promise<TransactStreamResponse> {
     this.#outage.made = made;
     return new Promise((resolve, reject) => {
       const transaction = {
@@ -86,12 +85,14 @@ export class TransactionStream {
     const { chunks, identity, sent } = transaction;
     const stream = this.#stream ?? this.#open();
     const fields = { id: identity?.id ?? '', idSeconds: identity?.seconds ?? 0, resent: sent !== undefined };
-    chunks.forEach((chunk, i) => stream.write({ ...chunk, ...fields, more: i < chunks.length - 1 }));
+    chunks.forEach((chunk, i) =>
+      stream.write(chunk.advance ? chunk : { ...chunk, ...fields, more: i < chunks.length - 1 }),
+    );
     transaction.sent ??= Date.now();
   }
 
   #open(): Stream {
-    const stream = (this.#stream = this.#connection.duplex('TransactStream'));
+    const stream = (this.#stream = this.#connection.duplex('TransactStream') as Stream);
     const lose = (error: FactflowError): void => void (this.#stream === stream && this.#recover(error));
     stream.on(
       'data',
@@ -105,13 +106,13 @@ export class TransactionStream {
     return stream;
   }
 
-  #answer({ tx, refusal }: TransactStreamResponse): void {
+  #answer(response: TransactStreamResponse): void {
     const oldest = this.#count - this.#unanswered.size;
     const transaction = this.#unanswered.get(oldest);
     this.#unanswered.delete(oldest);
     this.#outage.end();
-    if (refusal) transaction?.reject(fromRefusal(refusal));
-    else transaction?.resolve({ tx: Number(tx) });
+    if (response.refusal) transaction?.reject(fromRefusal(response.refusal));
+    else transaction?.resolve(response);
     if (this.#unanswered.size === 0) this.#idle?.refresh();
   }
 

@@ -1,33 +1,37 @@
 // The limits on a transaction. They are checked before it is logged, so a replay never meets them, and they can change.
-import { Action, ACTION_MASK, type Batch, overLimit, STEP_WIDTH, weigh } from '../protocol/index.js';
-import type { Transaction } from './commands.js';
+import { Action, ACTION_MASK, type Batch, describe, overLimit, STEP_WIDTH } from '../protocol/index.js';
+import { sizeOf, type Transaction, type Write } from './commands.js';
 import type { State } from './state.js';
 
-/** What a waiting transaction costs beyond its operations. */
-const TRANSACTION_BYTES = 512;
 /** Roughly what a fact takes, with its indexes. */
 const FACT_BYTES = 80;
 
-export function sizeOf({ steps, values }: Batch): number {
-  let bytes = TRANSACTION_BYTES + steps.byteLength;
-  for (let i = 0; i < values.length; i++) bytes += weigh(values[i]);
-  return bytes;
-}
-
-/** Throws if a transaction must be refused. Returns false if it repeats one that has committed, and needs no record. */
-export function admit(
-  { batch, identity }: Transaction,
-  { ids, limits, arrangements }: State,
-  time: number,
-): boolean {
-  if (identity && ids.hasCommitted(identity, time)) return false;
+/** Throws if a transaction must be refused. Returns false if it repeats one that was taken, and needs no record. */
+export function admit(command: Transaction | Write, state: State, time: number): boolean {
+  const { batch, identity } = command;
+  const { limits, arrangements, timeline } = state;
+  const [ids, writer] = command.kind === 'write' ? [timeline.ids, command.writer] : [state.ids];
+  if (identity && ids.hasCommitted(identity, time, writer)) return false;
   const operations = batch.steps.length / STEP_WIDTH;
   if (operations > limits.transactionOperations)
     throw overLimit('the transaction is larger than', limits, 'transactionOperations', 'operation');
-  // A full database can still be emptied.
-  if (arrangements.memory.bytes + operations * FACT_BYTES > limits.databaseBytes && adds(batch))
+  // Waiting writes cannot be refused for room later, so theirs is kept. A full database can still be emptied.
+  const coming = (operations + timeline.waiting.operations) * FACT_BYTES;
+  if (arrangements.memory.bytes + coming > limits.databaseBytes && adds(batch))
     throw overLimit('the transaction would take the database past', limits, 'databaseBytes', 'byte');
+  if (command.kind === 'write') checkWaiting(command, state);
   return true;
+}
+
+/** Writers that are ahead must not use up the room of the one that they all wait for. */
+function checkWaiting({ writer, batch }: Write, { limits, timeline }: State): void {
+  const bytes = timeline.waiting.bytes + sizeOf(batch);
+  if (bytes > limits.waitingBytes)
+    throw overLimit('the writes that wait for the frontier would pass', limits, 'waitingBytes', 'byte');
+  if (bytes > limits.waitingBytes / 2 && !timeline.writers.isHolding(writer)) {
+    const lead = `the writer ${describe(writer)} is ahead of the frontier, and the writes that wait would pass half of`;
+    throw overLimit(lead, limits, 'waitingBytes', 'byte');
+  }
 }
 
 function adds({ steps }: Batch): boolean {

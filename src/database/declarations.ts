@@ -17,11 +17,16 @@ export function hasType(datum: Datum, type: AttributeType): boolean {
 
 /** Whether a declaration says anything that the attribute's present one does not. */
 export function isNovel(
-  { name, cardinality, type, unique }: Declaration,
+  { name, cardinality, type, unique, ttl }: Declaration,
   arrangements: Arrangements,
 ): boolean {
   const present = arrangements.attribute(name)?.declaration;
-  return present?.cardinality !== cardinality || present.type !== type || present.unique !== unique;
+  return (
+    present?.cardinality !== cardinality ||
+    present.type !== type ||
+    present.unique !== unique ||
+    present.ttl !== ttl
+  );
 }
 
 /** Refuses a declaration that the attribute's facts already break. */

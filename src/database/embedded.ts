@@ -10,7 +10,6 @@ import {
   toExplainRequest,
   toRetraction,
   toWhyRequest,
-  FactflowError,
   type GivenSource,
   type Identity,
   type Limits,
@@ -28,18 +27,33 @@ import {
   toTransactionId,
   toViewName,
   toViewRequest,
+  toWriterDescription,
   type ViewDescription,
+  type Writer,
+  type WriterDescription,
+  WriterHandle,
 } from '../protocol/index.js';
 import { Archives, type Disk, openStorage, type Storage, writeBackup } from '../storage/index.js';
 import { Checkpointer } from './checkpointer.js';
+import { withTimeout } from './deadline.js';
 import { saveImage } from './image.js';
 import { explain, impact, Mirror, why } from './insight/index.js';
 import { Outbox } from './outbox.js';
-import { type Caller, query, queryAsOf, questionOf, resume, subscribe } from './reads.js';
+import {
+  type Proposal,
+  proposeAttributes,
+  proposeDropRules,
+  proposeDropView,
+  proposeRules,
+  proposeView,
+} from './proposals.js';
+import { type Caller, query, queryAsOf, queryThrough, questionOf, resume, subscribe } from './reads.js';
 import { recover } from './recovery.js';
 import { Sequencer } from './sequencer.js';
 import type { Settings } from './settings.js';
 import { State } from './state.js';
+import { WriterCalls } from './time/calls.js';
+import { Timekeeper } from './time/timekeeper.js';
 
 /** So a quiet reader costs a few updates for each length of the history, however busy the database is. */
 const WEAR_BETWEEN_BOOKMARKS = 0.1;
@@ -64,6 +78,8 @@ export interface Bookmarked {
  */
 export class EmbeddedDatabase implements Database {
   readonly #limits: Limits;
+  readonly #writers = new WriterCalls((action) => this.#call(action));
+  readonly #timekeeper: Timekeeper;
   #running: Running | undefined;
   #mirror: Mirror | undefined;
   #closing: Promise<void> | undefined;
@@ -71,6 +87,7 @@ export class EmbeddedDatabase implements Database {
   private constructor(running: Running) {
     this.#running = running;
     this.#limits = running.state.limits;
+    this.#timekeeper = new Timekeeper(running.state, running.sequencer);
   }
 
   /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
@@ -96,9 +113,15 @@ export class EmbeddedDatabase implements Database {
     return database.#limits;
   }
 
+  static writersOf(database: EmbeddedDatabase): WriterCalls {
+    return database.#writers;
+  }
+
   /** `transact`, for operations that were checked as they arrived. */
   static commit(database: EmbeddedDatabase, batch: Batch, identity: Identity | undefined): Promise<Commit> {
-    return database.#call(({ sequencer }) => sequencer.write({ kind: 'transact', batch, identity }));
+    return database.#call(({ sequencer }) =>
+      sequencer.write({ kind: 'transact', batch, identity }, toCommit),
+    );
   }
 
   static ask(
@@ -132,12 +155,10 @@ export class EmbeddedDatabase implements Database {
     view: Parameters<typeof toViewRequest>,
     { interrupt }: Caller,
   ): Promise<Commit> {
-    return database.#call(({ state, sequencer }) => {
-      const request = toViewRequest(...view);
-      return sequencer.write(() =>
-        state.arrangements.meter.polling(interrupt, () => state.prepareView(request)),
-      );
-    });
+    return database.#amend(
+      () => toViewRequest(...view),
+      (state, request) => state.arrangements.meter.polling(interrupt, () => proposeView(state, request)),
+    );
   }
 
   static prove(
@@ -160,34 +181,42 @@ export class EmbeddedDatabase implements Database {
   }
 
   defineAttributes(attributes: unknown): Promise<Commit> {
-    return this.#call(({ state, sequencer }) => {
-      const declarations = toDeclarations(attributes);
-      return sequencer.write(() => state.prepareAttributes(declarations));
-    });
+    return this.#amend(() => toDeclarations(attributes), proposeAttributes);
   }
 
   registerRules(text: unknown, options?: unknown): Promise<Commit> {
-    return this.#call(({ state, sequencer }) => {
-      const request = toRulesRequest(text, options);
-      return sequencer.write(() => state.prepareRules(request.text, request.replace));
-    });
+    return this.#amend(
+      () => toRulesRequest(text, options),
+      (state, request) => proposeRules(state, request.text, request.replace),
+    );
   }
 
   dropRules(names: unknown): Promise<Commit> {
-    return this.#call(({ state, sequencer }) => {
-      const checked = toRuleNames(names);
-      return sequencer.write(() => state.prepareDropRules(checked));
-    });
+    return this.#amend(() => toRuleNames(names), proposeDropRules);
   }
 
   transact(ops: unknown, options?: unknown): Promise<Commit> {
-    return this.#call(({ sequencer }) =>
-      sequencer.write({
-        kind: 'transact',
-        batch: toBatch(ops),
-        identity: toIdentity(toTransactionId(options)),
-      }),
+    return this.#call(() =>
+      EmbeddedDatabase.commit(this, toBatch(ops), toIdentity(toTransactionId(options))),
     );
+  }
+
+  async writer(name: unknown, options?: unknown): Promise<Writer> {
+    const writers = this.#writers;
+    return new WriterHandle(await writers.open(name, options), {
+      write: (time, ops, given) =>
+        writers.write(name, time, toBatch(ops), toIdentity(toTransactionId(given))),
+      advance: (time, heard) => writers.advance(name, time, heard),
+      close: (heard) => writers.close(name, heard),
+    });
+  }
+
+  async listWriters(): Promise<WriterDescription[]> {
+    return (await this.#writers.list()).map(toWriterDescription);
+  }
+
+  async closeWriter(name: unknown): Promise<Commit> {
+    return toCommit((await this.#writers.close(name, 0)).tx);
   }
 
   query(text: unknown, options?: unknown): Promise<QueryResult> {
@@ -203,10 +232,7 @@ export class EmbeddedDatabase implements Database {
   }
 
   dropView(name: unknown): Promise<Commit> {
-    return this.#call(({ state, sequencer }) => {
-      const checked = toViewName(name);
-      return sequencer.write(() => state.prepareDropView(checked));
-    });
+    return this.#amend(() => toViewName(name), proposeDropView);
   }
 
   listViews(): Promise<ViewDescription[]> {
@@ -263,7 +289,12 @@ export class EmbeddedDatabase implements Database {
 
   close(): Promise<void> {
     this.#closing ??= this.#call(async ({ state, sequencer, checkpointer, storage }) => {
-      await sequencer.read(() => state.subscribers.removeAll());
+      this.#timekeeper.stop();
+      await sequencer.read(() => {
+        sequencer.pacemaker = undefined;
+        state.subscribers.removeAll();
+        state.waiters.failAll(closed());
+      });
       await this.#mirror?.close();
       await checkpointer?.close();
       await storage?.close();
@@ -272,14 +303,28 @@ export class EmbeddedDatabase implements Database {
     return this.#closing;
   }
 
-  #query(source: GivenSource, options: unknown, given?: Caller): Promise<QueryResult> {
+  /** The arguments are checked at once, and the change when its turn comes. */
+  #amend<T>(checked: () => T, propose: (state: State, request: T) => Proposal): Promise<Commit> {
+    return this.#call(({ state, sequencer }) => {
+      const request = checked();
+      return sequencer.write(() => propose(state, request), toCommit);
+    });
+  }
+
+  #query(source: GivenSource, options: unknown, given: Caller = {}): Promise<QueryResult> {
     return this.#call((running) => {
       const request = toQueryRequest(source, options);
       const { state, sequencer } = this.#asked(running, request);
-      const caller = given ?? withDeadline(request.timeout);
-      return request.asOf === undefined
-        ? sequencer.read(() => query(state, request, caller))
-        : sequencer.readSlowly(() => queryAsOf(state, request, caller));
+      const ask = (caller: Caller): Promise<QueryResult> => {
+        if (request.through !== undefined)
+          return sequencer
+            .readSlowly(() => queryThrough(state, request, caller))
+            .then(({ result }) => result);
+        return request.asOf === undefined
+          ? sequencer.read(() => query(state, request, caller))
+          : sequencer.readSlowly(() => queryAsOf(state, request, caller));
+      };
+      return request.timeout === undefined ? ask(given) : withTimeout(request.timeout, ask);
     });
   }
 
@@ -330,12 +375,6 @@ function newLineage(): string {
   return randomBytes(8).toString('hex');
 }
 
-function withDeadline(timeout: number | undefined): Caller {
-  if (timeout === undefined) return {};
-  const deadline = performance.now() + timeout;
-  const interrupt = (): void => {
-    if (performance.now() > deadline)
-      throw new FactflowError('DEADLINE_EXCEEDED', 'the query has passed its timeout');
-  };
-  return { interrupt };
+function toCommit(tx: number): Commit {
+  return { tx };
 }

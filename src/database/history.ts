@@ -1,8 +1,16 @@
 import type { Attribute } from '../arrangements/index.js';
 import { FactflowError } from '../protocol/index.js';
 import type { Archive, Dictionary, Persistent } from '../values/index.js';
-import type { Amendment } from './amendments.js';
-import { cellsFor, entriesOf, type Entry, type Page, PageWriter, type Summary } from './page.js';
+import {
+  cellsFor,
+  entriesOf,
+  type Entry,
+  type Heading,
+  type Moment,
+  type Page,
+  PageWriter,
+  type Summary,
+} from './page.js';
 import type { Settings } from './settings.js';
 
 const PAGE_BYTES = 2 ** 18;
@@ -36,19 +44,19 @@ export class History implements Persistent {
     return time / Math.max(retention, 1) + this.#recordedBytes / Math.max(retentionBytes, 1);
   }
 
-  /** Requires that the attributes are sealed. */
-  record(tx: number, time: number, attributes: readonly Attribute[], amendment?: Amendment): void {
+  /** Requires that the attributes are sealed. `previous` is the moment of the commit before. */
+  record(heading: Heading, attributes: readonly Attribute[], previous: Moment | undefined): void {
     const { retention, retentionBytes } = this.#settings;
     if (retention === 0 || 4 * cellsFor(attributes) > retentionBytes) {
       this.#recordedBytes += retentionBytes;
       return this.clear();
     }
     const before = this.bytes;
-    (this.#writer ??= new PageWriter(tx)).add(time, attributes, this.#dictionary, amendment);
+    (this.#writer ??= new PageWriter(heading.tx, previous)).add(heading, attributes, this.#dictionary);
     this.#recordedBytes += this.bytes - before;
     if (this.#writer.bytes > Math.min(PAGE_BYTES, retentionBytes / 8)) this.#turnPage();
     const pages = this.#pages;
-    while (pages.length > 0 && (pages[0].time < time - retention || this.bytes > retentionBytes))
+    while (pages.length > 0 && (pages[0].time < heading.time - retention || this.bytes > retentionBytes))
       this.#pageBytes -= pages.shift()!.bytes;
   }
 
@@ -67,6 +75,22 @@ export class History implements Persistent {
     const oldest = page ? (await entriesOf(page)).find(({ time }) => time >= horizon)!.tx - 1 : latest;
     if (tx < oldest)
       throw outOfRange(`transaction ${tx} is older than the retained history, which goes back to ${oldest}`);
+  }
+
+  /** That of a commit before the last, which `require` allows. */
+  async momentOf(tx: number): Promise<Moment | undefined> {
+    const page = this.#all().find(({ last }) => last > tx)!;
+    return tx < page.first || !page.end ? page.start : (await entriesOf(page))[tx - page.first].moment;
+  }
+
+  /** The last commit that is not after an event time, which the latest must be. `horizon` is as for `require`. */
+  async through(time: number, horizon: number): Promise<number> {
+    const isLater = (moment: Moment | undefined): boolean => moment !== undefined && moment.at > time;
+    const page = this.#all().find(({ end }) => isLater(end));
+    const next =
+      page && !isLater(page.start) && (await entriesOf(page)).find(({ moment }) => isLater(moment));
+    if (next && next.time >= horizon) return next.tx - 1;
+    throw outOfRange(`the event time ${time} is older than the retained history`);
   }
 
   /** The chosen commits after one, in order. Only the pages that are `worthReading` are read. */

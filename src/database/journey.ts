@@ -32,6 +32,8 @@ interface Route {
   readonly isRead: (attribute: string) => boolean;
   /** The later commits that may concern the question. */
   readonly entries: readonly Entry[];
+  /** By `tx`: the frontier at its start, and at each commit that a reader may hear of. */
+  readonly frontiers: ReadonlyMap<number, number | undefined>;
 }
 
 export interface Missed {
@@ -52,7 +54,7 @@ export class Journey {
   }
 
   /** Reads the history that it takes. The state must not change until the journey is over. */
-  static async to(tx: number, question: Question, state: State): Promise<Journey> {
+  static async to(tx: number, question: Question, state: State, progress = false): Promise<Journey> {
     const { history, engine, settings } = state;
     await history.require(tx, state.tx, Date.now() - settings.retention);
     const amending = await history.since(
@@ -80,12 +82,26 @@ export class Journey {
       ({ amendment, changes }) =>
         amendment !== undefined || changes.some(({ attribute }) => isRead(attribute)),
     );
-    return new Journey(state, question, { tx, rules, redefined, isRead, entries });
+    const heard = progress
+      ? await history.since(
+          tx,
+          ({ end }) => end !== undefined,
+          () => true,
+        )
+      : entries;
+    const frontiers = new Map(heard.map((entry) => [entry.tx, entry.moment?.frontier]));
+    frontiers.set(tx, tx === state.tx ? state.frontier : (await history.momentOf(tx))?.frontier);
+    return new Journey(state, question, { tx, rules, redefined, isRead, entries, frontiers });
+  }
+
+  /** That at the commit that it goes back to. */
+  get frontier(): number | undefined {
+    return this.#route.frontiers.get(this.#route.tx);
   }
 
   result(): QueryResult {
     const [state, question, { tx, rules, redefined }] = [this.#state, this.#question, this.#route];
-    const read = (answer: Answer): QueryResult => resultOf(question, answer, tx);
+    const read = (answer: Answer): QueryResult => resultOf(question, answer, { tx, frontier: this.frontier });
     const cheap = !redefined && state.isStored(question);
     return (
       (cheap &&
@@ -145,10 +161,15 @@ export class Journey {
     rewind: Rewind,
     start?: (rules: RuleSet) => Answer,
   ): Missed | undefined {
-    const { entries, redefined } = this.#route;
+    const { entries, redefined, frontiers } = this.#route;
     const backlog = new Backlog();
     const prefix = cursorPrefix(this.#state.lineage, this.#question, first.plan);
-    const subscriber = new Subscriber(interest, prefix, this.#route.tx, (update) => backlog.push(update));
+    const course = {
+      cursorPrefix: prefix,
+      tx: this.#route.tx,
+      frontierAt: (tx: number) => frontiers.get(tx),
+    };
+    const subscriber = new Subscriber(interest, course, (update) => backlog.push(update));
     const each =
       redefined ||
       interest.progress ||

@@ -1,4 +1,5 @@
 import { type Row, toEdn, type Update } from '../protocol/index.js';
+import { withFrontier } from './question.js';
 
 /** Several updates as one. A row that came and went is in neither set, so it never outgrows two results. */
 export class Merged {
@@ -9,12 +10,13 @@ export class Merged {
   updates = 0;
   first: number | undefined;
   #position = { tx: 0, cursor: '' };
+  #frontier: number | undefined;
 
   get size(): number {
     return this.#added.size + this.#removed.size;
   }
 
-  absorb({ tx, cursor, added, removed, warnings }: Update): void {
+  absorb({ tx, cursor, added, removed, warnings, frontier }: Update): void {
     const toggle = (rows: readonly Row[], into: Map<string, Row>, opposite: Map<string, Row>): void => {
       for (const row of rows) {
         const key = toEdn(row);
@@ -25,12 +27,14 @@ export class Merged {
     toggle(added, this.#added, this.#removed);
     for (const warning of warnings) this.#warnings.add(warning);
     this.#position = { tx, cursor };
+    this.#frontier = frontier;
     this.updates++;
     this.first ??= tx;
   }
 
   toUpdate(): Update {
     const [added, removed] = [[...this.#added.values()], [...this.#removed.values()]];
-    return { ...this.#position, snapshot: false, added, removed, warnings: [...this.#warnings] };
+    const update = { ...this.#position, snapshot: false, added, removed, warnings: [...this.#warnings] };
+    return withFrontier(update, this.#frontier);
   }
 }

@@ -13,13 +13,26 @@ export interface Change {
   readonly added: Int32Array;
 }
 
-export interface Entry {
+/** Where a commit stands in event time. Those before the first writer stand nowhere. */
+export interface Moment {
+  /** When it happened. */
+  readonly at: number;
+  /** All that happened before this is in effect after it. */
+  readonly frontier: number;
+}
+
+/** All that is kept of a commit, but for its facts. */
+export interface Heading {
   readonly tx: number;
   readonly time: number;
+  readonly moment?: Moment;
+  readonly amendment?: Amendment;
+}
+
+export interface Entry extends Heading {
   readonly changes: readonly Change[];
   /** The table that the changes' cells refer to. */
   readonly values: readonly Datum[];
-  readonly amendment?: Amendment;
 }
 
 interface Content {
@@ -29,6 +42,8 @@ interface Content {
   readonly values: readonly Datum[];
   /** With the place of each one's commit in the page. */
   readonly amendments: readonly (readonly [number, Amendment])[];
+  /** Two numbers for each commit from the first that has a moment. */
+  readonly moments?: readonly number[];
 }
 
 /** What is known of a page without reading it. */
@@ -40,6 +55,9 @@ export interface Summary {
   readonly bytes: number;
   readonly attributes: readonly string[];
   readonly amends: boolean;
+  /** The moments of the commit before its first, and of its last. */
+  readonly start?: Moment;
+  readonly end?: Moment;
 }
 
 export interface Page extends Summary {
@@ -55,13 +73,17 @@ export class PageWriter {
   readonly #values: Datum[] = [];
   readonly #amendments: [number, Amendment][] = [];
   readonly #attributes = new Map<string, number>();
+  readonly #moments: number[] = [];
+  readonly #start: Moment | undefined;
+  #end: Moment | undefined;
 
-  constructor(first: number) {
+  constructor(first: number, start: Moment | undefined) {
     this.first = first;
+    this.#start = start;
   }
 
   /** Adds the next commit, whose attributes are sealed. */
-  add(time: number, attributes: readonly Attribute[], dictionary: Dictionary, amendment?: Amendment): void {
+  add({ time, moment, amendment }: Heading, attributes: readonly Attribute[], dictionary: Dictionary): void {
     const length = cellsFor(attributes);
     if (this.#length + length > this.#cells.length) {
       const grown = new Int32Array(Math.max(this.#length + length, 2 * this.#cells.length));
@@ -80,7 +102,9 @@ export class PageWriter {
     }
     if (amendment) this.#amendments.push([this.#times.length, amendment]);
     this.#times.push(time);
-    this.bytes += 8 + 4 * length + (amendment ? JSON.stringify(amendment).length : 0);
+    if (moment) this.#moments.push(moment.at, moment.frontier);
+    this.#end = moment;
+    this.bytes += (moment ? 24 : 8) + 4 * length + (amendment ? JSON.stringify(amendment).length : 0);
   }
 
   /** The commits so far. */
@@ -90,6 +114,7 @@ export class PageWriter {
       cells: this.#cells.slice(0, this.#length),
       values: [...this.#values],
       amendments: [...this.#amendments],
+      moments: [...this.#moments],
     };
     return {
       first: this.first,
@@ -98,6 +123,8 @@ export class PageWriter {
       bytes: this.bytes,
       attributes: [...this.#attributes.keys()],
       amends: this.#amendments.length > 0,
+      start: this.#start,
+      end: this.#end,
       block: Block.of<Content>(content, encodeData),
     };
   }
@@ -125,7 +152,13 @@ export function cellsFor(attributes: readonly Attribute[]): number {
 }
 
 export async function entriesOf({ first, attributes, block }: Page): Promise<Entry[]> {
-  const { times, cells, values, amendments } = await block.content((bytes) => decodeData(bytes) as Content);
+  const {
+    times,
+    cells,
+    values,
+    amendments,
+    moments = [],
+  } = await block.content((bytes) => decodeData(bytes) as Content);
   const amended = new Map(amendments);
   let at = 0;
   const facts = (count: number): Int32Array => cells.subarray(at, (at += 2 * count));
@@ -134,6 +167,8 @@ export async function entriesOf({ first, attributes, block }: Page): Promise<Ent
       const [attribute, removed, added] = [cells[at++], cells[at++], cells[at++]];
       return { attribute: attributes[attribute], removed: facts(removed), added: facts(added) };
     });
-    return { tx: first + place, time, changes, values, amendment: amended.get(place) };
+    const pair = moments.length - 2 * (times.length - place);
+    const moment = pair < 0 ? undefined : { at: moments[pair], frontier: moments[pair + 1] };
+    return { tx: first + place, time, moment, changes, values, amendment: amended.get(place) };
   });
 }

@@ -37,12 +37,27 @@ export function callsAny({ program }: Query, rules: ReadonlySet<string>): boolea
   return rules.size > 0 && [...program.predicates()].some(({ name }) => rules.has(name));
 }
 
+/** A commit, and the frontier after it. */
+export interface Point {
+  readonly tx: number;
+  readonly frontier: number | undefined;
+}
+
 /** A result as it stands. */
 export interface Readable {
   all(): Row[];
   warnings(): string[];
 }
 
-export function resultOf({ text }: Question, readable: Readable, tx: number): QueryResult {
-  return { tx, columns: [...parseQuery(text).columns], rows: readable.all(), warnings: readable.warnings() };
+export function resultOf({ text }: Question, readable: Readable, { tx, frontier }: Point): QueryResult {
+  const columns = [...parseQuery(text).columns];
+  return withFrontier({ tx, columns, rows: readable.all(), warnings: readable.warnings() }, frontier);
+}
+
+/** A database without writers does not mention one. */
+export function withFrontier<T extends object>(
+  result: T,
+  frontier: number | undefined,
+): T & { frontier?: number } {
+  return frontier === undefined ? result : Object.assign(result, { frontier });
 }

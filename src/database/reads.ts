@@ -1,17 +1,25 @@
 // Queries and subscriptions, of the present and of the past. Each runs between two transactions.
 import type { Interrupt } from '../arrangements/index.js';
-import type { ExplainRequest, QueryRequest, QueryResult, SubscribeRequest } from '../protocol/index.js';
+import {
+  type ExplainRequest,
+  overLimit,
+  type QueryRequest,
+  type QueryResult,
+  type SubscribeRequest,
+} from '../protocol/index.js';
 import { readCursor } from './cursors.js';
 import { outOfRange } from './history.js';
 import { Journey } from './journey.js';
 import type { Outbox } from './outbox.js';
-import { queryOf, type Question, resultOf } from './question.js';
+import { queryOf, type Question, resultOf, withFrontier } from './question.js';
 import type { State } from './state.js';
 import type { Interest } from './subscriber.js';
 
 /** What a server knows of whoever makes a call. */
 export interface Caller {
   readonly interrupt?: Interrupt;
+  /** Ends a wait for an event time. */
+  readonly signal?: AbortSignal;
   /** Whether a resumed subscription starts with an empty update at its cursor. */
   readonly confirms?: boolean;
   /** See `Interest`. */
@@ -24,8 +32,8 @@ export function query(state: State, request: QueryRequest, { interrupt }: Caller
     const question = questionOf(state, request);
     const checked = queryOf(question, state.rules);
     const topic = state.subscribers.topics.find(question);
-    if (topic) return resultOf(question, topic, state.tx);
-    return state.answer(question, false, checked).consume((answer) => resultOf(question, answer, state.tx));
+    if (topic) return resultOf(question, topic, state);
+    return state.answer(question, false, checked).consume((answer) => resultOf(question, answer, state));
   });
 }
 
@@ -33,6 +41,24 @@ export async function queryAsOf(state: State, request: QueryRequest, caller: Cal
   if (request.asOf === state.tx) return query(state, request, caller);
   const journey = await Journey.to(request.asOf!, questionOf(state, request), state);
   return state.arrangements.meter.polling(caller.interrupt, () => journey.result());
+}
+
+/** The state is free to change once this resolves, which may be long before the result does. */
+export async function queryThrough(
+  state: State,
+  request: QueryRequest,
+  caller: Caller,
+): Promise<{ result: Promise<QueryResult> }> {
+  const [time, { timeline, history, settings }] = [request.through!, state];
+  const complete = (result: QueryResult): QueryResult => ({ ...result, frontier: time + 1 });
+  const { moment } = timeline;
+  if (moment && moment.frontier > time) {
+    const asOf = moment.at <= time ? state.tx : await history.through(time, Date.now() - settings.retention);
+    return { result: Promise.resolve(complete(await queryAsOf(state, { ...request, asOf }, caller))) };
+  }
+  queryOf(questionOf(state, request), state.rules);
+  checkRoom(state);
+  return { result: state.waiters.add(time, () => complete(query(state, request, caller)), caller.signal) };
 }
 
 export function subscribe(state: State, request: SubscribeRequest, outbox: Outbox, caller: Caller): void {
@@ -54,14 +80,15 @@ export async function resume(
 ): Promise<void> {
   const [cursor, interest] = [request.after!, interestOf(state, request, caller)];
   const tx = readCursor(cursor, state.lineage, interest.question);
-  const journey = await Journey.to(tx, interest.question, state);
+  const journey = await Journey.to(tx, interest.question, state, interest.progress);
   state.arrangements.meter.polling(caller.interrupt, () =>
     // The answer that made the journey is held until the subscription has taken over its nodes.
     journey.missed(interest, ({ updates, cursorPrefix }) => {
       const begin = (_: unknown, __: unknown, prefix: string): void => {
         if (cursor !== prefix + tx || (cursorPrefix ?? prefix) !== prefix)
           throw outOfRange('the result is no longer cut into the factors that the cursor is from');
-        const confirmation = { tx, cursor, snapshot: false, added: [], removed: [], warnings: [] };
+        const empty = { tx, cursor, snapshot: false, added: [], removed: [], warnings: [] };
+        const confirmation = withFrontier(empty, journey.frontier);
         outbox.startWith(caller.confirms ? [confirmation, ...updates] : updates, cursor);
       };
       state.subscribers.add({ interest, outbox, begin });
@@ -70,8 +97,13 @@ export async function resume(
 }
 
 function interestOf(state: State, request: SubscribeRequest, { sharesRows = false }: Caller): Interest {
-  state.subscribers.checkRoom();
+  checkRoom(state);
   return { question: questionOf(state, request), progress: request.progress, sharesRows };
+}
+
+function checkRoom({ subscribers, waiters, limits }: State): void {
+  if (subscribers.size + waiters.size >= limits.subscriptions)
+    throw overLimit('the database is at', limits, 'subscriptions', 'subscription');
 }
 
 export function questionOf(state: State, request: ExplainRequest | SubscribeRequest): Question {

@@ -1,6 +1,6 @@
 import { FactflowError, messageOf } from '../protocol/index.js';
 import { Archives, damaged, type Storage } from '../storage/index.js';
-import { decodeCommand } from './commands.js';
+import { decodeCommand, isSchema } from './commands.js';
 import { loadBase, loadViews } from './image.js';
 import type { Settings } from './settings.js';
 import { State } from './state.js';
@@ -20,17 +20,22 @@ interface Loaded extends Recovered {
 export async function recover(storage: Storage, settings: Settings): Promise<Recovered> {
   const { state, archives, saved, position } = await load(storage, settings);
   for await (const record of storage.log.replay(position)) {
-    const { command, time } = decodeCommand(record);
-    try {
-      state.apply(command, time);
-    } catch (error) {
-      // A transaction that was refused when it was logged is refused again.
-      if (command.kind !== 'transact' || !(error instanceof FactflowError)) throw error;
-    }
-    state.reclaim();
+    replay(state, record);
   }
   const rebuilt = state.views.wake();
   return { state, archives, saved: saved && rebuilt === 0 && storage.log.position === position };
+}
+
+function replay(state: State, record: Uint8Array): void {
+  const { command, time } = decodeCommand(record);
+  try {
+    state.apply(command, time);
+  } catch (error) {
+    // What was refused when it was logged is refused again.
+    if (isSchema(command) || !(error instanceof FactflowError)) throw error;
+  }
+  do state.reclaim();
+  while (state.step(time));
 }
 
 async function load({ log, checkpoints }: Storage, settings: Settings): Promise<Loaded> {

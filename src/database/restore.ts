@@ -89,6 +89,7 @@ async function revert(state: State, tx: number): Promise<void> {
   const all = (): boolean => true;
   await history.require(tx, state.tx, -Infinity);
   const entries = await history.since(tx, all, all);
+  const moment = await history.momentOf(tx);
   const rewind = new Rewind(arrangements, engine, entries, all);
   rewind.back();
   rewind.stay();
@@ -97,6 +98,8 @@ async function revert(state: State, tx: number): Promise<void> {
     for (const { name, definition } of amendment?.before.views ?? []) state.views.define(name, definition);
   }
   state.ids.revert(tx);
+  state.timeline.revert(moment);
+  state.lifetimes.revert([entries[0].time, moment?.frontier ?? -Infinity]);
   history.clear();
   state.tx = tx;
   state.reclaim();

@@ -1,28 +1,35 @@
 import { Arrangements, type Attribute } from '../arrangements/index.js';
 import { type Dataflow, Engine } from '../dataflow/index.js';
 import { RuleSet } from '../language/index.js';
-import type { Batch, Declaration, Limits, Stats, ViewRequest } from '../protocol/index.js';
+import { type Batch, type Declaration, FactflowError, type Limits, type Stats } from '../protocol/index.js';
 import type { Archive, Persistent } from '../values/index.js';
 import { heap } from '../workers/index.js';
 import { type Amendment, definitionsIn, sourcesOf, type ViewDefinition, withSources } from './amendments.js';
 import { Answer } from './answer.js';
 import type { Command } from './commands.js';
-import { checkDeclaration, isNovel } from './declarations.js';
 import { History } from './history.js';
-import { queryOf, type Question } from './question.js';
+import { queryOf, type Question, withFrontier } from './question.js';
 import type { Settings } from './settings.js';
 import { Subscribers } from './subscribers.js';
+import { Lifetimes } from './time/lifetimes.js';
+import { Clock } from './time/stamps.js';
+import { Timeline } from './time/timeline.js';
+import { Waiters } from './time/waiters.js';
+import type { WaitingWrite } from './time/waiting.js';
 import type { Host } from './topics.js';
 import { TransactionIds } from './transaction-ids.js';
 import { Transactor } from './transactor.js';
 import { Views } from './views.js';
 
+interface Occasion {
+  readonly amendment?: Amendment;
+  /** The event time of a commit that does not happen at the frontier. */
+  readonly at?: number;
+}
+
 /**
  * One database in memory: a deterministic function of the commands applied to it. It does no I/O, and every
  * method runs to its end between two transactions.
- *
- * A change of schema is checked before it is logged, by the `prepare` methods, which return undefined if it
- * would change nothing. `apply` then trusts it, so a later version that checks differently replays it alike.
  */
 export class State implements Host, Persistent {
   /** The number of the last commit. */
@@ -34,11 +41,12 @@ export class State implements Host, Persistent {
   readonly arrangements = new Arrangements(heap);
   readonly engine: Engine;
   readonly history: History;
-  readonly ids = new TransactionIds();
+  readonly ids = new TransactionIds('transaction');
+  readonly lifetimes = new Lifetimes(this.arrangements);
+  readonly timeline = new Timeline(this.lifetimes, this.arrangements.memory);
+  readonly waiters = new Waiters();
   readonly views = new Views(this);
   readonly subscribers = new Subscribers(this);
-  /** The result of the view that is being logged. A replay has none, and leaves views to be woken at its end. */
-  #attempted: Answer | undefined;
 
   constructor(lineage: string, settings: Settings) {
     this.lineage = lineage;
@@ -55,51 +63,32 @@ export class State implements Host, Persistent {
     return this.arrangements.meter.work;
   }
 
-  prepareAttributes(all: readonly Declaration[]): Command | undefined {
-    const declarations = all.filter((declaration) => isNovel(declaration, this.arrangements));
-    for (const declaration of declarations) checkDeclaration(declaration, this.arrangements);
-    return declarations.length > 0 ? { kind: 'defineAttributes', declarations } : undefined;
+  get frontier(): number | undefined {
+    return this.timeline.frontier;
   }
 
-  prepareRules(text: string, replace: boolean): Command | undefined {
-    const definitions = definitionsIn(text);
-    this.rules.checkRegister(definitions, replace);
-    if (this.rules.novel(definitions).length === 0) return undefined;
-    if (replace) this.views.checkRules(this.rules.with(definitions));
-    return { kind: 'registerRules', text };
-  }
-
-  prepareDropRules(names: readonly string[]): Command | undefined {
-    this.rules.checkDrop(names);
-    this.views.checkRules(this.rules.without(names));
-    return names.length > 0 ? { kind: 'dropRules', names } : undefined;
-  }
-
-  /** A view that cannot be evaluated is refused. `apply` or `abandon` must follow. */
-  prepareView({ name, ...definition }: ViewRequest): Command | undefined {
-    if (!this.views.isNovel(name, definition)) return undefined;
-    this.#attempted = this.views.attempt(definition);
-    return { kind: 'createView', name, ...definition };
-  }
-
-  prepareDropView(name: string): Command {
-    this.views.checkDrop(name);
-    return { kind: 'dropView', name };
-  }
-
-  /** Forgets a command that was prepared and could not be logged. */
-  abandon(): void {
-    this.#attempted?.dataflow.release();
-    this.#attempted = undefined;
-  }
-
-  /** Returns the command's `tx`. A `FactflowError` is a refusal, after which nothing has changed. */
+  /**
+   * Returns the command's `tx`, or a write's sequence. A `FactflowError` is a refusal, after which nothing has changed.
+   * Otherwise `step` must follow, for as long as it finds something to do.
+   */
   apply(command: Command, time: number): number {
     switch (command.kind) {
       case 'transact': {
         const { identity, batch } = command;
         if (!identity) return this.#transact(batch, time);
         return this.ids.once(identity, batch, time, () => this.#transact(batch, time));
+      }
+      case 'write':
+        return this.timeline.accept(command, time);
+      case 'openWriter':
+      case 'advanceWriter':
+      case 'closeWriter':
+      case 'lapseWriter':
+        this.timeline.apply(command, time);
+        return this.tx;
+      case 'expire': {
+        const expired = this.lifetimes.expire(Clock.wall, time);
+        return expired.length > 0 ? this.#commit(expired, time) : this.tx;
       }
       case 'defineAttributes':
         return this.#declare(command.declarations, time);
@@ -119,6 +108,19 @@ export class State implements Host, Persistent {
         this.subscribers.removeReadersOf(command.name);
         return this.#defineView(command.name, undefined, time);
     }
+  }
+
+  /** Lets the next event happen that the last command has freed. Returns false if there is none. */
+  step(time: number): boolean {
+    if (this.waiters.size > 0) this.waiters.wake(this.timeline.complete);
+    const event = this.timeline.next();
+    if (!event) return false;
+    if (event.kind === 'write') this.#release(event.write, time);
+    else {
+      const expired = event.kind === 'expiry' ? this.lifetimes.expire(Clock.event, event.deadline) : [];
+      this.#commit(expired, time, { at: event.at });
+    }
+    return true;
   }
 
   /** The caller must release the answer's dataflow. */
@@ -146,8 +148,8 @@ export class State implements Host, Persistent {
   }
 
   stats(): Stats {
-    const { tx, work, arrangements, subscribers, views, history } = this;
-    return {
+    const { tx, work, arrangements, subscribers, views, history, timeline } = this;
+    const stats = {
       tx,
       ...arrangements.census(),
       dataflows: new Set([...subscribers.topics.dataflows, ...views.dataflows].map(({ key }) => key)).size,
@@ -155,7 +157,10 @@ export class State implements Host, Persistent {
       bytes: arrangements.memory.bytes,
       historyBytes: history.bytes,
       work,
+      writers: timeline.writers.size,
+      waitingWrites: timeline.waiting.size,
     };
+    return withFrontier(stats, this.frontier);
   }
 
   /** All but the state of views' dataflows, which can be rebuilt from this. */
@@ -167,16 +172,32 @@ export class State implements Host, Persistent {
     this.arrangements.persist(archive);
     this.ids.persist(archive.within('ids'));
     this.history.persist(archive.within('history'));
+    this.lifetimes.persist(archive.within('ttl'));
+    this.timeline.persist(archive.within('time'));
   }
 
-  #transact(batch: Batch, time: number): number {
+  /** `at` is the event time of a write. */
+  #transact(batch: Batch, time: number, at?: number): number {
     const transactor = new Transactor(this.arrangements, batch);
     try {
       transactor.apply();
-      return this.#commit(transactor.written, time);
+      const { written, additions } = transactor;
+      this.lifetimes.note(written, additions, at === undefined ? Clock.wall : Clock.event, at ?? time);
+      return this.#commit(written, time, { at });
     } finally {
       transactor.release();
     }
+  }
+
+  #release(write: WaitingWrite, time: number): void {
+    let failure: FactflowError | undefined;
+    try {
+      this.#transact(write.batch, time, write.time);
+    } catch (error) {
+      if (!(error instanceof FactflowError)) throw error;
+      failure = error;
+    }
+    this.timeline.writers.settle(write, failure);
   }
 
   #declare(declarations: readonly Declaration[], time: number): number {
@@ -187,9 +208,10 @@ export class State implements Host, Persistent {
     const before = schema();
     declarations.forEach((declaration, i) => {
       attributes[i].declaration = declaration;
+      this.lifetimes.redeclare(attributes[i], time);
       this.arrangements.releaseAttribute(declaration.name);
     });
-    return this.#commit(attributes, time, { before, after: schema() });
+    return this.#commit(attributes, time, { amendment: { before, after: schema() } });
   }
 
   #redefine(rules: RuleSet, names: readonly string[], time: number): number {
@@ -197,25 +219,26 @@ export class State implements Host, Persistent {
     this.rules = rules;
     this.views.redefine(new Set(names));
     this.subscribers.topics.redefine(new Set(names));
-    return this.#commit([], time, { before, after });
+    return this.#commit([], time, { amendment: { before, after } });
   }
 
   #defineView(name: string, definition: ViewDefinition | undefined, time: number): number {
     const [before, after] = [this.views.definitionOf(name), definition].map((each) => ({
       views: [{ name, definition: each }],
     }));
-    this.views.define(name, definition, this.#attempted);
-    this.#attempted = undefined;
-    return this.#commit([], time, { before, after });
+    this.views.define(name, definition);
+    return this.#commit([], time, { amendment: { before, after } });
   }
 
   /** Views finish first, so that their readers find their new plans. */
-  #commit(attributes: readonly Attribute[], time: number, amendment?: Amendment): number {
+  #commit(attributes: readonly Attribute[], time: number, { amendment, at }: Occasion = {}): number {
     const tx = ++this.tx;
+    const previous = this.timeline.moment;
+    this.timeline.pass(at);
     const affected = this.engine.propagate(attributes, amendment !== undefined);
     this.subscribers.topics.publish(tx, affected);
     this.views.notice(affected);
-    this.history.record(tx, time, attributes, amendment);
+    this.history.record({ tx, time, moment: this.timeline.moment, amendment }, attributes, previous);
     this.engine.commit(attributes);
     this.views.finish();
     this.subscribers.finish(tx);

@@ -1,6 +1,6 @@
 import type { Update } from '../protocol/index.js';
 import type { Rows } from './difference.js';
-import type { Question, Readable } from './question.js';
+import { type Question, type Readable, withFrontier } from './question.js';
 
 export interface Interest {
   readonly question: Question;
@@ -9,19 +9,27 @@ export interface Interest {
   readonly sharesRows: boolean;
 }
 
+/** Where a reader's updates come from. */
+export interface Course {
+  readonly cursorPrefix: string;
+  /** The commit that it starts at. */
+  readonly tx: number;
+  readonly frontierAt: (tx: number) => number | undefined;
+}
+
 /** Turns the changes to a result into one reader's updates. */
 export class Subscriber {
   readonly interest: Interest;
-  readonly #cursorPrefix: string;
+  readonly #course: Course;
   readonly #deliver: (update: Update) => void;
   readonly #told = new Set<string>();
   /** The last transaction that it has had an update for. */
   #tx: number;
 
-  constructor(interest: Interest, cursorPrefix: string, tx: number, deliver: (update: Update) => void) {
+  constructor(interest: Interest, course: Course, deliver: (update: Update) => void) {
     this.interest = interest;
-    this.#cursorPrefix = cursorPrefix;
-    this.#tx = tx;
+    this.#course = course;
+    this.#tx = course.tx;
     this.#deliver = deliver;
   }
 
@@ -58,6 +66,10 @@ export class Subscriber {
   }
 
   #update({ added, removed }: Rows, warnings: string[]): Update {
-    return { tx: this.#tx, cursor: this.#cursorPrefix + this.#tx, snapshot: false, added, removed, warnings };
+    const [tx, { cursorPrefix, frontierAt }] = [this.#tx, this.#course];
+    return withFrontier(
+      { tx, cursor: cursorPrefix + tx, snapshot: false, added, removed, warnings },
+      frontierAt(tx),
+    );
   }
 }

@@ -1,6 +1,7 @@
-import { describe, FactflowError, overLimit, type Update } from '../protocol/index.js';
+import { describe, FactflowError, type Update } from '../protocol/index.js';
 import { cursorPrefix } from './cursors.js';
 import type { Outbox } from './outbox.js';
+import type { Point } from './question.js';
 import { type Interest, Subscriber } from './subscriber.js';
 import type { Topic } from './topic.js';
 import { type Host, Topics } from './topics.js';
@@ -22,13 +23,14 @@ export interface Joining {
 /** The open subscriptions of one database. A commit costs only those that it concerns. */
 export class Subscribers {
   readonly topics: Topics;
-  readonly #host: Host & { readonly lineage: string; readonly tx: number };
+  readonly #host: Host & Point & { readonly lineage: string };
   readonly #byOutbox = new Map<Outbox, Entry>();
   readonly #outboxes = new Map<Subscriber, Outbox>();
   readonly #withProgress = new Set<Subscriber>();
+  readonly #frontierAt = (): number | undefined => this.#host.frontier;
   #added = 0;
 
-  constructor(host: Host & { readonly lineage: string; readonly tx: number }) {
+  constructor(host: Host & Point & { readonly lineage: string }) {
     this.#host = host;
     this.topics = new Topics(host, ({ readers }, failure) => {
       for (const reader of readers) this.remove(this.#outboxes.get(reader)!, failure);
@@ -43,19 +45,11 @@ export class Subscribers {
     return this.#byOutbox.values();
   }
 
-  /** Throws if there is no room for another. */
-  checkRoom(): void {
-    const { limits } = this.#host;
-    if (this.size >= limits.subscriptions)
-      throw overLimit('the database is at', limits, 'subscriptions', 'subscription');
-  }
-
   add({ interest, outbox, begin }: Joining): void {
     const topic = this.topics.open(interest.question);
     const prefix = cursorPrefix(this.#host.lineage, interest.question, topic.flow.answer.plan);
-    const subscriber = new Subscriber(interest, prefix, this.#host.tx, (update: Update) =>
-      outbox.push(update),
-    );
+    const course = { cursorPrefix: prefix, tx: this.#host.tx, frontierAt: this.#frontierAt };
+    const subscriber = new Subscriber(interest, course, (update: Update) => outbox.push(update));
     topic.readers.add(subscriber);
     this.#byOutbox.set(outbox, { number: ++this.#added, outbox, subscriber, topic });
     this.#outboxes.set(subscriber, outbox);

@@ -30,18 +30,31 @@ interface Refusal {
  *
  * A refused id may be tried again. But a copy that was sent only because the answer was lost must be refused again: the
  * transactions behind it may have committed, and it would otherwise come after them.
+ *
+ * Writes have a table of their own, in which each writer has its own ids, and a sequence stands in place of a `tx`.
  */
 export class TransactionIds implements Persistent {
   readonly #ids = new Table(new Memory(), KEY_WIDTH, LAST_MINUTE + 1);
   /** By row. */
   readonly #refusals = new Map<number, Refusal>();
   readonly #journal = new Journal();
+  readonly #noun: string;
   #sweepAt = SWEEP_FLOOR;
 
+  constructor(noun: 'transaction' | 'write') {
+    this.#noun = noun;
+  }
+
   /** Gives the first outcome of a repeated id. For a new one it calls `commit`, and remembers what comes of that. */
-  once({ id, seconds, resent }: Identity, batch: Batch, time: number, commit: () => number): number {
+  once(
+    { id, seconds, resent }: Identity,
+    batch: Batch,
+    time: number,
+    commit: () => number,
+    writer?: string,
+  ): number {
     const ids = this.#ids;
-    const [key, content] = [hashOf(id), hashOf(bytesOf(batch))];
+    const [key, content] = [keyOf(id, writer), hashOf(bytesOf(batch))];
     const known = ids.find(key);
     if (known !== NO_ROW && !this.#hasExpired(known, time)) {
       const same =
@@ -50,7 +63,7 @@ export class TransactionIds implements Persistent {
       if (!refusal && same) return this.#txOf(known);
       if (!refusal)
         throw invalid(
-          `the id ${describe(id)} was used by transaction ${this.#txOf(known)}, with other operations`,
+          `the id ${describe(id)} was used by ${this.#noun} ${this.#txOf(known)}, with other operations`,
         );
       if (same && resent) throw new FactflowError(refusal.code, refusal.message, { reason: refusal.reason });
     }
@@ -72,8 +85,8 @@ export class TransactionIds implements Persistent {
   }
 
   /** Whether a transaction with this id has committed, so that another will change nothing. */
-  hasCommitted({ id }: Identity, time: number): boolean {
-    const known = this.#ids.find(hashOf(id));
+  hasCommitted({ id }: Identity, time: number, writer?: string): boolean {
+    const known = this.#ids.find(keyOf(id, writer));
     return known !== NO_ROW && !this.#hasExpired(known, time) && !this.#refusals.has(known);
   }
 
@@ -114,6 +127,10 @@ export class TransactionIds implements Persistent {
     }
     this.#sweepAt = SWEEP_FLOOR + 1.5 * this.#ids.size;
   }
+}
+
+function keyOf(id: string, writer: string | undefined): Int32Array {
+  return hashOf(writer === undefined ? id : `${writer.length} ${writer}${id}`);
 }
 
 /** The digest comes as text, which is several times cheaper than a buffer. */

@@ -42,6 +42,8 @@ const FACT = new Int32Array(2);
 export class Transactor {
   /** The attributes that it has written to. */
   readonly written: Attribute[] = [];
+  /** The facts with a `ttl` that it has added, whether or not they were there. */
+  readonly additions = { attributes: [] as Attribute[], cells: [] as number[] };
   readonly #arrangements: Arrangements;
   readonly #batch: Batch;
   readonly #named: Attribute[];
@@ -120,6 +122,10 @@ export class Transactor {
 
   #add(attribute: Attribute, entity: number, value: number): void {
     const { facts, declaration } = attribute;
+    if (declaration?.ttl !== undefined) {
+      this.additions.attributes.push(attribute);
+      this.additions.cells.push(entity, value);
+    }
     if (declaration && !this.#admits(attribute, declaration, entity, value)) return;
     const wasTouched = facts.touched;
     FACT[ENTITY] = entity;

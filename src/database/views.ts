@@ -36,6 +36,8 @@ export class Views implements Persistent {
   readonly #byMeaning = new Map<string, Set<View>>();
   /** Those that need a new plan, which can only start once the transaction is committed. */
   readonly #moving = new Set<View>();
+  /** The result of the view that is being logged. A replay has none, and leaves views to be woken at its end. */
+  #attempted: Answer | undefined;
 
   constructor(basis: Basis) {
     this.#basis = basis;
@@ -93,12 +95,16 @@ export class Views implements Persistent {
     );
   }
 
-  /** Evaluates a view that has yet to be defined, or only checks it if it takes arguments. */
-  attempt({ text }: ViewDefinition): Answer | undefined {
+  /** Evaluates a view that has yet to be defined, or only checks it if it takes arguments. `define` or `abandon` must follow. */
+  attempt({ text }: ViewDefinition): void {
     check(text, this.#basis.rules);
-    return takesArguments(text)
-      ? undefined
-      : this.#start(text, { live: true, plan: this.planFor({ text, args: [] }) });
+    if (!takesArguments(text))
+      this.#attempted = this.#start(text, { live: true, plan: this.planFor({ text, args: [] }) });
+  }
+
+  abandon(): void {
+    this.#attempted?.dataflow.release();
+    this.#attempted = undefined;
   }
 
   checkDrop(name: string): void {
@@ -116,14 +122,15 @@ export class Views implements Persistent {
     }
   }
 
-  /** Without a definition, it drops the view. Without an answer, the view waits for `load` or `wake`. */
-  define(name: string, definition: ViewDefinition | undefined, answer?: Answer): void {
+  /** Without a definition, it drops the view. One that was not attempted waits for `load` or `wake`. */
+  define(name: string, definition: ViewDefinition | undefined): void {
     const present = this.#views.get(name);
     if (present) this.#hold(present, undefined);
     if (!definition) return void this.#views.delete(name);
     const view = { name, definition };
     this.#views.set(name, view);
-    this.#hold(view, answer);
+    this.#hold(view, this.#attempted);
+    this.#attempted = undefined;
   }
 
   load(name: string, plan: Plan, saved: SavedNodes): void {

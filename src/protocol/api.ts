@@ -1,4 +1,5 @@
 import type { Explanation, ExplainOptions, Fact, Impact, Proof, WhyOptions } from './insight.js';
+import type { Time, Writer, WriterDescription, WriterOptions } from './time.js';
 import type { Datum, Entity, Keyword, Value } from './values.js';
 
 export type Op =
@@ -31,6 +32,11 @@ export interface AttributeDefinition {
   readonly type?: AttributeType;
   /** No two entities may hold the same value. */
   readonly unique?: boolean;
+  /**
+   * Each fact is retracted so many milliseconds after it was last added: in event time if a writer added it, and
+   * otherwise by the clock.
+   */
+  readonly ttl?: number;
 }
 
 export type Row = Datum[];
@@ -69,7 +75,9 @@ export interface QueryOptions {
   readonly args?: readonly Argument[];
   /** Answer as of this `tx`, which must be within the retained history. */
   readonly asOf?: number;
-  /** After so many milliseconds, the work is stopped and the query fails with `DEADLINE_EXCEEDED`. */
+  /** Wait until the frontier has passed this event time, and answer as of that time. Later calls do not wait with it. */
+  readonly through?: Time;
+  /** After so many milliseconds, the wait or the work is stopped and the query fails with `DEADLINE_EXCEEDED`. */
   readonly timeout?: number;
   /** Ask about the database's own dataflows, arrangements and subscriptions, in place of its facts. */
   readonly system?: boolean;
@@ -92,6 +100,8 @@ export interface QueryResult {
   columns: string[];
   rows: Row[];
   warnings: string[];
+  /** The result reflects all that happened before this event time. It is absent until a writer has been opened. */
+  frontier?: number;
 }
 
 export interface Update {
@@ -103,6 +113,8 @@ export interface Update {
   added: Row[];
   removed: Row[];
   warnings: string[];
+  /** As for a query. It never goes back. */
+  frontier?: number;
   /**
    * Only in the snapshot of a factorised subscription: for each factor, its columns of the result. Each item of `added`
    * and `removed` is then a factor's number, followed by a value for each of those columns.
@@ -125,12 +137,18 @@ export interface Stats {
   /** Distinct live queries. */
   dataflows: number;
   subscriptions: number;
-  /** Memory held by arrangements and the dictionary. */
+  /** Memory held by arrangements, the dictionary and waiting writes. */
   bytes: number;
   /** The size of the retained history. */
   historyBytes: number;
   /** Index probes and rows visited since the database was opened. */
   work: number;
+  /** The least frontier of the open writers. It is absent until a writer has been opened. */
+  frontier?: number;
+  /** Open writers. */
+  writers: number;
+  /** Writes that wait for the frontier. */
+  waitingWrites: number;
 }
 
 /** One database, embedded or remote. Calls take effect in the order in which they are made. */
@@ -140,6 +158,12 @@ export interface Database {
   dropRules(names: readonly string[]): Promise<Commit>;
   /** Resolves once the transaction is durable. */
   transact(ops: readonly Op[], options?: TransactOptions): Promise<Commit>;
+  /** Opens a source of writes in event time, or takes up the open one of that name. */
+  writer(name: string, options?: WriterOptions): Promise<Writer>;
+  /** The open writers, and the closed ones that have waiting writes or refusals that nobody has heard. */
+  listWriters(): Promise<WriterDescription[]>;
+  /** Closes a writer whose own program will not. Its waiting writes still commit. */
+  closeWriter(name: string): Promise<Commit>;
   query(text: string, options?: QueryOptions): Promise<QueryResult>;
   /** A fault in the query is thrown when the first update is read. */
   subscribe(text: string, options?: SubscribeOptions): Subscription;

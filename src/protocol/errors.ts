@@ -28,7 +28,9 @@ export type ErrorReason =
   | 'UNKNOWN_RULE'
   | 'WRITE_FAILED'
   | 'READER_STALLED'
-  | 'TOKEN_EXPIRED';
+  | 'TOKEN_EXPIRED'
+  | 'BEHIND_FRONTIER'
+  | 'WRITER_CLOSED';
 
 export interface ErrorDetails {
   readonly reason?: ErrorReason;

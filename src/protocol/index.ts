@@ -8,4 +8,6 @@ export * from './insight.js';
 export * from './limits.js';
 export * from './requests.js';
 export * from './text.js';
+export * from './time.js';
 export * from './values.js';
+export * from './writer.js';

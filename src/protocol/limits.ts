@@ -4,7 +4,7 @@ import { plural } from './text.js';
 
 /** What one database may use. Whatever passes a limit fails, and the rest of the database goes on. */
 export interface Limits {
-  /** Memory held by facts, indexes and the state of live queries. */
+  /** Memory held by facts, indexes, waiting writes and the state of live queries. */
   readonly databaseBytes: number;
   /** Index probes and rows visited by one operator, for its first evaluation or for one transaction. */
   readonly evaluationWork: number;
@@ -15,11 +15,14 @@ export interface Limits {
   readonly resultRows: number;
   /** Operations in one transaction. It cannot be raised. */
   readonly transactionOperations: number;
+  /** Subscriptions, and queries that wait for an event time. */
   readonly subscriptions: number;
   /** The size of the requests that wait for their turn. */
   readonly queuedBytes: number;
   /** Rows of merged updates that wait for one reader. */
   readonly readerRows: number;
+  /** The size of the writes that wait for the frontier. Half of it is kept for the writers that hold the frontier. */
+  readonly waitingBytes: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {
@@ -32,6 +35,7 @@ export const DEFAULT_LIMITS: Limits = {
   subscriptions: 1e5,
   queuedBytes: 2 ** 30,
   readerRows: 2e6,
+  waitingBytes: 2 ** 30,
 };
 
 export function toLimits(input: unknown): Limits {
@@ -47,3 +51,6 @@ export function overLimit(passes: string, limits: Limits, name: keyof Limits, un
 }
 
 export const MAX_WORKERS = 256;
+
+/** A timer for longer than this goes off at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;

@@ -10,6 +10,10 @@ export const MAX_RULES_LENGTH = 2 ** 20;
 const MAX_NAME_LENGTH = 256;
 const DAY_SECONDS = 24 * 60 * 60;
 export const MAX_ID_SECONDS = 7 * DAY_SECONDS;
+/** That of a `Date`. */
+const MAX_TIME = 8.64e15;
+/** So that a time and a duration add up exactly. */
+const MAX_DURATION = 1e14;
 const MAX_ARGUMENT_DEPTH = 8;
 const DATABASE_NAME = /^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$/;
 
@@ -18,6 +22,7 @@ export interface Declaration {
   readonly cardinality: 'one' | 'many';
   readonly type?: AttributeType;
   readonly unique: boolean;
+  readonly ttl?: number;
 }
 
 /** What is asked: a query's text, or a view's name. */
@@ -27,6 +32,7 @@ export interface QueryRequest {
   readonly source: Source;
   readonly args: Datum[];
   readonly asOf?: number;
+  readonly through?: number;
   readonly timeout?: number;
   readonly system: boolean;
 }
@@ -44,6 +50,12 @@ export interface ViewRequest {
   readonly name: string;
   readonly text: string;
   readonly checkpoint: boolean;
+}
+
+export interface WriterRequest {
+  readonly name: string;
+  readonly from?: number;
+  readonly lease?: number;
 }
 
 /** What makes a transaction commit only once. */
@@ -122,7 +134,7 @@ export function toDatabaseName(input: unknown = 'default'): string {
 export function toDeclarations(input: unknown): Declaration[] {
   const seen = new Set<string>();
   return toEach(input, 'attributes', (item) => {
-    const fields = toOptions(item, ['name', 'cardinality', 'type', 'unique']);
+    const fields = toOptions(item, ['name', 'cardinality', 'type', 'unique', 'ttl']);
     const name = toAttribute(fields.name);
     if (seen.has(name)) throw invalid(`${name} is declared twice`);
     seen.add(name);
@@ -131,6 +143,7 @@ export function toDeclarations(input: unknown): Declaration[] {
       cardinality: toChoice(fields.cardinality, 'cardinality', ['one', 'many'] as const) ?? 'many',
       type: toChoice(fields.type, 'type', ATTRIBUTE_TYPES),
       unique: toFlag(fields.unique, 'unique'),
+      ...(fields.ttl !== undefined && { ttl: toDuration(fields.ttl, 'ttl') }),
     };
   });
 }
@@ -167,15 +180,32 @@ export function toViewRequest(name: unknown, text: unknown, options: unknown): V
   return { name: toViewName(name), text: toQueryText(text), checkpoint: toFlag(checkpoint, 'checkpoint') };
 }
 
+export function toWriterName(input: unknown): string {
+  return toName(input, "a writer's name");
+}
+
+export function toWriterRequest(name: unknown, options: unknown): WriterRequest {
+  const { from, lease } = toOptions(options, ['from', 'lease']);
+  return {
+    name: toWriterName(name),
+    from: from === undefined ? from : toTime(from, 'from'),
+    lease: lease === undefined ? lease : toDuration(lease, 'lease'),
+  };
+}
+
 /** A source whose text or name has yet to be checked. */
 export type GivenSource = { readonly text: unknown } | { readonly view: unknown };
 
 export function toQueryRequest(source: GivenSource, options: unknown): QueryRequest {
-  const { args, asOf, timeout, system } = toOptions(options, ['args', 'asOf', 'timeout', 'system']);
+  const known = ['args', 'asOf', 'through', 'timeout', 'system'];
+  const { args, asOf, through, timeout, system } = toOptions(options, known);
+  if (through !== undefined && asOf !== undefined) throw invalid('give asOf or through, not both');
+  if (through !== undefined && system) throw invalid('system facts have no event time: leave out through');
   return {
     source: toSource(source),
     args: toArguments(args),
     asOf: asOf === undefined ? asOf : toTx(asOf, 'asOf'),
+    through: through === undefined ? through : toTime(through, 'through'),
     timeout: timeout === undefined ? timeout : toAmount(timeout, 'timeout', 0),
     system: toSystem(system, source),
   };
@@ -203,6 +233,22 @@ export function toTx(input: unknown, name: string): number {
   const tx = typeof input === 'bigint' ? Number(input) : input;
   if (Number.isSafeInteger(tx) && (tx as number) >= 0) return tx as number;
   throw invalid(`${name} must be the tx of a commit, which is a whole number, not ${describe(input)}`);
+}
+
+export function toTime(input: unknown, name: string): number {
+  const time = input instanceof Date || typeof input === 'bigint' ? Number(input) : input;
+  // Adding 0 turns -0 into 0.
+  if (Number.isInteger(time) && Math.abs(time as number) <= MAX_TIME) return (time as number) + 0;
+  const given = input instanceof Date ? 'an invalid Date' : describe(input);
+  throw invalid(
+    `${name} must be a Date, or a whole number of milliseconds that a Date can hold, not ${given}`,
+  );
+}
+
+function toDuration(input: unknown, name: string): number {
+  if (Number.isInteger(input) && (input as number) >= 1 && (input as number) <= MAX_DURATION)
+    return input as number;
+  throw invalid(`${name} must be a whole number of milliseconds from 1 to 10^14, not ${describe(input)}`);
 }
 
 function toName(input: unknown, name: string): string {

@@ -1,9 +1,9 @@
 import type { Readable, Writable } from 'node:stream';
-import { type FactflowError, overLimit } from '../protocol/index.js';
+import { type FactflowError, MAX_TIMER_MS, overLimit } from '../protocol/index.js';
 import { fromRefusal } from '../protocol/wire/index.js';
 import { compact, CREDIT, type FromTenant, type TenantMethod, weightOf, WINDOW } from './channel.js';
 import { expired, type Grant } from './grant.js';
-import { MAX_TIMER_MS, type Tenant } from './tenants.js';
+import type { Tenant } from './tenants.js';
 
 /** What a call that waits costs beyond its request. */
 const CALL_WEIGHT = 4096;

@@ -7,6 +7,7 @@ import {
   exhausted,
   FactflowError,
   type Limits,
+  MAX_TIMER_MS,
   plural,
   stopping,
   toFactflowError,
@@ -31,7 +32,6 @@ export interface Hosting extends Tuning {
 
 /** It stays open, since its lock is what keeps a second server off the folder. */
 const DEFAULT = 'default';
-export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** A database in memory. */
 export interface Tenant {

@@ -70,6 +70,10 @@ class Saver implements Archive {
     return new Saver(this.#name, `${this.#prefix}${name} `, this.#section, this.#saving);
   }
 
+  has(): boolean {
+    return true;
+  }
+
   value<T>(name: string, value: T): T {
     return (this.#section.values[this.#prefix + name] = value);
   }
@@ -135,6 +139,10 @@ class Loader implements Archive {
 
   within(name: string | number): Archive {
     return new Loader(this.#name, `${this.#prefix}${name} `, this.#section, this.#loading);
+  }
+
+  has(name: string): boolean {
+    return Object.hasOwn(this.#section.values, this.#prefix + name);
   }
 
   value<T>(name: string): T {

@@ -29,6 +29,8 @@ export interface Archive {
   readonly loading: boolean;
   /** Keeps the names of a part apart from all others. */
   within(name: string | number): Archive;
+  /** Whether a value is being saved, or was saved. An older checkpoint lacks those that came later. */
+  has(name: string): boolean;
   /** Plain data that will not change, which every checkpoint holds whole. */
   value<T>(name: string, value: T): T;
   records<T extends Int32Array | Float64Array>(name: string, array: T, shape: Shape): T;

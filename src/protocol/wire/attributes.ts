@@ -6,12 +6,24 @@ import type { AttributeMessage } from './messages.js';
 const CARDINALITIES = [undefined, 'one', 'many'];
 const TYPES = [undefined, ...ATTRIBUTE_TYPES];
 
-export function encodeAttribute({ name, cardinality, type, unique }: Declaration): AttributeMessage {
-  return { name, cardinality: CARDINALITIES.indexOf(cardinality), type: TYPES.indexOf(type), unique };
+export function encodeAttribute({ name, cardinality, type, unique, ttl = 0 }: Declaration): AttributeMessage {
+  return {
+    name,
+    cardinality: CARDINALITIES.indexOf(cardinality),
+    type: TYPES.indexOf(type),
+    unique,
+    ttl: String(ttl),
+  };
 }
 
 /** An unknown number is passed on, to be refused by name. */
-export function decodeAttribute({ name, cardinality, type, unique }: AttributeMessage): unknown {
+export function decodeAttribute({ name, cardinality, type, unique, ttl }: AttributeMessage): unknown {
   const named = (names: readonly unknown[], code: number): unknown => (code in names ? names[code] : code);
-  return { name, cardinality: named(CARDINALITIES, cardinality), type: named(TYPES, type), unique };
+  return {
+    name,
+    cardinality: named(CARDINALITIES, cardinality),
+    type: named(TYPES, type),
+    unique,
+    ttl: Number(ttl) || undefined,
+  };
 }

@@ -8,3 +8,4 @@ export { decodeValue, encodeValue, mapValues } from './plain.js';
 export { fromRefusal, toRefusal } from './refusal.js';
 export { decodeRows, encodeChange, encodeResult, headerOf } from './rows.js';
 export * from './service.js';
+export { decodeFrontier, decodeStanding, decodeWriter, encodeStanding, encodeWriter } from './writers.js';

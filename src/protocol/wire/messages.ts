@@ -65,6 +65,7 @@ export interface AttributeMessage {
   cardinality: number;
   type: number;
   unique: boolean;
+  ttl: string;
 }
 
 export interface Refusal {
@@ -87,13 +88,38 @@ export interface TransactRequest extends Operations {
   resent: boolean;
 }
 
-export interface TransactStreamRequest extends TransactRequest {
+export interface WriteRequest extends TransactRequest {
+  writer: string;
+  time: string;
+}
+
+export type AdvanceRequest = Record<'name' | 'time' | 'heard', string>;
+
+export interface TransactStreamRequest extends WriteRequest {
   more: boolean;
+  advance: AdvanceRequest | null;
 }
 
 export interface TransactStreamResponse {
   tx?: string;
   refusal?: Refusal;
+  sequence?: string;
+  report?: ReportMessage;
+}
+
+export interface WriterMessage extends Record<
+  'name' | 'frontier' | 'lease' | 'waiting' | 'refusals' | 'heard',
+  string
+> {
+  open: boolean;
+  holding: boolean;
+  refused: { time: string; sequence: string; refusal: Refusal }[];
+}
+
+export interface ReportMessage {
+  tx: string;
+  frontier: string;
+  writer: WriterMessage;
 }
 
 /** What a query by text and one by a view's name have in common. */
@@ -101,6 +127,7 @@ export interface QueryFields {
   args: ValueMessage[];
   packed: boolean;
   asOf?: string;
+  through?: string;
   /** Not for a view. */
   system?: boolean;
 }
@@ -112,6 +139,7 @@ export interface QueryResponse {
   packedRows: PackedRows | null;
   warnings: string[];
   more: boolean;
+  frontier?: string;
 }
 
 export interface SubscribeFields {
@@ -135,6 +163,7 @@ export interface SubscribeResponse {
   factors: { columns: number[] }[];
   warnings: string[];
   more: boolean;
+  frontier?: string;
 }
 
 export interface ExplainResponse {
@@ -170,6 +199,11 @@ export interface Methods {
   DropRules: [{ names: string[] }, CommitResponse];
   Transact: [TransactRequest, CommitResponse];
   TransactStream: [TransactStreamRequest, TransactStreamResponse];
+  OpenWriter: [{ name: string; from?: string; lease: string }, { report: ReportMessage }];
+  Write: [WriteRequest, { sequence: string }];
+  AdvanceWriter: [AdvanceRequest, { report: ReportMessage }];
+  CloseWriter: [{ name: string; heard: string }, { report: ReportMessage }];
+  ListWriters: [object, { writers: WriterMessage[] }];
   Query: [QueryFields & { text: string }, QueryResponse];
   Subscribe: [SubscribeFields & { text: string }, SubscribeResponse];
   CreateView: [{ name: string; text: string; noCheckpoint: boolean }, CommitResponse];
@@ -186,7 +220,7 @@ export interface Methods {
   Backup: [object, { data: Uint8Array }];
   ListDatabases: [object, { databases: DatabaseDescription[] }];
   DropDatabase: [object, object];
-  Stats: [object, Record<keyof Stats, string>];
+  Stats: [object, { [Name in keyof Stats]: string }];
 }
 
 export type RequestOf<Name extends keyof Methods> = Methods[Name][0];

@@ -36,12 +36,10 @@ export function decodeInteger(digits: string): Datum {
   return digits.length < 16 ? Number(digits) : canonicalNumber(BigInt(digits));
 }
 
-export function mapValues<Key extends string, A, B>(
-  record: Readonly<Record<Key, A>>,
-  convert: (value: A) => B,
-): Record<Key, B> {
-  return Object.fromEntries(Object.entries<A>(record).map(([key, value]) => [key, convert(value)])) as Record<
-    Key,
-    B
-  >;
+export function mapValues<Source extends object, B>(
+  record: Source,
+  convert: (value: Required<Source>[keyof Source]) => B,
+): { -readonly [Key in keyof Source]: B } {
+  const entries = Object.entries(record) as [string, Required<Source>[keyof Source]][];
+  return Object.fromEntries(entries.map(([key, value]) => [key, convert(value)])) as Record<keyof Source, B>;
 }

@@ -13,12 +13,20 @@ interface Encoded {
 
 /** Each chunk is encoded only when it is asked for, so a slow reader holds rows and not messages. */
 export function* encodeResult(
-  { tx, columns, rows, warnings }: QueryResult,
+  { tx, columns, rows, warnings, frontier }: QueryResult,
   pack: boolean,
 ): Iterable<QueryResponse> {
   for (const { runs, more } of chunksOfLists([rows])) {
     const { plain, packed } = encodeRows(runs[0], pack);
-    yield { tx: String(tx), columns, rows: plain, packedRows: packed, warnings: more ? [] : warnings, more };
+    yield {
+      tx: String(tx),
+      columns,
+      rows: plain,
+      packedRows: packed,
+      warnings: more ? [] : warnings,
+      more,
+      frontier: frontier?.toString(),
+    };
   }
 }
 
@@ -43,7 +51,7 @@ export function* encodeChange(
 
 /** The other fields of a chunk. */
 export function headerOf(
-  { tx, cursor, snapshot, warnings, factors = [] }: Update,
+  { tx, cursor, snapshot, warnings, frontier, factors = [] }: Update,
   more: boolean,
 ): Partial<SubscribeResponse> {
   return {
@@ -53,6 +61,7 @@ export function headerOf(
     factors: factors.map((columns) => ({ columns })),
     warnings: more ? [] : warnings,
     more,
+    frontier: frontier?.toString(),
   };
 }
 

@@ -5,12 +5,15 @@ import type { Census } from './census.js';
 const GAUGES = [
   ['tx', 'tx', 'The latest commit.'],
   ['facts', 'facts', 'Facts.'],
-  ['bytes', 'bytes', 'Memory held by arrangements and the dictionary.'],
+  ['bytes', 'bytes', 'Memory held by arrangements, the dictionary and waiting writes.'],
   ['historyBytes', 'history_bytes', 'The size of the retained history.'],
   ['arrangements', 'arrangements', 'Indexes, and tables that have none.'],
   ['arrangedRows', 'arranged_rows', 'The rows in all arrangements.'],
   ['dataflows', 'dataflows', 'Distinct live queries.'],
   ['subscriptions', 'subscriptions', 'Open subscriptions.'],
+  ['writers', 'writers', 'Open writers.'],
+  ['waitingWrites', 'waiting_writes', 'Writes that wait for the frontier.'],
+  ['frontier', 'frontier', 'The event time up to which results are complete, in milliseconds.'],
 ] as const;
 
 /** Made anew for each scrape, so that a database's series leave memory with it. */
@@ -37,7 +40,8 @@ export async function databaseMetrics(tenants: Tenants, census: Census): Promise
     if (!reading) continue;
     age.set(labels, (performance.now() - reading.time) / 1000);
     work.inc(labels, reading.stats.work);
-    for (const [stat, gauge] of gauges) gauge.set(labels, reading.stats[stat]);
+    for (const [stat, gauge] of gauges)
+      if (reading.stats[stat] !== undefined) gauge.set(labels, reading.stats[stat]);
   }
   return registry;
 }

@@ -13,6 +13,7 @@ import type { Call } from './call.js';
 import { explain, impact, why } from './insight.js';
 import { query, queryView, subscribe, subscribeView } from './reads.js';
 import { transactStream } from './transact-stream.js';
+import { advanceWriter, closeWriter, listWriters, openWriter, write } from './writers.js';
 
 const committed = ({ tx }: Commit): CommitResponse => ({ tx: String(tx) });
 
@@ -24,6 +25,11 @@ export const HANDLERS: {
   Subscribe: subscribe,
   SubscribeView: subscribeView,
   TransactStream: transactStream,
+  OpenWriter: openWriter,
+  Write: write,
+  AdvanceWriter: advanceWriter,
+  CloseWriter: closeWriter,
+  ListWriters: listWriters,
   Explain: explain,
   Why: why,
   Impact: impact,

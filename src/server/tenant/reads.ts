@@ -1,6 +1,6 @@
 import protobuf from 'protobufjs/minimal.js';
-import { EmbeddedDatabase } from '../../database/index.js';
-import type { GivenSource, Row, Update } from '../../protocol/index.js';
+import { type Caller, EmbeddedDatabase } from '../../database/index.js';
+import { type GivenSource, type Row, stopping, type Update } from '../../protocol/index.js';
 import {
   decodeValue,
   encodeChange,
@@ -69,9 +69,13 @@ async function answer(
   const options = {
     args: argumentsOf(call, source, request),
     asOf: request.asOf === undefined ? undefined : Number(request.asOf),
+    through: request.through === undefined ? undefined : BigInt(request.through),
     system: request.system,
   };
-  const result = await EmbeddedDatabase.ask(database, source, options, call);
+  const caller = options.through === undefined ? call : waiting(call);
+  const result = await EmbeddedDatabase.ask(database, source, options, caller).catch((error: unknown) => {
+    throw call.isCutShort ? stopping() : error;
+  });
   for (const message of encodeResult(
     call.confinement ? { ...result, warnings: [] } : result,
     request.packed,
@@ -79,6 +83,12 @@ async function answer(
     if (call.cancelled) return;
     await send(call, source, encode('Query', message));
   }
+}
+
+function waiting(call: Call): Caller {
+  const controller = new AbortController();
+  call.onCancel = () => controller.abort();
+  return { interrupt: call.interrupt, signal: controller.signal };
 }
 
 /** While the reader is slow this loop waits, and the subscription merges what comes meanwhile. */

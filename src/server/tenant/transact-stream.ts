@@ -1,27 +1,34 @@
 import { EmbeddedDatabase } from '../../database/index.js';
 import { BatchBuilder, type Identity, invalid, toFactflowError, toIdentity } from '../../protocol/index.js';
 import {
+  type AdvanceRequest,
   decodeOperations,
   toRefusal,
   type TransactStreamRequest,
   type TransactStreamResponse,
 } from '../../protocol/wire/index.js';
 import type { Call } from './call.js';
+import { advance } from './writers.js';
 
 /** The stream stops reading while transactions of this many bytes wait for their answers to be sent. */
 const WINDOW_BYTES = 2 ** 24;
 /** What a waiting transaction costs beyond its operations. */
 const TRANSACTION_BYTES = 2048;
 
-/** A transaction whose chunks are arriving. After a bad one, the rest are read and dropped. */
+/** A transaction, a write or an advance, whose chunks are arriving. After a bad one, the rest are read and dropped. */
 class Arriving {
   readonly builder = new BatchBuilder();
   identity: Identity | undefined;
+  write: { writer: string; time: bigint } | undefined;
+  advance: AdvanceRequest | undefined;
   fault: Error | undefined;
 
   add(chunk: TransactStreamRequest): void {
     try {
       if (chunk.id) this.identity = toIdentity(chunk.id, chunk.idSeconds, chunk.resent);
+      if (chunk.writer) this.write = { writer: chunk.writer, time: BigInt(chunk.time) };
+      else if (Number(chunk.time) !== 0) throw invalid('a time needs a writer beside it');
+      if (chunk.advance) this.advance = chunk.advance;
       if (!this.fault) decodeOperations(chunk, this.builder);
     } catch (error) {
       this.fault = toFactflowError(error);
@@ -33,14 +40,6 @@ export async function transactStream(
   call: Call<'TransactStream'>,
   database: EmbeddedDatabase,
 ): Promise<void> {
-  const commit = async ({ builder, identity, fault }: Arriving): Promise<TransactStreamResponse> => {
-    try {
-      if (fault) throw fault;
-      return { tx: String((await EmbeddedDatabase.commit(database, builder.finish(), identity)).tx) };
-    } catch (error) {
-      return { refusal: toRefusal(error) };
-    }
-  };
   const window = Math.min(WINDOW_BYTES, EmbeddedDatabase.limitsOf(database).queuedBytes / 2);
   let arriving: Arriving | undefined;
   let answered = Promise.resolve();
@@ -50,7 +49,7 @@ export async function transactStream(
       (arriving ??= new Arriving()).add(chunk);
       if (chunk.more) continue;
       const bytes = arriving.builder.bytes + TRANSACTION_BYTES;
-      const answer = commit(arriving);
+      const answer = submit(arriving, database);
       arriving = undefined;
       answered = answered.then(async () => {
         await call.respond(await answer);
@@ -63,4 +62,26 @@ export async function transactStream(
   }
   if (arriving && !call.isCutShort)
     throw invalid('the stream ended inside a transaction, which was not committed');
+}
+
+/** It takes its place in the database's order before it returns. */
+async function submit(arrived: Arriving, database: EmbeddedDatabase): Promise<TransactStreamResponse> {
+  try {
+    if (arrived.fault) throw arrived.fault;
+    const [batch, { identity, write }] = [arrived.builder.finish(), arrived];
+    if (arrived.advance) {
+      if (write || batch.steps.length > 0) throw invalid('an advance must be a message of its own');
+      return { report: await advance(arrived.advance, database) };
+    }
+    if (!write) return { tx: String((await EmbeddedDatabase.commit(database, batch, identity)).tx) };
+    const { sequence } = await EmbeddedDatabase.writersOf(database).write(
+      write.writer,
+      write.time,
+      batch,
+      identity,
+    );
+    return { sequence: String(sequence) };
+  } catch (error) {
+    return { refusal: toRefusal(error) };
+  }
 }

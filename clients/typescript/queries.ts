@@ -1,0 +1,75 @@
+import {
+  closed,
+  FactflowError,
+  type QueryRequest,
+  type QueryResult,
+  type Row,
+} from '../../src/protocol/index.js';
+import {
+  decodeFrontier,
+  decodeRows,
+  encodeValue,
+  type QueryResponse,
+} from '../../src/protocol/wire/index.js';
+import type { Connection } from './connection.js';
+import { persistently } from './outage.js';
+import { type Messages, Responses, unwrapped } from './responses.js';
+
+/** One query, asked until it is answered, its deadline has passed or it is cancelled. */
+export class RemoteQuery {
+  readonly ask: () => Promise<QueryResult>;
+  readonly #connection: Connection;
+  readonly #request: QueryRequest;
+  readonly #deadline: number;
+  #responses: Messages<QueryResponse> | undefined;
+  #cancelled = false;
+
+  constructor(connection: Connection, request: QueryRequest) {
+    this.#connection = connection;
+    this.#request = request;
+    this.#deadline = Date.now() + (request.timeout ?? Infinity);
+    this.ask = persistently(connection, () => this.#attempt(), {
+      isWanted: () => !this.#cancelled && Date.now() < this.#deadline,
+      waits: request.through !== undefined,
+    });
+  }
+
+  /** It then fails as a call on a closed database does. */
+  cancel(): void {
+    this.#cancelled = true;
+    this.#responses?.cancel();
+  }
+
+  async #attempt(): Promise<QueryResult> {
+    if (this.#cancelled) throw closed();
+    const responses = (this.#responses = this.#call());
+    const rows: Row[] = [];
+    try {
+      for (let chunk; (chunk = await responses.next());) {
+        decodeRows(chunk.packedRows, rows);
+        const { tx, columns, warnings, more } = chunk;
+        if (!more) return { tx: Number(tx), columns, rows, warnings, ...decodeFrontier(chunk) };
+      }
+    } catch (error) {
+      throw this.#cancelled ? closed() : error;
+    }
+    throw new FactflowError('UNAVAILABLE', 'the server ended the result too soon');
+  }
+
+  #call(): Messages<QueryResponse> {
+    const [connection, { source, args, asOf, through, system }] = [this.#connection, this.#request];
+    const fields = {
+      args: args.map(encodeValue),
+      packed: true,
+      asOf: asOf?.toString(),
+      through: through?.toString(),
+      system,
+    };
+    return 'text' in source
+      ? new Responses(connection.read('Query', { ...fields, ...source }, this.#deadline))
+      : unwrapped(
+          new Responses(connection.read('QueryView', { ...fields, name: source.view }, this.#deadline)),
+          ({ result }) => result,
+        );
+  }
+}

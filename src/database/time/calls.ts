@@ -1,0 +1,64 @@
+import {
+  type Batch,
+  type Identity,
+  type Receipt,
+  type Standing,
+  toTime,
+  toWriterName,
+  toWriterRequest,
+  type WriterState,
+} from '../../protocol/index.js';
+import type { WriterCommand } from '../commands.js';
+import type { Sequencer } from '../sequencer.js';
+import type { State } from '../state.js';
+
+/** Runs an action if the database is open, and turns what it throws into a rejection. */
+export type Enter = <T>(
+  action: (running: { state: State; sequencer: Sequencer }) => Promise<T>,
+) => Promise<T>;
+
+/** Writers' calls by name, which both an embedded handle and a server make. */
+export class WriterCalls {
+  readonly #enter: Enter;
+
+  constructor(enter: Enter) {
+    this.#enter = enter;
+  }
+
+  open(name: unknown, options: unknown): Promise<Standing> {
+    return this.#direct(() => ({ kind: 'openWriter', ...toWriterRequest(name, options) }));
+  }
+
+  write(name: unknown, time: unknown, batch: Batch, identity: Identity | undefined): Promise<Receipt> {
+    return this.#enter(({ sequencer }) =>
+      sequencer.write(
+        { kind: 'write', writer: toWriterName(name), time: toTime(time, 'time'), batch, identity },
+        (sequence) => ({ sequence }),
+      ),
+    );
+  }
+
+  advance(name: unknown, time: unknown, heard: number): Promise<Standing> {
+    return this.#direct(() => ({
+      kind: 'advanceWriter',
+      name: toWriterName(name),
+      time: toTime(time, 'time'),
+      heard,
+    }));
+  }
+
+  close(name: unknown, heard: number): Promise<Standing> {
+    return this.#direct(() => ({ kind: 'closeWriter', name: toWriterName(name), heard }));
+  }
+
+  list(): Promise<WriterState[]> {
+    return this.#enter(({ state, sequencer }) => sequencer.read(() => state.timeline.writers.list()));
+  }
+
+  #direct(checked: () => WriterCommand): Promise<Standing> {
+    return this.#enter(({ state, sequencer }) => {
+      const command = checked();
+      return sequencer.write(command, () => state.timeline.standing(command.name, state.tx));
+    });
+  }
+}

@@ -1,0 +1,96 @@
+/** A binary heap. An owner that notes where its items move to can take any of them out, or change its rank. */
+export class Heap<T> {
+  readonly #items: T[] = [];
+  readonly #precedes: (a: T, b: T) => boolean;
+  readonly #moved: ((item: T, place: number) => void) | undefined;
+
+  constructor(precedes: (a: T, b: T) => boolean, moved?: (item: T, place: number) => void) {
+    this.#precedes = precedes;
+    this.#moved = moved;
+  }
+
+  get size(): number {
+    return this.#items.length;
+  }
+
+  get first(): T | undefined {
+    return this.#items[0];
+  }
+
+  add(item: T): void {
+    this.reorder(this.#items.push(item) - 1);
+  }
+
+  remove(place: number): void {
+    const last = this.#items.pop()!;
+    if (place === this.#items.length) return;
+    this.#items[place] = last;
+    this.reorder(place);
+  }
+
+  /** Moves the item at a place to where it now belongs. */
+  reorder(place: number): void {
+    const items = this.#items;
+    const item = items[place];
+    for (let up; place > 0 && this.#precedes(item, items[(up = (place - 1) >> 1)]); place = up)
+      this.#put(items[up], place);
+    for (let down; (down = 2 * place + 1) < items.length; place = down) {
+      if (down + 1 < items.length && this.#precedes(items[down + 1], items[down])) down++;
+      if (!this.#precedes(items[down], item)) break;
+      this.#put(items[down], place);
+    }
+    this.#put(item, place);
+  }
+
+  #put(item: T, place: number): void {
+    this.#items[place] = item;
+    this.#moved?.(item, place);
+  }
+}
+
+interface Ranked<T> {
+  readonly item: T;
+  time: number;
+  place: number;
+}
+
+/** Some items, each with a time, of which the earliest is at hand. */
+export class Ranking<T> {
+  readonly #ranked = new Map<T, Ranked<T>>();
+  readonly #heap = new Heap<Ranked<T>>(
+    (a, b) => a.time < b.time,
+    (ranked, place) => (ranked.place = place),
+  );
+
+  get size(): number {
+    return this.#heap.size;
+  }
+
+  get first(): T | undefined {
+    return this.#heap.first?.item;
+  }
+
+  /** It is `Infinity` if there are none. */
+  get earliest(): number {
+    return this.#heap.first?.time ?? Infinity;
+  }
+
+  /** An item whose time is `Infinity` is left out. */
+  set(item: T, time: number): void {
+    if (time === Infinity) return this.delete(item);
+    const known = this.#ranked.get(item);
+    if (known) {
+      known.time = time;
+      return this.#heap.reorder(known.place);
+    }
+    const ranked = { item, time, place: 0 };
+    this.#ranked.set(item, ranked);
+    this.#heap.add(ranked);
+  }
+
+  delete(item: T): void {
+    const known = this.#ranked.get(item);
+    if (known) this.#heap.remove(known.place);
+    this.#ranked.delete(item);
+  }
+}

@@ -1,0 +1,136 @@
+import { type Arrangements, type Attribute, ENTITY, VALUE } from '../../arrangements/index.js';
+import type { Archive, Persistent } from '../../values/index.js';
+import { Ranking } from './heap.js';
+import { Clock, type Stamp, Stamps } from './stamps.js';
+
+/** The facts with a `ttl` that a transaction added or added again: each one's attribute, and its two cells. */
+export interface Additions {
+  readonly attributes: readonly Attribute[];
+  readonly cells: readonly number[];
+}
+
+const FACT = new Int32Array(2);
+
+/**
+ * Knows which facts expire next. Between transactions, exactly the facts of attributes with a `ttl` have a stamp. A stamp
+ * is the time of an addition and not a deadline, so a new `ttl` changes none of them.
+ */
+export class Lifetimes implements Persistent {
+  readonly #arrangements: Arrangements;
+  readonly #stamps = new Map<Attribute, Stamps>();
+  /** By clock: the attributes, by their first deadline. */
+  readonly #deadlines = Object.values(Clock).map(() => new Ranking<Attribute>());
+
+  constructor(arrangements: Arrangements) {
+    this.#arrangements = arrangements;
+  }
+
+  /** The first time at which a fact no longer holds, or `Infinity`. */
+  due(clock: Clock): number {
+    return this.#deadlines[clock].earliest;
+  }
+
+  /** Follows an attribute's new declaration. Facts that had no `ttl` count from `time`, by the wall clock. */
+  redeclare(attribute: Attribute, time: number): void {
+    if (attribute.declaration?.ttl === undefined) this.#forget(attribute);
+    else if (this.#stamps.has(attribute)) this.#rank(attribute);
+    else this.#stampAll(attribute, () => ({ clock: Clock.wall, time }));
+  }
+
+  /** Follows a transaction whose attributes are sealed. */
+  note(written: readonly Attribute[], { attributes, cells }: Additions, clock: Clock, time: number): void {
+    if (this.#stamps.size === 0) return;
+    const [stamp, changed] = [{ clock, time }, new Set(attributes)];
+    for (const attribute of written) {
+      const stamps = this.#stamps.get(attribute);
+      if (!stamps) continue;
+      const { items, length } = attribute.facts.leaving;
+      for (let i = 0; i < length; i++) stamps.delete(factAt(attribute, items[i]));
+      changed.add(attribute);
+    }
+    attributes.forEach((attribute, i) => {
+      FACT[ENTITY] = cells[2 * i];
+      FACT[VALUE] = cells[2 * i + 1];
+      if (attribute.facts.isPresent(attribute.facts.find(FACT)))
+        this.#stamps.get(attribute)!.set(FACT, stamp);
+    });
+    this.#arrangements.meter.work += attributes.length;
+    for (const attribute of changed) this.#rank(attribute);
+  }
+
+  /** Retracts the facts whose deadline is not after a time. Returns their attributes, sealed. */
+  expire(clock: Clock, time: number): Attribute[] {
+    const written: Attribute[] = [];
+    while (this.due(clock) <= time) {
+      const attribute = this.#deadlines[clock].first!;
+      const { facts, declaration } = attribute;
+      const stamps = this.#stamps.get(attribute)!;
+      while (stamps.oldest(clock) + declaration!.ttl! <= time) {
+        stamps.take(clock, FACT);
+        facts.remove(facts.find(FACT));
+        this.#arrangements.meter.work++;
+      }
+      facts.seal();
+      written.push(attribute);
+      this.#rank(attribute);
+    }
+    return written;
+  }
+
+  /**
+   * Follows facts and declarations that were taken back to an earlier commit, whose times are given by clock. Earlier
+   * stamps are not kept, so a fact that was renewed or lost since counts from that commit.
+   */
+  revert(times: readonly number[]): void {
+    for (const attribute of new Set([...this.#stamps.keys(), ...this.#arrangements.attributes()])) {
+      const later = this.#stamps.get(attribute);
+      if (attribute.declaration?.ttl === undefined) {
+        this.#forget(attribute);
+        continue;
+      }
+      this.#stampAll(attribute, (fact) => {
+        const known = later?.get(fact);
+        const clock = known && times[known.clock] > -Infinity ? known.clock : Clock.wall;
+        return { clock, time: Math.min(times[clock], known?.clock === clock ? known.time : Infinity) };
+      });
+      later?.release();
+    }
+  }
+
+  /** Loading requires that the attributes have been loaded. */
+  persist(archive: Archive): void {
+    for (const attribute of archive.loading ? this.#arrangements.attributes() : this.#stamps.keys()) {
+      if (attribute.declaration?.ttl === undefined) continue;
+      if (archive.loading) this.#stamps.set(attribute, new Stamps(this.#arrangements.lease()));
+      this.#stamps.get(attribute)!.persist(archive.within(attribute.name));
+      this.#rank(attribute);
+    }
+  }
+
+  #stampAll(attribute: Attribute, stampOf: (fact: Int32Array) => Stamp): void {
+    const stamps = new Stamps(this.#arrangements.lease());
+    for (const row of attribute.facts.scan()) stamps.set(factAt(attribute, row), stampOf(FACT));
+    this.#arrangements.meter.work += attribute.facts.count;
+    this.#stamps.set(attribute, stamps);
+    this.#rank(attribute);
+  }
+
+  #forget(attribute: Attribute): void {
+    this.#stamps.get(attribute)?.release();
+    this.#stamps.delete(attribute);
+    for (const ranking of this.#deadlines) ranking.delete(attribute);
+  }
+
+  #rank(attribute: Attribute): void {
+    const stamps = this.#stamps.get(attribute)!;
+    this.#deadlines.forEach((ranking, clock) =>
+      ranking.set(attribute, stamps.oldest(clock as Clock) + attribute.declaration!.ttl!),
+    );
+  }
+}
+
+function factAt({ facts }: Attribute, row: number): Int32Array {
+  FACT[ENTITY] = facts.cell(row, ENTITY);
+  FACT[VALUE] = facts.cell(row, VALUE);
+  return FACT;
+}

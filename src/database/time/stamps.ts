@@ -1,0 +1,111 @@
+import { type Lease, NO_ROW, type Table } from '../../arrangements/index.js';
+import type { Archive, Persistent } from '../../values/index.js';
+import { Heap } from './heap.js';
+
+/** What a fact's age is counted in. Checkpoints hold these numbers. */
+export const Clock = { wall: 0, event: 1 } as const;
+export type Clock = (typeof Clock)[keyof typeof Clock];
+
+export interface Stamp {
+  readonly clock: Clock;
+  readonly time: number;
+}
+
+const [HIGH, LOW, CLOCK] = [0, 1, 2];
+const BASE = 2 ** 30;
+/** What a row takes in a heap. */
+const ITEM_BYTES = 8;
+
+/** When each fact of one attribute was last added, with the oldest on each clock at hand. */
+export class Stamps implements Persistent {
+  readonly #lease: Lease;
+  readonly #table: Table;
+  /** By clock. */
+  readonly #heaps: readonly Heap<number>[];
+  /** By row: its place in its heap. */
+  #places: Int32Array;
+
+  /** It takes the lease over. */
+  constructor(lease: Lease) {
+    this.#lease = lease;
+    this.#table = lease.table(2, CLOCK + 1);
+    this.#places = lease.memory.allocate(Int32Array, 0);
+    this.#heaps = Object.values(Clock).map(
+      () =>
+        new Heap<number>(
+          (a, b) => this.#timeOf(a) < this.#timeOf(b),
+          (row, place) => (this.#places[row] = place),
+        ),
+    );
+  }
+
+  /** It is `Infinity` if no fact is on that clock. */
+  oldest(clock: Clock): number {
+    const row = this.#heaps[clock].first;
+    return row === undefined ? Infinity : this.#timeOf(row);
+  }
+
+  get(fact: Int32Array): Stamp | undefined {
+    const row = this.#table.find(fact);
+    return row === NO_ROW ? undefined : { clock: this.#clockOf(row), time: this.#timeOf(row) };
+  }
+
+  set(fact: Int32Array, { clock, time }: Stamp): void {
+    const table = this.#table;
+    const { size } = table;
+    const row = table.intern(fact);
+    if (table.size === size) this.#delist(row);
+    const high = Math.floor(time / BASE);
+    table.setField(row, HIGH, high);
+    table.setField(row, LOW, time - high * BASE);
+    table.setField(row, CLOCK, clock);
+    this.#list(row);
+  }
+
+  delete(fact: Int32Array): void {
+    const row = this.#table.find(fact);
+    if (row !== NO_ROW) this.#drop(row);
+  }
+
+  /** Forgets the oldest fact on a clock, and copies it out. */
+  take(clock: Clock, fact: Int32Array): void {
+    const row = this.#heaps[clock].first!;
+    for (let column = 0; column < fact.length; column++) fact[column] = this.#table.cell(row, column);
+    this.#drop(row);
+  }
+
+  persist(archive: Archive): void {
+    this.#table.persist(archive);
+    if (archive.loading) this.#table.forEach((row) => this.#list(row));
+  }
+
+  release(): void {
+    this.#lease.release();
+  }
+
+  #timeOf(row: number): number {
+    return this.#table.field(row, HIGH) * BASE + this.#table.field(row, LOW);
+  }
+
+  #clockOf(row: number): Clock {
+    return this.#table.field(row, CLOCK) as Clock;
+  }
+
+  #list(row: number): void {
+    const { memory } = this.#lease;
+    this.#places = memory.reserve(this.#places, row + 1);
+    memory.charge(ITEM_BYTES);
+    this.#heaps[this.#clockOf(row)].add(row);
+  }
+
+  #delist(row: number): void {
+    this.#lease.memory.charge(-ITEM_BYTES);
+    this.#heaps[this.#clockOf(row)].remove(this.#places[row]);
+  }
+
+  #drop(row: number): void {
+    this.#delist(row);
+    this.#table.delete(row);
+    if (this.#table.size === 0) this.#places = this.#lease.memory.resize(this.#places, 0);
+  }
+}

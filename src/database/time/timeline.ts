@@ -1,0 +1,112 @@
+// Event time: what waits, and what happens next.
+//
+// An event is a waiting write, or the expiry of the facts that share a deadline. Events before the writers' frontier
+// happen one by one, in the order of time, with expiry first. Nothing about that order depends on when a write arrived.
+//
+// Invariants:
+// - The frontier that readers are told is never past an event that has yet to happen, and never goes back.
+// - Between two commands it equals the writers' frontier.
+// - The event times of commits never go back, so the commits up to any time are a prefix of the history.
+import type { Standing } from '../../protocol/index.js';
+import type { Archive, Memory, Persistent } from '../../values/index.js';
+import type { Write, WriterCommand } from '../commands.js';
+import type { Moment } from '../page.js';
+import { TransactionIds } from '../transaction-ids.js';
+import type { Lifetimes } from './lifetimes.js';
+import { Clock } from './stamps.js';
+import { Waiting, type WaitingWrite } from './waiting.js';
+import { Writers } from './writers.js';
+
+/** `at` is the event time of the commit that it calls for. */
+export type Event =
+  | { readonly kind: 'write'; readonly at: number; readonly write: WaitingWrite }
+  | { readonly kind: 'expiry'; readonly at: number; readonly deadline: number }
+  | { readonly kind: 'progress'; readonly at: number };
+
+export class Timeline implements Persistent {
+  /** That of the last commit. It is undefined until a writer has been opened. */
+  moment: Moment | undefined;
+  readonly writers: Writers;
+  readonly waiting: Waiting;
+  readonly ids = new TransactionIds('write');
+  readonly #lifetimes: Lifetimes;
+
+  constructor(lifetimes: Lifetimes, memory: Memory) {
+    this.#lifetimes = lifetimes;
+    this.writers = new Writers(memory);
+    this.waiting = new Waiting(memory);
+  }
+
+  /** What readers have been told. */
+  get frontier(): number | undefined {
+    return this.moment?.frontier;
+  }
+
+  /** What they could be told now. */
+  get complete(): number {
+    const { frontier = -Infinity } = this.writers;
+    const next = Math.min(frontier, this.waiting.due, this.#lifetimes.due(Clock.event));
+    return Math.max(this.frontier ?? next, next);
+  }
+
+  standing(name: string, tx: number): Standing {
+    return { tx, frontier: this.frontier!, writer: this.writers.describe(name) };
+  }
+
+  /** Returns the write's sequence. */
+  accept({ writer, time, batch, identity }: Write, now: number): number {
+    const accept = (): number => {
+      const sequence = this.writers.accept(writer, time, now);
+      this.waiting.add({ time, writer, sequence, batch });
+      return sequence;
+    };
+    return identity ? this.ids.once(identity, batch, now, accept, writer) : accept();
+  }
+
+  apply(command: WriterCommand, now: number): void {
+    switch (command.kind) {
+      case 'openWriter':
+        return this.writers.open(command, now);
+      case 'advanceWriter':
+        return this.writers.advance(command.name, command.time, command.heard, now);
+      case 'closeWriter':
+        return this.writers.close(command.name, command.heard);
+      case 'lapseWriter':
+        return this.writers.lapse(command.name, now);
+    }
+  }
+
+  /** Takes the next event that is free to happen. A write must then be settled with its writer. */
+  next(): Event | undefined {
+    const { frontier: promised } = this.writers;
+    if (promised === undefined) return undefined;
+    const { at = -Infinity, frontier = -Infinity } = this.moment ?? {};
+    const [deadline, time] = [this.#lifetimes.due(Clock.event), this.waiting.due];
+    // Only a shorter ttl puts a deadline in the past, which cannot be changed.
+    if (deadline < frontier) return { kind: 'expiry', at: frontier, deadline: frontier - 1 };
+    if (deadline < promised && deadline <= time) return { kind: 'expiry', at: deadline, deadline };
+    if (time < promised) return { kind: 'write', at: time, write: this.waiting.take() };
+    return frontier < promised ? { kind: 'progress', at } : undefined;
+  }
+
+  /** Takes note of a commit whose facts have their stamps. One that is no event happens at the frontier. */
+  pass(at = this.frontier): void {
+    if (at !== undefined) this.moment = { at, frontier: this.complete };
+  }
+
+  /** Goes back to an earlier commit, with no writer and nothing waiting. */
+  revert(moment: Moment | undefined): void {
+    while (this.waiting.size > 0) this.waiting.take();
+    this.writers.reset(moment?.frontier);
+    this.ids.revert(0);
+    this.moment = moment;
+  }
+
+  persist(archive: Archive): void {
+    if (!archive.has('moment')) return;
+    this.moment = archive.value('moment', this.moment);
+    this.writers.persist(archive);
+    this.waiting.persist(archive);
+    this.ids.persist(archive.within('ids'));
+  }
+}

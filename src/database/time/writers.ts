@@ -1,0 +1,251 @@
+import {
+  describe,
+  exhausted,
+  FactflowError,
+  invalid,
+  plural,
+  type RefusedWrite,
+  suggestion,
+  writerClosed,
+  type WriterRequest,
+  type WriterState,
+} from '../../protocol/index.js';
+import { type Archive, compareText, type Memory, type Persistent } from '../../values/index.js';
+import { Ranking } from './heap.js';
+import type { WaitingWrite } from './waiting.js';
+
+// What these decide is part of the log's meaning.
+const MAX_OPEN = 10_000;
+const MAX_RETIRED = 1000;
+const MAX_REFUSED = 1000;
+
+const REFUSAL_BYTES = 512;
+
+interface Writer {
+  readonly name: string;
+  status: 'open' | 'closed' | 'lapsed';
+  frontier: number;
+  lease: number | undefined;
+  /** When its last call was logged. */
+  called: number;
+  /** That of its last write. */
+  sequence: number;
+  waiting: number;
+  refusals: number;
+  heard: number;
+  refused: RefusedWrite[];
+}
+
+/** The writers of one database, and what they have promised. Times named `now` are the log's. */
+export class Writers implements Persistent {
+  /** The names of the open ones that have a lease, by its end. */
+  readonly leases = new Ranking<string>();
+  readonly #memory: Memory;
+  readonly #byName = new Map<string, Writer>();
+  /** The open ones, by their frontiers. */
+  readonly #open = new Ranking<Writer>();
+  /** The closed ones with no write waiting, oldest first. They are kept to answer for their refusals. */
+  readonly #retired = new Set<Writer>();
+  /** The furthest that any has promised, or just past the latest write. */
+  #horizon: number | undefined;
+
+  constructor(memory: Memory) {
+    this.#memory = memory;
+  }
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  /** No write before this time will come. It is undefined until a writer has been opened. */
+  get frontier(): number | undefined {
+    return this.#open.size > 0 ? this.#open.earliest : this.#horizon;
+  }
+
+  isHolding(name: string): boolean {
+    const writer = this.#byName.get(name);
+    return writer?.status === 'open' && writer.frontier === this.frontier;
+  }
+
+  /** Undefined unless it is open, and has a lease. */
+  leaseOf(name: string): { length: number; end: number } | undefined {
+    const { status, lease, called = 0 } = this.#byName.get(name) ?? {};
+    return status === 'open' && lease !== undefined ? { length: lease, end: called + lease } : undefined;
+  }
+
+  describe(name: string): WriterState {
+    const { status, frontier, lease, waiting, refusals, heard, refused } = this.#find(name);
+    const [open, holding] = [status === 'open', this.isHolding(name)];
+    const copies = refused.map((write) => ({ ...write }));
+    return { name, open, frontier, holding, lease, waiting, refusals, heard, refused: copies };
+  }
+
+  list(): WriterState[] {
+    return [...this.#byName.values()]
+      .filter(({ status, waiting, refused }) => status === 'open' || waiting + refused.length > 0)
+      .map(({ name }) => this.describe(name))
+      .sort((a, b) => compareText(a.name, b.name));
+  }
+
+  open({ name, from = this.frontier ?? 0, lease }: WriterRequest, now: number): void {
+    const writer = this.#byName.get(name) ?? blank(name);
+    if (writer.status !== 'open') {
+      if (from < (this.frontier ?? from))
+        throw behind(
+          `the writer ${describe(name)} cannot start at ${from}, before the database's frontier of ${this.frontier}`,
+        );
+      if (this.size >= MAX_OPEN)
+        throw exhausted(`the database is at its limit of ${plural(MAX_OPEN, 'open writer')}`);
+      writer.status = 'open';
+      this.#byName.set(name, writer);
+      this.#retired.delete(writer);
+      this.#promise(writer, from);
+      this.#prune();
+    }
+    writer.lease = lease;
+    this.#renew(writer, now);
+  }
+
+  /** Returns the sequence of a write that may wait. */
+  accept(name: string, time: number, now: number): number {
+    const writer = this.#findOpen(name);
+    if (time < writer.frontier)
+      throw behind(
+        `the time ${time} is before the frontier of the writer ${describe(name)}, which is ${writer.frontier}`,
+      );
+    this.#horizon = Math.max(this.#horizon!, time + 1);
+    this.#renew(writer, now);
+    writer.waiting++;
+    return ++writer.sequence;
+  }
+
+  advance(name: string, time: number, heard: number, now: number): void {
+    const writer = this.#findOpen(name);
+    this.#renew(writer, now);
+    this.#confirm(writer, heard);
+    if (time > writer.frontier) this.#promise(writer, time);
+  }
+
+  close(name: string, heard: number): void {
+    const writer = this.#find(name);
+    this.#confirm(writer, heard);
+    if (writer.status === 'open') this.#shut(writer, 'closed');
+  }
+
+  /** Closes a writer, unless it has called since it was found to be overdue. */
+  lapse(name: string, now: number): void {
+    if ((this.leaseOf(name)?.end ?? Infinity) <= now) this.#shut(this.#find(name), 'lapsed');
+  }
+
+  /** Takes note that a write has committed or failed. */
+  settle({ writer: name, time, sequence }: WaitingWrite, failure?: FactflowError): void {
+    const writer = this.#find(name);
+    writer.waiting--;
+    if (failure) {
+      const { code, message, reason } = failure;
+      writer.refusals++;
+      writer.refused.push({ time, sequence, code, message, ...(reason && { reason }) });
+      this.#memory.charge(REFUSAL_BYTES);
+      this.#keepRefused(writer, MAX_REFUSED);
+    }
+    if (writer.status !== 'open') this.#retire(writer);
+  }
+
+  /** Forgets them all. */
+  reset(frontier: number | undefined): void {
+    for (const writer of this.#byName.values()) this.#forget(writer);
+    this.#horizon = frontier;
+  }
+
+  persist(archive: Archive): void {
+    const active = [...this.#byName.values()].filter((writer) => !this.#retired.has(writer));
+    const copies = [...active, ...this.#retired].map((each) => ({ ...each, refused: [...each.refused] }));
+    const saved = archive.value('writers', copies);
+    this.#horizon = archive.value('horizon', this.#horizon);
+    if (!archive.loading) return;
+    for (const writer of saved.map((each) => ({ ...each, refused: [...each.refused] }))) {
+      this.#byName.set(writer.name, writer);
+      this.#memory.charge(REFUSAL_BYTES * writer.refused.length);
+      if (writer.status !== 'open') this.#retire(writer);
+      else {
+        this.#open.set(writer, writer.frontier);
+        this.#renew(writer, writer.called);
+      }
+    }
+  }
+
+  #find(name: string): Writer {
+    const writer = this.#byName.get(name);
+    if (writer) return writer;
+    throw new FactflowError(
+      'NOT_FOUND',
+      `unknown writer ${describe(name)}${suggestion(name, this.#byName.keys())}`,
+    );
+  }
+
+  #findOpen(name: string): Writer {
+    const writer = this.#find(name);
+    if (writer.status === 'open') return writer;
+    throw writerClosed(
+      name,
+      writer.status === 'lapsed' ? `, since its lease of ${writer.lease} ms ran out` : '',
+    );
+  }
+
+  #renew(writer: Writer, now: number): void {
+    writer.called = now;
+    this.leases.set(writer.name, now + (writer.lease ?? Infinity));
+  }
+
+  #promise(writer: Writer, time: number): void {
+    writer.frontier = time;
+    this.#open.set(writer, time);
+    this.#horizon = Math.max(this.#horizon ?? time, time);
+  }
+
+  #confirm(writer: Writer, heard: number): void {
+    writer.heard = Math.max(writer.heard, Math.min(heard, writer.refusals));
+    this.#keepRefused(writer, writer.refusals - writer.heard);
+  }
+
+  #keepRefused({ refused }: Writer, count: number): void {
+    if (refused.length > count)
+      this.#memory.charge(-REFUSAL_BYTES * refused.splice(0, refused.length - count).length);
+  }
+
+  #shut(writer: Writer, status: Writer['status']): void {
+    writer.status = status;
+    this.#open.delete(writer);
+    this.leases.delete(writer.name);
+    this.#retire(writer);
+  }
+
+  #retire(writer: Writer): void {
+    if (writer.waiting === 0) this.#retired.add(writer);
+  }
+
+  /** Forgets the closed ones beyond the latest few. */
+  #prune(): void {
+    for (const writer of this.#retired) {
+      if (this.#retired.size <= MAX_RETIRED) return;
+      this.#forget(writer);
+    }
+  }
+
+  #forget(writer: Writer): void {
+    this.#keepRefused(writer, 0);
+    this.#byName.delete(writer.name);
+    this.#open.delete(writer);
+    this.leases.delete(writer.name);
+    this.#retired.delete(writer);
+  }
+}
+
+function blank(name: string): Writer {
+  const counts = { called: 0, sequence: 0, waiting: 0, refusals: 0, heard: 0 };
+  return { name, status: 'closed', frontier: 0, lease: undefined, ...counts, refused: [] };
+}
+
+function behind(message: string): FactflowError {
+  return invalid(message, { reason: 'BEHIND_FRONTIER' });
+}

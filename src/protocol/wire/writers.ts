@@ -1,0 +1,60 @@
+import { FactflowError } from '../errors.js';
+import type { Standing, WriterState } from '../writer.js';
+import type { ReportMessage, WriterMessage } from './messages.js';
+import { mapValues } from './plain.js';
+import { fromRefusal, toRefusal } from './refusal.js';
+
+export function encodeWriter({
+  name,
+  open,
+  holding,
+  refused,
+  lease = 0,
+  ...numbers
+}: WriterState): WriterMessage {
+  return {
+    name,
+    open,
+    holding,
+    ...mapValues({ lease, ...numbers }, String),
+    refused: refused.map(({ time, sequence, code, message, reason }) => ({
+      time: String(time),
+      sequence: String(sequence),
+      refusal: toRefusal(new FactflowError(code, message, { reason })),
+    })),
+  };
+}
+
+export function decodeWriter({
+  name,
+  open,
+  holding,
+  refused,
+  lease,
+  ...numbers
+}: WriterMessage): WriterState {
+  return {
+    name,
+    open,
+    holding,
+    lease: Number(lease) || undefined,
+    ...mapValues(numbers, Number),
+    refused: refused.map(({ time, sequence, refusal }) => {
+      const { code, message, reason } = fromRefusal(refusal);
+      return { time: Number(time), sequence: Number(sequence), code, message, ...(reason && { reason }) };
+    }),
+  };
+}
+
+export function encodeStanding({ tx, frontier, writer }: Standing): ReportMessage {
+  return { tx: String(tx), frontier: String(frontier), writer: encodeWriter(writer) };
+}
+
+export function decodeStanding({ tx, frontier, writer }: ReportMessage): Standing {
+  return { tx: Number(tx), frontier: Number(frontier), writer: decodeWriter(writer) };
+}
+
+/** What to spread into a result or an update. */
+export function decodeFrontier({ frontier }: { frontier?: string }): { frontier?: number } {
+  return frontier === undefined ? {} : { frontier: Number(frontier) };
+}

@@ -1,0 +1,84 @@
+// The caller's end of a writer, which is the same embedded and remote.
+import { FactflowError } from './errors.js';
+import { toTime } from './requests.js';
+import type { Receipt, Writer, WriterDescription, WriterReport } from './time.js';
+import { describe } from './values.js';
+
+/** `refused` is the latest of all the `refusals` that it ever had, after the first `heard`. */
+export interface WriterState extends WriterDescription {
+  refusals: number;
+  heard: number;
+}
+
+/** A writer and its database, after a call. */
+export interface Standing {
+  readonly tx: number;
+  readonly frontier: number;
+  readonly writer: WriterState;
+}
+
+/** One writer's calls on its database. */
+export interface WriterLink {
+  write(time: number, ops: unknown, options: unknown): Promise<Receipt>;
+  advance(time: number, heard: number): Promise<Standing>;
+  close(heard: number): Promise<Standing>;
+}
+
+/** The database repeats a refusal until a later call says that it was heard, so a lost answer loses none. */
+export class WriterHandle implements Writer {
+  readonly name: string;
+  readonly #link: WriterLink;
+  #frontier: number;
+  #heard: number;
+  #closed = false;
+
+  constructor({ writer }: Standing, link: WriterLink) {
+    this.name = writer.name;
+    this.#link = link;
+    this.#frontier = writer.frontier;
+    this.#heard = writer.heard;
+  }
+
+  get frontier(): number {
+    return this.#frontier;
+  }
+
+  async write(time: unknown, ops: unknown, options?: unknown): Promise<Receipt> {
+    return this.#link.write(this.#checked(time), ops, options);
+  }
+
+  async advance(time: unknown): Promise<WriterReport> {
+    return this.#report(await this.#link.advance(this.#checked(time), this.#heard));
+  }
+
+  async close(): Promise<WriterReport> {
+    this.#closed = true;
+    const report = this.#report(await this.#link.close(this.#heard));
+    // If this fails, the refusals are only reported once more, to the next writer of that name.
+    if (report.refused.length > 0) await this.#link.close(this.#heard).catch(() => undefined);
+    return report;
+  }
+
+  #checked(time: unknown): number {
+    if (this.#closed) throw writerClosed(this.name);
+    return toTime(time, 'time');
+  }
+
+  #report({ tx, frontier, writer }: Standing): WriterReport {
+    const news = Math.max(0, writer.refusals - this.#heard);
+    const refused = writer.refused.slice(Math.max(0, writer.refused.length - news));
+    this.#heard += news;
+    this.#frontier = writer.frontier;
+    return { tx, frontier, refused, omitted: news - refused.length };
+  }
+}
+
+export function writerClosed(name: string, because = ''): FactflowError {
+  const message = `the writer ${describe(name)} is closed${because}: open it again`;
+  return new FactflowError('FAILED_PRECONDITION', message, { reason: 'WRITER_CLOSED' });
+}
+
+export function toWriterDescription(state: WriterState): WriterDescription {
+  const { name, open, frontier, holding, lease, waiting, refused } = state;
+  return { name, open, frontier, holding, ...(lease !== undefined && { lease }), waiting, refused };
+}
