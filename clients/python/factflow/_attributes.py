@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from ._checks import to_flag
+from ._checks import Duration, to_flag
 from ._errors import describe, invalid
 from ._proto import Message, enum, message
 from ._scalars import to_attribute
+from ._time import encode_duration
 from ._values import Keyword
 
 AttributeType = Literal[
@@ -26,6 +27,9 @@ class Attribute:
     type: AttributeType | None = None
     #: No two entities may hold the same value.
     unique: bool = False
+    #: Each fact is retracted so many seconds after it was last added: in event time if a writer added it, and
+    #: otherwise by the server's clock.
+    ttl: Duration | None = None
 
 
 def encode_attribute(given: object) -> Message:
@@ -36,6 +40,7 @@ def encode_attribute(given: object) -> Message:
         cardinality=_choose(given.cardinality, "Cardinality"),
         type=None if given.type is None else _choose(given.type, "Type"),
         unique=to_flag(given.unique, "unique"),
+        ttl=encode_duration(given.ttl, "ttl"),
     )
 
 

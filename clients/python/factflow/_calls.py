@@ -18,16 +18,15 @@ from ._feed import Feed
 from ._outage import persistently
 from ._proto import Message
 from ._relay import Relay
-from ._results import Commit
 from ._status import is_broken_link
 from ._subscription import Subscription
-from ._transactions import TransactionStream
+from ._transactions import Decode, TransactionStream
 
 T = TypeVar("T")
 
 
 class Calls:
-    """Only transactions run on after their call returns, so waiting for those is all that order takes."""
+    """Only submitted calls run on after they return, so waiting for those is all that order takes."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -36,9 +35,13 @@ class Calls:
         self._relays: WeakSet[Relay] = WeakSet()
         self._is_closed = False
 
-    def submit(self, chunks: list[Message], id: str | None) -> Future[Commit]:
+    def submit(self, chunks: list[Message], id: str | None, decode: Decode[T], **fields: object) -> Future[T]:
         self._check_open()
-        return self._transactions.send(chunks, id)
+        return self._transactions.send(chunks, id, decode, **fields)
+
+    def submit_advance(self, advance: Message, decode: Decode[T]) -> Future[T]:
+        self._check_open()
+        return self._transactions.send_advance(advance, decode)
 
     def unary(self, method: str, **fields: object) -> Message:
         """For a read or a definition, either of which changes nothing the second time."""
@@ -51,7 +54,7 @@ class Calls:
             with closing(self._connection.read(method, deadline, **fields)) as responses:
                 return assemble(responses)
 
-        return self._call(attempt, deadline)
+        return self._call(attempt, deadline, waits=fields.get("through") is not None)
 
     def stream(self, method: str) -> Iterator[Message]:
         """For messages that are passed on as they come, and so cannot start over after the first."""
@@ -115,9 +118,9 @@ class Calls:
             self._transactions.rest()
             self._connection.close()
 
-    def _call(self, attempt: Callable[[], T], deadline: float = math.inf) -> T:
+    def _call(self, attempt: Callable[[], T], deadline: float = math.inf, waits: bool = False) -> T:
         self._take_turn(deadline)
-        return persistently(self._connection, attempt, deadline)
+        return persistently(self._connection, attempt, deadline, waits)
 
     def _take_turn(self, deadline: float = math.inf) -> None:
         """Waits for earlier transactions. If they gave up on the server, this call has waited long enough."""

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
-from typing import Any, TypeVar
+from datetime import timedelta
+from typing import Any, TypeVar, Union
 
 from ._errors import FactflowError, describe, invalid, within
 
 T = TypeVar("T")
+#: A number is in seconds.
+Duration = Union[float, timedelta]
 
 MAX_QUERY_LENGTH = 2**16
 MAX_RULES_LENGTH = 2**20
@@ -43,6 +46,14 @@ def to_view_name(given: object) -> str:
     return to_name(given, "a view's name")
 
 
+def to_writer_name(given: object) -> str:
+    return to_name(given, "a writer's name")
+
+
+def to_transaction_id(given: object) -> str | None:
+    return None if given is None else to_name(given, "a transaction id")
+
+
 def to_flag(given: object, name: str) -> bool:
     if not isinstance(given, bool):
         raise invalid(f"{name} must be True or False, not {describe(given)}")
@@ -55,13 +66,20 @@ def to_count(given: object, name: str, bits: int) -> int:
     return given
 
 
+def in_seconds(given: object) -> float | None:
+    """`None` unless it is a `Duration`."""
+    if isinstance(given, timedelta):
+        return given.total_seconds()
+    return given if isinstance(given, (int, float)) and not isinstance(given, bool) else None
+
+
 def to_seconds(given: object, name: str) -> float:
     """`None` sets no limit."""
     if given is None:
         return math.inf
-    if isinstance(given, bool) or not isinstance(given, (int, float)) or not given >= 0:
-        raise invalid(f"{name} must be a number of seconds from 0 up, not {describe(given)}")
-    return given if given < _FOREVER_SECONDS else math.inf
+    if (seconds := in_seconds(given)) is None or not seconds >= 0:
+        raise invalid(f"{name} must be a number of seconds or a timedelta, from 0 up, not {describe(given)}")
+    return seconds if seconds < _FOREVER_SECONDS else math.inf
 
 
 def to_items(given: object, name: str) -> Iterator[Any]:

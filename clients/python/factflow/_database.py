@@ -10,15 +10,19 @@ from concurrent.futures import Future
 from . import _checks as check
 from ._attributes import Attribute, encode_attribute
 from ._calls import Calls
+from ._checks import Duration
 from ._connection import Connection
 from ._destination import Destination, Tls, Token
+from ._errors import invalid
 from ._insight import Explanation, Impact, Proof, decode_explanation, encode_fact, read_impact, read_proof
 from ._operations import Fact, Op, encode_operations
 from ._plain import encode_arguments, encode_row
 from ._results import Commit, DatabaseDescription, QueryResult, Stats, ViewDescription
 from ._results import decode_stats, read_result
 from ._subscription import Subscription
+from ._time import Time, encode_duration, to_time
 from ._values import Argument
+from ._writer import Writer, WriterDescription, decode_writer
 
 
 def connect(
@@ -27,7 +31,7 @@ def connect(
     database: str = "default",
     token: Token | None = None,
     tls: bool | Tls = False,
-    retry: float = 30,
+    retry: Duration = 30,
 ) -> Database:
     """Connects to a server, or fails with UNAVAILABLE if none answers. A database exists from its first use.
 
@@ -44,7 +48,7 @@ class Database:
         self._calls = Calls(connection)
 
     def define_attributes(self, attributes: Iterable[Attribute]) -> Commit:
-        """Sets the cardinality, type and uniqueness of attributes."""
+        """Sets the cardinality, type, uniqueness and ttl of attributes."""
         declarations = check.to_each(attributes, "attributes", encode_attribute)
         return Commit(self._calls.unary("DefineAttributes", attributes=declarations).tx)
 
@@ -69,8 +73,29 @@ class Database:
 
     def submit(self, ops: Iterable[Op], *, id: str | None = None) -> Future[Commit]:
         """As `transact`, without waiting. Transactions that wait together share one write to disk."""
-        id = None if id is None else check.to_name(id, "a transaction id")
-        return self._calls.submit(encode_operations(ops), id)
+        id = check.to_transaction_id(id)
+        return self._calls.submit(encode_operations(ops), id, lambda answer: Commit(answer.tx))
+
+    def writer(self, name: str, *, start: Time | None = None, lease: Duration | None = None) -> Writer:
+        """Opens a source of writes in event time, or takes up the open one of that name.
+
+        `start` is a new writer's frontier. It defaults to the database's, or 0, and must not be before it.
+        With `lease`, the writer is closed when it has neither written nor advanced for so many seconds.
+        """
+        fields = {
+            "name": check.to_writer_name(name),
+            "from": None if start is None else to_time(start, "start"),
+            "lease": encode_duration(lease, "lease"),
+        }
+        return Writer(self._calls, self._calls.unary("OpenWriter", **fields).report.writer)
+
+    def list_writers(self) -> list[WriterDescription]:
+        """The open ones, and the closed ones that have waiting writes or refusals that nobody has heard."""
+        return [decode_writer(state) for state in self._calls.unary("ListWriters").writers]
+
+    def close_writer(self, name: str) -> Commit:
+        """Closes a writer from outside, so that it no longer holds the frontier. Its refusals are kept."""
+        return Commit(self._calls.unary("CloseWriter", name=check.to_writer_name(name)).report.tx)
 
     def query(
         self,
@@ -78,15 +103,19 @@ class Database:
         *,
         args: Sequence[Argument] = (),
         as_of: int | None = None,
-        timeout: float | None = None,
+        through: Time | None = None,
+        timeout: Duration | None = None,
         system: bool = False,
     ) -> QueryResult:
         """Answers a query once, now or `as_of` an earlier `tx`. `args` has one item for each `:in` binding.
 
+        `through` waits until the frontier has passed an event time, and answers as of that time.
         `timeout` is in seconds. With `system`, it asks about the database's own state in place of its facts.
         """
         text, system = check.to_query_text(text), check.to_flag(system, "system")
-        return self._query("Query", args, as_of, timeout, text=text, system=system)
+        if system and through is not None:
+            raise invalid("system facts have no event time: leave out through")
+        return self._query("Query", args, as_of, through, timeout, text=text, system=system)
 
     def subscribe(
         self,
@@ -126,10 +155,11 @@ class Database:
         *,
         args: Sequence[Argument] = (),
         as_of: int | None = None,
-        timeout: float | None = None,
+        through: Time | None = None,
+        timeout: Duration | None = None,
     ) -> QueryResult:
         """As `query`, for a view."""
-        return self._query("QueryView", args, as_of, timeout, name=check.to_view_name(name))
+        return self._query("QueryView", args, as_of, through, timeout, name=check.to_view_name(name))
 
     def subscribe_view(
         self,
@@ -192,7 +222,7 @@ class Database:
         self._calls.drop_database()
 
     def close(self) -> None:
-        """Waits for the transactions that were submitted, ends subscriptions and releases everything."""
+        """Waits for all that was submitted, and ends subscriptions and waiting queries. Writers stay open."""
         self._calls.close()
 
     def __enter__(self) -> Database:
@@ -202,14 +232,17 @@ class Database:
         self.close()
 
     def _query(
-        self, method: str, args: object, as_of: object, timeout: object, **source: object
+        self, method: str, args: object, as_of: object, through: object, timeout: object, **source: object
     ) -> QueryResult:
+        if as_of is not None and through is not None:
+            raise invalid("give as_of or through, not both")
         return self._calls.read(
             method,
             read_result,
             time.monotonic() + check.to_seconds(timeout, "timeout"),
             args=encode_arguments(args),
             as_of=None if as_of is None else check.to_count(as_of, "as_of", 53),
+            through=None if through is None else to_time(through, "through"),
             packed=True,
             **source,
         )

@@ -21,7 +21,7 @@ class FactflowError(Exception):
         super().__init__(code, message)
         self.code = code
         self.message = message
-        #: Names a refusal that a program may want to handle, such as "CAS_MISMATCH".
+        #: Names a refusal that a program may want to handle, such as "CAS_MISMATCH" or "BEHIND_FRONTIER".
         self.reason = reason
         #: Where in query or rule text the fault is, counted from 1.
         self.line = line
@@ -47,6 +47,11 @@ def unavailable(message: str) -> FactflowError:
 
 def closed() -> FactflowError:
     return FactflowError("FAILED_PRECONDITION", "the database is closed")
+
+
+def writer_closed(name: str) -> FactflowError:
+    message = f"the writer {describe(name)} is closed: open it again"
+    return FactflowError("FAILED_PRECONDITION", message, reason="WRITER_CLOSED")
 
 
 def timed_out() -> FactflowError:

@@ -14,6 +14,8 @@ from ._errors import FactflowError, closed, timed_out, unavailable
 T = TypeVar("T")
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.2
+# A call that waits by design, and has lasted this long, must have reached a server.
+_REACHED_SECONDS = 1
 # Its own generator, so that an outage does not disturb a program that has seeded the shared one.
 _JITTER = random.Random()
 
@@ -52,11 +54,19 @@ class Outage:
         self._pause = _FIRST_PAUSE
 
 
-def persistently(connection: Connection, call: Callable[[], T], deadline: float = math.inf) -> T:
-    """Makes a call until it is answered. It must be safe to repeat."""
+def persistently(
+    connection: Connection, call: Callable[[], T], deadline: float = math.inf, waits: bool = False
+) -> T:
+    """Makes a call until it is answered. It must be safe to repeat.
+
+    If it `waits`, the server may rightly take long to answer, so each loss is an outage of its own.
+    """
     outage = Outage(connection, deadline)
     while True:
+        began = time.monotonic()
         try:
             return call()
         except FactflowError as error:
+            if waits and time.monotonic() - began > _REACHED_SECONDS:
+                outage.end()
             outage.wait(error)

@@ -24,6 +24,8 @@ class QueryResult:
     columns: list[str]
     rows: list[Row]
     warnings: list[str]
+    #: The result reflects all that happened before this event time. `None` until a writer has been opened.
+    frontier: int | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Update:
     warnings: list[str]
     #: Only in the snapshot of a factorised subscription: for each factor, its columns of the result.
     factors: list[tuple[int, ...]] | None = None
+    #: As in `QueryResult`. It never goes back.
+    frontier: int | None = None
 
 
 @dataclass(frozen=True)
@@ -68,15 +72,23 @@ class Stats:
     #: Distinct live queries.
     dataflows: int
     subscriptions: int
-    #: Memory held by arrangements and the dictionary.
+    #: Memory held by arrangements, the dictionary and waiting writes.
     bytes: int
     history_bytes: int
     #: Index probes and rows visited since the database was opened.
     work: int
+    #: The least frontier of the open writers. `None` until a writer has been opened.
+    frontier: int | None
+    #: Those that are open.
+    writers: int
+    #: Writes that wait for the frontier.
+    waiting_writes: int
 
 
 def decode_stats(response: Message) -> Stats:
-    return Stats(*(getattr(response, field.name) for field in fields(Stats)))
+    figures = {field.name: getattr(response, field.name) for field in fields(Stats)}
+    figures["frontier"] = _frontier_of(response)
+    return Stats(**figures)
 
 
 def read_result(chunks: Iterable[Message]) -> QueryResult:
@@ -84,7 +96,7 @@ def read_result(chunks: Iterable[Message]) -> QueryResult:
     for chunk in chunks:
         rows += decode_rows(chunk.packed_rows)
         if not chunk.more:
-            return QueryResult(chunk.tx, list(chunk.columns), rows, list(chunk.warnings))
+            return QueryResult(chunk.tx, list(chunk.columns), rows, list(chunk.warnings), _frontier_of(chunk))
     raise unavailable("the server ended the result too soon")
 
 
@@ -97,7 +109,10 @@ def read_update(chunks: Iterable[Message]) -> Update:
         removed += decode_rows(chunk.packed_removed)
         if not chunk.more:
             factors = [tuple(factor.columns) for factor in chunk.factors] or None
-            return Update(
-                chunk.tx, chunk.cursor, chunk.snapshot, added, removed, list(chunk.warnings), factors
-            )
+            warnings, frontier = list(chunk.warnings), _frontier_of(chunk)
+            return Update(chunk.tx, chunk.cursor, chunk.snapshot, added, removed, warnings, factors, frontier)
     raise unavailable("the server ended the subscription")
+
+
+def _frontier_of(response: Message) -> int | None:
+    return response.frontier if response.HasField("frontier") else None

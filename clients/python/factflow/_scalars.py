@@ -15,8 +15,8 @@ from ._values import DistantInstant, Keyword, is_keyword_name
 #: themselves, the scalars of `True` and `1` differ.
 Scalar = tuple[str, Any]
 
+MAX_INSTANT = 8_640_000_000_000_000
 _MAX_LENGTH = 2**24
-_MAX_INSTANT = 8_640_000_000_000_000
 _INT64 = 2**63
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -43,7 +43,7 @@ def to_scalar(given: object) -> Scalar:
     if isinstance(given, UUID):
         return "uuid_value", str(given)
     if isinstance(given, (datetime, DistantInstant)):
-        return "instant_value", _milliseconds(given)
+        return "instant_value", to_milliseconds(given)
     if isinstance(given, (bytes, bytearray, memoryview)):
         data = bytes(given)
         _check_length(len(data))
@@ -80,9 +80,9 @@ def from_instant(milliseconds: float) -> datetime | DistantInstant:
         return DistantInstant(int(milliseconds))
 
 
-def _milliseconds(instant: datetime | DistantInstant) -> int:
+def to_milliseconds(instant: datetime | DistantInstant) -> int:
     if isinstance(instant, DistantInstant):
-        if type(instant.milliseconds) is not int or abs(instant.milliseconds) > _MAX_INSTANT:
+        if type(instant.milliseconds) is not int or abs(instant.milliseconds) > MAX_INSTANT:
             raise invalid(f"{describe(instant)} is not a whole number within 100,000,000 days of 1970")
         return instant.milliseconds
     if instant.tzinfo is None or instant.utcoffset() is None:

@@ -6,7 +6,7 @@ import time
 import weakref
 from collections.abc import Iterator
 
-from ._checks import to_seconds
+from ._checks import Duration, to_seconds
 from ._connection import Connection
 from ._relay import Relay
 from ._results import Update
@@ -25,7 +25,7 @@ class Subscription(Iterator[Update]):
             raise StopIteration
         return update
 
-    def poll(self, timeout: float | None = 0) -> Update | None:
+    def poll(self, timeout: Duration | None = 0) -> Update | None:
         """The next update, or `None` if the subscription is closed or none comes within so many seconds."""
         return self._relay.take(time.monotonic() + to_seconds(timeout, "timeout"))
 

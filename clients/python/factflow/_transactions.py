@@ -1,8 +1,8 @@
-"""Sends transactions down one stream, so that they keep their order and share writes to disk.
+"""Sends transactions, writes and advances down one stream, so that they keep order and share writes to disk.
 
 If the stream is lost, all that are unanswered go down a new one, in order and under the same ids, so each
 commits once. One thread opens the streams and reads their answers. It lives while there is a stream or an
-unanswered transaction.
+unanswered entry.
 """
 
 from __future__ import annotations
@@ -17,15 +17,18 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Optional
+from dataclasses import dataclass
+from typing import Any, Callable, Optional, TypeVar
 
 from ._connection import Connection, seconds_until
 from ._errors import FactflowError, timed_out, unavailable
 from ._outage import Outage
 from ._proto import Message, message
-from ._results import Commit
 from ._status import from_refusal
+
+T = TypeVar("T")
+#: Makes a result of the server's answer. It runs on the stream's thread, in the order of the answers.
+Decode = Callable[[Message], T]
 
 # An open stream holds two threads here and the database in the server's memory, so an idle one is closed.
 _IDLE_SECONDS = 0.5
@@ -35,10 +38,10 @@ _DAY_SECONDS = 24 * 60 * 60
 _MAX_ID_SECONDS = 7 * _DAY_SECONDS
 # `send` waits while so much is unanswered, so a producer that outruns the server does not fill the memory.
 _WINDOW_BYTES = 2**24
-_TRANSACTION_BYTES = 2048
+_ENTRY_BYTES = 2048
 
 _Request = message("TransactStreamRequest")
-#: For one stream, the requests of each transaction, and then `None`.
+#: For one stream, the requests of each entry, and then `None`.
 _Outbox = queue.SimpleQueue[Optional[Iterator[Message]]]
 
 
@@ -47,49 +50,60 @@ class _Transaction:
     chunks: list[Message]
     id: str
     id_seconds: int
-    size: int
-    answer: Future[Commit] = field(default_factory=Future)
+    #: For a write, its writer and time.
+    fields: dict[str, object]
     #: When it was first sent, by the wall clock, which runs on while the machine sleeps.
     sent: float | None = None
 
     def requests(self) -> Iterator[Message]:
         """Marks it as sent. Each request is built only when the stream has room for it."""
-        identity = {"id": self.id, "id_seconds": self.id_seconds, "resent": self.sent is not None}
+        fields = dict(self.fields, id=self.id, id_seconds=self.id_seconds, resent=self.sent is not None)
         self.sent = self.sent or time.time()
         last = self.chunks[-1]
-        return (_Request(packed=chunk, more=chunk is not last, **identity) for chunk in self.chunks)
+        return (_Request(packed=chunk, more=chunk is not last, **fields) for chunk in self.chunks)
 
     def may_be_forgotten(self) -> bool:
         """Whether the server may no longer know the id, so that a copy could commit a second time."""
         return self.sent is not None and time.time() - self.sent > self.id_seconds - _SPARE_SECONDS / 2
 
 
+@dataclass
+class _Advance:
+    """It needs no id, since a copy changes nothing."""
+
+    request: Message
+
+    def requests(self) -> Iterator[Message]:
+        yield _Request(advance=self.request)
+
+    def may_be_forgotten(self) -> bool:
+        return False
+
+
+@dataclass
+class _Entry:
+    content: _Transaction | _Advance
+    size: int
+    decode: Decode[Any]
+    answer: Future[Any]
+
+
 class TransactionStream:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._changed = threading.Condition()
-        self._unanswered: deque[_Transaction] = deque()
+        self._unanswered: deque[_Entry] = deque()
         self._unanswered_bytes = 0
-        self._latest: Future[Commit] | None = None
+        self._latest: Future[Any] | None = None
         self._outbox: _Outbox | None = None
         self._thread: threading.Thread | None = None
 
-    def send(self, chunks: list[Message], id: str | None) -> Future[Commit]:
-        self._refuse_callback()
-        size = _TRANSACTION_BYTES + sum(chunk.ByteSize() for chunk in chunks)
-        transaction = _Transaction(chunks, *self._identity(id), size)
-        transaction.answer.set_running_or_notify_cancel()  # It cannot be called back.
-        with self._changed:
-            self._changed.wait_for(lambda: self._unanswered_bytes < _WINDOW_BYTES)
-            self._unanswered.append(transaction)
-            if self._outbox is not None:
-                self._outbox.put(transaction.requests())
-            self._unanswered_bytes += size
-            self._latest = transaction.answer
-            if self._thread is None:
-                self._thread = threading.Thread(target=self._run, name="factflow-transactions", daemon=True)
-                self._thread.start()
-        return transaction.answer
+    def send(self, chunks: list[Message], id: str | None, decode: Decode[T], **fields: object) -> Future[T]:
+        size = sum(chunk.ByteSize() for chunk in chunks)
+        return self._enqueue(_Transaction(chunks, *self._identity(id), fields), size, decode)
+
+    def send_advance(self, advance: Message, decode: Decode[T]) -> Future[T]:
+        return self._enqueue(_Advance(advance), 0, decode)
 
     def drain(self, deadline: float = math.inf) -> BaseException | None:
         """Waits for those sent so far. If it had to, it gives the failure of the last."""
@@ -107,6 +121,22 @@ class TransactionStream:
         with self._changed:
             if not self._unanswered:
                 self._retire()
+
+    def _enqueue(self, content: _Transaction | _Advance, size: int, decode: Decode[T]) -> Future[T]:
+        self._refuse_callback()
+        entry = _Entry(content, _ENTRY_BYTES + size, decode, Future())
+        entry.answer.set_running_or_notify_cancel()  # It cannot be called back.
+        with self._changed:
+            self._changed.wait_for(lambda: self._unanswered_bytes < _WINDOW_BYTES)
+            self._unanswered.append(entry)
+            if self._outbox is not None:
+                self._outbox.put(content.requests())
+            self._unanswered_bytes += entry.size
+            self._latest = entry.answer
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._run, name="factflow-transactions", daemon=True)
+                self._thread.start()
+        return entry.answer
 
     def _identity(self, id: str | None) -> tuple[str, int]:
         if id is not None:
@@ -135,8 +165,8 @@ class TransactionStream:
                 self._thread = None
                 return None
             self._outbox = outbox = _Outbox()
-            for transaction in self._unanswered:
-                outbox.put(transaction.requests())
+            for entry in self._unanswered:
+                outbox.put(entry.content.requests())
             return outbox
 
     def _converse(self, outbox: _Outbox, outage: Outage) -> None:
@@ -144,7 +174,7 @@ class TransactionStream:
             for response in responses:
                 outage.end()
                 refused = response.HasField("refusal")
-                self._settle(from_refusal(response.refusal) if refused else Commit(response.tx))
+                self._settle(from_refusal(response.refusal) if refused else response)
         raise unavailable("the server ended the stream of transactions")
 
     def _requests(self, outbox: _Outbox) -> Iterator[Message]:
@@ -170,7 +200,7 @@ class TransactionStream:
         try:
             outage.wait(cause)
             with self._changed:
-                if any(transaction.may_be_forgotten() for transaction in self._unanswered):
+                if any(entry.content.may_be_forgotten() for entry in self._unanswered):
                     raise unavailable(cause.message)
         except FactflowError as error:
             if self._connection.is_lost(cause):
@@ -182,14 +212,14 @@ class TransactionStream:
                 self._settle(copy.copy(error))  # Each gets a traceback of its own.
             outage.end()
 
-    def _settle(self, result: Commit | FactflowError) -> None:
+    def _settle(self, result: Message | FactflowError) -> None:
         """Answers the oldest. Its callbacks run outside the lock."""
         with self._changed:
-            transaction = self._unanswered.popleft()
-        if isinstance(result, Commit):
-            transaction.answer.set_result(result)
+            entry = self._unanswered.popleft()
+        if isinstance(result, FactflowError):
+            entry.answer.set_exception(result)
         else:
-            transaction.answer.set_exception(result)
+            entry.answer.set_result(entry.decode(result))
         with self._changed:
-            self._unanswered_bytes -= transaction.size
+            self._unanswered_bytes -= entry.size
             self._changed.notify_all()

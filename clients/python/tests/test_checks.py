@@ -1,3 +1,4 @@
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import factflow
@@ -57,6 +58,19 @@ class ChecksTest(Case):
             (lambda: db.query(QUERY, args=[endless]), "nest deeper"),
             (lambda: db.query(QUERY, as_of=True), "as_of must be a whole number"),
             (lambda: db.query(QUERY, timeout=float("nan")), "number of seconds"),
+            (lambda: db.query(QUERY, timeout=timedelta(seconds=-1)), "from 0 up"),
+            (lambda: db.query(QUERY, through=1.0), "through must be a datetime, or an int of milliseconds"),
+            (lambda: db.query(QUERY, through=0, as_of=0), "not both"),
+            (lambda: db.query(QUERY, through=0, system=True), "no event time"),
+            (lambda: db.query_view("v", through=datetime(2030, 1, 1)), "no time zone"),
+            (lambda: db.writer(""), "a writer's name must not be empty"),
+            (lambda: db.writer("w", start=True), "start must be"),
+            (lambda: db.writer("w", start=-(2**53)), "within 100,000,000 days"),
+            (lambda: db.writer("w", lease=0), "lease must be a number of seconds from 0.001"),
+            (lambda: db.writer("w", lease=float("inf")), "lease must be"),
+            (lambda: db.close_writer(None), "a writer's name must be a string"),
+            (lambda: db.define_attributes([Attribute(":v", ttl=timedelta(microseconds=1))]), "ttl must be"),
+            (lambda: db.define_attributes([Attribute(":v", ttl="1h")]), "ttl must be"),
             (lambda: db.subscribe(QUERY, progress=1), "True or False"),
             (lambda: db.subscribe(QUERY, after=""), "must not be empty"),
             (lambda: db.drop_rules("reach"), "names must be a list"),

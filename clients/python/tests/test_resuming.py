@@ -2,7 +2,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from factflow import Commit
+from factflow import Commit, Receipt
 
 from .link import Link
 from .servers import PATIENCE, Case, shared_server
@@ -54,6 +54,47 @@ class ResumingTest(Case):
         self.assertEqual([first.result(PATIENCE), second.result(PATIENCE)], [Commit(2), Commit(3)])
         self.assertIsNotNone(early.exception(), "tried afresh, it would commit out of its order")
         self.assertEqual(db.query(COUNTER).rows, [(2,)])
+
+    def test_writes_and_advances_whose_answers_were_lost_take_effect_once(self):
+        link, db = self.linked()
+        writer = db.writer("w")
+        link.lose_answers_from(b":count")
+        writes = [writer.submit(time, increment(n)) for time, n in [(10, 0), (20, 0), (30, 1)]]
+        report = writer.submit_advance(40)
+        self.eventually(lambda: self.db.stats().frontier == 40)
+        link.cut()
+        self.assertEqual([write.result(PATIENCE) for write in writes], [Receipt(1), Receipt(2), Receipt(3)])
+        self.assertEqual([write.time for write in report.result(PATIENCE).refused], [20])
+        self.assertEqual(db.query(COUNTER).rows, [(2,)])
+
+    def test_a_writer_and_a_waiting_query_outlive_the_server(self):
+        flags = ["--dir", self.folder()]
+        server = self.serve(*flags)
+        link, db = self.linked(server, database="default")
+        writer, writes = db.writer("w"), []
+        with ThreadPoolExecutor(1) as pool:
+            result = pool.submit(db.query, COUNTER, through=149, timeout=PATIENCE)
+            for end in ["kill", "stop"]:
+                for n in range(len(writes), len(writes) + 100):
+                    writes.append(writer.submit(n, increment(n)))
+                    writer.submit_advance(min(n, 149))
+                writes[-90].result(PATIENCE)
+                getattr(server, end)()
+                server = self.serve(*flags)
+                link.target = server.address
+            self.assertEqual(writer.close().refused, [])
+        self.assertEqual([write.result().sequence for write in writes], list(range(1, 201)))
+        self.assertEqual((result.result().rows, db.query(COUNTER).rows), ([(150,)], [(200,)]))
+
+    def test_a_waiting_query_gets_the_whole_of_retry_for_each_outage(self):
+        link, db = self.linked(retry=1)
+        with ThreadPoolExecutor(1) as pool:
+            result = pool.submit(db.query, ALL, through=0, timeout=PATIENCE)
+            for pause in [0.1, 1.5]:
+                time.sleep(pause)
+                link.cut()
+            self.db.writer("w").advance(1)
+        self.assertEqual(result.result().frontier, 1)
 
     def test_a_cut_inside_a_transaction_a_result_or_an_update_shows_no_part_of_it(self):
         link, db = self.linked()
