@@ -28,7 +28,9 @@ class PackageTest(Case):
         self.assertTrue((folder / "site/factflow/py.typed").exists())
 
         manual = (ROOT / "docs/python.md").read_text()
-        example, output = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", manual, re.DOTALL).groups()
-        example = example.replace("127.0.0.1:7411", shared_server().address)
+        examples = re.findall(r"```python\n([^`]*)```\s+```text\n([^`]*)```", manual)
+        self.assertEqual(len(examples), 2)
         environment = {**os.environ, "PYTHONPATH": str(folder / "site")}
-        self.assertEqual(run(sys.executable, "-c", example, cwd=folder, env=environment), output)
+        for example, output in examples:
+            example = example.replace("127.0.0.1:7411", shared_server().address)
+            self.assertEqual(run(sys.executable, "-c", example, cwd=folder, env=environment), output)
