@@ -69,6 +69,15 @@ const CASES = {
       'acct-2 9000 8800',
     ],
   ],
+  velocity: [
+    ['(recent-attempts ?c ?n)', 'card-1 3, card-2 2', ['retractEntity', 'attempt-1'], 'card-1 2, card-2 2'],
+    [
+      '(velocity-alert ?c ?why)',
+      'card-1 :burst, card-2 :two-countries',
+      ['retractEntity', 'attempt-5'],
+      'card-1 :burst',
+    ],
+  ],
   parts: [
     ['(contains ?a "bolt")', 'bike, frame, wheel', ['retractEntity', 'line-4'], 'bike, frame'],
     [
@@ -141,6 +150,41 @@ describe.each(Object.entries(CASES))('%s', (library, cases) => {
     const live = await copy.after(db.transact([change]));
     const { rows } = await db.query(query);
     expect([print(rows), live]).toEqual([after, sorted(rows)]);
+  });
+});
+
+describe('velocity, fed by a writer', () => {
+  const minute = (n) => new Date(Date.UTC(2025, 2, 14, 9, n));
+  async function feed() {
+    const db = await embedded();
+    await db.defineAttributes(JSON.parse(read('velocity.attributes.json')));
+    await db.registerRules(read('velocity.edn'));
+    return { db, writer: await db.writer('terminals') };
+  }
+
+  test('an alert appears with the third attempt, and lapses ten minutes after the first', async () => {
+    const { db, writer } = await feed();
+    for (const n of [8, 0, 4])
+      await writer.write(minute(n), [{ ':db/id': n, ':attempt/card': 'card-1', ':attempt/country': 'CH' }]);
+    const alerts = [minute(8) - 1, minute(8), minute(10) - 1, minute(10)].map((through) =>
+      db.query('[:find ?card :where (velocity-alert ?card :burst)]', { through }),
+    );
+    await writer.advance(minute(11));
+    expect((await Promise.all(alerts)).map(({ rows }) => rows.join())).toEqual(['', 'card-1', 'card-1', '']);
+  });
+
+  test('spending starts anew with each hour', async () => {
+    const { db, writer } = await feed();
+    await db.transact([['add', 'card-1', ':card/hourly-limit', 500]]);
+    for (const n of [0, 59, 60])
+      await writer.write(minute(n), [
+        { ':db/id': n, ':charge/card': 'card-1', ':charge/amount': 300, ':charge/at': minute(n) },
+      ]);
+    await writer.close();
+    const { rows } = await db.query(
+      '[:find ?card ?hour ?total :where (over-hourly-limit ?card ?hour ?total)]',
+    );
+    expect(rows).toEqual([['card-1', minute(0), 600]]);
   });
 });
 
