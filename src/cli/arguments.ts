@@ -1,4 +1,6 @@
 import { InvalidArgumentError } from 'commander';
+import { readIsoDate } from '../files/dates.js';
+import { isTime } from '../files/times.js';
 
 const MILLISECONDS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const BYTES = { '': 1, b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 };
@@ -14,6 +16,19 @@ export function parseDuration(text: string): number {
   return text === '0'
     ? 0
     : parseAmount(text, MILLISECONDS, 'Write a number and ms, s, m, h or d, as in 15m.');
+}
+
+/** A ttl or a lease. */
+export function parseLifetime(text: string): number {
+  const milliseconds = Math.round(parseDuration(text));
+  if (milliseconds >= 1) return milliseconds;
+  throw new InvalidArgumentError('Write a duration of 1ms or more.');
+}
+
+export function parseTime(text: string): number {
+  const time = /^-?\d+$/.test(text) ? Number(text) : readIsoDate(text)?.getTime();
+  if (time !== undefined && isTime(time)) return time;
+  throw new InvalidArgumentError('Write whole milliseconds, or an instant such as 2025-03-14T09:30:00Z.');
 }
 
 export function parseSize(text: string): number {

@@ -2,16 +2,16 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DATE_ORDERS } from '../files/dates.js';
 import { isEncoding } from '../files/decoder.js';
 import { importFile } from '../files/importer.js';
-import type { Destination } from '../files/load.js';
 import type { DecimalMark } from '../files/numbers.js';
 import type { ImportOptions } from '../files/options.js';
 import { COLUMN_TYPES } from '../files/readings.js';
 import { ProgressBar, summaryLines } from '../files/report.js';
 import { FORMATS } from '../files/source.js';
 import { STANDARD_INPUT } from '../files/text.js';
-import { plural, printable, toAttribute } from '../protocol/index.js';
-import { parseCount } from './arguments.js';
+import { type Database, invalid, plural, printable, toAttribute } from '../protocol/index.js';
+import { parseCount, parseTime } from './arguments.js';
 import { type ClientFlags, withClientOptions, withDatabase } from './client.js';
+import type { Terminal } from './output/terminal.js';
 
 type Flags = ImportOptions & ClientFlags & { readonly dryRun?: boolean };
 
@@ -20,14 +20,14 @@ Examples:
   factflow import airports.csv --id iata
   factflow import routes.csv --edge from,to --attribute :flight
   factflow import sales.csv.gz --dates dmy --type zip=string --dry-run
+  factflow import payments.csv --id id --time at
   cat events.jsonl | factflow import - --prefix event --id id`;
 
 const MARKS = new Map(
   Object.entries({ comma: ',', point: '.', semicolon: ';', tab: '\t', '\\t': '\t', space: ' ' }),
 );
-const NOWHERE: Destination = { transact: () => Promise.resolve({ tx: 0 }) };
 
-export function addImport(program: Command): void {
+export function addImport(program: Command, terminal: Terminal): void {
   const command = program
     .command('import')
     .description('load a CSV, TSV, JSON, JSON Lines or EDN file as facts')
@@ -40,6 +40,9 @@ export function addImport(program: Command): void {
         .conflicts(['id', 'replace']),
     )
     .option('--attribute <name>', 'the attribute of the edges (default: the prefix)', parseAttribute)
+    .option('--time <column>', 'replay the file through a writer, each row at the time in this column')
+    .option('--writer <name>', 'that writer (default: import/PREFIX)')
+    .option('--since <time>', 'leave out the rows before these milliseconds or this ISO instant', parseTime)
     .option('--type <column=type>', `one of ${COLUMN_TYPES.join(', ')}; may be repeated`, parseType)
     .option('--missing <text>', 'take this cell as empty; may be repeated', (text, all: string[] = []) => [
       ...all,
@@ -63,22 +66,31 @@ export function addImport(program: Command): void {
     .action((path: string, flags: Flags) => {
       if (flags.attribute && !flags.edge)
         command.error("error: option '--attribute' needs '--edge <from,to>'");
+      for (const name of ['writer', 'since'] as const)
+        if (flags[name] !== undefined && flags.time === undefined)
+          command.error(`error: option '--${name}' needs '--time <column>'`);
       if (path === STANDARD_INPUT && process.stdin.isTTY)
         command.error('error: nothing is piped to standard input');
       return flags.dryRun
-        ? run(path, flags, NOWHERE)
-        : withDatabase(flags, (database) => run(path, flags, database));
+        ? run(terminal, path, flags)
+        : withDatabase(flags, (database) => run(terminal, path, flags, database));
     });
 }
 
-async function run(path: string, flags: Flags, database: Destination): Promise<void> {
+async function run(terminal: Terminal, path: string, flags: Flags, database?: Database): Promise<void> {
   const bar = new ProgressBar(process.stderr);
-  const summary = await importFile(path, flags, database, bar.show.bind(bar)).finally(() => bar.clear());
-  console.log(summaryLines(summary, flags.dryRun ? 'would import' : 'imported').join('\n'));
-  if (summary.skipped > 0)
-    console.error(
-      [`skipped ${plural(summary.skipped, 'bad row')}`, ...summary.faults].map(printable).join('\n'),
-    );
+  const tell = (message: string): void => {
+    bar.clear();
+    terminal.note(printable(message));
+  };
+  const summary = await importFile(path, flags, database, bar.show.bind(bar), tell).finally(() =>
+    bar.clear(),
+  );
+  await terminal.print(summaryLines(summary, flags.dryRun ? 'would import' : 'imported'));
+  if (summary.skipped > 0) [`skipped ${plural(summary.skipped, 'bad row')}`, ...summary.faults].forEach(tell);
+  const { refused = 0, omitted = 0 } = summary.replayed ?? {};
+  if (refused + omitted > 0)
+    throw invalid(`the server refused ${omitted > 0 ? 'at least ' : ''}${plural(refused + omitted, 'row')}`);
 }
 
 function parsePrefix(text: string): string {

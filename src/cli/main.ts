@@ -24,7 +24,7 @@ const terminal = new Terminal(process.stdout, process.stderr);
 const program = new Command('factflow').description(description).version(version).exitOverride();
 addServe(program);
 addDemo(program);
-addImport(program);
+addImport(program, terminal);
 addClientCommands(program, terminal);
 addMaintenance(program);
 addTenants(program);

@@ -4,6 +4,7 @@ import { attempt, type Mapping } from './mapping.js';
 import { isSameColumn } from './names.js';
 import type { ImportOptions } from './options.js';
 import { MAX_COLUMNS, type Rows } from './source.js';
+import type { TimeColumn } from './times.js';
 
 const LISTED_FAULTS = 10;
 const LISTED_COLUMNS = 40;
@@ -20,6 +21,7 @@ export async function check(
   header: readonly string[] | undefined,
   mapping: Mapping,
   options: ImportOptions,
+  times?: TimeColumn,
 ): Promise<Checked> {
   if (header) checkColumns(header, options);
   const keys = new Set<string>();
@@ -28,7 +30,9 @@ export async function check(
   for await (const rows of groups) {
     for (const row of rows) {
       if (!header && 'names' in row && keys.size < MAX_COLUMNS) for (const name of row.names) keys.add(name);
-      const refusal = attempt(row, (sound) => mapping.observe(sound));
+      const refusal = attempt(row, (sound) =>
+        times ? times.observe(sound, () => mapping.observe(sound)) : mapping.observe(sound),
+      );
       if (!refusal) good++;
       else if (bad++ < LISTED_FAULTS) faults.push(`  line ${refusal.line}: ${refusal.fault}`);
     }
@@ -42,12 +46,13 @@ export async function check(
         : `If the file was misunderstood, see ${header ? '--delimiter and --header-line' : '--format and --rows'}.`;
     throw invalid([plural(bad, 'bad row'), ...faults, `Nothing was imported. ${advice}`].join('\n'));
   }
-  mapping.settle();
+  const evidence = mapping.settle();
+  times?.settle(evidence);
   return { rows: good, skipped: bad, faults };
 }
 
-function checkColumns(names: readonly string[], { id, edge, type = [] }: ImportOptions): void {
-  for (const wanted of [id, ...(edge ?? []), ...type.map(([column]) => column)]) {
+function checkColumns(names: readonly string[], { id, time, edge, type = [] }: ImportOptions): void {
+  for (const wanted of [id, time, ...(edge ?? []), ...type.map(([column]) => column)]) {
     if (wanted === undefined || names.some((name) => isSameColumn(name, wanted))) continue;
     const listed = names.slice(0, LISTED_COLUMNS).map(quote).join(', ');
     throw invalid(`there is no column ${quote(wanted)} among ${listed}${suggestion(wanted, names)}`);

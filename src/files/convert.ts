@@ -10,6 +10,7 @@ export interface ConvertedRow {
   readonly line: number;
   readonly length: number;
   readonly ops: readonly Change[];
+  readonly time?: number;
 }
 
 export type ConvertedRows = AsyncIterable<readonly ConvertedRow[]>;
@@ -22,7 +23,7 @@ export async function* convert(groups: Rows, mapping: Mapping, series = ''): Con
     for (const row of rows) {
       const ops = attempt(row, (sound) => mapping.convert(sound, series + (number + 1)));
       if ('fault' in ops || 'fault' in row) continue;
-      converted.push({ line: row.line, length: row.length, ops });
+      converted.push({ line: row.line, length: row.length, ops, time: 'time' in row ? row.time : undefined });
       number++;
     }
     yield converted;
@@ -33,7 +34,7 @@ export async function* convert(groups: Rows, mapping: Mapping, series = ''): Con
 export async function fingerprint(groups: ConvertedRows): Promise<string> {
   const hash = createHash('sha256');
   for await (const rows of groups)
-    hash.update(rows.map(({ ops }) => `${ops.map(spell).sort().join('')}\n`).join(''));
+    hash.update(rows.map(({ ops, time }) => `${time ?? ''}${ops.map(spell).sort().join('')}\n`).join(''));
   return hash.digest('hex').slice(0, FINGERPRINT_DIGITS);
 }
 

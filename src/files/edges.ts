@@ -1,6 +1,7 @@
 import { quote } from '../protocol/index.js';
 import { KeyColumn } from './keys.js';
-import type { AttributeType, Change, Mapping } from './mapping.js';
+import type { AttributeType, Change, Evidence, Mapping } from './mapping.js';
+import { isSameColumn } from './names.js';
 import type { ImportOptions } from './options.js';
 import type { Row, Source } from './source.js';
 
@@ -20,7 +21,7 @@ export class EdgeMapping implements Mapping {
   ) {
     [this.#from, this.#to] = ends.map((name) => new KeyColumn(name, format, options));
     this.#attribute = attribute;
-    this.#header = header;
+    this.#header = header.filter((name) => options.time === undefined || !isSameColumn(name, options.time));
   }
 
   observe(row: Row): void {
@@ -28,7 +29,9 @@ export class EdgeMapping implements Mapping {
     for (const entity of this.#to.all(row)) this.#to.observe(entity);
   }
 
-  settle(): void {}
+  settle(): Evidence {
+    return new Set();
+  }
 
   convert(row: Row): Change[] {
     const from = this.#from.one(row);

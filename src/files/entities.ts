@@ -1,7 +1,7 @@
 import { type Entity, invalid, plural, quote, toAttribute } from '../protocol/index.js';
 import { Column } from './column.js';
 import { KeyColumn } from './keys.js';
-import type { AttributeType, Change, Mapping } from './mapping.js';
+import type { AttributeType, Change, Evidence, Mapping } from './mapping.js';
 import { ENTITY_KEY, isSameColumn, toName } from './names.js';
 import type { ImportOptions } from './options.js';
 import { Repeats } from './repeats.js';
@@ -38,11 +38,12 @@ export class EntityMapping implements Mapping {
     if (this.#options.id !== undefined) this.#repeats.observe(entity.toString(), row.line);
   }
 
-  settle(): void {
+  settle(): Evidence {
     const columns = [...this.#columns.values()];
     const evidence = new Set(columns.map(({ inference }) => inference.evidence));
     for (const { inference, label } of columns)
       inference.settle(evidence, this.#source.delimiter === ',', label);
+    return evidence;
   }
 
   convert(row: Row, fallback: Entity): Change[] {

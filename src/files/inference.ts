@@ -69,9 +69,15 @@ export class Inference {
 
   /**
    * Picks one reading, or refuses. `evidence` is that of the file's other columns. With `commas` between cells,
-   * 1.234 has a decimal point, since those who group digits with points put semicolons there.
+   * 1.234 has a decimal point, since those who group digits with points put semicolons there. Where a value
+   * is `required`, text is no way out.
    */
-  settle(evidence: ReadonlySet<string | undefined>, commas: boolean, column: string): void {
+  settle(
+    evidence: ReadonlySet<string | undefined>,
+    commas: boolean,
+    column: string,
+    value?: 'required',
+  ): void {
     if (this.#fitting === 0 && !this.#isDeclared) this.#readings = [];
     const doubt = [...this.#doubts.values()].find(({ text }) =>
       disagree(this.#readings.map((way) => way.read(text))),
@@ -83,7 +89,7 @@ export class Inference {
     const choices = this.#readings.map((way) => `${way.option} for ${show(way.read(doubt.text)!)}`);
     throw invalid(
       `line ${doubt.line}: ${describe(doubt.text)} in the column ${column} is ambiguous. ` +
-        `Give ${choices.join(', ')}, or --type ${column}=string`,
+        `Give ${choices.join(', ')}${value ? '' : `, or --type ${column}=string`}`,
     );
   }
 

@@ -97,11 +97,17 @@ function withLineFeeds(text: string): string {
   return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
 }
 
-/** A pipe can be read only once. Its copy has no name, so nothing is left behind however the process ends. */
-async function spool(stream: Readable): Promise<FileHandle> {
+/** It has no name, so nothing is left behind however the process ends. */
+export async function scratchFile(): Promise<FileHandle> {
   const path = join(tmpdir(), `factflow-${randomUUID()}`);
   const file = await open(path, 'wx+', 0o600);
   await rm(path);
+  return file;
+}
+
+/** A pipe can be read only once. */
+async function spool(stream: Readable): Promise<FileHandle> {
+  const file = await scratchFile();
   try {
     await writeFile(file, stream);
     return file;

@@ -4,8 +4,8 @@ import { type Database, type ErrorCode, FactflowError, plural, toFactflowError }
 import type { ConvertedRow, ConvertedRows } from './convert.js';
 
 /** A transaction ends with the row that takes it to either. */
-const BATCH_OPERATIONS = 20_000;
-const BATCH_CHARACTERS = 2 ** 21;
+export const BATCH_OPERATIONS = 20_000;
+export const BATCH_CHARACTERS = 2 ** 21;
 
 /** After any other failure, the transaction may have been committed. */
 const REFUSALS: readonly ErrorCode[] = [
@@ -17,6 +17,12 @@ const REFUSALS: readonly ErrorCode[] = [
 
 export type Destination = Pick<Database, 'transact'>;
 
+/** A row's part in a list of operations. */
+export interface Place {
+  readonly line: number;
+  readonly operations: number;
+}
+
 export async function load(groups: ConvertedRows, database: Destination): Promise<void> {
   let committed = 0;
   let inDoubt = 0;
@@ -26,7 +32,10 @@ export async function load(groups: ConvertedRows, database: Destination): Promis
       await database.transact(rows.flatMap(({ ops }) => ops));
       committed += rows.length;
     } catch (error) {
-      failure = atLine(toFactflowError(error), rows);
+      failure = atLine(
+        toFactflowError(error),
+        rows.map(({ line, ops }) => ({ line, operations: ops.length })),
+      );
       if (!REFUSALS.includes(failure.code) && failure.reason !== 'WRITE_FAILED') inDoubt = rows.length;
     }
   };
@@ -61,13 +70,21 @@ async function* batches(groups: ConvertedRows): AsyncGenerator<ConvertedRow[]> {
 }
 
 /** The server names an operation, and the user knows only lines. */
-function atLine(error: FactflowError, rows: readonly ConvertedRow[]): FactflowError {
-  const [, index, cause] = /^operation at index (\d+): (.*)/s.exec(error.message) ?? [];
+export function locate(
+  message: string,
+  places: readonly Place[],
+): { line: number; cause: string } | undefined {
+  const [, index, cause] = /^operation at index (\d+): (.*)/s.exec(message) ?? [];
   let before = Number(index);
-  const row = rows.find(({ ops }) => (before -= ops.length) < 0);
+  const place = places.find(({ operations }) => (before -= operations) < 0);
+  return place && { line: place.line, cause };
+}
+
+export function atLine(error: FactflowError, places: readonly Place[]): FactflowError {
+  const row = locate(error.message, places);
   const lost = error.code === 'UNAVAILABLE' ? 'the server is unavailable: ' : '';
   const message = row
-    ? `line ${row.line}: the server refused the row: ${cause}`
+    ? `line ${row.line}: the server refused the row: ${row.cause}`
     : lost + error.message.replace(/: the transaction may or may not have been committed.*/, '');
   return new FactflowError(error.code, message, { reason: error.reason });
 }

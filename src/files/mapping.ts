@@ -9,11 +9,14 @@ export interface AttributeType {
   readonly type: string;
 }
 
+/** The options that a file's columns prove right. */
+export type Evidence = ReadonlySet<string | undefined>;
+
 export interface Mapping {
   /** Throws if the row is bad, and then learns nothing from it. */
   observe(row: Row): void;
   /** Ends the learning, and throws if the file is ambiguous. */
-  settle(): void;
+  settle(): Evidence;
   /** Whether some rows have no id, and so need `fallback`. */
   readonly isNumbered: boolean;
   /** Throws for the rows that `observe` threw for. */

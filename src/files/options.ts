@@ -21,4 +21,7 @@ export interface ImportOptions {
   readonly rows?: string;
   readonly replace?: boolean;
   readonly skipBadRows?: boolean;
+  readonly time?: string;
+  readonly writer?: string;
+  readonly since?: number;
 }

@@ -1,7 +1,9 @@
 // What an import shows: a bar while it runs, and a summary at its end.
 import stringWidth from 'string-width';
-import { plural, printable } from '../protocol/index.js';
+import { plural, printable, quote } from '../protocol/index.js';
 import type { Stage, Summary } from './importer.js';
+import type { Replayed } from './replay.js';
+import { showTime } from './times.js';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 30;
@@ -34,7 +36,7 @@ export class ProgressBar {
   }
 }
 
-export function summaryLines({ rows, attributes, notes }: Summary, verb: string): string[] {
+export function summaryLines({ rows, attributes, notes, replayed }: Summary, verb: string): string[] {
   const table = attributes.map(({ attribute, type, values }) => [
     attribute,
     type,
@@ -44,10 +46,33 @@ export function summaryLines({ rows, attributes, notes }: Summary, verb: string)
   const widths = [0, 1, 2].map((i) => Math.max(...table.map((cells) => stringWidth(cells[i]))));
   const gap = (cells: string[], i: number): string => ' '.repeat(widths[i] - stringWidth(cells[i]));
   return [
-    `${verb} ${plural(rows, 'row')}`,
+    ...(replayed ? replayLines(rows, replayed) : [`${verb} ${plural(rows, 'row')}`]),
     ...table.map(
       (cells) => `  ${cells[0]}${gap(cells, 0)}  ${cells[1]}${gap(cells, 1)}  ${gap(cells, 2)}${cells[2]}`,
     ),
     ...notes.map((note) => `note: ${note}`),
   ].map(printable);
+}
+
+function replayLines(rows: number, replayed: Replayed): string[] {
+  const { writer, frontier, holders, committed, repeated, waiting, refused, omitted } = replayed;
+  const counts = [
+    [
+      committed,
+      omitted > 0
+        ? `committed, less the rows of ${plural(omitted, 'refused write')} not listed`
+        : 'committed',
+    ],
+    [repeated, 'sent by an earlier import'],
+    [refused, 'refused'],
+    [waiting, `waiting for ${holders.map(quote).join(', ') || 'other writers'}`],
+  ] as const;
+  const outcomes = counts.filter(([count], i) => count > 0 || i === 0);
+  return [
+    `replayed ${plural(rows, 'row')}: ${outcomes.map(([count, what]) => `${count.toLocaleString('en-US')} ${what}`).join(', ')}`,
+    `the writer ${quote(writer)} is closed, and the frontier is ${showTime(frontier)}`,
+    ...(waiting > 0
+      ? ['waiting rows are durable, but may yet be refused, which factflow writers will show']
+      : []),
+  ];
 }

@@ -20,6 +20,10 @@ export interface Row {
   readonly owners?: readonly (Part | undefined)[];
 }
 
+export interface TimedRow extends Row {
+  readonly time: number;
+}
+
 export interface BadRow {
   readonly line: number;
   readonly fault: string;
@@ -36,7 +40,7 @@ export class Part {
 }
 
 /** Rows come in groups, since an await for each would cost more than reading it. */
-export type Rows = AsyncIterable<readonly (Row | BadRow)[]>;
+export type Rows = AsyncIterable<readonly (Row | TimedRow | BadRow)[]>;
 
 export interface Source {
   readonly format: Format;

@@ -5,6 +5,7 @@ import { text } from 'node:stream/consumers';
 import { Command, CommanderError } from 'commander';
 import { onTestFinished } from 'vitest';
 import { addClientCommands } from '../../dist/src/cli/commands/index.js';
+import { addImport } from '../../dist/src/cli/import.js';
 import { Terminal } from '../../dist/src/cli/output/terminal.js';
 import { MAIN } from '../support/cli.js';
 import { client, sharedServer } from '../support/databases.js';
@@ -32,6 +33,7 @@ export async function workbench(window) {
     const program = new Command()
       .exitOverride()
       .configureOutput({ writeErr: (message) => err.write(message) });
+    addImport(program, terminal);
     addClientCommands(program, terminal);
     const status = await program.parseAsync([...args, ...flags], { from: 'user' }).then(
       () => 0,
