@@ -36,6 +36,25 @@ test.each([
   await soon(() => expect(out.text).toBe(lines(...expected)));
 });
 
+test.each(
+  [
+    ['csv', /^tx,frontier,delta,\?n\n\d+,9,1,1\n$/],
+    ['jsonl', /"frontier":0,"snapshot":true.*\n.*"frontier":9,"snapshot":false,"added":\[\[1\]\]/],
+    ['table', /1 row after transaction \d+ \(\+1 -0\), frontier 12 /, { columns: 100, rows: 9 }],
+  ].map(([format, expected, window]) => ({ format, expected, window })),
+)('the frontier stands beside tx in $format', async ({ format, expected, window }) => {
+  vi.stubEnv('TERM', 'xterm');
+  onTestFinished(() => vi.unstubAllEnvs());
+  const db = await embedded();
+  const writer = await db.writer('east');
+  const { out } = watching(db, { text: '[:find ?n :where [_ :n ?n]]' }, format, window);
+  await soon(() => expect(out.text).toMatch(/tx|transaction/));
+  await writer.write(5, adding([[1, ':n', 1]]));
+  await writer.advance(9);
+  await writer.advance(12);
+  await soon(() => expect(out.text).toMatch(expected));
+});
+
 test('a live table fits its window, keeps its order and gives the window back', async () => {
   vi.stubEnv('TERM', 'xterm');
   onTestFinished(() => vi.unstubAllEnvs());

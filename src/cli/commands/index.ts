@@ -1,6 +1,7 @@
 // The commands that stand for the methods of a database. None of them loads the engine.
 import type { Command } from 'commander';
 import type { Terminal } from '../output/terminal.js';
+import { addAttributes } from './attributes.js';
 import { addExplain } from './explain.js';
 import { addImpact } from './impact.js';
 import { addQuery } from './query.js';
@@ -11,9 +12,11 @@ import { addTransact } from './transact.js';
 import { addViews } from './views.js';
 import { addWatch } from './watch.js';
 import { addWhy } from './why.js';
+import { addWriters } from './writers.js';
 
 const COMMANDS = [
   addTransact,
+  addAttributes,
   addRules,
   addViews,
   addQuery,
@@ -21,6 +24,7 @@ const COMMANDS = [
   addExplain,
   addWhy,
   addImpact,
+  addWriters,
   addStatus,
   addRepl,
 ];

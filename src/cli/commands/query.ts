@@ -1,14 +1,16 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { plural, type QueryResult } from '../../protocol/index.js';
-import { parseDuration, parseTx } from '../arguments.js';
+import { parseDuration, parseTime, parseTx } from '../arguments.js';
 import { withDatabase } from '../client.js';
 import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
 import { type Format, formatOption, FORMATS, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
+import { frontierNote } from '../output/values.js';
 import { finish, type Flags } from './command.js';
 
 interface QueryFlags extends Flags, QuestionFlags {
   readonly asOf?: number;
+  readonly through?: number;
   readonly timeout?: number;
   readonly system?: boolean;
 }
@@ -19,19 +21,28 @@ export function addQuery(program: Command, terminal: Terminal): void {
   const command = withQuestion(program.command('query'))
     .description("print a query's result")
     .option('--as-of <tx>', 'answer as of an earlier commit', parseTx)
+    .addOption(
+      new Option(
+        '--through <time>',
+        'wait for the frontier to pass these milliseconds or this ISO instant, and answer as of then',
+      )
+        .argParser(parseTime)
+        .conflicts(['asOf', 'system']),
+    )
     .option('--timeout <duration>', 'give up after so long, as in 500ms or 10s', parseDuration)
     .option('--system', SYSTEM);
   const examples = [
     `factflow query '[:find ?to :where ["ZRH" :flight ?to]]'`,
     `factflow query '[:find ?to :in $ ?from :where (reach ?from ?to)]' --arg ZRH`,
     'factflow query busiest.edn --as-of 12 --format csv > busiest.csv',
+    'factflow query --view alerts --through 2025-03-14T10:00:00Z --timeout 30s',
     'factflow query --view from-zrh --format json',
   ];
   finish(command, examples, rowFormatOption(terminal)).action(
     async (given: string | undefined, flags: QueryFlags) => {
       const source = await sourceOf(given, command);
-      const { arg: args, asOf, timeout, system, format } = flags;
-      const options = { args, asOf, timeout, system };
+      const { arg: args, asOf, through, timeout, system, format } = flags;
+      const options = { args, asOf, through, timeout, system };
       await withDatabase(flags, async (database) => {
         const asked =
           'view' in source ? database.queryView(source.view, options) : database.query(source.text, options);
@@ -54,7 +65,9 @@ export async function printResult(terminal: Terminal, result: QueryResult, forma
   try {
     await terminal.print(rowLines(result, { format, isScreen }));
     if (isScreen && format === 'table')
-      await terminal.print([`(${plural(result.rows.length, 'row')} at transaction ${result.tx})`]);
+      await terminal.print([
+        `(${plural(result.rows.length, 'row')} at transaction ${result.tx}${frontierNote(result.frontier)})`,
+      ]);
   } finally {
     terminal.warn(result.warnings);
   }

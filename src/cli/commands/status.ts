@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import type { Database } from '../../protocol/index.js';
+import { showTime } from '../../files/times.js';
+import type { Database, DatumMap } from '../../protocol/index.js';
 import { withDatabase } from '../client.js';
 import { fieldLines, type Format, withKeywords } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
@@ -7,7 +8,9 @@ import { finish, type Flags } from './command.js';
 import { printViews } from './views.js';
 
 export function addStatus(program: Command, terminal: Terminal): void {
-  const command = program.command('status').description("print a database's sizes, its work and its views");
+  const command = program
+    .command('status')
+    .description("print a database's sizes, its work, its frontier and its views");
   finish(command, ['factflow status', 'factflow status --database acme --format json']).action(
     (flags: Flags) => withDatabase(flags, (database) => printStatus(terminal, database, flags.format)),
   );
@@ -16,12 +19,24 @@ export function addStatus(program: Command, terminal: Terminal): void {
 export async function printStatus(terminal: Terminal, database: Database, format: Format): Promise<void> {
   const [stats, views] = await Promise.all([database.stats(), database.listViews()]);
   const style = { format, isScreen: terminal.isScreen };
+  const fields = { ...stats, ...(await timeFields(database, stats.frontier, format)) };
   if (format !== 'table') {
     const described = views.map((view) => (format === 'edn' ? withKeywords({ ...view }) : { ...view }));
     return terminal.print(
-      fieldLines({ ...stats, views: format === 'csv' ? views.length : described }, style),
+      fieldLines({ ...fields, views: format === 'csv' ? views.length : described }, style),
     );
   }
-  await terminal.print([...fieldLines({ ...stats }, style), '']);
+  await terminal.print([...fieldLines(fields, style), '']);
   await printViews(terminal, views, format);
+}
+
+async function timeFields(
+  database: Database,
+  frontier: number | undefined,
+  format: Format,
+): Promise<DatumMap> {
+  if (frontier === undefined) return {};
+  const names = (await database.listWriters()).filter(({ holding }) => holding).map(({ name }) => name);
+  if (format === 'table') return { frontier: showTime(frontier), heldBy: names.join(', ') || 'no writer' };
+  return { heldBy: format === 'csv' ? names.join(', ') : names };
 }

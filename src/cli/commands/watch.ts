@@ -37,9 +37,11 @@ export async function watch(
   const display = isLive
     ? new LiveTable(terminal, heading)
     : new ChangeLog(terminal, format, heading.columns);
+  // The frontier on a screen should move also while the result does not.
+  const progress = isLive && !watched.system;
   await untilStopped((stopped) => {
     const signal = watched.signal ? AbortSignal.any([watched.signal, stopped]) : stopped;
-    return follow(database, { ...watched, signal }, display).finally(() => display.close());
+    return follow(database, { ...watched, signal, progress }, display).finally(() => display.close());
   });
 }
 

@@ -9,6 +9,8 @@ export class ChangeLog implements Display {
   readonly #terminal: Terminal;
   readonly #format: Format;
   readonly #columns: readonly string[];
+  /** Whether the header of CSV has that column. Later lines must fit it, also if a first writer comes. */
+  #hasFrontier = false;
 
   constructor(terminal: Terminal, format: Format, columns: readonly string[]) {
     this.#terminal = terminal;
@@ -28,12 +30,23 @@ export class ChangeLog implements Display {
 
   close(): void {}
 
-  #lines({ tx, snapshot, added, removed }: Update): Iterable<string> {
+  #lines({ tx, frontier, snapshot, added, removed }: Update): Iterable<string> {
     const [format, { isScreen }] = [this.#format, this.#terminal];
     if (format === 'table') return changeLines({ added, removed });
-    if (format !== 'csv') return fieldLines({ tx, snapshot, added, removed }, { format, isScreen });
-    const header = snapshot ? [['tx', 'delta', ...this.#columns]] : [];
-    const changes = (rows: Row[], delta: number): Row[] => rows.map((row) => [tx, delta, ...row]);
+    if (format !== 'csv')
+      return fieldLines(
+        { tx, ...(frontier !== undefined && { frontier }), snapshot, added, removed },
+        { format, isScreen },
+      );
+    if (snapshot) this.#hasFrontier = frontier !== undefined;
+    const [names, place] = this.#hasFrontier
+      ? [
+          ['tx', 'frontier'],
+          [tx, frontier ?? ''],
+        ]
+      : [['tx'], [tx]];
+    const header = snapshot ? [[...names, 'delta', ...this.#columns]] : [];
+    const changes = (rows: Row[], delta: number): Row[] => rows.map((row) => [...place, delta, ...row]);
     return csvLines([...header, ...changes(removed, -1), ...changes(added, 1)], isScreen);
   }
 }

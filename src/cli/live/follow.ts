@@ -19,7 +19,7 @@ export interface Display {
   close(): void;
 }
 
-export interface Watch extends Pick<SubscribeOptions, 'args' | 'system'> {
+export interface Watch extends Pick<SubscribeOptions, 'args' | 'system' | 'progress'> {
   readonly source: Source;
   /** Ends it. */
   readonly signal?: AbortSignal;
@@ -59,11 +59,11 @@ export async function follow(database: Database, watch: Watch, display: Display)
 /** They end quietly when the watch is ended, and the server then stops its work. */
 export async function* updatesOf(
   database: Database,
-  { source, args, system, signal }: Watch,
+  { source, args, system, progress, signal }: Watch,
   after?: string,
 ): AsyncIterable<Update> {
   if (signal?.aborted) return;
-  const options = { args, system, after };
+  const options = { args, system, progress, after };
   const updates =
     'view' in source
       ? database.subscribeView(source.view, options)

@@ -2,6 +2,7 @@ import { plural, printable, type Update } from '../../protocol/index.js';
 import type { Heading } from '../input/heading.js';
 import { clip, tableLines } from '../output/table.js';
 import type { Terminal } from '../output/terminal.js';
+import { frontierNote } from '../output/values.js';
 import { changeLines } from './change-log.js';
 import type { Copy } from './copy.js';
 import { FirstRows } from './first-rows.js';
@@ -21,6 +22,7 @@ export class LiveTable implements Display {
   /** It opens with the first update, so that a refused query leaves the window alone. */
   #screen: Screen | undefined;
   #cause = '';
+  #frontier: number | undefined;
   #changes: string[] = [];
   #isAway = false;
 
@@ -33,6 +35,7 @@ export class LiveTable implements Display {
   update(update: Update, copy: Copy): void {
     const { tx, snapshot, added, removed, warnings } = update;
     this.#first.apply(update, copy);
+    this.#frontier = update.frontier;
     for (const warning of warnings) this.#warnings.add(warning);
     if (snapshot) this.#cause = `at transaction ${tx}`;
     else if (added.length + removed.length > 0) {
@@ -59,7 +62,7 @@ export class LiveTable implements Display {
     const notes = [...warnings, ...this.#changes.slice(0, RECENT_CHANGES)].slice(0, Math.floor(height / 3));
     const rows = this.#first.take(Math.max(0, height - HEADER_LINES - notes.length - 2), copy);
     const count = `${rows.length < copy.size ? `first ${rows.length} of ` : ''}${plural(copy.size, 'row')}`;
-    const status = `${this.#isAway ? 'waiting for the server; ' : ''}${count} ${this.#cause}`;
+    const status = `${this.#isAway ? 'waiting for the server; ' : ''}${count} ${this.#cause}${frontierNote(this.#frontier)}`;
     const footer = ['', status, ...notes].map((line) => clip(line, width));
     return [...tableLines(this.#columns, rows, width), ...footer].slice(-height);
   }

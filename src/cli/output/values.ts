@@ -1,4 +1,5 @@
 // A datum in each notation. None of them lets a control character through, and none rounds a number or an instant.
+import { showTime } from '../../files/times.js';
 import { type Datum, isNumeric, isPlainObject, printable, quote, toEdn } from '../../protocol/index.js';
 
 /** Strings and tagged values without their quotes and tags, and all else as EDN. It is not yet printable. */
@@ -6,6 +7,11 @@ export function bareText(datum: Datum): string {
   if (datum instanceof Date) return datum.toISOString();
   if (datum instanceof Uint8Array) return Buffer.from(datum).toString('base64');
   return Array.isArray(datum) || isPlainObject(datum) ? toEdn(datum) : (datum as string).toString();
+}
+
+/** Follows the mention of a transaction. A database that has had no writer has no frontier. */
+export function frontierNote(frontier: number | undefined): string {
+  return frontier === undefined ? '' : `, frontier ${showTime(frontier)}`;
 }
 
 export function asEdn(datum: Datum): string {
