@@ -68,6 +68,7 @@ class Replay {
   readonly #start: number;
   /** Whether the writer was opened here past the first row, and has had no new write. Closing it then loses nothing. */
   #isProbing: boolean;
+  #hasWritten = false;
 
   private constructor(database: Timeline, writer: Writer, isProbing: boolean, tell: Tell) {
     this.#database = database;
@@ -94,6 +95,7 @@ class Replay {
     if (repeats.length > 0) await this.#send(repeats);
     if (repeats.length === stretch.length) return;
     this.#isProbing = false;
+    this.#hasWritten = true;
     await this.#send(stretch.slice(repeats.length));
   }
 
@@ -116,7 +118,7 @@ class Replay {
     if (!isClosed) this.#ledger.end();
     const { committed, waiting } = this.#ledger.tally;
     const outcome =
-      reason === 'BEHIND_FRONTIER' && committed === 0
+      reason === 'BEHIND_FRONTIER' && !this.#hasWritten
         ? 'Nothing new was imported. --since TIME leaves out the earlier rows, and without --time, rows commit at once.'
         : `At least ${plural(committed, 'row')} committed, and ${plural(waiting, 'more row')} reached the server. ` +
           'It is safe to import the same file again, which goes on from there.';

@@ -7,8 +7,12 @@ import type { ImportOptions } from './options.js';
 import { declaredReadings } from './readings.js';
 import type { Row, Rows, TimedRow } from './source.js';
 
-/** As milliseconds these are in early 1970, and as seconds from 2001 to 2286. */
-const LIKE_SECONDS = [1e9, 1e10];
+/** Other ways to write a time as a number, and the ranges in which they are likely. As milliseconds, all are in 1970. */
+const LOOKALIKES = [
+  { name: "a spreadsheet's day numbers", from: 20_000, to: 60_000 },
+  { name: 'dates written as YYYYMMDD', from: 19_000_101, to: 21_000_101 },
+  { name: 'seconds since 1970', from: 1e9, to: 1e10 },
+];
 
 /** The column of `--time`. A number in it is milliseconds, and a date is read as in any column of instants. */
 export class TimeColumn {
@@ -16,7 +20,8 @@ export class TimeColumn {
   readonly #marks: readonly DecimalMark[];
   readonly #dates: Inference;
   readonly #matches = new Map<string, boolean>();
-  #isLikeSeconds: boolean | undefined;
+  /** Those that every time so far fits. */
+  #lookalikes: typeof LOOKALIKES | undefined;
 
   constructor(name: string, options: ImportOptions) {
     this.#name = name;
@@ -31,11 +36,9 @@ export class TimeColumn {
       throw this.#misfit(cell);
     accept();
     if (typeof cell === 'string') this.#dates.observe(cell, row.line);
-    this.#isLikeSeconds =
-      this.#isLikeSeconds !== false &&
-      typeof cell === 'number' &&
-      cell >= LIKE_SECONDS[0] &&
-      cell < LIKE_SECONDS[1];
+    this.#lookalikes = (this.#lookalikes ?? LOOKALIKES).filter(
+      ({ from, to }) => typeof cell === 'number' && cell >= from && cell < to,
+    );
   }
 
   settle(evidence: Evidence): void {
@@ -52,9 +55,9 @@ export class TimeColumn {
   }
 
   notes(): string[] {
-    return this.#isLikeSeconds
-      ? [`the column ${quote(this.#name)} looks like seconds since 1970, but is read as milliseconds`]
-      : [];
+    return (this.#lookalikes ?? []).map(
+      ({ name }) => `the column ${quote(this.#name)} was read as milliseconds, but could be ${name}`,
+    );
   }
 
   #read(row: Row): number {

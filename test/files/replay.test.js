@@ -29,6 +29,15 @@ describe('times', () => {
     expect(replayed.frontier).toBe(last + 1);
   });
 
+  test.each([
+    [45730, 'day numbers'],
+    [20250314, 'YYYYMMDD'],
+    [1741944600, 'seconds'],
+  ])('such as %d are milliseconds, with a note on what else they could be', async (time, other) => {
+    const { notes } = await replay(undefined, csv(`a,${time},1`));
+    expect(notes.join()).toMatch(new RegExp(`read as milliseconds, but could be [^,]*${other}`));
+  });
+
   test.each(['', 'NA', 'soon', '1.5', '1.500', '1.7E+12', '2025-02-30', '9000000000000000'])(
     'such as %j are named by line, and open no writer',
     async (time) => {
