@@ -1,13 +1,16 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
-/** These start and kill so many servers that they run apart, with `--mode processes`. */
-const PROCESSES = ['test/storage/kills.test.js', 'test/service/{cli,reconnect,tenants}.test.js'];
+/** By `--mode`: the tests that run apart, since they start and kill many servers, or need `nats-server`. */
+const APART = {
+  processes: ['test/storage/kills.test.js', 'test/service/{cli,reconnect,tenants}.test.js'],
+  cluster: ['test/cluster/*.test.js'],
+};
 
 export default defineConfig(({ mode }) => ({
   test: {
-    include: mode === 'processes' ? PROCESSES : ['test/**/*.test.js'],
-    exclude: mode === 'processes' ? [] : PROCESSES,
+    include: APART[mode] ?? ['test/**/*.test.js'],
+    exclude: mode in APART ? [] : Object.values(APART).flat(),
     globalSetup: 'test/support/build.js',
     // Tests of servers spend much of their time waiting.
     maxWorkers: Math.max(3, availableParallelism() - 1),

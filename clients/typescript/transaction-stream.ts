@@ -78,7 +78,7 @@ export class TransactionStream {
   #ownIdentity(): Identity | undefined {
     const { patience } = this.#connection;
     const seconds = Math.min(Math.ceil(patience / 1000) + SPARE_SECONDS, MAX_ID_SECONDS);
-    return patience > 0 ? { id: `${this.#session}.${this.#count}`, seconds, resent: false } : undefined;
+    return patience > 0 ? { id: `${this.#session}.${this.#count}`, seconds, resent: false, attempt: 0 } : undefined;
   }
 
   #write(transaction: Unanswered): void {

@@ -1,11 +1,22 @@
-import { open, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { mkdtemp, open, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
 import type { Database } from '../../clients/typescript/index.js';
-import { FactflowError, invalid, messageOf, plural, printable, quote } from '../protocol/index.js';
+import { databasesIn } from '../database/layout.js';
+import {
+  FactflowError,
+  invalid,
+  messageOf,
+  plural,
+  printable,
+  quote,
+  toDatabaseName,
+} from '../protocol/index.js';
 import { syncFolder } from '../storage/sync.js';
 import { parseTx } from './arguments.js';
 import { type ClientFlags, databaseOption, withClientOptions, withDatabase } from './client.js';
+import { copyIn, type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
 
 /** Most commands need no engine, and start sooner without it. */
 const engine = (): Promise<typeof import('../database/index.js')> => import('../database/index.js');
@@ -16,24 +27,49 @@ export function addMaintenance(program: Command): void {
     .argument('<file>', 'the file to write; one that exists is replaced once the new one is whole')
     .addHelpText('after', '\nExample:\n  factflow backup monday.backup --database acme')
     .action((file: string, flags: ClientFlags) => withDatabase(flags, (database) => backup(file, database)));
-  program
+  const restoring: Command = program
     .command('restore')
     .description('make a database from a backup, as a new history')
     .argument('<file>', 'a file that backup wrote')
-    .requiredOption('--dir <folder>', 'the data folder, which must not hold the database yet')
+    .option('--dir <folder>', 'the data folder, which must not hold the database yet')
     .addOption(databaseOption('the name to give it'))
     .option(
       '--tx <number>',
       "go back to this commit, which must be in the backup's retained history",
       parseTx,
-    )
+    );
+  withLogOptions(restoring, 'restore into the cluster on this NATS JetStream, in place of --dir')
     .addHelpText(
       'after',
       '\nExample:\n  factflow restore monday.backup --dir ./data --database acme --tx 1200',
     )
-    .action(async (file: string, flags: { dir: string; database: string; tx?: number }) => {
-      const { tx, facts } = await (await engine()).restore(file, flags);
-      console.log(`restored ${flags.database} at transaction ${tx}, with ${plural(facts, 'fact')}`);
+    .action(async (file: string, given: LogFlags & { dir?: string; database: string; tx?: number }) => {
+      const [nats, { dir, ...flags }] = await takeLogFlags(given, restoring);
+      if ((dir === undefined) === (nats === undefined)) restoring.error('error: give either --dir or --log');
+      const { restore } = await engine();
+      if (!nats) return reporter('restored')(flags.database, await restore(file, { ...flags, dir: dir! }));
+      const scaffold = await mkdtemp(join(tmpdir(), 'factflow-'));
+      try {
+        await restore(file, { ...flags, dir: scaffold });
+        await copyIn(nats, scaffold, [flags.database], reporter('restored'));
+      } finally {
+        await rm(scaffold, { recursive: true });
+      }
+    });
+  const migrating: Command = program
+    .command('migrate')
+    .description("copy a stopped server's databases into a cluster")
+    .requiredOption('--dir <folder>', 'the data folder, which keeps its data')
+    .option('--database <name>', 'copy only this one');
+  withLogOptions(migrating, "the cluster's NATS JetStream")
+    .addHelpText('after', '\nExample:\n  factflow migrate --dir ./data --log nats://127.0.0.1:4222')
+    .action(async (given: LogFlags & { dir: string; database?: string }) => {
+      const [nats, { dir, database }] = await takeLogFlags(given, migrating);
+      if (!nats) migrating.error('error: give --log nats://HOST:PORT');
+      const databases =
+        database === undefined ? await databasesIn(dir).catch(() => []) : [toDatabaseName(database)];
+      if (databases.length === 0) throw invalid(`the folder ${quote(dir)} holds no database`);
+      await copyIn(nats, dir, databases, reporter('copied'));
     });
   program
     .command('check')
@@ -41,6 +77,11 @@ export function addMaintenance(program: Command): void {
     .requiredOption('--dir <folder>', 'the data folder')
     .addHelpText('after', '\nExample:\n  factflow check --dir ./data')
     .action(({ dir }: { dir: string }) => checkFolder(dir));
+}
+
+function reporter(verb: string): Parameters<typeof copyIn>[3] {
+  return (database, { tx, facts }) =>
+    console.log(`${verb} ${database} at transaction ${tx}, with ${plural(facts, 'fact')}`);
 }
 
 async function backup(path: string, database: Database): Promise<void> {

@@ -3,12 +3,14 @@ import { DEFAULT_LIMITS, MAX_WORKERS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
 import type { LogLevel, ServerOptions } from '../server/index.js';
 import { parseAddress, parseCount, parseDuration, parseSize } from './arguments.js';
+import { type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
 
 const LOG_LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error', 'silent'];
 
 type LimitFlags = Pick<ServerOptions, 'limits' | 'databaseLimits'>;
 
-interface ServeFlags extends Omit<ServerOptions, keyof LimitFlags | 'auth' | 'tls' | 'log'> {
+interface ServeFlags
+  extends Omit<ServerOptions, keyof LimitFlags | 'auth' | 'tls' | 'log' | 'nats'>, LogFlags {
   readonly logLevel: LogLevel;
   readonly insecure?: boolean;
   readonly limit?: LimitFlags;
@@ -23,7 +25,7 @@ export function addServe(program: Command): void {
   const command: Command = program
     .command('serve')
     .description('run a server until it gets SIGINT or SIGTERM')
-    .option('--dir <folder>', 'where to keep the data; without it, nothing outlives the server')
+    .option('--dir <folder>', 'where to keep the data; without it or --log, nothing outlives the server')
     .option(
       '--listen <host:port>',
       'the address to serve on; port 0 picks a free one',
@@ -90,12 +92,14 @@ export function addServe(program: Command): void {
       new Option('--log-level <level>', 'the least that is logged, as JSON on standard error')
         .choices(LOG_LEVELS)
         .default('info'),
-    )
+    );
+  withLogOptions(command, 'share all databases with the other servers on this NATS JetStream')
     .addHelpText(
       'after',
       '\nExample:\n  factflow serve --dir ./data --auth-secret-file secret --limit acme:subscriptions=500',
     )
-    .action(async (flags: ServeFlags) => {
+    .action(async (given: ServeFlags) => {
+      const [nats, flags] = await takeLogFlags(given, command);
       const {
         insecure,
         limit,
@@ -125,11 +129,11 @@ export function addServe(program: Command): void {
       const { divertWarnings, Log, startServer } = await import('../server/index.js');
       const log = new Log(logLevel);
       divertWarnings((message) => log.warn(message));
-      const server = await startServer({ ...options, ...limit, auth, tls, log });
+      const server = await startServer({ ...options, ...limit, auth, tls, log, nats });
       if (auth && !tls && !isLoopback(listen))
         log.warn('without --tls-cert, tokens and data can be read on the network');
       const signalled = untilSignalled();
-      if (dir === undefined)
+      if (dir === undefined && !nats)
         log.warn('without --dir, all data is kept in memory and lost when the server stops');
       console.log(`listening on ${server.address}`);
       if (server.metricsAddress) console.log(`metrics on http://${server.metricsAddress}/metrics`);

@@ -1,6 +1,6 @@
 import { messageOf } from '../protocol/index.js';
 import type { Archives, Checkpoint, Storage } from '../storage/index.js';
-import { saveImage } from './image.js';
+import { baseOf, saveImage } from './image.js';
 import type { Recovered } from './recovery.js';
 import type { Sequencer } from './sequencer.js';
 import type { State } from './state.js';
@@ -42,7 +42,7 @@ export class Checkpointer {
   /** Resolves when a checkpoint that holds all earlier calls has been written, or has failed. */
   async take(): Promise<void> {
     for (let started = false; !started; await this.#writing)
-      started = await this.#sequencer.read(() => !this.#writing && (this.#start(), true));
+      started = await this.#sequencer.between(() => !this.#writing && (this.#start(), true));
   }
 
   /** The present state, whose blocks stay readable until it is released. It must be called between transactions. */
@@ -59,7 +59,7 @@ export class Checkpointer {
 
   #startAfter(delay: number): void {
     this.#timer = setTimeout(() => {
-      void this.#sequencer.read(() => this.#start());
+      void this.#sequencer.between(() => this.#start());
       this.#startAfter(INTERVAL_MS);
     }, delay).unref();
   }
@@ -84,15 +84,20 @@ export class Checkpointer {
       .finally(() => (this.#writing = undefined));
   }
 
-  /** The log is kept from the checkpoint before this one, which is what recovery falls back on. */
   async #write(): Promise<void> {
-    const { checkpoints, log } = this.#storage;
-    await log.trim(await checkpoints.write(this.#capture()));
+    const [{ checkpoints }, checkpoint] = [this.#storage, this.#capture()];
+    const previous = await checkpoints.write(checkpoint);
+    await this.#storage.retire(previous, { ...checkpoint, content: baseOf(checkpoint.content) });
     await checkpoints.compact();
   }
 
   #capture(): Checkpoint {
-    const { history, position } = this.#storage.log;
-    return { history, position, content: saveImage(this.#state, this.#archives) };
+    const { history, position, memo } = this.#storage.log;
+    return {
+      history,
+      position,
+      ...(memo !== undefined && { memo }),
+      content: saveImage(this.#state, this.#archives),
+    };
   }
 }

@@ -10,7 +10,7 @@ import {
 } from '../protocol/index.js';
 import { ByteReader, ByteWriter, readData, writeData } from '../storage/index.js';
 
-export type SchemaCommand =
+export type SchemaChange =
   | { readonly kind: 'defineAttributes'; readonly declarations: readonly Declaration[] }
   | { readonly kind: 'registerRules'; readonly text: string }
   | { readonly kind: 'dropRules'; readonly names: readonly string[] }
@@ -21,6 +21,9 @@ export type SchemaCommand =
       readonly checkpoint: boolean;
     }
   | { readonly kind: 'dropView'; readonly name: string };
+
+/** `basis` is the commit that it was checked against. In a shared log, others may come between the two. */
+export type SchemaCommand = SchemaChange & { readonly basis?: number };
 
 export interface Transaction {
   readonly kind: 'transact';
@@ -47,6 +50,7 @@ export type DataCommand = Transaction | Write | WriterCommand | { readonly kind:
 export type Command = SchemaCommand | DataCommand;
 
 const [JSON_TEXT, TRANSACTION, WRITE] = [1, 2, 3];
+const [RESENT, NUMBERED] = [1, 2];
 const SCHEMA_KINDS = ['defineAttributes', 'registerRules', 'dropRules', 'createView', 'dropView'];
 /** What a waiting transaction costs beyond its operations. */
 const TRANSACTION_BYTES = 512;
@@ -73,7 +77,9 @@ export function encodeCommand(command: Command, time: number): Uint8Array {
   else return writer.byte(JSON_TEXT).double(time).text(JSON.stringify(command)).finish();
   const { identity, batch } = command;
   writer.text(identity?.id ?? '');
-  if (identity) writer.uint32(identity.seconds).byte(Number(identity.resent));
+  if (identity)
+    writer.uint32(identity.seconds).byte((identity.resent ? RESENT : 0) | (identity.attempt ? NUMBERED : 0));
+  if (identity?.attempt) writer.uint32(identity.attempt);
   const start = writer.length;
   const record = writeBatch(writer, batch).finish();
   if (identity) logged.set(batch, record.subarray(start));
@@ -107,7 +113,9 @@ export function decodeCommand(record: Uint8Array): { command: Command; time: num
 
 function readTransaction(reader: ByteReader): Omit<Transaction, 'kind'> {
   const id = reader.text();
-  const identity = id ? { id, seconds: reader.uint32(), resent: reader.byte() === 1 } : undefined;
+  const [seconds, flags] = id ? [reader.uint32(), reader.byte()] : [0, 0];
+  const attempt = flags & NUMBERED ? reader.uint32() : 0;
+  const identity = id ? { id, seconds, resent: (flags & RESENT) !== 0, attempt } : undefined;
   const attributes = Array.from({ length: reader.uint32() }, () => reader.text());
   const values = Array.from({ length: reader.uint32() }, () => readData(reader) as Value);
   return { identity, batch: { attributes, values, steps: reader.int32s() } };

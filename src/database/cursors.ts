@@ -25,6 +25,11 @@ export function readCursor(cursor: string, history: string, question: Question):
   return Number(tx);
 }
 
+/** The `tx` that a cursor gives, right or not, or 0. */
+export function readTx(cursor: string): number {
+  return Number(CURSOR.exec(cursor)?.[4] ?? 0);
+}
+
 function hashOfQuestion({ text, args, factorised = false }: Question): string {
   return hashOf(toEdn([text, [...args], factorised]), 16);
 }

@@ -10,45 +10,44 @@ import {
   toExplainRequest,
   toRetraction,
   toWhyRequest,
+  type FactflowError,
   type GivenSource,
   type Identity,
   type Limits,
+  MAX_TIMER_MS,
   type QueryResult,
   type Stats,
   type Subscription,
   toBatch,
-  toDeclarations,
   toFactflowError,
   toIdentity,
   toQueryRequest,
-  toRuleNames,
-  toRulesRequest,
   toSubscribeRequest,
   toTransactionId,
-  toViewName,
-  toViewRequest,
   toWriterDescription,
   type ViewDescription,
   type Writer,
   type WriterDescription,
   WriterHandle,
 } from '../protocol/index.js';
-import { Archives, type Disk, openStorage, type Storage, writeBackup } from '../storage/index.js';
+import {
+  Archives,
+  type Disk,
+  type Holding,
+  openStorage,
+  type Storage,
+  writeBackup,
+} from '../storage/index.js';
 import { Checkpointer } from './checkpointer.js';
 import { withTimeout } from './deadline.js';
 import { saveImage } from './image.js';
 import { explain, impact, Mirror, why } from './insight/index.js';
 import { Outbox } from './outbox.js';
-import {
-  type Proposal,
-  proposeAttributes,
-  proposeDropRules,
-  proposeDropView,
-  proposeRules,
-  proposeView,
-} from './proposals.js';
 import { type Caller, query, queryAsOf, queryThrough, questionOf, resume, subscribe } from './reads.js';
-import { recover } from './recovery.js';
+import { readTx } from './cursors.js';
+import { recover, type Recovered } from './recovery.js';
+import { recoverReplica } from './replica.js';
+import { SchemaCalls } from './schema-calls.js';
 import { Sequencer } from './sequencer.js';
 import type { Settings } from './settings.js';
 import { State } from './state.js';
@@ -79,7 +78,9 @@ export interface Bookmarked {
 export class EmbeddedDatabase implements Database {
   readonly #limits: Limits;
   readonly #writers = new WriterCalls((action) => this.#call(action));
+  readonly #schema = EmbeddedDatabase.on(this, {});
   readonly #timekeeper: Timekeeper;
+  readonly #idleViews: NodeJS.Timeout | undefined;
   #running: Running | undefined;
   #mirror: Mirror | undefined;
   #closing: Promise<void> | undefined;
@@ -88,6 +89,7 @@ export class EmbeddedDatabase implements Database {
     this.#running = running;
     this.#limits = running.state.limits;
     this.#timekeeper = new Timekeeper(running.state, running.sequencer);
+    this.#idleViews = restIdleViews(running);
   }
 
   /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
@@ -99,14 +101,37 @@ export class EmbeddedDatabase implements Database {
     let storage: Storage | undefined;
     try {
       storage = await openStorage(disk, settings.warn);
-      const recovered = await recover(storage, settings);
-      const sequencer = new Sequencer(recovered.state, storage.log);
-      const checkpointer = new Checkpointer(storage, recovered, sequencer);
-      return new EmbeddedDatabase({ state: recovered.state, sequencer, storage, checkpointer });
+      return new EmbeddedDatabase(run(storage, await recover(storage, settings)));
     } catch (error) {
       await storage?.close();
       throw toFactflowError(error);
     }
+  }
+
+  /**
+   * Serves a cluster's database, with checkpoints in a folder. After `onLoss` it refuses all calls, and must be closed.
+   * The caller closes the stream.
+   */
+  static async replicate(
+    holding: Holding,
+    folder: string,
+    settings: Settings,
+    onLoss: (failure: FactflowError) => void,
+  ): Promise<EmbeddedDatabase> {
+    const { storage, ...recovered } = await recoverReplica(holding, folder, settings);
+    const running = run(storage, recovered);
+    running.sequencer.onLoss = onLoss;
+    return new EmbeddedDatabase(running);
+  }
+
+  /** Says that a caller has seen a commit, perhaps on another server. */
+  static expect(database: EmbeddedDatabase, tx: number): void {
+    database.#running?.sequencer.expect(tx);
+  }
+
+  /** A change of schema is not made once its caller has gone, who may since have made others through another server. */
+  static on(database: EmbeddedDatabase, caller: Caller): SchemaCalls {
+    return new SchemaCalls((action) => database.#call(action), caller);
   }
 
   static limitsOf(database: EmbeddedDatabase): Limits {
@@ -150,17 +175,6 @@ export class EmbeddedDatabase implements Database {
     return { subscription: outbox, bookmark };
   }
 
-  static define(
-    database: EmbeddedDatabase,
-    view: Parameters<typeof toViewRequest>,
-    { interrupt }: Caller,
-  ): Promise<Commit> {
-    return database.#amend(
-      () => toViewRequest(...view),
-      (state, request) => state.arrangements.meter.polling(interrupt, () => proposeView(state, request)),
-    );
-  }
-
   static prove(
     database: EmbeddedDatabase,
     asked: Parameters<typeof toWhyRequest>,
@@ -181,18 +195,15 @@ export class EmbeddedDatabase implements Database {
   }
 
   defineAttributes(attributes: unknown): Promise<Commit> {
-    return this.#amend(() => toDeclarations(attributes), proposeAttributes);
+    return this.#schema.defineAttributes(attributes);
   }
 
   registerRules(text: unknown, options?: unknown): Promise<Commit> {
-    return this.#amend(
-      () => toRulesRequest(text, options),
-      (state, request) => proposeRules(state, request.text, request.replace),
-    );
+    return this.#schema.registerRules(text, options);
   }
 
   dropRules(names: unknown): Promise<Commit> {
-    return this.#amend(() => toRuleNames(names), proposeDropRules);
+    return this.#schema.dropRules(names);
   }
 
   transact(ops: unknown, options?: unknown): Promise<Commit> {
@@ -228,11 +239,11 @@ export class EmbeddedDatabase implements Database {
   }
 
   createView(name: unknown, text: unknown, options?: unknown): Promise<Commit> {
-    return EmbeddedDatabase.define(this, [name, text, options], {});
+    return this.#schema.createView(name, text, options);
   }
 
   dropView(name: unknown): Promise<Commit> {
-    return this.#amend(() => toViewName(name), proposeDropView);
+    return this.#schema.dropView(name);
   }
 
   listViews(): Promise<ViewDescription[]> {
@@ -290,7 +301,8 @@ export class EmbeddedDatabase implements Database {
   close(): Promise<void> {
     this.#closing ??= this.#call(async ({ state, sequencer, checkpointer, storage }) => {
       this.#timekeeper.stop();
-      await sequencer.read(() => {
+      clearInterval(this.#idleViews);
+      await sequencer.between(() => {
         sequencer.pacemaker = undefined;
         state.subscribers.removeAll();
         state.waiters.failAll(closed());
@@ -303,18 +315,11 @@ export class EmbeddedDatabase implements Database {
     return this.#closing;
   }
 
-  /** The arguments are checked at once, and the change when its turn comes. */
-  #amend<T>(checked: () => T, propose: (state: State, request: T) => Proposal): Promise<Commit> {
-    return this.#call(({ state, sequencer }) => {
-      const request = checked();
-      return sequencer.write(() => propose(state, request), toCommit);
-    });
-  }
-
   #query(source: GivenSource, options: unknown, given: Caller = {}): Promise<QueryResult> {
     return this.#call((running) => {
       const request = toQueryRequest(source, options);
       const { state, sequencer } = this.#asked(running, request);
+      sequencer.expect(request.asOf ?? 0);
       const ask = (caller: Caller): Promise<QueryResult> => {
         if (request.through !== undefined)
           return sequencer
@@ -331,11 +336,12 @@ export class EmbeddedDatabase implements Database {
   #subscribe(source: GivenSource, options: unknown, caller: Caller = {}): Outbox {
     let asked: Running | undefined;
     const outbox: Outbox = new Outbox(this.#limits, async () => {
-      if (this.#running) await asked?.sequencer.read(() => asked!.state.subscribers.remove(outbox));
+      if (this.#running) await asked?.sequencer.between(() => asked!.state.subscribers.remove(outbox));
     });
     this.#call((running) => {
       const request = toSubscribeRequest(source, options);
       const { state, sequencer } = (asked = this.#asked(running, request));
+      sequencer.expect(readTx(request.after ?? ''));
       return sequencer.readSlowly(async () => {
         if (outbox.ended) return;
         if (request.after === undefined) subscribe(state, request, outbox, caller);
@@ -369,6 +375,29 @@ export class EmbeddedDatabase implements Database {
       return Promise.reject(toFactflowError(error));
     }
   }
+}
+
+function run(storage: Storage, recovered: Recovered): Running {
+  const sequencer = new Sequencer(recovered.state, storage.log);
+  return {
+    state: recovered.state,
+    sequencer,
+    storage,
+    checkpointer: new Checkpointer(storage, recovered, sequencer),
+  };
+}
+
+function restIdleViews({ state, sequencer }: Running): NodeJS.Timeout | undefined {
+  const { viewIdle } = state.settings;
+  const rest = (): void =>
+    state.views.rest(
+      new Set(Array.from(state.subscribers.all(), ({ subscriber }) => subscriber.interest.question.view)),
+    );
+  if (viewIdle === undefined) return undefined;
+  return setInterval(
+    () => void sequencer.between(rest),
+    Math.min(Math.max(viewIdle, 100), MAX_TIMER_MS),
+  ).unref();
 }
 
 function newLineage(): string {

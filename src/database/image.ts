@@ -26,6 +26,11 @@ export function saveImage(state: State, archives: Archives): unknown {
   } satisfies Image;
 }
 
+/** An image without its views' state, which another server may not want, or be unable to read. */
+export function baseOf(image: unknown): unknown {
+  return { sections: { [BASE]: (image as Image).sections[BASE] }, views: [] } satisfies Image;
+}
+
 /** Requires a new state. */
 export async function loadBase(state: State, archives: Archives, image: unknown): Promise<void> {
   state.persist(await archives.fetch(BASE, (image as Image).sections[BASE]));

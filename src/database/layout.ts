@@ -4,12 +4,14 @@ import { dirname, join } from 'node:path';
 import { syncFolder } from '../storage/sync.js';
 
 const DATABASES = 'databases';
+/** Where a server of a cluster keeps its own checkpoints. */
+export const REPLICAS = 'replicas';
 
 /** Some file systems ignore letter case and trailing dots, so those are escaped as in a URL. */
-export function folderOf(dir: string, database: string): string {
+export function folderOf(dir: string, database: string, kind = DATABASES): string {
   return join(
     dir,
-    DATABASES,
+    kind,
     database.replace(/[A-Z.]/g, (char) => `%${char.charCodeAt(0).toString(16)}`),
   );
 }

@@ -2,11 +2,11 @@
 // differently replays it alike. Each of these gives the command to log, or undefined if it would change nothing.
 import type { Declaration, ViewRequest } from '../protocol/index.js';
 import { definitionsIn } from './amendments.js';
-import type { SchemaCommand } from './commands.js';
+import type { SchemaChange } from './commands.js';
 import { checkDeclaration, isNovel } from './declarations.js';
 import type { State } from './state.js';
 
-export type Proposal = SchemaCommand | undefined;
+export type Proposal = SchemaChange | undefined;
 
 export function proposeAttributes({ arrangements }: State, all: readonly Declaration[]): Proposal {
   const declarations = all.filter((declaration) => isNovel(declaration, arrangements));

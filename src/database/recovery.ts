@@ -1,6 +1,6 @@
 import { FactflowError, messageOf } from '../protocol/index.js';
 import { Archives, damaged, type Storage } from '../storage/index.js';
-import { decodeCommand, isSchema } from './commands.js';
+import { decodeCommand } from './commands.js';
 import { loadBase, loadViews } from './image.js';
 import type { Settings } from './settings.js';
 import { State } from './state.js';
@@ -14,28 +14,20 @@ export interface Recovered {
 
 interface Loaded extends Recovered {
   readonly position: number;
+  readonly memo?: unknown;
 }
 
 /** Loads the newest checkpoint that is whole, and replays the log after it. */
 export async function recover(storage: Storage, settings: Settings): Promise<Recovered> {
-  const { state, archives, saved, position } = await load(storage, settings);
-  for await (const record of storage.log.replay(position)) {
-    replay(state, record);
+  const { state, archives, saved, position, memo } = await load(storage, settings);
+  for await (const record of storage.log.replay(position, memo)) {
+    const { command, time } = decodeCommand(record);
+    state.replay(command, time);
+    do state.reclaim();
+    while (state.step(time));
   }
-  const rebuilt = state.views.wake();
+  const rebuilt = settings.viewIdle === undefined ? state.views.wake() : 0;
   return { state, archives, saved: saved && rebuilt === 0 && storage.log.position === position };
-}
-
-function replay(state: State, record: Uint8Array): void {
-  const { command, time } = decodeCommand(record);
-  try {
-    state.apply(command, time);
-  } catch (error) {
-    // What was refused when it was logged is refused again.
-    if (isSchema(command) || !(error instanceof FactflowError)) throw error;
-  }
-  do state.reclaim();
-  while (state.step(time));
 }
 
 async function load({ log, checkpoints }: Storage, settings: Settings): Promise<Loaded> {
@@ -50,14 +42,14 @@ async function load({ log, checkpoints }: Storage, settings: Settings): Promise<
     const loaded = blank();
     try {
       const checkpoint = await checkpoints.read(generation);
-      const { history, position, content } = checkpoint;
+      const { history, position, memo, content } = checkpoint;
       if (history !== log.history) throw damaged(checkpoints, `checkpoint ${generation} is of another log`);
       if (position < log.trimmed) continue;
       await loadBase(loaded.state, loaded.archives, content);
       const whole = await loadViews(loaded.state, loaded.archives, content);
       checkpoints.adopt(generation, checkpoint);
       if (faults.length > 0) settings.warn(`recovering from an older checkpoint, since ${faults[0]}`);
-      return { ...loaded, position, saved: loaded.saved && whole };
+      return { ...loaded, position, memo, saved: loaded.saved && whole };
     } catch (error) {
       faults.push(messageOf(error));
     }

@@ -9,7 +9,7 @@ import {
   closeDisk,
   type Disk,
   openDisk,
-  readBackup,
+  loadBackup,
   StoreLog,
   syncFolder,
 } from '../storage/index.js';
@@ -69,7 +69,7 @@ async function openFile(path: string): Promise<FileHandle> {
 }
 
 async function build(disk: Disk, file: FileHandle, name: string, tx: number | undefined): Promise<State> {
-  for await (const entry of readBackup(file, name)) await disk.checkpoints.write([entry]);
+  await loadBackup(file, name, disk.checkpoints);
   const checkpoints = await Checkpoints.open(disk.checkpoints);
   const { content } = await checkpoints.read(checkpoints.generations[0]);
   const { history } = await StoreLog.create(disk.log, disk.end, FIRST_POSITION);
@@ -101,6 +101,6 @@ async function revert(state: State, tx: number): Promise<void> {
   state.timeline.revert(moment);
   state.lifetimes.revert([entries[0].time, moment?.frontier ?? -Infinity]);
   history.clear();
-  state.tx = tx;
+  state.tx = state.amended = tx;
   state.reclaim();
 }

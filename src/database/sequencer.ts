@@ -1,11 +1,14 @@
 // Puts all calls on one database in order, and keeps the log ahead of the state.
 //
-// A command is applied only after it is synced. So nothing that a caller or a subscriber sees can be lost,
-// and a failed write leaves nothing to undo. Transactions that wait together share one synced write.
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { FactflowError, messageOf, overLimit, toFactflowError } from '../protocol/index.js';
+// A command is applied only after it is durable. So nothing that a caller or a subscriber sees can be lost,
+// and a failed write leaves nothing to undo. Transactions that wait together share one write.
+//
+// If the log is shared, other servers' commands are applied as they are met: ahead of this server's own, before a read,
+// and when they are announced.
+import { FactflowError, overLimit, toFactflowError } from '../protocol/index.js';
 import type { Log } from '../storage/index.js';
 import { admit } from './admission.js';
+import { Applier } from './applier.js';
 import {
   type Command,
   type DataCommand,
@@ -15,19 +18,18 @@ import {
   type Write,
 } from './commands.js';
 import type { Proposal } from './proposals.js';
-import type { State } from './state.js';
+import { Outdated, type State } from './state.js';
 
 const MAX_GROUP_RECORDS = 4096;
 const MAX_GROUP_BYTES = 2 ** 24;
-/** After this many tasks, or this much work, the event loop gets a turn, so that readers can keep up. */
-const TASKS_PER_TURN = 256;
-const WORK_PER_TURN = 100_000;
 
 interface Task {
   /** What to log first. A change of schema cannot say so before the tasks ahead of it have run. */
   readonly command?: DataCommand | (() => Proposal);
   /** What a transaction counts for in the queue. */
   readonly bytes?: number;
+  /** If it must see all that any server had acknowledged when it came: how many such tasks had come by then. */
+  readonly arrival?: number;
   readonly run: (command: Command | undefined, time: number) => Promise<void> | void;
   readonly fail: (error: FactflowError) => void;
   next?: Task;
@@ -47,54 +49,96 @@ export interface Pacemaker {
   rest(): void;
 }
 
+/** Runs an action if a database is open, and turns what it throws into a rejection. */
+export type Enter = <T>(
+  action: (running: { state: State; sequencer: Sequencer }) => Promise<T>,
+) => Promise<T>;
+
 export class Sequencer {
   pacemaker: Pacemaker | undefined;
-  /** Called with the size of some records once they are logged and applied, when the state reflects the whole log. */
+  /** Called with the size of some records once they are logged and applied, when the state reflects the log so far. */
   onLogged: ((bytes: number, records: number) => void) | undefined;
+  /** Called once, if a shared log can no longer be followed. Only a new start can go on. */
+  onLoss: ((failure: FactflowError) => void) | undefined;
   readonly #state: State;
   readonly #log: Log | undefined;
+  readonly #applier: Applier;
   #first: Task | undefined;
   #last: Task | undefined;
   #draining = false;
   #queuedBytes = 0;
-  /** The tasks that have run since the event loop's last turn, and the state's work at that turn. */
-  #turn = { tasks: 0, work: 0 };
-  /** Set if memory may no longer agree with the log. */
-  #broken: FactflowError | undefined;
+  /** The records that have been applied since `onLogged` was called. */
+  readonly #applied = { bytes: 0, records: 0 };
+  #arrivals = 0;
+  /** The state has caught up for the arrivals up to this one. */
+  #served = 0;
+  /** A commit that some caller has seen. */
+  #expected = 0;
+  #hasNews = false;
 
   constructor(state: State, log: Log | undefined) {
     this.#state = state;
     this.#log = log;
+    this.#applier = new Applier(state, log && ((failure) => log.shared && this.onLoss?.(failure)));
+    log?.watch({
+      news: () => this.#follow(log),
+      loss: (failure) => this.#applier.halt(toFactflowError(failure)),
+    });
   }
 
   /** Whether the state is what a replay of the log would give. */
   get sound(): boolean {
-    return this.#broken === undefined;
+    return this.#applier.failure === undefined;
+  }
+
+  /** Says that a commit exists, so that the next read does not take the word of a leader who has yet to hear of it. */
+  expect(tx: number): void {
+    this.#expected = Math.max(this.#expected, tx);
   }
 
   /** `answer` is given what `State.apply` returns, once all that the command frees has committed too. */
   write<T>(command: NonNullable<Task['command']>, answer: (outcome: number) => T): Promise<T> {
     return new Promise((resolve, fail) => {
-      const bytes = typeof command === 'object' && 'batch' in command ? this.#makeRoom(command) : 0;
-      const run: Task['run'] = (logged, time) =>
-        this.#run(logged, time, (outcome) => resolve(answer(outcome)));
-      this.#enqueue({ command, bytes, run, fail });
+      const transaction = typeof command === 'object' && 'batch' in command ? command : undefined;
+      this.#enqueue({
+        command,
+        bytes: transaction ? this.#makeRoom(transaction) : 0,
+        arrival: typeof command === 'function' || transaction?.identity?.resent ? this.#arrive() : undefined,
+        run: (logged, time) => {
+          if (!logged) return resolve(answer(this.#state.tx));
+          return this.#applier.run(logged, time, (outcome) => resolve(answer(outcome)));
+        },
+        fail,
+      });
     });
   }
 
   /** Puts a command ahead of all that wait. Only a pacemaker that is being prompted may. */
   interpose(command: DataCommand, fail: Task['fail']): void {
-    this.#first = { command, run: (_, time) => this.#run(command, time), fail, next: this.#first };
+    this.#putFirst({ command, run: (_, time) => this.#applier.run(command, time), fail });
   }
 
-  /** Runs an action after all earlier calls have taken effect, and before any later one does. */
+  /** Runs an action after all earlier calls have taken effect, on any server, and before any later one does. */
   read<T>(action: () => T): Promise<T> {
-    return new Promise((resolve, fail) => this.#enqueue({ run: () => resolve(action()), fail }));
+    return new Promise((resolve, fail) =>
+      this.#enqueue({ arrival: this.#arrive(), run: () => resolve(action()), fail }),
+    );
   }
 
   /** As `read`, for an action that has to wait for the disk. Later calls wait with it. */
   readSlowly<T>(action: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, fail) => this.#enqueue({ run: () => action().then(resolve), fail }));
+    return new Promise((resolve, fail) =>
+      this.#enqueue({ arrival: this.#arrive(), run: () => action().then(resolve), fail }),
+    );
+  }
+
+  /** As `read`, for housekeeping, which needs nothing of other servers. */
+  between<T>(action: () => T): Promise<T> {
+    return new Promise((resolve, fail) => this.#enqueue({ run: () => resolve(action()), fail }));
+  }
+
+  #arrive(): number | undefined {
+    return this.#log?.shared ? ++this.#arrivals : undefined;
   }
 
   /** A copy must get the answer of its original, which may be in the queue. Its sender's own window bounds it. */
@@ -107,6 +151,26 @@ export class Sequencer {
     return bytes;
   }
 
+  #follow(log: Log): void {
+    if (this.#hasNews || !this.sound) return;
+    this.#hasNews = true;
+    const run = (): Promise<void> => {
+      this.#hasNews = false;
+      return log.catchUp('announced', this.#applyOther);
+    };
+    this.#enqueue({ run, fail: (failure) => this.#applier.halt(failure) });
+  }
+
+  readonly #applyOther = (record: Uint8Array): Promise<void> | void => {
+    this.#count(record);
+    return this.#applier.replay(record);
+  };
+
+  #count({ length }: Uint8Array): void {
+    this.#applied.bytes += length;
+    this.#applied.records++;
+  }
+
   #enqueue(task: Task): void {
     if (this.#first) this.#last!.next = task;
     else this.#first = task;
@@ -116,72 +180,92 @@ export class Sequencer {
     void Promise.resolve().then(() => this.#drain());
   }
 
+  #putFirst(task: Task): void {
+    if (!this.#first) this.#last = task;
+    task.next = this.#first;
+    this.#first = task;
+  }
+
   async #drain(): Promise<void> {
-    this.#turn = { tasks: 0, work: this.#state.work };
+    const [applier, applied] = [this.#applier, this.#applied];
+    applier.beginTurn();
     /** The last task that a command may have been put ahead of. It is not held up twice. */
     let passed: Task | undefined;
     while (this.#first) {
+      if (this.#isBehind(this.#first) && this.sound) await this.#catchUp(this.#log!);
       const records: Uint8Array[] = [];
       const time = Date.now();
-      if (this.#first !== passed) {
+      if (this.#first !== passed && this.sound) {
         passed = this.#first;
         this.pacemaker?.prompt(time);
       }
       let group = this.#takeGroup(records, time);
       try {
-        if (records.length > 0) await this.#log!.append(records);
+        if (records.length > 0) await this.#log!.append(records, this.#applyOther);
+        for (const record of records) this.#count(record);
       } catch (error) {
-        for (const { task, logged } of group) if (logged) task.fail(toFactflowError(error));
-        this.#state.views.abandon();
-        group = group.filter(({ logged }) => !logged);
-        records.length = 0;
+        group = this.#withoutLogged(group, toFactflowError(error));
       }
       for (const { task, command } of group) {
-        if (this.#isTurnOver()) await this.#pause();
+        if (applier.isTurnOver()) await applier.pause();
         try {
           const running = task.run(command, time);
           if (running) await running;
         } catch (error) {
-          task.fail(toFactflowError(error));
+          if (error instanceof Outdated) this.#putFirst(task);
+          else task.fail(toFactflowError(error));
         }
         this.#state.reclaim();
       }
-      if (records.length > 0)
-        this.onLogged?.(
-          records.reduce((bytes, { length }) => bytes + length, 0),
-          records.length,
-        );
+      if (applied.records > 0) this.onLogged?.(applied.bytes, applied.records);
+      applied.bytes = applied.records = 0;
       this.pacemaker?.rest();
     }
     this.#last = undefined;
     this.#draining = false;
   }
 
-  #isTurnOver(): boolean {
-    return ++this.#turn.tasks > TASKS_PER_TURN || this.#state.work - this.#turn.work > WORK_PER_TURN;
+  #isBehind({ arrival = 0 }: Task): boolean {
+    return arrival > this.#served;
   }
 
-  async #pause(): Promise<void> {
-    await nextTurn();
-    this.#turn = { tasks: 0, work: this.#state.work };
+  /** One request serves all the tasks that are waiting. */
+  async #catchUp(log: Log): Promise<void> {
+    const [arrivals, expected] = [this.#arrivals, this.#expected];
+    this.#expected = 0;
+    try {
+      await log.catchUp('end', this.#applyOther);
+      if (this.#state.tx < expected) await log.catchUp('certain', this.#applyOther);
+      this.#served = arrivals;
+    } catch (error) {
+      const failure = toFactflowError(error);
+      // A full log can still be read.
+      if (failure.reason === 'WRITE_FAILED') this.#served = arrivals;
+      else this.#applier.halt(failure);
+    }
   }
 
-  /** The next task, and the data commands right behind it if it is logged. It adds their records. */
+  /** If a shared log may yet take the records, no later command may go ahead of them. Their senders will send all again. */
+  #withoutLogged(group: readonly Prepared[], failure: FactflowError): Prepared[] {
+    if (this.#log!.shared && failure.reason !== 'WRITE_FAILED') this.#applier.halt(failure);
+    for (const { task, logged } of group) if (logged) task.fail(failure);
+    this.#state.views.abandon();
+    return group.filter(({ logged }) => !logged);
+  }
+
+  /** The next task, and the data commands right behind it if it is one and is logged. It adds their records. */
   #takeGroup(records: Uint8Array[], time: number): Prepared[] {
     const group: Prepared[] = [];
-    let bytes = 0;
+    let [bytes, task] = [0, this.#first!];
     do {
-      const task = this.#first!;
+      task = this.#first!;
       this.#first = task.next;
       this.#queuedBytes -= task.bytes ?? 0;
       try {
-        if (task.command && this.#broken) throw this.#broken;
-        const command = typeof task.command === 'function' ? task.command() : task.command;
-        const changes =
-          command && 'batch' in command ? admit(command, this.#state, time) : command !== undefined;
-        const logged = changes && this.#log !== undefined;
-        if (logged) bytes += records[records.push(encodeCommand(command!, time)) - 1].length;
-        group.push({ task, command, logged });
+        const prepared = this.#prepare(task, time);
+        if (prepared.logged)
+          bytes += records[records.push(encodeCommand(prepared.command!, time)) - 1].length;
+        group.push(prepared);
       } catch (error) {
         task.fail(toFactflowError(error));
       }
@@ -189,33 +273,22 @@ export class Sequencer {
       bytes > 0 &&
       bytes < MAX_GROUP_BYTES &&
       group.length < MAX_GROUP_RECORDS &&
-      typeof this.#first?.command === 'object'
+      typeof task.command === 'object' &&
+      typeof this.#first?.command === 'object' &&
+      !this.#isBehind(this.#first)
     );
     return group;
   }
 
-  #run(command: Command | undefined, time: number, done?: (outcome: number) => void): Promise<void> | void {
-    const state = this.#state;
-    if (!command) return done?.(state.tx);
-    const outcome = this.#guard(() => state.apply(command, time));
-    const proceed = (): Promise<void> | void => {
-      while (this.#guard(() => state.step(time))) {
-        state.reclaim();
-        if (this.#isTurnOver()) return this.#pause().then(proceed);
-      }
-      done?.(outcome);
-    };
-    return proceed();
-  }
-
-  #guard<T>(change: () => T): T {
-    if (this.#broken) throw this.#broken;
-    try {
-      return change();
-    } catch (error) {
-      if (error instanceof FactflowError || !this.#log) throw error;
-      const message = `a logged command could not be applied, so writes are refused until a restart: ${messageOf(error)}`;
-      throw (this.#broken = new FactflowError('UNAVAILABLE', message));
+  #prepare(task: Task, time: number): Prepared {
+    const [{ command: given }, { failure }, log] = [task, this.#applier, this.#log];
+    if (failure && (given || task.arrival)) throw failure;
+    if (typeof given === 'function') {
+      const change = given();
+      return { task, command: change && { ...change, basis: this.#state.tx }, logged: !!change && !!log };
     }
+    const isNew = given !== undefined && (!('batch' in given) || admit(given, this.#state, time));
+    // By its turn in a shared log, a repeated id may have been forgotten, which all servers must then agree on.
+    return { task, command: given, logged: !!given && !!log && (isNew || log.shared) };
   }
 }

@@ -17,6 +17,8 @@ export interface Tuning {
 export interface Settings extends Required<Omit<Tuning, 'workers'>> {
   readonly crew: Crew | undefined;
   readonly limits: Limits;
+  /** With this, a view runs only from its first read on, until it has had no reader for about so many milliseconds. */
+  readonly viewIdle?: number;
   /** Told of trouble that no call fails for. */
   readonly warn: (message: string) => void;
 }

@@ -6,7 +6,8 @@ import type { Archive, Persistent } from '../values/index.js';
 import { heap } from '../workers/index.js';
 import { type Amendment, definitionsIn, sourcesOf, type ViewDefinition, withSources } from './amendments.js';
 import { Answer } from './answer.js';
-import type { Command } from './commands.js';
+import { type Command, isSchema, type SchemaCommand } from './commands.js';
+import { checkDeclaration } from './declarations.js';
 import { History } from './history.js';
 import { queryOf, type Question, withFrontier } from './question.js';
 import type { Settings } from './settings.js';
@@ -21,6 +22,13 @@ import { TransactionIds } from './transaction-ids.js';
 import { Transactor } from './transactor.js';
 import { Views } from './views.js';
 
+/** Another server has changed the schema since a change was checked, so it must be checked again. */
+export class Outdated extends FactflowError {
+  constructor() {
+    super('ABORTED', 'the schema was changed at the same time');
+  }
+}
+
 interface Occasion {
   readonly amendment?: Amendment;
   /** The event time of a commit that does not happen at the frontier. */
@@ -34,6 +42,8 @@ interface Occasion {
 export class State implements Host, Persistent {
   /** The number of the last commit. */
   tx = 0;
+  /** The last commit that changed the schema, or a later one. */
+  amended = 0;
   rules = new RuleSet();
   /** The name of the log's history, which cursors carry. */
   readonly lineage: string;
@@ -72,6 +82,7 @@ export class State implements Host, Persistent {
    * Otherwise `step` must follow, for as long as it finds something to do.
    */
   apply(command: Command, time: number): number {
+    if (isSchema(command)) this.#confirm(command);
     switch (command.kind) {
       case 'transact': {
         const { identity, batch } = command;
@@ -107,6 +118,16 @@ export class State implements Host, Persistent {
       case 'dropView':
         this.subscribers.removeReadersOf(command.name);
         return this.#defineView(command.name, undefined, time);
+    }
+  }
+
+  /** `apply`, for a command whose caller is elsewhere or gone. What was refused when it was logged is refused again. */
+  replay(command: Command, time: number): void {
+    try {
+      this.apply(command, time);
+    } catch (error) {
+      const mayBeRefused = !isSchema(command) || (command.basis ?? Infinity) < this.tx;
+      if (!mayBeRefused || !(error instanceof FactflowError)) throw error;
     }
   }
 
@@ -166,6 +187,7 @@ export class State implements Host, Persistent {
   /** All but the state of views' dataflows, which can be rebuilt from this. */
   persist(archive: Archive): void {
     this.tx = archive.value('tx', this.tx);
+    if (archive.has('amended')) this.amended = archive.value('amended', this.amended);
     const sources = archive.value('rules', sourcesOf(this.rules));
     if (archive.loading) this.rules = withSources(this.rules, sources);
     this.views.persist(archive);
@@ -174,6 +196,15 @@ export class State implements Host, Persistent {
     this.history.persist(archive.within('history'));
     this.lifetimes.persist(archive.within('ttl'));
     this.timeline.persist(archive.within('time'));
+  }
+
+  /** Rules and views depend only on the schema, and declarations on the facts too. */
+  #confirm(command: SchemaCommand): void {
+    const { basis = this.tx } = command;
+    if (basis === this.tx) return;
+    if (basis < this.amended) throw new Outdated();
+    if (command.kind === 'defineAttributes')
+      for (const declaration of command.declarations) checkDeclaration(declaration, this.arrangements);
   }
 
   /** `at` is the event time of a write. */
@@ -233,6 +264,7 @@ export class State implements Host, Persistent {
   /** Views finish first, so that their readers find their new plans. */
   #commit(attributes: readonly Attribute[], time: number, { amendment, at }: Occasion = {}): number {
     const tx = ++this.tx;
+    if (amendment) this.amended = tx;
     const previous = this.timeline.moment;
     this.timeline.pass(at);
     const affected = this.engine.propagate(attributes, amendment !== undefined);

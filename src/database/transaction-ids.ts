@@ -22,6 +22,7 @@ interface Refusal {
   readonly code: ErrorCode;
   readonly message: string;
   readonly reason?: ErrorReason;
+  readonly attempt?: number;
 }
 
 /**
@@ -29,7 +30,8 @@ interface Refusal {
  * alike, whatever the clock and the settings say then.
  *
  * A refused id may be tried again. But a copy that was sent only because the answer was lost must be refused again: the
- * transactions behind it may have committed, and it would otherwise come after them.
+ * transactions behind it may have committed, and it would otherwise come after them. In a cluster the original
+ * can arrive after its copy, so the two are told from a new try by their `attempt`.
  *
  * Writes have a table of their own, in which each writer has its own ids, and a sequence stands in place of a `tx`.
  */
@@ -47,7 +49,7 @@ export class TransactionIds implements Persistent {
 
   /** Gives the first outcome of a repeated id. For a new one it calls `commit`, and remembers what comes of that. */
   once(
-    { id, seconds, resent }: Identity,
+    { id, seconds, resent, attempt }: Identity,
     batch: Batch,
     time: number,
     commit: () => number,
@@ -65,7 +67,8 @@ export class TransactionIds implements Persistent {
         throw invalid(
           `the id ${describe(id)} was used by ${this.#noun} ${this.#txOf(known)}, with other operations`,
         );
-      if (same && resent) throw new FactflowError(refusal.code, refusal.message, { reason: refusal.reason });
+      if (same && (attempt ? attempt === refusal.attempt : resent))
+        throw new FactflowError(refusal.code, refusal.message, { reason: refusal.reason });
     }
     if (ids.size >= this.#sweepAt) this.#forget((row) => this.#hasExpired(row, time));
     const remember = (tx: number, refusal?: Refusal): number => {
@@ -79,7 +82,7 @@ export class TransactionIds implements Persistent {
       return remember(commit());
     } catch (error) {
       if (error instanceof FactflowError)
-        remember(0, { code: error.code, message: error.message, reason: error.reason });
+        remember(0, { code: error.code, message: error.message, reason: error.reason, attempt });
       throw error;
     }
   }

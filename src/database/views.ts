@@ -14,12 +14,15 @@ import {
 import type { Archive, Persistent } from '../values/index.js';
 import type { ViewDefinition } from './amendments.js';
 import { Answer, type Basis, type Start } from './answer.js';
+import type { Settings } from './settings.js';
 import { callsAny, meaningOf, queryOf, type Question } from './question.js';
 
 interface View {
   readonly name: string;
   readonly definition: ViewDefinition;
   answer?: Answer;
+  /** Whether it has been asked for since idle views were last looked for. */
+  wanted?: boolean;
   /** Why it is set aside. */
   failure?: { readonly code: ErrorCode; readonly message: string };
 }
@@ -27,9 +30,11 @@ interface View {
 /**
  * The named queries of one database. A view holds a dataflow of its own, and its readers start from the same plan, so
  * they find all their nodes running. One that takes arguments has no result to hold, and runs only for its readers.
+ *
+ * In a cluster, the definitions are all that servers share. Each runs the views that its own clients read, within its own limits.
  */
 export class Views implements Persistent {
-  readonly #basis: Basis;
+  readonly #basis: Basis & { readonly settings: Settings };
   readonly #views = new Map<string, View>();
   readonly #byDataflow = new Map<Dataflow, View>();
   /** The running ones, by the key of their meaning. */
@@ -39,7 +44,7 @@ export class Views implements Persistent {
   /** The result of the view that is being logged. A replay has none, and leaves views to be woken at its end. */
   #attempted: Answer | undefined;
 
-  constructor(basis: Basis) {
+  constructor(basis: Basis & { readonly settings: Settings }) {
     this.#basis = basis;
   }
 
@@ -75,9 +80,11 @@ export class Views implements Persistent {
     return view?.answer?.plan;
   }
 
-  /** Throws unless the view can be read. */
+  /** Wakes a view, and throws unless it can be read. */
   textOf(name: string): string {
-    const { definition, failure } = this.#find(name);
+    const view = this.#find(name);
+    this.#wake(view);
+    const { definition, failure } = view;
     if (!failure) return definition.text;
     const advice = `the view ${describe(name)} is set aside until it is created again`;
     throw new FactflowError(failure.code, `${advice}: ${failure.message}`);
@@ -127,7 +134,7 @@ export class Views implements Persistent {
     const present = this.#views.get(name);
     if (present) this.#hold(present, undefined);
     if (!definition) return void this.#views.delete(name);
-    const view = { name, definition };
+    const view = { name, definition, wanted: true };
     this.#views.set(name, view);
     this.#hold(view, this.#attempted);
     this.#attempted = undefined;
@@ -140,11 +147,18 @@ export class Views implements Persistent {
 
   /** Evaluates those that are not running yet, and returns how many of them checkpoints hold. */
   wake(): number {
-    const waiting = [...this.#views.values()].filter(
-      ({ answer, failure, definition }) => !answer && !failure && !takesArguments(definition.text),
-    );
-    for (const view of waiting) this.#restart(view);
-    return waiting.filter(({ definition }) => definition.checkpoint).length;
+    return [...this.#views.values()].filter((view) => this.#wake(view) && view.definition.checkpoint).length;
+  }
+
+  /** Stops those that nobody has asked for since the last call, and forgets why any of them failed. */
+  rest(subscribed: ReadonlySet<string | undefined>): void {
+    for (const view of this.#views.values()) {
+      if (!view.wanted && !subscribed.has(view.name)) {
+        this.#hold(view, undefined);
+        view.failure = undefined;
+      }
+      view.wanted = false;
+    }
   }
 
   /** Takes note of a transaction that has been propagated. */
@@ -179,7 +193,7 @@ export class Views implements Persistent {
     const views = Array.from(this.#views.values(), ({ name, definition, failure }) => ({
       name,
       definition,
-      failure,
+      failure: this.#basis.settings.viewIdle === undefined ? failure : undefined,
     }));
     const saved = archive.value('views', views);
     if (archive.loading) for (const view of saved) this.#views.set(view.name, { ...view });
@@ -196,6 +210,14 @@ export class Views implements Persistent {
 
   #start(text: string, start: Start): Answer {
     return new Answer(queryOf({ text, args: [] }, this.#basis.rules), this.#basis, start);
+  }
+
+  /** Returns whether it had to be evaluated. A reader who gives up must not get it set aside. */
+  #wake(view: View): boolean {
+    view.wanted = true;
+    if (view.answer || view.failure || takesArguments(view.definition.text)) return false;
+    this.#basis.arrangements.meter.polling(undefined, () => this.#restart(view));
+    return true;
   }
 
   #restart(view: View): void {

@@ -65,6 +65,8 @@ export interface Identity {
   readonly seconds: number;
   /** Whether this is a copy of a request whose answer was lost, as opposed to a new try after a refusal. */
   readonly resent: boolean;
+  /** A number that all copies of one call share, or 0. */
+  readonly attempt: number;
 }
 
 export interface RulesRequest {
@@ -164,11 +166,14 @@ export function toTransactionId(options: unknown): string | undefined {
 }
 
 /** A period of 0 stands for the default. */
-export function toIdentity(id: string | undefined, seconds = 0, resent = false): Identity | undefined {
+export function toIdentity(
+  id: string | undefined,
+  { idSeconds: seconds = 0, resent = false, attempt = 0 } = {},
+): Identity | undefined {
   if (id === undefined) return undefined;
   if (seconds > MAX_ID_SECONDS)
     throw invalid(`an id is remembered for at most ${plural(MAX_ID_SECONDS, 'second')}`);
-  return { id: toName(id, 'a transaction id'), seconds: seconds || DAY_SECONDS, resent };
+  return { id: toName(id, 'a transaction id'), seconds: seconds || DAY_SECONDS, resent, attempt };
 }
 
 export function toViewName(input: unknown): string {

@@ -2,6 +2,7 @@
 // the wire, so that decoding and encoding them is the tenant's own work.
 import type { OpenOptions } from '../database/index.js';
 import type { Methods, Refusal } from '../protocol/wire/index.js';
+import type { NatsOptions } from '../storage/index.js';
 
 /** For a token that is confined to views: each one's name, and its arguments as the token gives them. */
 export type Confinement = readonly (readonly [view: string, args: readonly unknown[]])[];
@@ -9,9 +10,20 @@ export type Confinement = readonly (readonly [view: string, args: readonly unkno
 /** The methods that a database answers. The others are about databases. */
 export type TenantMethod = Exclude<keyof Methods, 'ListDatabases' | 'DropDatabase'>;
 
+/** What a database of a cluster is opened with. */
+export interface Replica {
+  readonly nats: NatsOptions;
+  readonly viewIdle: number;
+}
+
 /** Each names a call. Opening and closing a database are calls too. */
 export type ToTenant = { readonly call: number } & (
-  | { readonly kind: 'open'; readonly database: string; readonly options: OpenOptions }
+  | {
+      readonly kind: 'open';
+      readonly database: string;
+      readonly options: OpenOptions;
+      readonly replica?: Replica;
+    }
   | { readonly kind: 'close'; readonly database: string }
   | {
       readonly kind: 'start';
@@ -20,6 +32,8 @@ export type ToTenant = { readonly call: number } & (
       /** Absent if the requests are a stream. */
       readonly request?: Uint8Array;
       readonly confinement?: Confinement;
+      /** The latest commit that the client has seen. */
+      readonly seen?: number;
     }
   | { readonly kind: 'request'; readonly bytes: Uint8Array }
   | { readonly kind: 'last request' }
@@ -36,8 +50,9 @@ export type FromTenant = { readonly call: number } & (
   | { readonly kind: 'credit'; readonly weight: number }
 );
 
-/** What a thread posts: the messages of one turn, or a warning, which belongs to no call. */
-export type Posted = FromTenant[] | { readonly warning: string };
+/** What a thread posts: the messages of one turn, a warning, or that a database can no longer follow its shared log. */
+export type Posted =
+  FromTenant[] | { readonly warning: string } | { readonly lost: string; readonly refusal: Refusal };
 
 /** In each direction, a call may have messages of this weight on their way. */
 export const WINDOW = 2 ** 20;

@@ -1,7 +1,7 @@
 // The thread that talks to clients. It checks who may make a call, and passes the call on without reading it.
 import type { Metadata, sendUnaryData, Server, ServerDuplexStream, UntypedHandleCall } from '@grpc/grpc-js';
 import { type FactflowError, toFactflowError } from '../protocol/index.js';
-import { loadService, type Methods } from '../protocol/wire/index.js';
+import { loadService, type Methods, SEEN_KEY } from '../protocol/wire/index.js';
 import { toStatus } from '../protocol/wire/status.js';
 import { authorise, reaches } from './access.js';
 import { type Monitors, watched } from './monitoring/calls.js';
@@ -55,6 +55,7 @@ export function addGateway(
 function peerOf(call: Call, respond: sendUnaryData<Buffer> | undefined): Peer {
   const common = {
     request: call.request ?? call,
+    seen: Number(call.metadata.get(SEEN_KEY)[0]) || undefined,
     onCancel: (listener: () => void) => void call.on('cancelled', listener),
   };
   if (respond) {

@@ -11,6 +11,8 @@ const CALL_WEIGHT = 4096;
 /** The client's side of any kind of call. */
 export interface Peer {
   readonly request: Uint8Array | Readable;
+  /** The latest commit that the client says it has seen. */
+  readonly seen?: number;
   /** Takes the callback of `Writable.write`. */
   readonly write: (bytes: Buffer, sent: Parameters<Writable['end']>[2]) => void;
   readonly finish: (failure?: FactflowError) => void;
@@ -46,6 +48,7 @@ export class Relay {
       method,
       request,
       confinement: grant.confinement,
+      seen: peer.seen,
     } as const;
     this.#call = tenant.thread.begin(start, (message) => this.#receive(message));
     tenant.calls.add(this.#abort);

@@ -4,17 +4,23 @@ import { Server as GrpcServer } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 import { FactflowError, messageOf } from '../protocol/index.js';
 import { KEEPALIVE_MS, keepalive, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
+import type { NatsOptions } from '../storage/index.js';
+import { catalogueIn } from './catalogue.js';
 import { credentialsFor, type TlsFiles } from './credentials.js';
 import { addGateway } from './gateway.js';
 import type { Endpoint } from './monitoring/endpoint.js';
 import type { Log } from './monitoring/log.js';
 import { reflection } from './reflection.js';
-import { type Hosting, Tenants } from './tenants.js';
+import { type Hosting, IDLE_MS, Tenants } from './tenants.js';
 import type { Keys } from './tokens.js';
 
 export interface ServerOptions extends Hosting {
   /** `HOST:PORT`. Port 0 picks a free one. */
   readonly listen: string;
+  /** Without a folder or `nats`, all is kept in memory. */
+  readonly dir?: string;
+  /** The log of the cluster to be a part of. */
+  readonly nats?: NatsOptions;
   /** Without keys, no token is asked for. */
   readonly auth?: Keys;
   readonly tls?: TlsFiles;
@@ -36,9 +42,11 @@ export interface Server {
 /** How long a stopping server lets clients read what is on its way to them. */
 const GRACE_MS = 1000;
 
-/** Resolves once the default database has recovered and the port is open. */
+/** Resolves once the default database has recovered, or the cluster's log is reached, and the port is open. */
 export async function startServer({
   listen,
+  dir,
+  nats,
   auth,
   tls,
   keepalive: ping = KEEPALIVE_MS,
@@ -48,7 +56,9 @@ export async function startServer({
 }: ServerOptions): Promise<Server> {
   const tokens = auth && (await (await import('./tokens.js')).Tokens.load(auth));
   const credentials = await credentialsFor(tls);
-  const tenants = new Tenants(hosting, log);
+  const viewIdle = hosting.idle ?? IDLE_MS;
+  const cluster = nats && (await (await import('./cluster.js')).Cluster.join({ nats, viewIdle }, dir));
+  const tenants = new Tenants(hosting, cluster ?? (dir === undefined ? dir : catalogueIn(dir)), log);
   let endpoint: Endpoint | undefined;
   // The libraries load while this thread would only wait for the default database.
   const monitor = async (): Promise<void> => {
@@ -66,12 +76,25 @@ export async function startServer({
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE_NAME]: 'SERVING' });
   health.addToServer(grpc);
   reflection().addToServer(grpc);
+  let isStopping = false;
+  const report = (isServing: boolean): void => {
+    for (const service of ['', SERVICE_NAME])
+      health.setStatus(service, isServing && !isStopping ? 'SERVING' : 'NOT_SERVING');
+  };
+  void cluster?.watch((outage) => {
+    report(!outage);
+    if (!outage) return log?.info('log reached again');
+    log?.warn(outage.message);
+    tenants.endCalls(outage);
+  });
 
   const stop = async (): Promise<void> => {
     log?.info('server stopping');
-    for (const service of ['', SERVICE_NAME]) health.setStatus(service, 'NOT_SERVING');
+    isStopping = true;
+    report(false);
     const drained = promisify(grpc.tryShutdown.bind(grpc))();
     await tenants.close();
+    await cluster?.close();
     // A connection whose client reads nothing can outlast even a forced shutdown.
     await Promise.race([drained, sleep(GRACE_MS, undefined, { ref: false })]);
     grpc.forceShutdown();

@@ -1,8 +1,6 @@
 // The databases of one server. Each runs on a thread of its own while there are threads to spare, so that whatever one
 // does, from parsing to collecting its garbage, the operating system keeps the others and the gateway going.
-import { existsSync } from 'node:fs';
 import type { Tuning } from '../database/index.js';
-import { databasesIn, folderOf, removeFolder } from '../database/layout.js';
 import {
   exhausted,
   FactflowError,
@@ -14,12 +12,11 @@ import {
   toLimits,
   warn,
 } from '../protocol/index.js';
+import type { Catalogue } from './catalogue.js';
 import type { Log } from './monitoring/log.js';
 import { Thread } from './thread.js';
 
 export interface Hosting extends Tuning {
-  /** Without a folder, all is kept in memory. */
-  readonly dir?: string;
   /** Limits of single databases, by name, in place of those in `limits`. */
   readonly databaseLimits?: Readonly<Record<string, Partial<Limits>>>;
   /** How many threads run databases. Further databases share them. */
@@ -30,8 +27,7 @@ export interface Hosting extends Tuning {
   readonly openDatabases?: number;
 }
 
-/** It stays open, since its lock is what keeps a second server off the folder. */
-const DEFAULT = 'default';
+export const IDLE_MS = 300_000;
 
 /** A database in memory. */
 export interface Tenant {
@@ -54,6 +50,9 @@ interface Entry extends Tenant {
 
 export class Tenants {
   readonly #hosting: Hosting;
+  readonly #catalogue: Catalogue | undefined;
+  /** The database that stays open on a single server, since its lock is what keeps a second one off the folder. */
+  readonly #resident: string | undefined;
   readonly #log: Log | undefined;
   readonly #threads = new Set<Thread>();
   /** The least recently used comes first. */
@@ -64,8 +63,11 @@ export class Tenants {
   readonly #lost = new Map<string, FactflowError>();
   #closed = false;
 
-  constructor(hosting: Hosting, log?: Log) {
+  /** Without a catalogue, all is kept in memory. */
+  constructor(hosting: Hosting, catalogue: Catalogue | undefined, log?: Log) {
     this.#hosting = hosting;
+    this.#catalogue = catalogue;
+    this.#resident = catalogue?.replica ? undefined : 'default';
     this.#log = log;
   }
 
@@ -79,13 +81,14 @@ export class Tenants {
   }
 
   async start(): Promise<void> {
-    (await this.use(DEFAULT)).done();
+    if (this.#resident) (await this.use(this.#resident)).done();
   }
 
   /** Opens a database if need be. It stays in memory until `done` is called. */
   async use(name: string): Promise<{ tenant: Tenant; done: () => void }> {
+    this.#checkAvailable();
     while (this.#leaving.has(name)) await this.#leaving.get(name);
-    if (this.#closed) throw stopping();
+    this.#checkAvailable();
     if (this.#lost.has(name)) throw this.#lost.get(name)!;
     const entry = this.#open.get(name) ?? this.#load(name);
     entry.users++;
@@ -97,9 +100,9 @@ export class Tenants {
   }
 
   async list(): Promise<{ name: string; loaded: boolean }[]> {
-    const { dir } = this.#hosting;
+    this.#checkAvailable();
     const names = new Set([
-      ...(dir === undefined ? [] : await databasesIn(dir)),
+      ...((await this.#catalogue?.names()) ?? []),
       ...this.#open.keys(),
       ...this.#lost.keys(),
     ]);
@@ -108,17 +111,25 @@ export class Tenants {
 
   /** Ends its calls and deletes all of it. Its next use starts a new one. */
   async drop(name: string): Promise<void> {
+    this.#checkAvailable();
+    const catalogue = this.#catalogue;
     while (this.#leaving.has(name)) await this.#leaving.get(name);
-    if (this.#closed) throw stopping();
-    const { dir } = this.#hosting;
-    const [entry, folder] = [this.#open.get(name), dir === undefined ? undefined : folderOf(dir, name)];
-    if (!this.#lost.delete(name) && !entry && !(folder && existsSync(folder)))
-      throw new FactflowError('NOT_FOUND', `there is no database ${name}`);
+    this.#checkAvailable();
+    const entry = this.#open.get(name);
+    const wasHere = this.#lost.delete(name) || entry !== undefined;
     for (const end of entry?.calls ?? [])
       end(new FactflowError('FAILED_PRECONDITION', `the database ${name} was dropped`));
-    await this.#leave(name, entry, async () => void (folder && (await removeFolder(folder))));
+    await this.#leave(name, entry, async () => {
+      if (await catalogue?.has(name)) await catalogue!.remove(name);
+      else if (!wasHere) throw new FactflowError('NOT_FOUND', `there is no database ${name}`);
+    });
     this.#log?.info('database dropped', { database: name });
-    if (name === DEFAULT) await this.start();
+    if (name === this.#resident) await this.start();
+  }
+
+  /** Sends the clients of all databases elsewhere. */
+  endCalls(failure: FactflowError): void {
+    for (const { calls } of this.#open.values()) for (const end of calls) end(failure);
   }
 
   /** Finishes the transactions that databases have taken, and ends their queries and streams. */
@@ -132,9 +143,14 @@ export class Tenants {
     await Promise.all(Array.from(this.#threads, (thread) => thread.end(stopping())));
   }
 
+  #checkAvailable(): void {
+    if (this.#closed) throw stopping();
+    if (this.#catalogue?.outage) throw this.#catalogue.outage;
+  }
+
   #load(name: string): Entry {
+    const { dir, replica } = this.#catalogue ?? {};
     const {
-      dir,
       databaseLimits = {},
       openDatabases = 1024,
       retention,
@@ -156,7 +172,7 @@ export class Tenants {
     });
     const [thread, began] = [this.#place(name), performance.now()];
     const options = { dir, database: name, retention, retentionBytes, checkpointBytes, workers, limits };
-    const opened = thread.perform({ kind: 'open', database: name, options });
+    const opened = thread.perform({ kind: 'open', database: name, options, replica });
     const entry: Entry = { name, thread, limits, calls: new Set(), queued: 0, opened, users: 0 };
     this.#open.set(name, entry);
     opened.then(
@@ -185,6 +201,7 @@ export class Tenants {
   #spawn(): Thread {
     const thread: Thread = new Thread({
       onDeath: (failure, cause) => this.#mourn(thread, failure, cause),
+      onLoss: (name, failure) => this.#abandon(name, thread, failure),
       onWarning: (message) => {
         const [database, another] = thread.tenants;
         if (this.#log) this.#log.warn(message, another === undefined ? { database } : {});
@@ -196,14 +213,14 @@ export class Tenants {
   }
 
   #mayLeave({ name, users }: Entry): boolean {
-    return users === 0 && name !== DEFAULT && this.#hosting.dir !== undefined;
+    return users === 0 && name !== this.#resident && this.#catalogue !== undefined;
   }
 
   #rest(entry: Entry): void {
     if (this.#open.get(entry.name) !== entry) return;
     this.#open.delete(entry.name);
     this.#open.set(entry.name, entry);
-    const idle = Math.min(this.#hosting.idle ?? 300_000, MAX_TIMER_MS);
+    const idle = Math.min(this.#hosting.idle ?? IDLE_MS, MAX_TIMER_MS);
     if (this.#mayLeave(entry))
       entry.timer = setTimeout(() => void this.#leave(entry.name, entry), idle).unref();
   }
@@ -235,6 +252,15 @@ export class Tenants {
     if (thread.tenants.size === 0 && this.#threads.delete(thread)) await thread.end(stopping());
   }
 
+  /** Its next use loads it again. */
+  #abandon(name: string, thread: Thread, failure: FactflowError): void {
+    const entry = this.#open.get(name);
+    if (entry?.thread !== thread) return;
+    this.#log?.warn(failure.message, { database: name });
+    for (const end of entry.calls) end(failure);
+    void this.#leave(name, entry);
+  }
+
   #mourn(thread: Thread, failure: FactflowError, cause: string): void {
     const { message } = failure;
     this.#threads.delete(thread);
@@ -242,13 +268,13 @@ export class Tenants {
       if (this.#log)
         this.#log.error('database failed', failure, { database: entry.name, during: 'run', cause });
       else warn(`${entry.name}: ${message}`);
-      if (this.#hosting.dir === undefined)
+      if (!this.#catalogue)
         this.#lost.set(
           entry.name,
           new FactflowError('DATA_LOSS', `${message}, and it was only in memory: drop it to start anew`),
         );
       void this.#leave(entry.name, entry);
-      if (entry.name === DEFAULT && entry.isOpen) this.start().catch(() => undefined);
+      if (entry.name === this.#resident && entry.isOpen) this.start().catch(() => undefined);
     }
   }
 }

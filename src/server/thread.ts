@@ -12,6 +12,8 @@ export interface ThreadEvents {
   /** It has ended by itself, as when its heap is full, and its calls fail next. `cause` is Node's code for that. */
   readonly onDeath: (failure: FactflowError, cause: string) => void;
   readonly onWarning: (message: string) => void;
+  /** A database can no longer follow its shared log. */
+  readonly onLoss: (database: string, failure: FactflowError) => void;
 }
 
 /** The gateway's end of a thread that runs databases. */
@@ -27,12 +29,13 @@ export class Thread {
   #calls = 0;
   #failure: FactflowError | undefined;
 
-  constructor({ onDeath, onWarning }: ThreadEvents) {
+  constructor({ onDeath, onWarning, onLoss }: ThreadEvents) {
     this.#worker = new Worker(new URL('tenant/main.js', import.meta.url), {
       workerData: this.#cancellations.slots,
     });
     this.#worker.on('message', (posted: Posted) => {
       if ('warning' in posted) onWarning(posted.warning);
+      else if ('lost' in posted) onLoss(posted.lost, fromRefusal(posted.refusal));
       else for (const message of posted) this.#receive(message);
     });
     this.#worker.on('error', (error: NodeJS.ErrnoException) => {

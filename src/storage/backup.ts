@@ -4,7 +4,7 @@ import { FactflowError, invalid } from '../protocol/index.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import { type Checkpoint, entriesOf, MANIFESTS } from './checkpoints.js';
 import { verified, withChecksum } from './checksum.js';
-import type { Entry } from './store.js';
+import type { Entry, Store } from './store.js';
 
 const [TITLE, FORMAT] = ['factflow backup ', '1\n'];
 const LENGTH_BYTES = 4;
@@ -15,8 +15,12 @@ export async function* writeBackup(checkpoint: Checkpoint): AsyncIterable<Uint8A
     yield new ByteWriter().bytes(withChecksum(new ByteWriter().text(key).bytes(value).finish())).finish();
 }
 
-/** `name` is what an error message calls the file. */
-export async function* readBackup(file: FileHandle, name: string): AsyncIterable<Entry> {
+/** Requires an empty store. `name` is what an error message calls the file. */
+export async function loadBackup(file: FileHandle, name: string, store: Store): Promise<void> {
+  for await (const entry of readBackup(file, name)) await store.write([entry]);
+}
+
+async function* readBackup(file: FileHandle, name: string): AsyncIterable<Entry> {
   const { size } = await file.stat();
   let position = 0;
   const damage = (what: string): FactflowError =>

@@ -16,6 +16,8 @@ export interface Checkpoint {
   readonly history: string;
   /** The last record of the log that it reflects. */
   readonly position: number;
+  /** What the log needs to go on from there. */
+  readonly memo?: unknown;
   readonly content: unknown;
 }
 

@@ -1,21 +1,43 @@
+/** Is given each record that another server has appended, and is waited for. */
+export type Apply = (record: Uint8Array) => Promise<void> | void;
+
 /**
- * The ordered, durable records of one database, numbered from 1. It is the truth: all other state follows from it,
- * and a checkpoint only stands for its start.
+ * How far to catch up: to what has been `announced`, to the `end` as the log's leader has it, or for `certain` past all
+ * that was acknowledged, which costs an append. The last two differ only while leaders change.
+ */
+export type Reach = 'announced' | 'end' | 'certain';
+
+export interface Watcher {
+  /** Others may have appended. */
+  news(): void;
+  /** The log can no longer be followed. */
+  loss(failure: Error): void;
+}
+
+/**
+ * The ordered, durable records of one database. It is the truth: all other state follows from it, and a checkpoint only
+ * stands for its start. One call at a time may read or append.
  */
 export interface Log {
   /** Tells this log from all others, a restored copy included. */
   readonly history: string;
-  /** The number of the last record that was replayed or appended. */
+  /** Whether other servers may append to it. */
+  readonly shared: boolean;
+  /** How far it has been read or written. Positions count from 1, and one may stand for any number of records. */
   readonly position: number;
-  /** The records up to this one are no longer kept. */
+  /** Plain data that a checkpoint must keep beside `position`. */
+  readonly memo: unknown;
+  /** A replay cannot start before this position. */
   readonly trimmed: number;
-  /** Every record after one, in order. It must be read to its end before the first `append`. */
-  replay(after: number): AsyncIterable<Uint8Array>;
+  /** Every record after a position, in order. It must be read to its end before anything else is done. */
+  replay(after: number, memo?: unknown): AsyncIterable<Uint8Array>;
   /**
-   * Appends records, and resolves once they would survive a loss of power. One call at a time.
+   * Appends records, all or none, and resolves once they are durable and `others` has had all that precede them.
    * A failure with the reason `WRITE_FAILED` means that they will never be replayed. Later calls may succeed.
    */
-  append(records: readonly Uint8Array[]): Promise<void>;
-  /** Lets go of the records up to one. It may run beside `append`. */
+  append(records: readonly Uint8Array[], others: Apply): Promise<void>;
+  catchUp(reach: Reach, others: Apply): Promise<void>;
+  watch(watcher: Watcher): void;
+  /** Lets go of the records up to a position. It may run beside the other calls. */
   trim(through: number): Promise<void>;
 }

@@ -1,4 +1,4 @@
-import { Checkpoints } from './checkpoints.js';
+import { type Checkpoint, Checkpoints } from './checkpoints.js';
 import type { Log } from './log.js';
 import { closeDisk, damaged, type Disk } from './store.js';
 import { StoreLog } from './store-log.js';
@@ -7,6 +7,11 @@ import { StoreLog } from './store-log.js';
 export interface Storage {
   readonly log: Log;
   readonly checkpoints: Checkpoints;
+  /**
+   * Trims the log as far as is safe, once a checkpoint is written. `previous` is the position of the one before it, and
+   * `portable` is the new one without what only this server uses.
+   */
+  retire(previous: number, portable: Checkpoint): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -26,7 +31,8 @@ export async function openStorage(disk: Disk, report: (damage: string) => void):
     if (!existing && checkpoints.generations.length > 0)
       throw damaged(disk.log, 'the log is missing, although there are checkpoints of it');
     const log = existing ?? (await StoreLog.create(disk.log, disk.end));
-    return { log, checkpoints, close: () => closeDisk(disk) };
+    // The log is kept from the checkpoint before the newest, which is what recovery falls back on.
+    return { log, checkpoints, retire: (previous) => log.trim(previous), close: () => closeDisk(disk) };
   } catch (error) {
     await closeDisk(disk);
     throw error;

@@ -24,6 +24,8 @@ interface Head {
 
 export class StoreLog implements Log {
   readonly history: string;
+  readonly shared = false;
+  readonly memo = undefined;
   position = 0;
   trimmed: number;
   readonly #store: Store;
@@ -91,6 +93,11 @@ export class StoreLog implements Log {
     this.position += records.length;
     this.#end.note({ sequence: this.position, sealed: false });
   }
+
+  /** Nobody else appends. */
+  async catchUp(): Promise<void> {}
+
+  watch(): void {}
 
   async trim(through: number): Promise<void> {
     // The head moves with each write, so that a crash leaves no record behind it.

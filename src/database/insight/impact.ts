@@ -22,6 +22,7 @@ import type { State } from '../state.js';
  */
 export function impact(state: State, retraction: Batch): Impact {
   const { arrangements, engine } = state;
+  state.views.wake();
   const running = state.views.running;
   const stepper = engine.confinedTo({ nodes: running.flatMap(({ answer }) => answer.dataflow.nodes) });
   const rewind = new Rewind(arrangements, stepper, [asIfAdded(retraction, arrangements)], () => true);

@@ -26,7 +26,7 @@ export class Mirror {
 
   /** Calls that follow on `sequencer` see the subject as it is after all earlier calls on it. */
   refresh(): void {
-    const sample = this.#subject.sequencer.read(() => systemFacts(this.#subject.state));
+    const sample = this.#subject.sequencer.between(() => systemFacts(this.#subject.state));
     const applied = this.sequencer.readSlowly(async () => {
       const batch = this.#changesTo(await sample);
       if (batch.steps.length > 0)

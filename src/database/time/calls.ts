@@ -9,13 +9,7 @@ import {
   type WriterState,
 } from '../../protocol/index.js';
 import type { WriterCommand } from '../commands.js';
-import type { Sequencer } from '../sequencer.js';
-import type { State } from '../state.js';
-
-/** Runs an action if the database is open, and turns what it throws into a rejection. */
-export type Enter = <T>(
-  action: (running: { state: State; sequencer: Sequencer }) => Promise<T>,
-) => Promise<T>;
+import type { Enter } from '../sequencer.js';
 
 /** Writers' calls by name, which both an embedded handle and a server make. */
 export class WriterCalls {

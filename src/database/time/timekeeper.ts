@@ -68,7 +68,7 @@ export class Timekeeper implements Pacemaker {
     this.#alarm = Infinity;
     // Any task prompts it, and lets it rest.
     if (this.#nextLapse() > Date.now())
-      return void this.#sequencer.read(() => undefined).catch(() => undefined);
+      return void this.#sequencer.between(() => undefined).catch(() => undefined);
     const name = this.#state.timeline.writers.leases.first!;
     this.#lapsing = true;
     this.#sequencer

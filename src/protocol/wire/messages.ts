@@ -86,6 +86,7 @@ export interface TransactRequest extends Operations {
   id: string;
   idSeconds: number;
   resent: boolean;
+  attempt: number;
 }
 
 export interface WriteRequest extends TransactRequest {

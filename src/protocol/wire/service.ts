@@ -4,6 +4,8 @@ import type { Methods, RequestOf, ResponseOf } from './messages.js';
 
 export const SERVICE_NAME = 'factflow.v1.FactflowService';
 export const DATABASE_KEY = 'factflow-database';
+/** The metadata that gives the latest `tx` that a client has seen. */
+export const SEEN_KEY = 'factflow-seen';
 export const DEFAULT_ADDRESS = '127.0.0.1:7411';
 
 /** Chunks aim at this size. Only one row or operation that is larger by itself makes a larger message. */

@@ -37,34 +37,40 @@ export const HANDLERS: {
   async Transact(call, database) {
     const [request, builder] = [call.request(), new BatchBuilder()];
     decodeOperations(request, builder);
-    const identity = toIdentity(request.id || undefined, request.idSeconds, request.resent);
+    const identity = toIdentity(request.id || undefined, request);
     await call.respond(committed(await EmbeddedDatabase.commit(database, builder.finish(), identity)));
   },
 
   async DefineAttributes(call, database) {
     await call.respond(
-      committed(await database.defineAttributes(call.request().attributes.map(decodeAttribute))),
+      committed(
+        await EmbeddedDatabase.on(database, call).defineAttributes(
+          call.request().attributes.map(decodeAttribute),
+        ),
+      ),
     );
   },
 
   async RegisterRules(call, database) {
     const { text, replace } = call.request();
-    await call.respond(committed(await database.registerRules(text, { replace })));
+    await call.respond(committed(await EmbeddedDatabase.on(database, call).registerRules(text, { replace })));
   },
 
   async DropRules(call, database) {
-    await call.respond(committed(await database.dropRules(call.request().names)));
+    await call.respond(committed(await EmbeddedDatabase.on(database, call).dropRules(call.request().names)));
   },
 
   async CreateView(call, database) {
     const { name, text, noCheckpoint } = call.request();
     await call.respond(
-      committed(await EmbeddedDatabase.define(database, [name, text, { checkpoint: !noCheckpoint }], call)),
+      committed(
+        await EmbeddedDatabase.on(database, call).createView(name, text, { checkpoint: !noCheckpoint }),
+      ),
     );
   },
 
   async DropView(call, database) {
-    await call.respond(committed(await database.dropView(call.request().name)));
+    await call.respond(committed(await EmbeddedDatabase.on(database, call).dropView(call.request().name)));
   },
 
   async ListViews(call, database) {

@@ -1,6 +1,6 @@
 // A thread that runs one database, or several if the server has more than it has threads.
 import { parentPort, workerData } from 'node:worker_threads';
-import { type EmbeddedDatabase, openEmbedded } from '../../database/index.js';
+import { EmbeddedDatabase, openEmbedded } from '../../database/index.js';
 import { stopping } from '../../protocol/index.js';
 import { toRefusal } from '../../protocol/wire/index.js';
 import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from '../channel.js';
@@ -10,6 +10,7 @@ import { HANDLERS } from './handlers.js';
 
 interface Hosted {
   readonly database: EmbeddedDatabase;
+  readonly release?: () => Promise<void>;
   /** Each with the promise of its end. */
   readonly calls: Map<Call, Promise<void>>;
 }
@@ -42,15 +43,22 @@ function finish(call: number, done: Promise<void>): Promise<void> {
   );
 }
 
-async function open({ database, options }: ToTenant & { kind: 'open' }): Promise<void> {
-  hosted.set(database, { database: await openEmbedded(options), calls: new Map() });
+async function open({ database: name, options, replica }: ToTenant & { kind: 'open' }): Promise<void> {
+  // This overtakes the answers that are on their way, so that clients send again what the database has refused.
+  const lose = (failure: Error): void =>
+    void (hosted.get(name) === host && post({ lost: name, refusal: toRefusal(failure) }));
+  const opened = replica
+    ? await (await import('./replicas.js')).openReplica(options, replica, lose)
+    : { database: await openEmbedded(options) };
+  const host: Hosted = { ...opened, calls: new Map() };
+  hosted.set(name, host);
 }
 
 async function close(name: string): Promise<void> {
   const host = hosted.get(name)!;
   hosted.delete(name);
   for (const call of host.calls.keys()) call.stopReading();
-  await host.database.close();
+  await host.database.close().finally(host.release);
   const timer = setTimeout(() => [...host.calls.keys()].forEach((call) => call.cancel()), GRACE_MS);
   await Promise.all(host.calls.values()).finally(() => clearTimeout(timer));
 }
@@ -59,6 +67,7 @@ function start(message: ToTenant & { kind: 'start' }): void {
   const host = hosted.get(message.database);
   const call = new Call(message, link);
   const handle = async (): Promise<void> => {
+    if (host && message.seen) EmbeddedDatabase.expect(host.database, message.seen);
     if (host) await HANDLERS[message.method](call as never, host.database);
     // A stream that ends with its database must not pass for one that is complete.
     if (!host || call.cancelled || (call.isCutShort && ENDLESS.includes(message.method))) throw stopping();

@@ -25,7 +25,7 @@ class Arriving {
 
   add(chunk: TransactStreamRequest): void {
     try {
-      if (chunk.id) this.identity = toIdentity(chunk.id, chunk.idSeconds, chunk.resent);
+      if (chunk.id) this.identity = toIdentity(chunk.id, chunk);
       if (chunk.writer) this.write = { writer: chunk.writer, time: BigInt(chunk.time) };
       else if (Number(chunk.time) !== 0) throw invalid('a time needs a writer beside it');
       if (chunk.advance) this.advance = chunk.advance;

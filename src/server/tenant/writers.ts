@@ -20,8 +20,8 @@ export async function openWriter(call: Call<'OpenWriter'>, database: EmbeddedDat
 export async function write(call: Call<'Write'>, database: EmbeddedDatabase): Promise<void> {
   const [request, builder] = [call.request(), new BatchBuilder()];
   decodeOperations(request, builder);
-  const { writer, time, id, idSeconds, resent } = request;
-  const identity = toIdentity(id || undefined, idSeconds, resent);
+  const { writer, time, id } = request;
+  const identity = toIdentity(id || undefined, request);
   const { sequence } = await EmbeddedDatabase.writersOf(database).write(
     writer,
     BigInt(time),

@@ -1,0 +1,29 @@
+import { rm } from 'node:fs/promises';
+import { EmbeddedDatabase, type OpenOptions, toSettings } from '../../database/index.js';
+import { folderOf, REPLICAS } from '../../database/layout.js';
+import type { FactflowError } from '../../protocol/index.js';
+import { Nats } from '../../storage/nats/index.js';
+import type { Replica } from '../channel.js';
+
+/** The databases of a thread share it, and it ends with the thread. */
+let connecting: Promise<Nats> | undefined;
+
+/** Opens a database of a cluster. `release` must follow its closing. */
+export async function openReplica(
+  { dir, database: name, ...tuning }: OpenOptions,
+  { nats, viewIdle }: Replica,
+  onLoss: (failure: FactflowError) => void,
+): Promise<{ database: EmbeddedDatabase; release: () => Promise<void> }> {
+  connecting ??= Nats.connect(nats);
+  const service = await connecting.catch((error: unknown) => {
+    connecting = undefined;
+    throw error;
+  });
+  const [holding, folder] = [await service.hold(name!), folderOf(dir!, name!, REPLICAS)];
+  const release = async (): Promise<void> => {
+    holding.stream.close();
+    if (holding.stream.isDropped) await rm(folder, { recursive: true, force: true });
+  };
+  const settings = { ...toSettings(tuning, true), viewIdle };
+  return { database: await EmbeddedDatabase.replicate(holding, folder, settings, onLoss), release };
+}

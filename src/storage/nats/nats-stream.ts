@@ -1,0 +1,142 @@
+// One database's stream. It is read by sequence number from its leader, when the stream announces a message or a poll finds
+// one. A consumer would save a round trip. But it is state in NATS for each server and database, and when its own NATS
+// server dies it stays silent until it is found out and made again. A server that writes alone reads nothing at all.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Subscription } from '@nats-io/transport-node';
+import { FactflowError, messageOf, toFactflowError } from '../../protocol/index.js';
+import type { Extent, Stream } from '../shared/index.js';
+import { ApiCode, hasCode, type Link } from './link.js';
+import { ensureStream, infoOf } from './streams.js';
+
+/** Larger messages would hold up others on their way between the NATS servers. */
+const MESSAGE_BYTES = 2 ** 18;
+const POLL_MS = 2000;
+/** A new leader may take a moment to store what its predecessor acknowledged. */
+const [SETTLING_TRIES, SETTLING_MS] = [20, 100];
+
+export interface Naming {
+  readonly stream: string;
+  readonly database: string;
+  readonly history: string;
+}
+
+export class NatsStream implements Stream {
+  readonly name: string;
+  isDropped = false;
+  readonly #link: Link;
+  readonly #naming: Naming;
+  readonly #subject: string;
+  readonly #news: string;
+  readonly #hasLostClaim: () => Promise<boolean>;
+  #subscription: Subscription | undefined;
+  #closed = false;
+
+  constructor(link: Link, naming: Naming, hasLostClaim: () => Promise<boolean>) {
+    this.name = `the stream ${naming.stream}`;
+    this.#link = link;
+    this.#naming = naming;
+    this.#subject = `${link.prefix}.log.${naming.history}`;
+    this.#news = `${link.prefix}.news.${naming.history}`;
+    this.#hasLostClaim = hasLostClaim;
+  }
+
+  /** A message comes back in Base64, with some JSON around it. */
+  get maxMessageBytes(): number {
+    return Math.min(MESSAGE_BYTES, Math.floor((this.#link.connection.info?.max_payload ?? Infinity) / 2));
+  }
+
+  create(): Promise<void> {
+    return ensureStream(this.#link, {
+      name: this.#naming.stream,
+      description: `The log of the factflow database ${this.#naming.database}`,
+      subjects: [this.#subject],
+      republish: { src: this.#subject, dest: this.#news, headers_only: true },
+    });
+  }
+
+  publish(message: Uint8Array): Promise<number> {
+    let tries = 0;
+    const purpose = 'confirm a write, which may or may not take effect';
+    return this.#persistently(purpose, async () => {
+      try {
+        tries++;
+        return (await this.#link.client.publish(this.#subject, message)).seq;
+      } catch (error) {
+        if (tries === 1 && isFull(error)) {
+          const refusal = `the log cannot be written (${messageOf(error)}), and nothing has changed`;
+          throw new FactflowError('UNAVAILABLE', refusal, { reason: 'WRITE_FAILED' });
+        }
+        // This says so if the stream has gone.
+        await this.#extent().catch(
+          (cause: unknown) => cause instanceof FactflowError && Promise.reject(cause),
+        );
+        throw error;
+      }
+    });
+  }
+
+  get(sequence: number): Promise<Uint8Array | undefined> {
+    let misses = 0;
+    return this.#persistently(`read ${this.name}`, async () => {
+      const message = await this.#link.manager.streams
+        .getMessage(this.#naming.stream, { seq: sequence })
+        .catch((error: unknown) => {
+          if (!hasCode(error, ApiCode.noMessage, ApiCode.noStream)) throw error;
+        });
+      if (message) return message.data;
+      if (sequence < (await this.#extent()).first || ++misses > SETTLING_TRIES) return undefined;
+      await sleep(SETTLING_MS);
+      throw new Error(`message ${sequence} is missing`);
+    });
+  }
+
+  extent(): Promise<Extent> {
+    return this.#persistently(`read ${this.name}`, () => this.#extent());
+  }
+
+  async purge(sequence: number): Promise<void> {
+    // Without a sequence, it would delete everything.
+    if (sequence <= 1) return;
+    await this.#persistently(`trim ${this.name}`, () =>
+      this.#link.manager.streams.purge(this.#naming.stream, { seq: sequence }),
+    );
+  }
+
+  watch(announce: (sequence: number) => void, lose: (failure: FactflowError) => void): void {
+    this.#subscription = this.#link.connection.subscribe(this.#news, {
+      callback: (error, message) =>
+        void (error || announce(Number(message.headers?.get('Nats-Sequence')) || 0)),
+    });
+    const poll = async (): Promise<void> => {
+      for (; !this.#closed; await sleep(POLL_MS, undefined, { ref: false }))
+        announce((await this.extent()).last);
+    };
+    poll().catch((error: unknown) => this.#closed || lose(toFactflowError(error)));
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#subscription?.unsubscribe();
+  }
+
+  #persistently<T>(purpose: string, request: () => Promise<T>): Promise<T> {
+    return this.#link.persistently(purpose, request, () => !this.#closed);
+  }
+
+  /** A NATS server that has just started may not know of a stream yet, so its word is not enough. */
+  async #extent(): Promise<Extent> {
+    const info = await infoOf(this.#link, this.#naming.stream);
+    if (info) return { first: info.state.first_seq, last: info.state.last_seq, bytes: info.state.bytes };
+    if (!(await this.#hasLostClaim())) throw new Error('the stream is missing');
+    this.isDropped = true;
+    throw new FactflowError('FAILED_PRECONDITION', `the database ${this.#naming.database} was dropped`);
+  }
+}
+
+/** Whether a message was turned away before it was replicated. */
+function isFull(error: unknown): boolean {
+  return (
+    hasCode(error, ApiCode.accountFull, ApiCode.serversFull, ApiCode.messageTooLarge) ||
+    (hasCode(error, ApiCode.notStored) && error.message.includes('maximum'))
+  );
+}

@@ -1,0 +1,129 @@
+// Appends as messages, and back. `docs/cluster.md` gives the bytes.
+//
+// An append is cut into parts, which may arrive in any order, among other servers' parts, and more than once. It takes
+// effect at the message that completes it, and only there. That depends on nothing but the messages, so all servers agree,
+// however late a copy comes.
+import { FactflowError } from '../../protocol/index.js';
+import { ByteReader, ByteWriter } from '../bytes.js';
+import { verified, withChecksum } from '../checksum.js';
+
+const FORMAT = 1;
+const HEADER_BYTES = 64;
+// What these two decide is part of the log's meaning.
+const MAX_SENDERS = 1024;
+const ABANDONED_MS = 60_000;
+
+/** An append's name. A sender is one server's use of one database, and counts its appends. */
+export interface Label {
+  readonly sender: string;
+  readonly counter: number;
+}
+
+export interface Append extends Label {
+  readonly records: readonly Uint8Array[];
+}
+
+interface Unfinished {
+  /** The clock when the last part came. */
+  time: number;
+  missing: number;
+  readonly parts: (Uint8Array | undefined)[];
+}
+
+/** An assembler as plain data. */
+export interface Progress {
+  readonly clock: number;
+  readonly counters: readonly (readonly [string, number])[];
+  readonly unfinished: readonly (readonly [string, Unfinished])[];
+}
+
+export function toMessages(
+  { sender, counter, records }: Append,
+  maxBytes: number,
+  time: number,
+): Uint8Array[] {
+  const writer = new ByteWriter().uint32(records.length);
+  for (const record of records) writer.bytes(record);
+  const [body, size] = [writer.finish(), maxBytes - HEADER_BYTES];
+  const count = Math.ceil(body.length / size);
+  return Array.from({ length: count }, (_, part) => {
+    const header = new ByteWriter().byte(FORMAT).text(sender).double(counter).double(time);
+    const bytes = body.subarray(part * size, (part + 1) * size);
+    return withChecksum(header.uint32(part).uint32(count).uint32(bytes.length).finish(), bytes);
+  });
+}
+
+export class Assembler {
+  /** The latest time that any sender has given. */
+  #clock: number;
+  /** By sender, least recent first: the earliest append that may still take effect. */
+  readonly #counters: Map<string, number>;
+  readonly #unfinished: Map<string, Unfinished>;
+
+  constructor({ clock, counters, unfinished }: Progress = { clock: 0, counters: [], unfinished: [] }) {
+    this.#clock = clock;
+    this.#counters = new Map(counters);
+    this.#unfinished = new Map(copies(unfinished));
+  }
+
+  get progress(): Progress {
+    return { clock: this.#clock, counters: [...this.#counters], unfinished: copies(this.#unfinished) };
+  }
+
+  /** Gives the append that a message completes, if any. */
+  take(message: Uint8Array): Append | undefined {
+    const bytes = verified(message);
+    if (!bytes) throw new FactflowError('DATA_LOSS', 'it fails its checksum');
+    const reader = new ByteReader(bytes);
+    if (reader.byte() !== FORMAT)
+      throw new FactflowError('FAILED_PRECONDITION', 'it was written by a later version of factflow');
+    const [sender, counter, time] = [reader.text(), reader.double(), reader.double()];
+    const [part, count, content] = [reader.uint32(), reader.uint32(), reader.view()];
+    this.#age(time);
+    const earliest = this.#counters.get(sender) ?? 0;
+    if (counter < earliest) return undefined;
+    if (counter > earliest) this.#unfinished.delete(sender);
+    const body = count === 1 ? content : this.#collect(sender, part, count, content);
+    this.#note(sender, body ? counter + 1 : counter);
+    return body && { sender, counter, records: recordsIn(body) };
+  }
+
+  #collect(sender: string, part: number, count: number, content: Uint8Array): Uint8Array | undefined {
+    const append = this.#unfinished.get(sender) ?? {
+      time: 0,
+      missing: count,
+      parts: Array.from({ length: count }),
+    };
+    if (!append.parts[part]) append.missing--;
+    append.parts[part] = content;
+    append.time = this.#clock;
+    if (append.missing > 0) return void this.#unfinished.set(sender, append);
+    this.#unfinished.delete(sender);
+    return Buffer.concat(append.parts as Uint8Array[]);
+  }
+
+  #note(sender: string, counter: number): void {
+    this.#counters.delete(sender);
+    this.#counters.set(sender, counter);
+    if (this.#counters.size <= MAX_SENDERS) return;
+    const [oldest] = this.#counters.keys();
+    this.#counters.delete(oldest);
+    this.#unfinished.delete(oldest);
+  }
+
+  /** A sender that has only paused finds its parts gone, and sends them again. */
+  #age(time: number): void {
+    this.#clock = Math.max(this.#clock, time);
+    for (const [sender, append] of this.#unfinished)
+      if (this.#clock - append.time > ABANDONED_MS) this.#unfinished.delete(sender);
+  }
+}
+
+function recordsIn(body: Uint8Array): Uint8Array[] {
+  const reader = new ByteReader(body);
+  return Array.from({ length: reader.uint32() }, () => reader.view());
+}
+
+function copies(unfinished: Iterable<readonly [string, Unfinished]>): [string, Unfinished][] {
+  return Array.from(unfinished, ([sender, append]) => [sender, { ...append, parts: [...append.parts] }]);
+}

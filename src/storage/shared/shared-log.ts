@@ -1,0 +1,161 @@
+// A log that several servers append to. Nobody takes turns: each publishes, and then reads up to its own append.
+import { randomBytes } from 'node:crypto';
+import { FactflowError, within } from '../../protocol/index.js';
+import type { Apply, Log, Reach, Watcher } from '../log.js';
+import { type Append, Assembler, type Progress, toMessages } from './assembler.js';
+import type { Holding, Stream } from './service.js';
+
+/** How many messages are on their way at once, in either direction. */
+const WINDOW = 32;
+
+interface Memo {
+  readonly progress: Progress;
+  /** That of the last message, by which a log that has lost its end and grown again is known. */
+  readonly checksum: number | undefined;
+}
+
+/** The log no longer has what this server has applied. */
+export class Rewritten extends FactflowError {
+  constructor({ name }: Stream, sequence: number) {
+    super('DATA_LOSS', `${name} has lost message ${sequence}, which it had acknowledged`);
+  }
+}
+
+/** This server needs a newer checkpoint. */
+export class Overtaken extends FactflowError {
+  constructor({ name }: Stream) {
+    super('UNAVAILABLE', `this server has fallen behind what ${name} keeps, and starts from a checkpoint`);
+  }
+}
+
+export class SharedLog implements Log {
+  readonly history: string;
+  readonly shared = true;
+  trimmed = 0;
+  readonly #stream: Stream;
+  readonly #base: number;
+  readonly #sender = randomBytes(9).toString('base64url');
+  #counter = 0;
+  #assembler = new Assembler();
+  /** The last message that was read, and its checksum. */
+  #sequence = 0;
+  #checksum: number | undefined;
+  #announced = 0;
+
+  private constructor({ history, base, stream }: Holding) {
+    this.history = history;
+    this.#base = base;
+    this.#stream = stream;
+  }
+
+  static async open(holding: Holding): Promise<SharedLog> {
+    const log = new SharedLog(holding);
+    const { first } = await holding.stream.extent();
+    log.trimmed = holding.base + (first > 1 ? first : 0);
+    return log;
+  }
+
+  get position(): number {
+    return this.#base + this.#sequence;
+  }
+
+  get memo(): Memo {
+    return { progress: this.#assembler.progress, checksum: this.#checksum };
+  }
+
+  async *replay(after: number, memo?: unknown): AsyncIterable<Uint8Array> {
+    if (after < this.trimmed) throw new Overtaken(this.#stream);
+    const { progress, checksum } = (memo ?? {}) as Partial<Memo>;
+    [this.#sequence, this.#checksum, this.#assembler] = [
+      after - this.#base,
+      checksum,
+      new Assembler(progress),
+    ];
+    if (checksum !== undefined && checksumOf(await this.#fetch(this.#sequence)) !== checksum)
+      throw new Rewritten(this.#stream, this.#sequence);
+    for await (const { records } of this.#appends((await this.#stream.extent()).last)) yield* records;
+  }
+
+  async append(records: readonly Uint8Array[], others: Apply): Promise<void> {
+    const [sender, counter] = [this.#sender, ++this.#counter];
+    // There is a second round only if this server paused for so long that its first parts were dropped.
+    for (;;) {
+      const messages = toMessages({ sender, counter, records }, this.#stream.maxMessageBytes, Date.now());
+      const published = new Map<number, Uint8Array>();
+      for await (const [sequence, i] of inOrder(messages.length, (i) => this.#stream.publish(messages[i]))) {
+        if (sequence <= this.#sequence) throw new Rewritten(this.#stream, sequence);
+        published.set(sequence, messages[i]);
+      }
+      const last = [...published.keys()].reduce((a, b) => Math.max(a, b));
+      for await (const append of this.#appends(last, published)) {
+        if (append.sender === sender && append.counter === counter) return;
+        for (const record of append.records) await others(record);
+      }
+    }
+  }
+
+  async catchUp(reach: Reach, others: Apply): Promise<void> {
+    if (reach === 'certain') return this.append([], others);
+    const last = reach === 'end' ? (await this.#stream.extent()).last : 0;
+    for await (const { records } of this.#appends(Math.max(last, this.#announced)))
+      for (const record of records) await others(record);
+  }
+
+  watch(watcher: Watcher): void {
+    const announce = (sequence: number): void => {
+      this.#announced = Math.max(this.#announced, sequence);
+      if (sequence > this.#sequence) watcher.news();
+    };
+    this.#stream.watch(announce, (failure) => watcher.loss(failure));
+  }
+
+  /** The message at that position stays, for a replay to check its checksum. */
+  async trim(through: number): Promise<void> {
+    if (through <= this.trimmed) return;
+    await this.#stream.purge(through - this.#base);
+    this.trimmed = through;
+  }
+
+  /** Reads up to a message. It is never further than the append that it last gave. */
+  async *#appends(last: number, known?: ReadonlyMap<number, Uint8Array>): AsyncIterable<Append> {
+    const first = this.#sequence + 1;
+    const fetch = async (i: number): Promise<Uint8Array> => known?.get(first + i) ?? this.#fetch(first + i);
+    for await (const [message] of inOrder(last - this.#sequence, fetch)) {
+      const append = this.#take(message);
+      if (append) yield append;
+    }
+  }
+
+  #take(message: Uint8Array): Append | undefined {
+    try {
+      const append = this.#assembler.take(message);
+      [this.#sequence, this.#checksum] = [this.#sequence + 1, checksumOf(message)];
+      return append;
+    } catch (error) {
+      throw within(`message ${this.#sequence + 1} of ${this.#stream.name} cannot be read`, error);
+    }
+  }
+
+  async #fetch(sequence: number): Promise<Uint8Array> {
+    const message = await this.#stream.get(sequence);
+    if (message) return message;
+    const { first } = await this.#stream.extent();
+    throw sequence < first ? new Overtaken(this.#stream) : new Rewritten(this.#stream, sequence);
+  }
+}
+
+/** Makes so many calls, a window of them at a time, and gives each result with its number. */
+async function* inOrder<T>(count: number, call: (i: number) => Promise<T>): AsyncIterable<[T, number]> {
+  const pending: Promise<T>[] = [];
+  for (let [started, i] = [0, 0]; i < count; i++) {
+    for (; started < Math.min(count, i + WINDOW); started++) {
+      // A failure is thrown when its turn comes, if it does.
+      pending[pending.push(call(started)) - 1].catch(() => undefined);
+    }
+    yield [await pending.shift()!, i];
+  }
+}
+
+function checksumOf({ buffer, byteOffset, length }: Uint8Array): number {
+  return length < 4 ? 0 : new DataView(buffer, byteOffset, 4).getUint32(0, true);
+}

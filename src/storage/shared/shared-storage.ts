@@ -1,0 +1,99 @@
+// A database of a cluster on one server: the shared log, and this server's own checkpoints of it. Those are only a head
+// start. What lets the log be trimmed is a checkpoint on the shelf, which every server can reach.
+import { open, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { FactflowError, quote } from '../../protocol/index.js';
+import { loadBackup, writeBackup } from '../backup.js';
+import { type Checkpoint, Checkpoints } from '../checkpoints.js';
+import { openStore } from '../folders.js';
+import type { Storage } from '../storage.js';
+import type { Store } from '../store.js';
+import type { Holding, Shelf, Shelved } from './service.js';
+import { SharedLog } from './shared-log.js';
+
+/** Fetching and replaying a message costs as much as so many more bytes would. */
+const BYTES_PER_MESSAGE = 512;
+
+export interface Replication {
+  /** This server's folder for this history. */
+  readonly folder: string;
+  /** How much log a shelved checkpoint waits for, at least. */
+  readonly checkpointBytes: number;
+  /** If it has no checkpoint of its own that will do, how many of the newest shelved ones to pass over. */
+  readonly skipped: number;
+}
+
+export async function openSharedStorage(holding: Holding, replication: Replication): Promise<Storage> {
+  const log = await SharedLog.open(holding);
+  const store = await openStore(replication.folder, 'checkpoints');
+  try {
+    if (!(await reaches(store, log.trimmed))) await fetch(holding, store, replication, log.trimmed);
+    return {
+      log,
+      checkpoints: await Checkpoints.open(store),
+      retire: (_, portable) => shelve(holding, log, portable, replication.checkpointBytes),
+      close: () => store.close(),
+    };
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+}
+
+async function reaches(store: Store, position: number): Promise<boolean> {
+  const checkpoints = await Checkpoints.open(store);
+  const [newest] = checkpoints.generations;
+  return newest !== undefined && (await checkpoints.read(newest)).position >= position;
+}
+
+/** The manifests go first and come last, so that a crash leaves none that is not whole. */
+async function fetch(
+  { shelf, stream }: Holding,
+  store: Store,
+  { folder, skipped }: Replication,
+  trimmed: number,
+): Promise<void> {
+  const shelved = (await shelf.list()).filter(({ position }) => position >= trimmed).at(skipped);
+  if (!shelved && trimmed === 0) return;
+  if (!shelved)
+    throw new FactflowError('DATA_LOSS', `${stream.name} is trimmed, and no checkpoint of it can be loaded`);
+  const keys: string[] = [];
+  for await (const key of store.keys('')) keys.push(key);
+  await store.write(keys.map((key) => [key]));
+  const path = join(folder, 'download');
+  try {
+    await writeFile(path, shelf.get(shelved));
+    const file = await open(path);
+    await loadBackup(file, quote(shelved.name), store).finally(() => file.close());
+  } finally {
+    await rm(path, { force: true });
+  }
+}
+
+/**
+ * A shelved checkpoint is whole, and not a difference. So it waits for as much log as the last one had bytes, which keeps
+ * its cost in proportion to the change. Servers do not agree on who shelves: two that race only store one too many.
+ */
+async function shelve(
+  { stream, shelf, base }: Holding,
+  log: SharedLog,
+  checkpoint: Checkpoint,
+  least: number,
+): Promise<void> {
+  const { first, last, bytes } = await stream.extent();
+  const perMessage = BYTES_PER_MESSAGE + bytes / Math.max(1, last - first + 1);
+  const distance = (from: number): number => (checkpoint.position - from) * perMessage;
+  if (distance(base + first - 1) < least) return;
+  const earlier = await shelf.list();
+  const spacing = Math.max(least, earlier.at(0)?.bytes ?? 0);
+  if (distance(earlier.at(0)?.position ?? base) < spacing) return;
+  await shelf.put(checkpoint.position, writeBackup(checkpoint));
+  await prune(shelf, log, earlier);
+}
+
+/** The one before the new one stays, with the log after it: for servers that lag, and in case the new one is damaged. */
+async function prune(shelf: Shelf, log: SharedLog, [kept, ...older]: readonly Shelved[]): Promise<void> {
+  if (!kept) return;
+  await log.trim(kept.position);
+  await shelf.remove(older);
+}
