@@ -1,5 +1,13 @@
 // The limits on a transaction. They are checked before it is logged, so a replay never meets them, and they can change.
-import { Action, ACTION_MASK, type Batch, describe, overLimit, STEP_WIDTH } from '../protocol/index.js';
+import {
+  Action,
+  ACTION_MASK,
+  type Batch,
+  describe,
+  overLimit,
+  STEP_WIDTH,
+  within,
+} from '../protocol/index.js';
 import { sizeOf, type Transaction, type Write } from './commands.js';
 import type { State } from './state.js';
 
@@ -7,11 +15,21 @@ import type { State } from './state.js';
 const FACT_BYTES = 80;
 
 /** Throws if a transaction must be refused. Returns false if it repeats one that was taken, and needs no record. */
-export function admit(command: Transaction | Write, state: State, time: number): boolean {
-  const { batch, identity } = command;
-  const { limits, arrangements, timeline } = state;
-  const [ids, writer] = command.kind === 'write' ? [timeline.ids, command.writer] : [state.ids];
+export function admit(command: Transaction | Write, state: State, time: number, isShared: boolean): boolean {
+  const { identity } = command;
+  const [ids, writer] = command.kind === 'write' ? [state.timeline.ids, command.writer] : [state.ids];
   if (identity && ids.hasCommitted(identity, time, writer)) return false;
+  try {
+    checkLimits(command, state);
+    return true;
+  } catch (error) {
+    if (!isShared || !identity?.resent) throw error;
+    throw within('this is a copy, whose original may yet commit through another server', error);
+  }
+}
+
+function checkLimits(command: Transaction | Write, state: State): void {
+  const [{ batch }, { limits, arrangements, timeline }] = [command, state];
   const operations = batch.steps.length / STEP_WIDTH;
   if (operations > limits.transactionOperations)
     throw overLimit('the transaction is larger than', limits, 'transactionOperations', 'operation');
@@ -20,7 +38,6 @@ export function admit(command: Transaction | Write, state: State, time: number):
   if (arrangements.memory.bytes + coming > limits.databaseBytes && adds(batch))
     throw overLimit('the transaction would take the database past', limits, 'databaseBytes', 'byte');
   if (command.kind === 'write') checkWaiting(command, state);
-  return true;
 }
 
 /** Writers that are ahead must not use up the room of the one that they all wait for. */

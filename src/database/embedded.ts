@@ -14,7 +14,6 @@ import {
   type GivenSource,
   type Identity,
   type Limits,
-  MAX_TIMER_MS,
   type QueryResult,
   type Stats,
   type Subscription,
@@ -38,31 +37,22 @@ import {
   type Storage,
   writeBackup,
 } from '../storage/index.js';
-import { Checkpointer } from './checkpointer.js';
+import { readTx } from './cursors.js';
 import { withTimeout } from './deadline.js';
 import { saveImage } from './image.js';
 import { explain, impact, Mirror, why } from './insight/index.js';
 import { Outbox } from './outbox.js';
 import { type Caller, query, queryAsOf, queryThrough, questionOf, resume, subscribe } from './reads.js';
-import { readTx } from './cursors.js';
-import { recover, type Recovered } from './recovery.js';
+import { recover } from './recovery.js';
 import { recoverReplica } from './replica.js';
+import { Running } from './running.js';
 import { SchemaCalls } from './schema-calls.js';
-import { Sequencer } from './sequencer.js';
 import type { Settings } from './settings.js';
 import { State } from './state.js';
 import { WriterCalls } from './time/calls.js';
-import { Timekeeper } from './time/timekeeper.js';
 
 /** So a quiet reader costs a few updates for each length of the history, however busy the database is. */
 const WEAR_BETWEEN_BOOKMARKS = 0.1;
-
-interface Running {
-  readonly state: State;
-  readonly sequencer: Sequencer;
-  readonly storage?: Storage;
-  readonly checkpointer?: Checkpointer;
-}
 
 /** A subscription for a reader that resumes by itself, and so needs a recent cursor. */
 export interface Bookmarked {
@@ -79,8 +69,6 @@ export class EmbeddedDatabase implements Database {
   readonly #limits: Limits;
   readonly #writers = new WriterCalls((action) => this.#call(action));
   readonly #schema = EmbeddedDatabase.on(this, {});
-  readonly #timekeeper: Timekeeper;
-  readonly #idleViews: NodeJS.Timeout | undefined;
   #running: Running | undefined;
   #mirror: Mirror | undefined;
   #closing: Promise<void> | undefined;
@@ -88,20 +76,15 @@ export class EmbeddedDatabase implements Database {
   private constructor(running: Running) {
     this.#running = running;
     this.#limits = running.state.limits;
-    this.#timekeeper = new Timekeeper(running.state, running.sequencer);
-    this.#idleViews = restIdleViews(running);
   }
 
   /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
   static async open(disk: Disk | undefined, settings: Settings): Promise<EmbeddedDatabase> {
-    if (!disk) {
-      const state = new State(newLineage(), settings);
-      return new EmbeddedDatabase({ state, sequencer: new Sequencer(state, undefined) });
-    }
+    if (!disk) return new EmbeddedDatabase(new Running({ state: new State(newLineage(), settings) }));
     let storage: Storage | undefined;
     try {
       storage = await openStorage(disk, settings.warn);
-      return new EmbeddedDatabase(run(storage, await recover(storage, settings)));
+      return new EmbeddedDatabase(new Running({ ...(await recover(storage, settings)), storage }));
     } catch (error) {
       await storage?.close();
       throw toFactflowError(error);
@@ -118,8 +101,7 @@ export class EmbeddedDatabase implements Database {
     settings: Settings,
     onLoss: (failure: FactflowError) => void,
   ): Promise<EmbeddedDatabase> {
-    const { storage, ...recovered } = await recoverReplica(holding, folder, settings);
-    const running = run(storage, recovered);
+    const running = new Running(await recoverReplica(holding, folder, settings));
     running.sequencer.onLoss = onLoss;
     return new EmbeddedDatabase(running);
   }
@@ -299,17 +281,10 @@ export class EmbeddedDatabase implements Database {
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#call(async ({ state, sequencer, checkpointer, storage }) => {
-      this.#timekeeper.stop();
-      clearInterval(this.#idleViews);
-      await sequencer.between(() => {
-        sequencer.pacemaker = undefined;
-        state.subscribers.removeAll();
-        state.waiters.failAll(closed());
-      });
+    this.#closing ??= this.#call(async (running) => {
+      await running.stop();
       await this.#mirror?.close();
-      await checkpointer?.close();
-      await storage?.close();
+      await running.close();
     });
     this.#running = undefined;
     return this.#closing;
@@ -334,7 +309,7 @@ export class EmbeddedDatabase implements Database {
   }
 
   #subscribe(source: GivenSource, options: unknown, caller: Caller = {}): Outbox {
-    let asked: Running | undefined;
+    let asked: Running | Mirror | undefined;
     const outbox: Outbox = new Outbox(this.#limits, async () => {
       if (this.#running) await asked?.sequencer.between(() => asked!.state.subscribers.remove(outbox));
     });
@@ -359,7 +334,7 @@ export class EmbeddedDatabase implements Database {
   }
 
   /** The database itself, or the one that describes it. */
-  #asked(running: Running, { system }: { system: boolean }): Running {
+  #asked(running: Running, { system }: { system: boolean }): Running | Mirror {
     if (!system) return running;
     this.#mirror ??= new Mirror(newLineage(), running);
     this.#mirror.refresh();
@@ -375,29 +350,6 @@ export class EmbeddedDatabase implements Database {
       return Promise.reject(toFactflowError(error));
     }
   }
-}
-
-function run(storage: Storage, recovered: Recovered): Running {
-  const sequencer = new Sequencer(recovered.state, storage.log);
-  return {
-    state: recovered.state,
-    sequencer,
-    storage,
-    checkpointer: new Checkpointer(storage, recovered, sequencer),
-  };
-}
-
-function restIdleViews({ state, sequencer }: Running): NodeJS.Timeout | undefined {
-  const { viewIdle } = state.settings;
-  const rest = (): void =>
-    state.views.rest(
-      new Set(Array.from(state.subscribers.all(), ({ subscriber }) => subscriber.interest.question.view)),
-    );
-  if (viewIdle === undefined) return undefined;
-  return setInterval(
-    () => void sequencer.between(rest),
-    Math.min(Math.max(viewIdle, 100), MAX_TIMER_MS),
-  ).unref();
 }
 
 function newLineage(): string {

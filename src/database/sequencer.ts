@@ -17,6 +17,7 @@ import {
   type Transaction,
   type Write,
 } from './commands.js';
+import { Follower } from './follower.js';
 import type { Proposal } from './proposals.js';
 import { Outdated, type State } from './state.js';
 
@@ -28,8 +29,8 @@ interface Task {
   readonly command?: DataCommand | (() => Proposal);
   /** What a transaction counts for in the queue. */
   readonly bytes?: number;
-  /** If it must see all that any server had acknowledged when it came: how many such tasks had come by then. */
-  readonly arrival?: number;
+  /** Set if it must see all that any server had acknowledged when it came. */
+  readonly ticket?: number;
   readonly run: (command: Command | undefined, time: number) => Promise<void> | void;
   readonly fail: (error: FactflowError) => void;
   next?: Task;
@@ -63,23 +64,23 @@ export class Sequencer {
   readonly #state: State;
   readonly #log: Log | undefined;
   readonly #applier: Applier;
+  /** Only for a shared log. */
+  readonly #follower: Follower | undefined;
   #first: Task | undefined;
   #last: Task | undefined;
   #draining = false;
   #queuedBytes = 0;
   /** The records that have been applied since `onLogged` was called. */
   readonly #applied = { bytes: 0, records: 0 };
-  #arrivals = 0;
-  /** The state has caught up for the arrivals up to this one. */
-  #served = 0;
-  /** A commit that some caller has seen. */
-  #expected = 0;
+  /** Whether a task is waiting to read what others have appended. */
   #hasNews = false;
+  #isDetached = false;
 
   constructor(state: State, log: Log | undefined) {
     this.#state = state;
     this.#log = log;
     this.#applier = new Applier(state, log && ((failure) => log.shared && this.onLoss?.(failure)));
+    this.#follower = log?.shared ? new Follower(state, log, this.#applyOther) : undefined;
     log?.watch({
       news: () => this.#follow(log),
       loss: (failure) => this.#applier.halt(toFactflowError(failure)),
@@ -91,9 +92,15 @@ export class Sequencer {
     return this.#applier.failure === undefined;
   }
 
-  /** Says that a commit exists, so that the next read does not take the word of a leader who has yet to hear of it. */
+  /** Says that a caller has seen a commit, which later reads must then reflect. */
   expect(tx: number): void {
-    this.#expected = Math.max(this.#expected, tx);
+    this.#follower?.expect(tx);
+  }
+
+  /** From now on, only calls change the state. */
+  detach(): void {
+    this.pacemaker = undefined;
+    this.#isDetached = true;
   }
 
   /** `answer` is given what `State.apply` returns, once all that the command frees has committed too. */
@@ -103,7 +110,10 @@ export class Sequencer {
       this.#enqueue({
         command,
         bytes: transaction ? this.#makeRoom(transaction) : 0,
-        arrival: typeof command === 'function' || transaction?.identity?.resent ? this.#arrive() : undefined,
+        ticket:
+          typeof command === 'function' || transaction?.identity?.resent
+            ? this.#follower?.ticket()
+            : undefined,
         run: (logged, time) => {
           if (!logged) return resolve(answer(this.#state.tx));
           return this.#applier.run(logged, time, (outcome) => resolve(answer(outcome)));
@@ -121,24 +131,20 @@ export class Sequencer {
   /** Runs an action after all earlier calls have taken effect, on any server, and before any later one does. */
   read<T>(action: () => T): Promise<T> {
     return new Promise((resolve, fail) =>
-      this.#enqueue({ arrival: this.#arrive(), run: () => resolve(action()), fail }),
+      this.#enqueue({ ticket: this.#follower?.ticket(), run: () => resolve(action()), fail }),
     );
   }
 
   /** As `read`, for an action that has to wait for the disk. Later calls wait with it. */
   readSlowly<T>(action: () => Promise<T>): Promise<T> {
     return new Promise((resolve, fail) =>
-      this.#enqueue({ arrival: this.#arrive(), run: () => action().then(resolve), fail }),
+      this.#enqueue({ ticket: this.#follower?.ticket(), run: () => action().then(resolve), fail }),
     );
   }
 
   /** As `read`, for housekeeping, which needs nothing of other servers. */
   between<T>(action: () => T): Promise<T> {
     return new Promise((resolve, fail) => this.#enqueue({ run: () => resolve(action()), fail }));
-  }
-
-  #arrive(): number | undefined {
-    return this.#log?.shared ? ++this.#arrivals : undefined;
   }
 
   /** A copy must get the answer of its original, which may be in the queue. Its sender's own window bounds it. */
@@ -152,7 +158,7 @@ export class Sequencer {
   }
 
   #follow(log: Log): void {
-    if (this.#hasNews || !this.sound) return;
+    if (this.#hasNews || this.#isDetached || !this.sound) return;
     this.#hasNews = true;
     const run = (): Promise<void> => {
       this.#hasNews = false;
@@ -192,7 +198,8 @@ export class Sequencer {
     /** The last task that a command may have been put ahead of. It is not held up twice. */
     let passed: Task | undefined;
     while (this.#first) {
-      if (this.#isBehind(this.#first) && this.sound) await this.#catchUp(this.#log!);
+      if (this.#isBehind(this.#first) && this.sound)
+        await this.#follower!.serve().catch((error: unknown) => applier.halt(toFactflowError(error)));
       const records: Uint8Array[] = [];
       const time = Date.now();
       if (this.#first !== passed && this.sound) {
@@ -225,24 +232,8 @@ export class Sequencer {
     this.#draining = false;
   }
 
-  #isBehind({ arrival = 0 }: Task): boolean {
-    return arrival > this.#served;
-  }
-
-  /** One request serves all the tasks that are waiting. */
-  async #catchUp(log: Log): Promise<void> {
-    const [arrivals, expected] = [this.#arrivals, this.#expected];
-    this.#expected = 0;
-    try {
-      await log.catchUp('end', this.#applyOther);
-      if (this.#state.tx < expected) await log.catchUp('certain', this.#applyOther);
-      this.#served = arrivals;
-    } catch (error) {
-      const failure = toFactflowError(error);
-      // A full log can still be read.
-      if (failure.reason === 'WRITE_FAILED') this.#served = arrivals;
-      else this.#applier.halt(failure);
-    }
+  #isBehind({ ticket }: Task): boolean {
+    return ticket !== undefined && !this.#follower!.hasServed(ticket);
   }
 
   /** If a shared log may yet take the records, no later command may go ahead of them. Their senders will send all again. */
@@ -256,7 +247,8 @@ export class Sequencer {
   /** The next task, and the data commands right behind it if it is one and is logged. It adds their records. */
   #takeGroup(records: Uint8Array[], time: number): Prepared[] {
     const group: Prepared[] = [];
-    let [bytes, task] = [0, this.#first!];
+    let bytes = 0;
+    let task: Task;
     do {
       task = this.#first!;
       this.#first = task.next;
@@ -282,13 +274,14 @@ export class Sequencer {
 
   #prepare(task: Task, time: number): Prepared {
     const [{ command: given }, { failure }, log] = [task, this.#applier, this.#log];
-    if (failure && (given || task.arrival)) throw failure;
+    if (failure && (given || task.ticket)) throw failure;
     if (typeof given === 'function') {
       const change = given();
       return { task, command: change && { ...change, basis: this.#state.tx }, logged: !!change && !!log };
     }
-    const isNew = given !== undefined && (!('batch' in given) || admit(given, this.#state, time));
+    const isShared = log?.shared ?? false;
+    const isNew = given !== undefined && (!('batch' in given) || admit(given, this.#state, time, isShared));
     // By its turn in a shared log, a repeated id may have been forgotten, which all servers must then agree on.
-    return { task, command: given, logged: !!given && !!log && (isNew || log.shared) };
+    return { task, command: given, logged: !!given && !!log && (isNew || isShared) };
   }
 }

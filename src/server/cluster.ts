@@ -11,8 +11,10 @@ import type { Catalogue } from './catalogue.js';
 import type { Replica } from './channel.js';
 
 const PROBE_MS = 500;
-/** So that one lost request, or a pause of this process, is no outage. */
-const FAILURES_PER_OUTAGE = 3;
+/** An outage sends all clients away, so a reconnection or an election, which may take 9 seconds, must not count as one. */
+const [RECONNECTION_MS, ELECTION_MS] = [1500, 12_000];
+/** Nor must a pause of this process, so no one probe counts for more than this. */
+const LONGEST_PROBE_MS = 2500;
 
 export class Cluster implements Catalogue {
   readonly dir: string;
@@ -45,10 +47,13 @@ export class Cluster implements Catalogue {
 
   /** Until it is closed, it tells of each outage as it begins and as it ends. */
   async watch(onChange: (outage: FactflowError | undefined) => void): Promise<void> {
-    for (let failures = 0; this.#undo.length > 0; await sleep(PROBE_MS, undefined, { ref: false })) {
+    for (let failing = 0; this.#undo.length > 0; await sleep(PROBE_MS, undefined, { ref: false })) {
+      const began = performance.now();
       const cause = await this.#nats.probe();
-      failures = cause === undefined ? 0 : failures + 1;
-      const isCutOff = failures >= FAILURES_PER_OUTAGE;
+      failing =
+        cause === undefined ? 0 : failing + Math.min(PROBE_MS + performance.now() - began, LONGEST_PROBE_MS);
+      const patience = this.outage ? 0 : this.#nats.isConnected ? ELECTION_MS : RECONNECTION_MS;
+      const isCutOff = failing > patience;
       if (isCutOff === (this.outage !== undefined) || this.#undo.length === 0) continue;
       this.outage = isCutOff
         ? new FactflowError('UNAVAILABLE', `the server is cut off from the log: ${cause}`)

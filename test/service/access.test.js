@@ -1,14 +1,13 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Client, credentials, Metadata, status } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { connect, keyword } from 'factflow';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
-import forge from 'node-forge';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { signToken, Tokens } from '../../dist/src/server/tokens.js';
 import { factflow, serve } from '../support/cli.js';
+import { certificate } from '../support/certificates.js';
 import { Copy, sorted } from '../support/copy.js';
 import { client, folder, server } from '../support/databases.js';
 
@@ -300,29 +299,6 @@ test('the command prints tokens, and lists and drops databases with them', async
 });
 
 describe('TLS', () => {
-  function certificate(name, issuer) {
-    const pem = { type: 'pkcs1', format: 'pem' };
-    const pair = generateKeyPairSync('rsa', {
-      modulusLength: 2048,
-      publicKeyEncoding: pem,
-      privateKeyEncoding: pem,
-    });
-    const cert = forge.pki.createCertificate();
-    cert.publicKey = forge.pki.publicKeyFromPem(pair.publicKey);
-    cert.serialNumber = '01';
-    Object.assign(cert.validity, {
-      notBefore: new Date(Date.now() - 60_000),
-      notAfter: new Date(Date.now() + 3_600_000),
-    });
-    cert.setSubject([{ name: 'commonName', value: name }]);
-    cert.setIssuer([{ name: 'commonName', value: issuer?.name ?? name }]);
-    cert.setExtensions([
-      { name: 'basicConstraints', cA: !issuer },
-      { name: 'subjectAltName', altNames: [{ type: 2, value: name }] },
-    ]);
-    cert.sign(forge.pki.privateKeyFromPem(issuer?.key ?? pair.privateKey), forge.md.sha256.create());
-    return { name, key: pair.privateKey, cert: forge.pki.certificateToPem(cert) };
-  }
   const [authority, stranger] = [certificate('authority'), certificate('stranger')];
   const [own, user] = [certificate('factflow.test', authority), certificate('user', authority)];
   const trusting = { ca: authority.cert, serverName: own.name };

@@ -24,5 +24,5 @@ export async function launch([command, ...args], env) {
   const stop = async (signal) => (child.kill(signal), (await exited)[0]);
   onTestFinished(() => stop('SIGKILL'));
   const [line] = await Promise.race([once(createInterface(child.stdout), 'line'), exited]);
-  return { address: /^listening on (.+)$/.exec(line)?.[1], stop, exited };
+  return { address: /^listening on (.+)$/.exec(line)?.[1], pid: child.pid, stop, exited };
 }

@@ -29,6 +29,10 @@ export class Nats {
     return new Nats(await Link.open(options));
   }
 
+  get isConnected(): boolean {
+    return this.#link.isConnected;
+  }
+
   /** Creates the catalogue if need be. */
   async prepare(): Promise<void> {
     const { prefix, connection } = this.#link;

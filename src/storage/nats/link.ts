@@ -36,7 +36,7 @@ export class Link {
   readonly client: JetStreamClient;
   readonly prefix: string;
   readonly replicas: number;
-  #connected = true;
+  isConnected = true;
 
   private constructor(
     connection: NatsConnection,
@@ -84,7 +84,7 @@ export class Link {
 
   /** One try, which fails at once while there is no connection. */
   async once<T>(request: () => Promise<T>): Promise<T> {
-    if (!this.#connected) throw new Error('there is no connection');
+    if (!this.isConnected) throw new Error('there is no connection');
     return request();
   }
 
@@ -113,6 +113,6 @@ export class Link {
 
   async #follow(): Promise<void> {
     for await (const { type } of this.connection.status())
-      if (type === 'disconnect' || type === 'reconnect') this.#connected = type === 'reconnect';
+      if (type === 'disconnect' || type === 'reconnect') this.isConnected = type === 'reconnect';
   }
 }
