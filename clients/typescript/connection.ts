@@ -1,75 +1,95 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   Client,
   type ClientDuplexStream,
   type ClientReadableStream,
+  type ClientUnaryCall,
   connectivityState,
   credentials,
   Metadata,
+  type ServiceError,
 } from '@grpc/grpc-js';
-import { FactflowError, invalid, messageOf } from '../../src/protocol/index.js';
+import { invalid, messageOf } from '../../src/protocol/index.js';
 import {
   DATABASE_KEY,
-  KEEPALIVE_MS,
   keepalive,
   isLoopback,
   loadService,
   type Methods,
   type RequestOf,
   type ResponseOf,
+  SEEN_KEY,
 } from '../../src/protocol/wire/index.js';
 import { fromStatus } from '../../src/protocol/wire/status.js';
 import { type Destination, toToken } from './options.js';
+import type { Seen } from './seen.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const PING_TIMEOUT_MS = 2000;
+/** How often a server that is away is asked whether it is back. */
+const PROBE_MS = 500;
+/** A `grpc.health.v1.HealthCheckResponse` with the status `SERVING`. */
+const SERVING = Buffer.of(0x08, 0x01);
 
-/** A channel to one database of one server, with typed calls. */
+/**
+ * A channel to one database of one server, with typed calls. It connects when it is first asked to.
+ *
+ * A server that is stopping, or is cut off from its log, keeps its channel ready and refuses calls. So one that has
+ * rivals must pass a health check before it is chosen, at first and after each loss.
+ */
 export class Connection {
-  /** For how many milliseconds a call is tried again while the server is away. */
-  readonly patience: number;
-  /** When the server was first found to be away, unless it has been found since. */
-  awaySince: number | undefined;
+  readonly address: string;
   readonly #client: Client;
   readonly #destination: Destination;
+  readonly #seen: Seen;
+  readonly #hasRivals: boolean;
   readonly #service = loadService();
+  readonly #checks = new Set<ClientUnaryCall>();
+  #awaySince: number | undefined;
+  #opening: Promise<boolean> | undefined;
+  #tried = false;
+  #probing = false;
+  #closed = false;
 
-  private constructor(client: Client, destination: Destination) {
-    this.patience = destination.retry;
-    this.#client = client;
+  constructor(address: string, destination: Destination, seen: Seen) {
+    this.address = address;
+    this.#client = createClient(address, destination);
     this.#destination = destination;
+    this.#seen = seen;
+    this.#hasRivals = destination.addresses.length > 1;
   }
 
-  static async open(destination: Destination): Promise<Connection> {
-    const connection = new Connection(createClient(destination), destination);
-    if (await becomesReady(connection.#client)) return connection;
-    const { address, tls } = destination;
-    const cause = tls && (await connection.ping());
-    connection.close();
-    throw new FactflowError(
-      'UNAVAILABLE',
-      cause && !cause.includes('ECONNREFUSED')
-        ? `cannot connect to ${address} with TLS: ${cause}`
-        : `no server answers at ${address}; start one with "factflow serve", or pass tls (--tls) if it uses that`,
-    );
+  /** When the server was first found to be away, unless it has been found since. */
+  get awaySince(): number | undefined {
+    return this.#awaySince;
   }
 
-  /** Whether a call failed because the server or the way to it went away, or its token ran out and there may be another. */
-  isLost(error: unknown): error is FactflowError {
-    if (!(error instanceof FactflowError)) return false;
-    const { code, message, reason } = error;
-    if (reason) return reason === 'TOKEN_EXPIRED' && typeof this.#destination.token === 'function';
-    return (
-      code === 'UNAVAILABLE' ||
-      code === 'CANCELLED' ||
-      (code === 'INTERNAL' && message.includes('RST_STREAM'))
-    );
+  /** Finds out whether the server takes calls. Those who ask meanwhile share the attempt. */
+  open(): Promise<boolean> {
+    return (this.#opening ??= this.#reach().then((serves) => {
+      this.#opening = undefined;
+      this.#tried = true;
+      if (serves) this.found();
+      else this.lost();
+      return serves;
+    }));
   }
 
-  /** Asking starts an attempt to connect, if none is under way. */
+  /** Whether a call can be made without `open`. Asking starts an attempt to connect, if none is under way. */
   isReady(): boolean {
     const ready = this.#client.getChannel().getConnectivityState(true) === connectivityState.READY;
-    this.awaySince = ready ? undefined : (this.awaySince ?? performance.now());
-    return ready;
+    if (ready && !this.#hasRivals) this.found();
+    return ready && this.#tried;
+  }
+
+  found(): void {
+    this.#awaySince = undefined;
+  }
+
+  /** Calls prefer the other servers until this one is found again. */
+  lost(): void {
+    this.#awaySince ??= performance.now();
+    if (this.#hasRivals && !this.#probing) void this.#probe();
   }
 
   unary<Name extends keyof Methods>(name: Name, request: RequestOf<Name>): Promise<ResponseOf<Name>> {
@@ -78,7 +98,7 @@ export class Connection {
       this.#client.makeUnaryRequest(
         path,
         requestSerialize,
-        responseDeserialize,
+        this.#seen.noting(responseDeserialize),
         request,
         this.#metadata(),
         (error, response) => (error ? reject(fromStatus(error)) : resolve(response as ResponseOf<Name>)),
@@ -95,7 +115,7 @@ export class Connection {
     return this.#client.makeServerStreamRequest(
       path,
       requestSerialize,
-      responseDeserialize,
+      this.#seen.noting(responseDeserialize),
       request,
       this.#metadata(),
       { deadline },
@@ -104,33 +124,67 @@ export class Connection {
 
   duplex<Name extends keyof Methods>(name: Name): ClientDuplexStream<RequestOf<Name>, ResponseOf<Name>> {
     const { path, requestSerialize, responseDeserialize } = this.#service[name];
-    return this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize, this.#metadata());
+    return this.#client.makeBidiStreamRequest(
+      path,
+      requestSerialize,
+      this.#seen.noting(responseDeserialize),
+      this.#metadata(),
+    );
   }
 
   /** Resolves after one round trip, or with why that failed. The server has then read all that was sent before. */
-  ping(): Promise<string | undefined> {
+  async ping(): Promise<string | undefined> {
+    return (await this.#check(PING_TIMEOUT_MS)).error?.details;
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const check of this.#checks) check.cancel();
+    this.#client.close();
+  }
+
+  async #reach(): Promise<boolean> {
+    const deadline = Date.now() + Math.min(CONNECT_TIMEOUT_MS, this.#destination.keepalive);
+    return (await becomesReady(this.#client, deadline)) && (!this.#hasRivals || this.#serves());
+  }
+
+  async #probe(): Promise<void> {
+    this.#probing = true;
+    while (this.#awaySince !== undefined && !this.#closed) {
+      await sleep(PROBE_MS, undefined, { ref: false });
+      if (!this.#closed && this.isReady() && (await this.#serves())) this.found();
+    }
+    this.#probing = false;
+  }
+
+  async #serves(): Promise<boolean> {
+    return (await this.#check(this.#destination.keepalive)).health?.equals(SERVING) ?? false;
+  }
+
+  #check(timeout: number): Promise<{ error?: ServiceError | null; health?: Buffer }> {
+    if (this.#closed) return Promise.resolve({});
     const same = (bytes: Buffer): Buffer => bytes;
-    const options = { deadline: Date.now() + PING_TIMEOUT_MS };
     return new Promise((resolve) => {
-      this.#client.makeUnaryRequest(
+      const check = this.#client.makeUnaryRequest(
         '/grpc.health.v1.Health/Check',
         same,
         same,
         Buffer.alloc(0),
-        options,
-        (error) => resolve(error?.details),
+        { deadline: Date.now() + timeout },
+        (error, health) => {
+          this.#checks.delete(check);
+          resolve({ error, health });
+        },
       );
+      this.#checks.add(check);
     });
-  }
-
-  close(): void {
-    this.#client.close();
   }
 
   #metadata(): Metadata {
     const { database, token } = this.#destination;
     const metadata = new Metadata();
     metadata.set(DATABASE_KEY, database);
+    if (this.#hasRivals && this.#seen.tx > 0) metadata.set(SEEN_KEY, String(this.#seen.tx));
     if (token !== undefined)
       metadata.set('authorization', `Bearer ${typeof token === 'function' ? ask(token) : token}`);
     return metadata;
@@ -148,13 +202,13 @@ function ask(token: () => unknown): string {
   }
 }
 
-function createClient({ address, tls }: Destination): Client {
+function createClient(address: string, { tls, keepalive: ping }: Destination): Client {
   try {
     return new Client(
       address,
       tls ? credentials.createSsl(tls.ca, tls.key, tls.cert) : credentials.createInsecure(),
       {
-        ...keepalive(KEEPALIVE_MS),
+        ...keepalive(ping),
         ...(tls?.serverName && { 'grpc.ssl_target_name_override': tls.serverName }),
         'grpc.max_receive_message_length': -1,
         // Otherwise channels to one address share a connection, and its back-off after a failure.
@@ -174,13 +228,12 @@ function createClient({ address, tls }: Destination): Client {
 }
 
 /** Unlike `waitForReady`, this gives up at the first refusal. */
-async function becomesReady(client: Client): Promise<boolean> {
+async function becomesReady(client: Client, deadline: number): Promise<boolean> {
   const channel = client.getChannel();
-  const deadline = Date.now() + CONNECT_TIMEOUT_MS;
   for (;;) {
     const state = channel.getConnectivityState(true);
     if (state === connectivityState.READY) return true;
-    if (state === connectivityState.TRANSIENT_FAILURE) return false;
+    if (state === connectivityState.TRANSIENT_FAILURE || state === connectivityState.SHUTDOWN) return false;
     const timedOut = await new Promise((resolve) => channel.watchConnectivityState(state, deadline, resolve));
     if (timedOut) return false;
   }

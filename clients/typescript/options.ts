@@ -1,5 +1,10 @@
-import { invalid, toAmount, toDatabaseName, toOptions, toText } from '../../src/protocol/index.js';
-import { DEFAULT_ADDRESS } from '../../src/protocol/wire/index.js';
+import { describe, invalid, toAmount, toDatabaseName, toOptions, toText } from '../../src/protocol/index.js';
+import { DEFAULT_ADDRESS, KEEPALIVE_MS } from '../../src/protocol/wire/index.js';
+
+/** With another server to go to, a false alarm costs little. */
+const CLUSTER_KEEPALIVE_MS = 3000;
+/** A timer that is set for longer fires at once. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Certificates and keys are the contents of PEM files. */
 export interface TlsOptions {
@@ -13,8 +18,11 @@ export interface TlsOptions {
 }
 
 export interface ConnectOptions {
-  /** `HOST:PORT`. The default is `127.0.0.1:7411`. */
-  readonly address?: string;
+  /**
+   * `HOST:PORT`, or those of several servers that share a log, in an array or with commas between. The default is
+   * `127.0.0.1:7411`.
+   */
+  readonly address?: string | readonly string[];
   /** The default is `default`. A database exists from its first use. */
   readonly database?: string;
   /** A function is asked at each call, so subscriptions and transactions go on when one token expires. */
@@ -25,11 +33,19 @@ export interface ConnectOptions {
    * `UNAVAILABLE`. The default is 30,000. With 0 they fail at once.
    */
   readonly retry?: number;
+  /** Over how many servers the database's subscriptions with arguments are spread. The default is all. */
+  readonly spread?: number;
+  /**
+   * Every how many milliseconds a server with open calls is pinged, and how long it has to answer that or a new
+   * connection. The default is 20,000 for one address, and 3,000 for several.
+   */
+  readonly keepalive?: number;
 }
 
 /** The same, checked. */
 export interface Destination {
-  readonly address: string;
+  /** At least one, and each once. */
+  readonly addresses: readonly string[];
   readonly database: string;
   readonly token?: string | (() => unknown);
   readonly tls?: {
@@ -39,25 +55,50 @@ export interface Destination {
     readonly serverName?: string;
   };
   readonly retry: number;
+  readonly spread: number;
+  readonly keepalive: number;
 }
 
 export function toDestination(options: unknown): Destination {
-  const known = ['address', 'database', 'token', 'tls', 'retry'];
+  const known = ['address', 'database', 'token', 'tls', 'retry', 'spread', 'keepalive'];
   const {
     address = DEFAULT_ADDRESS,
     database,
     token,
     tls = false,
     retry = 30_000,
+    spread = Infinity,
+    keepalive,
   } = toOptions(options, known);
+  const addresses = toAddresses(address);
+  const usualKeepalive = addresses.length > 1 ? CLUSTER_KEEPALIVE_MS : KEEPALIVE_MS;
   return {
-    address: toText(address, 'address', 1024),
+    addresses,
     database: toDatabaseName(database),
     token:
       token === undefined || typeof token === 'function' ? (token as Destination['token']) : toToken(token),
     tls: tls === false ? undefined : toTls(tls === true ? {} : tls),
     retry: toAmount(retry, 'retry', 0),
+    spread: toSpread(spread),
+    keepalive:
+      keepalive === undefined
+        ? usualKeepalive
+        : Math.min(toAmount(keepalive, 'keepalive', 1), LONGEST_TIMER_MS),
   };
+}
+
+function toAddresses(input: unknown): string[] {
+  const given: unknown[] =
+    typeof input === 'string' ? input.split(',') : Array.isArray(input) ? input : [input];
+  const addresses = Array.from(given, (address) => toText(address, 'address', 1024).trim());
+  if (addresses.length === 0 || addresses.some((address) => address === '' || address.includes(',')))
+    throw invalid('address must be HOST:PORT, or several of them in an array or with commas between');
+  return [...new Set(addresses)];
+}
+
+function toSpread(input: unknown): number {
+  if (typeof input === 'number' && input >= 1 && Math.floor(input) === input) return input;
+  throw invalid(`spread must be a whole number from 1 up, not ${describe(input)}`);
 }
 
 /** An error never shows a token. */

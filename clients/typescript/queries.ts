@@ -14,21 +14,20 @@ import {
 import type { Connection } from './connection.js';
 import { persistently } from './outage.js';
 import { type Messages, Responses, unwrapped } from './responses.js';
+import type { Servers } from './servers.js';
 
 /** One query, asked until it is answered, its deadline has passed or it is cancelled. */
 export class RemoteQuery {
   readonly ask: () => Promise<QueryResult>;
-  readonly #connection: Connection;
   readonly #request: QueryRequest;
   readonly #deadline: number;
   #responses: Messages<QueryResponse> | undefined;
   #cancelled = false;
 
-  constructor(connection: Connection, request: QueryRequest) {
-    this.#connection = connection;
+  constructor(servers: Servers, request: QueryRequest) {
     this.#request = request;
     this.#deadline = Date.now() + (request.timeout ?? Infinity);
-    this.ask = persistently(connection, () => this.#attempt(), {
+    this.ask = persistently(servers, (connection) => this.#attempt(connection), {
       isWanted: () => !this.#cancelled && Date.now() < this.#deadline,
       waits: request.through !== undefined,
     });
@@ -40,9 +39,9 @@ export class RemoteQuery {
     this.#responses?.cancel();
   }
 
-  async #attempt(): Promise<QueryResult> {
+  async #attempt(connection: Connection): Promise<QueryResult> {
     if (this.#cancelled) throw closed();
-    const responses = (this.#responses = this.#call());
+    const responses = (this.#responses = this.#call(connection));
     const rows: Row[] = [];
     try {
       for (let chunk; (chunk = await responses.next());) {
@@ -56,8 +55,8 @@ export class RemoteQuery {
     throw new FactflowError('UNAVAILABLE', 'the server ended the result too soon');
   }
 
-  #call(): Messages<QueryResponse> {
-    const [connection, { source, args, asOf, through, system }] = [this.#connection, this.#request];
+  #call(connection: Connection): Messages<QueryResponse> {
+    const { source, args, asOf, through, system } = this.#request;
     const fields = {
       args: args.map(encodeValue),
       packed: true,

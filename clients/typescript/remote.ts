@@ -47,25 +47,26 @@ import {
   type TransactStreamResponse,
 } from '../../src/protocol/wire/index.js';
 import { type CallKind, CallOrder } from './call-order.js';
-import { Connection } from './connection.js';
+import type { Connection } from './connection.js';
 import { encodeFact, explain, impact, why } from './insight.js';
 import { type ConnectOptions, toDestination } from './options.js';
-import { persistently } from './outage.js';
+import { type Attempt, persistently } from './outage.js';
 import { RemoteQuery } from './queries.js';
 import { type Messages, Responses, unwrapped } from './responses.js';
+import { Servers } from './servers.js';
 import { RemoteSubscription } from './subscription.js';
 import { TransactionStream } from './transaction-stream.js';
 
 type SchemaMethod = 'DefineAttributes' | 'RegisterRules' | 'DropRules' | 'CreateView' | 'DropView';
 
-/** Connects to a server. It fails with `UNAVAILABLE` if none answers. */
+/** Connects to a server, or to several that share a log. It fails with `UNAVAILABLE` if none answers. */
 export async function connect(options?: ConnectOptions): Promise<RemoteDatabase> {
-  return new Remote(await Connection.open(toDestination(options)));
+  return new Remote(await Servers.open(toDestination(options)));
 }
 
 /** Arguments are checked here too, since the encoder would quietly turn a bad value into a good one. */
 class Remote implements RemoteDatabase {
-  readonly #connection: Connection;
+  readonly #servers: Servers;
   readonly #transactions: TransactionStream;
   readonly #order = new CallOrder();
   readonly #subscriptions = new Set<Subscription>();
@@ -73,9 +74,9 @@ class Remote implements RemoteDatabase {
   readonly #waiting = new Set<RemoteQuery>();
   #closing: Promise<void> | undefined;
 
-  constructor(connection: Connection) {
-    this.#connection = connection;
-    this.#transactions = new TransactionStream(connection);
+  constructor(servers: Servers) {
+    this.#servers = servers;
+    this.#transactions = new TransactionStream(servers);
   }
 
   async defineAttributes(attributes: unknown): Promise<Commit> {
@@ -100,7 +101,7 @@ class Remote implements RemoteDatabase {
   async writer(given: unknown, options?: unknown): Promise<Writer> {
     const { name, from, lease = 0 } = toWriterRequest(given, options);
     const request = { name, from: from?.toString(), lease: String(lease) };
-    const { report } = await this.#repeatable(() => this.#connection.unary('OpenWriter', request));
+    const { report } = await this.#repeatable((connection) => connection.unary('OpenWriter', request));
     return new WriterHandle(decodeStanding(report), {
       write: async (time, ops, identity) => {
         const chunks = encodeOperations(toBatch(ops)).map((chunk) => ({
@@ -119,7 +120,7 @@ class Remote implements RemoteDatabase {
   }
 
   async listWriters(): Promise<WriterDescription[]> {
-    const { writers } = await this.#read(() => this.#connection.unary('ListWriters', {}));
+    const { writers } = await this.#read((connection) => connection.unary('ListWriters', {}));
     return writers.map(decodeWriter).map(toWriterDescription);
   }
 
@@ -145,7 +146,7 @@ class Remote implements RemoteDatabase {
   }
 
   async listViews(): Promise<ViewDescription[]> {
-    const { views } = await this.#read(() => this.#connection.unary('ListViews', {}));
+    const { views } = await this.#read((connection) => connection.unary('ListViews', {}));
     return views.map(({ failure, ...view }) => (failure ? { ...view, failure } : view));
   }
 
@@ -159,29 +160,29 @@ class Remote implements RemoteDatabase {
 
   async explain(text: unknown, options?: unknown): Promise<Explanation> {
     const request = toExplainRequest({ text }, options);
-    return this.#read(() => explain(this.#connection, request));
+    return this.#read((connection) => explain(connection, request));
   }
 
   async explainView(view: unknown, options?: unknown): Promise<Explanation> {
     const request = toExplainRequest({ view }, options);
-    return this.#read(() => explain(this.#connection, request));
+    return this.#read((connection) => explain(connection, request));
   }
 
   async why(text: unknown, row: unknown, options?: unknown): Promise<Proof> {
     const request = toWhyRequest(text, row, options);
-    return this.#read(() => why(this.#connection, request));
+    return this.#read((connection) => why(connection, request));
   }
 
   async impact(facts: readonly Fact[]): Promise<Impact> {
     toRetraction(facts);
     const messages = facts.map(encodeFact);
-    return this.#read(() => impact(this.#connection, messages));
+    return this.#read((connection) => impact(connection, messages));
   }
 
   /** Once it has begun, a backup cannot be resumed. */
   async *backup(): AsyncIterable<Uint8Array> {
-    const { responses, first } = await this.#read(async () => {
-      const responses = new Responses(this.#connection.read('Backup', {}));
+    const { responses, first } = await this.#read(async (connection) => {
+      const responses = new Responses(connection.read('Backup', {}));
       return { responses, first: await responses.next() };
     });
     try {
@@ -192,18 +193,22 @@ class Remote implements RemoteDatabase {
   }
 
   async stats(): Promise<Stats> {
-    return mapValues(await this.#read(() => this.#connection.unary('Stats', {})), Number);
+    return mapValues(await this.#read((connection) => connection.unary('Stats', {})), Number);
   }
 
   async listDatabases(): Promise<DatabaseDescription[]> {
-    return (await this.#read(() => this.#connection.unary('ListDatabases', {}))).databases;
+    return (await this.#read((connection) => connection.unary('ListDatabases', {}))).databases;
   }
 
   /** It is never sent twice, since the second might drop a new database of the same name. */
   async dropDatabase(): Promise<void> {
-    await this.#run('barrier', () => {
+    const drop = persistently(this.#servers, (connection) => connection.unary('DropDatabase', {}), {
+      patience: 0,
+    });
+    await this.#run('barrier', async () => {
       this.#transactions.close();
-      return this.#connection.unary('DropDatabase', {});
+      await drop();
+      this.#servers.seen.reset();
     });
   }
 
@@ -214,14 +219,14 @@ class Remote implements RemoteDatabase {
       this.#subscriptions.clear();
       await Promise.all(open.map((subscription) => subscription.close()));
       this.#transactions.close();
-      this.#connection.close();
+      this.#servers.close();
     });
     return this.#closing;
   }
 
   async #query(given: GivenSource, options: unknown): Promise<QueryResult> {
     const request = toQueryRequest(given, options);
-    const query = new RemoteQuery(this.#connection, request);
+    const query = new RemoteQuery(this.#servers, request);
     if (request.through === undefined) return this.#run('read', query.ask);
     // Later calls must not wait for it, since they may be what moves the frontier.
     const { result } = await this.#run('read', () => {
@@ -239,16 +244,16 @@ class Remote implements RemoteDatabase {
   async #closeWriter(name: string, heard: number): Promise<Standing> {
     const request = { name, heard: String(heard) };
     return decodeStanding(
-      (await this.#repeatable(() => this.#connection.unary('CloseWriter', request))).report,
+      (await this.#repeatable((connection) => connection.unary('CloseWriter', request))).report,
     );
   }
 
   #subscribe(source: GivenSource, options: unknown): Subscription {
-    const subscription: RemoteSubscription = new RemoteSubscription(this.#connection, (cancelled) => {
-      if (!this.#subscriptions.delete(subscription) || this.#closing) return cancelled;
+    const subscription: RemoteSubscription = new RemoteSubscription(this.#servers, (cancelled) => {
+      if (!this.#subscriptions.delete(subscription) || this.#closing) return cancelled.then(() => undefined);
       // gRPC does not acknowledge a cancellation, and a later call could overtake it.
       return this.#order.run('unsubscribe', () =>
-        cancelled.then(async () => void (await this.#connection.ping())),
+        cancelled.then(async (connection) => void (connection?.isReady() && (await connection.ping()))),
       );
     });
     subscription.awaits(this.#start(subscription, source, options));
@@ -265,21 +270,21 @@ class Remote implements RemoteDatabase {
       system,
       bookmarks: true,
     };
-    const call = (after = ''): Messages<SubscribeResponse> =>
+    const call = (connection: Connection, after = ''): Messages<SubscribeResponse> =>
       'text' in source
-        ? new Responses(this.#connection.read('Subscribe', { ...fields, after, ...source }))
+        ? new Responses(connection.read('Subscribe', { ...fields, after, ...source }))
         : unwrapped(
-            new Responses(this.#connection.read('SubscribeView', { ...fields, after, name: source.view })),
+            new Responses(connection.read('SubscribeView', { ...fields, after, name: source.view })),
             ({ update }) => update,
           );
     this.#subscriptions.add(subscription);
-    await this.#run('read', () => subscription.start({ after, progress, call }));
+    const ranking = this.#servers.rankingFor(args);
+    await this.#run('read', () => subscription.start({ after, progress, ranking, call }));
   }
 
   /** Defining something again changes nothing. A drop that finds nothing the second time has had its effect. */
   #changeSchema<Name extends SchemaMethod>(name: Name, request: RequestOf<Name>): Promise<Commit> {
-    const connection = this.#connection;
-    const attempt = async (resent: boolean): Promise<Commit> => {
+    const attempt: Attempt<Commit> = async (connection, resent) => {
       const { tx } = await connection.unary(name, request).catch((error: FactflowError) => {
         if (resent && (error.code === 'NOT_FOUND' || error.reason === 'UNKNOWN_RULE'))
           return connection.unary('Stats', {});
@@ -291,12 +296,12 @@ class Remote implements RemoteDatabase {
   }
 
   /** A change that has no further effect when it is made again. */
-  #repeatable<T>(call: (resent: boolean) => Promise<T>): Promise<T> {
-    return this.#run('barrier', persistently(this.#connection, call));
+  #repeatable<T>(call: Attempt<T>): Promise<T> {
+    return this.#run('barrier', persistently(this.#servers, call));
   }
 
-  #read<T>(call: () => Promise<T>): Promise<T> {
-    return this.#run('read', persistently(this.#connection, call));
+  #read<T>(call: Attempt<T>): Promise<T> {
+    return this.#run('read', persistently(this.#servers, call));
   }
 
   #run<T>(kind: CallKind, call: () => Promise<T>): Promise<T> {

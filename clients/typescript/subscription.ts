@@ -3,27 +3,32 @@ import { decodeFrontier, decodeRows, type SubscribeResponse } from '../../src/pr
 import type { Connection } from './connection.js';
 import { Outage } from './outage.js';
 import type { Messages } from './responses.js';
+import type { Servers } from './servers.js';
 
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
-/** Must resolve once the server knows of the cancellation. */
-type OnClose = (cancelled: Promise<void>) => Promise<void>;
+/** Must resolve once the server knows of the cancellation. `cancelled` gives that server, if there was a call. */
+type OnClose = (cancelled: Promise<Connection | undefined>) => Promise<void>;
 
 export interface Feed {
   readonly after: string | undefined;
   readonly progress: boolean;
+  /** The servers, in the order in which to try them. */
+  readonly ranking: readonly Connection[];
   /** Starts a call that asks for bookmarks. */
-  readonly call: (after: string | undefined) => Messages<SubscribeResponse>;
+  readonly call: (connection: Connection, after: string | undefined) => Messages<SubscribeResponse>;
 }
 
 /** A subscription that outlives its calls: when one is lost, the next starts from the last cursor. */
 export class RemoteSubscription implements Subscription {
   readonly #onClose: OnClose;
-  readonly #connection: Connection;
-  readonly #outage: Outage;
+  readonly #servers: Servers;
+  #outage!: Outage;
   #feed!: Feed;
   #cursor: string | undefined;
+  /** The server of the latest call. */
+  #connection: Connection | undefined;
   #messages: Messages<SubscribeResponse> | undefined;
   /** The first message of a snapshot, which is read ahead to learn that the server has taken it. */
   #first: SubscribeResponse | undefined;
@@ -31,13 +36,13 @@ export class RemoteSubscription implements Subscription {
   #started: Promise<unknown> = Promise.resolve();
   /** The start, and then the latest read: each read waits for the one before. */
   #latest: Promise<unknown> = Promise.resolve();
+  readonly #made = performance.now();
   #answered = false;
   #failure: Error | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(connection: Connection, onClose: OnClose) {
-    this.#connection = connection;
-    this.#outage = new Outage(connection);
+  constructor(servers: Servers, onClose: OnClose) {
+    this.#servers = servers;
     this.#onClose = onClose;
   }
 
@@ -49,6 +54,8 @@ export class RemoteSubscription implements Subscription {
   /** Resolves once the server has answered. */
   start(feed: Feed): Promise<void> {
     this.#feed = feed;
+    this.#outage = new Outage(this.#servers, { ranking: feed.ranking });
+    this.#outage.made = this.#made;
     this.#cursor = feed.after;
     return this.#connect();
   }
@@ -73,26 +80,27 @@ export class RemoteSubscription implements Subscription {
   }
 
   /** grpc-js loses a cancellation that comes before the call is on the wire. It is there once a later call is answered. */
-  async #cancel(): Promise<void> {
-    if (this.#messages && !this.#answered) await Promise.race([this.#started, this.#connection.ping()]);
+  async #cancel(): Promise<Connection | undefined> {
+    if (this.#connection && !this.#answered) await Promise.race([this.#started, this.#connection.ping()]);
     this.#messages?.cancel();
+    return this.#connection;
   }
 
-  /** `loss` is what ended the call before, if there was one. */
-  async #connect(loss?: FactflowError): Promise<void> {
+  async #connect(): Promise<void> {
     for (;;) {
-      if (loss) await this.#outage.wait(loss, () => !this.#closing);
+      const connection = await this.#outage.choose(() => !this.#closing);
       if (this.#closing) return;
       try {
         this.#answered = false;
-        this.#messages = this.#feed.call(this.#cursor);
+        this.#messages = this.#feed.call(connection, this.#cursor);
+        this.#connection = connection;
         const first = await this.#messages.next();
         this.#answered = true;
         this.#first = this.#cursor === undefined ? first : undefined;
-        return this.#outage.end();
+        return this.#outage.end(connection);
       } catch (error) {
-        if (!this.#connection.isLost(error)) throw error;
-        loss = error;
+        if (!this.#servers.isLost(error)) throw error;
+        if (!this.#closing) this.#outage.lose(connection, error);
       }
     }
   }
@@ -119,8 +127,9 @@ export class RemoteSubscription implements Subscription {
   }
 
   async #reconnect(error: unknown): Promise<undefined> {
-    if (this.#closing || !this.#connection.isLost(error)) throw error;
-    const connected = this.#connect(error);
+    if (this.#closing || !this.#servers.isLost(error)) throw error;
+    this.#outage.lose(this.#connection!, error);
+    const connected = this.#connect();
     this.#started = connected.catch(() => undefined);
     await connected;
   }

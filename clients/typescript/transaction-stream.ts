@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomInt } from 'node:crypto';
 import type { ClientDuplexStream } from '@grpc/grpc-js';
 import {
   FactflowError,
@@ -15,11 +15,14 @@ import {
 import { fromStatus } from '../../src/protocol/wire/status.js';
 import type { Connection } from './connection.js';
 import { Outage } from './outage.js';
+import type { Servers } from './servers.js';
 
 /** An open stream keeps the process alive, so an idle one is closed. */
 const IDLE_MS = 500;
 /** The server remembers the client's own ids for this much longer than the client's patience. */
 const SPARE_SECONDS = 300;
+/** An `attempt` is a 32-bit number other than 0. */
+const ATTEMPTS = 2 ** 32 - 1;
 
 type Chunk = Partial<TransactStreamRequest>;
 type Stream = ClientDuplexStream<Chunk, TransactStreamResponse>;
@@ -36,35 +39,37 @@ interface Unanswered {
 /**
  * Sends transactions, writes and advances down one stream, which answers several times sooner than a call for each would. If the stream is
  * lost, all that are unanswered go down a new one, in order and under the same ids, so each commits once.
+ * Otherwise it moves to a better server only while none is unanswered, since two streams would not keep their order.
  */
 export class TransactionStream {
-  readonly #connection: Connection;
+  readonly #servers: Servers;
   readonly #outage: Outage;
   readonly #session = randomBytes(16).toString('base64url');
+  readonly #firstAttempt = randomInt(ATTEMPTS);
   #stream: Stream | undefined;
+  /** The server of the stream. */
+  #connection!: Connection;
   /** By the number of each transaction, in order. */
   readonly #unanswered = new Map<number, Unanswered>();
   #count = 0;
   #waitingForServer = false;
   #idle: NodeJS.Timeout | undefined;
 
-  constructor(connection: Connection) {
-    this.#connection = connection;
-    this.#outage = new Outage(connection);
+  constructor(servers: Servers) {
+    this.#servers = servers;
+    this.#outage = new Outage(servers);
   }
 
   /** `made` is when the caller asked for it. */
   send(chunks: readonly Chunk[], id: string | undefined, made: number): Promise<TransactStreamResponse> {
     this.#outage.made = made;
+    if (this.#unanswered.size === 0 && this.#connection !== (this.#outage.favourite ?? this.#connection))
+      this.close();
     return new Promise((resolve, reject) => {
-      const transaction = {
-        chunks,
-        identity: id === undefined ? this.#ownIdentity() : toIdentity(id),
-        resolve,
-        reject,
-      };
-      if (!this.#waitingForServer) this.#write(transaction);
+      const transaction = { chunks, identity: this.#identify(id), resolve, reject };
+      if (this.#stream) this.#write(this.#stream, transaction);
       this.#unanswered.set(this.#count++, transaction);
+      if (!this.#stream && !this.#waitingForServer) void this.#start();
     });
   }
 
@@ -75,24 +80,29 @@ export class TransactionStream {
     this.#stream = undefined;
   }
 
-  #ownIdentity(): Identity | undefined {
-    const { patience } = this.#connection;
+  #identify(id: string | undefined): Identity | undefined {
+    const attempt = 1 + ((this.#firstAttempt + this.#count) % ATTEMPTS);
+    if (id !== undefined) return toIdentity(id, { attempt });
+    const { patience } = this.#servers;
     const seconds = Math.min(Math.ceil(patience / 1000) + SPARE_SECONDS, MAX_ID_SECONDS);
-    return patience > 0 ? { id: `${this.#session}.${this.#count}`, seconds, resent: false, attempt: 0 } : undefined;
+    return patience > 0
+      ? { id: `${this.#session}.${this.#count}`, seconds, resent: false, attempt }
+      : undefined;
   }
 
-  #write(transaction: Unanswered): void {
+  #write(stream: Stream, transaction: Unanswered): void {
     const { chunks, identity, sent } = transaction;
-    const stream = this.#stream ?? this.#open();
-    const fields = { id: identity?.id ?? '', idSeconds: identity?.seconds ?? 0, resent: sent !== undefined };
+    const { id = '', seconds: idSeconds = 0, attempt = 0 } = identity ?? {};
+    const fields = { id, idSeconds, attempt, resent: sent !== undefined };
     chunks.forEach((chunk, i) =>
       stream.write(chunk.advance ? chunk : { ...chunk, ...fields, more: i < chunks.length - 1 }),
     );
     transaction.sent ??= Date.now();
   }
 
-  #open(): Stream {
-    const stream = (this.#stream = this.#connection.duplex('TransactStream') as Stream);
+  #open(connection: Connection): Stream {
+    const stream = (this.#stream = connection.duplex('TransactStream') as Stream);
+    this.#connection = connection;
     const lose = (error: FactflowError): void => void (this.#stream === stream && this.#recover(error));
     stream.on(
       'data',
@@ -110,26 +120,35 @@ export class TransactionStream {
     const oldest = this.#count - this.#unanswered.size;
     const transaction = this.#unanswered.get(oldest);
     this.#unanswered.delete(oldest);
-    this.#outage.end();
+    this.#outage.end(this.#connection);
     if (response.refusal) transaction?.reject(fromRefusal(response.refusal));
     else transaction?.resolve(response);
     if (this.#unanswered.size === 0) this.#idle?.refresh();
   }
 
-  async #recover(cause: FactflowError): Promise<void> {
-    this.close();
-    if (this.#unanswered.size === 0) return;
-    if (!this.#connection.isLost(cause)) return this.#abandon(cause);
+  #recover(cause: FactflowError): void {
+    const stream = this.#stream;
+    this.#stream = undefined;
+    clearTimeout(this.#idle);
+    // Were it only ended, its server would go on with what it has been sent.
+    stream?.cancel();
+    if (!this.#servers.isLost(cause)) return this.#abandon(cause);
+    this.#outage.lose(this.#connection, cause);
+    if (this.#unanswered.size === 0) this.#outage.forget();
+    else void this.#start(cause);
+  }
+
+  /** Sends all that are unanswered down a new stream. `loss` is what ended the one before, if any were on it. */
+  async #start(loss?: FactflowError): Promise<void> {
     this.#waitingForServer = true;
     try {
-      await this.#outage.wait(cause);
-      if ([...this.#unanswered.values()].some(mayBeForgotten)) throw cause;
-      for (const transaction of this.#unanswered.values()) this.#write(transaction);
+      const connection = await this.#outage.choose();
+      if (loss && [...this.#unanswered.values()].some(mayBeForgotten)) throw loss;
+      const stream = this.#open(connection);
+      for (const transaction of this.#unanswered.values()) this.#write(stream, transaction);
     } catch (error) {
-      const advice =
-        'the transaction may or may not have been committed; one with an id is safe to send again';
-      const { code, message, reason } = toFactflowError(error);
-      this.#abandon(new FactflowError(code, `${message}: ${advice}`, { reason }));
+      const failure = toFactflowError(error);
+      this.#abandon(loss || failure.code === 'UNAVAILABLE' ? inDoubt(failure) : failure);
     } finally {
       this.#waitingForServer = false;
     }
@@ -140,6 +159,11 @@ export class TransactionStream {
     this.#unanswered.clear();
     this.#outage.forget();
   }
+}
+
+function inDoubt({ code, message, reason }: FactflowError): FactflowError {
+  const advice = 'the transaction may or may not have been committed; one with an id is safe to send again';
+  return new FactflowError(code, `${message}: ${advice}`, { reason });
 }
 
 /** Whether the server may no longer know the id, so that a copy could commit a second time. */

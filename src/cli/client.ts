@@ -15,6 +15,13 @@ export interface ClientFlags {
   readonly tlsKey?: string;
 }
 
+function parseAddresses(text: string): string {
+  return text
+    .split(',')
+    .map((address) => parseAddress(address.trim()))
+    .join();
+}
+
 export function databaseOption(description: string): Option {
   return new Option('--database <name>', description).env('FACTFLOW_DATABASE').default('default');
 }
@@ -22,10 +29,10 @@ export function databaseOption(description: string): Option {
 export function withClientOptions(command: Command, database = databaseOption('the database')): Command {
   return command
     .addOption(
-      new Option('--address <host:port>', 'the server')
+      new Option('--address <host:port>', 'the server, or several that share a log, with commas between')
         .env('FACTFLOW_ADDRESS')
         .default(DEFAULT_ADDRESS)
-        .argParser(parseAddress),
+        .argParser(parseAddresses),
     )
     .addOption(database)
     .addOption(new Option('--token <token>', 'for a server that checks tokens').env('FACTFLOW_TOKEN'))

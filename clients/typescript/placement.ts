@@ -1,0 +1,27 @@
+// Rendezvous hashing. Every client ranks the servers alike, whatever its language and the order of its list, so one
+// server does the work that they share. When a server goes, only the keys that it had move.
+import { createHash } from 'node:crypto';
+import { type Datum, toEdn } from '../../src/protocol/index.js';
+
+export function score(address: string, key: string): number {
+  return createHash('sha256').update(`${address}\n${key}`).digest().readUIntBE(0, 6);
+}
+
+/** The addresses in the order in which to try them. */
+export function rank(addresses: readonly string[], key: string): string[] {
+  return addresses
+    .map((address) => ({ address, points: score(address, key) }))
+    .sort((a, b) => b.points - a.points || (a.address < b.address ? -1 : 1))
+    .map(({ address }) => address);
+}
+
+/** Arguments choose among the first `spread` of `ranking`, which is the database's. */
+export function rankForSubscription(
+  ranking: readonly string[],
+  database: string,
+  args: Datum[],
+  spread: number,
+): readonly string[] {
+  if (args.length === 0 || ranking.length === 1) return ranking;
+  return [...rank(ranking.slice(0, spread), `${database}\n${toEdn(args)}`), ...ranking.slice(spread)];
+}

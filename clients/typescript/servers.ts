@@ -1,0 +1,91 @@
+import { type Datum, FactflowError } from '../../src/protocol/index.js';
+import { Connection } from './connection.js';
+import type { Destination } from './options.js';
+import { rank, rankForSubscription } from './placement.js';
+import { Seen } from './seen.js';
+import { within } from './within.js';
+
+/** How long `connect` waits for a server before it tries the next as well. */
+const HEAD_START_MS = 250;
+
+/** The servers of one database, and what all the calls of a client know of them. */
+export class Servers {
+  /** For how many milliseconds a call is tried again while every server is away. */
+  readonly patience: number;
+  /** In the order in which the database's calls try them. */
+  readonly ranking: readonly Connection[];
+  readonly seen = new Seen();
+  readonly #destination: Destination;
+  /** By address, in that order. */
+  readonly #connections = new Map<string, Connection>();
+
+  private constructor(destination: Destination) {
+    this.patience = destination.retry;
+    this.#destination = destination;
+    for (const address of rank(destination.addresses, destination.database))
+      this.#connections.set(address, new Connection(address, destination, this.seen));
+    this.ranking = [...this.#connections.values()];
+  }
+
+  static async open(destination: Destination): Promise<Servers> {
+    const servers = new Servers(destination);
+    if (await anyAnswers(servers.ranking)) return servers;
+    const causes = destination.tls ? await Promise.all(servers.ranking.map((each) => each.ping())) : [];
+    const odd = causes.findIndex((cause) => cause && !cause.includes('ECONNREFUSED'));
+    servers.close();
+    throw new FactflowError(
+      'UNAVAILABLE',
+      odd >= 0
+        ? `cannot connect to ${servers.ranking[odd].address} with TLS: ${causes[odd]}`
+        : `no server answers at ${destination.addresses.join(', ')}; start one with "factflow serve", or pass tls (--tls) if it uses that`,
+    );
+  }
+
+  /** Since when every server has been away, if they all are. */
+  get awaySince(): number | undefined {
+    const latest = Math.max(...this.ranking.map(({ awaySince }) => awaySince ?? Infinity));
+    return latest < Infinity ? latest : undefined;
+  }
+
+  /** The order in which a subscription with these arguments tries them. */
+  rankingFor(args: Datum[]): Connection[] {
+    const { database, spread } = this.#destination;
+    return rankForSubscription([...this.#connections.keys()], database, args, spread).map((address) =>
+      this.#connections.get(address)!,
+    );
+  }
+
+  /** Whether a call failed because the server or the way to it went away, or its token ran out and there may be another. */
+  isLost(error: unknown): error is FactflowError {
+    if (!(error instanceof FactflowError)) return false;
+    const { code, message, reason } = error;
+    if (reason) return reason === 'TOKEN_EXPIRED' && typeof this.#destination.token === 'function';
+    return (
+      code === 'UNAVAILABLE' ||
+      code === 'CANCELLED' ||
+      (code === 'INTERNAL' && message.includes('RST_STREAM'))
+    );
+  }
+
+  close(): void {
+    for (const connection of this.ranking) connection.close();
+  }
+}
+
+/** One that answers but does not serve will do if none is better, since calls can wait for it. */
+async function anyAnswers(ranking: readonly Connection[]): Promise<boolean> {
+  const tries: Promise<boolean>[] = [];
+  for (const connection of ranking) {
+    const opened = connection.open();
+    tries.push(opened);
+    if (await within(HEAD_START_MS, Promise.race([anyTrue(tries), opened]))) return true;
+  }
+  return (await anyTrue(tries)) || ranking.some((connection) => connection.isReady());
+}
+
+function anyTrue(tries: readonly Promise<boolean>[]): Promise<boolean> {
+  return new Promise((resolve) => {
+    for (const each of tries) void each.then((result) => result && resolve(true));
+    void Promise.all(tries).then(() => resolve(false));
+  });
+}
