@@ -13,6 +13,7 @@ import type { State } from './state.js';
 
 /** Roughly what a fact takes, with its indexes. */
 const FACT_BYTES = 80;
+const STEP_BYTES = 4 * STEP_WIDTH;
 
 /** Throws if a transaction must be refused. Returns false if it repeats one that was taken, and needs no record. */
 export function admit(command: Transaction | Write, state: State, time: number, isShared: boolean): boolean {
@@ -28,6 +29,18 @@ export function admit(command: Transaction | Write, state: State, time: number, 
   }
 }
 
+/**
+ * How many bytes of transactions can be admitted together, although none of them counts until all are logged. It is less
+ * than any of them could take past a limit.
+ */
+export function headroom({ limits, arrangements, timeline }: State): number {
+  const { bytes, operations } = timeline.waiting;
+  const free = limits.databaseBytes - arrangements.memory.bytes - operations * FACT_BYTES;
+  const half = limits.waitingBytes / 2;
+  const waiting = timeline.frontier === undefined ? Infinity : (bytes > half ? 2 * half : half) - bytes;
+  return Math.min(free / (1 + FACT_BYTES / STEP_BYTES), waiting);
+}
+
 function checkLimits(command: Transaction | Write, state: State): void {
   const [{ batch }, { limits, arrangements, timeline }] = [command, state];
   const operations = batch.steps.length / STEP_WIDTH;
@@ -40,13 +53,13 @@ function checkLimits(command: Transaction | Write, state: State): void {
   if (command.kind === 'write') checkWaiting(command, state);
 }
 
-/** Writers that are ahead must not use up the room of the one that they all wait for. */
-function checkWaiting({ writer, batch }: Write, { limits, timeline }: State): void {
+/** Writes that wait for another writer must not use up the room that it needs to catch up. */
+function checkWaiting({ writer, time, batch }: Write, { limits, timeline }: State): void {
   const bytes = timeline.waiting.bytes + sizeOf(batch);
   if (bytes > limits.waitingBytes)
     throw overLimit('the writes that wait for the frontier would pass', limits, 'waitingBytes', 'byte');
-  if (bytes > limits.waitingBytes / 2 && !timeline.writers.isHolding(writer)) {
-    const lead = `the writer ${describe(writer)} is ahead of the frontier, and the writes that wait would pass half of`;
+  if (bytes > limits.waitingBytes / 2 && time > timeline.writers.frontierBeside(writer)) {
+    const lead = `the writer ${describe(writer)} is ahead of another, and the writes that wait would pass half of`;
     throw overLimit(lead, limits, 'waitingBytes', 'byte');
   }
 }

@@ -7,7 +7,7 @@
 // and when they are announced.
 import { FactflowError, overLimit, toFactflowError } from '../protocol/index.js';
 import type { Log } from '../storage/index.js';
-import { admit } from './admission.js';
+import { admit, headroom } from './admission.js';
 import { Applier } from './applier.js';
 import {
   type Command,
@@ -247,12 +247,13 @@ export class Sequencer {
   /** The next task, and the data commands right behind it if it is one and is logged. It adds their records. */
   #takeGroup(records: Uint8Array[], time: number): Prepared[] {
     const group: Prepared[] = [];
-    let bytes = 0;
+    let [bytes, room] = [0, headroom(this.#state)];
     let task: Task;
     do {
       task = this.#first!;
       this.#first = task.next;
       this.#queuedBytes -= task.bytes ?? 0;
+      room -= task.bytes ?? 0;
       try {
         const prepared = this.#prepare(task, time);
         if (prepared.logged)
@@ -267,6 +268,7 @@ export class Sequencer {
       group.length < MAX_GROUP_RECORDS &&
       typeof task.command === 'object' &&
       typeof this.#first?.command === 'object' &&
+      (this.#first.bytes ?? 0) <= room &&
       !this.#isBehind(this.#first)
     );
     return group;

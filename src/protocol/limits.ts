@@ -21,7 +21,7 @@ export interface Limits {
   readonly queuedBytes: number;
   /** Rows of merged updates that wait for one reader. */
   readonly readerRows: number;
-  /** The size of the writes that wait for the frontier. Half of it is kept for the writers that hold the frontier. */
+  /** The size of the writes that wait for the frontier. Those that wait for another writer may take half of it. */
   readonly waitingBytes: number;
 }
 

@@ -223,3 +223,31 @@ test('a writer and a waiting query go on across a restart of their server', asyn
   expect(await Promise.all(sent)).toMatchObject([{ sequence: 2 }, { sequence: 3 }, { frontier: 4 }]);
   expect((await asked).rows).toEqual([[2]]);
 });
+
+test.each(['waitingBytes', 'databaseBytes'])(
+  'writes that share a sync are held to %s as others are',
+  async (limit) => {
+    const takenBy = async (options) => {
+      const writer = await (await embedded({ ...options, limits: { [limit]: 20_000 } })).writer('w');
+      const results = await Promise.allSettled(times(200, (time) => writer.write(time, seen(time))));
+      return results.filter(({ value }) => value).length;
+    };
+    const [durable, inMemory] = [await takenBy({ dir: await folder() }), await takenBy()];
+    expect([durable, inMemory < 40]).toEqual([inMemory, true]);
+  },
+);
+
+test('a writer that shares the frontier cannot take the room of the other with later writes', async () => {
+  const db = await embedded({ limits: { waitingBytes: 20_000 } });
+  const [a, b] = [await db.writer('a'), await db.writer('b')];
+  await expect(Promise.all(times(50, (i) => b.write(1e6 + i, seen(i))))).rejects.toThrow('ahead of another');
+  expect(await a.write(0, seen(0))).toEqual({ sequence: 1 });
+});
+
+test('a lease does not run out because the database was busy', async () => {
+  const db = await embedded();
+  const writer = await db.writer('w', { lease: 200 });
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+  await sleep(5);
+  expect(await writer.advance(1)).toMatchObject({ frontier: 1 });
+});

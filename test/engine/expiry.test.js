@@ -122,3 +122,20 @@ test('a backup holds writers and what waits, and a restore to an earlier commit 
     expect(await rowsOf(copy, ALL)).toEqual(rows);
   }
 });
+
+test('a fact that a restore brings back expires in event time, if only writers add to its attribute', async () => {
+  setClock(1e12);
+  const [db, dir] = [await embedded(), await folder()];
+  await db.defineAttributes([{ name: ':seen', ttl: 1000 }]);
+  const writer = await db.writer('w');
+  await writer.write(10, seen(1));
+  const { tx } = await writer.advance(100);
+  await writer.advance(2000);
+  await writeFile(join(dir, 'db.backup'), db.backup());
+  await restore(join(dir, 'db.backup'), { dir, tx });
+  vi.setSystemTime(1e12 + HOUR);
+  const copy = await embedded({ dir });
+  expect(await rowsOf(copy, ALL)).toEqual([[1]]);
+  await (await copy.writer('w')).advance(1101);
+  expect(await rowsOf(copy, ALL)).toEqual([]);
+});

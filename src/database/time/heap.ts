@@ -17,6 +17,11 @@ export class Heap<T> {
     return this.#items[0];
   }
 
+  get second(): T | undefined {
+    const [, left, right] = this.#items;
+    return right !== undefined && this.#precedes(right, left) ? right : left;
+  }
+
   add(item: T): void {
     this.reorder(this.#items.push(item) - 1);
   }
@@ -73,6 +78,10 @@ export class Ranking<T> {
   /** It is `Infinity` if there are none. */
   get earliest(): number {
     return this.#heap.first?.time ?? Infinity;
+  }
+
+  earliestBut(item: T | undefined): number {
+    return (this.first === item ? this.#heap.second : this.#heap.first)?.time ?? Infinity;
   }
 
   /** An item whose time is `Infinity` is left out. */

@@ -79,7 +79,8 @@ export class Lifetimes implements Persistent {
 
   /**
    * Follows facts and declarations that were taken back to an earlier commit, whose times are given by clock. Earlier
-   * stamps are not kept, so a fact that was renewed or lost since counts from that commit.
+   * stamps are not kept, so a fact that was renewed or lost since counts from that commit: in event time only if it is known to
+   * have been, since that may stand still.
    */
   revert(times: readonly number[]): void {
     for (const attribute of new Set([...this.#stamps.keys(), ...this.#arrangements.attributes()])) {
@@ -90,7 +91,8 @@ export class Lifetimes implements Persistent {
       }
       this.#stampAll(attribute, (fact) => {
         const known = later?.get(fact);
-        const clock = known && times[known.clock] > -Infinity ? known.clock : Clock.wall;
+        const likely = known?.clock ?? (later?.usesWall === false ? Clock.event : Clock.wall);
+        const clock = times[likely] > -Infinity ? likely : Clock.wall;
         return { clock, time: Math.min(times[clock], known?.clock === clock ? known.time : Infinity) };
       });
       later?.release();

@@ -18,6 +18,8 @@ const ITEM_BYTES = 8;
 
 /** When each fact of one attribute was last added, with the oldest on each clock at hand. */
 export class Stamps implements Persistent {
+  /** Whether any fact has ever been on the wall clock. */
+  usesWall = false;
   readonly #lease: Lease;
   readonly #table: Table;
   /** By clock. */
@@ -55,6 +57,7 @@ export class Stamps implements Persistent {
     const { size } = table;
     const row = table.intern(fact);
     if (table.size === size) this.#delist(row);
+    this.usesWall ||= clock === Clock.wall;
     const high = Math.floor(time / BASE);
     table.setField(row, HIGH, high);
     table.setField(row, LOW, time - high * BASE);
@@ -76,6 +79,7 @@ export class Stamps implements Persistent {
 
   persist(archive: Archive): void {
     this.#table.persist(archive);
+    this.usesWall = archive.value('wall', this.usesWall);
     if (archive.loading) this.#table.forEach((row) => this.#list(row));
   }
 

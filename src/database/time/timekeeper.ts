@@ -3,22 +3,25 @@ import type { Pacemaker, Sequencer } from '../sequencer.js';
 import type { State } from '../state.js';
 import { Clock } from './stamps.js';
 
-/** How long a writer whose lease ran out while the database was closed has to come back, at most. */
+/** How long a writer whose lease ran out while the database was closed or busy has to come back, at most. */
 const GRACE_MS = 5000;
+/** A database that gets to the end of a lease so much too late has been busy. */
+const STALL_MS = 25;
 const RETRY_MS = 1000;
 
 /**
  * Turns the passing of the wall clock into commands, so that the state never reads a clock, and a replay is exact.
  *
  * Expiry goes ahead of all calls, so that none sees a fact that is due. The end of a lease goes behind them, since one
- * of them may renew it.
+ * of them may renew it. A writer is not blamed for a time in which the database could not hear it.
  */
 export class Timekeeper implements Pacemaker {
   readonly #state: State;
   readonly #sequencer: Sequencer;
-  readonly #opened = Date.now();
+  /** When the database was opened, or was last found to have kept writers waiting. */
+  #available = Date.now();
   #timer: NodeJS.Timeout | undefined;
-  /** When the timer goes off. */
+  /** When the timer goes off. It is `-Infinity` after a stop. */
   #alarm = Infinity;
   /** After the log has failed, nothing is tried before this. */
   #retry = 0;
@@ -61,15 +64,22 @@ export class Timekeeper implements Pacemaker {
     const { leases } = this.#state.timeline.writers;
     if (this.#lapsing || leases.size === 0) return Infinity;
     const { length, end } = this.#state.timeline.writers.leaseOf(leases.first!)!;
-    return Math.max(end, this.#opened + Math.min(length, GRACE_MS));
+    return Math.max(end, this.#available + Math.min(length, GRACE_MS));
   }
 
   #ring(): void {
     this.#alarm = Infinity;
     // Any task prompts it, and lets it rest.
-    if (this.#nextLapse() > Date.now())
-      return void this.#sequencer.between(() => undefined).catch(() => undefined);
-    const name = this.#state.timeline.writers.leases.first!;
+    void this.#sequencer.between(() => this.#checkLease(Date.now()));
+  }
+
+  #checkLease(now: number): void {
+    const [due, { writers }] = [this.#nextLapse(), this.#state.timeline];
+    if (due > now || this.#alarm === -Infinity) return;
+    const name = writers.leases.first!;
+    // Each lease is excused once, so that a database that is always busy still closes a dead writer.
+    if (now - due > STALL_MS && writers.leases.earliest > this.#available)
+      return void (this.#available = now);
     this.#lapsing = true;
     this.#sequencer
       .write({ kind: 'lapseWriter', name }, () => (this.#lapsing = false))

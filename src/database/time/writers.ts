@@ -62,9 +62,9 @@ export class Writers implements Persistent {
     return this.#open.size > 0 ? this.#open.earliest : this.#horizon;
   }
 
-  isHolding(name: string): boolean {
-    const writer = this.#byName.get(name);
-    return writer?.status === 'open' && writer.frontier === this.frontier;
+  /** The least frontier of the other open writers, or `Infinity`. */
+  frontierBeside(name: string): number {
+    return this.#open.earliestBut(this.#byName.get(name));
   }
 
   /** Undefined unless it is open, and has a lease. */
@@ -75,7 +75,8 @@ export class Writers implements Persistent {
 
   describe(name: string): WriterState {
     const { status, frontier, lease, waiting, refusals, heard, refused } = this.#find(name);
-    const [open, holding] = [status === 'open', this.isHolding(name)];
+    const open = status === 'open';
+    const holding = open && frontier === this.frontier;
     const copies = refused.map((write) => ({ ...write }));
     return { name, open, frontier, holding, lease, waiting, refusals, heard, refused: copies };
   }
