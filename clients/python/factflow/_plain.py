@@ -43,6 +43,9 @@ def _encode(given: Any, limit: int, maps: bool, depth: int = 0) -> Message:
     if depth == limit:
         raise invalid(f"collections nest deeper than the limit of {limit}")
     items = [_encode(item, limit, maps, depth + 1) for item in (given.values() if is_map else given)]
+    if isinstance(given, (set, frozenset)):
+        # Their order differs between processes, and a subscription's server must not.
+        items.sort(key=_Value.SerializeToString)
     if is_map:
         return _Value(map_value=message("ValueMap")(entries=dict(zip(given, items))))
     return _Value(list_value=message("ValueList")(values=items))
