@@ -7,7 +7,6 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import closing
-from functools import partial
 from itertools import islice
 from typing import TypeVar
 from weakref import WeakSet
@@ -18,6 +17,7 @@ from ._feed import Feed
 from ._outage import persistently
 from ._proto import Message
 from ._relay import Relay
+from ._route import Route
 from ._status import is_broken_link
 from ._subscription import Subscription
 from ._transactions import Decode, TransactionStream
@@ -45,13 +45,18 @@ class Calls:
 
     def unary(self, method: str, **fields: object) -> Message:
         """For a read or a definition, either of which changes nothing the second time."""
-        return self._call(partial(self._connection.unary, method, **fields))
+
+        def attempt(route: Route) -> Message:
+            return self._connection.unary(route.choose(), method, **fields)
+
+        return self._call(attempt)
 
     def read(self, method: str, assemble: Callable[[Responses], T], deadline: float, **fields: object) -> T:
         """For an answer in chunks, which starts over if it is cut short."""
 
-        def attempt() -> T:
-            with closing(self._connection.read(method, deadline, **fields)) as responses:
+        def attempt(route: Route) -> T:
+            server = route.choose(deadline)
+            with closing(self._connection.read(server, method, deadline, **fields)) as responses:
                 return assemble(responses)
 
         return self._call(attempt, deadline, waits=fields.get("through") is not None)
@@ -59,8 +64,8 @@ class Calls:
     def stream(self, method: str) -> Iterator[Message]:
         """For messages that are passed on as they come, and so cannot start over after the first."""
 
-        def begin() -> tuple[Responses, list[Message]]:
-            responses = self._connection.read(method)
+        def begin(route: Route) -> tuple[Responses, list[Message]]:
+            responses = self._connection.read(route.choose(), method)
             return responses, list(islice(responses, 1))
 
         responses, first = self._call(begin)
@@ -68,34 +73,36 @@ class Calls:
             yield from first
             yield from responses
 
-    def subscribe(self, method: str, after: str | None, progress: bool, **fields: object) -> Subscription:
-        fields.update(progress=progress, packed=True, bookmarks=True)
+    def subscribe(
+        self, method: str, args: list[Message], after: str | None, progress: bool, **fields: object
+    ) -> Subscription:
+        fields.update(args=args, progress=progress, packed=True, bookmarks=True)
+        route = Route(self._connection, args)
 
         def call(cursor: str | None) -> Responses:
-            return self._connection.read(method, math.inf, after=cursor, **fields)
+            return self._connection.read(route.choose(), method, math.inf, after=cursor, **fields)
 
         self._take_turn()
-        feed = Feed(self._connection, call, after, progress)
+        feed = Feed(route, call, after, progress)
         feed.start()
         with self._lock:
             self._check_open()
             self._relays.add(relay := Relay(feed))
-        return Subscription(self._connection, relay)
+        return Subscription(route, relay)
 
     def drop(self, method: str, **fields: object) -> Message:
         """A drop that finds nothing the second time has had its effect."""
         sent = False
 
-        def attempt() -> Message:
+        def attempt(route: Route) -> Message:
             nonlocal sent
-            if failure := self._connection.ping(None):  # A try that cannot reach the server must not count.
-                raise failure
+            server = route.choose_live()  # A try that cannot reach a server must not count.
             resent, sent = sent, True
             try:
-                return self._connection.unary(method, **fields)
+                return self._connection.unary(server, method, **fields)
             except FactflowError as error:
                 if resent and (error.code == "NOT_FOUND" or error.reason == "UNKNOWN_RULE"):
-                    return self._connection.unary("Stats")
+                    return self._connection.unary(server, "Stats")
                 raise
 
         return self._call(attempt)
@@ -104,7 +111,14 @@ class Calls:
         """It is never sent twice, since the second might drop a new database of the same name."""
         self._take_turn()
         self._transactions.rest()
-        self._connection.unary("DropDatabase")
+        route = Route(self._connection)
+        try:
+            self._connection.unary(route.choose_live(), "DropDatabase")
+        except FactflowError as error:
+            if is_broken_link(error):
+                route.lose()
+            raise
+        self._connection.forget_commits()
 
     def close(self) -> None:
         with self._lock:
@@ -118,9 +132,10 @@ class Calls:
             self._transactions.rest()
             self._connection.close()
 
-    def _call(self, attempt: Callable[[], T], deadline: float = math.inf, waits: bool = False) -> T:
+    def _call(self, attempt: Callable[[Route], T], deadline: float = math.inf, waits: bool = False) -> T:
         self._take_turn(deadline)
-        return persistently(self._connection, attempt, deadline, waits)
+        route = Route(self._connection)
+        return persistently(route, lambda: attempt(route), deadline, waits)
 
     def _take_turn(self, deadline: float = math.inf) -> None:
         """Waits for earlier transactions. If they gave up on the server, this call has waited long enough."""

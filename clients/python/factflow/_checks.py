@@ -66,6 +66,12 @@ def to_count(given: object, name: str, bits: int) -> int:
     return given
 
 
+def to_spread(given: object) -> int | None:
+    if given is not None and (isinstance(given, bool) or not isinstance(given, int) or given < 1):
+        raise invalid(f"spread must be a whole number from 1 up, not {describe(given)}")
+    return given
+
+
 def in_seconds(given: object) -> float | None:
     """`None` unless it is a `Duration`."""
     if isinstance(given, timedelta):

@@ -1,22 +1,26 @@
-"""A channel to one database of one server."""
+"""The servers of one database, and calls to any of them."""
 
 from __future__ import annotations
 
 import math
+import threading
 import time
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import grpc
 
 from ._destination import Destination
-from ._errors import FactflowError, closed, unavailable
+from ._errors import FactflowError, unavailable
+from ._placement import place
 from ._proto import SERVICE, Message, message
-from ._status import from_status, is_broken_link
+from ._race import first_to_answer
+from ._seen import Seen
+from ._server import Server
+from ._status import from_status, is_broken_link, is_drop_of
 
 _CONNECT_SECONDS = 10
-_PING_SECONDS = 2
-_POLL_SECONDS = 0.05
 # The responses about a view wrap those about a query.
 _WRAPPED = {"QueryView": "result", "SubscribeView": "update"}
 
@@ -29,16 +33,23 @@ def seconds_until(deadline: float) -> float | None:
 class Responses(Iterator[Message]):
     """The messages of one call. It reads only when asked to, so a slow reader slows the server."""
 
-    def __init__(self, call: Any, field: str | None = None) -> None:
+    def __init__(
+        self, call: Any, field: str | None, seen: Seen, on_failure: Callable[[FactflowError], None]
+    ) -> None:
         self._call = call
         self._field = field
+        self._seen = seen
+        self._on_failure = on_failure
 
     def __next__(self) -> Message:
         try:
             response = next(self._call)
         except grpc.RpcError as error:
-            raise from_status(error) from None
-        return getattr(response, self._field) if self._field else response
+            self._on_failure(failure := from_status(error))
+            raise failure from None
+        response = getattr(response, self._field) if self._field else response
+        self._seen.note(response)
+        return response
 
     def close(self) -> None:
         """Cancels the call. Any thread may."""
@@ -46,78 +57,88 @@ class Responses(Iterator[Message]):
 
 
 class Connection:
-    def __init__(self, destination: Destination, patience: float) -> None:
-        #: For how many seconds a call is tried again while the server is away.
+    def __init__(self, destination: Destination, patience: float, spread: int | None) -> None:
+        #: For how many seconds a call is tried again while servers are away.
         self.patience = patience
-        self.is_closed = False
+        #: It is notified when a server is up again.
+        self.changed = threading.Condition()
         self._destination = destination
-        self._channel = destination.open_channel()
-        self._health = self._channel.unary_unary("/grpc.health.v1.Health/Check")
-        if failure := self.ping(_CONNECT_SECONDS):
+        self._spread = spread
+        self._seen = Seen()
+        self._ended = threading.Event()
+        self._servers = {
+            address: Server(address, destination, self.changed, self._ended)
+            for address in destination.addresses
+        }
+        self._ranking = [self._servers[it] for it in place(self._servers, destination.database)]
+        # Otherwise a database that is never closed would have its dead servers checked for ever.
+        weakref.finalize(self, self._ended.set).atexit = False
+        try:
+            first_to_answer(self._ranking, _CONNECT_SECONDS)
+        except FactflowError as failure:
             self.close()
-            raise _unreachable(destination, failure)
+            raise _unreachable(destination, failure) from None
+
+    @property
+    def is_closed(self) -> bool:
+        return self._ended.is_set()
+
+    def ranking(self, args: Sequence[Message]) -> list[Server]:
+        """All servers, best first, for a subscription with these arguments or for any call with none."""
+        if not args:
+            return self._ranking
+        addresses = place(self._servers, self._destination.database, args, self._spread)
+        return [self._servers[address] for address in addresses]
 
     def is_lost(self, error: FactflowError) -> bool:
         """Whether another try may succeed: the link broke, or the token ran out and there may be another."""
         return self._destination.renews_token if error.reason == "TOKEN_EXPIRED" else is_broken_link(error)
 
-    def unary(self, method: str, **fields: object) -> Message:
-        return self._invoke(self._channel.unary_unary, method, message(f"{method}Request")(**fields))
+    def unary(self, server: Server, method: str, **fields: object) -> Message:
+        seen = self._seen
+        response = self._invoke(server, "unary_unary", method, message(f"{method}Request")(**fields))
+        seen.note(response)
+        return response
 
-    def read(self, method: str, deadline: float = math.inf, **fields: object) -> Responses:
-        request = message(f"{method}Request")(**fields)
-        call = self._invoke(self._channel.unary_stream, method, request, deadline)
-        return Responses(call, _WRAPPED.get(method))
+    def read(self, server: Server, method: str, deadline: float = math.inf, **fields: object) -> Responses:
+        return self._stream(server, "unary_stream", method, message(f"{method}Request")(**fields), deadline)
 
-    def duplex(self, method: str, requests: Iterator[Message]) -> Responses:
-        return Responses(self._invoke(self._channel.stream_stream, method, requests))
+    def duplex(self, server: Server, method: str, requests: Iterator[Message]) -> Responses:
+        return self._stream(server, "stream_stream", method, requests, math.inf)
 
-    def ping(self, timeout: float | None = _PING_SECONDS) -> FactflowError | None:
-        """Makes one round trip, after which the server has read all that was sent, or says why it failed."""
-        try:
-            self._guard(lambda: self._health(b"", timeout=timeout))
-        except FactflowError as error:
-            return error
-        return None
-
-    def await_server(self, deadline: float, is_wanted: Callable[[], bool]) -> bool:
-        """Whether the server answers before the deadline, and while that is wanted."""
-        timeout = seconds_until(deadline)
-        ping = self._guard(lambda: self._health.future(b"", timeout=timeout, wait_for_ready=True))
-        try:
-            while is_wanted() and not self.is_closed:
-                try:
-                    return ping.exception(_POLL_SECONDS) is None
-                except (grpc.FutureTimeoutError, grpc.FutureCancelledError):
-                    continue
-            return False
-        finally:
-            ping.cancel()
+    def forget_commits(self) -> None:
+        """The database has been dropped, and the next one counts from 0."""
+        self._seen = Seen()
 
     def close(self) -> None:
-        self.is_closed = True
-        self._channel.close()
+        self._ended.set()
+        for server in self._ranking:
+            server.close()
 
-    def _invoke(self, shape: Any, method: str, request: object, deadline: float = math.inf) -> Any:
-        path, metadata = f"/{SERVICE.full_name}/{method}", self._destination.metadata()
+    def _stream(self, server: Server, shape: str, method: str, request: object, deadline: float) -> Responses:
+        seen = self._seen
+
+        def on_failure(error: FactflowError) -> None:
+            if seen is self._seen and is_drop_of(self._destination.database, error):
+                self.forget_commits()
+
+        call = self._invoke(server, shape, method, request, deadline)
+        return Responses(call, _WRAPPED.get(method), seen, on_failure)
+
+    def _invoke(
+        self, server: Server, shape: str, method: str, request: object, deadline: float = math.inf
+    ) -> Any:
+        path, metadata = f"/{SERVICE.full_name}/{method}", self._destination.metadata(self._seen.tx)
         codec = message(f"{method}Request").SerializeToString, message(f"{method}Response").FromString
-        return self._guard(lambda: shape(path, *codec)(request, seconds_until(deadline), metadata))
-
-    def _guard(self, call: Callable[[], Any]) -> Any:
-        try:
-            return call()
-        except grpc.RpcError as error:
-            raise from_status(error) from None
-        except ValueError:
-            if self.is_closed:  # Another thread has closed the channel.
-                raise closed() from None
-            raise
+        return server.call(
+            lambda channel: getattr(channel, shape)(path, *codec)(request, seconds_until(deadline), metadata)
+        )
 
 
 def _unreachable(destination: Destination, failure: FactflowError) -> FactflowError:
+    where = ", ".join(destination.addresses)
     if destination.tls and "refused" not in failure.message:
-        return unavailable(f"cannot connect to {destination.address} with TLS: {failure}")
+        return unavailable(f"cannot connect to {where} with TLS: {failure}")
     return unavailable(
-        f'no server answers at {destination.address}; start one with "factflow serve", '
-        "or pass tls if it uses that"
+        f'no server answers at {where}; start one with "factflow serve", or pass tls if it uses that'
     )

@@ -26,23 +26,30 @@ from ._writer import Writer, WriterDescription, decode_writer
 
 
 def connect(
-    address: str = "127.0.0.1:7411",
+    address: str | Sequence[str] = "127.0.0.1:7411",
     *,
     database: str = "default",
     token: Token | None = None,
     tls: bool | Tls = False,
     retry: Duration = 30,
+    spread: int | None = None,
+    keepalive: Duration | None = None,
 ) -> Database:
     """Connects to a server, or fails with UNAVAILABLE if none answers. A database exists from its first use.
 
+    `address` may list the servers of a cluster, as a sequence or with commas.
     A function as `token` is asked at each call, so subscriptions and transactions outlive one token.
     `retry` is for how many seconds calls and subscriptions wait for a server that has gone away.
+    `spread` is over how many servers the database's subscriptions with `args` are placed: by default, all.
+    `keepalive` is after how many seconds a quiet server is pinged, and how long it has to answer or to accept
+    a connection: by default 20, or 3 with several addresses.
     """
-    return Database(Connection(Destination(address, database, token, tls), check.to_seconds(retry, "retry")))
+    destination = Destination(address, database, token, tls, keepalive)
+    return Database(Connection(destination, check.to_seconds(retry, "retry"), check.to_spread(spread)))
 
 
 class Database:
-    """One database on a server. Threads may share it, and each one's calls take effect in their order."""
+    """One database. Threads may share it, and each one's calls take effect in their order."""
 
     def __init__(self, connection: Connection) -> None:
         self._calls = Calls(connection)
@@ -252,5 +259,5 @@ class Database:
     ) -> Subscription:
         after = None if after is None else check.to_name(after, "after")
         progress = check.to_flag(progress, "progress")
-        fields.update(args=encode_arguments(args), factorised=check.to_flag(factorised, "factorised"))
-        return self._calls.subscribe(method, after, progress, **fields)
+        fields.update(factorised=check.to_flag(factorised, "factorised"))
+        return self._calls.subscribe(method, encode_arguments(args), after, progress, **fields)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import ssl
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -12,13 +12,16 @@ from typing import Union
 
 import grpc
 
-from ._checks import to_text
+from ._checks import Duration, in_seconds, to_items, to_text
 from ._errors import describe, invalid
 
 Token = Union[str, Callable[[], str]]
 Pem = Union[str, bytes, "PathLike[str]"]
 
-_KEEPALIVE_MS = 20_000
+# With one server there is nowhere else to go, so there is no hurry to give up on it.
+_KEEPALIVE_SECONDS, _CLUSTER_KEEPALIVE_SECONDS = 20, 3
+# The least that gRPC takes as the timeout of a connection, and a day.
+_MIN_KEEPALIVE_SECONDS, _MAX_KEEPALIVE_SECONDS = 0.1, 86_400
 _ADDRESS = re.compile(r"\S+:\d{1,5}")
 _LOOPBACK = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\]):\d+", re.IGNORECASE)
 _DATABASE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
@@ -39,9 +42,15 @@ class Tls:
 
 
 class Destination:
-    def __init__(self, address: str, database: str, token: Token | None, tls: bool | Tls) -> None:
-        if not _ADDRESS.fullmatch(to_text(address, "address", 1024)):
-            raise invalid(f"the address {describe(address)} is not HOST:PORT")
+    def __init__(
+        self,
+        address: str | Sequence[str],
+        database: str,
+        token: Token | None,
+        tls: bool | Tls,
+        keepalive: Duration | None,
+    ) -> None:
+        self.addresses = _to_addresses(address)
         if not isinstance(database, str) or not _DATABASE_NAME.fullmatch(database):
             raise invalid(
                 f"{describe(database)} is not a database name, which has up to 64 letters, digits, dots, "
@@ -49,22 +58,31 @@ class Destination:
             )
         if not isinstance(tls, (bool, Tls)):
             raise invalid("tls must be True, False or a factflow.Tls")
-        self.address = address
+        self._is_cluster = len(self.addresses) > 1
+        usual = _CLUSTER_KEEPALIVE_SECONDS if self._is_cluster else _KEEPALIVE_SECONDS
+        self.keepalive = usual if keepalive is None else _to_keepalive(keepalive)
         self.tls = Tls() if tls is True else tls or None
         self.renews_token = callable(token)
-        self._database = database
+        self.database = database
         self._token = token if token is None or callable(token) else _to_token(token)
+        self._credentials = _credentials(self.tls) if self.tls else None
 
-    def metadata(self) -> list[tuple[str, str]]:
-        """For one call."""
+    def metadata(self, seen: int) -> list[tuple[str, str]]:
+        """For one call. `seen` is the latest commit that the client knows of."""
         token = _ask(self._token) if callable(self._token) else self._token
         bearer = [("authorization", f"Bearer {token}")] if token else []
-        return [("factflow-database", self._database), *bearer]
+        floor = [("factflow-seen", str(seen))] if seen and self._is_cluster else []
+        return [("factflow-database", self.database), *bearer, *floor]
 
-    def open_channel(self) -> grpc.Channel:
+    def open_channel(self, address: str) -> grpc.Channel:
+        keepalive_ms = round(self.keepalive * 1000)
         options: dict[str, int | str] = {
-            "grpc.keepalive_time_ms": _KEEPALIVE_MS,
-            "grpc.keepalive_timeout_ms": _KEEPALIVE_MS,
+            "grpc.keepalive_time_ms": keepalive_ms,
+            "grpc.keepalive_timeout_ms": keepalive_ms,
+            # Later releases of gRPC wait this long for the answer to a ping instead.
+            "grpc.http2.ping_timeout_ms": keepalive_ms,
+            # Despite its name, this is how long a connection may take. A frozen server's kernel accepts one.
+            "grpc.min_reconnect_backoff_ms": keepalive_ms,
             # Otherwise pings stop on a subscription that is quiet, which is where they are needed.
             "grpc.http2.max_pings_without_data": 0,
             "grpc.max_receive_message_length": -1,
@@ -74,14 +92,35 @@ class Destination:
             "grpc.use_local_subchannel_pool": 1,
             "grpc.initial_reconnect_backoff_ms": 100,
             "grpc.max_reconnect_backoff_ms": 400,
-            "grpc.enable_http_proxy": int(not _LOOPBACK.fullmatch(self.address)),
+            "grpc.enable_http_proxy": int(not _LOOPBACK.fullmatch(address)),
             "grpc.enable_retries": 0,
         }
-        if self.tls is None:
-            return grpc.insecure_channel(self.address, list(options.items()))
-        if self.tls.server_name is not None:
-            options["grpc.ssl_target_name_override"] = to_text(self.tls.server_name, "server_name", 1024)
-        return grpc.secure_channel(self.address, _credentials(self.tls), list(options.items()))
+        if self._credentials is None:
+            return grpc.insecure_channel(address, list(options.items()))
+        if self.tls and self.tls.server_name is not None:
+            options["grpc.ssl_target_name_override"] = self.tls.server_name
+        return grpc.secure_channel(address, self._credentials, list(options.items()))
+
+
+def _to_addresses(given: object) -> list[str]:
+    items = given.split(",") if isinstance(given, str) else to_items(given, "address")
+    addresses = [to_text(item, "address", 1024).strip() for item in items]
+    if not addresses:
+        raise invalid("address must name at least one server")
+    for address in addresses:
+        if "," in address or not _ADDRESS.fullmatch(address):
+            raise invalid(f"the address {describe(address)} is not HOST:PORT")
+    return list(dict.fromkeys(addresses))
+
+
+def _to_keepalive(given: object) -> float:
+    seconds = in_seconds(given)
+    if seconds is None or not _MIN_KEEPALIVE_SECONDS <= seconds <= _MAX_KEEPALIVE_SECONDS:
+        raise invalid(
+            f"keepalive must be a number of seconds from {_MIN_KEEPALIVE_SECONDS} to "
+            f"{_MAX_KEEPALIVE_SECONDS:,}, or such a timedelta, not {describe(given)}"
+        )
+    return seconds
 
 
 def _to_token(given: object) -> str:
@@ -99,6 +138,8 @@ def _ask(token: Callable[[], str]) -> str:
 
 
 def _credentials(tls: Tls) -> grpc.ChannelCredentials:
+    if tls.server_name is not None:
+        to_text(tls.server_name, "server_name", 1024)
     # gRPC aborts the process if it gets only one.
     if (tls.cert is None) != (tls.key is None):
         raise invalid("tls.cert and tls.key must be given together")

@@ -6,11 +6,12 @@ import threading
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ._connection import Connection, Responses
+from ._connection import Responses
 from ._errors import FactflowError
 from ._outage import Outage
 from ._proto import Message
 from ._results import Update, read_update
+from ._route import Route
 
 
 class Feed:
@@ -22,7 +23,7 @@ class Feed:
 
     def __init__(
         self,
-        connection: Connection,
+        route: Route,
         call: Callable[[str | None], Responses],
         after: str | None,
         progress: bool,
@@ -30,7 +31,7 @@ class Feed:
         self._call = call
         self._cursor = after
         self._progress = progress
-        self._outage = Outage(connection)
+        self._outage = Outage(route)
         self._lock = threading.RLock()
         self._is_open = True
         self._responses: Responses | None = None

@@ -1,4 +1,4 @@
-"""Waiting for a server that has gone away."""
+"""Going to another server when one has gone away, and waiting when all have."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from ._connection import Connection
 from ._errors import FactflowError, closed, timed_out, unavailable
+from ._route import Route
+from ._status import is_broken_link
 
 T = TypeVar("T")
 
@@ -23,18 +24,23 @@ _JITTER = random.Random()
 class Outage:
     """A time in which one call gets no answer. It begins with the first `wait`."""
 
-    def __init__(self, connection: Connection, deadline: float = math.inf) -> None:
-        self._connection = connection
+    def __init__(self, route: Route, deadline: float = math.inf) -> None:
+        self._route = route
+        self._connection = route.connection
         self._deadline = deadline
         self._patience_ends: float | None = None
         self._pause = _FIRST_PAUSE
 
     def wait(self, cause: FactflowError, is_wanted: Callable[[], bool] = lambda: True) -> None:
         """Returns when another try is worth while, or no longer wanted. Raises if there is to be none."""
+        if cause.code == "DEADLINE_EXCEEDED":
+            self._route.server.doubt()
         if not self._connection.is_lost(cause):
             raise cause
         if self._patience_ends is None:
             self._patience_ends = time.monotonic() + self._connection.patience
+        if is_broken_link(cause) and is_wanted():  # A call that its caller cancels ends in the same way.
+            self._route.lose()
         while is_wanted():
             if self._connection.is_closed:
                 raise closed() from None
@@ -42,26 +48,27 @@ class Outage:
                 raise (cause if cause.reason else unavailable(cause.message)) from None
             if time.monotonic() >= self._deadline:
                 raise timed_out() from None
-            # A server that is stopping answers pings and refuses calls, so pings alone would not pace tries.
+            if is_broken_link(cause) and self._route.has_candidate():
+                return
+            # A server may pass health checks and still refuse calls, so checks alone would not pace tries.
             time.sleep(self._pause * _JITTER.uniform(0.5, 1.5))
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-            if self._connection.await_server(min(self._patience_ends, self._deadline), is_wanted):
+            if self._route.await_server(min(self._patience_ends, self._deadline), is_wanted):
                 return
 
     def end(self) -> None:
         """The server has answered, so the next `wait` begins another outage."""
         self._patience_ends = None
         self._pause = _FIRST_PAUSE
+        self._route.start_round()
 
 
-def persistently(
-    connection: Connection, call: Callable[[], T], deadline: float = math.inf, waits: bool = False
-) -> T:
+def persistently(route: Route, call: Callable[[], T], deadline: float = math.inf, waits: bool = False) -> T:
     """Makes a call until it is answered. It must be safe to repeat.
 
     If it `waits`, the server may rightly take long to answer, so each loss is an outage of its own.
     """
-    outage = Outage(connection, deadline)
+    outage = Outage(route, deadline)
     while True:
         began = time.monotonic()
         try:

@@ -34,3 +34,8 @@ def is_broken_link(error: FactflowError) -> bool:
     if error.code in ("INTERNAL", "UNKNOWN"):
         return any(sign in error.message for sign in ("RST_STREAM", "Stream removed"))
     return error.code in ("UNAVAILABLE", "CANCELLED") and error.reason is None
+
+
+def is_drop_of(database: str, error: FactflowError) -> bool:
+    """Whether a call ended because its database was dropped, which has no `reason` of its own."""
+    return error.code == "FAILED_PRECONDITION" and error.message == f"the database {database} was dropped"

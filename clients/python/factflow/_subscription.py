@@ -7,16 +7,16 @@ import weakref
 from collections.abc import Iterator
 
 from ._checks import Duration, to_seconds
-from ._connection import Connection
 from ._relay import Relay
 from ._results import Update
+from ._route import Route
 
 
 class Subscription(Iterator[Update]):
     """An iterator of updates. It ends with `close`, with its `with` block, or when nothing refers to it."""
 
-    def __init__(self, connection: Connection, relay: Relay) -> None:
-        self._connection = connection
+    def __init__(self, route: Route, relay: Relay) -> None:
+        self._route = route
         self._relay = relay
         weakref.finalize(self, relay.close)
 
@@ -37,7 +37,8 @@ class Subscription(Iterator[Update]):
         """Any thread may call it. A loop that waits for an update then ends."""
         if not self.closed:
             self._relay.close()
-            self._connection.ping()  # gRPC does not confirm a cancellation, and a later call could pass it.
+            # gRPC does not confirm a cancellation, and a later call could pass it.
+            self._route.server.flush()
 
     def __enter__(self) -> Subscription:
         return self

@@ -2,7 +2,8 @@
 
 If the stream is lost, all that are unanswered go down a new one, in order and under the same ids, so each
 commits once. One thread opens the streams and reads their answers. It lives while there is a stream or an
-unanswered entry.
+unanswered entry. A stream leaves a working server for a better one only while nothing is unanswered, or the
+two could commit out of order.
 """
 
 from __future__ import annotations
@@ -24,7 +25,8 @@ from ._connection import Connection, seconds_until
 from ._errors import FactflowError, timed_out, unavailable
 from ._outage import Outage
 from ._proto import Message, message
-from ._status import from_refusal
+from ._route import Route
+from ._status import from_refusal, is_broken_link
 
 T = TypeVar("T")
 #: Makes a result of the server's answer. It runs on the stream's thread, in the order of the answers.
@@ -50,6 +52,8 @@ class _Transaction:
     chunks: list[Message]
     id: str
     id_seconds: int
+    #: All copies share it, so that an original which was stuck on one server is refused if its copy was.
+    attempt: int
     #: For a write, its writer and time.
     fields: dict[str, object]
     #: When it was first sent, by the wall clock, which runs on while the machine sleeps.
@@ -57,7 +61,8 @@ class _Transaction:
 
     def requests(self) -> Iterator[Message]:
         """Marks it as sent. Each request is built only when the stream has room for it."""
-        fields = dict(self.fields, id=self.id, id_seconds=self.id_seconds, resent=self.sent is not None)
+        fields = dict(self.fields, id=self.id, id_seconds=self.id_seconds, attempt=self.attempt)
+        fields.update(resent=self.sent is not None)
         self.sent = self.sent or time.time()
         last = self.chunks[-1]
         return (_Request(packed=chunk, more=chunk is not last, **fields) for chunk in self.chunks)
@@ -91,6 +96,7 @@ class _Entry:
 class TransactionStream:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._route = Route(connection)
         self._changed = threading.Condition()
         self._unanswered: deque[_Entry] = deque()
         self._unanswered_bytes = 0
@@ -128,6 +134,8 @@ class TransactionStream:
         entry.answer.set_running_or_notify_cancel()  # It cannot be called back.
         with self._changed:
             self._changed.wait_for(lambda: self._unanswered_bytes < _WINDOW_BYTES)
+            if not self._unanswered and self._route.has_better():
+                self._retire()
             self._unanswered.append(entry)
             if self._outbox is not None:
                 self._outbox.put(content.requests())
@@ -138,12 +146,14 @@ class TransactionStream:
                 self._thread.start()
         return entry.answer
 
-    def _identity(self, id: str | None) -> tuple[str, int]:
+    def _identity(self, id: str | None) -> tuple[str, int, int]:
+        """The id, for how long it is remembered, and the attempt."""
+        attempt = secrets.randbits(32) or 1
         if id is not None:
-            return id, _DAY_SECONDS
+            return id, _DAY_SECONDS, attempt
         if (patience := self._connection.patience) == 0:
-            return "", 0
-        return secrets.token_urlsafe(16), math.ceil(min(patience + _SPARE_SECONDS, _MAX_ID_SECONDS))
+            return "", 0, 0
+        return secrets.token_urlsafe(16), math.ceil(min(patience + _SPARE_SECONDS, _MAX_ID_SECONDS)), attempt
 
     def _refuse_callback(self) -> None:
         if threading.current_thread() is self._thread:
@@ -152,7 +162,7 @@ class TransactionStream:
             )
 
     def _run(self) -> None:
-        outage = Outage(self._connection)
+        outage = Outage(self._route)
         while (outbox := self._open()) is not None:
             try:
                 self._converse(outbox, outage)
@@ -170,7 +180,8 @@ class TransactionStream:
             return outbox
 
     def _converse(self, outbox: _Outbox, outage: Outage) -> None:
-        with closing(self._connection.duplex("TransactStream", self._requests(outbox))) as responses:
+        server = self._route.choose()
+        with closing(self._connection.duplex(server, "TransactStream", self._requests(outbox))) as responses:
             for response in responses:
                 outage.end()
                 refused = response.HasField("refusal")
@@ -195,7 +206,11 @@ class TransactionStream:
         with self._changed:
             was_retired = self._outbox is not outbox
             self._retire()
-            if was_retired or not self._unanswered:
+            if was_retired:
+                return
+            if not self._unanswered:
+                if is_broken_link(cause):
+                    self._route.server.mark_down()
                 return
         try:
             outage.wait(cause)

@@ -4,6 +4,10 @@ import atexit
 import contextlib
 import functools
 import itertools
+import os
+import re
+import shutil
+import signal
 import subprocess
 import tempfile
 import time
@@ -46,6 +50,34 @@ class Server:
     def stop(self):
         self._process.terminate()
         self._process.wait()
+
+    def freeze(self):
+        self._process.send_signal(signal.SIGSTOP)
+        os.waitpid(self._process.pid, os.WUNTRACED)
+
+    def thaw(self):
+        self._process.send_signal(signal.SIGCONT)
+
+
+class Nats:
+    def __init__(self):
+        self._folder = tempfile.TemporaryDirectory()
+        # Debian installs it where only root's PATH looks.
+        program = shutil.which("nats-server") or "/usr/sbin/nats-server"
+        command = [program, "-js", "-a", "127.0.0.1", "-p", "-1", "-sd", self._folder.name]
+        self._process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        atexit.register(self.kill)
+        for line in self._process.stderr:
+            if found := re.search(r"Listening for client connections on (\S+)", line):
+                self.address = found[1]
+                return
+        raise AssertionError("nats-server did not start")
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+        self._process.stderr.close()
+        self._folder.cleanup()
 
 
 @functools.cache

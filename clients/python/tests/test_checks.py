@@ -89,6 +89,11 @@ class ChecksTest(Case):
     def test_a_bad_option_is_refused_without_showing_a_token(self):
         for options, words in [
             ({"address": "7411"}, "not HOST:PORT"),
+            ({"address": f"{self.address},"}, "'' is not HOST:PORT"),
+            ({"address": [self.address, 7411]}, "address must be a string"),
+            ({"address": []}, "at least one server"),
+            ({"spread": 0}, "spread must be a whole number from 1"),
+            ({"keepalive": 0}, "keepalive must be a number of seconds from 0.1"),
             ({"database": "a/b"}, "not a database name"),
             ({"token": "top secret"}, "^a token must be a string of printable ASCII without spaces$"),
             ({"retry": -1}, "retry must be a number"),

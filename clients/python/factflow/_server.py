@@ -1,0 +1,107 @@
+"""The channel to one server, and whether that server is worth a call."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import grpc
+
+from ._destination import Destination
+from ._errors import FactflowError, closed
+from ._status import from_status
+
+#: The bytes of a `grpc.health.v1.HealthCheckResponse` from a server that takes calls.
+SERVING = b"\x08\x01"
+
+_CHECK = "/grpc.health.v1.Health/Check"
+_FLUSH_SECONDS = 2
+_RECHECK_SECONDS = 0.5
+
+
+class Server:
+    """It counts as up until it fails a call. A thread then asks after its health until it serves again.
+
+    The channel's state would not do: a server that is stopping, or cut off from the log, stays connected.
+    """
+
+    def __init__(
+        self, address: str, destination: Destination, changed: threading.Condition, ended: threading.Event
+    ) -> None:
+        """`changed` is notified when it is up again. Once `ended` is set, nobody needs it."""
+        self.address = address
+        self.is_up = True
+        self._destination = destination
+        self._changed = changed
+        self._ended = ended
+        self._is_awaited = threading.Event()
+        self._channel: grpc.Channel | None = None
+
+    def call(self, make: Callable[[grpc.Channel], Any]) -> Any:
+        """The first call opens the channel."""
+        with self._changed:
+            if self._ended.is_set():
+                raise closed()
+            channel = self._channel = self._channel or self._destination.open_channel(self.address)
+        try:
+            return make(channel)
+        except grpc.RpcError as error:
+            raise from_status(error) from None
+        except ValueError:
+            if self._ended.is_set():  # Another thread has closed the channel.
+                raise closed() from None
+            raise
+
+    def ask_health(self, timeout: float | None) -> grpc.Future:
+        return self.call(lambda channel: channel.unary_unary(_CHECK).future(b"", timeout))
+
+    def flush(self) -> None:
+        """Makes one round trip, after which the server has read all that was sent, if it is there."""
+        self._is_serving(_FLUSH_SECONDS, wait_for_ready=False)
+
+    def mark_down(self) -> None:
+        with self._changed:
+            if self.is_up:
+                self.is_up = False
+                self._is_awaited.clear()
+                threading.Thread(target=self._watch, name="factflow-health", daemon=True).start()
+
+    def doubt(self) -> None:
+        """Keepalive pings only during a call, so calls with short timeouts might never find it frozen."""
+
+        def judge(answer: grpc.Future) -> None:
+            if answer.code() is not grpc.StatusCode.OK:
+                self.mark_down()
+
+        with suppress(FactflowError):
+            self.ask_health(self._destination.keepalive).add_done_callback(judge)
+
+    def hurry(self) -> None:
+        """A call has nowhere to go, so the next check is not to wait for its turn."""
+        self._is_awaited.set()
+
+    def close(self) -> None:
+        """Requires that `ended` is set."""
+        with self._changed:
+            channel = self._channel
+        self.hurry()
+        if channel is not None:
+            channel.close()
+
+    def _watch(self) -> None:
+        while not self._ended.is_set():
+            self._is_awaited.wait(_RECHECK_SECONDS)
+            self._is_awaited.clear()
+            if self._is_serving(self._destination.keepalive, wait_for_ready=True):
+                with self._changed:
+                    self.is_up = True
+                    self._changed.notify_all()
+                return
+
+    def _is_serving(self, timeout: float, wait_for_ready: bool) -> bool:
+        with suppress(FactflowError):
+            answer = self.call(lambda it: it.unary_unary(_CHECK)(b"", timeout, wait_for_ready=wait_for_ready))
+            return bool(answer == SERVING)
+        return False
