@@ -44,6 +44,20 @@ class PlacementTest(Case):
                 expected = rank(home[:count], f'acme\n[{n} "a"]') + home[count:]
                 self.assertEqual(place(ADDRESSES, "acme", encode_arguments([n, "a"]), spread), expected)
 
+    def test_rankings_are_those_of_the_typescript_client(self):
+        addresses = [*ADDRESSES[:3], "db.example.com:7411"]
+        for args, spread, order in [
+            ([], None, [3, 1, 0, 2]),
+            ([42], None, [0, 2, 1, 3]),
+            ([42], 3, [0, 1, 3, 2]),
+            ([42], 2, [1, 3, 0, 2]),
+            ([42], 1, [3, 1, 0, 2]),
+            (["zoë", Keyword("a/b")], None, [1, 2, 0, 3]),
+            ([[1, 2], True, 1.5], None, [0, 1, 3, 2]),
+        ]:
+            ranking = place(addresses, "acme", encode_arguments(args), spread)
+            self.assertEqual([addresses.index(address) for address in ranking], order, (args, spread))
+
     def test_arguments_print_as_in_typescript(self):
         text = "".join(map(chr, [*range(0x100), *range(0x2020, 0x2070), 0xFEFF, 0x1F6EB]))
         uuid = "0f8fad5b-d9cb-469f-a165-70867728950e"
