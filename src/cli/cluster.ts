@@ -1,4 +1,4 @@
-// The flags that name a cluster's log, and the means to copy a database into it.
+// The flags that name a cluster's log.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { invalid, quote } from '../protocol/index.js';
 import { readText } from '../server/text-file.js';
@@ -102,27 +102,6 @@ export async function takeLogFlags<Flags extends LogFlags>(
   ];
 }
 
-/** Copies databases from a single server's folder, and tells of each. */
-export async function copyIn(
-  options: NatsOptions,
-  dir: string,
-  databases: readonly string[],
-  report: (database: string, copied: { tx: number; facts: number }) => void,
-): Promise<void> {
-  const [{ migrate }, { Nats }] = await Promise.all([
-    import('../database/index.js'),
-    import('../storage/nats/index.js'),
-  ]);
-  const nats = await Nats.connect(options);
-  try {
-    await nats.prepare();
-    for (const database of databases)
-      report(database, await migrate(dir, database, (fill) => nats.seed(database, fill)));
-  } finally {
-    await nats.close();
-  }
-}
-
 function parseUrl(
   text: string,
 ): { server: string; isSecure: boolean; name?: string; secret?: string } | undefined {
@@ -141,7 +120,7 @@ async function contentOf(path: string | undefined): Promise<string | undefined> 
   if (path === undefined) return undefined;
   const text = (await readText(path)).replace(/\r\n?/g, '\n').trim();
   if (text === '') throw invalid(`${quote(path)} is empty`);
-  return text.includes('-----BEGIN') ? `${text}\n` : text;
+  return text.includes('-----BEGIN') ? `${text.replace(/[ \t]+$/gm, '')}\n` : text;
 }
 
 function parsePrefix(text: string): string {

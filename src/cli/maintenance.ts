@@ -3,20 +3,19 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
 import type { Database } from '../../clients/typescript/index.js';
-import { databasesIn } from '../database/layout.js';
-import {
-  FactflowError,
-  invalid,
-  messageOf,
-  plural,
-  printable,
-  quote,
-  toDatabaseName,
-} from '../protocol/index.js';
+import type { Migration } from '../database/index.js';
+import { FactflowError, invalid, messageOf, plural, printable, quote } from '../protocol/index.js';
+import type { NatsOptions } from '../storage/index.js';
 import { syncFolder } from '../storage/sync.js';
 import { parseTx } from './arguments.js';
 import { type ClientFlags, databaseOption, withClientOptions, withDatabase } from './client.js';
-import { copyIn, type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
+import { type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
+import { addMigrate, copying } from './migrate.js';
+
+interface RestoreFlags {
+  readonly database: string;
+  readonly tx?: number;
+}
 
 /** Most commands need no engine, and start sooner without it. */
 const engine = (): Promise<typeof import('../database/index.js')> => import('../database/index.js');
@@ -43,34 +42,15 @@ export function addMaintenance(program: Command): void {
       'after',
       '\nExample:\n  factflow restore monday.backup --dir ./data --database acme --tx 1200',
     )
-    .action(async (file: string, given: LogFlags & { dir?: string; database: string; tx?: number }) => {
+    .action(async (file: string, given: LogFlags & RestoreFlags & { dir?: string }) => {
       const [nats, { dir, ...flags }] = await takeLogFlags(given, restoring);
       if ((dir === undefined) === (nats === undefined)) restoring.error('error: give either --dir or --log');
-      const { restore } = await engine();
-      if (!nats) return reporter('restored')(flags.database, await restore(file, { ...flags, dir: dir! }));
-      const scaffold = await mkdtemp(join(tmpdir(), 'factflow-'));
-      try {
-        await restore(file, { ...flags, dir: scaffold });
-        await copyIn(nats, scaffold, [flags.database], reporter('restored'));
-      } finally {
-        await rm(scaffold, { recursive: true });
-      }
+      const { tx, facts } = await (nats
+        ? restoreInto(nats, file, flags)
+        : (await engine()).restore(file, { ...flags, dir: dir! }));
+      console.log(`restored ${flags.database} at transaction ${tx}, with ${plural(facts, 'fact')}`);
     });
-  const migrating: Command = program
-    .command('migrate')
-    .description("copy a stopped server's databases into a cluster")
-    .requiredOption('--dir <folder>', 'the data folder, which keeps its data')
-    .option('--database <name>', 'copy only this one');
-  withLogOptions(migrating, "the cluster's NATS JetStream")
-    .addHelpText('after', '\nExample:\n  factflow migrate --dir ./data --log nats://127.0.0.1:4222')
-    .action(async (given: LogFlags & { dir: string; database?: string }) => {
-      const [nats, { dir, database }] = await takeLogFlags(given, migrating);
-      if (!nats) migrating.error('error: give --log nats://HOST:PORT');
-      const databases =
-        database === undefined ? await databasesIn(dir).catch(() => []) : [toDatabaseName(database)];
-      if (databases.length === 0) throw invalid(`the folder ${quote(dir)} holds no database`);
-      await copyIn(nats, dir, databases, reporter('copied'));
-    });
+  addMigrate(program);
   program
     .command('check')
     .description('verify every checksum in a data folder that no server is using')
@@ -79,9 +59,18 @@ export function addMaintenance(program: Command): void {
     .action(({ dir }: { dir: string }) => checkFolder(dir));
 }
 
-function reporter(verb: string): Parameters<typeof copyIn>[3] {
-  return (database, { tx, facts }) =>
-    console.log(`${verb} ${database} at transaction ${tx}, with ${plural(facts, 'fact')}`);
+/** It is built as a single server's first, which checks all of it. */
+async function restoreInto(nats: NatsOptions, file: string, flags: RestoreFlags): Promise<Migration> {
+  const dir = await mkdtemp(join(tmpdir(), 'factflow-'));
+  try {
+    await (await engine()).restore(file, { ...flags, dir });
+    const migration = await copying(nats, (copy) => copy(dir, flags.database));
+    if (migration.outcome === 'copied') return migration;
+    const advice = 'restore under another name, or drop that one';
+    throw new FactflowError('ALREADY_EXISTS', `the cluster has a database ${flags.database}: ${advice}`);
+  } finally {
+    await rm(dir, { recursive: true });
+  }
 }
 
 async function backup(path: string, database: Database): Promise<void> {

@@ -9,10 +9,13 @@ const WORK_PER_TURN = 100_000;
 
 /**
  * Applies logged commands to the state, each with all that it frees in event time. It stops for good once memory may no
- * longer agree with the log. Its calls return a promise only if they have to pause.
+ * longer agree with the log, or the log cannot be followed. Its calls return a promise only if they have to pause.
  */
 export class Applier {
+  /** Why it has stopped. */
   failure: FactflowError | undefined;
+  /** Whether the state is what a replay of the log would give, up to where it has been read. */
+  sound = true;
   readonly #state: State;
   readonly #onHalt: ((failure: FactflowError) => void) | undefined;
   /** The tasks that have run since the event loop's last turn, and the state's work at that turn. */
@@ -40,10 +43,12 @@ export class Applier {
   /** Applies another server's record. A view that was attempted here is then out of date, and is left to be woken. */
   replay(record: Uint8Array): Promise<void> | void {
     if (this.failure) throw this.failure;
-    const { command, time } = decodeCommand(record);
+    let time: number;
     try {
+      const decoded = decodeCommand(record);
+      time = decoded.time;
       this.#state.views.abandon();
-      this.#state.replay(command, time);
+      this.#state.replay(decoded.command, time);
       this.#state.reclaim();
     } catch (error) {
       throw this.#fault(error);
@@ -84,6 +89,7 @@ export class Applier {
 
   #fault(error: unknown): unknown {
     if (!this.#onHalt) return error;
+    this.sound = false;
     const message = `a logged command could not be applied, so writes are refused until a restart: ${messageOf(error)}`;
     this.halt(new FactflowError('UNAVAILABLE', message));
     return this.failure;

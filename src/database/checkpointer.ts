@@ -87,7 +87,8 @@ export class Checkpointer {
   async #write(): Promise<void> {
     const [{ checkpoints }, checkpoint] = [this.#storage, this.#capture()];
     const previous = await checkpoints.write(checkpoint);
-    await this.#storage.retire(previous, { ...checkpoint, content: baseOf(checkpoint.content) });
+    if (this.#sequencer.isLive)
+      await this.#storage.retire(previous, { ...checkpoint, content: baseOf(checkpoint.content) });
     await checkpoints.compact();
   }
 

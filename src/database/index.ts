@@ -1,7 +1,7 @@
 // One database: its log, transactions, rules, views, history and subscriptions, behind the embedded API.
 export { check } from './check.js';
 export { EmbeddedDatabase } from './embedded.js';
-export { migrate } from './migrate.js';
+export { migrate, type Migration } from './migrate.js';
 export { open, openEmbedded, type OpenOptions } from './open.js';
 export type { Caller } from './reads.js';
 export { restore } from './restore.js';

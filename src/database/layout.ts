@@ -16,6 +16,11 @@ export function folderOf(dir: string, database: string, kind = DATABASES): strin
   );
 }
 
+/** The file that says that a database has been copied into a cluster, and how long its log was then. */
+export function receiptOf(folder: string, cluster: string): string {
+  return join(folder, `COPIED-TO-${cluster}`);
+}
+
 /** A name with a dot in it belongs to no database. */
 export async function databasesIn(dir: string): Promise<string[]> {
   const folders = await readdir(join(dir, DATABASES));

@@ -83,12 +83,17 @@ export class Sequencer {
     this.#follower = log?.shared ? new Follower(state, log, this.#applyOther) : undefined;
     log?.watch({
       news: () => this.#follow(log),
-      loss: (failure) => this.#applier.halt(toFactflowError(failure)),
+      loss: (failure) => void this.between(() => this.#applier.halt(toFactflowError(failure))),
     });
   }
 
   /** Whether the state is what a replay of the log would give. */
   get sound(): boolean {
+    return this.#applier.sound;
+  }
+
+  /** Whether it still takes commands. */
+  get isLive(): boolean {
     return this.#applier.failure === undefined;
   }
 
@@ -158,11 +163,11 @@ export class Sequencer {
   }
 
   #follow(log: Log): void {
-    if (this.#hasNews || this.#isDetached || !this.sound) return;
+    if (this.#hasNews || this.#isDetached || !this.isLive) return;
     this.#hasNews = true;
-    const run = (): Promise<void> => {
+    const run = async (): Promise<void> => {
       this.#hasNews = false;
-      return log.catchUp('announced', this.#applyOther);
+      if (this.isLive) await log.catchUp('announced', this.#applyOther);
     };
     this.#enqueue({ run, fail: (failure) => this.#applier.halt(failure) });
   }
@@ -198,11 +203,11 @@ export class Sequencer {
     /** The last task that a command may have been put ahead of. It is not held up twice. */
     let passed: Task | undefined;
     while (this.#first) {
-      if (this.#isBehind(this.#first) && this.sound)
+      if (this.#isBehind(this.#first) && this.isLive)
         await this.#follower!.serve().catch((error: unknown) => applier.halt(toFactflowError(error)));
       const records: Uint8Array[] = [];
       const time = Date.now();
-      if (this.#first !== passed && this.sound) {
+      if (this.#first !== passed && this.isLive) {
         passed = this.#first;
         this.pacemaker?.prompt(time);
       }

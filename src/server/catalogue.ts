@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
-import { databasesIn, folderOf, removeFolder } from '../database/layout.js';
-import type { FactflowError } from '../protocol/index.js';
+import { join } from 'node:path';
+import { databasesIn, folderOf, removeFolder, REPLICAS } from '../database/layout.js';
+import { FactflowError, quote } from '../protocol/index.js';
 import type { Replica } from './channel.js';
 
 /** Where a server's databases are when they are not in memory. */
@@ -17,6 +18,11 @@ export interface Catalogue {
 }
 
 export function catalogueIn(dir: string): Catalogue {
+  if (existsSync(join(dir, REPLICAS)) && !existsSync(folderOf(dir, '')))
+    throw new FactflowError(
+      'FAILED_PRECONDITION',
+      `${quote(dir)} belongs to a server of a cluster: give --log, or another --dir`,
+    );
   return {
     dir,
     names: () => databasesIn(dir),

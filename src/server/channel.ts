@@ -13,6 +13,8 @@ export type TenantMethod = Exclude<keyof Methods, 'ListDatabases' | 'DropDatabas
 /** What a database of a cluster is opened with. */
 export interface Replica {
   readonly nats: NatsOptions;
+  /** The name of the cluster that the server has joined. */
+  readonly cluster: string;
   readonly viewIdle: number;
 }
 

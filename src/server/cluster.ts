@@ -1,9 +1,10 @@
 // A server's place in a cluster. Servers do not know of each other: each knows only the log.
-import { mkdtemp, rm } from 'node:fs/promises';
+import { existsSync } from 'node:fs';
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { databasesIn, folderOf, REPLICAS } from '../database/layout.js';
+import { databasesIn, folderOf, receiptOf, REPLICAS } from '../database/layout.js';
 import { FactflowError, quote } from '../protocol/index.js';
 import { openStore } from '../storage/folders.js';
 import { Nats } from '../storage/nats/index.js';
@@ -29,16 +30,17 @@ export class Cluster implements Catalogue {
   }
 
   /** Without a folder, this server's checkpoints last only as long as it does. */
-  static async join(replica: Replica, given: string | undefined): Promise<Cluster> {
+  static async join(replica: Omit<Replica, 'cluster'>, given: string | undefined): Promise<Cluster> {
     const nats = await Nats.connect(replica.nats);
     const undo = [() => nats.close()];
     try {
-      await nats.prepare();
       const dir = given ?? (await mkdtemp(join(tmpdir(), 'factflow-')));
       if (given === undefined) undo.push(() => rm(dir, { recursive: true, force: true }));
-      await checkMigrated(dir, nats);
+      await checkMigrated(dir, nats.cluster);
       const lock = await openStore(join(dir, REPLICAS), '.lock');
-      return new Cluster(dir, replica, nats, [...undo, () => lock.close()]);
+      undo.push(() => lock.close());
+      await checkOwner(join(dir, REPLICAS), nats.cluster);
+      return new Cluster(dir, { ...replica, cluster: nats.cluster }, nats, undo);
     } catch (error) {
       for (const step of undo.reverse()) await step();
       throw error;
@@ -49,16 +51,15 @@ export class Cluster implements Catalogue {
   async watch(onChange: (outage: FactflowError | undefined) => void): Promise<void> {
     for (let failing = 0; this.#undo.length > 0; await sleep(PROBE_MS, undefined, { ref: false })) {
       const began = performance.now();
-      const cause = await this.#nats.probe();
-      failing =
-        cause === undefined ? 0 : failing + Math.min(PROBE_MS + performance.now() - began, LONGEST_PROBE_MS);
-      const patience = this.outage ? 0 : this.#nats.isConnected ? ELECTION_MS : RECONNECTION_MS;
+      const trouble = await this.#nats.probe();
+      failing = trouble ? failing + Math.min(PROBE_MS + performance.now() - began, LONGEST_PROBE_MS) : 0;
+      const patience = this.outage ? 0 : trouble?.mayPass ? ELECTION_MS : RECONNECTION_MS;
       const isCutOff = failing > patience;
-      if (isCutOff === (this.outage !== undefined) || this.#undo.length === 0) continue;
+      const wasCutOff = this.outage !== undefined;
       this.outage = isCutOff
-        ? new FactflowError('UNAVAILABLE', `the server is cut off from the log: ${cause}`)
+        ? new FactflowError('UNAVAILABLE', `the server is cut off from the log: ${trouble!.cause}`)
         : undefined;
-      onChange(this.outage);
+      if (isCutOff !== wasCutOff && this.#undo.length > 0) onChange(this.outage);
     }
   }
 
@@ -81,13 +82,27 @@ export class Cluster implements Catalogue {
 }
 
 /** A single server's data must not seem to have gone, nor have an empty database take its name. */
-async function checkMigrated(dir: string, nats: Nats): Promise<void> {
-  for (const name of await databasesIn(dir).catch(() => [])) {
-    if (await nats.has(name)) continue;
-    const advice = 'copy it in with "factflow migrate", or give another --dir';
-    throw new FactflowError(
-      'FAILED_PRECONDITION',
-      `${quote(dir)} holds the database ${name}, which the cluster lacks: ${advice}`,
-    );
-  }
+async function checkMigrated(dir: string, cluster: string): Promise<void> {
+  const names = await databasesIn(dir).catch(() => []);
+  const left = names.filter((name) => !existsSync(receiptOf(folderOf(dir, name), cluster)));
+  if (left.length === 0) return;
+  const advice = 'copy them in with "factflow migrate", or move them away';
+  throw new FactflowError(
+    'FAILED_PRECONDITION',
+    `${quote(dir)} holds a single server's databases, such as ${left[0]}: ${advice}`,
+  );
+}
+
+/** If NATS has lost all its data, empty databases must not be served in their place without a word. */
+async function checkOwner(folder: string, cluster: string): Promise<void> {
+  const path = join(folder, '.cluster');
+  const owner = await readFile(path, 'utf8').catch(() => '');
+  if (owner === '') return writeFile(path, cluster, { flush: true });
+  if (owner === cluster) return;
+  const causes = '--log or --log-prefix is wrong, or NATS has lost its data';
+  const advice = 'to join this one anyway, move that folder away';
+  throw new FactflowError(
+    'FAILED_PRECONDITION',
+    `${quote(folder)} is of another cluster, so ${causes}: ${advice}`,
+  );
 }

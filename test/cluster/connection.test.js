@@ -1,5 +1,5 @@
 // A server and its way to NATS: credentials, TLS, and what it does without one.
-import { writeFile } from 'node:fs/promises';
+import { readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Client, credentials } from '@grpc/grpc-js';
 import { nkeyAuthenticator, nkeys } from '@nats-io/transport-node';
@@ -100,18 +100,62 @@ test('a password is taken from a file or the URL, and no error shows it', async 
 
 test('an NKey and certificates on both sides are used', async () => {
   const [authority, key] = [certificate('authority'), nkeys.createUser()];
-  const [own, user] = [certificate('localhost', authority), certificate('user', authority)];
+  const [own, user] = [certificate('127.0.0.1', authority), certificate('user', authority)];
   const [ca, cert, certKey] = await Promise.all([authority.cert, own.cert, own.key].map(file));
   const { url } = await oneNats({
     settings: `authorization { users: [{ nkey: ${key.getPublicKey()} }] }
       tls { cert_file: "${cert}", key_file: "${certKey}", ca_file: "${ca}", verify: true }`,
     access: {
       authenticator: nkeyAuthenticator(key.getSeed()),
-      tls: { ca: authority.cert, cert: user.cert, key: user.key },
+      tls: { ca: authority.cert, cert: user.cert, key: user.key, checkServerIdentity: () => undefined },
     },
   });
   const flags = ['--log', url, '--log-creds-file', await file(key.getSeed())];
   flags.push('--log-tls-cert', await file(user.cert), '--log-tls-key', await file(user.key));
   expect(refusalOf(...flags).stderr).toMatch(/cannot connect to NATS.*certificate/);
   expect(await commitsWith(...flags, '--log-tls-ca', ca)).toEqual({ tx: 1 });
+});
+
+test('a server with one NATS server of three left is unhealthy', async () => {
+  const nats = await NatsCluster.start();
+  onTestFinished(() => nats.stop());
+  const log = nats.options();
+  const { address } = await server({ nats: log });
+  const { leader } = (await nats.manager.streams.info(log.prefix)).cluster;
+  for (const { name } of nats.nodes) if (name !== leader) await nats.kill(name);
+  await eventually(async () => !(await isHealthy(address)));
+  await expect((await client(address, 'default', { retry: 0 })).transact(add(1))).rejects.toThrow(
+    /replicas are away/,
+  );
+});
+
+test('if NATS loses all its data, no server passes for empty, and none deletes its checkpoints', async () => {
+  const [nats, dir] = [await oneNats(), await folder()];
+  const log = nats.options();
+  const running = await server({ nats: log, dir });
+  const db = await client(running.address, 'default', { retry: 0 });
+  await db.transact(add(1));
+  await nats
+    .kill('nats-0')
+    .then(() => nats.wipe('nats-0'))
+    .then(() => nats.revive('nats-0'));
+  await eventually(() => server({ nats: log }));
+  await eventually(() =>
+    db.stats().then(expect.unreachable, ({ message }) => message.includes('has lost its data')),
+  );
+  await running.stop();
+  await expect(server({ nats: log, dir })).rejects.toThrow('NATS has lost its data');
+  await expect(server({ dir })).rejects.toThrow('give --log');
+  expect(await readdir(join(dir, 'replicas', 'default'))).toHaveLength(1);
+});
+
+test('a NATS user who lacks a permission is told at once', async () => {
+  const permissions = '{ publish: { deny: "factflow.>" } }';
+  const { url } = await oneNats({
+    settings: `authorization { users: [{ user: ann, password: x, permissions: ${permissions} }] }`,
+    access: { user: 'ann', pass: 'x' },
+  });
+  expect(refusalOf('--log', url.replace('//', '//ann:x@')).stderr).toMatch(
+    /lacks a permission.*factflow.cluster/,
+  );
 });

@@ -20,7 +20,6 @@ const KINDS = {
   async JetStream() {
     const nats = await Nats.connect(cluster.options());
     onTestFinished(() => nats.close());
-    await nats.prepare();
     return async () => {
       const holding = await nats.hold('db');
       return { log: await SharedLog.open(holding), close: () => holding.stream.close() };

@@ -129,7 +129,10 @@ test("a single server's store, and a backup, move into a cluster", async () => {
   expect(factflow('migrate', '--dir', dir, ...flags).stdout).toBe(
     'copied default at transaction 3, with 1 fact\n',
   );
-  expect(factflow('migrate', '--dir', dir, ...flags).stderr).toMatch(/has a database default/);
+  expect(factflow('migrate', '--dir', dir, ...flags)).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/^skipped/),
+  });
   expect(factflow('restore', join(dir, 'db.backup'), '--database', 'copy', ...flags).status).toBe(0);
   const { address } = await server({ nats: log, dir, threads: 1 });
   for (const name of ['default', 'copy']) {
@@ -142,4 +145,28 @@ test("a single server's store, and a backup, move into a cluster", async () => {
     ]);
   }
   expect(await rowsOf(await embedded({ dir }), COUNT)).toEqual([[1]]);
+});
+
+test('a name that is taken stops only its own migration, and a dropped database stays dropped', async () => {
+  const [dir, [, , log, [{ address }]]] = [await folder(), await pair()];
+  const migrate = (...more) =>
+    factflow('migrate', '--dir', dir, '--log', nats.url, '--log-prefix', log.prefix, ...more);
+  for (const database of ['a', 'b']) {
+    const db = await embedded({ dir, database });
+    await db.transact(add(1)).finally(() => db.close());
+  }
+  await (await client(address, 'a')).stats();
+  expect(migrate()).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/^copied b/),
+    stderr: expect.stringMatching(/not copied: a/),
+  });
+  await expect(server({ nats: log, dir })).rejects.toThrow('such as a');
+  expect(migrate('--database', 'a', '--as', 'c').status).toBe(0);
+  await (await client(address, 'b')).dropDatabase();
+  const moved = await client((await server({ nats: log, dir })).address, 'c');
+  expect([await rowsOf(moved, COUNT), (await moved.listDatabases()).map(({ name }) => name)]).toEqual([
+    [[1]],
+    ['a', 'c'],
+  ]);
 });

@@ -175,3 +175,20 @@ test('a log that has lost its end, or holds a damaged message, is not passed ove
   service.messages[0] = withBitFlipped(service.messages[0], 300);
   await expect(replica(service)).rejects.toThrow(/message 1 .* fails its checksum/);
 });
+
+test.each([0, 1, 3])(
+  'a running server refuses a log that has lost its end and grown by %i, also after a reload',
+  async (grown) => {
+    const [service, dir] = [new FakeService(), await folder()];
+    const db = await replica(service, { deaf: true }, dir);
+    for (const e of [1, 2]) await db.transact(add(e));
+    service.messages.pop();
+    service.disruptions++;
+    const other = await replica(service);
+    for (let e = 10; e < 10 + grown; e++) await other.transact(add(e));
+    await expect(db.transact(add(3))).rejects.toThrow('has lost message 2');
+    await db.close();
+    await expect(replica(service, {}, dir)).rejects.toThrow('has lost message 2');
+    expect((await other.stats()).facts).toBe(1 + grown);
+  },
+);

@@ -1,7 +1,8 @@
 import { generateKeyPairSync } from 'node:crypto';
+import { isIP } from 'node:net';
 import forge from 'node-forge';
 
-/** For a host's name. Without an issuer, it is an authority's. */
+/** For a host's name or address. Without an issuer, it is an authority's. */
 export function certificate(name, issuer) {
   const pem = { type: 'pkcs1', format: 'pem' };
   const pair = generateKeyPairSync('rsa', {
@@ -22,7 +23,7 @@ export function certificate(name, issuer) {
     { name: 'basicConstraints', cA: !issuer },
     {
       name: 'subjectAltName',
-      altNames: [{ type: 2, value: name }, ...(name === 'localhost' ? [{ type: 7, ip: '127.0.0.1' }] : [])],
+      altNames: [isIP(name) ? { type: 7, ip: name } : { type: 2, value: name }],
     },
   ]);
   cert.sign(forge.pki.privateKeyFromPem(issuer?.key ?? pair.privateKey), forge.md.sha256.create());

@@ -77,6 +77,11 @@ export class NatsCluster {
     await exited;
   }
 
+  /** Requires that it is down. */
+  wipe(name) {
+    return rm(join(this.#dir, name), { recursive: true });
+  }
+
   async revive(name) {
     const node = this.nodes.find((each) => each.name === name);
     // Debian installs it where only root's PATH looks.

@@ -6,6 +6,7 @@ import { EmbeddedDatabase, toSettings } from '../../dist/src/database/index.js';
 export class FakeService {
   messages = [];
   first = 1;
+  disruptions = 0;
   shelved = [];
   warnings = [];
   deliver = async (store) => (await nextTurn(), store());
@@ -19,9 +20,13 @@ export class FakeService {
 
   /** A server's copy of the database. One that is `deaf` hears of no news. */
   async open(folder, { deaf, onLoss = () => {}, ...tuning } = {}) {
+    const service = this;
     let announce;
     const stream = {
       name: 'the fake stream',
+      get disruptions() {
+        return service.disruptions;
+      },
       maxMessageBytes: this.maxMessageBytes,
       publish: (message) => this.deliver(() => this.#store(message)),
       get: async (sequence) => (sequence >= this.first ? this.messages[sequence - 1] : undefined),

@@ -11,10 +11,10 @@ let connecting: Promise<Nats> | undefined;
 /** Opens a database of a cluster. `release` must follow its closing. */
 export async function openReplica(
   { dir, database: name, ...tuning }: OpenOptions,
-  { nats, viewIdle }: Replica,
+  { nats, cluster, viewIdle }: Replica,
   onLoss: (failure: FactflowError) => void,
 ): Promise<{ database: EmbeddedDatabase; release: () => Promise<void> }> {
-  connecting ??= Nats.connect(nats);
+  connecting ??= Nats.connect(nats, cluster);
   const service = await connecting.catch((error: unknown) => {
     connecting = undefined;
     throw error;

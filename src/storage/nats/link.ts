@@ -1,3 +1,5 @@
+import { isIP } from 'node:net';
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   JetStreamApiError,
@@ -5,7 +7,13 @@ import {
   type JetStreamManager,
   jetstreamManager,
 } from '@nats-io/jetstream';
-import { connect, credsAuthenticator, type NatsConnection, nkeyAuthenticator } from '@nats-io/transport-node';
+import {
+  connect,
+  credsAuthenticator,
+  type NatsConnection,
+  nkeyAuthenticator,
+  PermissionViolationError,
+} from '@nats-io/transport-node';
 import { FactflowError, messageOf } from '../../protocol/index.js';
 import type { NatsOptions } from './options.js';
 
@@ -29,6 +37,20 @@ export function hasCode(error: unknown, ...codes: readonly number[]): error is J
   return error instanceof JetStreamApiError && codes.includes(error.code);
 }
 
+/** The failure for a message that was turned away before it was replicated. */
+export function refusalIfFull(error: unknown): FactflowError | undefined {
+  const isFull =
+    hasCode(error, ApiCode.accountFull, ApiCode.serversFull, ApiCode.messageTooLarge) ||
+    (hasCode(error, ApiCode.notStored) && error.message.includes('maximum'));
+  const refusal = `the log cannot be written (${messageOf(error)}), and nothing has changed`;
+  return isFull ? new FactflowError('UNAVAILABLE', refusal, { reason: 'WRITE_FAILED' }) : undefined;
+}
+
+/** The library takes any request that nobody listens for as a sign that JetStream is off. */
+export function causeOf(error: unknown): string {
+  return messageOf(error).replace('jetstream is not enabled', 'no NATS server leads the stream');
+}
+
 /** One thread's connection to NATS. It reconnects for ever, to any server of the cluster. */
 export class Link {
   readonly connection: NatsConnection;
@@ -37,6 +59,8 @@ export class Link {
   readonly prefix: string;
   readonly replicas: number;
   isConnected = true;
+  /** How often a request has failed, or the connection. */
+  disruptions = 0;
 
   private constructor(
     connection: NatsConnection,
@@ -61,7 +85,7 @@ export class Link {
         ...(user !== undefined && { user, pass: password }),
         ...(token !== undefined && { token }),
         ...(credentials !== undefined && { authenticator: authenticator(Buffer.from(credentials)) }),
-        ...(tls && { tls }),
+        ...(tls && { tls: { ...tls, ...identityCheck(servers) } }),
         timeout: REQUEST_MS,
         pingInterval: REQUEST_MS,
         maxReconnectAttempts: -1,
@@ -100,9 +124,18 @@ export class Link {
         return await this.once(request);
       } catch (error) {
         if (error instanceof FactflowError) throw error;
+        const denial = [error, (error as Error).cause].find(
+          (each) => each instanceof PermissionViolationError,
+        );
+        if (denial)
+          throw new FactflowError(
+            'FAILED_PRECONDITION',
+            `the NATS user lacks a permission: ${denial.message}`,
+          );
+        this.disruptions++;
         spent += RETRY_MS + Math.min(performance.now() - began, REQUEST_MS);
         if (spent >= PATIENCE_MS || this.connection.isClosed() || !isWanted())
-          throw new FactflowError('UNAVAILABLE', `NATS cannot ${purpose}: ${messageOf(error)}`);
+          throw new FactflowError('UNAVAILABLE', `NATS cannot ${purpose}: ${causeOf(error)}`);
       }
     }
   }
@@ -112,7 +145,23 @@ export class Link {
   }
 
   async #follow(): Promise<void> {
-    for await (const { type } of this.connection.status())
-      if (type === 'disconnect' || type === 'reconnect') this.isConnected = type === 'reconnect';
+    for await (const { type } of this.connection.status()) {
+      if (type !== 'disconnect' && type !== 'reconnect') continue;
+      this.isConnected = type === 'reconnect';
+      this.disruptions++;
+    }
   }
+}
+
+/**
+ * The library does not tell Node which IP address it has dialled, and Node then expects the name `localhost`. So where
+ * addresses are given, a certificate must be for one of the given servers.
+ */
+function identityCheck(servers: readonly string[]): object {
+  const hosts = servers.map((server) => server.replace(/^\[|\]?:\d+$/g, ''));
+  const check = (_: string, certificate: PeerCertificate): Error | undefined => {
+    const faults = hosts.map((host) => checkServerIdentity(host, certificate));
+    return faults.includes(undefined) ? undefined : faults[0];
+  };
+  return hosts.some((host) => isIP(host)) ? { checkServerIdentity: check } : {};
 }

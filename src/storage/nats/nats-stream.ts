@@ -3,9 +3,9 @@
 // server dies it stays silent until it is found out and made again. A server that writes alone reads nothing at all.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Subscription } from '@nats-io/transport-node';
-import { FactflowError, messageOf, toFactflowError } from '../../protocol/index.js';
+import { FactflowError, toFactflowError } from '../../protocol/index.js';
 import type { Extent, Stream } from '../shared/index.js';
-import { ApiCode, hasCode, type Link } from './link.js';
+import { ApiCode, hasCode, type Link, refusalIfFull } from './link.js';
 import { ensureStream, infoOf } from './streams.js';
 
 /** Larger messages would hold up others on their way between the NATS servers. */
@@ -45,6 +45,10 @@ export class NatsStream implements Stream {
     return Math.min(MESSAGE_BYTES, Math.floor((this.#link.connection.info?.max_payload ?? Infinity) / 2));
   }
 
+  get disruptions(): number {
+    return this.#link.disruptions;
+  }
+
   create(): Promise<void> {
     return ensureStream(this.#link, {
       name: this.#naming.stream,
@@ -62,10 +66,8 @@ export class NatsStream implements Stream {
         tries++;
         return (await this.#link.client.publish(this.#subject, message)).seq;
       } catch (error) {
-        if (tries === 1 && isFull(error)) {
-          const refusal = `the log cannot be written (${messageOf(error)}), and nothing has changed`;
-          throw new FactflowError('UNAVAILABLE', refusal, { reason: 'WRITE_FAILED' });
-        }
+        const refusal = tries === 1 && refusalIfFull(error);
+        if (refusal) throw refusal;
         // This says so if the stream has gone.
         await this.#extent().catch(
           (cause: unknown) => cause instanceof FactflowError && Promise.reject(cause),
@@ -131,12 +133,4 @@ export class NatsStream implements Stream {
     this.isDropped = true;
     throw new FactflowError('FAILED_PRECONDITION', `the database ${this.#naming.database} was dropped`);
   }
-}
-
-/** Whether a message was turned away before it was replicated. */
-function isFull(error: unknown): boolean {
-  return (
-    hasCode(error, ApiCode.accountFull, ApiCode.serversFull, ApiCode.messageTooLarge) ||
-    (hasCode(error, ApiCode.notStored) && error.message.includes('maximum'))
-  );
 }

@@ -4,6 +4,11 @@ import { ApiCode, hasCode, type Link } from './link.js';
 
 /** JetStream's number for a number of replicas that it cannot have. */
 const NOT_CLUSTERED = 10074;
+/** A leader hears from each replica every second. NATS counts in nanoseconds. */
+const SILENT_NS = 5e9;
+
+/** A leader goes on answering for many seconds after it has lost most of its replicas. */
+export class NoQuorum extends Error {}
 
 /** Servers that race to create a stream ask for the same, so it does not matter who wins. One that exists is left as it is. */
 export function ensureStream(link: Link, config: Partial<StreamConfig> & { name: string }): Promise<void> {
@@ -28,8 +33,11 @@ export async function infoOf(link: Link, name: string, subjects?: string): Promi
     .catch((error: unknown) =>
       hasCode(error, ApiCode.noStream) ? undefined : Promise.reject(error as Error),
     );
-  if (info && info.config.num_replicas > 1 && !info.cluster?.leader)
-    throw new Error('the stream has no leader');
+  if (!info || info.config.num_replicas === 1) return info;
+  if (!info.cluster?.leader) throw new Error('the stream has no leader');
+  const silent = info.cluster.replicas?.filter(({ active, offline }) => offline || active > SILENT_NS) ?? [];
+  if (2 * silent.length >= info.config.num_replicas)
+    throw new NoQuorum("most of the stream's replicas are away");
   return info;
 }
 

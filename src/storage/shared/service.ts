@@ -16,6 +16,8 @@ export interface Stream {
   /** What an error message calls it. */
   readonly name: string;
   readonly maxMessageBytes: number;
+  /** It grows when the service may have restarted, and so may have lost what it had not synced. */
+  readonly disruptions: number;
   /** Whether a call has found that its database was dropped. */
   readonly isDropped: boolean;
   /** Gives the number of a durable copy. It may store more than one, at any later time, also if it fails. */

@@ -7,6 +7,8 @@ import type { Holding, Stream } from './service.js';
 
 /** How many messages are on their way at once, in either direction. */
 const WINDOW = 32;
+/** The service cannot lose its end and replace it in less time than this without a disruption being seen. */
+const TRUST_MS = 2000;
 
 interface Memo {
   readonly progress: Progress;
@@ -41,6 +43,8 @@ export class SharedLog implements Log {
   #sequence = 0;
   #checksum: number | undefined;
   #announced = 0;
+  /** When the stream was last found to have that message, and how many disruptions there had been. */
+  #confirmed = { time: -Infinity, disruptions: 0 };
 
   private constructor({ history, base, stream }: Holding) {
     this.history = history;
@@ -71,8 +75,6 @@ export class SharedLog implements Log {
       checksum,
       new Assembler(progress),
     ];
-    if (checksum !== undefined && checksumOf(await this.#fetch(this.#sequence)) !== checksum)
-      throw new Rewritten(this.#stream, this.#sequence);
     for await (const { records } of this.#appends((await this.#stream.extent()).last)) yield* records;
   }
 
@@ -80,6 +82,7 @@ export class SharedLog implements Log {
     const [sender, counter] = [this.#sender, ++this.#counter];
     // There is a second round only if this server paused for so long that its first parts were dropped.
     for (;;) {
+      await this.#confirm();
       const messages = toMessages({ sender, counter, records }, this.#stream.maxMessageBytes, Date.now());
       const published = new Map<number, Uint8Array>();
       for await (const [sequence, i] of inOrder(messages.length, (i) => this.#stream.publish(messages[i]))) {
@@ -104,9 +107,16 @@ export class SharedLog implements Log {
   watch(watcher: Watcher): void {
     const announce = (sequence: number): void => {
       this.#announced = Math.max(this.#announced, sequence);
-      if (sequence > this.#sequence) watcher.news();
+      if (sequence !== this.#sequence || this.#isDisrupted()) watcher.news();
     };
     this.#stream.watch(announce, (failure) => watcher.loss(failure));
+  }
+
+  /** Throws unless the log still has the message that it had at some position. */
+  async verify(position: number, memo: unknown): Promise<void> {
+    const [sequence, { checksum }] = [position - this.#base, memo as Memo];
+    if (checksum !== undefined && checksumOf(await this.#fetch(sequence)) !== checksum)
+      throw new Rewritten(this.#stream, sequence);
   }
 
   /** The message at that position stays, for a replay to check its checksum. */
@@ -118,12 +128,26 @@ export class SharedLog implements Log {
 
   /** Reads up to a message. It is never further than the append that it last gave. */
   async *#appends(last: number, known?: ReadonlyMap<number, Uint8Array>): AsyncIterable<Append> {
+    await this.#confirm();
     const first = this.#sequence + 1;
     const fetch = async (i: number): Promise<Uint8Array> => known?.get(first + i) ?? this.#fetch(first + i);
     for await (const [message] of inOrder(last - this.#sequence, fetch)) {
+      if (this.#isDisrupted()) await this.#confirm();
       const append = this.#take(message);
       if (append) yield append;
     }
+  }
+
+  #isDisrupted(): boolean {
+    return this.#confirmed.disruptions !== this.#stream.disruptions;
+  }
+
+  /** A log that has lost its end may have grown again, so its length proves nothing. */
+  async #confirm(): Promise<void> {
+    const [time, { disruptions }] = [performance.now(), this.#stream];
+    if (time - this.#confirmed.time < TRUST_MS && !this.#isDisrupted()) return;
+    await this.verify(this.position, { checksum: this.#checksum });
+    this.#confirmed = { time, disruptions };
   }
 
   #take(message: Uint8Array): Append | undefined {

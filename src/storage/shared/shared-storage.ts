@@ -87,6 +87,7 @@ async function shelve(
   const earlier = await shelf.list();
   const spacing = Math.max(least, earlier.at(0)?.bytes ?? 0);
   if (distance(earlier.at(0)?.position ?? base) < spacing) return;
+  await log.verify(checkpoint.position, checkpoint.memo);
   await shelf.put(checkpoint.position, writeBackup(checkpoint));
   await prune(shelf, log, earlier);
 }

@@ -1,0 +1,73 @@
+import type { Command } from 'commander';
+import type { Migration } from '../database/index.js';
+import { databasesIn } from '../database/layout.js';
+import {
+  FactflowError,
+  invalid,
+  messageOf,
+  plural,
+  printable,
+  quote,
+  toDatabaseName,
+} from '../protocol/index.js';
+import type { NatsOptions } from '../storage/index.js';
+import { type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
+
+type Copy = (dir: string, database: string, as?: string) => Promise<Migration>;
+
+export function addMigrate(program: Command): void {
+  const command: Command = program
+    .command('migrate')
+    .description("copy a stopped server's databases into a cluster")
+    .requiredOption('--dir <folder>', 'the data folder, which keeps its data')
+    .option('--database <name>', 'copy only this one')
+    .option('--as <name>', 'the name to give that one');
+  withLogOptions(command, "the cluster's NATS JetStream")
+    .addHelpText('after', '\nExample:\n  factflow migrate --dir ./data --log nats://127.0.0.1:4222')
+    .action(async (given: LogFlags & { dir: string; database?: string; as?: string }) => {
+      const [nats, { dir, database, as }] = await takeLogFlags(given, command);
+      if (!nats) command.error('error: give --log nats://HOST:PORT');
+      if (as !== undefined && database === undefined) command.error('error: --as needs --database');
+      const names =
+        database === undefined ? await databasesIn(dir).catch(() => []) : [toDatabaseName(database)];
+      if (names.length === 0) throw invalid(`the folder ${quote(dir)} holds no database`);
+      const target = as === undefined ? as : toDatabaseName(as);
+      await copying(nats, (copy) => copyEach(names, (name) => copy(dir, name, target)));
+    });
+}
+
+/** Runs an action with the means to copy databases into a cluster. */
+export async function copying<T>(options: NatsOptions, action: (copy: Copy) => Promise<T>): Promise<T> {
+  const [{ migrate }, { Nats }] = await Promise.all([
+    import('../database/index.js'),
+    import('../storage/nats/index.js'),
+  ]);
+  const nats = await Nats.connect(options);
+  const copy: Copy = (dir, database, as = database) =>
+    migrate(dir, database, { cluster: nats.cluster, seed: (fill) => nats.seed(as, fill) });
+  return action(copy).finally(() => nats.close());
+}
+
+/** One that fails does not stop the others, and a second run does only what is left. */
+async function copyEach(names: readonly string[], copy: (name: string) => Promise<Migration>): Promise<void> {
+  let left = 0;
+  for (const name of names) {
+    try {
+      const { outcome, tx, facts } = await copy(name);
+      if (outcome === 'taken')
+        throw new Error(
+          `the cluster has another database of that name; drop it there, or give --database ${name} --as NAME`,
+        );
+      console.log(
+        outcome === 'copied'
+          ? `copied ${name} at transaction ${tx}, with ${plural(facts, 'fact')}`
+          : `skipped ${name}, which is empty or was copied before`,
+      );
+    } catch (error) {
+      left++;
+      console.error(`not copied: ${name}: ${printable(messageOf(error))}`);
+    }
+  }
+  if (left > 0)
+    throw new FactflowError('ABORTED', `${plural(left, 'database')} of ${names.length} could not be copied`);
+}
