@@ -21,13 +21,16 @@ export async function medianMs(inputs, action) {
 }
 
 /** Subscribes. The result's `commit` resolves once the transaction's update has arrived. */
-export async function follow(db, query, args) {
-  const subscription = db.subscribe(query, { args, progress: true });
+export async function follow(db, query, args, progress = true) {
+  const subscription = db.subscribe(query, { args, progress });
   const reader = {
     rows: (await subscription.next()).value.added,
     count: 0,
     async commit(ops) {
       await db.transact(ops);
+      await reader.next();
+    },
+    async next() {
       reader.last = (await subscription.next()).value;
       reader.count += reader.last.added.length - reader.last.removed.length;
     },

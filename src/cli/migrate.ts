@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
 import type { Migration } from '../database/index.js';
-import { databasesIn } from '../database/layout.js';
 import {
   FactflowError,
   invalid,
@@ -28,6 +27,7 @@ export function addMigrate(program: Command): void {
       const [nats, { dir, database, as }] = await takeLogFlags(given, command);
       if (!nats) command.error('error: give --log nats://HOST:PORT');
       if (as !== undefined && database === undefined) command.error('error: --as needs --database');
+      const { databasesIn } = await import('../database/layout.js');
       const names =
         database === undefined ? await databasesIn(dir).catch(() => []) : [toDatabaseName(database)];
       if (names.length === 0) throw invalid(`the folder ${quote(dir)} holds no database`);

@@ -18,7 +18,8 @@ const STEP_BYTES = 4 * STEP_WIDTH;
 /** Throws if a transaction must be refused. Returns false if it repeats one that was taken, and needs no record. */
 export function admit(command: Transaction | Write, state: State, time: number, isShared: boolean): boolean {
   const { identity } = command;
-  const [ids, writer] = command.kind === 'write' ? [state.timeline.ids, command.writer] : [state.ids];
+  const writer = command.kind === 'write' ? command.writer : undefined;
+  const { ids } = writer === undefined ? state : state.timeline;
   if (identity && ids.hasCommitted(identity, time, writer)) return false;
   try {
     checkLimits(command, state);
@@ -42,7 +43,8 @@ export function headroom({ limits, arrangements, timeline }: State): number {
 }
 
 function checkLimits(command: Transaction | Write, state: State): void {
-  const [{ batch }, { limits, arrangements, timeline }] = [command, state];
+  const { batch } = command;
+  const { limits, arrangements, timeline } = state;
   const operations = batch.steps.length / STEP_WIDTH;
   if (operations > limits.transactionOperations)
     throw overLimit('the transaction is larger than', limits, 'transactionOperations', 'operation');

@@ -28,7 +28,8 @@ export class Applier {
     this.#onHalt = onHalt;
   }
 
-  run(command: Command, time: number, done?: (outcome: number) => void): Promise<void> | void {
+  /** Gives what `State.apply` does. */
+  run(command: Command, time: number): Promise<number> | number {
     if (this.failure) throw this.failure;
     let outcome: number;
     try {
@@ -37,7 +38,7 @@ export class Applier {
       throw error instanceof FactflowError ? error : this.#fault(error);
     }
     const settling = this.#settle(time);
-    return settling ? settling.then(() => done?.(outcome)) : done?.(outcome);
+    return settling ? settling.then(() => outcome) : outcome;
   }
 
   /** Applies another server's record. A view that was attempted here is then out of date, and is left to be woken. */

@@ -189,8 +189,11 @@ export class EmbeddedDatabase implements Database {
   }
 
   transact(ops: unknown, options?: unknown): Promise<Commit> {
-    return this.#call(() =>
-      EmbeddedDatabase.commit(this, toBatch(ops), toIdentity(toTransactionId(options))),
+    return this.#call(({ sequencer }) =>
+      sequencer.write(
+        { kind: 'transact', batch: toBatch(ops), identity: toIdentity(toTransactionId(options)) },
+        toCommit,
+      ),
     );
   }
 

@@ -120,8 +120,8 @@ export class Sequencer {
             ? this.#follower?.ticket()
             : undefined,
         run: (logged, time) => {
-          if (!logged) return resolve(answer(this.#state.tx));
-          return this.#applier.run(logged, time, (outcome) => resolve(answer(outcome)));
+          const outcome = logged ? this.#applier.run(logged, time) : this.#state.tx;
+          return typeof outcome === 'number' ? resolve(answer(outcome)) : outcome.then(answer).then(resolve);
         },
         fail,
       });
@@ -130,7 +130,7 @@ export class Sequencer {
 
   /** Puts a command ahead of all that wait. Only a pacemaker that is being prompted may. */
   interpose(command: DataCommand, fail: Task['fail']): void {
-    this.#putFirst({ command, run: (_, time) => this.#applier.run(command, time), fail });
+    this.#putFirst({ command, run: async (_, time) => void (await this.#applier.run(command, time)), fail });
   }
 
   /** Runs an action after all earlier calls have taken effect, on any server, and before any later one does. */
@@ -252,7 +252,8 @@ export class Sequencer {
   /** The next task, and the data commands right behind it if it is one and is logged. It adds their records. */
   #takeGroup(records: Uint8Array[], time: number): Prepared[] {
     const group: Prepared[] = [];
-    let [bytes, room] = [0, headroom(this.#state)];
+    let bytes = 0;
+    let room = this.#log ? headroom(this.#state) : 0;
     let task: Task;
     do {
       task = this.#first!;
@@ -280,7 +281,9 @@ export class Sequencer {
   }
 
   #prepare(task: Task, time: number): Prepared {
-    const [{ command: given }, { failure }, log] = [task, this.#applier, this.#log];
+    const { command: given } = task;
+    const { failure } = this.#applier;
+    const log = this.#log;
     if (failure && (given || task.ticket)) throw failure;
     if (typeof given === 'function') {
       const change = given();

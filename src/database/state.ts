@@ -29,12 +29,6 @@ export class Outdated extends FactflowError {
   }
 }
 
-interface Occasion {
-  readonly amendment?: Amendment;
-  /** The event time of a commit that does not happen at the frontier. */
-  readonly at?: number;
-}
-
 /**
  * One database in memory: a deterministic function of the commands applied to it. It does no I/O, and every
  * method runs to its end between two transactions.
@@ -82,7 +76,6 @@ export class State implements Host, Persistent {
    * Otherwise `step` must follow, for as long as it finds something to do.
    */
   apply(command: Command, time: number): number {
-    if (isSchema(command)) this.#confirm(command);
     switch (command.kind) {
       case 'transact': {
         const { identity, batch } = command;
@@ -101,23 +94,8 @@ export class State implements Host, Persistent {
         const expired = this.lifetimes.expire(Clock.wall, time);
         return expired.length > 0 ? this.#commit(expired, time) : this.tx;
       }
-      case 'defineAttributes':
-        return this.#declare(command.declarations, time);
-      case 'registerRules': {
-        const novel = this.rules.novel(definitionsIn(command.text));
-        return this.#redefine(
-          this.rules.with(novel),
-          novel.map(({ name }) => name),
-          time,
-        );
-      }
-      case 'dropRules':
-        return this.#redefine(this.rules.without(command.names), command.names, time);
-      case 'createView':
-        return this.#defineView(command.name, { text: command.text, checkpoint: command.checkpoint }, time);
-      case 'dropView':
-        this.subscribers.removeReadersOf(command.name);
-        return this.#defineView(command.name, undefined, time);
+      default:
+        return this.#amend(command, time);
     }
   }
 
@@ -139,7 +117,7 @@ export class State implements Host, Persistent {
     if (event.kind === 'write') this.#release(event.write, time);
     else {
       const expired = event.kind === 'expiry' ? this.lifetimes.expire(Clock.event, event.deadline) : [];
-      this.#commit(expired, time, { at: event.at });
+      this.#commit(expired, time, undefined, event.at);
     }
     return true;
   }
@@ -198,6 +176,29 @@ export class State implements Host, Persistent {
     this.timeline.persist(archive.within('time'));
   }
 
+  #amend(command: SchemaCommand, time: number): number {
+    this.#confirm(command);
+    switch (command.kind) {
+      case 'defineAttributes':
+        return this.#declare(command.declarations, time);
+      case 'registerRules': {
+        const novel = this.rules.novel(definitionsIn(command.text));
+        return this.#redefine(
+          this.rules.with(novel),
+          novel.map(({ name }) => name),
+          time,
+        );
+      }
+      case 'dropRules':
+        return this.#redefine(this.rules.without(command.names), command.names, time);
+      case 'createView':
+        return this.#defineView(command.name, { text: command.text, checkpoint: command.checkpoint }, time);
+      case 'dropView':
+        this.subscribers.removeReadersOf(command.name);
+        return this.#defineView(command.name, undefined, time);
+    }
+  }
+
   /** Rules and views depend only on the schema, and declarations on the facts too. */
   #confirm(command: SchemaCommand): void {
     const { basis = this.tx } = command;
@@ -214,7 +215,7 @@ export class State implements Host, Persistent {
       transactor.apply();
       const { written, additions } = transactor;
       this.lifetimes.note(written, additions, at === undefined ? Clock.wall : Clock.event, at ?? time);
-      return this.#commit(written, time, { at });
+      return this.#commit(written, time, undefined, at);
     } finally {
       transactor.release();
     }
@@ -242,7 +243,7 @@ export class State implements Host, Persistent {
       this.lifetimes.redeclare(attributes[i], time);
       this.arrangements.releaseAttribute(declaration.name);
     });
-    return this.#commit(attributes, time, { amendment: { before, after: schema() } });
+    return this.#commit(attributes, time, { before, after: schema() });
   }
 
   #redefine(rules: RuleSet, names: readonly string[], time: number): number {
@@ -250,7 +251,7 @@ export class State implements Host, Persistent {
     this.rules = rules;
     this.views.redefine(new Set(names));
     this.subscribers.topics.redefine(new Set(names));
-    return this.#commit([], time, { amendment: { before, after } });
+    return this.#commit([], time, { before, after });
   }
 
   #defineView(name: string, definition: ViewDefinition | undefined, time: number): number {
@@ -258,11 +259,11 @@ export class State implements Host, Persistent {
       views: [{ name, definition: each }],
     }));
     this.views.define(name, definition);
-    return this.#commit([], time, { amendment: { before, after } });
+    return this.#commit([], time, { before, after });
   }
 
-  /** Views finish first, so that their readers find their new plans. */
-  #commit(attributes: readonly Attribute[], time: number, { amendment, at }: Occasion = {}): number {
+  /** Views finish first, so that their readers find their new plans. `at` is the event time, unless that is the frontier. */
+  #commit(attributes: readonly Attribute[], time: number, amendment?: Amendment, at?: number): number {
     const tx = ++this.tx;
     if (amendment) this.amended = tx;
     const previous = this.timeline.moment;

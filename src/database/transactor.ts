@@ -43,7 +43,7 @@ export class Transactor {
   /** The attributes that it has written to. */
   readonly written: Attribute[] = [];
   /** The facts with a `ttl` that it has added, whether or not they were there. */
-  readonly additions = { attributes: [] as Attribute[], cells: [] as number[] };
+  additions: { attributes: Attribute[]; cells: number[] } | undefined;
   readonly #arrangements: Arrangements;
   readonly #batch: Batch;
   readonly #named: Attribute[];
@@ -123,6 +123,7 @@ export class Transactor {
   #add(attribute: Attribute, entity: number, value: number): void {
     const { facts, declaration } = attribute;
     if (declaration?.ttl !== undefined) {
+      this.additions ??= { attributes: [], cells: [] };
       this.additions.attributes.push(attribute);
       this.additions.cells.push(entity, value);
     }

@@ -168,9 +168,10 @@ export function toTransactionId(options: unknown): string | undefined {
 /** A period of 0 stands for the default. */
 export function toIdentity(
   id: string | undefined,
-  { idSeconds: seconds = 0, resent = false, attempt = 0 } = {},
+  sent?: { idSeconds?: number; resent?: boolean; attempt?: number },
 ): Identity | undefined {
   if (id === undefined) return undefined;
+  const { idSeconds: seconds = 0, resent = false, attempt = 0 } = sent ?? {};
   if (seconds > MAX_ID_SECONDS)
     throw invalid(`an id is remembered for at most ${plural(MAX_ID_SECONDS, 'second')}`);
   return { id: toName(id, 'a transaction id'), seconds: seconds || DAY_SECONDS, resent, attempt };

@@ -1,13 +1,15 @@
 // The store and the backup in `format-1` were written by the first release, and must never be written anew.
 // The store was copied while it was open: it has two checkpoints, a trimmed log, and records after the last checkpoint.
-import { cp } from 'node:fs/promises';
+// `shared` has a cluster's messages, one to a line in Base64, and a checkpoint of the first 11.
+import { cp, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { keyword, uuid } from 'factflow';
-import { afterEach, expect, test, vi } from 'vitest';
+import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { restore } from '../../dist/src/database/index.js';
 import { sorted } from '../support/copy.js';
 import { embedded, folder, rowsOf } from '../support/databases.js';
+import { FakeService } from '../support/service.js';
 
 const FIXTURE = fileURLToPath(new URL('format-1', import.meta.url));
 const WRITTEN = Date.UTC(2026, 0, 1);
@@ -77,3 +79,28 @@ test('a cursor in format 1 resumes', async () => {
     ]),
   ]);
 });
+
+test.each(['its messages alone', 'a checkpoint'])(
+  'a shared log in format 1, with event time, opens from %s',
+  async (source) => {
+    const clock = vi.spyOn(Date, 'now').mockReturnValue(WRITTEN + 60_000);
+    const service = new FakeService();
+    const lines = (await readFile(join(FIXTURE, 'shared/messages'), 'utf8')).trim().split('\n');
+    service.messages = lines.map((line) => Buffer.from(line, 'base64'));
+    if (source === 'a checkpoint') {
+      const data = await readFile(join(FIXTURE, 'shared/checkpoint.backup'));
+      Object.assign(service, { first: 11, shelved: [{ name: 'fixture', position: 11, data }] });
+    }
+    const db = await service.open(await folder());
+    onTestFinished(() => db.close());
+    expect(await db.stats()).toMatchObject({ tx: 8, facts: 3, frontier: 50, waitingWrites: 2 });
+    const writer = await db.writer('a');
+    expect(await writer.write(10, [['add', 1, ':seen', true]], { id: 'first' })).toEqual({ sequence: 1 });
+    expect((await writer.advance(111)).refused).toMatchObject([{ time: 11, reason: 'CAS_MISMATCH' }]);
+    const seen = async (through) => (await db.queryView('seen', { through })).rows.flat().sort();
+    expect([await seen(9), await seen(60), await seen(110)]).toEqual([[], [1, 3], [2, 3]]);
+    expect(await db.transact([['add', 'logged', ':pass', true]], { id: 'logged' })).toEqual({ tx: 7 });
+    clock.mockReturnValue(WRITTEN + 3_600_000);
+    expect(await rowsOf(db, '[:find ?e :where [?e :pass]]')).toEqual([['logged']]);
+  },
+);

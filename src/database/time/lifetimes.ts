@@ -38,8 +38,9 @@ export class Lifetimes implements Persistent {
   }
 
   /** Follows a transaction whose attributes are sealed. */
-  note(written: readonly Attribute[], { attributes, cells }: Additions, clock: Clock, time: number): void {
+  note(written: readonly Attribute[], additions: Additions | undefined, clock: Clock, time: number): void {
     if (this.#stamps.size === 0) return;
+    const { attributes = [], cells = [] } = additions ?? {};
     const [stamp, changed] = [{ clock, time }, new Set(attributes)];
     for (const attribute of written) {
       const stamps = this.#stamps.get(attribute);

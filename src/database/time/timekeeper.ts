@@ -45,6 +45,7 @@ export class Timekeeper implements Pacemaker {
   rest(): void {
     const { lifetimes, subscribers, waiters } = this.#state;
     const due = Math.max(Math.min(lifetimes.due(Clock.wall), this.#nextLapse()), this.#retry);
+    if (due === Infinity && !this.#timer) return;
     if (due < this.#alarm) {
       clearTimeout(this.#timer);
       this.#alarm = due;
