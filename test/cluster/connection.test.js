@@ -2,13 +2,14 @@
 import { readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Client, credentials } from '@grpc/grpc-js';
-import { nkeyAuthenticator, nkeys } from '@nats-io/transport-node';
+import { credsAuthenticator, nkeyAuthenticator, nkeys } from '@nats-io/transport-node';
 import { expect, onTestFinished, test } from 'vitest';
 import { certificate } from '../support/certificates.js';
 import { factflow, serve } from '../support/cli.js';
 import { Copy } from '../support/copy.js';
 import { client, folder, server } from '../support/databases.js';
 import { eventually, NatsCluster } from '../support/nats.js';
+import { credsOf, operated } from '../support/nats-operator.js';
 
 const ALL = '[:find ?e :where [?e :n _]]';
 const add = (e, n = 0) => [['add', e, ':n', n]];
@@ -114,6 +115,19 @@ test('an NKey and certificates on both sides are used', async () => {
   flags.push('--log-tls-cert', await file(user.cert), '--log-tls-key', await file(user.key));
   expect(refusalOf(...flags).stderr).toMatch(/cannot connect to NATS.*certificate/);
   expect(await commitsWith(...flags, '--log-tls-ca', ca)).toEqual({ tx: 1 });
+});
+
+test('a .creds file logs in where an operator has signed the accounts', async () => {
+  const { settings, account } = operated();
+  const creds = credsOf(account);
+  const { url } = await oneNats({
+    settings,
+    access: { authenticator: credsAuthenticator(Buffer.from(creds)) },
+  });
+  for (const [i, text] of [creds, `\ufeff${creds.replaceAll('\n', '\r\n')}`].entries())
+    expect(await commitsWith('--log', url, '--log-creds-file', await file(text))).toEqual({ tx: i + 1 });
+  const stranger = await file(credsOf(nkeys.createAccount()));
+  expect(refusalOf('--log', url, '--log-creds-file', stranger).stderr).toMatch(/Authorization/);
 });
 
 test('a server with one NATS server of three left is unhealthy', async () => {
