@@ -18,6 +18,13 @@ const DEGREES = '[:find ?a (count ?b) :where [?a :to ?b]]';
 const QUESTIONS = [[COUNTER, []], [DEGREES, []], ...times(4, (node) => [FROM, [node]])];
 const PATIENT = { retry: 90_000, keepalive: 1500 };
 
+/** The naive answers to `QUESTIONS`. The rules are most of this test's own time, so they are evaluated once for all arguments. */
+function answersTo(facts) {
+  const pairs = evaluate(facts, '[:find ?a ?b :where (reach ?a ?b)]', { rules: RULES });
+  const from = (node) => pairs.filter(([a]) => a === node).map(([, b]) => [b]);
+  return QUESTIONS.map(([text, [node]]) => sorted(text === FROM ? from(node) : evaluate(facts, text)));
+}
+
 /** Clients that write until they are stopped, and what was acknowledged to them. */
 class Load {
   /** By tx. */
@@ -166,10 +173,7 @@ test('nothing is lost or doubled, and all agree, as servers and the NATS leader 
   const expected = new Map();
   for (let tx = origin + 1; tx <= last; tx++) {
     assert.ok(facts.transact(load.acknowledged.get(tx)), `transaction ${tx} is one that was acknowledged`);
-    expected.set(
-      tx,
-      QUESTIONS.map(([text, args]) => sorted(evaluate(facts, text, { rules: RULES, args }))),
-    );
+    expected.set(tx, answersTo(facts));
   }
   for (const follower of followers) {
     await eventually(() => follower.failure || follower.tx >= last);
