@@ -1,5 +1,5 @@
 // A server and its way to NATS: credentials, TLS, and what it does without one.
-import { readdir, writeFile } from 'node:fs/promises';
+import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Client, credentials } from '@grpc/grpc-js';
 import { credsAuthenticator, nkeyAuthenticator, nkeys } from '@nats-io/transport-node';
@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { certificate } from '../support/certificates.js';
 import { factflow, serve } from '../support/cli.js';
 import { Copy } from '../support/copy.js';
-import { client, folder, server } from '../support/databases.js';
+import { client, file, folder, server } from '../support/databases.js';
 import { eventually, NatsCluster } from '../support/nats.js';
 import { credsOf, operated } from '../support/nats-operator.js';
 
@@ -18,11 +18,6 @@ async function oneNats(options) {
   const nats = await NatsCluster.start(1, options);
   onTestFinished(() => nats.stop());
   return nats;
-}
-
-async function file(content) {
-  const path = join(await folder(), 'file');
-  return writeFile(path, content).then(() => path);
 }
 
 async function commitsWith(...flags) {

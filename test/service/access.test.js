@@ -9,17 +9,11 @@ import { signToken, Tokens } from '../../dist/src/server/tokens.js';
 import { factflow, serve } from '../support/cli.js';
 import { certificate } from '../support/certificates.js';
 import { Copy, sorted } from '../support/copy.js';
-import { client, folder, server } from '../support/databases.js';
+import { client, file, folder, server } from '../support/databases.js';
 
 const SECRET = 'a secret that is long enough for HS256';
 const RPCS = loadSync('proto/factflow/v1/factflow.proto')['factflow.v1.FactflowService'];
 const INBOX = '[:find ?text :in $ ?user :where [?m :to ?user] [?m :text ?text] (not [?m :hiden])]';
-
-async function file(content) {
-  const path = join(await folder(), 'file');
-  await writeFile(path, content);
-  return path;
-}
 
 const claims = (payload, seconds = 600) =>
   new SignJWT(payload).setExpirationTime(Math.ceil(Date.now() / 1000) + seconds);

@@ -1,4 +1,4 @@
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect, open } from 'factflow';
@@ -13,6 +13,12 @@ export async function folder() {
   const dir = await mkdtemp(join(tmpdir(), 'factflow-test-'));
   onTestFinished(() => rm(dir, { recursive: true, force: true }));
   return dir;
+}
+
+export async function file(content) {
+  const path = join(await folder(), 'file');
+  await writeFile(path, content);
+  return path;
 }
 
 export async function embedded(options) {
