@@ -2,9 +2,13 @@
 // compressed data makes every later compaction fail. So the tables' checksums are verified before it opens them, and
 // a damaged part is emptied. What it held is then missing, which the log and the checkpoints notice if they need it.
 //
-// A table is its parts, each followed by a byte for its compression and a checksum, and then a footer. The footer gives
-// the offset and size of the index, whose values give those of the parts that hold entries.
-import { copyFile, type FileHandle, open } from 'node:fs/promises';
+// A table is its parts, each followed by a byte for its compression and a checksum, and then a footer. The parts are, in
+// order: those that hold entries, a Bloom filter, the metaindex and the index. The footer gives the offset and size of the
+// last two. The index gives those of the parts with entries, and the metaindex those of the filter.
+//
+// A flipped bit in the filter makes `get` miss a key that is there. A table can do without its filter, so damage to the
+// filter or the metaindex loses nothing: one empty metaindex takes the place of both.
+import { copyFile, open } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { uncompress } from 'snappyjs';
@@ -15,13 +19,19 @@ const TABLE_FILE = /\.(ldb|sst)$/;
 /** Added to the name of a copy of a table as it was found. */
 export const DAMAGED = '.damaged';
 
-const [FOOTER_BYTES, TRAILER_BYTES, COUNT_BYTES] = [48, 5, 4];
+const [FOOTER_BYTES, MAGIC_BYTES, TRAILER_BYTES, COUNT_BYTES] = [48, 8, 5, 4];
 const MAGIC = 0xdb4775248b80fb57n;
 const UNCOMPRESSED = 0;
 
 interface Part {
   readonly offset: number;
   readonly size: number;
+}
+
+/** Bytes to write over those of a table. */
+interface Patch {
+  readonly offset: number;
+  readonly bytes: Uint8Array;
 }
 
 /** Returns the name of a table that is damaged beyond that, if there is one. */
@@ -38,11 +48,11 @@ export async function emptyDamagedParts(
       const { size } = await file.stat();
       if (size > buffer.length) buffer = Buffer.allocUnsafe(size);
       const { bytesRead } = await file.read(buffer, 0, size, 0);
-      const damaged = damagedParts(buffer.subarray(0, bytesRead));
-      if (!damaged) return name;
-      if (damaged.length === 0) continue;
+      const patches = patchesFor(buffer.subarray(0, bytesRead));
+      if (!patches) return name;
+      if (patches.length === 0) continue;
       await copyFile(join(folder, name), join(folder, name + DAMAGED));
-      for (const part of damaged) await empty(file, part);
+      for (const { offset, bytes } of patches) await file.write(bytes, 0, bytes.length, offset);
       await file.sync();
     } finally {
       await file.close();
@@ -52,14 +62,28 @@ export async function emptyDamagedParts(
 }
 
 /** Undefined if the footer is wrong. A table that was never finished has none, and is LevelDB's to delete. */
-function damagedParts(table: Buffer): Part[] | undefined {
+function patchesFor(table: Buffer): Patch[] | undefined {
   const footer = table.length - FOOTER_BYTES;
-  if (footer < 0 || table.readBigUInt64LE(table.length - 8) !== MAGIC) return [];
+  if (footer < 0 || table.readBigUInt64LE(table.length - MAGIC_BYTES) !== MAGIC) return [];
   const reader = new Varints(table, footer);
-  reader.part();
-  const index = reader.part();
-  if (index.offset + index.size + TRAILER_BYTES !== footer) return undefined;
-  return isWhole(table, index) ? partsIn(table, index).filter((part) => !isWhole(table, part)) : [index];
+  const [metaindex, index] = [reader.part(), reader.part()];
+  if (endOf(index) !== footer) return undefined;
+  if (!isWhole(table, index)) return [emptied(index)];
+  const entries = partsIn(table, index);
+  const patches = entries.filter((part) => !isWhole(table, part)).map(emptied);
+  const hasWholeFilter =
+    endOf(metaindex) === index.offset &&
+    isWhole(table, metaindex) &&
+    partsIn(table, metaindex).every((filter) => isWhole(table, filter));
+  if (hasWholeFilter) return patches;
+  // The damage may be in the footer's word on the metaindex, so its new place is worked out from its neighbours.
+  const offset = entries.length > 0 ? endOf(entries.at(-1)!) : 0;
+  const replacement = { offset, size: index.offset - offset - TRAILER_BYTES };
+  return [...patches, emptied(replacement), { offset: footer, bytes: footerFor(replacement, index) }];
+}
+
+function endOf({ offset, size }: Part): number {
+  return offset + size + TRAILER_BYTES;
 }
 
 function isWhole(table: Buffer, { offset, size }: Part): boolean {
@@ -76,7 +100,8 @@ function checksumOf(bytes: Uint8Array): number {
 function partsIn(table: Buffer, { offset, size }: Part): Part[] {
   const stored = table.subarray(offset, offset + size);
   const index = table[offset + size] === UNCOMPRESSED ? stored : uncompress(stored);
-  const end = index.length - COUNT_BYTES * (1 + index.readUInt32LE(index.length - COUNT_BYTES));
+  const count = index.readUInt32LE(index.length - COUNT_BYTES);
+  const end = count === 0 ? 0 : index.length - COUNT_BYTES * (1 + count);
   const parts: Part[] = [];
   for (const reader = new Varints(index, 0); reader.at < end;) {
     const [, keyBytes] = [reader.next(), reader.next(), reader.next()];
@@ -87,10 +112,21 @@ function partsIn(table: Buffer, { offset, size }: Part): Part[] {
 }
 
 /** Zeros are an uncompressed part with a count of zero. */
-async function empty(file: FileHandle, { offset, size }: Part): Promise<void> {
+function emptied({ offset, size }: Part): Patch {
   const bytes = Buffer.alloc(size + TRAILER_BYTES);
   bytes.writeUInt32LE(checksumOf(bytes.subarray(0, size + 1)), size + 1);
-  await file.write(bytes, 0, bytes.length, offset);
+  return { offset, bytes };
+}
+
+/** A footer up to its magic number: four varints, and zeros. */
+function footerFor(metaindex: Part, index: Part): Uint8Array {
+  const bytes = new Uint8Array(FOOTER_BYTES - MAGIC_BYTES);
+  let at = 0;
+  for (let value of [metaindex.offset, metaindex.size, index.offset, index.size]) {
+    for (; value >= 128; value = Math.floor(value / 128)) bytes[at++] = 128 + (value % 128);
+    bytes[at++] = value;
+  }
+  return bytes;
 }
 
 class Varints {

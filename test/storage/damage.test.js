@@ -2,17 +2,26 @@ import { cp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { open } from 'factflow';
 import { Level } from 'level';
+import protobuf from 'protobufjs';
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { check } from '../../dist/src/database/index.js';
+import { LevelStore } from '../../dist/src/storage/level-store.js';
 import { factflow } from '../support/cli.js';
 import { embedded, folder } from '../support/databases.js';
 import { checkpoint, FakeDisk, withBitFlipped } from '../support/disk.js';
 import { define, DEFINING, Expected, transaction, viewsOf } from '../support/graph.js';
-import { random } from '../support/random.js';
+import { random, times } from '../support/random.js';
 
 const STEPS = 16;
 const expected = new Expected();
 const loss = (message) => ({ code: 'DATA_LOSS', message: expect.stringMatching(message) });
+
+const FILTER_KEY = 'filter.leveldb.BuiltinBloomFilter2';
+
+function varintsAt(bytes, at, count) {
+  const reader = protobuf.Reader.create(bytes.subarray(at));
+  return times(count, () => reader.uint32());
+}
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -236,6 +245,52 @@ describe("in LevelDB's files", () => {
     await writeFile(join(store, table), withBitFlipped(bytes, 8 * bytes.indexOf('a value to find')));
     await expectWhole(await embedded({ dir }));
     expect(warn.mock.calls[0][0]).toContain(`a table failed its checksum, and is kept as ${table}.damaged`);
+  });
+
+  /** The log's store with all its entries in one table, and where that table's last parts start. */
+  async function oneTable() {
+    const dir = await folder();
+    const db = await open({ dir });
+    await db.transact([['add', 1, ':v', 1]]).finally(() => db.close());
+    const store = join(dir, 'databases', 'default', 'log');
+    const level = new Level(store, { valueEncoding: 'view' });
+    await level.compactRange('a', 'z');
+    const entries = await level.iterator().all();
+    await level.close();
+    const [table] = (await readdir(store)).filter((file) => file.endsWith('.ldb'));
+    const bytes = await readFile(join(store, table));
+    const footer = bytes.length - 48;
+    const [metaindex, , index] = varintsAt(bytes, footer, 3);
+    const [filter] = varintsAt(bytes, bytes.indexOf(FILTER_KEY, metaindex) + FILTER_KEY.length, 1);
+    return { store, entries, table, bytes, filter, index, footer };
+  }
+
+  /** Opens a copy of that store twice with one bit of its table flipped, and gives what the second start finds. */
+  async function afterFlip({ store, entries, table, bytes }, bit) {
+    const [dir, flipped] = [await folder(), Buffer.from(withBitFlipped(bytes, bit))];
+    await cp(store, dir, { recursive: true });
+    await writeFile(join(dir, table), flipped);
+    await (await LevelStore.open('it', dir)).close();
+    const opened = await LevelStore.open('it', dir);
+    const values = await Promise.all(entries.map(([key]) => opened.get(key))).finally(() => opened.close());
+    expect(opened.damage).toEqual([expect.stringContaining(`${table}.damaged`)]);
+    expect(await readFile(join(dir, `${table}.damaged`)), 'the copy is as it was found').toEqual(flipped);
+    return values;
+  }
+
+  test("a flipped bit in a table's Bloom filter, its metaindex or the pointer to that hides no key", async () => {
+    const original = await oneTable();
+    const { entries, filter, index, footer } = original;
+    const bits = [8 * footer, 8 * footer + 6];
+    for (let bit = 8 * filter; bit < 8 * index; bit += 19) bits.push(bit);
+    expect(entries.length).toBeGreaterThan(2);
+    for (const bit of bits)
+      expect(await afterFlip(original, bit), `bit ${bit}`).toEqual(entries.map(([, value]) => value));
+  });
+
+  test("a flipped bit in a table's index empties the table, once", async () => {
+    const original = await oneTable();
+    expect(await afterFlip(original, 8 * original.index)).toEqual(original.entries.map(() => undefined));
   });
 
   test('check refuses a folder that is in use, or holds no database', async () => {
