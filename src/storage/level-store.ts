@@ -4,6 +4,7 @@ import { Level } from 'level';
 import { FactflowError, messageOf } from '../protocol/index.js';
 import { DAMAGED, emptyDamagedParts } from './level-tables.js';
 import { damaged, type Entry, type Store, type Write } from './store.js';
+import { flushDrive } from './sync.js';
 
 /** A failed second open would release the first one's lock, so this process never tries one. */
 const openFolders = new Set<string>();
@@ -96,7 +97,8 @@ export class LevelStore implements Store {
       if (value) batch.put(key, value);
       else batch.del(key);
     }
-    return batch.write({ sync: true } as object);
+    await batch.write({ sync: true } as object);
+    await flushDrive(this.#path);
   }
 
   /** A store that cannot be opened again could no longer be read, so it is closed only if there is room. */

@@ -1,3 +1,4 @@
+import { open as openFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { keyword, open, uuid } from 'factflow';
@@ -75,6 +76,24 @@ test('LevelDB is asked to sync every write', async () => {
   expect(write.mock.calls).toEqual([[expect.objectContaining({ sync: true })]]);
   write.mockRestore();
   await other.close();
+});
+
+test("on macOS, a write is acknowledged only after Node's sync, which flushes the drive's cache", async () => {
+  const dir = await folder();
+  const db = await embedded({ dir });
+  const handle = await openFile(dir);
+  await handle.close();
+  const sync = vi.spyOn(Object.getPrototypeOf(handle), 'sync');
+  const platform = vi.spyOn(process, 'platform', 'get').mockReturnValue('linux');
+  await db.transact([['add', 1, ':v', 1]]);
+  expect(sync).not.toHaveBeenCalled();
+  platform.mockReturnValue('darwin');
+  await db.transact([['add', 2, ':v', 2]]);
+  expect(sync).toHaveBeenCalledTimes(1);
+  sync.mockRejectedValueOnce(new Error('the drive did not flush'));
+  await expect(db.transact([['add', 3, ':v', 3]])).rejects.toMatchObject({ reason: 'WRITE_FAILED' });
+  await db.close();
+  expect(await (await embedded({ dir })).stats()).toMatchObject({ facts: 2 });
 });
 
 test('transactions that wait together share one write', async () => {
