@@ -3,7 +3,10 @@ import { defineConfig } from 'vitest/config';
 
 /** By `--mode`: the tests that run apart, since they start and kill many servers, or need `nats-server`. */
 const APART = {
-  processes: ['test/storage/kills.test.js', 'test/service/{access,cli,reconnect,tenants}.test.js'],
+  processes: [
+    'test/storage/kills.test.js',
+    'test/service/{access,addresses,cli,providers,reconnect,tenants}.test.js',
+  ],
   cluster: ['test/cluster/*.test.js'],
 };
 

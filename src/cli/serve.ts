@@ -3,6 +3,7 @@ import { DEFAULT_LIMITS, MAX_WORKERS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
 import type { LogLevel, ServerOptions } from '../server/index.js';
 import { parseAddress, parseCount, parseDuration, parseSize } from './arguments.js';
+import { type AuthFlags, takeAuthFlags, withAuthOptions } from './auth.js';
 import { type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
 
 const LOG_LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error', 'silent'];
@@ -10,12 +11,10 @@ const LOG_LEVELS: readonly LogLevel[] = ['debug', 'info', 'warn', 'error', 'sile
 type LimitFlags = Pick<ServerOptions, 'limits' | 'databaseLimits'>;
 
 interface ServeFlags
-  extends Omit<ServerOptions, keyof LimitFlags | 'auth' | 'tls' | 'log' | 'nats'>, LogFlags {
+  extends Omit<ServerOptions, keyof LimitFlags | 'auth' | 'tls' | 'log' | 'nats'>, AuthFlags, LogFlags {
   readonly logLevel: LogLevel;
   readonly insecure?: boolean;
   readonly limit?: LimitFlags;
-  readonly authSecretFile?: string;
-  readonly authJwksFile?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
   readonly tlsClientCa?: string;
@@ -31,14 +30,8 @@ export function addServe(program: Command): void {
       'the address to serve on; port 0 picks a free one',
       parseAddress,
       DEFAULT_ADDRESS,
-    )
-    .option('--auth-secret-file <file>', 'demand tokens that are signed with this shared secret')
-    .addOption(
-      new Option(
-        '--auth-jwks-file <file>',
-        'demand tokens that are signed by a key of this JSON Web Key Set',
-      ).conflicts('authSecretFile'),
-    )
+    );
+  withAuthOptions(command)
     .option('--tls-cert <file>', "the server's certificate, in PEM")
     .option('--tls-key <file>', "that certificate's key")
     .option('--tls-client-ca <file>', 'demand client certificates that this authority has signed')
@@ -99,26 +92,24 @@ export function addServe(program: Command): void {
       '\nExample:\n  factflow serve --dir ./data --auth-secret-file secret --limit acme:subscriptions=500',
     )
     .action(async (given: ServeFlags) => {
-      const [nats, flags] = await takeLogFlags(given, command);
+      const [nats, others] = await takeLogFlags(given, command);
+      const [auth, flags] = takeAuthFlags(others, command);
       const {
         insecure,
         limit,
         logLevel,
-        authSecretFile: secretFile,
-        authJwksFile: jwksFile,
         tlsCert: cert,
         tlsKey: key,
         tlsClientCa: clientCa,
         ...options
       } = flags;
       const { dir, listen, metrics } = options;
-      const auth = (secretFile ?? jwksFile) === undefined ? undefined : { secretFile, jwksFile };
       const tls = cert === undefined || key === undefined ? undefined : { cert, key, clientCa };
       if (!tls && (cert ?? key ?? clientCa) !== undefined)
         command.error('error: TLS needs both --tls-cert and --tls-key');
       if (!insecure && !auth && clientCa === undefined && !isLoopback(listen)) {
         command.error(
-          `error: anyone who can reach ${listen} could read and write all data; pass --auth-secret-file, --auth-jwks-file or --tls-client-ca, or --insecure to allow that`,
+          `error: anyone who can reach ${listen} could read and write all data; pass --auth-secret-file, --auth-jwks-file, --auth-jwks-url or --tls-client-ca, or --insecure to allow that`,
         );
       }
       if (!insecure && metrics !== undefined && !isLoopback(metrics)) {
@@ -132,6 +123,8 @@ export function addServe(program: Command): void {
       const server = await startServer({ ...options, ...limit, auth, tls, log, nats });
       if (auth && !tls && !isLoopback(listen))
         log.warn('without --tls-cert, tokens and data can be read on the network');
+      if (auth?.jwksUrl !== undefined && auth.audience === undefined)
+        log.warn('without --auth-audience, tokens that the provider made for other services are accepted');
       const signalled = untilSignalled();
       if (dir === undefined && !nats)
         log.warn('without --dir, all data is kept in memory and lost when the server stops');

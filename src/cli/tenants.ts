@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { invalid, messageOf, toDatabaseName } from '../protocol/index.js';
 import { EVERY_DATABASE, SCOPES } from '../server/grant.js';
 import { fromClaim } from '../server/tenant/confinement.js';
@@ -8,7 +8,10 @@ import { type ClientFlags, databaseOption, withClientOptions, withDatabase } fro
 type Views = readonly (readonly [string, unknown[]])[];
 
 interface TokenFlags {
-  readonly authSecretFile: string;
+  readonly authSecretFile?: string;
+  readonly authKeyFile?: string;
+  readonly authIssuer?: string;
+  readonly authAudience?: string;
   readonly database: string;
   readonly scope: string[];
   readonly expires?: number;
@@ -20,8 +23,15 @@ const HOUR_MS = 3_600_000;
 export function addTenants(program: Command): void {
   program
     .command('token')
-    .description('print a token that a server with the same secret accepts')
-    .requiredOption('--auth-secret-file <file>', 'the shared secret')
+    .description('print a token that a server with the same secret, or with the public key, accepts')
+    .option('--auth-secret-file <file>', 'the shared secret')
+    .addOption(
+      new Option('--auth-key-file <file>', 'a private key, in PEM or as a JSON Web Key').conflicts(
+        'authSecretFile',
+      ),
+    )
+    .option('--auth-issuer <iss>', 'the issuer that the server demands')
+    .option('--auth-audience <aud>', 'the audience that the server demands')
     .requiredOption('--database <name>', `the database that it opens, or ${EVERY_DATABASE} for all`)
     .requiredOption('--scope <list>', `some of ${SCOPES.join(', ')}, with commas between`, parseScopes)
     .option('--expires <duration>', 'how long it lasts, as in 15m or 30d (default: 1h)', parseDuration)
@@ -34,18 +44,30 @@ export function addTenants(program: Command): void {
       'after',
       `\nExample:\n  factflow token --auth-secret-file secret --database acme --scope read --view 'inbox=["ana"]'`,
     )
-    .action(async ({ authSecretFile, database, scope, expires = HOUR_MS, view }: TokenFlags) => {
+    .action(async (flags: TokenFlags, command: Command) => {
+      const {
+        authSecretFile: secretFile,
+        authKeyFile: keyFile,
+        authIssuer: issuer,
+        authAudience: audience,
+      } = flags;
+      const { database, scope, expires = HOUR_MS, view } = flags;
+      if ((secretFile ?? keyFile) === undefined)
+        command.error('error: give --auth-secret-file or --auth-key-file');
       if (view && scope.every((each) => each === 'write'))
         throw invalid('a token for views needs the scope read');
       if (database !== EVERY_DATABASE) toDatabaseName(database);
-      const { signToken } = await import('../server/tokens.js');
+      const { signToken } = await import('../server/signing.js');
       console.log(
-        await signToken(authSecretFile, {
-          database,
-          scopes: scope,
-          expires: Date.now() + expires,
-          confinement: view,
-        }),
+        await signToken(
+          { secretFile, keyFile, issuer, audience },
+          {
+            database,
+            scopes: scope,
+            expires: Date.now() + expires,
+            confinement: view,
+          },
+        ),
       );
     });
 

@@ -12,7 +12,7 @@ import type { Endpoint } from './monitoring/endpoint.js';
 import type { Log } from './monitoring/log.js';
 import { reflection } from './reflection.js';
 import { type Hosting, IDLE_MS, Tenants } from './tenants.js';
-import type { Keys } from './tokens.js';
+import type { AuthOptions } from './tokens.js';
 
 export interface ServerOptions extends Hosting {
   /** `HOST:PORT`. Port 0 picks a free one. */
@@ -22,7 +22,7 @@ export interface ServerOptions extends Hosting {
   /** The log of the cluster to be a part of. */
   readonly nats?: NatsOptions;
   /** Without keys, no token is asked for. */
-  readonly auth?: Keys;
+  readonly auth?: AuthOptions;
   readonly tls?: TlsFiles;
   /** After how many milliseconds a client is pinged, and how long it then has to answer. */
   readonly keepalive?: number;

@@ -5,7 +5,8 @@ import { loadSync } from '@grpc/proto-loader';
 import { connect, keyword } from 'factflow';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { signToken, Tokens } from '../../dist/src/server/tokens.js';
+import { signToken } from '../../dist/src/server/signing.js';
+import { Tokens } from '../../dist/src/server/tokens.js';
 import { factflow, serve } from '../support/cli.js';
 import { certificate } from '../support/certificates.js';
 import { Copy, sorted } from '../support/copy.js';
@@ -250,11 +251,14 @@ test('a secret is the same however an editor saved it', async () => {
   const { address } = await guarded();
   const utf16 = Buffer.from(`\ufeff${SECRET}\r\n`, 'utf16le');
   for (const content of [SECRET, `\ufeff${SECRET}\r\n`, utf16, Buffer.from(utf16).swap16()]) {
-    const signed = await signToken(await file(content), {
-      database: 'default',
-      scopes: ['read'],
-      expires: Date.now() + 60_000,
-    });
+    const signed = await signToken(
+      { secretFile: await file(content) },
+      {
+        database: 'default',
+        scopes: ['read'],
+        expires: Date.now() + 60_000,
+      },
+    );
     expect(await (await client(address, 'default', { token: signed })).stats()).toMatchObject({ tx: 0 });
   }
 });
