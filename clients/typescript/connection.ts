@@ -5,7 +5,6 @@ import {
   type ClientReadableStream,
   type ClientUnaryCall,
   connectivityState,
-  credentials,
   Metadata,
   type ServiceError,
 } from '@grpc/grpc-js';
@@ -21,6 +20,7 @@ import {
   SEEN_KEY,
 } from '../../src/protocol/wire/index.js';
 import { fromStatus } from '../../src/protocol/wire/status.js';
+import { credentialsFor } from './credentials.js';
 import { type Destination, toToken } from './options.js';
 import type { Seen } from './seen.js';
 
@@ -204,22 +204,21 @@ function ask(token: () => unknown): string {
 
 function createClient(address: string, { tls, keepalive: ping }: Destination): Client {
   try {
-    return new Client(
-      address,
-      tls ? credentials.createSsl(tls.ca, tls.key, tls.cert) : credentials.createInsecure(),
-      {
-        ...keepalive(ping),
-        ...(tls?.serverName && { 'grpc.ssl_target_name_override': tls.serverName }),
-        'grpc.max_receive_message_length': -1,
-        // Otherwise channels to one address share a connection, and its back-off after a failure.
-        'grpc.use_local_subchannel_pool': 1,
-        'grpc.initial_reconnect_backoff_ms': 100,
-        'grpc.max_reconnect_backoff_ms': 400,
-        'grpc.enable_http_proxy': isLoopback(address) ? 0 : 1,
-        'grpc.enable_retries': 0,
-        'grpc.enable_channelz': 0,
-      },
-    );
+    const [credentials, naming] = credentialsFor(address, tls);
+    return new Client(address, credentials, {
+      ...keepalive(ping),
+      ...naming,
+      'grpc.max_receive_message_length': -1,
+      // Otherwise channels to one address share a connection, and its back-off after a failure.
+      'grpc.use_local_subchannel_pool': 1,
+      'grpc.initial_reconnect_backoff_ms': 100,
+      'grpc.max_reconnect_backoff_ms': 400,
+      // A server may come back at another address, and by default its name is looked up only every 30 seconds.
+      'grpc.dns_min_time_between_resolutions_ms': 1000,
+      'grpc.enable_http_proxy': isLoopback(address) ? 0 : 1,
+      'grpc.enable_retries': 0,
+      'grpc.enable_channelz': 0,
+    });
   } catch (error) {
     throw invalid(
       `${tls ? 'the TLS certificates and key, or the address, are not valid' : 'the address is not HOST:PORT'}: ${messageOf(error)}`,

@@ -92,6 +92,8 @@ class Destination:
             "grpc.use_local_subchannel_pool": 1,
             "grpc.initial_reconnect_backoff_ms": 100,
             "grpc.max_reconnect_backoff_ms": 400,
+            # A server may come back at another address, and by default its name is looked up only every 30 s.
+            "grpc.dns_min_time_between_resolutions_ms": 1000,
             "grpc.enable_http_proxy": int(not _LOOPBACK.fullmatch(address)),
             "grpc.enable_retries": 0,
         }
