@@ -5,9 +5,10 @@ import { createRequire } from 'node:module';
 import { promisify } from 'node:util';
 import { credentials, loadPackageDefinition, Metadata, status } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
-import { connect } from 'factflow';
+import { connect, FactflowError } from 'factflow';
 import { protoPath as healthProto } from 'grpc-health-check';
 import { expect, onTestFinished, test } from 'vitest';
+import { toStatus } from '../../dist/src/protocol/wire/status.js';
 import { client, server, sharedServer } from '../support/databases.js';
 import { times } from '../support/random.js';
 
@@ -113,6 +114,41 @@ test.each([
     details: expect.stringMatching(details),
   });
   expect(await call('Transact', packed({}))).toEqual({ tx: '1' });
+});
+
+test.each(['x', ' ', '%', 'é', '東', '😀', '\ud83d'])(
+  "a status full of %j fits nginx's 4 KiB of headers, with all its metadata",
+  (character) => {
+    const extras = { reason: 'READER_STALLED', line: 1, column: 65_536, cursor: 'c'.repeat(100) };
+    const text = `a${character.repeat(10_000)}`;
+    const { details, metadata } = toStatus(new FactflowError('INVALID_ARGUMENT', text, extras));
+    const headers = Object.entries({
+      ':status': '200',
+      'content-type': 'application/grpc+proto',
+      date: new Date().toUTCString(),
+      'grpc-status': '3',
+      'grpc-message': encodeURI(details),
+      ...metadata.getMap(),
+    });
+    expect(headers).toHaveLength(9);
+    expect(headers.reduce((sum, [name, value]) => sum + 32 + name.length + value.length, 0)).toBeLessThan(
+      4096,
+    );
+    expect(details).toMatch(/^a.{250,}\.\.\.$/u);
+    expect(text.toWellFormed().startsWith(details.slice(0, -3))).toBe(true);
+  },
+);
+
+test('an error that quotes a long text in Japanese keeps its start and its place', async () => {
+  const { call } = await stubs();
+  const text = `[:find ?x :where [?x :name] (${'東京都'.repeat(300)} ?x)]`;
+  const { code, details, metadata } = await call('Explain', { text }).catch((error) => error);
+  expect([code, metadata.get('factflow-column')]).toEqual([
+    status.INVALID_ARGUMENT,
+    [String(text.indexOf('東') + 1)],
+  ]);
+  expect(details).toMatch(/unknown rule [東京都]{300,}\.\.\.$/);
+  expect(encodeURI(details).length).toBeLessThan(3584);
 });
 
 test('bytes that are no message fail that call alone', async () => {

@@ -2,12 +2,37 @@ import { Metadata, status, type StatusObject } from '@grpc/grpc-js';
 import { type FactflowError, toFactflowError } from '../errors.js';
 import { fromRefusal, toRefusal } from './refusal.js';
 
+/**
+ * The most that a status's message and metadata take as headers. gRPC's libraries drop a call whose trailers pass 8 KiB,
+ * and nginx by default one whose headers pass 4 KiB. What is left of that is for the headers that every response has.
+ */
+const MAX_STATUS_BYTES = 3584;
+/** What HTTP/2 counts for each header, beside its name and value. */
+const HEADER_BYTES = 32;
+const ELLIPSIS = '...';
+
 export function toStatus(error: unknown): StatusObject {
   const { code, message, ...details } = toRefusal(error);
   const metadata = new Metadata();
-  for (const [key, value] of Object.entries(details))
-    if (value) metadata.set(`factflow-${key}`, String(value));
-  return { code, details: message, metadata };
+  let room = MAX_STATUS_BYTES;
+  for (const [key, value] of Object.entries(details)) {
+    if (!value) continue;
+    const [name, text] = [`factflow-${key}`, String(value)];
+    metadata.set(name, text);
+    room -= HEADER_BYTES + name.length + text.length;
+  }
+  return { code, details: fitted(message, room), metadata };
+}
+
+/** Cuts a message to `room` bytes as grpc-js sends it, percent-encoded: a space takes 3, and an emoji 12. */
+function fitted(message: string, room: number): string {
+  if (encodeURI(message).length <= room) return message;
+  let [end, bytes] = [0, ELLIPSIS.length];
+  for (const character of message) {
+    if ((bytes += encodeURI(character).length) > room) break;
+    end += character.length;
+  }
+  return message.slice(0, end) + ELLIPSIS;
 }
 
 /** Takes what a gRPC call failed with. */
