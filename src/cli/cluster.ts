@@ -3,6 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { invalid, quote } from '../protocol/index.js';
 import { readText } from '../server/text-file.js';
 import type { NatsOptions } from '../storage/index.js';
+import { parseSize } from './arguments.js';
 
 const NATS_PORT = 4222;
 
@@ -10,6 +11,7 @@ export interface LogFlags {
   readonly log?: string;
   readonly logPrefix?: string;
   readonly logReplicas?: number;
+  readonly logMaxBytes?: number;
   readonly logCredsFile?: string;
   readonly logUser?: string;
   readonly logPasswordFile?: string;
@@ -32,6 +34,11 @@ export function withLogOptions(command: Command, purpose: string): Command {
       'how many copies a new stream has (default: 3, or 1 if NATS is no cluster)',
       parseReplicas,
     )
+    .option(
+      '--log-max-bytes <size>',
+      'the most that a new stream holds (default: no limit, or up to 1GiB if NATS demands one)',
+      parseMaxBytes,
+    )
     .option('--log-creds-file <file>', 'a NATS .creds file, or the seed of an NKey')
     .option('--log-user <name>', 'a NATS user')
     .option('--log-password-file <file>', "that user's password")
@@ -50,6 +57,7 @@ export async function takeLogFlags<Flags extends LogFlags>(
     log,
     logPrefix,
     logReplicas,
+    logMaxBytes,
     logCredsFile,
     logUser,
     logPasswordFile,
@@ -92,6 +100,7 @@ export async function takeLogFlags<Flags extends LogFlags>(
       servers,
       prefix: logPrefix ?? 'factflow',
       replicas: logReplicas,
+      maxBytes: logMaxBytes,
       user,
       password,
       token,
@@ -131,4 +140,10 @@ function parsePrefix(text: string): string {
 function parseReplicas(text: string): number {
   if (/^[1-5]$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Write a whole number from 1 to 5.');
+}
+
+function parseMaxBytes(text: string): number {
+  const bytes = Math.floor(parseSize(text));
+  if (bytes >= 2 ** 20 && Number.isSafeInteger(bytes)) return bytes;
+  throw new InvalidArgumentError('Write a size of 1MiB or more.');
 }

@@ -40,7 +40,7 @@ export class Cluster implements Catalogue {
       const lock = await openStore(join(dir, REPLICAS), '.lock');
       undo.push(() => lock.close());
       await checkOwner(join(dir, REPLICAS), nats.cluster);
-      return new Cluster(dir, { ...replica, cluster: nats.cluster }, nats, undo);
+      return new Cluster(dir, { ...replica, nats: nats.options, cluster: nats.cluster }, nats, undo);
     } catch (error) {
       for (const step of undo.reverse()) await step();
       throw error;

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
@@ -8,6 +8,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { times } from './random.js';
+
+// Debian installs nats-server where only root's PATH looks.
+const env = { ...process.env, PATH: `${process.env.PATH}${delimiter}/usr/sbin` };
+
+/** Whether the installed `nats-server` is of this version or a later one. */
+export function hasNats(version) {
+  const [installed] = /\d+\.\d+\.\d+/.exec(execFileSync('nats-server', ['--version'], { env }));
+  return installed.localeCompare(version, 'en', { numeric: true }) >= 0;
+}
 
 /** Tries until an action gives something, for at most a minute. */
 export async function eventually(action) {
@@ -84,8 +93,6 @@ export class NatsCluster {
 
   async revive(name) {
     const node = this.nodes.find((each) => each.name === name);
-    // Debian installs it where only root's PATH looks.
-    const env = { ...process.env, PATH: `${process.env.PATH}${delimiter}/usr/sbin` };
     node.child = spawn('nats-server', ['--config', node.config], { stdio: 'ignore', env });
     await once(node.child, 'spawn');
     node.exited = once(node.child, 'exit');

@@ -4,10 +4,13 @@
 import { randomBytes } from 'node:crypto';
 import { FactflowError } from '../../protocol/index.js';
 import type { Holding } from '../shared/index.js';
+import { ensureStream } from './creation.js';
 import { ApiCode, hasCode, type Link, refusalIfFull } from './link.js';
-import { ensureStream, infoOf } from './streams.js';
+import { infoOf } from './streams.js';
 
 const FORMAT = 1;
+/** The most that the catalogue reserves. A database's claim takes up to about 200 bytes. */
+const MOST_BYTES = 2 ** 24;
 
 export interface Claim extends Pick<Holding, 'history' | 'base'> {
   readonly format: number;
@@ -36,7 +39,11 @@ export class Catalogue {
         'that NATS server does not run JetStream: start it with -js',
       );
     const subjects = [`${prefix}.cluster`, `${prefix}.databases.*`];
-    await ensureStream(link, { name: prefix, description: 'The databases of a factflow cluster', subjects });
+    await ensureStream(
+      link,
+      { name: prefix, description: 'The databases of a factflow cluster', subjects },
+      MOST_BYTES,
+    );
     const { history } = await link.persistently(
       'write the catalogue',
       async () => (await firstOn(link, subjects[0])) ?? claimOn(link, subjects[0], newClaim(0)),

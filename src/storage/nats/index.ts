@@ -44,6 +44,11 @@ export class Nats {
     return this.#catalogue.cluster;
   }
 
+  /** The options with which other threads connect, so that they need not find out the order of the handshake again. */
+  get options(): NatsOptions {
+    return this.#link.options;
+  }
+
   async probe(): Promise<Trouble | undefined> {
     try {
       await this.#link.once(() => this.#catalogue.check());

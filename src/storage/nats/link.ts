@@ -1,5 +1,3 @@
-import { isIP } from 'node:net';
-import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   JetStreamApiError,
@@ -7,17 +5,11 @@ import {
   type JetStreamManager,
   jetstreamManager,
 } from '@nats-io/jetstream';
-import {
-  connect,
-  credsAuthenticator,
-  type NatsConnection,
-  nkeyAuthenticator,
-  PermissionViolationError,
-} from '@nats-io/transport-node';
+import { type NatsConnection, PermissionViolationError } from '@nats-io/transport-node';
 import { FactflowError, messageOf } from '../../protocol/index.js';
+import { dial, type Dialled, REQUEST_MS } from './dial.js';
 import type { NatsOptions } from './options.js';
 
-const REQUEST_MS = 2000;
 /** For how long a request is tried again. NATS 2.9 takes up to 9 seconds to call an election. */
 const PATIENCE_MS = 15_000;
 const RETRY_MS = 100;
@@ -31,6 +23,7 @@ export const ApiCode = {
   streamExists: 10058,
   noStream: 10059,
   notStored: 10077,
+  maxBytesRequired: 10113,
 } as const;
 
 export function hasCode(error: unknown, ...codes: readonly number[]): error is JetStreamApiError {
@@ -56,54 +49,29 @@ export class Link {
   readonly connection: NatsConnection;
   readonly manager: JetStreamManager;
   readonly client: JetStreamClient;
+  readonly options: NatsOptions;
   readonly prefix: string;
   readonly replicas: number;
   isConnected = true;
   /** How often a request has failed, or the connection. */
   disruptions = 0;
 
-  private constructor(
-    connection: NatsConnection,
-    manager: JetStreamManager,
-    { prefix, replicas }: NatsOptions,
-  ) {
+  private constructor({ connection, options }: Dialled, manager: JetStreamManager) {
     this.connection = connection;
     this.manager = manager;
     this.client = manager.jetstream();
-    this.prefix = prefix;
-    this.replicas = replicas ?? (connection.info?.cluster ? 3 : 1);
+    this.options = options;
+    this.prefix = options.prefix;
+    this.replicas = options.replicas ?? (connection.info?.cluster ? 3 : 1);
     void this.#follow();
   }
 
   static async open(options: NatsOptions): Promise<Link> {
-    const { servers, user, password, token, credentials, tls } = options;
-    try {
-      const authenticator = credentials?.includes('-----BEGIN') ? credsAuthenticator : nkeyAuthenticator;
-      const connection = await connect({
-        servers: [...servers],
-        name: 'factflow',
-        ...(user !== undefined && { user, pass: password }),
-        ...(token !== undefined && { token }),
-        ...(credentials !== undefined && { authenticator: authenticator(Buffer.from(credentials)) }),
-        ...(tls && { tls: { ...tls, ...identityCheck(servers) } }),
-        timeout: REQUEST_MS,
-        pingInterval: REQUEST_MS,
-        maxReconnectAttempts: -1,
-        reconnectTimeWait: 250,
-        ignoreAuthErrorAbort: true,
-        noAsyncTraces: true,
-      });
-      return new Link(
-        connection,
-        await jetstreamManager(connection, { checkAPI: false, timeout: REQUEST_MS }),
-        options,
-      );
-    } catch (error) {
-      throw new FactflowError(
-        'UNAVAILABLE',
-        `cannot connect to NATS at ${servers.join(', ')}: ${messageOf(error)}`,
-      );
-    }
+    const dialled = await dial(options);
+    return new Link(
+      dialled,
+      await jetstreamManager(dialled.connection, { checkAPI: false, timeout: REQUEST_MS }),
+    );
   }
 
   /** One try, which fails at once while there is no connection. */
@@ -151,17 +119,4 @@ export class Link {
       this.disruptions++;
     }
   }
-}
-
-/**
- * The library does not tell Node which IP address it has dialled, and Node then expects the name `localhost`. So where
- * addresses are given, a certificate must be for one of the given servers.
- */
-function identityCheck(servers: readonly string[]): object {
-  const hosts = servers.map((server) => server.replace(/^\[|\]?:\d+$/g, ''));
-  const check = (_: string, certificate: PeerCertificate): Error | undefined => {
-    const faults = hosts.map((host) => checkServerIdentity(host, certificate));
-    return faults.includes(undefined) ? undefined : faults[0];
-  };
-  return hosts.some((host) => isIP(host)) ? { checkServerIdentity: check } : {};
 }

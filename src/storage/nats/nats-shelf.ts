@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { type ObjectStore, Objm } from '@nats-io/obj';
 import { FactflowError, messageOf } from '../../protocol/index.js';
 import type { Shelf, Shelved } from '../shared/index.js';
 import { digitsOf, numberIn } from '../store.js';
+import { ensureBucket } from './creation.js';
 import type { Link } from './link.js';
 import { deleteStream, infoOf } from './streams.js';
 
@@ -39,7 +39,7 @@ export class NatsShelf implements Shelf {
   }
 
   async put(position: number, content: AsyncIterable<Uint8Array>): Promise<void> {
-    const store = await this.#open();
+    const store = await ensureBucket(this.#link, this.#bucket);
     const name = `${digitsOf(position)}-${randomBytes(4).toString('hex')}`;
     await store
       .put({ name }, Readable.toWeb(Readable.from(content)) as ReadableStream<Uint8Array>)
@@ -49,7 +49,7 @@ export class NatsShelf implements Shelf {
   }
 
   async *get({ name }: Shelved): AsyncIterable<Uint8Array> {
-    const store = await this.#open();
+    const store = await ensureBucket(this.#link, this.#bucket);
     let reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
     try {
       reader = await this.#link.persistently(`read the bucket ${this.#bucket}`, async () => {
@@ -87,13 +87,6 @@ export class NatsShelf implements Shelf {
 
   destroy(): Promise<void> {
     return deleteStream(this.#link, this.#stream);
-  }
-
-  #open(): Promise<ObjectStore> {
-    const { client, replicas } = this.#link;
-    return this.#link.persistently(`open the bucket ${this.#bucket}`, () =>
-      new Objm(client).create(this.#bucket, { replicas }),
-    );
   }
 
   /** Those of objects' chunks, or of their descriptions. */

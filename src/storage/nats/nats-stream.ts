@@ -5,8 +5,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Subscription } from '@nats-io/transport-node';
 import { FactflowError, toFactflowError } from '../../protocol/index.js';
 import type { Extent, Stream } from '../shared/index.js';
+import { ensureStream } from './creation.js';
 import { ApiCode, hasCode, type Link, refusalIfFull } from './link.js';
-import { ensureStream, infoOf } from './streams.js';
+import { infoOf } from './streams.js';
 
 /** Larger messages would hold up others on their way between the NATS servers. */
 const MESSAGE_BYTES = 2 ** 18;

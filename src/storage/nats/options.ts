@@ -6,10 +6,18 @@ export interface NatsOptions {
   readonly prefix: string;
   /** For new streams. The default is 3, or 1 if NATS is no cluster. */
   readonly replicas?: number;
+  /** The `max_bytes` of new logs and buckets. By default they have none, unless the account demands it. */
+  readonly maxBytes?: number;
   readonly user?: string;
   readonly password?: string;
   readonly token?: string;
   /** A `.creds` file, or the seed of an NKey. */
   readonly credentials?: string;
-  readonly tls?: { readonly ca?: string; readonly cert?: string; readonly key?: string };
+  readonly tls?: {
+    readonly ca?: string;
+    readonly cert?: string;
+    readonly key?: string;
+    /** Whether TLS starts before NATS's greeting, as with its `handshake_first`. By default that is found out by trying. */
+    readonly handshakeFirst?: boolean;
+  };
 }

@@ -1,30 +1,11 @@
-import { DiscardPolicy, StorageType, type StreamConfig, type StreamInfo } from '@nats-io/jetstream';
-import { FactflowError } from '../../protocol/index.js';
+import type { StreamInfo } from '@nats-io/jetstream';
 import { ApiCode, hasCode, type Link } from './link.js';
 
-/** JetStream's number for a number of replicas that it cannot have. */
-const NOT_CLUSTERED = 10074;
 /** A leader hears from each replica every second. NATS counts in nanoseconds. */
 const SILENT_NS = 5e9;
 
 /** A leader goes on answering for many seconds after it has lost most of its replicas. */
 export class NoQuorum extends Error {}
-
-/** Servers that race to create a stream ask for the same, so it does not matter who wins. One that exists is left as it is. */
-export function ensureStream(link: Link, config: Partial<StreamConfig> & { name: string }): Promise<void> {
-  const { streams } = link.manager;
-  const durable = { storage: StorageType.File, discard: DiscardPolicy.New, num_replicas: link.replicas };
-  return link.persistently(`create the stream ${config.name} with ${link.replicas} replicas`, async () => {
-    if (await infoOf(link, config.name)) return;
-    await streams.add({ ...durable, ...config }).catch((error: unknown) => {
-      if (!hasCode(error, NOT_CLUSTERED)) throw error;
-      throw new FactflowError(
-        'FAILED_PRECONDITION',
-        `NATS is no cluster, so a stream cannot have ${link.replicas} replicas`,
-      );
-    });
-  });
-}
 
 /** Undefined if there is no such stream. Without a leader, any replica answers with what it has, which is no answer. */
 export async function infoOf(link: Link, name: string, subjects?: string): Promise<StreamInfo | undefined> {
