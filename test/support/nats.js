@@ -31,7 +31,7 @@ export async function eventually(action) {
   }
 }
 
-async function freePorts(count) {
+export async function freePorts(count) {
   const holders = times(count, () => createServer().listen(0, '127.0.0.1'));
   await Promise.all(holders.map((holder) => once(holder, 'listening')));
   const ports = holders.map((holder) => holder.address().port);
