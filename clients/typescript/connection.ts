@@ -2,7 +2,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import {
   Client,
   type ClientDuplexStream,
-  type ClientReadableStream,
   type ClientUnaryCall,
   connectivityState,
   Metadata,
@@ -15,6 +14,7 @@ import {
   isLoopback,
   loadService,
   type Methods,
+  type ReadMethod,
   type RequestOf,
   type ResponseOf,
   SEEN_KEY,
@@ -22,9 +22,13 @@ import {
 import { fromStatus } from '../../src/protocol/wire/status.js';
 import { credentialsFor } from './credentials.js';
 import { type Destination, toToken } from './options.js';
+import { ReadStream } from './read-stream.js';
+import type { Messages } from './responses.js';
 import type { Seen } from './seen.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
+/** A channel to a server that is away is replaced if it has not connected in this time. */
+const STALLED_MS = 5000;
 const PING_TIMEOUT_MS = 2000;
 /** How often a server that is away is asked whether it is back. */
 const PROBE_MS = 500;
@@ -39,12 +43,15 @@ const SERVING = Buffer.of(0x08, 0x01);
  */
 export class Connection {
   readonly address: string;
-  readonly #client: Client;
+  #client: Client;
+  /** When the channel was made, or was last seen to be ready. */
+  #readyAt = performance.now();
   readonly #destination: Destination;
   readonly #seen: Seen;
   readonly #hasRivals: boolean;
   readonly #service = loadService();
   readonly #checks = new Set<ClientUnaryCall>();
+  #reads: ReadStream | undefined;
   #awaySince: number | undefined;
   #opening: Promise<boolean> | undefined;
   #tried = false;
@@ -78,6 +85,8 @@ export class Connection {
   /** Whether a call can be made without `open`. Asking starts an attempt to connect, if none is under way. */
   isReady(): boolean {
     const ready = this.#client.getChannel().getConnectivityState(true) === connectivityState.READY;
+    if (ready) this.#readyAt = performance.now();
+    else this.#replaceStalledChannel();
     if (ready && !this.#hasRivals) this.found();
     return ready && this.#tried;
   }
@@ -106,33 +115,53 @@ export class Connection {
     });
   }
 
-  read<Name extends keyof Methods>(
-    name: Name,
+  /** Starts a read on the connection's one `ReadStream`. `deadline` is in milliseconds since 1970. */
+  read<Name extends ReadMethod>(
+    method: Name,
     request: RequestOf<Name>,
     deadline = Infinity,
-  ): ClientReadableStream<ResponseOf<Name>> {
-    const { path, requestSerialize, responseDeserialize } = this.#service[name];
-    return this.#client.makeServerStreamRequest(
-      path,
-      requestSerialize,
-      this.#seen.noting(responseDeserialize),
-      request,
-      this.#metadata(),
-      { deadline },
-    );
+  ): Messages<ResponseOf<Name>> {
+    const { requestSerialize, responseDeserialize } = this.#service[method];
+    const authorization = this.#authorization();
+    if (!this.#reads?.isOpen)
+      this.#reads = new ReadStream(this.duplex('ReadStream', authorization), authorization);
+    const start = { method, request: requestSerialize(request), seen: String(this.#seenTx()), authorization };
+    return this.#reads.start(start, this.#seen.noting(responseDeserialize), deadline);
   }
 
-  duplex<Name extends keyof Methods>(name: Name): ClientDuplexStream<RequestOf<Name>, ResponseOf<Name>> {
+  /** A backup has a call of its own, so that its bytes are not in the way of updates. */
+  async *backup(): AsyncGenerator<Uint8Array, void> {
+    const { path, requestSerialize, responseDeserialize } = this.#service.Backup;
+    const call = this.#client.makeServerStreamRequest(
+      path,
+      requestSerialize,
+      responseDeserialize,
+      {},
+      this.#metadata(),
+    );
+    try {
+      for await (const { data } of call as AsyncIterable<ResponseOf<'Backup'>>) yield data;
+    } catch (error) {
+      throw fromStatus(error);
+    } finally {
+      call.on('error', () => undefined).cancel();
+    }
+  }
+
+  duplex<Name extends keyof Methods>(
+    name: Name,
+    authorization = this.#authorization(),
+  ): ClientDuplexStream<RequestOf<Name>, ResponseOf<Name>> {
     const { path, requestSerialize, responseDeserialize } = this.#service[name];
     return this.#client.makeBidiStreamRequest(
       path,
       requestSerialize,
       this.#seen.noting(responseDeserialize),
-      this.#metadata(),
+      this.#metadata(authorization),
     );
   }
 
-  /** Resolves after one round trip, or with why that failed. The server has then read all that was sent before. */
+  /** Resolves after one round trip, or with why that failed. */
   async ping(): Promise<string | undefined> {
     return (await this.#check(PING_TIMEOUT_MS)).error?.details;
   }
@@ -140,7 +169,19 @@ export class Connection {
   close(): void {
     this.#closed = true;
     for (const check of this.#checks) check.cancel();
+    this.#reads?.close();
     this.#client.close();
+  }
+
+  /**
+   * grpc-js has no timeout for connecting. An old address that drops packets would hold the channel for minutes, in which
+   * the server's name is not looked up again.
+   */
+  #replaceStalledChannel(): void {
+    const since = Math.max(this.#readyAt, this.#awaySince ?? Infinity);
+    if (this.#closed || performance.now() - since < STALLED_MS) return;
+    this.#client.close();
+    [this.#client, this.#readyAt] = [createClient(this.address, this.#destination), performance.now()];
   }
 
   async #reach(): Promise<boolean> {
@@ -180,14 +221,23 @@ export class Connection {
     });
   }
 
-  #metadata(): Metadata {
-    const { database, token } = this.#destination;
+  #metadata(authorization = this.#authorization()): Metadata {
     const metadata = new Metadata();
-    metadata.set(DATABASE_KEY, database);
-    if (this.#hasRivals && this.#seen.tx > 0) metadata.set(SEEN_KEY, String(this.#seen.tx));
-    if (token !== undefined)
-      metadata.set('authorization', `Bearer ${typeof token === 'function' ? ask(token) : token}`);
+    metadata.set(DATABASE_KEY, this.#destination.database);
+    if (this.#seenTx() > 0) metadata.set(SEEN_KEY, String(this.#seenTx()));
+    if (authorization) metadata.set('authorization', authorization);
     return metadata;
+  }
+
+  /** A server without rivals has every commit, and need not be told. */
+  #seenTx(): number {
+    return this.#hasRivals ? this.#seen.tx : 0;
+  }
+
+  /** It is empty without a token. */
+  #authorization(): string {
+    const { token } = this.#destination;
+    return token === undefined ? '' : `Bearer ${typeof token === 'function' ? ask(token) : token}`;
   }
 }
 

@@ -3,7 +3,6 @@ import {
   type Explanation,
   type ExplainRequest,
   type Fact,
-  FactflowError,
   type Impact,
   type Proof,
   toValue,
@@ -18,10 +17,7 @@ import {
   type FactMessage,
 } from '../../src/protocol/wire/index.js';
 import type { Connection } from './connection.js';
-import { Responses } from './responses.js';
-
-const endedEarly = (): FactflowError =>
-  new FactflowError('UNAVAILABLE', 'the server ended its answer too soon');
+import { required } from './responses.js';
 
 export async function explain(
   connection: Connection,
@@ -31,15 +27,18 @@ export async function explain(
 }
 
 export async function why(connection: Connection, { text, args, row, bindings }: WhyRequest): Promise<Proof> {
-  const responses = new Responses(
-    connection.read('Why', { text, args: args.map(encodeValue), row: row.map(encodeValue), bindings }),
-  );
+  const responses = connection.read('Why', {
+    text,
+    args: args.map(encodeValue),
+    row: row.map(encodeValue),
+    bindings,
+  });
   const steps: Proof[] = [];
-  for (let chunk; (chunk = await responses.next());) {
+  for (;;) {
+    const chunk = await required(responses);
     decodeSteps(chunk.steps, steps);
     if (!chunk.more) return steps[steps.length - 1];
   }
-  throw endedEarly();
 }
 
 export function encodeFact([entity, attribute, value]: Fact): FactMessage {
@@ -51,9 +50,10 @@ export function encodeFact([entity, attribute, value]: Fact): FactMessage {
 }
 
 export async function impact(connection: Connection, facts: FactMessage[]): Promise<Impact> {
-  const responses = new Responses(connection.read('Impact', { facts, packed: true }));
+  const responses = connection.read('Impact', { facts, packed: true });
   const views: ViewImpact[] = [];
-  for (let chunk; (chunk = await responses.next());) {
+  for (;;) {
+    const chunk = await required(responses);
     const { tx, view: name, failure } = chunk;
     if (name === '') return { tx: Number(tx), views };
     if (views.at(-1)?.name !== name)
@@ -61,5 +61,4 @@ export async function impact(connection: Connection, facts: FactMessage[]): Prom
     decodeRows(chunk.packedAdded, views.at(-1)!.added);
     decodeRows(chunk.packedRemoved, views.at(-1)!.removed);
   }
-  throw endedEarly();
 }

@@ -23,7 +23,7 @@ export interface ConnectOptions {
    * `127.0.0.1:7411`.
    */
   readonly address?: string | readonly string[];
-  /** The default is `default`. A database exists from its first use. */
+  /** The default is `default`. A database exists from its first write. */
   readonly database?: string;
   /** A function is asked at each call, so subscriptions and transactions go on when one token expires. */
   readonly token?: string | (() => string);

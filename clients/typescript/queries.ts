@@ -1,10 +1,4 @@
-import {
-  closed,
-  FactflowError,
-  type QueryRequest,
-  type QueryResult,
-  type Row,
-} from '../../src/protocol/index.js';
+import { closed, type QueryRequest, type QueryResult, type Row } from '../../src/protocol/index.js';
 import {
   decodeFrontier,
   decodeRows,
@@ -13,7 +7,7 @@ import {
 } from '../../src/protocol/wire/index.js';
 import type { Connection } from './connection.js';
 import { persistently } from './outage.js';
-import { type Messages, Responses, unwrapped } from './responses.js';
+import { type Messages, required, unwrapped } from './responses.js';
 import type { Servers } from './servers.js';
 
 /** One query, asked until it is answered, its deadline has passed or it is cancelled. */
@@ -36,7 +30,7 @@ export class RemoteQuery {
   /** It then fails as a call on a closed database does. */
   cancel(): void {
     this.#cancelled = true;
-    this.#responses?.cancel();
+    void this.#responses?.cancel();
   }
 
   async #attempt(connection: Connection): Promise<QueryResult> {
@@ -44,7 +38,8 @@ export class RemoteQuery {
     const responses = (this.#responses = this.#call(connection));
     const rows: Row[] = [];
     try {
-      for (let chunk; (chunk = await responses.next());) {
+      for (;;) {
+        const chunk = await required(responses);
         decodeRows(chunk.packedRows, rows);
         const { tx, columns, warnings, more } = chunk;
         if (!more) return { tx: Number(tx), columns, rows, warnings, ...decodeFrontier(chunk) };
@@ -52,7 +47,6 @@ export class RemoteQuery {
     } catch (error) {
       throw this.#cancelled ? closed() : error;
     }
-    throw new FactflowError('UNAVAILABLE', 'the server ended the result too soon');
   }
 
   #call(connection: Connection): Messages<QueryResponse> {
@@ -65,9 +59,9 @@ export class RemoteQuery {
       system,
     };
     return 'text' in source
-      ? new Responses(connection.read('Query', { ...fields, ...source }, this.#deadline))
+      ? connection.read('Query', { ...fields, ...source }, this.#deadline)
       : unwrapped(
-          new Responses(connection.read('QueryView', { ...fields, name: source.view }, this.#deadline)),
+          connection.read('QueryView', { ...fields, name: source.view }, this.#deadline),
           ({ result }) => result,
         );
   }

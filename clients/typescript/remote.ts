@@ -52,7 +52,7 @@ import { encodeFact, explain, impact, why } from './insight.js';
 import { type ConnectOptions, toDestination } from './options.js';
 import { type Attempt, persistently } from './outage.js';
 import { RemoteQuery } from './queries.js';
-import { type Messages, Responses, unwrapped } from './responses.js';
+import { type Messages, unwrapped } from './responses.js';
 import { Servers } from './servers.js';
 import { RemoteSubscription } from './subscription.js';
 import { TransactionStream } from './transaction-stream.js';
@@ -181,14 +181,15 @@ class Remote implements RemoteDatabase {
 
   /** Once it has begun, a backup cannot be resumed. */
   async *backup(): AsyncIterable<Uint8Array> {
-    const { responses, first } = await this.#read(async (connection) => {
-      const responses = new Responses(connection.read('Backup', {}));
-      return { responses, first: await responses.next() };
+    const { chunks, first } = await this.#read(async (connection) => {
+      const chunks = connection.backup();
+      return { chunks, first: await chunks.next() };
     });
     try {
-      for (let chunk = first; chunk; chunk = await responses.next()) yield chunk.data;
+      if (!first.done) yield first.value;
+      yield* chunks;
     } finally {
-      responses.cancel();
+      await chunks.return();
     }
   }
 
@@ -198,6 +199,10 @@ class Remote implements RemoteDatabase {
 
   async listDatabases(): Promise<DatabaseDescription[]> {
     return (await this.#read((connection) => connection.unary('ListDatabases', {}))).databases;
+  }
+
+  async exists(): Promise<boolean> {
+    return (await this.#read((connection) => connection.unary('DatabaseExists', {}))).exists;
   }
 
   /** It is never sent twice, since the second might drop a new database of the same name. */
@@ -250,11 +255,9 @@ class Remote implements RemoteDatabase {
 
   #subscribe(source: GivenSource, options: unknown): Subscription {
     const subscription: RemoteSubscription = new RemoteSubscription(this.#servers, (cancelled) => {
-      if (!this.#subscriptions.delete(subscription) || this.#closing) return cancelled.then(() => undefined);
-      // gRPC does not acknowledge a cancellation, and a later call could overtake it.
-      return this.#order.run('unsubscribe', () =>
-        cancelled.then(async (connection) => void (connection?.isReady() && (await connection.ping()))),
-      );
+      if (!this.#subscriptions.delete(subscription) || this.#closing) return Promise.resolve();
+      // A later call on another stream could overtake the cancellation, so it waits for the server to confirm that.
+      return this.#order.run('unsubscribe', () => cancelled);
     });
     subscription.awaits(this.#start(subscription, source, options));
     return subscription;
@@ -272,9 +275,9 @@ class Remote implements RemoteDatabase {
     };
     const call = (connection: Connection, after = ''): Messages<SubscribeResponse> =>
       'text' in source
-        ? new Responses(connection.read('Subscribe', { ...fields, after, ...source }))
+        ? connection.read('Subscribe', { ...fields, after, ...source })
         : unwrapped(
-            new Responses(connection.read('SubscribeView', { ...fields, after, name: source.view })),
+            connection.read('SubscribeView', { ...fields, after, name: source.view }),
             ({ update }) => update,
           );
     this.#subscriptions.add(subscription);

@@ -1,12 +1,11 @@
-import type { ClientReadableStream } from '@grpc/grpc-js';
-import type { FactflowError } from '../../src/protocol/index.js';
-import { fromStatus } from '../../src/protocol/wire/status.js';
+import { FactflowError } from '../../src/protocol/index.js';
 
-/** The messages of one call. */
+/** The responses of one read. */
 export interface Messages<T> {
   /** Undefined at the end. One call at a time. */
   next(): Promise<T | undefined>;
-  cancel(): void;
+  /** Resolves once the server knows, or has had ample time to. */
+  cancel(): Promise<void>;
 }
 
 /** The messages that stand inside some others. */
@@ -17,34 +16,9 @@ export function unwrapped<Outer, T>(messages: Messages<Outer>, unwrap: (message:
   };
 }
 
-/** Reads a response stream only as fast as it is asked to, so that a slow reader slows the server. */
-export class Responses<T> implements Messages<T> {
-  readonly #stream: ClientReadableStream<T>;
-  #ended = false;
-  #failure: FactflowError | undefined;
-  #wake: (() => void) | undefined;
-
-  constructor(stream: ClientReadableStream<T>) {
-    this.#stream = stream;
-    stream.on('readable', () => this.#wake?.());
-    stream.on('error', (error) => (this.#failure = fromStatus(error)));
-    stream.on('status', () => {
-      this.#ended = true;
-      this.#wake?.();
-    });
-  }
-
-  async next(): Promise<T | undefined> {
-    for (;;) {
-      const message = this.#stream.read() as T | null;
-      if (message !== null) return message;
-      if (this.#failure) throw this.#failure;
-      if (this.#ended) return undefined;
-      await new Promise<void>((resolve) => (this.#wake = resolve));
-    }
-  }
-
-  cancel(): void {
-    if (!this.#ended) this.#stream.cancel();
-  }
+/** The next response of a read whose answer is not complete yet. */
+export async function required<T>(messages: Messages<T>): Promise<T> {
+  const message = await messages.next();
+  if (message === undefined) throw new FactflowError('UNAVAILABLE', 'the server ended its answer too soon');
+  return message;
 }

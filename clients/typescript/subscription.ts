@@ -8,8 +8,8 @@ import type { Servers } from './servers.js';
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
-/** Must resolve once the server knows of the cancellation. `cancelled` gives that server, if there was a call. */
-type OnClose = (cancelled: Promise<Connection | undefined>) => Promise<void>;
+/** `cancelled` resolves once the server knows of the cancellation. */
+type OnClose = (cancelled: Promise<void>) => Promise<void>;
 
 export interface Feed {
   readonly after: string | undefined;
@@ -32,12 +32,9 @@ export class RemoteSubscription implements Subscription {
   #messages: Messages<SubscribeResponse> | undefined;
   /** The first message of a snapshot, which is read ahead to learn that the server has taken it. */
   #first: SubscribeResponse | undefined;
-  /** Settles when the latest call has been answered, or given up. */
-  #started: Promise<unknown> = Promise.resolve();
   /** The start, and then the latest read: each read waits for the one before. */
   #latest: Promise<unknown> = Promise.resolve();
   readonly #made = performance.now();
-  #answered = false;
   #failure: Error | undefined;
   #closing: Promise<void> | undefined;
 
@@ -48,7 +45,7 @@ export class RemoteSubscription implements Subscription {
 
   /** Makes reads wait for a start, and fail if it does. */
   awaits(start: Promise<void>): void {
-    this.#latest = this.#started = start.catch((error: Error) => (this.#failure = error));
+    this.#latest = start.catch((error: Error) => (this.#failure = error));
   }
 
   /** Resolves once the server has answered. */
@@ -67,7 +64,7 @@ export class RemoteSubscription implements Subscription {
   }
 
   close(): Promise<void> {
-    return (this.#closing ??= this.#onClose(this.#cancel()));
+    return (this.#closing ??= this.#onClose(this.#messages?.cancel() ?? Promise.resolve()));
   }
 
   async return(): Promise<Result> {
@@ -79,23 +76,14 @@ export class RemoteSubscription implements Subscription {
     return this;
   }
 
-  /** grpc-js loses a cancellation that comes before the call is on the wire. It is there once a later call is answered. */
-  async #cancel(): Promise<Connection | undefined> {
-    if (this.#connection && !this.#answered) await Promise.race([this.#started, this.#connection.ping()]);
-    this.#messages?.cancel();
-    return this.#connection;
-  }
-
   async #connect(): Promise<void> {
     for (;;) {
       const connection = await this.#outage.choose(() => !this.#closing);
       if (this.#closing) return;
       try {
-        this.#answered = false;
         this.#messages = this.#feed.call(connection, this.#cursor);
         this.#connection = connection;
         const first = await this.#messages.next();
-        this.#answered = true;
         this.#first = this.#cursor === undefined ? first : undefined;
         return this.#outage.end(connection);
       } catch (error) {
@@ -129,9 +117,7 @@ export class RemoteSubscription implements Subscription {
   async #reconnect(error: unknown): Promise<undefined> {
     if (this.#closing || !this.#servers.isLost(error)) throw error;
     this.#outage.lose(this.#connection!, error);
-    const connected = this.#connect();
-    this.#started = connected.catch(() => undefined);
-    await connected;
+    await this.#connect();
   }
 
   async #assemble(): Promise<Update> {

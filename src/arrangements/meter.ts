@@ -8,9 +8,13 @@ const WORK_BETWEEN_POLLS = 2 ** 16;
 /** Counts index probes and rows visited: a measure of cost that needs no clock. */
 export class Meter {
   work = 0;
+  /** Interrupts every action under `polling`, also one that has no interrupt of its own. */
+  shutdown: Interrupt | undefined;
   #ceiling = Infinity;
   #failure: () => Error = () => new Error('work without a limit ran out');
   #interrupt: Interrupt | undefined;
+  /** How many actions are under `polling`, one inside another. */
+  #depth = 0;
   #nextPoll = Infinity;
 
   /** Until the next call, `spend` fails once this much more work has been done. */
@@ -33,16 +37,18 @@ export class Meter {
     }
   }
 
-  /** Runs an action that polls an interrupt as it works, or that nothing can interrupt. */
+  /** Runs an action that polls an interrupt as it works. Without one, it always starts, and only a shutdown stops it. */
   polling<T>(interrupt: Interrupt | undefined, action: () => T): T {
     const outer = this.#interrupt;
     try {
       this.#interrupt = interrupt;
-      this.poll();
+      this.#depth++;
+      this.#nextPoll = this.work + WORK_BETWEEN_POLLS;
+      if (interrupt) this.poll();
       return action();
     } finally {
       this.#interrupt = outer;
-      this.#nextPoll = outer ? this.work : Infinity;
+      this.#nextPoll = --this.#depth > 0 ? this.work : Infinity;
     }
   }
 
@@ -52,7 +58,9 @@ export class Meter {
   }
 
   poll(): void {
-    this.#nextPoll = this.#interrupt ? this.work + WORK_BETWEEN_POLLS : Infinity;
+    if (this.#depth === 0) return;
+    this.#nextPoll = this.work + WORK_BETWEEN_POLLS;
+    this.shutdown?.();
     this.#interrupt?.();
   }
 }

@@ -1,4 +1,11 @@
-import { type Archive, Dictionary, Memory, type Persistent, type SharedHeap } from '../values/index.js';
+import {
+  type Archive,
+  Dictionary,
+  HeapBudget,
+  Memory,
+  type Persistent,
+  type SharedHeap,
+} from '../values/index.js';
 import { Attribute } from './attribute.js';
 import { Followers } from './followers.js';
 import { Lease } from './lease.js';
@@ -32,6 +39,7 @@ const BYTES_PER_ENTRY = 256;
 /** The state of one database: its dictionary, its attributes and everything derived from them. */
 export class Arrangements implements Persistent {
   readonly memory: Memory;
+  readonly heapBudget: HeapBudget;
   readonly meter = new Meter();
   readonly followers: Followers;
   readonly dictionary: Dictionary;
@@ -47,8 +55,9 @@ export class Arrangements implements Persistent {
   #dropped = 0;
 
   /** With a heap, joins on other threads can read the arrangements. */
-  constructor(heap?: SharedHeap) {
-    this.memory = new Memory(heap);
+  constructor(heap?: SharedHeap, heapBudget = new HeapBudget()) {
+    this.heapBudget = heapBudget;
+    this.memory = new Memory(heap, undefined, heapBudget);
     this.followers = new Followers(this.memory, this.meter);
     this.#dictionaryMemory = new Memory(undefined, this.memory);
     this.dictionary = new Dictionary(this.#dictionaryMemory);
@@ -120,7 +129,29 @@ export class Arrangements implements Persistent {
   /** Frees what is no longer needed. Call it between transactions. */
   reclaim(): void {
     if (this.#lingering.size > 0) this.#lapse();
-    this.#sweep();
+    const weight = this.#dictionaryWeight();
+    const suspects = weight - this.#swept.weight + this.#dropped;
+    const paysOff = suspects >= SWEEP_FLOOR + this.#swept.cost / 2 && weight >= SWEEP_FLOOR;
+    if (paysOff || this.heapBudget.needsSweep) this.sweep();
+  }
+
+  /**
+   * Removes the dictionary's dead entries, if there can be any. Every cell in use must be in a holder or pinned, as it is
+   * between transactions and between the steps of operators.
+   */
+  sweep(): void {
+    if (this.#dictionaryWeight() === this.#swept.weight && this.#dropped === 0) return;
+    let rows = 0;
+    this.dictionary.sweep((mark) => {
+      for (const cell of this.#pinned.keys()) mark(cell);
+      for (const holder of this.#holders) {
+        holder.forEachCell(mark);
+        rows += 1 + holder.size;
+      }
+    });
+    this.#swept = { weight: this.#dictionaryWeight(), cost: rows + this.dictionary.size };
+    this.#dropped = 0;
+    this.heapBudget.noteSweep();
   }
 
   census(): Census {
@@ -156,23 +187,6 @@ export class Arrangements implements Persistent {
       lease.release();
       this.#lingering.delete(index);
     }
-  }
-
-  /** Sweeps the dictionary once there may be enough dead entries to pay for finding them. */
-  #sweep(): void {
-    const weight = this.#dictionaryWeight();
-    const suspects = weight - this.#swept.weight + this.#dropped;
-    if (suspects < SWEEP_FLOOR + this.#swept.cost / 2 || weight < SWEEP_FLOOR) return;
-    let rows = 0;
-    this.dictionary.sweep((mark) => {
-      for (const cell of this.#pinned.keys()) mark(cell);
-      for (const holder of this.#holders) {
-        holder.forEachCell(mark);
-        rows += 1 + holder.size;
-      }
-    });
-    this.#swept = { weight: this.#dictionaryWeight(), cost: rows + this.dictionary.size };
-    this.#dropped = 0;
   }
 
   #dictionaryWeight(): number {

@@ -4,6 +4,7 @@ import { connect, type RemoteDatabase } from '../../clients/typescript/index.js'
 import { DEFAULT_ADDRESS } from '../protocol/wire/index.js';
 import { readText } from '../server/text-file.js';
 import { parseAddress } from './arguments.js';
+import type { Terminal } from './output/terminal.js';
 
 export interface ClientFlags {
   readonly address: string;
@@ -64,4 +65,18 @@ export async function withDatabase(
     retry: 0,
   });
   await action(database).finally(() => database.close());
+}
+
+/** As `withDatabase`, for a command that reads. A misspelt name would otherwise look like an empty database. */
+export function readingDatabase(
+  flags: ClientFlags,
+  terminal: Terminal,
+  action: (database: RemoteDatabase) => Promise<void>,
+): Promise<void> {
+  return withDatabase(flags, async (database) => {
+    // Whatever keeps the question from being answered is for the command's own call to report.
+    const exists = await database.exists().catch(() => true);
+    if (!exists) terminal.warn([`the database ${flags.database} does not exist, so it reads as empty`]);
+    await action(database);
+  });
 }

@@ -26,7 +26,7 @@ addServe(program);
 addDemo(program);
 addImport(program, terminal);
 addClientCommands(program, terminal);
-addMaintenance(program);
+addMaintenance(program, terminal);
 addTenants(program);
 
 try {

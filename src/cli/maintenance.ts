@@ -8,8 +8,9 @@ import { FactflowError, invalid, messageOf, plural, printable, quote } from '../
 import type { NatsOptions } from '../storage/index.js';
 import { syncFolder } from '../storage/sync.js';
 import { parseTx } from './arguments.js';
-import { type ClientFlags, databaseOption, withClientOptions, withDatabase } from './client.js';
+import { type ClientFlags, databaseOption, withClientOptions, readingDatabase } from './client.js';
 import { type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
+import type { Terminal } from './output/terminal.js';
 import { addMigrate, copying } from './migrate.js';
 
 interface RestoreFlags {
@@ -20,12 +21,14 @@ interface RestoreFlags {
 /** Most commands need no engine, and start sooner without it. */
 const engine = (): Promise<typeof import('../database/index.js')> => import('../database/index.js');
 
-export function addMaintenance(program: Command): void {
+export function addMaintenance(program: Command, terminal: Terminal): void {
   withClientOptions(program.command('backup'))
     .description('copy a database from a running server into a file')
     .argument('<file>', 'the file to write; one that exists is replaced once the new one is whole')
     .addHelpText('after', '\nExample:\n  factflow backup monday.backup --database acme')
-    .action((file: string, flags: ClientFlags) => withDatabase(flags, (database) => backup(file, database)));
+    .action((file: string, flags: ClientFlags) =>
+      readingDatabase(flags, terminal, (database) => backup(file, database)),
+    );
   const restoring: Command = program
     .command('restore')
     .description('make a database from a backup, as a new history')

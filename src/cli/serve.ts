@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DEFAULT_LIMITS, MAX_WORKERS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
@@ -120,17 +121,20 @@ export function addServe(program: Command): void {
       const { divertWarnings, Log, startServer } = await import('../server/index.js');
       const log = new Log(logLevel);
       divertWarnings((message) => log.warn(message));
-      const server = await startServer({ ...options, ...limit, auth, tls, log, nats });
+      // A signal must not kill a start, or the view that it was evaluating would be taken for the cause.
+      const signal = onFirstSignal();
+      const server = await startServer({ ...options, ...limit, auth, tls, log, nats, signal }).catch(
+        (error: unknown) => (signal.aborted ? process.exit() : Promise.reject(error as Error)),
+      );
       if (auth && !tls && !isLoopback(listen))
         log.warn('without --tls-cert, tokens and data can be read on the network');
       if (auth?.jwksUrl !== undefined && auth.audience === undefined)
         log.warn('without --auth-audience, tokens that the provider made for other services are accepted');
-      const signalled = untilSignalled();
       if (dir === undefined && !nats)
         log.warn('without --dir, all data is kept in memory and lost when the server stops');
       console.log(`listening on ${server.address}`);
       if (server.metricsAddress) console.log(`metrics on http://${server.metricsAddress}/metrics`);
-      await signalled;
+      if (!signal.aborted) await once(signal, 'abort');
       await server.stop();
       await log.flush();
       process.exit();
@@ -138,14 +142,14 @@ export function addServe(program: Command): void {
 }
 
 /** A second signal finds no listener, and so ends the process at once. */
-function untilSignalled(): Promise<void> {
-  return new Promise((resolve) => {
-    const onSignal = (): void => {
-      process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
-      resolve();
-    };
-    process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
-  });
+function onFirstSignal(): AbortSignal {
+  const controller = new AbortController();
+  const onSignal = (): void => {
+    process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+    controller.abort();
+  };
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  return controller.signal;
 }
 
 function parseLimit(text: string, earlier: LimitFlags = {}): LimitFlags {

@@ -4,15 +4,19 @@ import {
   ACTION_MASK,
   type Batch,
   describe,
+  NO_CELL,
   overLimit,
   STEP_WIDTH,
   within,
 } from '../protocol/index.js';
+import { heapBytesOf } from '../values/index.js';
 import { sizeOf, type Transaction, type Write } from './commands.js';
 import type { State } from './state.js';
 
 /** Roughly what a fact takes, with its indexes. */
 const FACT_BYTES = 80;
+/** A value takes at most this many times as much in the dictionary as `sizeOf` counts for it. */
+const HEAP_PER_BYTE = 5;
 const STEP_BYTES = 4 * STEP_WIDTH;
 
 /** Throws if a transaction must be refused. Returns false if it repeats one that was taken, and needs no record. */
@@ -39,7 +43,8 @@ export function headroom({ limits, arrangements, timeline }: State): number {
   const free = limits.databaseBytes - arrangements.memory.bytes - operations * FACT_BYTES;
   const half = limits.waitingBytes / 2;
   const waiting = timeline.frontier === undefined ? Infinity : (bytes > half ? 2 * half : half) - bytes;
-  return Math.min(free / (1 + FACT_BYTES / STEP_BYTES), waiting);
+  const heap = (limits.heapBytes - arrangements.heapBudget.bytes) / HEAP_PER_BYTE;
+  return Math.min(free / (1 + FACT_BYTES / STEP_BYTES), heap, waiting);
 }
 
 function checkLimits(command: Transaction | Write, state: State): void {
@@ -52,7 +57,25 @@ function checkLimits(command: Transaction | Write, state: State): void {
   const coming = (operations + timeline.waiting.operations) * FACT_BYTES;
   if (arrangements.memory.bytes + coming > limits.databaseBytes && adds(batch))
     throw overLimit('the transaction would take the database past', limits, 'databaseBytes', 'byte');
+  if (batch.values.length > 0 && adds(batch)) checkHeap(batch, state);
   if (command.kind === 'write') checkWaiting(command, state);
+}
+
+/** Values that filled the heap would do so again in every replay. They are counted exactly only if they may not fit. */
+function checkHeap(batch: Batch, { limits, arrangements }: State): void {
+  const { heapBudget, dictionary } = arrangements;
+  const bytes = sizeOf(batch);
+  heapBudget.expect(bytes, heapBudget.bytes + bytes);
+  if (heapBudget.bytes + HEAP_PER_BYTE * bytes <= limits.heapBytes) return;
+  const fits = (): boolean => {
+    const novel = new Set(batch.values.filter((value) => dictionary.lookup(value) === NO_CELL));
+    const coming = [...novel].reduce((sum: number, value) => sum + heapBytesOf(value), 0);
+    return coming === 0 || heapBudget.bytes + coming <= limits.heapBytes;
+  };
+  if (fits()) return;
+  arrangements.sweep();
+  if (!fits())
+    throw overLimit("the transaction's values would take the database past", limits, 'heapBytes', 'byte');
 }
 
 /** Writes that wait for another writer must not use up the room that it needs to catch up. */

@@ -4,6 +4,9 @@ import type { Query, RuleSet, SortKey } from '../language/index.js';
 import type { Plan } from '../planner/index.js';
 import { type Datum, REFERENCE, type Row, suggestion } from '../protocol/index.js';
 
+/** What a decoded row takes on the JavaScript heap, without the values in it. */
+const [BYTES_PER_ROW, BYTES_PER_COLUMN] = [56, 8];
+
 /** What a question is answered from. */
 export interface Basis {
   readonly rules: RuleSet;
@@ -66,13 +69,15 @@ export class Answer {
 
   /** Decodes the first `count` of some rows of the output. */
   rows(numbers: Int32Array, count = numbers.length): Row[] {
-    const { dictionary, meter } = this.#arrangements;
+    const { dictionary, meter, heapBudget } = this.#arrangements;
     const { skipped } = this;
     const { cells, arity, stride } = this.output;
     const sorted = this.#order
       ? numbers.slice(0, count).sort(rowOrder(this.output, this.#order, dictionary))
       : numbers;
     const { factors } = this.plan;
+    let bytes = count * (BYTES_PER_ROW + BYTES_PER_COLUMN * arity);
+    heapBudget.expect(bytes);
     const rows = new Array<Row>(count);
     for (let i = 0; i < count; i++) {
       const at = sorted[i] * stride + skipped;
@@ -80,6 +85,8 @@ export class Answer {
       const row = (rows[i] = new Array<Datum>(width));
       for (let column = 0; column < width; column++) {
         const cell = cells[at + column];
+        const copied = cell < REFERENCE ? 0 : dictionary.exportBytes(cell);
+        if (copied > 0) heapBudget.expect(copied, (bytes += copied));
         row[column] = cell < REFERENCE ? cell : dictionary.export(cell);
       }
     }

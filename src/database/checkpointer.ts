@@ -10,6 +10,8 @@ const BYTES_PER_RECORD = 128;
 /** So much work costs a replay about as long as a byte of log does. */
 const WORK_PER_BYTE = 8;
 const INTERVAL_MS = 60_000;
+/** A checkpoint follows any evaluation that took this long, so that a crash does not repeat it. */
+const LONG_EVALUATION_MS = 1000;
 
 /**
  * Decides when to take a checkpoint: when a replay of the log since the last would take a while, or a minute has passed.
@@ -25,6 +27,9 @@ export class Checkpointer {
   #saved: boolean;
   #bytes = 0;
   #work: number;
+  #viewEvaluations: number;
+  /** The checkpoint that follows the last long evaluation. */
+  #urgent: Promise<void> | undefined;
   #writing: Promise<void> | undefined;
 
   constructor(storage: Storage, { state, archives, saved }: Recovered, sequencer: Sequencer) {
@@ -34,7 +39,9 @@ export class Checkpointer {
     this.#sequencer = sequencer;
     this.#saved = saved;
     this.#work = state.work;
-    sequencer.onLogged = (bytes, records) => this.#notice(bytes + BYTES_PER_RECORD * records);
+    this.#viewEvaluations = state.views.evaluations;
+    sequencer.onApplied = (bytes, records, milliseconds) =>
+      this.#notice(bytes + BYTES_PER_RECORD * records, milliseconds);
     // A server that keeps crashing must not replay ever more.
     this.#startAfter(saved ? INTERVAL_MS : 0);
   }
@@ -43,6 +50,11 @@ export class Checkpointer {
   async take(): Promise<void> {
     for (let started = false; !started; await this.#writing)
       started = await this.#sequencer.between(() => !this.#writing && (this.#start(), true));
+  }
+
+  /** Resolves once the result of any long evaluation so far is in a checkpoint. */
+  async afterLongEvaluations(): Promise<void> {
+    await this.#urgent;
   }
 
   /** The present state, whose blocks stay readable until it is released. It must be called between transactions. */
@@ -64,8 +76,11 @@ export class Checkpointer {
     }, delay).unref();
   }
 
-  #notice(bytes: number): void {
-    this.#saved = false;
+  #notice(bytes: number, milliseconds: number): void {
+    const { evaluations } = this.#state.views;
+    if (bytes === 0 && evaluations === this.#viewEvaluations) return;
+    [this.#saved, this.#viewEvaluations] = [false, evaluations];
+    if (milliseconds >= LONG_EVALUATION_MS) this.#urgent = this.take();
     this.#bytes += bytes;
     const debt = this.#bytes + (this.#state.work - this.#work) / WORK_PER_BYTE;
     if (debt >= this.#state.settings.checkpointBytes) this.#start();

@@ -6,17 +6,27 @@ import { outOfRange } from './history.js';
 
 const CURSOR = /^([0-9a-f]{16})-([0-9a-f]{16})([0-9a-f]{8})?-(\d{1,15})$/;
 
+/** The history of a database's placeholder. The real one, once it is created, starts where that ends: at `tx` 0. */
+export function placeholderLineage(database: string): string {
+  return hashOf(database, 16);
+}
+
 /** A cursor is a history, a hash of a question, a hash of its factors if it has any, and a `tx`. This is all but the `tx`. */
 export function cursorPrefix(history: string, question: Question, { factors }: Plan): string {
   return `${history}-${hashOfQuestion(question)}${factors ? hashOf(JSON.stringify(factors), 8) : ''}-`;
 }
 
-/** The `tx` of a cursor, which must be of this history and question. */
-export function readCursor(cursor: string, history: string, question: Question): number {
+/** The `tx` of a cursor, which must be of this question, and of this history or its placeholder's. */
+export function readCursor(
+  cursor: string,
+  history: string,
+  question: Question,
+  placeholder?: string,
+): number {
   const [, itsHistory, itsQuestion, , tx] = CURSOR.exec(cursor) ?? [];
   if (tx === undefined)
     throw invalid(`${describe(cursor)} is not a cursor: pass the cursor of an update as it came`);
-  if (itsHistory !== history)
+  if (itsHistory !== history && !(itsHistory === placeholder && tx === '0'))
     throw outOfRange(
       'the cursor is from another history: another database, or this one before it was restored or lost',
     );

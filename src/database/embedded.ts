@@ -47,7 +47,7 @@ import { recover } from './recovery.js';
 import { recoverReplica } from './replica.js';
 import { Running } from './running.js';
 import { SchemaCalls } from './schema-calls.js';
-import type { Settings } from './settings.js';
+import type { ServerSettings, Settings } from './settings.js';
 import { State } from './state.js';
 import { WriterCalls } from './time/calls.js';
 
@@ -79,16 +79,21 @@ export class EmbeddedDatabase implements Database {
   }
 
   /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
-  static async open(disk: Disk | undefined, settings: Settings): Promise<EmbeddedDatabase> {
+  static async open(disk: Disk | undefined, settings: Settings, folder?: string): Promise<EmbeddedDatabase> {
     if (!disk) return new EmbeddedDatabase(new Running({ state: new State(newLineage(), settings) }));
     let storage: Storage | undefined;
     try {
       storage = await openStorage(disk, settings.warn);
-      return new EmbeddedDatabase(new Running({ ...(await recover(storage, settings)), storage }));
+      return new EmbeddedDatabase(new Running({ ...(await recover(storage, settings, folder)), storage }));
     } catch (error) {
       await storage?.close();
       throw toFactflowError(error);
     }
+  }
+
+  /** An empty database that stands in for one that does not exist. Its cursors are good for that one, once it does. */
+  static placeholder(settings: Settings & ServerSettings): EmbeddedDatabase {
+    return new EmbeddedDatabase(new Running({ state: new State(settings.placeholderLineage, settings) }));
   }
 
   /**
@@ -318,7 +323,9 @@ export class EmbeddedDatabase implements Database {
     });
     this.#call((running) => {
       const request = toSubscribeRequest(source, options);
-      const { state, sequencer } = (asked = this.#asked(running, request));
+      // A placeholder has no system facts to follow, so that its readers can go on from the start of the real ones.
+      const system = request.system && running.state.lineage !== running.state.settings.placeholderLineage;
+      const { state, sequencer } = (asked = this.#asked(running, { system }));
       sequencer.expect(readTx(request.after ?? ''));
       return sequencer.readSlowly(async () => {
         if (outbox.ended) return;

@@ -31,6 +31,10 @@ export function baseOf(image: unknown): unknown {
   return { sections: { [BASE]: (image as Image).sections[BASE] }, views: [] } satisfies Image;
 }
 
+export function hasViews(image: unknown): boolean {
+  return (image as Image).views.length > 0;
+}
+
 /** Requires a new state. */
 export async function loadBase(state: State, archives: Archives, image: unknown): Promise<void> {
   state.persist(await archives.fetch(BASE, (image as Image).sections[BASE]));

@@ -1,5 +1,9 @@
 import { type Row, toEdn, type Update } from '../protocol/index.js';
+import { heapIsFull } from '../values/index.js';
+import { heapGauge } from '../workers/index.js';
 import { withFrontier } from './question.js';
+
+const BYTES_PER_ENTRY = 64;
 
 /** Several updates as one. A row that came and went is in neither set, so it never outgrows two results. */
 export class Merged {
@@ -9,6 +13,8 @@ export class Merged {
   /** How many updates it holds, and the `tx` of the first. */
   updates = 0;
   first: number | undefined;
+  /** Roughly the heap that its keys take. */
+  bytes = 0;
   #position = { tx: 0, cursor: '' };
   #frontier: number | undefined;
 
@@ -16,11 +22,18 @@ export class Merged {
     return this.#added.size + this.#removed.size;
   }
 
+  /** It throws if the heap fills up, and is then of no further use. */
   absorb({ tx, cursor, added, removed, warnings, frontier }: Update): void {
     const toggle = (rows: readonly Row[], into: Map<string, Row>, opposite: Map<string, Row>): void => {
       for (const row of rows) {
         const key = toEdn(row);
-        if (!opposite.delete(key)) into.set(key, row);
+        const bytes = BYTES_PER_ENTRY + key.length;
+        if (!heapGauge.hasRoom(bytes)) throw heapIsFull();
+        if (opposite.delete(key)) this.bytes -= bytes;
+        else {
+          into.set(key, row);
+          this.bytes += bytes;
+        }
       }
     };
     toggle(removed, this.#removed, this.#added);

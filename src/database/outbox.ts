@@ -1,9 +1,20 @@
-import { FactflowError, type Limits, overLimit, type Subscription, type Update } from '../protocol/index.js';
+import {
+  FactflowError,
+  type Limits,
+  overLimit,
+  type Subscription,
+  type Update,
+  weigh,
+} from '../protocol/index.js';
+import { heapIsFull } from '../values/index.js';
+import { heapGauge } from '../workers/index.js';
 import { Merged } from './merged.js';
 
 /** A reader with more than this waiting has fallen behind, and its updates are merged. */
 const MAX_WAITING_UPDATES = 1024;
 const MAX_WAITING_ROWS = 250_000;
+/** If the heap is full, readers are cut off who have several updates waiting, of more than this in all. */
+const SHED_BYTES = 2 ** 20;
 
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
@@ -61,18 +72,19 @@ export class Outbox implements Subscription {
     if (this.#ended) return;
     const reader = this.#readers.shift();
     if (reader) return reader(this.#deliver(value));
-    if (this.#waiting.length >= MAX_WAITING_UPDATES || this.#waitingRows > MAX_WAITING_ROWS)
-      this.#startMerging();
-    if (this.#merged && this.#merged.size > this.#limits.readerRows) return this.#cutOff();
-    if (this.#merged) return this.#merged.absorb(value);
-    this.#waiting.push(value);
-    this.#waitingRows += weight(value);
+    try {
+      this.#keep(value);
+    } catch (error) {
+      if (!(error instanceof FactflowError)) throw error;
+      this.#cutOff(error);
+    }
   }
 
   /** The reader gets what is waiting, and then the failure if there is one. */
   end(failure?: FactflowError): void {
     if (this.#ended) return;
     this.#ended = true;
+    heapGauge.shedders.delete(this.#shed);
     this.#failure = failure;
     for (const reader of this.#readers.splice(0)) reader(this.next());
   }
@@ -108,14 +120,31 @@ export class Outbox implements Subscription {
     return { done: false, value };
   }
 
+  /** Keeps an update that the reader has not asked for yet. It throws if there is no room for that. */
+  #keep(value: Update): void {
+    if (this.#waiting.length >= MAX_WAITING_UPDATES || this.#waitingRows > MAX_WAITING_ROWS)
+      this.#startMerging();
+    if (this.#ended) return;
+    if (this.#merged && this.#merged.size > this.#limits.readerRows)
+      throw overLimit('the reader has fallen behind by more than', this.#limits, 'readerRows', 'row');
+    if (this.#merged) return this.#merged.absorb(value);
+    this.#waiting.push(value);
+    this.#waitingRows += weight(value);
+    if (this.#waiting.length === 2) heapGauge.shedders.add(this.#shed);
+    if (this.#waiting.length >= 2) heapGauge.hasRoom(0);
+  }
+
+  readonly #shed = (): boolean => {
+    const bytes = this.#waiting.reduce((sum, { added, removed }) => sum + weigh([added, removed]), 0);
+    const isHeavy = this.#merged
+      ? this.#merged.bytes > SHED_BYTES
+      : this.#waiting.length >= 2 && bytes > SHED_BYTES;
+    if (isHeavy) this.#cutOff(heapIsFull());
+    return isHeavy;
+  };
+
   /** A snapshot that was never taken goes too, which leaves no cursor. */
-  #cutOff(): void {
-    const { code, message } = overLimit(
-      'the reader has fallen behind by more than',
-      this.#limits,
-      'readerRows',
-      'row',
-    );
+  #cutOff({ code, message }: FactflowError): void {
     const cursor = this.#cursor;
     void this.close();
     this.#failure = new FactflowError(
@@ -130,16 +159,19 @@ export class Outbox implements Subscription {
     const first = this.#waiting.shift();
     if (first) {
       this.#waitingRows -= weight(first);
+      if (this.#waiting.length === 1 && !this.#merged) heapGauge.shedders.delete(this.#shed);
       return first;
     }
     const merged = this.#merged?.toUpdate();
+    if (merged) heapGauge.shedders.delete(this.#shed);
     this.#merged = undefined;
     return merged;
   }
 
   #startMerging(): void {
-    this.#merged = new Merged();
-    for (const update of this.#waiting.splice(this.#waiting[0].snapshot ? 1 : 0)) this.#merged.absorb(update);
+    const merged = (this.#merged = new Merged());
+    heapGauge.shedders.add(this.#shed);
+    for (const update of this.#waiting.splice(this.#waiting[0].snapshot ? 1 : 0)) merged.absorb(update);
     this.#waitingRows = 0;
   }
 }

@@ -79,13 +79,13 @@ export async function resume(
   caller: Caller,
 ): Promise<void> {
   const [cursor, interest] = [request.after!, interestOf(state, request, caller)];
-  const tx = readCursor(cursor, state.lineage, interest.question);
+  const tx = readCursor(cursor, state.lineage, interest.question, state.settings.placeholderLineage);
   const journey = await Journey.to(tx, interest.question, state, interest.progress);
   state.arrangements.meter.polling(caller.interrupt, () =>
     // The answer that made the journey is held until the subscription has taken over its nodes.
     journey.missed(interest, ({ updates, cursorPrefix }) => {
       const begin = (_: unknown, __: unknown, prefix: string): void => {
-        if (cursor !== prefix + tx || (cursorPrefix ?? prefix) !== prefix)
+        if (!cursor.endsWith(prefix.slice(state.lineage.length) + tx) || (cursorPrefix ?? prefix) !== prefix)
           throw outOfRange('the result is no longer cut into the factors that the cursor is from');
         const empty = { tx, cursor, snapshot: false, added: [], removed: [], warnings: [] };
         const confirmation = withFrontier(empty, journey.frontier);

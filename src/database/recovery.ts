@@ -1,8 +1,9 @@
-import { FactflowError, messageOf } from '../protocol/index.js';
+import { describe, exhausted, FactflowError, messageOf } from '../protocol/index.js';
 import { Archives, damaged, type Storage } from '../storage/index.js';
 import { decodeCommand } from './commands.js';
-import { loadBase, loadViews } from './image.js';
+import { hasViews, loadBase, loadViews } from './image.js';
 import type { Settings } from './settings.js';
+import { StartMarker } from './start-marker.js';
 import { State } from './state.js';
 
 export interface Recovered {
@@ -17,20 +18,34 @@ interface Loaded extends Recovered {
   readonly memo?: unknown;
 }
 
-/** Loads the newest checkpoint that is whole, and replays the log after it. */
-export async function recover(storage: Storage, settings: Settings): Promise<Recovered> {
-  const { state, archives, saved, position, memo } = await load(storage, settings);
-  for await (const record of storage.log.replay(position, memo)) {
-    const { command, time } = decodeCommand(record);
-    state.replay(command, time);
-    do state.reclaim();
-    while (state.step(time));
+/** Loads the newest checkpoint that is whole, and replays the log after it. The start marker goes in `folder`. */
+export async function recover(storage: Storage, settings: Settings, folder?: string): Promise<Recovered> {
+  const marker = new StartMarker(folder);
+  try {
+    const { state, archives, saved, position, memo } = await load(storage, settings, marker);
+    for await (const record of storage.log.replay(position, memo)) {
+      const { command, time } = decodeCommand(record);
+      state.replay(command, time);
+      do state.reclaim();
+      while (state.step(time));
+    }
+    for (const name of marker.fatalViews) setAsideFatal(state, name);
+    const rebuilt = settings.viewIdle === undefined ? state.views.wake((name) => marker.beforeView(name)) : 0;
+    const isUnchanged = rebuilt === 0 && marker.fatalViews.length === 0 && storage.log.position === position;
+    return { state, archives, saved: saved && isUnchanged };
+  } finally {
+    marker.remove();
   }
-  const rebuilt = settings.viewIdle === undefined ? state.views.wake() : 0;
-  return { state, archives, saved: saved && rebuilt === 0 && storage.log.position === position };
 }
 
-async function load({ log, checkpoints }: Storage, settings: Settings): Promise<Loaded> {
+function setAsideFatal({ views, settings }: State, name: string): void {
+  if (!views.definitionOf(name)) return;
+  const cause = 'a start died while evaluating it, most likely for lack of memory';
+  views.setAside(name, exhausted(cause));
+  settings.warn(`the view ${describe(name)} is set aside, since ${cause}`);
+}
+
+async function load({ log, checkpoints }: Storage, settings: Settings, marker: StartMarker): Promise<Loaded> {
   const faults: string[] = [];
   const blank = (): Loaded => ({
     state: new State(log.history, settings),
@@ -46,7 +61,8 @@ async function load({ log, checkpoints }: Storage, settings: Settings): Promise<
       if (history !== log.history) throw damaged(checkpoints, `checkpoint ${generation} is of another log`);
       if (position < log.trimmed) continue;
       await loadBase(loaded.state, loaded.archives, content);
-      const whole = await loadViews(loaded.state, loaded.archives, content);
+      if (hasViews(content)) marker.beforeSavedViews();
+      const whole = marker.skipsSavedViews || (await loadViews(loaded.state, loaded.archives, content));
       checkpoints.adopt(generation, checkpoint);
       if (faults.length > 0) settings.warn(`recovering from an older checkpoint, since ${faults[0]}`);
       return { ...loaded, position, memo, saved: loaded.saved && whole };

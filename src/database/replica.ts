@@ -5,6 +5,7 @@ import { FactflowError, quote, toFactflowError } from '../protocol/index.js';
 import { type Holding, openSharedStorage, Overtaken, Rewritten, type Storage } from '../storage/index.js';
 import { type Recovered, recover } from './recovery.js';
 import type { Settings } from './settings.js';
+import { START_MARKER } from './start-marker.js';
 
 const MAX_TRIES = 4;
 
@@ -28,7 +29,7 @@ export async function recoverReplica(
         skipped,
       });
       await removeOthers(home, holding.history);
-      return { ...(await recover(storage, settings)), storage };
+      return { ...(await recover(storage, settings, home)), storage };
     } catch (error) {
       await storage?.close();
       const { code, message } = toFactflowError(error);
@@ -49,5 +50,5 @@ export async function recoverReplica(
 /** Those of a database of the same name that has been dropped. */
 async function removeOthers(home: string, history: string): Promise<void> {
   for (const other of await readdir(home))
-    if (other !== history) await rm(join(home, other), { recursive: true });
+    if (other !== history && other !== START_MARKER) await rm(join(home, other), { recursive: true });
 }

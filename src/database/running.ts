@@ -8,6 +8,9 @@ import { Timekeeper } from './time/timekeeper.js';
 
 const LEAST_IDLE_MS = 100;
 
+/** Runs an action if a database is open, and turns what it throws into a rejection. */
+export type Enter = <T>(action: (running: Running) => Promise<T>) => Promise<T>;
+
 /** A state with all that keeps it going by itself: its sequencer, its checkpoints and its timers. */
 export class Running {
   readonly state: State;

@@ -15,7 +15,7 @@ import {
   proposeView,
 } from './proposals.js';
 import type { Caller } from './reads.js';
-import type { Enter } from './sequencer.js';
+import type { Enter } from './running.js';
 import type { State } from './state.js';
 
 /** One caller's changes of schema. The arguments are checked at once, and the change when its turn comes. */
@@ -53,11 +53,13 @@ export class SchemaCalls {
 
   #amend<T>(checked: () => T, propose: (state: State, request: T) => Proposal): Promise<Commit> {
     const { interrupt } = this.#caller;
-    return this.#enter(({ state, sequencer }) => {
+    return this.#enter(async ({ state, sequencer, checkpointer }) => {
       const request = checked();
       const proposal = (): Proposal =>
         state.arrangements.meter.polling(interrupt, () => propose(state, request));
-      return sequencer.write(proposal, (tx) => ({ tx }));
+      const commit = await sequencer.write(proposal, (tx) => ({ tx }));
+      await checkpointer?.afterLongEvaluations();
+      return commit;
     });
   }
 }

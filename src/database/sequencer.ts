@@ -50,15 +50,10 @@ export interface Pacemaker {
   rest(): void;
 }
 
-/** Runs an action if a database is open, and turns what it throws into a rejection. */
-export type Enter = <T>(
-  action: (running: { state: State; sequencer: Sequencer }) => Promise<T>,
-) => Promise<T>;
-
 export class Sequencer {
   pacemaker: Pacemaker | undefined;
-  /** Called with the size of some records once they are logged and applied, when the state reflects the log so far. */
-  onLogged: ((bytes: number, records: number) => void) | undefined;
+  /** Called after each group of tasks, when the state reflects the log so far, with its records and its time to evaluate. */
+  onApplied: ((bytes: number, records: number, milliseconds: number) => void) | undefined;
   /** Called once, if a shared log can no longer be followed. Only a new start can go on. */
   onLoss: ((failure: FactflowError) => void) | undefined;
   readonly #state: State;
@@ -70,7 +65,7 @@ export class Sequencer {
   #last: Task | undefined;
   #draining = false;
   #queuedBytes = 0;
-  /** The records that have been applied since `onLogged` was called. */
+  /** The records that have been applied since `onApplied` was called. */
   readonly #applied = { bytes: 0, records: 0 };
   /** Whether a task is waiting to read what others have appended. */
   #hasNews = false;
@@ -203,6 +198,7 @@ export class Sequencer {
     /** The last task that a command may have been put ahead of. It is not held up twice. */
     let passed: Task | undefined;
     while (this.#first) {
+      let began = Date.now();
       if (this.#isBehind(this.#first) && this.isLive)
         await this.#follower!.serve().catch((error: unknown) => applier.halt(toFactflowError(error)));
       const records: Uint8Array[] = [];
@@ -213,7 +209,11 @@ export class Sequencer {
       }
       let group = this.#takeGroup(records, time);
       try {
-        if (records.length > 0) await this.#log!.append(records, this.#applyOther);
+        if (records.length > 0) {
+          const beforeAppend = Date.now();
+          await this.#log!.append(records, this.#applyOther);
+          began += Date.now() - beforeAppend;
+        }
         for (const record of records) this.#count(record);
       } catch (error) {
         group = this.#withoutLogged(group, toFactflowError(error));
@@ -229,7 +229,7 @@ export class Sequencer {
         }
         this.#state.reclaim();
       }
-      if (applied.records > 0) this.onLogged?.(applied.bytes, applied.records);
+      this.onApplied?.(applied.bytes, applied.records, Date.now() - began);
       applied.bytes = applied.records = 0;
       this.pacemaker?.rest();
     }

@@ -1,6 +1,8 @@
+import type { Interrupt } from '../arrangements/index.js';
 import type { Crew } from '../dataflow/index.js';
-import { type Limits, toAmount, toLimits, warn } from '../protocol/index.js';
+import { type Limits, toAmount, warn } from '../protocol/index.js';
 import { crewOf } from '../workers/index.js';
+import { toMachineLimits } from './limits.js';
 
 export interface Tuning {
   /** For how many milliseconds after a commit `asOf` and cursors can go back to before it. The default is an hour. */
@@ -19,9 +21,16 @@ export interface Settings extends Required<Omit<Tuning, 'workers'>> {
   readonly limits: Limits;
   /** With this, a view runs only from its first read on, until it has had no reader for about so many milliseconds. */
   readonly viewIdle?: number;
+  /** Throws once the server is stopping. It interrupts every evaluation but that of a commit. */
+  readonly shutdown?: Interrupt;
+  /** The history in the cursors that a server gave out while the database did not exist. */
+  readonly placeholderLineage?: string;
   /** Told of trouble that no call fails for. */
   readonly warn: (message: string) => void;
 }
+
+/** The settings that only a server gives. */
+export type ServerSettings = Required<Pick<Settings, 'shutdown' | 'placeholderLineage'>>;
 
 export const TUNING = ['retention', 'retentionBytes', 'checkpointBytes', 'workers', 'limits'];
 
@@ -36,7 +45,7 @@ export function toSettings(given: Record<string, unknown>, durable: boolean): Se
     retentionBytes: toAmount(retentionBytes, 'retentionBytes', 0),
     checkpointBytes: toAmount(checkpointBytes, 'checkpointBytes', 1),
     crew: crewOf(given.workers),
-    limits: toLimits(given.limits),
+    limits: toMachineLimits(given.limits),
     warn,
   };
 }

@@ -2,8 +2,8 @@ import { Arrangements, type Attribute } from '../arrangements/index.js';
 import { type Dataflow, Engine } from '../dataflow/index.js';
 import { RuleSet } from '../language/index.js';
 import { type Batch, type Declaration, FactflowError, type Limits, type Stats } from '../protocol/index.js';
-import type { Archive, Persistent } from '../values/index.js';
-import { heap } from '../workers/index.js';
+import { type Archive, HeapBudget, type Persistent } from '../values/index.js';
+import { heap, heapGauge } from '../workers/index.js';
 import { type Amendment, definitionsIn, sourcesOf, type ViewDefinition, withSources } from './amendments.js';
 import { Answer } from './answer.js';
 import { type Command, isSchema, type SchemaCommand } from './commands.js';
@@ -42,12 +42,12 @@ export class State implements Host, Persistent {
   /** The name of the log's history, which cursors carry. */
   readonly lineage: string;
   readonly settings: Settings;
-  readonly arrangements = new Arrangements(heap);
+  readonly arrangements: Arrangements;
   readonly engine: Engine;
   readonly history: History;
   readonly ids = new TransactionIds('transaction');
-  readonly lifetimes = new Lifetimes(this.arrangements);
-  readonly timeline = new Timeline(this.lifetimes, this.arrangements.memory);
+  readonly lifetimes: Lifetimes;
+  readonly timeline: Timeline;
   readonly waiters = new Waiters();
   readonly views = new Views(this);
   readonly subscribers = new Subscribers(this);
@@ -55,6 +55,10 @@ export class State implements Host, Persistent {
   constructor(lineage: string, settings: Settings) {
     this.lineage = lineage;
     this.settings = settings;
+    this.arrangements = new Arrangements(heap, new HeapBudget(settings.limits, heapGauge));
+    this.arrangements.meter.shutdown = settings.shutdown;
+    this.lifetimes = new Lifetimes(this.arrangements);
+    this.timeline = new Timeline(this.lifetimes, this.arrangements.memory);
     this.engine = new Engine(this.arrangements, settings.limits, settings.crew);
     this.history = new History(settings, this.arrangements.dictionary);
   }

@@ -34,6 +34,8 @@ interface View {
  * In a cluster, the definitions are all that servers share. Each runs the views that its own clients read, within its own limits.
  */
 export class Views implements Persistent {
+  /** How often a view that checkpoints hold has been evaluated anew. */
+  evaluations = 0;
   readonly #basis: Basis & { readonly settings: Settings };
   readonly #views = new Map<string, View>();
   readonly #byDataflow = new Map<Dataflow, View>();
@@ -146,8 +148,13 @@ export class Views implements Persistent {
   }
 
   /** Evaluates those that are not running yet, and returns how many of them checkpoints hold. */
-  wake(): number {
-    return [...this.#views.values()].filter((view) => this.#wake(view) && view.definition.checkpoint).length;
+  wake(beforeEach?: (name: string) => void): number {
+    const woken = [...this.#views.values()].filter((view) => this.#wake(view, beforeEach));
+    return woken.filter(({ definition }) => definition.checkpoint).length;
+  }
+
+  setAside(name: string, failure: FactflowError): void {
+    this.#setAside(this.#find(name), failure);
   }
 
   /** Stops those that nobody has asked for since the last call, and forgets why any of them failed. */
@@ -213,9 +220,10 @@ export class Views implements Persistent {
   }
 
   /** Returns whether it had to be evaluated. A reader who gives up must not get it set aside. */
-  #wake(view: View): boolean {
+  #wake(view: View, before?: (name: string) => void): boolean {
     view.wanted = true;
     if (view.answer || view.failure || takesArguments(view.definition.text)) return false;
+    before?.(view.name);
     this.#basis.arrangements.meter.polling(undefined, () => this.#restart(view));
     return true;
   }
@@ -223,14 +231,16 @@ export class Views implements Persistent {
   #restart(view: View): void {
     try {
       this.#hold(view, this.#start(view.definition.text, { live: true }));
+      if (view.definition.checkpoint) this.evaluations++;
     } catch (error) {
       this.#setAside(view, error);
     }
   }
 
+  /** A view that a shutdown interrupted has not failed. It only stops, and the next start evaluates it. */
   #setAside(view: View, error: unknown): void {
     const { code, message } = toFactflowError(error);
-    view.failure = { code, message };
+    if (code !== 'UNAVAILABLE') view.failure = { code, message };
     this.#hold(view, undefined);
   }
 

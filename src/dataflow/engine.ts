@@ -75,6 +75,7 @@ export class Engine implements Stepper {
       return dataflow;
     } catch (error) {
       dataflow.release();
+      this.#sweepAfterFailure();
       throw error;
     } finally {
       this.#liftLimits();
@@ -160,6 +161,7 @@ export class Engine implements Stepper {
         this.#report(node, affected);
       } catch (error) {
         for (const dataflow of [...node.users]) this.#fail(dataflow, error, affected);
+        this.#sweepAfterFailure();
       }
     }
     this.#scope = undefined;
@@ -170,7 +172,7 @@ export class Engine implements Stepper {
   #evaluate(node: Node, { key, parameters }: Dataflow, live: boolean): void {
     const { outputs } = node.operator;
     const result = dereference(key);
-    const { work } = this.#arrangements.meter;
+    const [{ work }, { bytes }] = [this.#arrangements.meter, this.#arrangements.heapBudget];
     this.#arrangements.meter.allow(this.#limits.evaluationWork);
     if (node.key === result.key) this.#limit(outputs[result.member], parameters[0]?.count);
     node.operator.prepare?.();
@@ -181,7 +183,14 @@ export class Engine implements Stepper {
     }
     node.warnings.raised.clear();
     if (live) node.operator.follow?.();
-    node.work += this.#arrangements.meter.work - work;
+    this.#account(node, work, bytes);
+  }
+
+  /** Gives a node what has been spent since the meter stood at `work`, and the heap budget at `bytes`. */
+  #account(node: Node, work: number, bytes: number): void {
+    const { meter, heapBudget } = this.#arrangements;
+    node.work += meter.work - work;
+    node.computedBytes += Math.max(0, heapBudget.bytes - bytes);
   }
 
   /** Lets an output grow by one result, or if it is shared by those of so many members. */
@@ -202,7 +211,7 @@ export class Engine implements Stepper {
   }
 
   #step(node: Node, attributes: readonly Attribute[], redeclared: boolean): void {
-    const { work } = this.#arrangements.meter;
+    const [{ work }, { bytes }] = [this.#arrangements.meter, this.#arrangements.heapBudget];
     this.#arrangements.meter.allow(this.#limits.evaluationWork);
     this.#arrangements.memory.allow(this.#limits);
     try {
@@ -211,7 +220,7 @@ export class Engine implements Stepper {
     } finally {
       this.#liftLimits();
     }
-    node.work += this.#arrangements.meter.work - work;
+    this.#account(node, work, bytes);
     node.changed.length = 0;
     node.scheduled = false;
     node.doubtsWarnings = true;
@@ -237,6 +246,11 @@ export class Engine implements Stepper {
   #fail(dataflow: Dataflow, error: unknown, affected: Set<Dataflow>): void {
     dataflow.stop(error instanceof Misplanned ? error : toFactflowError(error), this.#arrangements);
     affected.add(dataflow);
+  }
+
+  /** What a failed dataflow computed must not use up the heap for the next one in the same commit. */
+  #sweepAfterFailure(): void {
+    if (this.#arrangements.heapBudget.needsSweep) this.#arrangements.sweep();
   }
 
   #checkSize({ output: { count, arity }, parameters }: Dataflow): void {

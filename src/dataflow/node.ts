@@ -43,6 +43,8 @@ export class Node implements Context {
   scheduled = false;
   /** Its part of the meter's work. */
   work = 0;
+  /** The heap that the values which it has computed took, some of which may have been swept since. */
+  computedBytes = 0;
   /** Whether it has stepped since its suspected warnings were last known to stand. */
   doubtsWarnings = false;
   readonly #graph: Graph;
@@ -89,6 +91,7 @@ export class Node implements Context {
       if (others.delete(this) && others.size === 0) readers.delete(relation);
     }
     this.lease.release();
+    this.arrangements.heapBudget.release(this.computedBytes);
   }
 }
 

@@ -5,6 +5,8 @@ import { compareText } from '../values/index.js';
 
 /** Paths multiply in a graph with many cycles, and each is a map on the JavaScript heap. */
 const MAX_PULLED_VALUES = 2_000_000;
+/** Roughly what a value takes there, if it is a map in a list. */
+const BYTES_PER_VALUE = 128;
 
 /** Told of each read: the entity, and the field read from it, or undefined for all its attributes. */
 export type OnRead = (entity: number, field: PullField | undefined) => void;
@@ -52,13 +54,14 @@ export class Pull {
     pattern: PullPattern,
     entries: Map<string, Datum>,
   ): void {
-    const { dictionary, meter } = this.#arrangements;
+    const { dictionary, meter, heapBudget } = this.#arrangements;
     const { facts } = attribute;
     const rows = (field.reverse ? attribute.byValue : attribute.byEntity).rows(entity);
     meter.spend(1 + rows.length);
     if ((this.#values += rows.length) > MAX_PULLED_VALUES) {
       throw exhausted(`a pulled entity is larger than the limit of ${plural(MAX_PULLED_VALUES, 'value')}`);
     }
+    heapBudget.expect(BYTES_PER_VALUE * rows.length, BYTES_PER_VALUE * this.#values);
     const cells = rows
       .filter((row) => facts.isPresent(row))
       .map((row) => facts.cell(row, field.reverse ? ENTITY : VALUE));

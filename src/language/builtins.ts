@@ -91,14 +91,28 @@ function str(args: readonly Datum[]): string {
 /** Counts in code points, so that it never cuts a character in two. */
 function subs([text, start, end]: readonly Datum[]): Outcome {
   if (!isString(text) || !isInteger(start) || (end !== undefined && !isInteger(end))) return WRONG_TYPE;
-  const characters = [...text];
-  const stop = end ?? characters.length;
-  if (start < 0 || start > stop || stop > characters.length) return OUT_OF_RANGE;
-  return characters.slice(Number(start), Number(stop)).join('');
+  const length = codePointsIn(text);
+  const stop = end ?? length;
+  if (start < 0 || start > stop || stop > length) return OUT_OF_RANGE;
+  const from = skipCodePoints(text, 0, Number(start));
+  return text.slice(from, skipCodePoints(text, from, Number(stop) - Number(start)));
+}
+
+/** Spreading the text into an array would take up to 32 bytes of heap for each character. */
+function codePointsIn(text: string): number {
+  let count = 0;
+  for (let at = 0; at < text.length; at = skipCodePoints(text, at, 1)) count++;
+  return count;
+}
+
+/** The offset that is so many code points after another. */
+function skipCodePoints(text: string, offset: number, count: number): number {
+  for (let left = count; left > 0; left--) offset += text.codePointAt(offset)! > 0xffff ? 2 : 1;
+  return offset;
 }
 
 function count([datum]: readonly Datum[]): Outcome {
-  if (isString(datum)) return [...datum].length;
+  if (isString(datum)) return codePointsIn(datum);
   return Array.isArray(datum) || datum instanceof Uint8Array ? datum.length : WRONG_TYPE;
 }
 

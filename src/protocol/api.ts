@@ -197,6 +197,8 @@ export interface DatabaseDescription {
 export interface RemoteDatabase extends Database {
   /** Those that the token reaches. */
   listDatabases(): Promise<DatabaseDescription[]>;
-  /** Deletes this database and ends its calls. Its next use starts an empty one. */
+  /** Whether this database has been created, which its first write does. Until then it answers as an empty one. */
+  exists(): Promise<boolean>;
+  /** Deletes this database and ends its calls. Its next write starts an empty one. */
   dropDatabase(): Promise<void>;
 }

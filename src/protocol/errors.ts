@@ -76,6 +76,14 @@ export function stopping(): FactflowError {
   return new FactflowError('UNAVAILABLE', 'the server is stopping');
 }
 
+export function timedOut(): FactflowError {
+  return new FactflowError('DEADLINE_EXCEEDED', 'the call has passed its timeout');
+}
+
+export function cancelled(): FactflowError {
+  return new FactflowError('CANCELLED', 'the call was cancelled');
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

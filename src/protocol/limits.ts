@@ -6,6 +6,8 @@ import { plural } from './text.js';
 export interface Limits {
   /** Memory held by facts, indexes, waiting writes and the state of live queries. */
   readonly databaseBytes: number;
+  /** The part of that which is on the JavaScript heap: strings, lists, pulled maps and waiting writes. */
+  readonly heapBytes: number;
   /** Index probes and rows visited by one operator, for its first evaluation or for one transaction. */
   readonly evaluationWork: number;
   /** Memory that a first evaluation, or one operator in one transaction, may add. */
@@ -25,8 +27,10 @@ export interface Limits {
   readonly waitingBytes: number;
 }
 
+/** The defaults on a machine with memory to spare. A smaller heap or container lowers those that count bytes. */
 export const DEFAULT_LIMITS: Limits = {
   databaseBytes: 2 ** 33,
+  heapBytes: Infinity,
   evaluationWork: 2e9,
   evaluationBytes: 2 ** 31,
   inventedRows: 5e6,
@@ -38,11 +42,11 @@ export const DEFAULT_LIMITS: Limits = {
   waitingBytes: 2 ** 30,
 };
 
-export function toLimits(input: unknown): Limits {
+export function toLimits(input: unknown, defaults = DEFAULT_LIMITS): Limits {
   const given = Object.entries(toOptions(input, Object.keys(DEFAULT_LIMITS))).flatMap(([name, limit]) =>
     limit === undefined ? [] : [[name, toAmount(limit, name, 1)] as const],
   );
-  return { ...DEFAULT_LIMITS, ...Object.fromEntries(given) };
+  return { ...defaults, ...Object.fromEntries(given) };
 }
 
 /** The refusal of something that `passes` a limit, which counts in `unit`. */

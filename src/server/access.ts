@@ -1,6 +1,6 @@
-import type { Metadata } from '@grpc/grpc-js';
 import { describe, FactflowError, toDatabaseName } from '../protocol/index.js';
-import { DATABASE_KEY, type Methods } from '../protocol/wire/index.js';
+import type { Methods } from '../protocol/wire/index.js';
+import type { CallHeaders } from './client-call.js';
 import { EVERY_DATABASE, type Grant, type Scope } from './grant.js';
 import type { Tokens } from './tokens.js';
 
@@ -15,6 +15,8 @@ const NEEDS: Record<keyof Methods, Scope> = {
   Impact: 'read',
   Stats: 'read',
   ListWriters: 'read',
+  ReadStream: 'read',
+  DatabaseExists: 'read',
   OpenWriter: 'write',
   Write: 'write',
   AdvanceWriter: 'write',
@@ -31,6 +33,9 @@ const NEEDS: Record<keyof Methods, Scope> = {
   DropDatabase: 'admin',
 };
 
+/** All that a token with views may call. Each read on a `ReadStream` is authorised by itself too. */
+const FOR_CONFINED: readonly (keyof Methods)[] = ['QueryView', 'SubscribeView', 'ReadStream'];
+
 /** What a server without authentication grants everyone. */
 const EVERYTHING: Grant = { database: EVERY_DATABASE, scopes: ['admin'], expires: Infinity };
 
@@ -42,18 +47,18 @@ export interface Access {
 /** Decides before the database is looked for, so that a refusal says nothing about it and creates nothing. */
 export async function authorise(
   method: keyof Methods,
-  metadata: Metadata,
+  headers: CallHeaders,
   tokens: Tokens | undefined,
 ): Promise<Access> {
-  const grant = tokens ? await tokens.grantOf(metadata.get('authorization')[0]) : EVERYTHING;
-  const database = toDatabaseName(metadata.get(DATABASE_KEY)[0]);
+  const grant = tokens ? await tokens.grantOf(headers.authorization) : EVERYTHING;
+  const database = toDatabaseName(headers.database);
   if (!reaches(grant, database))
     throw denied(
       `the token is for the database ${describe(grant.database)}, and this call is for ${describe(database)}`,
     );
   if (!grant.scopes.includes(NEEDS[method]) && !grant.scopes.includes('admin'))
     throw denied(`${method} needs a token with the scope ${NEEDS[method]}`);
-  if (grant.confinement && method !== 'QueryView' && method !== 'SubscribeView')
+  if (grant.confinement && !FOR_CONFINED.includes(method))
     throw denied('the token allows only reading the views that it names');
   return { database, grant };
 }

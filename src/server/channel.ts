@@ -1,14 +1,18 @@
 // What the gateway and a tenant's thread say to each other. Requests and responses pass as the bytes that they have on
 // the wire, so that decoding and encoding them is the tenant's own work.
 import type { OpenOptions } from '../database/index.js';
+import type { Limits } from '../protocol/index.js';
 import type { Methods, Refusal } from '../protocol/wire/index.js';
 import type { NatsOptions } from '../storage/index.js';
 
 /** For a token that is confined to views: each one's name, and its arguments as the token gives them. */
 export type Confinement = readonly (readonly [view: string, args: readonly unknown[]])[];
 
-/** The methods that a database answers. The others are about databases. */
-export type TenantMethod = Exclude<keyof Methods, 'ListDatabases' | 'DropDatabase'>;
+/** The methods that a database answers. The gateway answers the others itself. */
+export type TenantMethod = Exclude<
+  keyof Methods,
+  'ReadStream' | 'ListDatabases' | 'DatabaseExists' | 'DropDatabase'
+>;
 
 /** What a database of a cluster is opened with. */
 export interface Replica {
@@ -26,6 +30,12 @@ export type ToTenant = { readonly call: number } & (
       readonly options: OpenOptions;
       readonly replica?: Replica;
     }
+  | {
+      readonly kind: 'open placeholder';
+      readonly database: string;
+      readonly name: string;
+      readonly limits: Limits;
+    }
   | { readonly kind: 'close'; readonly database: string }
   | {
       readonly kind: 'start';
@@ -36,6 +46,8 @@ export type ToTenant = { readonly call: number } & (
       readonly confinement?: Confinement;
       /** The latest commit that the client has seen. */
       readonly seen?: number;
+      /** For a subscription that began on a placeholder, the cursor that it has reached. */
+      readonly after?: string;
     }
   | { readonly kind: 'request'; readonly bytes: Uint8Array }
   | { readonly kind: 'last request' }
@@ -45,8 +57,13 @@ export type ToTenant = { readonly call: number } & (
 );
 
 export type FromTenant = { readonly call: number } & (
-  | /** The parts of one message. A part that many calls share crosses once. */
-    { readonly kind: 'response'; readonly parts: readonly Uint8Array[] }
+  | {
+      readonly kind: 'response';
+      /** The parts of one message. A part that many calls share crosses once. */
+      readonly parts: readonly Uint8Array[];
+      /** Set if the message completes an update of a subscription. */
+      readonly cursor?: string;
+    }
   | { readonly kind: 'finish'; readonly refusal?: Refusal }
   /** Requests of this weight have been taken. */
   | { readonly kind: 'credit'; readonly weight: number }
@@ -92,10 +109,19 @@ const CANCELLATION_SLOTS = 2 ** 14;
  * call may take an earlier one's slot, which only lets that work go on.
  */
 export class Cancellations {
+  /** One for each of the latest calls, and a last one that is 1 once the server is stopping. */
   readonly slots: Float64Array;
 
-  constructor(slots: Float64Array = new Float64Array(new SharedArrayBuffer(8 * CANCELLATION_SLOTS))) {
+  constructor(slots: Float64Array = new Float64Array(new SharedArrayBuffer(8 * (CANCELLATION_SLOTS + 1)))) {
     this.slots = slots;
+  }
+
+  get isStopping(): boolean {
+    return this.slots[CANCELLATION_SLOTS] === 1;
+  }
+
+  stop(): void {
+    this.slots[CANCELLATION_SLOTS] = 1;
   }
 
   add(call: number): void {

@@ -1,75 +1,87 @@
-// The thread that talks to clients. It checks who may make a call, and passes the call on without reading it.
-import type { Metadata, sendUnaryData, Server, ServerDuplexStream, UntypedHandleCall } from '@grpc/grpc-js';
-import { type FactflowError, toFactflowError } from '../protocol/index.js';
-import { loadService, type Methods, SEEN_KEY } from '../protocol/wire/index.js';
-import { toStatus } from '../protocol/wire/status.js';
-import { authorise, reaches } from './access.js';
+// The thread that talks to clients. It checks who may make a call, and passes the call on without decoding it.
+import type { Readable } from 'node:stream';
+import { stopping, toFactflowError } from '../protocol/index.js';
+import { loadService, type Methods, type ResponseOf } from '../protocol/wire/index.js';
+import { type Access, authorise, reaches } from './access.js';
+import type { ClientCall } from './client-call.js';
+import type { Grant } from './grant.js';
 import { type Monitors, watched } from './monitoring/calls.js';
-import { type Peer, Relay } from './relay.js';
+import { ReadStream } from './read-stream.js';
+import { relay } from './relay.js';
 import type { Tenants } from './tenants.js';
 import type { Tokens } from './tokens.js';
 
-/** A call of any kind. Which of these it really has depends on the kind. */
-type Call = ServerDuplexStream<Buffer, Buffer> & { readonly request?: Buffer; readonly metadata: Metadata };
+/** The methods that can change an empty database, and so create one. */
+const CREATING: readonly (keyof Methods)[] = [
+  'Transact',
+  'TransactStream',
+  'DefineAttributes',
+  'RegisterRules',
+  'CreateView',
+  'OpenWriter',
+];
 
-export function addGateway(
-  server: Server,
-  tenants: Tenants,
-  tokens: Tokens | undefined,
-  monitors: Monitors,
-): void {
-  const service = loadService();
-  const serve = async (method: keyof Methods, call: Call, peer: Peer): Promise<void> => {
-    const { database, grant } = await authorise(method, call.metadata, tokens);
-    if (method === 'ListDatabases' || method === 'DropDatabase') {
-      if (method === 'DropDatabase') await tenants.drop(database);
-      const databases = (await tenants.list()).filter(({ name }) => reaches(grant, name));
-      peer.write(service[method].responseSerialize({ databases }), undefined);
-      return peer.finish();
-    }
-    const { tenant, done } = await tenants.use(database);
+export class Gateway {
+  readonly #tenants: Tenants;
+  readonly #tokens: Tokens | undefined;
+  readonly #monitors: Monitors;
+  readonly #readStreams = new Set<ReadStream>();
+
+  constructor(tenants: Tenants, tokens: Tokens | undefined, monitors: Monitors) {
+    this.#tenants = tenants;
+    this.#tokens = tokens;
+    this.#monitors = monitors;
+  }
+
+  /** Answers or refuses a call. It resolves once the call is under way, with its grant unless it was refused. */
+  readonly serve = async (given: ClientCall): Promise<Grant | undefined> => {
+    const call = watched(given, this.#monitors);
     try {
-      if (call.cancelled) done();
-      else new Relay(tenant, method, grant, peer, done);
+      const access = await authorise(call.method, call.headers, this.#tokens);
+      await this.#route(call, access, await call.receive());
+      return access.grant;
     } catch (error) {
-      done();
-      throw error;
+      call.finish(toFactflowError(error));
+      return undefined;
     }
   };
-  const same = (bytes: Buffer): Buffer => bytes;
-  for (const method of Object.keys(service) as (keyof Methods)[]) {
-    const { path, requestStream, responseStream } = service[method];
-    const counted = (bytes: Buffer): Buffer => {
-      monitors.metrics?.received(method, bytes.length);
-      return bytes;
-    };
-    const handle = (call: Call, respond?: sendUnaryData<Buffer>): void => {
-      const peer = watched(peerOf(call, respond), method, call, monitors);
-      serve(method, call, peer).catch((error: unknown) => peer.finish(toFactflowError(error)));
-    };
-    const kind = requestStream ? 'bidi' : responseStream ? 'serverStream' : 'unary';
-    server.register(path, handle as UntypedHandleCall, same, counted, kind);
+
+  /** Ends the read streams, which would otherwise wait for more reads for ever. */
+  close(): void {
+    for (const stream of this.#readStreams) stream.end(stopping());
+  }
+
+  async #route(call: ClientCall, { database, grant }: Access, request: Uint8Array | Readable): Promise<void> {
+    const [{ method }, tenants] = [call, this.#tenants];
+    if (call.isCancelled()) return;
+    switch (method) {
+      case 'ReadStream': {
+        const stream = new ReadStream(call, request as Readable, grant, this.serve);
+        this.#readStreams.add(stream);
+        return void (request as Readable).once('close', () => this.#readStreams.delete(stream));
+      }
+      case 'ListDatabases': {
+        const databases = (await tenants.list()).filter(({ name }) => reaches(grant, name));
+        return respond(call, method, { databases });
+      }
+      case 'DatabaseExists':
+        return respond(call, method, { exists: await tenants.exists(database) });
+      case 'DropDatabase':
+        await tenants.drop(database);
+        return respond(call, method, {});
+      default: {
+        const use = CREATING.includes(method) ? tenants.useOrCreate(database) : tenants.use(database);
+        return relay({ call, method, request, grant }, await use);
+      }
+    }
   }
 }
 
-function peerOf(call: Call, respond: sendUnaryData<Buffer> | undefined): Peer {
-  const common = {
-    request: call.request ?? call,
-    seen: Number(call.metadata.get(SEEN_KEY)[0]) || undefined,
-    onCancel: (listener: () => void) => void call.on('cancelled', listener),
-  };
-  if (respond) {
-    let response: Buffer | undefined;
-    const finish = (failure?: FactflowError): void => respond(failure ? toStatus(failure) : null, response);
-    return {
-      ...common,
-      write: (bytes) => (response = bytes),
-      finish: (failure) => call.cancelled || finish(failure),
-    };
-  }
-  return {
-    ...common,
-    write: (bytes, sent) => call.write(bytes, sent),
-    finish: (failure) => (failure ? call.emit('error', toStatus(failure)) : call.end()),
-  };
+function respond<Method extends keyof Methods>(
+  call: ClientCall,
+  method: Method,
+  response: ResponseOf<Method>,
+): void {
+  call.write(loadService()[method].responseSerialize(response));
+  call.finish();
 }

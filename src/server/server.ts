@@ -7,7 +7,8 @@ import { KEEPALIVE_MS, keepalive, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../pro
 import type { NatsOptions } from '../storage/index.js';
 import { catalogueIn } from './catalogue.js';
 import { credentialsFor, type TlsFiles } from './credentials.js';
-import { addGateway } from './gateway.js';
+import { Gateway } from './gateway.js';
+import { limitPublicRequests, registerService } from './grpc-calls.js';
 import type { Endpoint } from './monitoring/endpoint.js';
 import type { Log } from './monitoring/log.js';
 import { reflection } from './reflection.js';
@@ -30,6 +31,8 @@ export interface ServerOptions extends Hosting {
   readonly metrics?: string;
   /** Without one, the server reports only warnings, as those of the process. */
   readonly log?: Log;
+  /** Ends a start that is still evaluating views, which then fails. */
+  readonly signal?: AbortSignal;
 }
 
 export interface Server {
@@ -52,6 +55,7 @@ export async function startServer({
   keepalive: ping = KEEPALIVE_MS,
   metrics,
   log,
+  signal,
   ...hosting
 }: ServerOptions): Promise<Server> {
   const tokens = auth && (await (await import('./tokens.js')).Tokens.load(auth));
@@ -60,6 +64,7 @@ export async function startServer({
   const cluster = nats && (await (await import('./cluster.js')).Cluster.join({ nats, viewIdle }, dir));
   const tenants = new Tenants(hosting, cluster ?? (dir === undefined ? dir : catalogueIn(dir)), log);
   let endpoint: Endpoint | undefined;
+  let gateway: Gateway | undefined;
   // The libraries load while this thread would only wait for the default database.
   const monitor = async (): Promise<void> => {
     await nextTurn();
@@ -68,10 +73,13 @@ export async function startServer({
       endpoint = await (await import('./monitoring/endpoint.js')).serveMetrics(metrics, tenants);
   };
   const starting = [tenants.start(), monitor()];
+  const interrupt = (): void => tenants.interruptEvaluations();
+  signal?.addEventListener('abort', interrupt);
   const grpc = new GrpcServer({
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
     'grpc.enable_channelz': 0,
     ...keepalive(ping),
+    interceptors: [limitPublicRequests],
   });
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE_NAME]: 'SERVING' });
   health.addToServer(grpc);
@@ -94,6 +102,7 @@ export async function startServer({
     report(false);
     const drained = promisify(grpc.tryShutdown.bind(grpc))();
     await tenants.close();
+    gateway?.close();
     await cluster?.close();
     // A connection whose client reads nothing can outlast even a forced shutdown.
     await Promise.race([drained, sleep(GRACE_MS, undefined, { ref: false })]);
@@ -104,8 +113,11 @@ export async function startServer({
   try {
     // Both settle first, so that a failure of one leaves nothing of the other open.
     await Promise.allSettled(starting);
+    signal?.removeEventListener('abort', interrupt);
+    signal?.throwIfAborted();
     await Promise.all(starting);
-    addGateway(grpc, tenants, tokens, { log, metrics: endpoint?.metrics });
+    const { serve } = (gateway = new Gateway(tenants, tokens, { log, metrics: endpoint?.metrics }));
+    registerService(grpc, (call) => void serve(call));
     const port = await promisify(grpc.bindAsync.bind(grpc))(listen, credentials).catch((error: unknown) => {
       throw new FactflowError('UNAVAILABLE', `cannot listen on ${listen}: ${messageOf(error)}`);
     });

@@ -1,6 +1,10 @@
 // The databases of one server. Each runs on a thread of its own while there are threads to spare, so that whatever one
 // does, from parsing to collecting its garbage, the operating system keeps the others and the gateway going.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tuning } from '../database/index.js';
+import { folderOf, REPLICAS } from '../database/layout.js';
+import { toMachineLimits } from '../database/limits.js';
+import { readStartMarker } from '../database/start-marker.js';
 import {
   exhausted,
   FactflowError,
@@ -9,11 +13,12 @@ import {
   plural,
   stopping,
   toFactflowError,
-  toLimits,
   warn,
 } from '../protocol/index.js';
 import type { Catalogue } from './catalogue.js';
 import type { Log } from './monitoring/log.js';
+import { Placeholders } from './placeholders.js';
+import type { Tenant, TenantUse } from './tenant.js';
 import { Thread } from './thread.js';
 
 export interface Hosting extends Tuning {
@@ -28,23 +33,19 @@ export interface Hosting extends Tuning {
 }
 
 export const IDLE_MS = 300_000;
-
-/** A database in memory. */
-export interface Tenant {
-  readonly name: string;
-  readonly thread: Thread;
-  readonly limits: Limits;
-  /** The means to end each of its calls. */
-  readonly calls: Set<(failure: FactflowError) => void>;
-  /** The weight of the requests that it has not begun to answer. */
-  queued: number;
-}
+const OPEN_DATABASES = 1024;
+/** How often the catalogue is asked whether another process has created a database that has readers here. */
+const CREATION_POLL_MS = 200;
 
 interface Entry extends Tenant {
   readonly opened: Promise<void>;
   /** Those who have asked for it and are not done. */
   users: number;
   isOpen?: boolean;
+  /** What its start marker said before it was loaded. */
+  readonly marker: string | undefined;
+  /** Whether its thread died in a view while it loaded, which the next load will avoid. */
+  diedInView?: boolean;
   timer?: NodeJS.Timeout;
 }
 
@@ -61,6 +62,8 @@ export class Tenants {
   readonly #leaving = new Map<string, Promise<void>>();
   /** Databases that were only in memory, on a thread that died. */
   readonly #lost = new Map<string, FactflowError>();
+  readonly #placeholders: Placeholders;
+  #isAwaitingCreations = false;
   #closed = false;
 
   /** Without a catalogue, all is kept in memory. */
@@ -69,6 +72,7 @@ export class Tenants {
     this.#catalogue = catalogue;
     this.#resident = catalogue?.replica ? undefined : 'default';
     this.#log = log;
+    this.#placeholders = new Placeholders(hosting.idle ?? IDLE_MS);
   }
 
   /** Those that have recovered. Looking at them is not a use. */
@@ -81,22 +85,43 @@ export class Tenants {
   }
 
   async start(): Promise<void> {
-    if (this.#resident) (await this.use(this.#resident)).done();
+    if (this.#resident) (await this.useOrCreate(this.#resident)).done();
   }
 
-  /** Opens a database if need be. It stays in memory until `done` is called. */
-  async use(name: string): Promise<{ tenant: Tenant; done: () => void }> {
+  /** A database, which is loaded if need be, or a placeholder if there is none of that name. */
+  async use(name: string): Promise<TenantUse> {
+    const exists = await this.exists(name);
+    if (exists || this.#open.has(name)) return this.useOrCreate(name);
     this.#checkAvailable();
-    while (this.#leaving.has(name)) await this.#leaving.get(name);
-    this.#checkAvailable();
+    const { openDatabases = OPEN_DATABASES } = this.#hosting;
+    if (this.#placeholders.size >= openDatabases && !this.#placeholders.has(name))
+      throw exhausted(
+        `the server is at its limit of reading ${plural(openDatabases, 'database')} that do not exist (--open-databases)`,
+      );
+    const using = this.#placeholders.use(name, this.#limitsOf(name));
+    void this.#awaitCreations();
+    return (await using) ?? this.use(name);
+  }
+
+  /** A database, which is loaded or created if need be. Readers of its placeholder move to it ahead of the caller. */
+  async useOrCreate(name: string): Promise<TenantUse> {
+    do await this.#untilFree(name);
+    while (this.#leaving.has(name));
     if (this.#lost.has(name)) throw this.#lost.get(name)!;
     const entry = this.#open.get(name) ?? this.#load(name);
-    entry.users++;
-    clearTimeout(entry.timer);
-    await entry.opened;
+    const use = this.#retain(entry);
+    await entry.opened.catch((error: unknown) => {
+      if (!entry.diedInView) throw error;
+    });
     entry.isOpen = true;
-    if (this.#open.get(name) !== entry) return this.use(name);
-    return { tenant: entry, done: () => --entry.users === 0 && this.#rest(entry) };
+    if (this.#open.get(name) !== entry) return this.useOrCreate(name);
+    this.#placeholders.handOver(name, () => this.#retain(entry));
+    return use;
+  }
+
+  async exists(name: string): Promise<boolean> {
+    await this.#untilFree(name);
+    return this.#open.has(name) || this.#lost.has(name) || ((await this.#catalogue?.has(name)) ?? false);
   }
 
   async list(): Promise<{ name: string; loaded: boolean }[]> {
@@ -109,16 +134,15 @@ export class Tenants {
     return [...names].sort().map((name) => ({ name, loaded: this.#open.has(name) }));
   }
 
-  /** Ends its calls and deletes all of it. Its next use starts a new one. */
+  /** Ends its calls and deletes all of it. Its next write starts a new one. */
   async drop(name: string): Promise<void> {
-    this.#checkAvailable();
     const catalogue = this.#catalogue;
-    while (this.#leaving.has(name)) await this.#leaving.get(name);
-    this.#checkAvailable();
+    do await this.#untilFree(name);
+    while (this.#leaving.has(name));
     const entry = this.#open.get(name);
     const wasHere = this.#lost.delete(name) || entry !== undefined;
-    for (const end of entry?.calls ?? [])
-      end(new FactflowError('FAILED_PRECONDITION', `the database ${name} was dropped`));
+    for (const call of entry?.calls ?? [])
+      call.abort(new FactflowError('FAILED_PRECONDITION', `the database ${name} was dropped`));
     await this.#leave(name, entry, async () => {
       if (await catalogue?.has(name)) await catalogue!.remove(name);
       else if (!wasHere) throw new FactflowError('NOT_FOUND', `there is no database ${name}`);
@@ -129,14 +153,21 @@ export class Tenants {
 
   /** Sends the clients of all databases elsewhere. */
   endCalls(failure: FactflowError): void {
-    for (const { calls } of this.#open.values()) for (const end of calls) end(failure);
+    for (const { calls } of this.#open.values()) for (const call of calls) call.abort(failure);
+    for (const name of this.#placeholders.names) this.#placeholders.endCalls(name, failure);
+  }
+
+  /** Refuses further calls, and stops all evaluation but that of commits. `close` must follow. */
+  interruptEvaluations(): void {
+    this.#closed = true;
+    for (const thread of this.#threads) thread.interruptEvaluations();
   }
 
   /** Finishes the transactions that databases have taken, and ends their queries and streams. */
   async close(): Promise<void> {
-    this.#closed = true;
-    for (const thread of this.#threads) thread.interruptQueries();
+    this.interruptEvaluations();
     await Promise.allSettled([
+      this.#placeholders.close(),
       ...this.#leaving.values(),
       ...Array.from(this.#open.values(), (entry) => this.#leave(entry.name, entry)),
     ]);
@@ -148,11 +179,50 @@ export class Tenants {
     if (this.#catalogue?.outage) throw this.#catalogue.outage;
   }
 
+  /** Waits for the database to finish closing, if it is. */
+  async #untilFree(name: string): Promise<void> {
+    this.#checkAvailable();
+    await this.#leaving.get(name);
+    this.#checkAvailable();
+  }
+
+  #retain(entry: Entry): TenantUse {
+    entry.users++;
+    clearTimeout(entry.timer);
+    return { tenant: entry, done: () => --entry.users === 0 && this.#rest(entry) };
+  }
+
+  /** Another server of a cluster, or `factflow restore`, can create a database without this one being told. */
+  async #awaitCreations(): Promise<void> {
+    if (this.#isAwaitingCreations) return;
+    this.#isAwaitingCreations = true;
+    while (this.#placeholders.size > 0) {
+      await sleep(CREATION_POLL_MS, undefined, { ref: false });
+      for (const name of this.#placeholders.names) {
+        try {
+          if (await this.exists(name)) (await this.useOrCreate(name)).done();
+        } catch (error) {
+          this.#placeholders.endCalls(name, toFactflowError(error));
+        }
+      }
+    }
+    this.#isAwaitingCreations = false;
+  }
+
+  #limitsOf(name: string): Limits {
+    const { limits, databaseLimits = {} } = this.#hosting;
+    return toMachineLimits({ ...limits, ...(Object.hasOwn(databaseLimits, name) && databaseLimits[name]) });
+  }
+
+  #markerOf(name: string): string | undefined {
+    const { dir, replica } = this.#catalogue ?? {};
+    return dir && readStartMarker(folderOf(dir, name, replica && REPLICAS));
+  }
+
   #load(name: string): Entry {
     const { dir, replica } = this.#catalogue ?? {};
     const {
-      databaseLimits = {},
-      openDatabases = 1024,
+      openDatabases = OPEN_DATABASES,
       retention,
       retentionBytes,
       checkpointBytes,
@@ -166,14 +236,21 @@ export class Tenants {
         );
       void this.#leave(resting.name, resting);
     }
-    const limits = toLimits({
-      ...this.#hosting.limits,
-      ...(Object.hasOwn(databaseLimits, name) && databaseLimits[name]),
-    });
+    const [limits, marker] = [this.#limitsOf(name), this.#markerOf(name)];
     const [thread, began] = [this.#place(name), performance.now()];
     const options = { dir, database: name, retention, retentionBytes, checkpointBytes, workers, limits };
     const opened = thread.perform({ kind: 'open', database: name, options, replica });
-    const entry: Entry = { name, thread, limits, calls: new Set(), queued: 0, opened, users: 0 };
+    const entry: Entry = {
+      name,
+      key: name,
+      thread,
+      limits,
+      marker,
+      calls: new Set(),
+      queued: 0,
+      opened,
+      users: 0,
+    };
     this.#open.set(name, entry);
     opened.then(
       () =>
@@ -257,7 +334,7 @@ export class Tenants {
     const entry = this.#open.get(name);
     if (entry?.thread !== thread) return;
     this.#log?.warn(failure.message, { database: name });
-    for (const end of entry.calls) end(failure);
+    for (const call of entry.calls) call.abort(failure);
     void this.#leave(name, entry);
   }
 
@@ -273,6 +350,7 @@ export class Tenants {
           entry.name,
           new FactflowError('DATA_LOSS', `${message}, and it was only in memory: drop it to start anew`),
         );
+      entry.diedInView = !entry.isOpen && this.#markerOf(entry.name) !== entry.marker;
       void this.#leave(entry.name, entry);
       if (entry.name === this.#resident && entry.isOpen) this.start().catch(() => undefined);
     }

@@ -1,6 +1,7 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { exhausted, FactflowError, messageOf } from '../protocol/index.js';
 import { fromRefusal, toRefusal } from '../protocol/wire/index.js';
+import { startThread } from '../workers/start-thread.js';
 import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from './channel.js';
 
 type WithoutCall<Message> = Message extends unknown ? Omit<Message, 'call'> : never;
@@ -11,9 +12,9 @@ export type Listener = (message: FromTenant) => void;
 export interface ThreadEvents {
   /** It has ended by itself, as when its heap is full, and its calls fail next. `cause` is Node's code for that. */
   readonly onDeath: (failure: FactflowError, cause: string) => void;
-  readonly onWarning: (message: string) => void;
+  readonly onWarning?: (message: string) => void;
   /** A database can no longer follow its shared log. */
-  readonly onLoss: (database: string, failure: FactflowError) => void;
+  readonly onLoss?: (database: string, failure: FactflowError) => void;
 }
 
 /** The gateway's end of a thread that runs databases. */
@@ -29,18 +30,20 @@ export class Thread {
   #calls = 0;
   #failure: FactflowError | undefined;
 
+  /** It throws `RESOURCE_EXHAUSTED` if the system has no room for another thread. */
   constructor({ onDeath, onWarning, onLoss }: ThreadEvents) {
-    this.#worker = new Worker(new URL('tenant/main.js', import.meta.url), {
+    this.#worker = startThread(new URL('tenant/main.js', import.meta.url), {
       workerData: this.#cancellations.slots,
     });
     this.#worker.on('message', (posted: Posted) => {
-      if ('warning' in posted) onWarning(posted.warning);
-      else if ('lost' in posted) onLoss(posted.lost, fromRefusal(posted.refusal));
+      if ('warning' in posted) onWarning?.(posted.warning);
+      else if ('lost' in posted) onLoss?.(posted.lost, fromRefusal(posted.refusal));
       else for (const message of posted) this.#receive(message);
     });
     this.#worker.on('error', (error: NodeJS.ErrnoException) => {
       const message = `the database's thread has failed: ${messageOf(error)}`;
-      const failure = (this.#failure = new FactflowError('UNAVAILABLE', message));
+      const code = error.code === 'ERR_WORKER_INIT_FAILED' ? 'RESOURCE_EXHAUSTED' : 'UNAVAILABLE';
+      const failure = (this.#failure = new FactflowError(code, message));
       onDeath(failure, error.code ?? error.name);
       // A query that has filled the heap must not be tried again.
       const ofQueries = error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? exhausted(message) : failure;
@@ -53,7 +56,7 @@ export class Thread {
   begin(message: WithoutCall<ToTenant>, listener: Listener): number {
     const call = ++this.#calls;
     this.#listeners.set(call, listener);
-    if (message.kind === 'start' && /^(Query|Subscribe|CreateView)/.test(message.method))
+    if (message.kind === 'start' && /^(Query|Subscribe|CreateView|Explain|Why|Impact)/.test(message.method))
       this.#queries.add(call);
     const failure = this.#failure;
     if (failure) process.nextTick(() => this.#refuse(call, failure));
@@ -66,9 +69,9 @@ export class Thread {
     if (this.#listeners.has(message.call)) this.#outgoing.send(message);
   }
 
-  /** Stops the evaluations that are under way or waiting, whose clients will ask again. */
-  interruptQueries(): void {
-    for (const call of this.#queries) this.#cancellations.add(call);
+  /** Interrupts all evaluation but that of commits, now and from now on. The clients will ask again elsewhere. */
+  interruptEvaluations(): void {
+    this.#cancellations.stop();
   }
 
   /** Makes a call that has no responses. */

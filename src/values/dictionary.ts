@@ -16,6 +16,9 @@ import { ENTRY, NO_SLOT, Slots, WARM_COUNT } from './slots.js';
 /** The kind of an id that is not in use. */
 const VACANT = 255;
 const MAX_HEAP_BYTES = 2 ** 28;
+/** What a `Date` or an empty `Uint8Array` takes on the heap. */
+const OBJECT_BYTES = 112;
+const BEYOND_LATIN_1 = /[\u0100-\uffff]/;
 
 /**
  * Gives each datum one cell, so that the engine joins on integers.
@@ -72,6 +75,13 @@ export class Dictionary implements Persistent {
   export(cell: number): Datum {
     const datum = this.decode(cell);
     return typeof datum === 'object' ? copy(datum) : datum;
+  }
+
+  /** Roughly the heap that `export` allocates. Text, keywords and UUIDs are shared, and take none. */
+  exportBytes(cell: number): number {
+    const kind = this.kind(cell);
+    if (kind === Kind.list || kind === Kind.map) return heapBytesOf(this.decode(cell));
+    return kind === Kind.instant || kind === Kind.bytes ? OBJECT_BYTES : kind === Kind.number ? 16 : 0;
   }
 
   kind(cell: number): Kind {
@@ -146,7 +156,7 @@ export class Dictionary implements Persistent {
   /** Whatever can fail for lack of memory comes first, so that a failure leaves the dictionary whole. */
   #put(id: number, datum: Datum, hash: number): void {
     const unboxed = typeof datum === 'number' || datum instanceof Date;
-    const bytes = heapBytes(unboxed ? undefined : datum);
+    const bytes = heapBytesOf(datum);
     if (bytes > MAX_HEAP_BYTES) throw exhausted('a computed list or map is larger than the limit of 128 MiB');
     this.#kinds = this.#memory.reserve(this.#kinds, id + 1);
     this.#numbers = this.#memory.reserve(this.#numbers, id + 1);
@@ -160,7 +170,7 @@ export class Dictionary implements Persistent {
 
   #remove(id: number): void {
     this.#slots.remove(this.#slots.locate(hashOf(this.decode(REFERENCE + id)), id + 1));
-    this.#memory.charge(-heapBytes(this.#objects[id]));
+    this.#memory.charge(-heapBytesOf(this.#objects[id] ?? 0));
     this.#objects[id] = undefined;
     this.#kinds[id] = VACANT;
     this.#journal.mark(id);
@@ -171,9 +181,11 @@ function hashOf(datum: Datum): number {
   return typeof datum === 'string' ? hashText(Kind.string, datum) : hashDatum(datum);
 }
 
-/** An upper estimate: a pointer, an object's header, and two bytes a character. */
-function heapBytes(datum: Datum | undefined): number {
-  return datum === undefined ? 8 : 24 + 2 * weigh(datum);
+/** An upper estimate of what an entry takes on the heap. V8 stores Latin-1 text in one byte a character. */
+export function heapBytesOf(datum: Datum): number {
+  if (typeof datum === 'number' || datum instanceof Date) return 8;
+  if (typeof datum === 'string' && !BEYOND_LATIN_1.test(datum)) return 40 + datum.length;
+  return 24 + 2 * weigh(datum);
 }
 
 function copy(datum: Datum): Datum {

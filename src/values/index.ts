@@ -1,7 +1,8 @@
 // Values as the engine holds them: their order, their cells, and the memory that they live in.
 export { type Archive, type Extent, Journal, type Persistent, type Shape } from './archive.js';
-export { Dictionary } from './dictionary.js';
+export { Dictionary, heapBytesOf } from './dictionary.js';
 export { fold } from './hash.js';
+export { HeapBudget, type HeapGauge, heapIsFull } from './heap-budget.js';
 export { Memory, type SharedHeap, withRoom } from './memory.js';
 export { compare, compareText, Kind, kindOf } from './order.js';
 export {

@@ -1,4 +1,5 @@
 import { type Limits, overLimit } from '../protocol/index.js';
+import type { HeapBudget } from './heap-budget.js';
 
 /** Memory that other threads can read. */
 export interface SharedHeap {
@@ -21,12 +22,17 @@ export class Memory {
   readonly #heap: SharedHeap | undefined;
   readonly #parent: Memory | undefined;
   #shared: Set<SharedArrayBuffer> | undefined;
+  readonly #budget: HeapBudget | undefined;
   #bytes = 0;
+  /** The part of `#bytes` that is on the JavaScript heap. */
+  #heapBytes = 0;
   #ceiling = Infinity;
   #limits: Limits | undefined;
 
-  constructor(heap?: SharedHeap, parent?: Memory) {
+  /** Only an account without a parent has a budget. */
+  constructor(heap?: SharedHeap, parent?: Memory, budget?: HeapBudget) {
     this.#heap = heap;
+    this.#budget = budget;
     this.#parent = parent;
   }
 
@@ -42,22 +48,18 @@ export class Memory {
   /** Until the next call, an allocation fails if it takes the account too far above what it has now, or too high. */
   allow(limits: Limits | undefined): void {
     this.#limits = limits;
+    this.#budget?.setEvaluating(limits !== undefined);
     this.#ceiling = limits ? Math.min(this.#bytes + limits.evaluationBytes, limits.databaseBytes) : Infinity;
   }
 
   /** Counts memory that lives on the JavaScript heap. Negative amounts give it back. */
   charge(bytes: number): void {
-    if (bytes > 0 && this.#bytes + bytes > this.#ceiling) {
-      const name = this.#ceiling === this.#limits!.databaseBytes ? 'databaseBytes' : 'evaluationBytes';
-      throw overLimit('the query needs more memory than', this.#limits!, name, 'byte');
-    }
-    this.#parent?.charge(bytes);
-    this.#bytes += bytes;
+    this.#count(bytes, bytes);
   }
 
   allocate<T extends TypedArray>(type: TypedArrayType<T>, length: number): T {
     const bytes = length * type.BYTES_PER_ELEMENT;
-    this.charge(bytes);
+    this.#count(bytes, 0);
     if (bytes < SHARED_BYTES || !this.#heap) return new type(length);
     const buffer = this.#heap.allocate(bytes);
     (this.#shared ??= new Set()).add(buffer);
@@ -65,7 +67,7 @@ export class Memory {
   }
 
   free(array: TypedArray): void {
-    this.charge(-array.byteLength);
+    this.#count(-array.byteLength, 0);
     if (array.byteLength < SHARED_BYTES) return;
     const buffer = array.buffer as SharedArrayBuffer;
     if (this.#shared?.delete(buffer)) this.#heap!.free(buffer);
@@ -85,16 +87,27 @@ export class Memory {
   }
 
   close(): void {
-    this.charge(-this.#bytes);
+    this.#count(-this.#bytes, -this.#heapBytes);
     for (const buffer of this.#shared ?? []) this.#heap!.free(buffer);
     this.#shared = undefined;
+  }
+
+  #count(bytes: number, heapBytes: number): void {
+    if (bytes > 0 && this.#bytes + bytes > this.#ceiling) {
+      const name = this.#ceiling === this.#limits!.databaseBytes ? 'databaseBytes' : 'evaluationBytes';
+      throw overLimit('the query needs more memory than', this.#limits!, name, 'byte');
+    }
+    if (this.#parent) this.#parent.#count(bytes, heapBytes);
+    else if (heapBytes !== 0) this.#budget?.charge(heapBytes);
+    this.#bytes += bytes;
+    this.#heapBytes += heapBytes;
   }
 
   #grow<T extends TypedArray>(array: T, length: number): T {
     const bytes = length * array.BYTES_PER_ELEMENT;
     const buffer = array.byteLength < SHARED_BYTES ? undefined : (array.buffer as SharedArrayBuffer);
     if (!buffer?.growable || bytes > buffer.maxByteLength) return this.resize(array, length);
-    this.charge(bytes - array.byteLength);
+    this.#count(bytes - array.byteLength, 0);
     buffer.grow(bytes);
     return new (array.constructor as TypedArrayType<T>)(buffer, 0, length);
   }

@@ -1,4 +1,5 @@
 import type { SharedHeap } from '../values/index.js';
+import { ADDRESS_LIMIT } from './machine.js';
 
 /** A buffer of this size has pages of its own. They go back to the system with it, and it can grow in place. */
 const PAGED_BYTES = 2 ** 19;
@@ -18,7 +19,9 @@ class Heap implements SharedHeap {
 
   allocate(bytes: number): SharedArrayBuffer {
     try {
-      if (bytes >= PAGED_BYTES) return new SharedArrayBuffer(bytes, { maxByteLength: bytes * RESERVATION });
+      // Under a limit on addresses, reservations would take those that V8 cannot do without.
+      if (bytes >= PAGED_BYTES && ADDRESS_LIMIT === Infinity)
+        return new SharedArrayBuffer(bytes, { maxByteLength: bytes * RESERVATION });
     } catch {
       // Addresses can run out before memory does.
     }

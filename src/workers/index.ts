@@ -1,3 +1,4 @@
 // Threads that run the morsels of large joins, and the memory that they share with a database.
 export { crewOf } from './crew.js';
 export { heap } from './heap.js';
+export { heapGauge } from './heap-gauge.js';

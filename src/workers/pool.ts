@@ -1,7 +1,8 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { messageOf, warn } from '../protocol/index.js';
 import { RING_LENGTH } from './board.js';
 import { heap } from './heap.js';
+import { startThread } from './start-thread.js';
 
 export interface Member {
   readonly worker: Worker;
@@ -45,7 +46,7 @@ export class Pool {
     try {
       const ring = new Int32Array(new SharedArrayBuffer(RING_LENGTH * Int32Array.BYTES_PER_ELEMENT));
       // The program's own flags, such as `--input-type` or `--import`, are not meant for a worker.
-      const worker = new Worker(new URL('worker.js', import.meta.url), { workerData: ring, execArgv: [] });
+      const worker = startThread(new URL('worker.js', import.meta.url), { workerData: ring, execArgv: [] });
       const member = { worker, ring };
       const onEnd = (cause: string): void => void (this.#members.has(member) && this.fail(cause));
       worker.on('error', (error) => onEnd(`failed: ${messageOf(error)}`));

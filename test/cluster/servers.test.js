@@ -36,6 +36,14 @@ test('any server takes writes, and each reads what the others have acknowledged'
   expect(await b.transact(add(99), { id: 'once' })).toEqual(first);
 });
 
+test('a read creates no database, and its reader hears of one that another server creates', async () => {
+  const [a, b] = await pair();
+  const copy = await Copy.of(b, COUNT);
+  expect([await a.listDatabases(), await b.exists()]).toEqual([[], false]);
+  await Promise.all([a.transact(add(1)), a.transact(add(2))]);
+  expect([await copy.next(), await copy.next()]).toMatchObject([{ added: [[1]] }, { added: [[2]] }]);
+});
+
 test('of changes that race, and cannot both hold, exactly one is made', async () => {
   const [a, b] = await pair();
   const made = async (...calls) => (await Promise.allSettled(calls)).filter(({ value }) => value).length;

@@ -50,9 +50,9 @@ test('every RPC needs a token that is valid, for its database, and has its scope
   onTestFinished(() => raw.close());
   const admin = { database: 'acme', scope: 'admin' };
   const needs = (method) =>
-    /Backup|Database/.test(method)
+    /Backup|ListDatabases|DropDatabase/.test(method)
       ? 'admin'
-      : /^(Query|Subscribe|List|Stats|Explain|Why|Impact)/.test(method)
+      : /^(Query|Subscribe|List|Stats|ReadStream|DatabaseExists|Explain|Why|Impact)/.test(method)
         ? 'read'
         : 'write';
   const others = { read: 'write', write: 'read', admin: 'read write' };
@@ -80,7 +80,9 @@ test('every RPC needs a token that is valid, for its database, and has its scope
     };
     expect(Object.values(refusals), method).toEqual([
       ...Array(5).fill('UNAUTHENTICATED'),
-      ...Array(3).fill('PERMISSION_DENIED'),
+      ...Array(2).fill('PERMISSION_DENIED'),
+      // A confined token reads its views on the stream, where each read is checked by itself.
+      method === 'ReadStream' ? 'OK' : 'PERMISSION_DENIED',
       'INVALID_ARGUMENT',
     ]);
   }

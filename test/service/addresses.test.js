@@ -1,6 +1,8 @@
 // How a client finds a server by its name, and checks one that it knows by its IP address.
 import dns from 'node:dns';
 import { once } from 'node:events';
+import { createServer as createTcpServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createServer } from 'node:tls';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { certificate } from '../support/certificates.js';
@@ -13,22 +15,37 @@ afterEach(() => {
 });
 
 // Only Linux has all of 127.0.0.0/8 on its loopback interface.
-test.runIf(process.platform === 'linux')('a server that comes back at a new address is found', async () => {
-  vi.stubEnv('no_grpc_proxy', 'db.test');
-  vi.spyOn(dns.promises, 'resolveTxt').mockResolvedValue([]);
-  const lookup = vi.spyOn(dns.promises, 'lookup').mockResolvedValue([{ address: '127.0.0.1', family: 4 }]);
-  const dir = await folder();
-  const first = await server({ dir });
-  const port = first.address.split(':')[1];
-  // Its patience is less than the 30 seconds for which gRPC would keep the old address.
-  const db = await client(`db.test:${port}`, 'default', { retry: 15_000 });
-  const copy = await Copy.of(db, '[:find ?e :where [?e :v]]');
-  await first.stop();
-  const sent = db.transact([['add', 1, ':v', 1]]);
-  await server({ dir, listen: `127.0.0.2:${port}` });
-  lookup.mockResolvedValue([{ address: '127.0.0.2', family: 4 }]);
-  expect(await copy.after(sent)).toEqual(sorted([[1]]));
-});
+test.runIf(process.platform === 'linux').each(['refuses', 'is silent'])(
+  'a server that comes back at a new address is found, if the old one %s',
+  async (old) => {
+    vi.stubEnv('no_grpc_proxy', 'db.test');
+    vi.spyOn(dns.promises, 'resolveTxt').mockResolvedValue([]);
+    const lookup = vi.spyOn(dns.promises, 'lookup').mockResolvedValue([{ address: '127.0.0.1', family: 4 }]);
+    const dir = await folder();
+    const first = await server({ dir });
+    const port = first.address.split(':')[1];
+    // Its patience is less than the 30 seconds for which gRPC would keep the old address.
+    const db = await client(`db.test:${port}`, 'default', { retry: 15_000 });
+    const copy = await Copy.of(db, '[:find ?e :where [?e :v]]');
+    await first.stop();
+    if (old === 'is silent') {
+      const silent = createTcpServer((socket) => socket.unref().on('error', () => {})).listen(
+        port,
+        '127.0.0.1',
+      );
+      onTestFinished(() => void silent.close());
+      await once(silent, 'listening');
+      void db.stats().catch(() => {});
+      await once(silent, 'connection');
+      // The lookup that the loss asked for finds the old address still.
+      await sleep(2500);
+    }
+    const sent = db.transact([['add', 1, ':v', 1]]);
+    await server({ dir, listen: `127.0.0.2:${port}` });
+    lookup.mockResolvedValue([{ address: '127.0.0.2', family: 4 }]);
+    expect(await copy.after(sent)).toEqual(sorted([[1]]));
+  },
+);
 
 describe('TLS to an IP address', () => {
   const authority = certificate('authority');

@@ -40,7 +40,7 @@ test('other tenants go on during an evaluation that would take days, and its dea
   expect(await busy.stats()).toMatchObject({ dataflows: 0, arrangedRows: 2000 });
 });
 
-test('a tenant that fills its heap is refused and comes back, and the others never know', async () => {
+test('a tenant that would fill its heap is refused, and the others never know', async () => {
   const flags = ['serve', '--dir', await folder(), '--listen', '127.0.0.1:0'];
   const { address } = await launch([
     process.execPath,
@@ -81,14 +81,25 @@ test('the rows of an update are encoded once for all who read them', async () =>
   expect([updates.length, new Set(updates.map(({ parts }) => parts.at(-1))).size]).toEqual([3, 1]);
 });
 
-test('a server stops without waiting for a query', async () => {
-  const { address, stop } = await server(UNLIMITED);
+test.each([
+  ['a query', (db) => db.query(ENDLESS)],
+  ['a proof', (db) => db.why(ENDLESS, [1])],
+  ['an impact', (db) => db.impact([['brake', ':on']])],
+])('a server stops without waiting for %s, and its views are none the worse', async (_, ask) => {
+  const dir = await folder();
+  const { address, stop } = await server({ dir, ...UNLIMITED });
   const db = await client(address, 'default', { retry: 0 });
-  await db.transact(NUMBERS);
-  const outcome = db.query(ENDLESS).catch(({ code }) => code);
+  await db.transact([...NUMBERS, ['add', 'brake', ':on', true], ['add', 'brake', ':is', 1]]);
+  await db.registerRules(`[(free ?x) [?brake :is] (not [?brake :on]) [_ :n ?x]]`);
+  const braked = '[:find ?x :where (free ?x) (free ?y) (free ?z) (free ?w) [(+ ?x ?y ?z ?w) ?s] [(neg? ?s)]]';
+  await db.createView('braked', braked);
+  const subscription = db.subscribeView('braked');
+  await subscription.next();
+  const outcome = ask(db).catch(({ code }) => code);
   await sleep(200);
   await stop();
   expect(await outcome).toBe('UNAVAILABLE');
+  expect(await (await embedded({ dir })).queryView('braked')).toMatchObject({ tx: 3, rows: [] });
 });
 
 test('a timeout stops an embedded query too', async () => {
@@ -107,6 +118,7 @@ test('an idle database leaves memory and comes back whole, but one with a reader
     await client(address, 'idle'),
     await client(address, 'read'),
   ];
+  await read.transact([]);
   await Copy.of(read, NAMES);
   await idle.createView('names', NAMES);
   await idle.transact([['add', 1, ':name', 'a']]);
@@ -120,6 +132,7 @@ test('at the limit of open databases an unused one makes room, or the next is re
   const { address } = await server({ dir: await folder(), openDatabases: 2, threads: 1 });
   const [a, b] = [await client(address, 'a'), await client(address, 'b')];
   await a.createView('names', NAMES);
+  await b.transact([]);
   await Copy.of(b, NAMES);
   await expect(a.stats()).rejects.toThrow(/limit of 2 open databases/);
   await b.close();

@@ -1,5 +1,9 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, sep } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, expect, test, vi } from 'vitest';
+import { ENGINE_FOLDERS, ENGINE_PACKAGES, engineVersion } from '../../dist/src/database/engine-version.js';
+import { Engine } from '../../dist/src/dataflow/index.js';
 import { sorted } from '../support/copy.js';
 import { checkpoint, FakeDisk } from '../support/disk.js';
 import { random, times } from '../support/random.js';
@@ -174,4 +178,43 @@ test('transaction ids that have expired leave the checkpoints', async () => {
     sizes.push(disk.bytes);
   }
   expect(Math.max(...sizes.slice(30))).toBeLessThan(1.2 * Math.max(...sizes.slice(0, 30)));
+});
+
+test.each([
+  ['a long', 1000, true],
+  ['a short', 0, false],
+])(
+  'only a long evaluation of a view is in a checkpoint by the time it is answered: %s one',
+  async (_, milliseconds, isLoaded) => {
+    const disk = new FakeDisk();
+    let now = Date.now();
+    vi.spyOn(Date, 'now').mockImplementation(() => now);
+    const db = await disk.open({ checkpointBytes: Infinity });
+    await db.registerRules(REACH);
+    await db.transact(times(1000, (i) => ['add', i >> 2, ':to', i + 1]));
+    const { start } = Engine.prototype;
+    vi.spyOn(Engine.prototype, 'start').mockImplementationOnce(function (...args) {
+      now += milliseconds;
+      return start.apply(this, args);
+    });
+    await db.createView('count', COUNT);
+    const after = await disk.afterPowerLoss().open();
+    expect((await after.stats()).work === 0).toBe(isLoaded);
+    expect((await after.queryView('count')).rows).toEqual([[1000]]);
+  },
+);
+
+test('the hash that makes saved views stale covers every folder and package that the engine imports', () => {
+  const imported = new Set();
+  for (const folder of ENGINE_FOLDERS) {
+    const files = readdirSync(`src/${folder}`, { recursive: true }).filter((file) =>
+      /^(?!wire).*\.ts$/.test(file),
+    );
+    for (const file of files.map((name) => `src/${folder}/${name}`))
+      for (const [, from] of readFileSync(file, 'utf8').matchAll(/ from '([^']+)';$/gm))
+        if (!from.startsWith('node:'))
+          imported.add(from.startsWith('.') ? join(file, '..', from).split(sep)[1] : from);
+  }
+  expect([...imported].sort()).toEqual([...ENGINE_FOLDERS, ...ENGINE_PACKAGES].sort());
+  expect(engineVersion()).toMatch(/^[0-9a-f]{64}$/);
 });

@@ -81,8 +81,9 @@ class Destination:
             "grpc.keepalive_timeout_ms": keepalive_ms,
             # Later releases of gRPC wait this long for the answer to a ping instead.
             "grpc.http2.ping_timeout_ms": keepalive_ms,
-            # Despite its name, this is how long a connection may take. A frozen server's kernel accepts one.
-            "grpc.min_reconnect_backoff_ms": keepalive_ms,
+            # Despite its name, this is how long a connection may take. A frozen server's kernel accepts one, and
+            # the address that a server has left may never answer.
+            "grpc.min_reconnect_backoff_ms": min(keepalive_ms, 5000),
             # Otherwise pings stop on a subscription that is quiet, which is where they are needed.
             "grpc.http2.max_pings_without_data": 0,
             "grpc.max_receive_message_length": -1,

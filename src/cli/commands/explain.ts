@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Explanation } from '../../protocol/index.js';
-import { type ClientFlags, withDatabase } from '../client.js';
+import { type ClientFlags, readingDatabase } from '../client.js';
 import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
 import { formatOption } from '../output/formats.js';
 import { dotLines, mermaidLines } from '../output/graph.js';
@@ -31,7 +31,7 @@ export function addExplain(program: Command, terminal: Terminal): void {
   finish(command, examples, formatOption(Object.keys(NOTATIONS))).action(
     async (given: string | undefined, flags: ExplainFlags) => {
       const [source, options] = [await sourceOf(given, command), { args: flags.arg }];
-      await withDatabase(flags, async (database) => {
+      await readingDatabase(flags, terminal, async (database) => {
         const asked =
           'view' in source
             ? database.explainView(source.view, options)

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { type Impact, plural, printable, quote, type ViewImpact } from '../../protocol/index.js';
-import { withDatabase } from '../client.js';
+import { readingDatabase } from '../client.js';
 import { textOf, withText } from '../input/text.js';
 import { parseFacts } from '../input/transaction.js';
 import { changeLines } from '../live/change-log.js';
@@ -17,7 +17,7 @@ export function addImpact(program: Command, terminal: Terminal): void {
     `factflow impact '[["ZRH", ":flight"], ["GVA", ":flight"]]' --format csv`,
   ]).action(async (given: string | undefined, flags: Flags) => {
     const facts = parseFacts(await textOf(given, command));
-    await withDatabase(flags, async (database) =>
+    await readingDatabase(flags, terminal, async (database) =>
       printImpact(terminal, await database.impact(facts), flags.format),
     );
   });

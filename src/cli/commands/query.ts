@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { plural, type QueryResult } from '../../protocol/index.js';
 import { parseDuration, parseTime, parseTx } from '../arguments.js';
-import { withDatabase } from '../client.js';
+import { readingDatabase } from '../client.js';
 import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
 import { type Format, formatOption, FORMATS, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
@@ -43,7 +43,7 @@ export function addQuery(program: Command, terminal: Terminal): void {
       const source = await sourceOf(given, command);
       const { arg: args, asOf, through, timeout, system, format } = flags;
       const options = { args, asOf, through, timeout, system };
-      await withDatabase(flags, async (database) => {
+      await readingDatabase(flags, terminal, async (database) => {
         const asked =
           'view' in source ? database.queryView(source.view, options) : database.query(source.text, options);
         await printResult(terminal, await asked, format);

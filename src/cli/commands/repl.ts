@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { invalid, plural } from '../../protocol/index.js';
-import { withDatabase } from '../client.js';
+import { readingDatabase } from '../client.js';
 import type { Terminal } from '../output/terminal.js';
 import { Interpreter } from '../repl/interpreter.js';
 import { Prompt } from '../repl/prompt.js';
@@ -21,7 +21,7 @@ export function addRepl(program: Command, terminal: Terminal): void {
     ['factflow repl', 'factflow repl --format csv < steps.edn'],
     rowFormatOption(terminal),
   ).action((flags: Flags) =>
-    withDatabase(flags, async (database) => {
+    readingDatabase(flags, terminal, async (database) => {
       const isTyped = process.stdin.isTTY && terminal.isScreen;
       const entries = isTyped ? new Prompt(process.stdin, terminal, flags.database) : scriptOf(process.stdin);
       const failures = await new Interpreter(database, terminal, flags.format).runAll(entries);

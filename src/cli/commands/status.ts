@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { showTime } from '../../files/times.js';
 import type { Database, DatumMap } from '../../protocol/index.js';
-import { withDatabase } from '../client.js';
+import { readingDatabase } from '../client.js';
 import { fieldLines, type Format, withKeywords } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { finish, type Flags } from './command.js';
@@ -12,7 +12,8 @@ export function addStatus(program: Command, terminal: Terminal): void {
     .command('status')
     .description("print a database's sizes, its work, its frontier and its views");
   finish(command, ['factflow status', 'factflow status --database acme --format json']).action(
-    (flags: Flags) => withDatabase(flags, (database) => printStatus(terminal, database, flags.format)),
+    (flags: Flags) =>
+      readingDatabase(flags, terminal, (database) => printStatus(terminal, database, flags.format)),
   );
 }
 

@@ -6,7 +6,7 @@ import {
   suggestion,
   type ViewDescription,
 } from '../../protocol/index.js';
-import { withDatabase } from '../client.js';
+import { readingDatabase, withDatabase } from '../client.js';
 import { onOneLine } from '../input/sketch.js';
 import { textOf, withText } from '../input/text.js';
 import { type Format, recordLines, rowLines } from '../output/formats.js';
@@ -29,7 +29,9 @@ export function addViews(program: Command, terminal: Terminal): void {
 
   const list = views.command('list', { isDefault: true }).description('list the views, which is the default');
   finish(list, LIST).action((flags: Flags) =>
-    withDatabase(flags, async (database) => printViews(terminal, await database.listViews(), flags.format)),
+    readingDatabase(flags, terminal, async (database) =>
+      printViews(terminal, await database.listViews(), flags.format),
+    ),
   );
 
   const create = withText(views.command('create').argument('<name>', 'its name'), 'query', 'Datalog')

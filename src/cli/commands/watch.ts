@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Database } from '../../protocol/index.js';
-import { withDatabase } from '../client.js';
+import { readingDatabase } from '../client.js';
 import { type Heading, headingOf } from '../input/heading.js';
 import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
 import { ChangeLog } from '../live/change-log.js';
@@ -22,7 +22,9 @@ export function addWatch(program: Command, terminal: Terminal): void {
     'factflow watch inbox.edn --arg ana --format jsonl >> changes.jsonl',
   ]).action(async (given: string | undefined, flags: Flags & QuestionFlags & { system?: boolean }) => {
     const [source, { arg: args, system, format }] = [await sourceOf(given, command), flags];
-    await withDatabase(flags, (database) => watch(terminal, database, { source, args, system }, format));
+    await readingDatabase(flags, terminal, (database) =>
+      watch(terminal, database, { source, args, system }, format),
+    );
   });
 }
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Proof, Row } from '../../protocol/index.js';
 import { parseCount } from '../arguments.js';
-import { type ClientFlags, withDatabase } from '../client.js';
+import { type ClientFlags, readingDatabase } from '../client.js';
 import { parseValue } from '../input/notation.js';
 import { type QuestionFlags, withQuestion } from '../input/question.js';
 import { textOf } from '../input/text.js';
@@ -34,7 +34,7 @@ export function addWhy(program: Command, terminal: Terminal): void {
     if (words.length === 0) command.error('error: give a query or --view, and then the row to prove');
     const row = toRow(words.map(parseValue));
     const query = view === undefined ? await textOf(command.args[0], command) : undefined;
-    await withDatabase(flags, async (database) => {
+    await readingDatabase(flags, terminal, async (database) => {
       const text = query ?? (await textOfView(database, view!));
       await printProof(terminal, await database.why(text, row, { args, bindings }), format);
     });

@@ -9,7 +9,7 @@ import {
   type WriterDescription,
 } from '../../protocol/index.js';
 import { parseLifetime, parseTime } from '../arguments.js';
-import { withDatabase } from '../client.js';
+import { readingDatabase, withDatabase } from '../client.js';
 import { unlessForbidden } from '../live/follow.js';
 import { fieldLines, type Format, recordLines, rowLines, withKeywords } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
@@ -32,7 +32,7 @@ export function addWriters(program: Command, terminal: Terminal): void {
     .command('list', { isDefault: true })
     .description('list the writers, which is the default');
   finish(list, LIST).action((flags: Flags) =>
-    withDatabase(flags, async (database) =>
+    readingDatabase(flags, terminal, async (database) =>
       printWriters(terminal, await database.listWriters(), flags.format),
     ),
   );

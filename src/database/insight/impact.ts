@@ -27,7 +27,7 @@ export function impact(state: State, retraction: Batch): Impact {
   const stepper = engine.confinedTo({ nodes: running.flatMap(({ answer }) => answer.dataflow.nodes) });
   const rewind = new Rewind(arrangements, stepper, [asIfAdded(retraction, arrangements)], () => true);
   const views: ViewImpact[] = [];
-  // A view that was interrupted would have to be evaluated anew.
+  // A view that was interrupted has to be evaluated anew, so only a shutdown interrupts it.
   arrangements.meter.polling(undefined, () => {
     try {
       rewind.back();
@@ -43,6 +43,7 @@ export function impact(state: State, retraction: Batch): Impact {
       state.revive(rewind.stopped);
     }
   });
+  state.settings.shutdown?.();
   return { tx: state.tx, views: views.sort((a, b) => (a.name < b.name ? -1 : 1)) };
 }
 

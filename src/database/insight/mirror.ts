@@ -4,6 +4,7 @@ import { State } from '../state.js';
 import { SYSTEM_ATTRIBUTES, type SystemFact, systemFacts } from './system-facts.js';
 
 const SAMPLE_MS = 1000;
+const HISTORY = { retention: 3_600_000, retentionBytes: 2 ** 22 };
 
 /**
  * A second database, in memory, whose facts describe the first. It is brought up to date for each query, and now and
@@ -17,7 +18,7 @@ export class Mirror {
   #timer: NodeJS.Timeout | undefined;
 
   constructor(lineage: string, subject: { state: State; sequencer: Sequencer }) {
-    this.state = new State(lineage, { ...subject.state.settings, crew: undefined, retentionBytes: 2 ** 22 });
+    this.state = new State(lineage, { ...subject.state.settings, crew: undefined, ...HISTORY });
     this.sequencer = new Sequencer(this.state, undefined);
     this.#subject = subject;
     const declarations = toDeclarations(SYSTEM_ATTRIBUTES.map((name) => ({ name })));

@@ -9,7 +9,7 @@ import {
   type WriterState,
 } from '../../protocol/index.js';
 import type { WriterCommand } from '../commands.js';
-import type { Enter } from '../sequencer.js';
+import type { Enter } from '../running.js';
 
 /** Writers' calls by name, which both an embedded handle and a server make. */
 export class WriterCalls {

@@ -16,6 +16,9 @@ import type { Context } from '../operator.js';
 import { PerGroup } from './per-group.js';
 import { Readout, skipWarning } from './readout.js';
 
+/** What an item of a list takes on the heap, with the copies made as the list grows. */
+const BYTES_PER_ITEM = 32;
+
 /** A cell as a ring takes it. Undefined if it is not a number. */
 export function exactOf(cell: number, dictionary: Dictionary): Exact | undefined {
   if (cell < REFERENCE) return cell;
@@ -34,11 +37,13 @@ export interface Accumulator {
 }
 
 export function accumulatorFor({ name, limit, further = 0 }: Aggregate, context: Context): Accumulator {
-  const { dictionary } = context.arrangements;
+  const { dictionary, heapBudget } = context.arrangements;
   const list = (forest: Forest, root: number, from: number, to: number, repeats: boolean): Datum[] => {
     const items: Datum[] = [];
     forest.each(root, from, to, (cell, times) => {
-      for (let i = 0; i < (repeats ? times : 1); i++) items.push(dictionary.decode(cell));
+      const count = repeats ? times : 1;
+      heapBudget.expect(BYTES_PER_ITEM * count, BYTES_PER_ITEM * (items.length + count));
+      for (let i = 0; i < count; i++) items.push(dictionary.decode(cell));
     });
     return items;
   };

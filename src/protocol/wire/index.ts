@@ -1,6 +1,7 @@
 // The gRPC service, and the codecs between its messages and the API's types.
 // `status.ts` is apart, since it loads gRPC itself.
 export { decodeAttribute, encodeAttribute } from './attributes.js';
+export * from './frames.js';
 export { decodeExplanation, decodeSteps, encodeExplanation, encodeProof } from './insight.js';
 export type * from './messages.js';
 export { decodeOperations, encodeOperations } from './operations.js';

@@ -72,7 +72,6 @@ export interface Refusal {
   code: number;
   message: string;
   reason: string;
-  /** These are not in the message, but in the trailers of a status. */
   line?: number;
   column?: number;
   cursor?: string;
@@ -193,6 +192,27 @@ export interface WhyResponse {
 /** The rows of a change, or of a part of one. */
 export type ChangeFields = Pick<SubscribeResponse, 'added' | 'removed' | 'packedAdded' | 'packedRemoved'>;
 
+export interface ReadStart {
+  method: string;
+  request: Uint8Array;
+  timeout?: number;
+  seen: string;
+  authorization: string;
+}
+
+export interface RequestFrame {
+  id: number;
+  start?: ReadStart;
+  acknowledge?: number;
+  cancel?: boolean;
+}
+
+export interface ResponseFrame {
+  id: number;
+  response?: Buffer;
+  end?: { refusal: Refusal | null };
+}
+
 /** Each RPC's request and response. */
 export interface Methods {
   DefineAttributes: [{ attributes: AttributeMessage[] }, CommitResponse];
@@ -207,6 +227,7 @@ export interface Methods {
   ListWriters: [object, { writers: WriterMessage[] }];
   Query: [QueryFields & { text: string }, QueryResponse];
   Subscribe: [SubscribeFields & { text: string }, SubscribeResponse];
+  ReadStream: [{ frames: RequestFrame[] }, { frames: ResponseFrame[] }];
   CreateView: [{ name: string; text: string; noCheckpoint: boolean }, CommitResponse];
   DropView: [{ name: string }, CommitResponse];
   ListViews: [object, { views: Required<ViewDescription>[] }];
@@ -220,6 +241,7 @@ export interface Methods {
   ];
   Backup: [object, { data: Uint8Array }];
   ListDatabases: [object, { databases: DatabaseDescription[] }];
+  DatabaseExists: [object, { exists: boolean }];
   DropDatabase: [object, object];
   Stats: [object, { [Name in keyof Stats]: string }];
 }

@@ -12,6 +12,11 @@ export function toRefusal(error: unknown): Refusal {
 }
 
 export function fromRefusal({ code, message, reason, line, column, cursor }: Refusal): FactflowError {
-  const details = { reason: (reason as ErrorReason) || undefined, line, column, cursor };
+  const details = {
+    reason: (reason as ErrorReason) || undefined,
+    line: line || undefined,
+    column: column || undefined,
+    cursor: cursor || undefined,
+  };
   return new FactflowError(ERROR_CODES[code - 1] ?? 'UNKNOWN', message, details);
 }

@@ -1,8 +1,7 @@
 // Tells the log and the metrics what becomes of each call.
-import type { Metadata, ServerUnaryCall } from '@grpc/grpc-js';
 import { type ErrorCode, toDatabaseName } from '../../protocol/index.js';
-import { DATABASE_KEY, fromRefusal, loadService, type Methods } from '../../protocol/wire/index.js';
-import type { Peer } from '../relay.js';
+import { fromRefusal, loadService } from '../../protocol/wire/index.js';
+import type { ClientCall } from '../client-call.js';
 import type { Failure, Log } from './log.js';
 import type { Metrics } from './metrics.js';
 
@@ -11,8 +10,6 @@ export interface Monitors {
   readonly metrics?: Metrics;
 }
 
-type Call = Pick<ServerUnaryCall<unknown, unknown>, 'metadata' | 'getDeadline'>;
-
 /** The failures that are the server's fault. */
 const FAULTS: readonly ErrorCode[] = ['INTERNAL', 'UNKNOWN', 'DATA_LOSS'];
 /** A client cancels at its deadline, which comes before the server's copy by the time that the call took to arrive. */
@@ -20,10 +17,12 @@ const DEADLINE_SLACK_MS = 50;
 /** The key of `tx` in a `TransactStreamResponse`, by which a commit is known without decoding it. */
 const COMMITTED = 0x08;
 
-/** The same peer, watched. Without monitors it costs nothing. */
-export function watched(peer: Peer, method: keyof Methods, call: Call, { log, metrics }: Monitors): Peer {
-  if (!log && !metrics) return peer;
-  const began = performance.now();
+/** The same call, watched. Without monitors it costs nothing. */
+export function watched(call: ClientCall, { log, metrics }: Monitors): ClientCall {
+  if (!log && !metrics) return call;
+  const [{ method }, began] = [call, performance.now()];
+  // The bytes of a read stream are counted under the methods of its reads.
+  const traffic = method === 'ReadStream' ? undefined : metrics;
   let isOpen = true;
   const end = (failure?: Failure): void => {
     if (!isOpen) return;
@@ -31,7 +30,7 @@ export function watched(peer: Peer, method: keyof Methods, call: Call, { log, me
     const [code, elapsed] = [failure?.code ?? ('OK' as const), performance.now() - began];
     metrics?.ended(method, code, elapsed / 1000);
     if (method === 'Transact') metrics?.transacted(code);
-    const fields = { method, database: databaseOf(call.metadata), durationMs: Number(elapsed.toFixed(3)) };
+    const fields = { method, database: databaseOf(call), durationMs: Number(elapsed.toFixed(3)) };
     // Cancelling is how a client ends a subscription.
     if (!failure || code === 'CANCELLED') log?.debug('call ended', { ...fields, code });
     else report(log, 'call failed', failure, fields);
@@ -39,23 +38,31 @@ export function watched(peer: Peer, method: keyof Methods, call: Call, { log, me
   const answered = (response: Buffer): void => {
     const failure = refusalIn(response);
     metrics?.transacted(failure?.code ?? 'OK');
-    if (failure) report(log, 'transaction refused', failure, { method, database: databaseOf(call.metadata) });
+    if (failure) report(log, 'transaction refused', failure, { method, database: databaseOf(call) });
   };
   metrics?.began(method);
-  peer.onCancel(() => {
-    const isLate = Number(call.getDeadline()) - Date.now() < DEADLINE_SLACK_MS;
+  call.onCancel(() => {
+    const isLate = call.deadline - Date.now() < DEADLINE_SLACK_MS;
     end({ code: isLate ? 'DEADLINE_EXCEEDED' : 'CANCELLED' });
   });
   return {
-    ...peer,
-    write(bytes, sent) {
-      peer.write(bytes, sent);
-      metrics?.sent(method, bytes.length);
+    ...call,
+    async receive() {
+      const request = await call.receive();
+      const count = ({ length }: Uint8Array): void => traffic?.received(method, length);
+      // Listening to a stream that is paused does not start it.
+      if (request instanceof Uint8Array) count(request);
+      else request.pause().on('data', count);
+      return request;
+    },
+    write(bytes, onTaken) {
+      call.write(bytes, onTaken);
+      traffic?.sent(method, bytes.length);
       if (method === 'TransactStream') answered(bytes);
     },
     finish(failure) {
       end(failure);
-      peer.finish(failure);
+      call.finish(failure);
     },
   };
 }
@@ -78,9 +85,9 @@ function refusalIn(response: Buffer): Failure | undefined {
 }
 
 /** A header that is not a name could hold anything. */
-function databaseOf(metadata: Metadata): string | undefined {
+function databaseOf({ headers }: ClientCall): string | undefined {
   try {
-    return toDatabaseName(metadata.get(DATABASE_KEY)[0]);
+    return toDatabaseName(headers.database);
   } catch {
     return undefined;
   }

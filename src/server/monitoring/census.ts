@@ -2,7 +2,7 @@
 // it neither loads a database nor counts as a use of one.
 import type { Stats } from '../../protocol/index.js';
 import { loadService, mapValues } from '../../protocol/wire/index.js';
-import type { Tenant } from '../tenants.js';
+import type { Tenant } from '../tenant.js';
 
 /** How long a busy database is waited for, before its last answer has to do. */
 const PATIENCE_MS = 250;
@@ -35,7 +35,7 @@ export class Census {
   #ask(tenant: Tenant): Promise<void> {
     const start = {
       kind: 'start',
-      database: tenant.name,
+      database: tenant.key,
       method: 'Stats',
       request: new Uint8Array(),
     } as const;

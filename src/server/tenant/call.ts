@@ -1,4 +1,4 @@
-import { FactflowError, invalid, messageOf } from '../../protocol/index.js';
+import { cancelled, invalid, messageOf } from '../../protocol/index.js';
 import { loadService, type RequestOf, type ResponseOf } from '../../protocol/wire/index.js';
 import {
   type Cancellations,
@@ -28,6 +28,8 @@ export function encode<Method extends TenantMethod>(
 /** A tenant's end of one call. */
 export class Call<Method extends TenantMethod = TenantMethod> {
   readonly confinement: Confinement | undefined;
+  /** For a subscription that began on a placeholder, the cursor that it has reached. */
+  readonly after: string | undefined;
   /** Set by a handler that has to know. */
   onCancel: (() => void) | undefined;
   cancelled = false;
@@ -43,8 +45,9 @@ export class Call<Method extends TenantMethod = TenantMethod> {
   #wakeReader: (() => void) | undefined;
   #wakeSender: (() => void) | undefined;
 
-  constructor({ call, method, request, confinement }: ToTenant & { kind: 'start' }, link: Link) {
+  constructor({ call, method, request, confinement, after }: ToTenant & { kind: 'start' }, link: Link) {
     this.confinement = confinement;
+    this.after = after;
     this.#id = call;
     this.#method = method as Method;
     this.#link = link;
@@ -54,8 +57,7 @@ export class Call<Method extends TenantMethod = TenantMethod> {
 
   /** Throws once the client has gone or its deadline has passed, also in the middle of an evaluation. */
   readonly interrupt = (): void => {
-    if (this.#link.cancellations.has(this.#id))
-      throw new FactflowError('CANCELLED', 'the call was cancelled');
+    if (this.#link.cancellations.has(this.#id)) throw cancelled();
   };
 
   receive(message: ToTenant): void {
@@ -101,15 +103,15 @@ export class Call<Method extends TenantMethod = TenantMethod> {
   }
 
   /** Resolves when there is room for more, or the call is cancelled. One call at a time. */
-  async send(...parts: Uint8Array[]): Promise<void> {
+  async send(parts: readonly Uint8Array[], cursor?: string): Promise<void> {
     if (this.cancelled) return;
-    this.#link.outgoing.send({ kind: 'response', call: this.#id, parts });
+    this.#link.outgoing.send({ kind: 'response', call: this.#id, parts, cursor });
     if ((this.#unsent += weightOf(...parts)) >= WINDOW)
       await new Promise<void>((resolve) => (this.#wakeSender = resolve));
   }
 
   respond(response: ResponseOf<Method>): Promise<void> {
-    return this.send(encode(this.#method, response));
+    return this.send([encode(this.#method, response)]);
   }
 
   #decode({ buffer, byteOffset, length }: Uint8Array): RequestOf<Method> {

@@ -1,6 +1,12 @@
 // A thread that runs one database, or several if the server has more than it has threads.
 import { parentPort, workerData } from 'node:worker_threads';
-import { EmbeddedDatabase, openEmbedded } from '../../database/index.js';
+import {
+  EmbeddedDatabase,
+  openEmbedded,
+  placeholderLineage,
+  type ServerSettings,
+  toSettings,
+} from '../../database/index.js';
 import { stopping } from '../../protocol/index.js';
 import { toRefusal } from '../../protocol/wire/index.js';
 import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from '../channel.js';
@@ -30,6 +36,7 @@ divertWarnings((warning) => post({ warning }));
 parentPort!.on('message', (messages: ToTenant[]) => {
   for (const message of messages) {
     if (message.kind === 'open') void finish(message.call, open(message));
+    else if (message.kind === 'open placeholder') void finish(message.call, openPlaceholder(message));
     else if (message.kind === 'close') void finish(message.call, close(message.database));
     else if (message.kind === 'start') start(message);
     else calls.get(message.call)?.receive(message);
@@ -43,15 +50,32 @@ function finish(call: number, done: Promise<void>): Promise<void> {
   );
 }
 
+function settingsOf(database: string): ServerSettings {
+  const shutdown = (): void => {
+    if (link.cancellations.isStopping) throw stopping();
+  };
+  return { shutdown, placeholderLineage: placeholderLineage(database) };
+}
+
 async function open({ database: name, options, replica }: ToTenant & { kind: 'open' }): Promise<void> {
   // This overtakes the answers that are on their way, so that clients send again what the database has refused.
   const lose = (failure: Error): void =>
     void (hosted.get(name) === host && post({ lost: name, refusal: toRefusal(failure) }));
   const opened = replica
-    ? await (await import('./replicas.js')).openReplica(options, replica, lose)
-    : { database: await openEmbedded(options) };
+    ? await (await import('./replicas.js')).openReplica(options, replica, settingsOf(name), lose)
+    : { database: await openEmbedded(options, settingsOf(name)) };
   const host: Hosted = { ...opened, calls: new Map() };
   hosted.set(name, host);
+}
+
+function openPlaceholder({
+  database: key,
+  name,
+  limits,
+}: ToTenant & { kind: 'open placeholder' }): Promise<void> {
+  const settings = { ...toSettings({ limits, workers: 1 }, false), ...settingsOf(name) };
+  hosted.set(key, { database: EmbeddedDatabase.placeholder(settings), calls: new Map() });
+  return Promise.resolve();
 }
 
 async function close(name: string): Promise<void> {

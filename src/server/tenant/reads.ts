@@ -14,6 +14,8 @@ import { type Call, encode } from './call.js';
 import { argumentsFor, discreetly } from './confinement.js';
 
 const BOOKMARK_INTERVAL_MS = 2000;
+/** The most of one update that is kept encoded for all its readers. */
+const MAX_SHARED_BYTES = 2 ** 25;
 /** The key of field 1, with a length. */
 const FIRST_FIELD = 0x0a;
 
@@ -38,10 +40,11 @@ export function subscribeView(call: Call<'SubscribeView'>, database: EmbeddedDat
 }
 
 /** A view's response is a query's, as the first field of a message of its own. */
-function send(call: Call, source: GivenSource, ...parts: Uint8Array[]): Promise<void> {
-  if (!('view' in source)) return call.send(...parts);
+function send(call: Call, source: GivenSource, parts: Uint8Array[], cursor?: string): Promise<void> {
+  if (!('view' in source)) return call.send(parts, cursor);
   const length = parts.reduce((bytes, part) => bytes + part.length, 0);
-  return call.send(compact(protobuf.Writer.create().uint32(FIRST_FIELD).uint32(length).finish()), ...parts);
+  const envelope = compact(protobuf.Writer.create().uint32(FIRST_FIELD).uint32(length).finish());
+  return call.send([envelope, ...parts], cursor);
 }
 
 function confined({ confinement }: Call, view: string, handling: Promise<void>): Promise<void> {
@@ -81,7 +84,7 @@ async function answer(
     request.packed,
   )) {
     if (call.cancelled) return;
-    await send(call, source, encode('Query', message));
+    await send(call, source, [encode('Query', message)]);
   }
 }
 
@@ -103,10 +106,10 @@ async function follow(
     args: argumentsOf(call, source, request),
     progress,
     factorised,
-    after: after || undefined,
+    after: call.after ?? (after || undefined),
     system: request.system,
   };
-  const caller = { interrupt: call.interrupt, confirms: bookmarks, sharesRows: true };
+  const caller = { interrupt: call.interrupt, confirms: bookmarks && !call.after, sharesRows: true };
   const { subscription, bookmark } = EmbeddedDatabase.follow(database, source, options, caller);
   const timer = bookmarks ? setInterval(bookmark, BOOKMARK_INTERVAL_MS) : undefined;
   call.onCancel = () => void subscription.close();
@@ -116,7 +119,8 @@ async function follow(
       // Two messages of one type, one after the other, are one message with the fields of both.
       for (const { rows, more } of chunksOf(update, packed)) {
         if (call.cancelled) return;
-        await send(call, source, encode('Subscribe', headerOf(told, more)), rows);
+        const header = encode('Subscribe', headerOf(told, more));
+        await send(call, source, [header, rows], more ? undefined : update.cursor);
       }
     }
   } finally {
@@ -130,16 +134,27 @@ interface Chunk {
 }
 
 /** By the rows of an update, which all readers of one result are given, and then by whether they are packed. */
-const encoded = new WeakMap<Row[], Chunk[][]>();
+const encoded = new WeakMap<Row[], Iterable<Chunk>[]>();
 
-/** A snapshot is its reader's alone, and is encoded only as fast as it is read. */
+/** A snapshot is its reader's alone. It and a very large update are encoded only as fast as they are read. */
 function chunksOf(update: Update, packed: boolean): Iterable<Chunk> {
   if (update.snapshot) return encodeChunks(update, packed);
   const forms = encoded.get(update.added) ?? [];
   encoded.set(update.added, forms);
-  return (forms[Number(packed)] ??= [...encodeChunks(update, packed)]);
+  return (forms[Number(packed)] ??= sharedChunksOf(update, packed));
 }
 
-function* encodeChunks(update: Update, packed: boolean): Iterable<Chunk> {
+function sharedChunksOf(update: Update, packed: boolean): Iterable<Chunk> {
+  const chunks: Chunk[] = [];
+  let bytes = 0;
+  for (const chunk of encodeChunks(update, packed)) {
+    if ((bytes += chunk.rows.length) > MAX_SHARED_BYTES)
+      return { [Symbol.iterator]: () => encodeChunks(update, packed) };
+    chunks.push(chunk);
+  }
+  return chunks;
+}
+
+function* encodeChunks(update: Update, packed: boolean): Generator<Chunk> {
   for (const { rows, more } of encodeChange(update, packed)) yield { rows: encode('Subscribe', rows), more };
 }

@@ -1,5 +1,5 @@
 import { rm } from 'node:fs/promises';
-import { EmbeddedDatabase, type OpenOptions, toSettings } from '../../database/index.js';
+import { EmbeddedDatabase, type OpenOptions, type ServerSettings, toSettings } from '../../database/index.js';
 import { folderOf, REPLICAS } from '../../database/layout.js';
 import type { FactflowError } from '../../protocol/index.js';
 import { Nats } from '../../storage/nats/index.js';
@@ -12,6 +12,7 @@ let connecting: Promise<Nats> | undefined;
 export async function openReplica(
   { dir, database: name, ...tuning }: OpenOptions,
   { nats, cluster, viewIdle }: Replica,
+  server: ServerSettings,
   onLoss: (failure: FactflowError) => void,
 ): Promise<{ database: EmbeddedDatabase; release: () => Promise<void> }> {
   connecting ??= Nats.connect(nats, cluster);
@@ -24,6 +25,6 @@ export async function openReplica(
     holding.stream.close();
     if (holding.stream.isDropped) await rm(folder, { recursive: true, force: true });
   };
-  const settings = { ...toSettings(tuning, true), viewIdle };
+  const settings = { ...toSettings(tuning, true), ...server, viewIdle };
   return { database: await EmbeddedDatabase.replicate(holding, folder, settings, onLoss), release };
 }

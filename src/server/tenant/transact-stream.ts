@@ -7,6 +7,8 @@ import {
   type TransactStreamRequest,
   type TransactStreamResponse,
 } from '../../protocol/wire/index.js';
+import { heapIsFull } from '../../values/index.js';
+import { heapGauge } from '../../workers/index.js';
 import type { Call } from './call.js';
 import { advance } from './writers.js';
 
@@ -17,7 +19,7 @@ const TRANSACTION_BYTES = 2048;
 
 /** A transaction, a write or an advance, whose chunks are arriving. After a bad one, the rest are read and dropped. */
 class Arriving {
-  readonly builder = new BatchBuilder();
+  builder = new BatchBuilder();
   identity: Identity | undefined;
   write: { writer: string; time: bigint } | undefined;
   advance: AdvanceRequest | undefined;
@@ -29,9 +31,12 @@ class Arriving {
       if (chunk.writer) this.write = { writer: chunk.writer, time: BigInt(chunk.time) };
       else if (Number(chunk.time) !== 0) throw invalid('a time needs a writer beside it');
       if (chunk.advance) this.advance = chunk.advance;
-      if (!this.fault) decodeOperations(chunk, this.builder);
+      if (this.fault) return;
+      const before = this.builder.bytes;
+      decodeOperations(chunk, this.builder);
+      if (chunk.more && !heapGauge.hasRoom(this.builder.bytes - before)) throw heapIsFull();
     } catch (error) {
-      this.fault = toFactflowError(error);
+      [this.fault, this.builder] = [toFactflowError(error), new BatchBuilder()];
     }
   }
 }

@@ -1,0 +1,89 @@
+import { DEFAULT_LIMITS, exhausted, type FactflowError, type Limits, overLimit } from '../protocol/index.js';
+
+/** Tells whether the JavaScript heap really has room. */
+export interface HeapGauge {
+  /** Counts bytes that are about to be allocated, and cannot be refused. */
+  note(bytes: number): void;
+  /** Counts bytes that are about to be allocated, and says whether they fit. */
+  hasRoom(bytes: number): boolean;
+}
+
+/** An operation that allocates less than this in all is not the one to refuse when the heap is full. */
+const BLAMELESS_BYTES = 2 ** 20;
+/** The dictionary is swept once its garbage may take this share of the room that the last sweep left. */
+const SWEEP_SHARE = 1 / 4;
+
+export function heapIsFull(): FactflowError {
+  return exhausted(
+    "the JavaScript heap has too little memory left: ask for less at once, or raise Node's --max-old-space-size",
+  );
+}
+
+/**
+ * What one database keeps on the JavaScript heap: strings, lists, pulled maps and waiting writes. V8 ends a thread that
+ * fills its heap, so two checks come first. What is kept is counted against `heapBytes`. And large allocations, kept or
+ * not, ask the gauge, since the heap also holds results on their way to readers, and perhaps other databases.
+ */
+export class HeapBudget {
+  #bytes = 0;
+  readonly #limits: Limits;
+  readonly #gauge: HeapGauge | undefined;
+  /** The bytes that were kept when the present evaluation began. Outside of one, nothing is refused. */
+  #beforeEvaluation: number | undefined;
+  #afterSweep = 0;
+  /** Bytes that were live at the last sweep, and may no longer be. */
+  #released = 0;
+
+  constructor(limits = DEFAULT_LIMITS, gauge?: HeapGauge) {
+    this.#limits = limits;
+    this.#gauge = gauge;
+  }
+
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  /** Whether garbage may be taking room that an evaluation will need. */
+  get needsSweep(): boolean {
+    const suspect = this.#bytes - this.#afterSweep + this.#released;
+    return suspect > Math.max(BLAMELESS_BYTES, SWEEP_SHARE * (this.#limits.heapBytes - this.#afterSweep));
+  }
+
+  setEvaluating(isEvaluating: boolean): void {
+    this.#beforeEvaluation = isEvaluating ? this.#bytes : undefined;
+  }
+
+  /** Counts bytes that are kept, or gives them back if they are negative. */
+  charge(bytes: number): void {
+    if (bytes > 0 && this.#beforeEvaluation === undefined) this.#gauge?.note(bytes);
+    else if (bytes > 0) this.#check(bytes, this.#bytes + bytes - this.#beforeEvaluation!);
+    this.#bytes += bytes;
+  }
+
+  /** Throws unless the heap has room for some bytes, with which one operation will have allocated `total`. */
+  expect(bytes: number, total = bytes): void {
+    if (total < BLAMELESS_BYTES) this.#gauge?.note(bytes);
+    else if (this.#gauge?.hasRoom(bytes) === false) throw heapIsFull();
+  }
+
+  /** Says that an operator has ended, whose computed values of so many bytes may now be garbage. */
+  release(bytes: number): void {
+    this.#released += bytes;
+  }
+
+  noteSweep(): void {
+    [this.#afterSweep, this.#released] = [this.#bytes, 0];
+  }
+
+  #check(bytes: number, total: number): void {
+    if (this.#bytes + bytes <= this.#limits.heapBytes) return this.expect(bytes, total);
+    // An operator that was loaded from a checkpoint does not know how much it has computed.
+    this.release(this.#bytes);
+    throw overLimit(
+      'the values that the query computes need more memory than',
+      this.#limits,
+      'heapBytes',
+      'byte',
+    );
+  }
+}
