@@ -1,6 +1,13 @@
 import { type Attribute, OLD, type Relation } from '../arrangements/index.js';
-import { type Atom, constant, EACH_ATTRIBUTE, isDerived, namesOf, type Rule } from '../language/index.js';
-import { dereference, hasFirstPass, isInternal, type Member, substitute } from '../planner/index.js';
+import { constant, isDerived, namesOf, type Rule } from '../language/index.js';
+import {
+  dereference,
+  hasFirstPass,
+  isInternal,
+  type Member,
+  substitute,
+  templateAtom,
+} from '../planner/index.js';
 import { exhausted, keyword } from '../protocol/index.js';
 import { crossProductSize } from './cross-product.js';
 import { Fixpoint } from './fixpoint.js';
@@ -119,12 +126,6 @@ export class RulesOperator implements Operator {
     }
     return this.#rules.slice(first);
   }
-}
-
-function templateAtom({ body }: Rule): Atom | undefined {
-  return body.find(
-    (literal): literal is Atom => literal.kind === 'atom' && literal.relation === EACH_ATTRIBUTE,
-  );
 }
 
 function forAttribute(template: Rule, name: string): Rule {

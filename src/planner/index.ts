@@ -3,7 +3,7 @@ export { polynomialsOf } from './arithmetic.js';
 export { isPositive } from './hypergraph.js';
 export { hasBlank, planJoin, type Proposer, type Step } from './join.js';
 export { inputsOf } from './nodes.js';
-export { dereference, hasFirstPass, isInternal, reference } from './plan.js';
+export { dereference, hasFirstPass, isInternal, reference, templateAtom } from './plan.js';
 export type { Layout, Member, Plan, PlanNode, Running, Threshold, Tree, ViewPlan } from './plan.js';
 export { hasWildcard, type PlanOptions, planQuery, pulledAttributes } from './plan-query.js';
 export { substitute } from './simplify.js';

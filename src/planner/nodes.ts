@@ -10,6 +10,7 @@ import {
   type NodeBody,
   type PlanNode,
   reference,
+  templateAtom,
   type Threshold,
   type Tree,
 } from './plan.js';
@@ -35,12 +36,13 @@ export class Nodes {
     return this.addMembers([{ arity: rules[0].head.length, priority: 0, rules }]);
   }
 
-  /** The rule of a relation that is a set, is not recursive and has only one. */
+  /** The rule of a relation that is a set and has only one, if that is neither recursive nor a template. */
   soleRuleOf(relation: string): Rule | undefined {
     const node = this.#nodes.get(dereference(relation).key);
     if (node?.kind !== 'rules' || node.members.length !== 1) return undefined;
     const [{ aggregates, rules }] = node.members;
-    return aggregates || rules.length !== 1 || isRecursive(rules[0]) ? undefined : rules[0];
+    if (aggregates || rules.length !== 1) return undefined;
+    return isRecursive(rules[0]) || templateAtom(rules[0]) ? undefined : rules[0];
   }
 
   /** The nodes that a relation needs, each after those that it reads. */

@@ -5,7 +5,9 @@
 // engine runs the node once.
 import {
   type Aggregates,
+  type Atom,
   type Call,
+  EACH_ATTRIBUTE,
   isDerived,
   type Predicate,
   type PullPattern,
@@ -143,4 +145,14 @@ export function isRecursive({ body }: Pick<Rule, 'body'>): boolean {
 /** Whether it can derive rows while its node has none, so that a first evaluation has to run it. */
 export function hasFirstPass({ body }: Rule): boolean {
   return !isRecursive({ body: body.filter(({ negated }) => !negated) });
+}
+
+/**
+ * The atom on `EACH_ATTRIBUTE` that makes a rule a template, if it has one. Only a node of rules can run a template,
+ * so its body must not move into any other.
+ */
+export function templateAtom({ body }: Rule): Atom | undefined {
+  return body.find(
+    (literal): literal is Atom => literal.kind === 'atom' && literal.relation === EACH_ATTRIBUTE,
+  );
 }

@@ -1,5 +1,7 @@
 // Scenarios that the random search once found to fail, as it shrank them.
 import { expect, test } from 'vitest';
+import { sorted } from '../support/copy.js';
+import { adding, holding } from '../support/databases.js';
 import { check } from './scenario.js';
 
 test.each([
@@ -12,3 +14,31 @@ test.each([
 ])('$name', async (scenario) => {
   expect(await check(scenario)).toBeGreaterThan(0);
 });
+
+/** Checks a query's rows over some facts against those given, and against the oracle as the facts come one by one. */
+async function expectRows(facts, text, rows) {
+  const db = await holding(facts);
+  expect(sorted((await db.query(text)).rows)).toEqual(sorted(rows));
+  await check({ rules: [], queries: [{ text, args: [] }], transactions: adding(facts).map((op) => [op]) });
+}
+
+const FACTS = [
+  [1, ':a', 2],
+  [1, ':a', 3],
+  [1, ':b', 3],
+  [2, ':a', 2],
+];
+
+test.each([
+  ['[:find (count ?e) :where [?e ?a ?v]]', [[4]]],
+  ['[:find (count ?e) :with ?a ?v :where [?e ?a ?v]]', [[4]]],
+  [
+    '[:find ?e (sum ?v) :where [?e _ ?v]]',
+    [
+      [1, 8],
+      [2, 2],
+    ],
+  ],
+  ['[:find ?n :where (aggregate [] {?n (count ?e)} [?e ?a ?v])]', [[4]]],
+  ['[:find ?n :where (mean ?n) :rules [[(mean (avg ?v)) [?e ?a ?v]]]]', [[2.5]]],
+])('a ring aggregate reads a lone variable attribute: %s', (text, rows) => expectRows(FACTS, text, rows));
