@@ -20,6 +20,7 @@ import {
   type Predicate,
   type Rule,
   type Term,
+  termsOf,
   variable,
   variablesOf,
 } from './program.js';
@@ -182,7 +183,20 @@ export class Lowering {
       binding.kind === 'collection'
         ? this.#bind(EACH, [whole], binding.element, at)
         : binding.parts.flatMap((part, i) => this.#bind(NTH, [whole, constant(i)], part, at));
-    return [call(name, terms, whole, at), ...parts];
+    // Different items can give the same variables, as [1 2] and [1 3] do for [[?x]].
+    const mayRepeat = binding.kind === 'collection' && binding.element.kind !== 'variable';
+    return [call(name, terms, whole, at), ...(mayRepeat ? [this.#project([whole], parts, at)] : parts)];
+  }
+
+  /**
+   * Some literals as one atom over their inputs and the variables that the user wrote, which have a place in the text.
+   * An aggregate counts every binding of its body, so a variable that lowering made up must stay out of that body
+   * unless the user's variables determine it.
+   */
+  #project(inputs: readonly Term[], body: readonly Literal[], at: Place): Atom {
+    const written = body.flatMap(termsOf).filter((term) => isVariable(term) && term.at);
+    const head = distinctVariables([...inputs, ...written]);
+    return atom(this.define('builtin', head.length, { rules: [{ head, body }] }), head, at);
   }
 
   #missing(entity: Term, attribute: Term, at: Place): Literal {
@@ -215,10 +229,14 @@ export class Lowering {
       head,
       at,
     );
-    return [
+    const literals = [
       lookup,
       ...(binding ? this.#bind('identity', [result], binding, at) : [call('identity', [result])]),
     ];
+    // An attribute may have several values, and only these bindings tell them apart.
+    const bindsValue =
+      binding?.kind === 'variable' || (binding?.kind === 'tuple' && binding.parts.length > 1);
+    return bindsValue ? literals : [this.#project(terms, literals, at)];
   }
 
   #terms(terms: readonly Term[]): Term[] {

@@ -42,3 +42,18 @@ test.each([
   ['[:find ?n :where (aggregate [] {?n (count ?e)} [?e ?a ?v])]', [[4]]],
   ['[:find ?n :where (mean ?n) :rules [[(mean (avg ?v)) [?e ?a ?v]]]]', [[2.5]]],
 ])('a ring aggregate reads a lone variable attribute: %s', (text, rows) => expectRows(FACTS, text, rows));
+
+test.each([
+  ['[(get-else $ ?e :a 0)]', 1],
+  ['[(get-some $ ?e :a :b)]', 1],
+  ['[(get-some $ ?e :a :b) [?attribute]]', 1],
+  ['[(get-some $ ?e :a :b) [?item ...]]', 3],
+  ['[(tuple [1 2] [1 3]) [[?x]]]', 1],
+  ['[(tuple [1 2] [1 3]) [[?x ...] ...]]', 3],
+  // A blank is a variable of its own, so it does tell bindings apart.
+  ['[(get-else $ ?e :a 0) _]', 2],
+  ['[(get-some $ ?e :a :b) [_ ...]]', 3],
+  ['[(tuple [1 2] [1 3]) [[?x _]]]', 2],
+])('a value that no variable takes is no binding of its own: %s counts %i', (clause, count) =>
+  expectRows(FACTS, `[:find (count ?e) :where [?e :b 3] ${clause}]`, [[count]]),
+);
