@@ -17,11 +17,12 @@ export const nameOf = (form) =>
 export function readAll(text) {
   const stack = [[]];
   let blanks = 0;
-  for (const [token] of text.matchAll(/;.*|"(?:\\.|[^"])*"|[()[\]{}]|[^\s,()[\]{}]+/g)) {
+  for (const [token] of text.matchAll(/;.*|(?:#inst )?"(?:\\.|[^"])*"|[()[\]{}]|[^\s,()[\]{}]+/g)) {
     if (token.startsWith(';')) continue;
     if ('([{'.includes(token)) stack.push(Object.assign([], { list: token === '(', isMap: token === '{' }));
     else if (')]}'.includes(token)) stack.at(-2).push(stack.pop());
     else if (/^("|-?\d|true$|false$)/.test(token)) stack.at(-1).push(JSON.parse(token));
+    else if (token.startsWith('#inst')) stack.at(-1).push(new Date(JSON.parse(token.slice(5))));
     else if (token.startsWith(':')) stack.at(-1).push(Keyword.of(token));
     else stack.at(-1).push(Symbol.for(token === '_' ? `?_${blanks++}` : token));
   }

@@ -52,10 +52,13 @@ function match(form, value, env) {
   return compare(valueOf(form, env), value) === 0 ? [env] : [];
 }
 
+/** Whether a value is equal to another only if `===` says so. */
+const isAtom = (x) => typeof x !== 'object' || x instanceof Keyword;
+
 /** The ways in which some terms match any of some rows. */
 function matchAny(terms, rows, env) {
   const known = [...terms].map((term) => (isVariable(term) ? env[nameOf(term)] : term));
-  const agrees = (row) => known.every((x, i) => x === undefined || x === row[i] || Array.isArray(x));
+  const agrees = (row) => known.every((x, i) => x === undefined || x === row[i] || !isAtom(x));
   return rows.filter(agrees).flatMap((row) => match(terms, row, env));
 }
 
@@ -135,19 +138,22 @@ class Evaluation {
         return solutions.flatMap((solution) => match(shared.map(Symbol.for), sharedValues(solution), env));
       }
       case 'aggregate': {
-        sharedValues(env);
-        const solutions = this.solve(body.slice(1), only(env, shared), shared);
         const [targets, forms] = [0, 1].map((parity) => body[0].filter((_, i) => i % 2 === parity));
-        const results = forms.map((form) =>
-          applyAggregate(
-            form,
-            solutions.map((each) => valueOf(inputOf(form), each)),
-          ),
-        );
         const zeros = forms.every(([name]) => ['sum', 'count', 'count-distinct'].includes(nameOf(name)));
-        return (solutions.length > 0 || zeros) && !results.includes(undefined)
-          ? match(targets, results, env)
-          : [];
+        // A group of no solutions has zeros, so only the outside can say which groups there are.
+        const given = zeros && [sharedValues(env)];
+        const solutions = this.solve(body.slice(1), only(env, shared), shared);
+        return (given || distinct(solutions.map(sharedValues))).flatMap((key) => {
+          const group = solutions.filter((each) => compare(sharedValues(each), key) === 0);
+          const results = forms.map((form) =>
+            applyAggregate(
+              form,
+              group.map((each) => valueOf(inputOf(form), each)),
+            ),
+          );
+          if (results.includes(undefined)) return [];
+          return match([...shared.map(Symbol.for), ...targets], [...key, ...results], env);
+        });
       }
       default:
         return matchAny(clause.slice(1), this.#table(operator), env);
@@ -224,14 +230,21 @@ class Evaluation {
   }
 }
 
-function sectionsOf(query) {
+/** A query's forms by section. `[?x ...]`, `[?x ?y]` and `?x .` in `:find` give just their elements. */
+export function sectionsOf(query) {
   const pairs = [];
   for (const item of query) {
     if (item instanceof Keyword) pairs.push([item.name, []]);
     else pairs.at(-1)[1].push(...(query.isMap && Array.isArray(item) ? item : [item]));
   }
-  return Object.fromEntries(pairs);
+  const sections = Object.fromEntries(pairs);
+  const elements = sections.find.flatMap((form) => (Array.isArray(form) && !form.list ? form : [form]));
+  return { ...sections, find: elements.filter((form) => !['.', '...'].includes(nameOf(form))) };
 }
+
+/** An argument as the oracle holds it. Any object with a `name` stands for a keyword. */
+const argumentOf = (arg) =>
+  Array.isArray(arg) ? arg.map(argumentOf) : arg.name ? Keyword.of(`:${arg.name}`) : arg;
 
 /** The rows of a query, in its order if it has one. A query with `:rules` must bring all that it calls. */
 export function evaluate(facts, text, { rules = '', args = [], universe = [] } = {}) {
@@ -242,7 +255,10 @@ export function evaluate(facts, text, { rules = '', args = [], universe = [] } =
   const inputs = (sections.in ?? []).filter((form) => !['$', '%'].includes(nameOf(form)));
   const terms = find.map(inputOf);
   const evaluation = new Evaluation(facts, allRules, universe);
-  const starts = inputs.reduce((envs, form, i) => envs.flatMap((env) => match(form, args[i], env)), [{}]);
+  const starts = inputs.reduce(
+    (envs, form, i) => envs.flatMap((env) => match(form, argumentOf(args[i]), env)),
+    [{}],
+  );
   let bindings = distinct(starts).flatMap((env) =>
     evaluation.solve(where, env, variablesIn([terms, inputs, kept])),
   );

@@ -2,17 +2,18 @@ import { Keyword } from './edn.js';
 
 const rank = (x) => {
   if (x instanceof Keyword) return 3;
+  if (x instanceof Date) return 4;
   return typeof x === 'object'
     ? Array.isArray(x)
-      ? 4
-      : 5
+      ? 5
+      : 6
     : ['number', 'string', 'boolean'].indexOf(typeof x);
 };
 
 export function compare(a, b) {
   if (rank(a) !== rank(b)) return rank(a) - rank(b);
   if (a instanceof Keyword) return compare(a.name, b.name);
-  if (typeof a !== 'object') return a < b ? -1 : a > b ? 1 : 0;
+  if (typeof a !== 'object' || a instanceof Date) return a < b ? -1 : a > b ? 1 : 0;
   if (!Array.isArray(a)) return compare(Object.entries(a), Object.entries(b));
   for (let i = 0; i < a.length && i < b.length; i++)
     if (compare(a[i], b[i]) !== 0) return compare(a[i], b[i]);
@@ -41,6 +42,23 @@ const ordered =
   (...args) =>
     args.slice(1).every((b, i) => rank(args[i]) === rank(b) && holds(compare(args[i], b)));
 
+/** JavaScript's expressions and RE2's agree on the simple ones that tests write. */
+const search = (wrap) =>
+  textual((pattern, text) => {
+    const found = new RegExp(wrap(pattern)).exec(text);
+    return found?.length > 1 ? [...found].map((group) => group ?? '') : found?.[0];
+  });
+
+function truncate(instant, unit) {
+  const day = new Date(instant);
+  if (unit.name === 'minute') return new Date(day.setUTCSeconds(0, 0));
+  if (unit.name === 'hour') return new Date(day.setUTCMinutes(0, 0, 0));
+  day.setUTCHours(0, 0, 0, 0);
+  while ((unit.name === 'week' && day.getUTCDay() !== 1) || (unit.name === 'month' && day.getUTCDate() !== 1))
+    day.setUTCDate(day.getUTCDate() - 1);
+  return day;
+}
+
 export const FUNCTIONS = {
   '=': ordered((order) => order === 0),
   '!=': (a, b) => compare(a, b) !== 0,
@@ -54,6 +72,13 @@ export const FUNCTIONS = {
   '/': arithmetic((a, b) => a / b),
   mod: arithmetic((a, b) => a - b * Math.floor(a / b)),
   quot: arithmetic((a, b) => Math.trunc(a / b)),
+  rem: arithmetic((a, b) => a % b),
+  pow: arithmetic(Math.pow),
+  sqrt: arithmetic(Math.sqrt),
+  exp: arithmetic(Math.exp),
+  log: arithmetic(Math.log),
+  ceil: arithmetic(Math.ceil),
+  round: arithmetic(Math.round),
   inc: arithmetic((a) => a + 1),
   dec: arithmetic((a) => a - 1),
   abs: arithmetic(Math.abs),
@@ -63,10 +88,31 @@ export const FUNCTIONS = {
   'pos?': numberTest((x) => x > 0),
   'zero?': numberTest((x) => x === 0),
   'even?': (x) => (Number.isInteger(x) ? x % 2 === 0 : undefined),
+  'odd?': (x) => (Number.isInteger(x) ? x % 2 !== 0 : undefined),
+  'neg?': numberTest((x) => x < 0),
   'number?': isNumber,
+  'integer?': Number.isInteger,
+  'float?': (x) => isNumber(x) && !Number.isInteger(x),
+  'boolean?': (x) => typeof x === 'boolean',
+  'keyword?': (x) => x instanceof Keyword,
+  'inst?': (x) => x instanceof Date,
+  // The oracle has no values of these two types.
+  'uuid?': () => false,
+  'bytes?': () => false,
+  'true?': (x) => x === true,
+  'false?': (x) => x === false,
   'string?': (x) => typeof x === 'string',
   'upper-case': textual((x) => x.toUpperCase()),
   'starts-with?': textual((x, start) => x.startsWith(start)),
+  'ends-with?': textual((x, end) => x.endsWith(end)),
+  'includes?': textual((x, part) => x.includes(part)),
+  'lower-case': textual((x) => x.toLowerCase()),
+  subs: (x, start) => (typeof x === 'string' && start <= x.length ? x.slice(start) : undefined),
+  count: (x) => (typeof x === 'string' || Array.isArray(x) ? x.length : undefined),
+  're-find': search((pattern) => pattern),
+  're-matches': search((pattern) => `^(?:${pattern})$`),
+  truncate,
+  'inst-ms': (x) => (x instanceof Date ? x.getTime() : undefined),
   str: (...args) => args.map((x) => (x instanceof Keyword ? `:${x.name}` : x)).join(''),
   identity: (x) => x,
   ground: (x) => x,
