@@ -6,22 +6,14 @@ import { times } from '../support/random.js';
 import { aggregating } from './aggregates.js';
 import { Checker, checkProofs } from './proofs.js';
 import { checkRestarts } from './restarts.js';
-import { check, scenario, shrink } from './scenario.js';
+import { check, runOrShrink, scenario } from './scenario.js';
 import { checkSharing } from './sharing.js';
 
 // FACTFLOW_SEEDS=5000 npm test searches further.
 const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 80);
 const GROUP = 20;
 
-async function checkOrShrink(seed, batchSize, kind, run = check) {
-  const generated = scenario(seed, batchSize, kind);
-  try {
-    return await run(generated);
-  } catch (cause) {
-    const shrunk = JSON.stringify(await shrink(generated, cause, run), null, 1);
-    throw new Error(`Seed ${seed} fails. Keep this as a test:\n${shrunk}`, { cause });
-  }
-}
+const checkOrShrink = (seed, batchSize, kind, run) => runOrShrink(seed, scenario(seed, batchSize, kind), run);
 
 /** The sum of what the checks of a group of seeds give. */
 async function sumOverGroup(first, checkSeed) {

@@ -106,3 +106,13 @@ export async function shrink(failing, error, run = check) {
   }
   return failing;
 }
+
+/** What a check gives for a scenario. If it fails, the error holds the least scenario that fails alike. */
+export async function runOrShrink(seed, generated, run = check) {
+  try {
+    return await run(generated);
+  } catch (cause) {
+    const shrunk = JSON.stringify(await shrink(generated, cause, run), null, 1);
+    throw new Error(`Seed ${seed} fails. Keep this as a test:\n${shrunk}`, { cause });
+  }
+}
