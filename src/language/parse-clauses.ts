@@ -18,7 +18,7 @@ import type { Clause } from './syntax.js';
 export const CONNECTIVES = ['and', 'or', 'or-join', 'not', 'not-join', 'aggregate'];
 
 /** Functions that read facts. They take an entity and then attributes, and are lowered to patterns. */
-const LOOKUPS: ReadonlyMap<string, { least: number; most: number }> = new Map([
+export const LOOKUPS: ReadonlyMap<string, { least: number; most: number }> = new Map([
   ['missing?', { least: 2, most: 2 }],
   ['get-else', { least: 3, most: 3 }],
   ['get-some', { least: 2, most: 17 }],

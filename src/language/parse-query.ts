@@ -8,7 +8,7 @@ import { read } from './reader.js';
 import { faultAt, type Place } from './source.js';
 import type { Column, Input, QuerySyntax, SortKey, Window } from './syntax.js';
 
-const SECTIONS = [':find', ':with', ':in', ':where', ':rules', ':order-by', ':limit', ':offset'];
+export const SECTIONS = [':find', ':with', ':in', ':where', ':rules', ':order-by', ':limit', ':offset'];
 const DIRECTIONS = [':asc', ':desc'];
 const QUERY = 'a query such as [:find ?n :where [?e :name ?n]]';
 

@@ -11,8 +11,8 @@ export const ENTITIES = [0, 1, 2, 3, 4, 'x'];
 export const VALUES = [...ENTITIES, 0, 1, 2, 3, 4, 'y', 2.5, false];
 export const UNIVERSE = [...times(10, (i) => i / 2), -1, -2, 'x', 'y', false, ...ATTRIBUTES.map(Keyword.of)];
 
-const vector = (...items) => `[${items.flat().join(' ')}]`;
-const list = (...items) => `(${items.flat().join(' ')})`;
+export const vector = (...items) => `[${items.flat().join(' ')}]`;
+export const list = (...items) => `(${items.flat().join(' ')})`;
 
 /** The variables that a body has bound so far, and its clauses. */
 class Body {
