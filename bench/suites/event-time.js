@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { connect, open } from 'factflow';
 import { State } from '../../dist/src/database/state.js';
 import { Lifetimes } from '../../dist/src/database/time/lifetimes.js';
-import { Timekeeper } from '../../dist/src/database/time/timekeeper.js';
+import { Timekeeper } from '../../dist/src/database/commit/timekeeper.js';
 import { Timeline } from '../../dist/src/database/time/timeline.js';
 import { times } from '../../test/support/random.js';
 import { withSteps } from '../fresh.js';

@@ -28,14 +28,14 @@ import {
   toWriterDescription,
   toWriterName,
   toWriterRequest,
-  type Standing,
+  type WriterStatus,
   type ViewDescription,
   type Writer,
   type WriterDescription,
   WriterHandle,
 } from '../../src/protocol/index.js';
 import {
-  decodeStanding,
+  decodeWriterStatus,
   decodeWriter,
   encodeAttribute,
   encodeOperations,
@@ -102,7 +102,7 @@ class Remote implements RemoteDatabase {
     const { name, from, lease = 0 } = toWriterRequest(given, options);
     const request = { name, from: from?.toString(), lease: String(lease) };
     const { report } = await this.#repeatable((connection) => connection.unary('OpenWriter', request));
-    return new WriterHandle(decodeStanding(report), {
+    return new WriterHandle(decodeWriterStatus(report), {
       write: async (time, ops, identity) => {
         const chunks = encodeOperations(toBatch(ops)).map((chunk) => ({
           ...chunk,
@@ -113,7 +113,7 @@ class Remote implements RemoteDatabase {
       },
       advance: async (time, heard) => {
         const advance = { name, time: String(time), heard: String(heard) };
-        return decodeStanding((await this.#send([{ advance }])).report!);
+        return decodeWriterStatus((await this.#send([{ advance }])).report!);
       },
       close: (heard) => this.#closeWriter(name, heard),
     });
@@ -246,9 +246,9 @@ class Remote implements RemoteDatabase {
     return this.#run('transact', () => this.#transactions.send(chunks, id, made));
   }
 
-  async #closeWriter(name: string, heard: number): Promise<Standing> {
+  async #closeWriter(name: string, heard: number): Promise<WriterStatus> {
     const request = { name, heard: String(heard) };
-    return decodeStanding(
+    return decodeWriterStatus(
       (await this.#repeatable((connection) => connection.unary('CloseWriter', request))).report,
     );
   }

@@ -1,6 +1,6 @@
 import type { Declaration } from '../protocol/index.js';
 import type { HashIndex } from './hash-index.js';
-import type { Lease } from './lease.js';
+import type { ResourceScope } from './resource-scope.js';
 import type { Relation } from './relation.js';
 
 export const [ENTITY, VALUE] = [0, 1];
@@ -17,11 +17,11 @@ export class Attribute {
   /** Undefined until the attribute is declared. */
   declaration: Declaration | undefined;
 
-  constructor(name: string, lease: Lease) {
+  constructor(name: string, scope: ResourceScope) {
     this.name = name;
-    this.facts = lease.relation(2);
-    this.byEntity = lease.index(this.facts, [ENTITY]);
-    this.byValue = lease.index(this.facts, [VALUE]);
+    this.facts = scope.relation(2);
+    this.byEntity = scope.index(this.facts, [ENTITY]);
+    this.byValue = scope.index(this.facts, [VALUE]);
   }
 
   /** Whether it is declared or has ever held a fact, as opposed to being named only by a query. */

@@ -2,7 +2,7 @@
 // A node holds an item, its multiplicity and the multiplicities of its whole subtree, so that adding,
 // ranking and selecting all take logarithmic time. This is the one ordered structure of the engine: it
 // serves min, max and median, windows, and comparisons.
-import { type Archive, Journal, type Memory, type Persistent } from '../values/index.js';
+import { type Archive, DirtySet, type Memory, type Persistent } from '../values/index.js';
 import type { Meter } from './meter.js';
 
 /** The root of a tree with no items. */
@@ -28,7 +28,7 @@ export class Forest implements Persistent {
   /** The first unused node, whose left link is the next. */
   #vacant = EMPTY;
   /** Every node that changes is then refreshed or deleted, and is marked there. */
-  readonly #journal = new Journal();
+  readonly #dirty = new DirtySet();
 
   /** `onRefresh` is called for each node whose subtree has changed, after its children, to keep sums of its own. */
   constructor(memory: Memory, meter: Meter, compare: Comparator, onRefresh?: (node: number) => void) {
@@ -136,7 +136,7 @@ export class Forest implements Persistent {
 
   persist(archive: Archive): void {
     [this.size, this.#top, this.#vacant] = archive.value('counts', [this.size, this.#top, this.#vacant]);
-    const extent = { length: this.#top, journal: this.#journal, memory: this.#memory };
+    const extent = { length: this.#top, dirty: this.#dirty, memory: this.#memory };
     this.#links = archive.records('links', this.#links, { ...extent, width: LINK_WIDTH });
     this.#weights = archive.records('weights', this.#weights, { ...extent, width: WEIGHT_WIDTH });
   }
@@ -174,7 +174,7 @@ export class Forest implements Persistent {
   #delete(node: number): number {
     const left = this.#child(node, LEFT);
     const right = this.#child(node, RIGHT);
-    this.#journal.mark(node);
+    this.#dirty.mark(node);
     this.#links[node * LINK_WIDTH + HEIGHT] = 0;
     this.#setChild(node, LEFT, this.#vacant);
     this.#vacant = node;
@@ -219,7 +219,7 @@ export class Forest implements Persistent {
     const right = this.#child(node, RIGHT);
     this.#links[node * LINK_WIDTH + HEIGHT] = 1 + Math.max(this.#height(left), this.#height(right));
     this.#weights[node * WEIGHT_WIDTH + TOTAL] = this.total(left) + this.#weight(node) + this.total(right);
-    this.#journal.mark(node);
+    this.#dirty.mark(node);
     this.#onRefresh?.(node);
     return node;
   }

@@ -1,11 +1,11 @@
-import { type Archive, Journal, type Memory, type Persistent } from '../values/index.js';
+import { type Archive, DirtySet, type Memory, type Persistent } from '../values/index.js';
 import { IntList } from './int-list.js';
 
 /** The numbers of records that are not in use. Since it is saved, a deleted record needs no other mark. */
 export class FreeList implements Persistent {
   readonly #memory: Memory;
   readonly #list: IntList;
-  readonly #journal = new Journal();
+  readonly #dirty = new DirtySet();
 
   constructor(memory: Memory) {
     this.#memory = memory;
@@ -17,7 +17,7 @@ export class FreeList implements Persistent {
   }
 
   push(record: number): void {
-    this.#journal.mark(this.#list.length);
+    this.#dirty.mark(this.#list.length);
     this.#list.push(record);
   }
 
@@ -43,7 +43,7 @@ export class FreeList implements Persistent {
   persist(archive: Archive): void {
     const list = this.#list;
     list.length = archive.value('length', list.length);
-    const extent = { length: list.length, journal: this.#journal, width: 1, memory: this.#memory };
+    const extent = { length: list.length, dirty: this.#dirty, width: 1, memory: this.#memory };
     list.items = archive.records('items', list.items, extent);
   }
 }

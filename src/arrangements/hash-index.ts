@@ -10,7 +10,7 @@
 // A row is removed by moving the last entry into its place. That place is searched for in a small block, and recorded
 // for a large one. So every operation takes constant time, amortised, however many rows share a key. A key is not
 // stored: it is read from the first row.
-import { ENTRY, fold, type Memory, NO_SLOT, Slots, WARM_COUNT } from '../values/index.js';
+import { ENTRY, fold, type Memory, NO_SLOT, Slots, PREFETCH_COUNT } from '../values/index.js';
 import { Arena, CAPACITIES, gradeFor } from './arena.js';
 import { EntryCache } from './entry-cache.js';
 import {
@@ -33,7 +33,7 @@ const GRADE_SHIFT = 27;
 const SEARCHED_GRADE = gradeFor(16);
 /** The start of a group that is being loaded and has no block yet. */
 const UNPLACED = 1;
-const [KEYS, PLACES] = [new Int32Array(WARM_COUNT), new Int32Array(WARM_COUNT)];
+const [KEYS, PLACES] = [new Int32Array(PREFETCH_COUNT), new Int32Array(PREFETCH_COUNT)];
 
 export class HashIndex implements Follower {
   readonly table: Table;
@@ -172,16 +172,18 @@ export class HashIndex implements Follower {
     const { slots } = this;
     const [least, most] = this.table.extremes(rows, this.#column);
     if (slots.areDense(rows.length, least, most)) slots.prepare(rows.length, least, most);
-    for (let at = 0; at < rows.length; at += WARM_COUNT) this.#count(rows.subarray(at, at + WARM_COUNT));
+    for (let at = 0; at < rows.length; at += PREFETCH_COUNT)
+      this.#count(rows.subarray(at, at + PREFETCH_COUNT));
     slots.fit();
     this.#allocateBlocks();
-    for (let at = 0; at < rows.length; at += WARM_COUNT) this.#place(rows.subarray(at, at + WARM_COUNT));
+    for (let at = 0; at < rows.length; at += PREFETCH_COUNT)
+      this.#place(rows.subarray(at, at + PREFETCH_COUNT));
     this.size = rows.length;
   }
 
   #count(rows: Int32Array): void {
     const { slots } = this;
-    this.#warm(rows);
+    this.#prefetch(rows);
     for (let i = 0; i < rows.length; i++) {
       const found = slots.find(KEYS[i]);
       const group = found === NO_GROUP ? slots.insert(KEYS[i], UNPLACED) : found;
@@ -208,7 +210,7 @@ export class HashIndex implements Follower {
   /** All places are found before any block is written, so that the writes' cache misses overlap too. */
   #place(rows: Int32Array): void {
     const { data } = this.slots;
-    this.#warm(rows);
+    this.#prefetch(rows);
     for (let i = 0; i < rows.length; i++) {
       const group = this.slots.find(KEYS[i]);
       if (data[group + START] === UNPLACED) {
@@ -228,9 +230,9 @@ export class HashIndex implements Follower {
   }
 
   /** Leaves the rows' keys in `KEYS`. */
-  #warm(rows: Int32Array): void {
+  #prefetch(rows: Int32Array): void {
     for (let i = 0; i < rows.length; i++) KEYS[i] = this.table.cell(rows[i], this.#column);
-    this.slots.warm(KEYS, rows.length);
+    this.slots.prefetch(KEYS, rows.length);
   }
 
   #groupOf(row: number): number {

@@ -8,7 +8,7 @@ import {
 } from '../values/index.js';
 import { Attribute } from './attribute.js';
 import { Followers } from './followers.js';
-import { Lease } from './lease.js';
+import { ResourceScope } from './resource-scope.js';
 import { Meter } from './meter.js';
 import type { OrderedIndex } from './ordered-index.js';
 import { Relation } from './relation.js';
@@ -21,7 +21,7 @@ export interface CellHolder {
 
 interface AttributeEntry {
   readonly attribute: Attribute;
-  readonly lease: Lease;
+  readonly scope: ResourceScope;
   references: number;
 }
 
@@ -49,7 +49,7 @@ export class Arrangements implements Persistent {
   /** The constants of running queries, each with a count of those that use it. */
   readonly #pinned = new Map<number, number>();
   /** Ordered indexes that outlive their queries, by the `changes` of their relation at which they lapse. */
-  readonly #lingering = new Map<OrderedIndex, { lease: Lease; facts: Relation; until: number }>();
+  readonly #lingering = new Map<OrderedIndex, { scope: ResourceScope; facts: Relation; until: number }>();
   /** The dictionary's weight after the last sweep, and the rows and entries that the sweep visited. */
   #swept = { weight: 0, cost: 0 };
   #dropped = 0;
@@ -63,8 +63,8 @@ export class Arrangements implements Persistent {
     this.dictionary = new Dictionary(this.#dictionaryMemory);
   }
 
-  lease(): Lease {
-    return new Lease(this);
+  openScope(): ResourceScope {
+    return new ResourceScope(this);
   }
 
   attribute(name: string): Attribute | undefined {
@@ -87,7 +87,7 @@ export class Arrangements implements Persistent {
     const entry = this.#attributes.get(name)!;
     if (--entry.references > 0 || entry.attribute.used) return;
     this.#attributes.delete(name);
-    entry.lease.release();
+    entry.scope.release();
   }
 
   /** Counts a holder in, until the returned function is called. */
@@ -114,10 +114,10 @@ export class Arrangements implements Persistent {
    * saves. It goes when keeping it up has cost about as much as building it again would.
    */
   linger(facts: Relation, column: number): void {
-    const lease = this.lease();
-    const index = lease.ordered(facts, column);
-    this.#lingering.get(index)?.lease.release();
-    this.#lingering.set(index, { lease, facts, until: facts.changes + facts.size / 2 });
+    const scope = this.openScope();
+    const index = scope.ordered(facts, column);
+    this.#lingering.get(index)?.scope.release();
+    this.#lingering.set(index, { scope, facts, until: facts.changes + facts.size / 2 });
   }
 
   /** Ends a relation's transaction. */
@@ -182,9 +182,9 @@ export class Arrangements implements Persistent {
   }
 
   #lapse(): void {
-    for (const [index, { lease, facts, until }] of this.#lingering) {
+    for (const [index, { scope, facts, until }] of this.#lingering) {
       if (facts.changes < until) continue;
-      lease.release();
+      scope.release();
       this.#lingering.delete(index);
     }
   }
@@ -194,13 +194,13 @@ export class Arrangements implements Persistent {
   }
 
   #create(name: string): AttributeEntry {
-    const lease = this.lease();
+    const scope = this.openScope();
     try {
-      const entry = { attribute: new Attribute(name, lease), lease, references: 0 };
+      const entry = { attribute: new Attribute(name, scope), scope, references: 0 };
       this.#attributes.set(name, entry);
       return entry;
     } catch (error) {
-      lease.release();
+      scope.release();
       throw error;
     }
   }

@@ -2,12 +2,12 @@ import { exhausted, plural } from '../protocol/index.js';
 import {
   type Archive,
   ENTRY,
-  Journal,
+  DirtySet,
   type Memory,
   type Persistent,
   PRINT,
   Slots,
-  WARM_COUNT,
+  PREFETCH_COUNT,
 } from '../values/index.js';
 import { FreeList } from './free-list.js';
 import {
@@ -20,7 +20,7 @@ import {
   ROW_WIDTH,
   type Tuple,
 } from './lookups.js';
-import { Sieve } from './sieve.js';
+import { BloomFilter } from './bloom-filter.js';
 
 /** An emptied table keeps its storage if it has no more cells than this. */
 const RETAINED = 1024;
@@ -45,7 +45,7 @@ export class Table implements Persistent {
   readonly arity: number;
   readonly stride: number;
   readonly slots: Slots;
-  readonly sieve: Sieve;
+  readonly bloomFilter: BloomFilter;
   cells: Int32Array;
   /** All row numbers in use are below this. */
   top = 0;
@@ -54,8 +54,8 @@ export class Table implements Persistent {
   protected readonly memory: Memory;
   readonly #vacant: FreeList;
   /** Fields change far more often than the tuple beside them, so they are saved apart. */
-  readonly #tupleJournal = new Journal();
-  readonly #fieldJournal = new Journal();
+  readonly #tupleJournal = new DirtySet();
+  readonly #fieldJournal = new DirtySet();
 
   constructor(memory: Memory, arity: number, fields = 0) {
     this.memory = memory;
@@ -63,7 +63,7 @@ export class Table implements Persistent {
     this.stride = arity + fields;
     this.cells = memory.allocate(Int32Array, 0);
     this.slots = new Slots(memory, { width: ROW_WIDTH, exact: arity <= 1, load: 0.625 });
-    this.sieve = new Sieve(memory);
+    this.bloomFilter = new BloomFilter(memory);
     this.#vacant = new FreeList(memory);
   }
 
@@ -115,7 +115,7 @@ export class Table implements Persistent {
     for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
     for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
     this.slots.insert(print, ~row);
-    this.sieve.add(print);
+    this.bloomFilter.add(print);
     this.#tupleJournal.mark(row);
     this.#fieldJournal.mark(row);
     return row;
@@ -130,7 +130,7 @@ export class Table implements Persistent {
 
   clear(): void {
     this.slots.clear();
-    this.sieve.drop();
+    this.bloomFilter.drop();
     this.top = 0;
     this.#vacant.clear();
     if (this.cells.length > RETAINED) this.cells = this.memory.resize(this.cells, 0);
@@ -138,11 +138,11 @@ export class Table implements Persistent {
 
   /** Told of the work of joins that validate against it. Requires that none is running. */
   expectProbes(work: number): void {
-    if (!this.sieve.isWantedAfter(work, this.size)) return;
+    if (!this.bloomFilter.isWantedAfter(work, this.size)) return;
     const { data } = this.slots;
-    this.sieve.build(this.size);
+    this.bloomFilter.build(this.size);
     for (let at = 0; at < data.length; at += ROW_WIDTH)
-      if (data[at + ENTRY] !== 0) this.sieve.add(data[at + PRINT]);
+      if (data[at + ENTRY] !== 0) this.bloomFilter.add(data[at + PRINT]);
   }
 
   /** Visits every row, in no particular order. The visitor must not add or delete any. */
@@ -175,13 +175,13 @@ export class Table implements Persistent {
     const shape = { length: this.top, width: stride, memory: this.memory };
     this.cells = archive.records('rows', this.cells, {
       ...shape,
-      journal: this.#tupleJournal,
+      dirty: this.#tupleJournal,
       columns: [0, arity],
     });
     if (stride > arity)
       archive.records('fields', this.cells, {
         ...shape,
-        journal: this.#fieldJournal,
+        dirty: this.#fieldJournal,
         columns: [arity, stride],
       });
     this.#vacant.persist(archive.within('vacant'));
@@ -191,9 +191,9 @@ export class Table implements Persistent {
   /** Takes in rows whose cells have been loaded. */
   protected adopt(rows: Int32Array): void {
     this.slots.prepare(rows.length, ...(this.arity > 0 ? this.extremes(rows, 0) : []));
-    const prints = new Int32Array(WARM_COUNT);
-    for (let at = 0; at < rows.length; at += WARM_COUNT)
-      this.#insertAll(rows.subarray(at, at + WARM_COUNT), prints);
+    const prints = new Int32Array(PREFETCH_COUNT);
+    for (let at = 0; at < rows.length; at += PREFETCH_COUNT)
+      this.#insertAll(rows.subarray(at, at + PREFETCH_COUNT), prints);
   }
 
   /** Makes room for a row number that has not been used yet. */
@@ -209,7 +209,7 @@ export class Table implements Persistent {
     const { cells, stride } = this;
     this.cells = this.memory.allocate(Int32Array, this.size * stride);
     this.memory.free(cells);
-    this.sieve.drop();
+    this.bloomFilter.drop();
     this.#tupleJournal.markAll();
     this.#fieldJournal.markAll();
     this.top = 0;
@@ -224,7 +224,7 @@ export class Table implements Persistent {
   #insertAll(rows: Int32Array, prints: Int32Array): void {
     const { cells, arity, stride } = this;
     for (let i = 0; i < rows.length; i++) prints[i] = printOf(cells, rows[i] * stride, arity);
-    this.slots.warm(prints, rows.length);
+    this.slots.prefetch(prints, rows.length);
     for (let i = 0; i < rows.length; i++) this.slots.insert(prints[i], ~rows[i]);
   }
 

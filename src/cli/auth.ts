@@ -1,6 +1,6 @@
 // The flags that say which tokens a server accepts.
 import { type Command, Option } from 'commander';
-import type { AuthOptions } from '../server/tokens.js';
+import type { AuthOptions } from '../server/auth/tokens.js';
 
 export interface AuthFlags {
   readonly authSecretFile?: string;

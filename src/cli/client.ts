@@ -2,7 +2,7 @@
 import { type Command, Option } from 'commander';
 import { connect, type RemoteDatabase } from '../../clients/typescript/index.js';
 import { DEFAULT_ADDRESS } from '../protocol/wire/index.js';
-import { readText } from '../server/text-file.js';
+import { readText } from '../server/auth/text-file.js';
 import { parseAddress } from './arguments.js';
 import type { Terminal } from './output/terminal.js';
 

@@ -1,7 +1,7 @@
 // The flags that name a cluster's log.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { invalid, quote } from '../protocol/index.js';
-import { readText } from '../server/text-file.js';
+import { readText } from '../server/auth/text-file.js';
 import type { NatsOptions } from '../storage/index.js';
 import { parseSize } from './arguments.js';
 

@@ -27,7 +27,7 @@ export function addMigrate(program: Command): void {
       const [nats, { dir, database, as }] = await takeLogFlags(given, command);
       if (!nats) command.error('error: give --log nats://HOST:PORT');
       if (as !== undefined && database === undefined) command.error('error: --as needs --database');
-      const { databasesIn } = await import('../database/layout.js');
+      const { databasesIn } = await import('../database/durability/layout.js');
       const names =
         database === undefined ? await databasesIn(dir).catch(() => []) : [toDatabaseName(database)];
       if (names.length === 0) throw invalid(`the folder ${quote(dir)} holds no database`);

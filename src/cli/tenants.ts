@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { invalid, messageOf, toDatabaseName } from '../protocol/index.js';
-import { EVERY_DATABASE, SCOPES } from '../server/grant.js';
+import { EVERY_DATABASE, SCOPES } from '../server/auth/grant.js';
 import { fromClaim } from '../server/tenant/confinement.js';
 import { parseDuration } from './arguments.js';
 import { type ClientFlags, databaseOption, withClientOptions, withDatabase } from './client.js';
@@ -57,7 +57,7 @@ export function addTenants(program: Command): void {
       if (view && scope.every((each) => each === 'write'))
         throw invalid('a token for views needs the scope read');
       if (database !== EVERY_DATABASE) toDatabaseName(database);
-      const { signToken } = await import('../server/signing.js');
+      const { signToken } = await import('../server/auth/signing.js');
       console.log(
         await signToken(
           { secretFile, keyFile, issuer, audience },

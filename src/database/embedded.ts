@@ -32,19 +32,19 @@ import {
 import {
   Archives,
   type Disk,
-  type Holding,
+  type SharedDatabase,
   openStorage,
   type Storage,
   writeBackup,
 } from '../storage/index.js';
-import { readTx } from './cursors.js';
-import { withTimeout } from './deadline.js';
-import { saveImage } from './image.js';
-import { explain, impact, Mirror, why } from './insight/index.js';
-import { Outbox } from './outbox.js';
-import { type Caller, query, queryAsOf, queryThrough, questionOf, resume, subscribe } from './reads.js';
-import { recover } from './recovery.js';
-import { recoverReplica } from './replica.js';
+import { readTx } from './query/cursors.js';
+import { withTimeout } from './reads/deadline.js';
+import { saveImage } from './durability/image.js';
+import { explain, impact, SystemDatabase, why } from './reads/insight/index.js';
+import { Outbox } from './live/outbox.js';
+import { type Caller, query, queryAsOf, queryThrough, specOf, resume, subscribe } from './reads/reads.js';
+import { recover } from './durability/recovery.js';
+import { recoverReplica } from './durability/replica.js';
 import { Running } from './running.js';
 import { SchemaCalls } from './schema-calls.js';
 import type { ServerSettings, Settings } from './settings.js';
@@ -70,7 +70,7 @@ export class EmbeddedDatabase implements Database {
   readonly #writers = new WriterCalls((action) => this.#call(action));
   readonly #schema = EmbeddedDatabase.on(this, {});
   #running: Running | undefined;
-  #mirror: Mirror | undefined;
+  #mirror: SystemDatabase | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(running: Running) {
@@ -80,7 +80,7 @@ export class EmbeddedDatabase implements Database {
 
   /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
   static async open(disk: Disk | undefined, settings: Settings, folder?: string): Promise<EmbeddedDatabase> {
-    if (!disk) return new EmbeddedDatabase(new Running({ state: new State(newLineage(), settings) }));
+    if (!disk) return new EmbeddedDatabase(new Running({ state: new State(newLogId(), settings) }));
     let storage: Storage | undefined;
     try {
       storage = await openStorage(disk, settings.warn);
@@ -93,7 +93,7 @@ export class EmbeddedDatabase implements Database {
 
   /** An empty database that stands in for one that does not exist. Its cursors are good for that one, once it does. */
   static placeholder(settings: Settings & ServerSettings): EmbeddedDatabase {
-    return new EmbeddedDatabase(new Running({ state: new State(settings.placeholderLineage, settings) }));
+    return new EmbeddedDatabase(new Running({ state: new State(settings.placeholderLogId, settings) }));
   }
 
   /**
@@ -101,7 +101,7 @@ export class EmbeddedDatabase implements Database {
    * The caller closes the stream.
    */
   static async replicate(
-    holding: Holding,
+    holding: SharedDatabase,
     folder: string,
     settings: Settings,
     onLoss: (failure: FactflowError) => void,
@@ -272,7 +272,7 @@ export class EmbeddedDatabase implements Database {
       sequencer.read(
         () =>
           checkpointer?.hold() ?? {
-            checkpoint: { history: state.lineage, position: 0, content: saveImage(state, new Archives()) },
+            checkpoint: { history: state.logId, position: 0, content: saveImage(state, new Archives()) },
             release: undefined,
           },
       ),
@@ -305,29 +305,27 @@ export class EmbeddedDatabase implements Database {
       sequencer.expect(request.asOf ?? 0);
       const ask = (caller: Caller): Promise<QueryResult> => {
         if (request.through !== undefined)
-          return sequencer
-            .readSlowly(() => queryThrough(state, request, caller))
-            .then(({ result }) => result);
+          return sequencer.readAsync(() => queryThrough(state, request, caller)).then(({ result }) => result);
         return request.asOf === undefined
           ? sequencer.read(() => query(state, request, caller))
-          : sequencer.readSlowly(() => queryAsOf(state, request, caller));
+          : sequencer.readAsync(() => queryAsOf(state, request, caller));
       };
       return request.timeout === undefined ? ask(given) : withTimeout(request.timeout, ask);
     });
   }
 
   #subscribe(source: GivenSource, options: unknown, caller: Caller = {}): Outbox {
-    let asked: Running | Mirror | undefined;
+    let asked: Running | SystemDatabase | undefined;
     const outbox: Outbox = new Outbox(this.#limits, async () => {
       if (this.#running) await asked?.sequencer.between(() => asked!.state.subscribers.remove(outbox));
     });
     this.#call((running) => {
       const request = toSubscribeRequest(source, options);
       // A placeholder has no system facts to follow, so that its readers can go on from the start of the real ones.
-      const system = request.system && running.state.lineage !== running.state.settings.placeholderLineage;
+      const system = request.system && running.state.logId !== running.state.settings.placeholderLogId;
       const { state, sequencer } = (asked = this.#asked(running, { system }));
       sequencer.expect(readTx(request.after ?? ''));
-      return sequencer.readSlowly(async () => {
+      return sequencer.readAsync(async () => {
         if (outbox.ended) return;
         if (request.after === undefined) subscribe(state, request, outbox, caller);
         else await resume(state, request, outbox, caller);
@@ -339,14 +337,14 @@ export class EmbeddedDatabase implements Database {
   #explain(source: GivenSource, options: unknown): Promise<Explanation> {
     return this.#call(({ state, sequencer }) => {
       const request = toExplainRequest(source, options);
-      return sequencer.read(() => explain(state, questionOf(state, request)));
+      return sequencer.read(() => explain(state, specOf(state, request)));
     });
   }
 
   /** The database itself, or the one that describes it. */
-  #asked(running: Running, { system }: { system: boolean }): Running | Mirror {
+  #asked(running: Running, { system }: { system: boolean }): Running | SystemDatabase {
     if (!system) return running;
-    this.#mirror ??= new Mirror(newLineage(), running);
+    this.#mirror ??= new SystemDatabase(newLogId(), running);
     this.#mirror.refresh();
     return this.#mirror;
   }
@@ -362,7 +360,7 @@ export class EmbeddedDatabase implements Database {
   }
 }
 
-function newLineage(): string {
+function newLogId(): string {
   return randomBytes(8).toString('hex');
 }
 

@@ -1,7 +1,7 @@
 import { type Database, describe, invalid, toDatabaseName, toOptions } from '../protocol/index.js';
 import { openDisk } from '../storage/index.js';
 import { EmbeddedDatabase } from './embedded.js';
-import { folderOf } from './layout.js';
+import { folderOf } from './durability/layout.js';
 import { type ServerSettings, toSettings, TUNING, type Tuning } from './settings.js';
 
 export interface OpenOptions extends Tuning {

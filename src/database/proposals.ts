@@ -1,12 +1,12 @@
 // A change of schema is checked before it is logged. `State.apply` then trusts it, so a later version that checks
 // differently replays it alike. Each of these gives the command to log, or undefined if it would change nothing.
 import type { Declaration, ViewRequest } from '../protocol/index.js';
-import { definitionsIn } from './amendments.js';
-import type { SchemaChange } from './commands.js';
-import { checkDeclaration, isNovel } from './declarations.js';
+import { definitionsIn } from './transactions/schema-change.js';
+import type { SchemaRequest } from './transactions/commands.js';
+import { checkDeclaration, isNovel } from './transactions/declarations.js';
 import type { State } from './state.js';
 
-export type Proposal = SchemaChange | undefined;
+export type Proposal = SchemaRequest | undefined;
 
 export function proposeAttributes({ arrangements }: State, all: readonly Declaration[]): Proposal {
   const declarations = all.filter((declaration) => isNovel(declaration, arrangements));

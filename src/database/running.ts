@@ -1,10 +1,10 @@
 import { closed, MAX_TIMER_MS } from '../protocol/index.js';
 import type { Storage } from '../storage/index.js';
-import { Checkpointer } from './checkpointer.js';
-import type { Recovered } from './recovery.js';
-import { Sequencer } from './sequencer.js';
+import { Checkpointer } from './durability/checkpointer.js';
+import type { Recovered } from './durability/recovery.js';
+import { Sequencer } from './commit/sequencer.js';
 import type { State } from './state.js';
-import { Timekeeper } from './time/timekeeper.js';
+import { Timekeeper } from './commit/timekeeper.js';
 
 const LEAST_IDLE_MS = 100;
 
@@ -39,7 +39,7 @@ export class Running {
     return this.sequencer.between(() => {
       this.sequencer.detach();
       this.state.subscribers.removeAll();
-      this.state.waiters.failAll(closed());
+      this.state.waitingReads.failAll(closed());
     });
   }
 
@@ -51,6 +51,6 @@ export class Running {
 
   #restViews(): void {
     const { views, subscribers } = this.state;
-    views.rest(new Set(Array.from(subscribers.all(), ({ subscriber }) => subscriber.interest.question.view)));
+    views.rest(new Set(Array.from(subscribers.all(), ({ subscriber }) => subscriber.interest.spec.view)));
   }
 }

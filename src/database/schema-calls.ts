@@ -14,7 +14,7 @@ import {
   proposeRules,
   proposeView,
 } from './proposals.js';
-import type { Caller } from './reads.js';
+import type { Caller } from './reads/reads.js';
 import type { Enter } from './running.js';
 import type { State } from './state.js';
 

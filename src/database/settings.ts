@@ -1,7 +1,7 @@
 import type { Interrupt } from '../arrangements/index.js';
-import type { Crew } from '../dataflow/index.js';
+import type { WorkerPool } from '../dataflow/index.js';
 import { type Limits, toAmount, warn } from '../protocol/index.js';
-import { crewOf } from '../workers/index.js';
+import { workerPoolOf } from '../workers/index.js';
 import { toMachineLimits } from './limits.js';
 
 export interface Tuning {
@@ -17,20 +17,20 @@ export interface Tuning {
 }
 
 export interface Settings extends Required<Omit<Tuning, 'workers'>> {
-  readonly crew: Crew | undefined;
+  readonly workers: WorkerPool | undefined;
   readonly limits: Limits;
   /** With this, a view runs only from its first read on, until it has had no reader for about so many milliseconds. */
   readonly viewIdle?: number;
   /** Throws once the server is stopping. It interrupts every evaluation but that of a commit. */
   readonly shutdown?: Interrupt;
   /** The history in the cursors that a server gave out while the database did not exist. */
-  readonly placeholderLineage?: string;
+  readonly placeholderLogId?: string;
   /** Told of trouble that no call fails for. */
   readonly warn: (message: string) => void;
 }
 
 /** The settings that only a server gives. */
-export type ServerSettings = Required<Pick<Settings, 'shutdown' | 'placeholderLineage'>>;
+export type ServerSettings = Required<Pick<Settings, 'shutdown' | 'placeholderLogId'>>;
 
 export const TUNING = ['retention', 'retentionBytes', 'checkpointBytes', 'workers', 'limits'];
 
@@ -44,7 +44,7 @@ export function toSettings(given: Record<string, unknown>, durable: boolean): Se
     retention: toAmount(retention, 'retention', 0),
     retentionBytes: toAmount(retentionBytes, 'retentionBytes', 0),
     checkpointBytes: toAmount(checkpointBytes, 'checkpointBytes', 1),
-    crew: crewOf(given.workers),
+    workers: workerPoolOf(given.workers),
     limits: toMachineLimits(given.limits),
     warn,
   };

@@ -4,23 +4,29 @@ import { RuleSet } from '../language/index.js';
 import { type Batch, type Declaration, FactflowError, type Limits, type Stats } from '../protocol/index.js';
 import { type Archive, HeapBudget, type Persistent } from '../values/index.js';
 import { heap, heapGauge } from '../workers/index.js';
-import { type Amendment, definitionsIn, sourcesOf, type ViewDefinition, withSources } from './amendments.js';
-import { Answer } from './answer.js';
-import { type Command, isSchema, type SchemaCommand } from './commands.js';
-import { checkDeclaration } from './declarations.js';
-import { History } from './history.js';
-import { queryOf, type Question, withFrontier } from './question.js';
+import {
+  type SchemaChange,
+  definitionsIn,
+  sourcesOf,
+  type ViewDefinition,
+  withSources,
+} from './transactions/schema-change.js';
+import { RunningQuery } from './query/running-query.js';
+import { type Command, isSchema, type SchemaCommand } from './transactions/commands.js';
+import { checkDeclaration } from './transactions/declarations.js';
+import { History } from './history/history.js';
+import { queryOf, type QuerySpec, withFrontier } from './query/query-spec.js';
 import type { Settings } from './settings.js';
-import { Subscribers } from './subscribers.js';
+import { Subscribers } from './live/subscribers.js';
 import { Lifetimes } from './time/lifetimes.js';
 import { Clock } from './time/stamps.js';
 import { Timeline } from './time/timeline.js';
-import { Waiters } from './time/waiters.js';
-import type { WaitingWrite } from './time/waiting.js';
-import type { Host } from './topics.js';
-import { TransactionIds } from './transaction-ids.js';
-import { Transactor } from './transactor.js';
-import { Views } from './views.js';
+import { WaitingReads } from './time/waiting-reads.js';
+import type { WaitingWrite } from './time/waiting-writes.js';
+import type { Host } from './live/live-results.js';
+import { TransactionIds } from './transactions/transaction-ids.js';
+import { Transactor } from './transactions/transactor.js';
+import { Views } from './live/views.js';
 
 /** Another server has changed the schema since a change was checked, so it must be checked again. */
 export class Outdated extends FactflowError {
@@ -40,7 +46,7 @@ export class State implements Host, Persistent {
   amended = 0;
   rules = new RuleSet();
   /** The name of the log's history, which cursors carry. */
-  readonly lineage: string;
+  readonly logId: string;
   readonly settings: Settings;
   readonly arrangements: Arrangements;
   readonly engine: Engine;
@@ -48,18 +54,18 @@ export class State implements Host, Persistent {
   readonly ids = new TransactionIds('transaction');
   readonly lifetimes: Lifetimes;
   readonly timeline: Timeline;
-  readonly waiters = new Waiters();
+  readonly waitingReads = new WaitingReads();
   readonly views = new Views(this);
   readonly subscribers = new Subscribers(this);
 
-  constructor(lineage: string, settings: Settings) {
-    this.lineage = lineage;
+  constructor(logId: string, settings: Settings) {
+    this.logId = logId;
     this.settings = settings;
     this.arrangements = new Arrangements(heap, new HeapBudget(settings.limits, heapGauge));
     this.arrangements.meter.shutdown = settings.shutdown;
     this.lifetimes = new Lifetimes(this.arrangements);
     this.timeline = new Timeline(this.lifetimes, this.arrangements.memory);
-    this.engine = new Engine(this.arrangements, settings.limits, settings.crew);
+    this.engine = new Engine(this.arrangements, settings.limits, settings.workers);
     this.history = new History(settings, this.arrangements.dictionary);
   }
 
@@ -115,7 +121,7 @@ export class State implements Host, Persistent {
 
   /** Lets the next event happen that the last command has freed. Returns false if there is none. */
   step(time: number): boolean {
-    if (this.waiters.size > 0) this.waiters.wake(this.timeline.complete);
+    if (this.waitingReads.size > 0) this.waitingReads.wake(this.timeline.complete);
     const event = this.timeline.next();
     if (!event) return false;
     if (event.kind === 'write') this.#release(event.write, time);
@@ -127,16 +133,16 @@ export class State implements Host, Persistent {
   }
 
   /** The caller must release the answer's dataflow. */
-  answer(question: Question, live: boolean, query = queryOf(question, this.rules)): Answer {
-    return new Answer(query, this, {
+  answer(spec: QuerySpec, live: boolean, query = queryOf(spec, this.rules)): RunningQuery {
+    return new RunningQuery(query, this, {
       live,
-      factorised: question.factorised,
-      plan: this.views.planFor(question),
+      factorised: spec.factorised,
+      plan: this.views.planFor(spec),
     });
   }
 
-  isStored(question: Question): boolean {
-    return this.views.planFor(question) !== undefined;
+  isStored(spec: QuerySpec): boolean {
+    return this.views.planFor(spec) !== undefined;
   }
 
   /** Starts anew the dataflows that failed while they were in the past. */
@@ -238,7 +244,7 @@ export class State implements Host, Persistent {
 
   #declare(declarations: readonly Declaration[], time: number): number {
     const attributes = declarations.map(({ name }) => this.arrangements.retain(name));
-    const schema = (): Amendment['before'] => ({
+    const schema = (): SchemaChange['before'] => ({
       attributes: attributes.map(({ name, declaration }) => ({ name, declaration })),
     });
     const before = schema();
@@ -267,7 +273,7 @@ export class State implements Host, Persistent {
   }
 
   /** Views finish first, so that their readers find their new plans. `at` is the event time, unless that is the frontier. */
-  #commit(attributes: readonly Attribute[], time: number, amendment?: Amendment, at?: number): number {
+  #commit(attributes: readonly Attribute[], time: number, amendment?: SchemaChange, at?: number): number {
     const tx = ++this.tx;
     if (amendment) this.amended = tx;
     const previous = this.timeline.moment;

@@ -1,7 +1,7 @@
-import { type Arrangements, type Lease, OLD, type Relation } from '../arrangements/index.js';
+import { type Arrangements, type ResourceScope, OLD, type Relation } from '../arrangements/index.js';
 import type { FactflowError } from '../protocol/index.js';
 import type { Node } from './node.js';
-import { Misplanned } from './operator.js';
+import { StalePlan } from './operator.js';
 
 /** A running plan: the nodes that one query holds, and the relation that is its result. */
 export class Dataflow {
@@ -13,8 +13,8 @@ export class Dataflow {
   /** Set once all nodes are running. */
   output!: Relation;
   /** Why the dataflow stopped, if it did. */
-  failure: FactflowError | Misplanned | undefined;
-  #lastResult: Lease | undefined;
+  failure: FactflowError | StalePlan | undefined;
+  #lastResult: ResourceScope | undefined;
 
   constructor(key: string) {
     this.key = key;
@@ -38,18 +38,18 @@ export class Dataflow {
   }
 
   /** Frees its nodes. If it is to be planned again, `output` becomes a copy of the result before this transaction. */
-  stop(failure: FactflowError | Misplanned, arrangements: Arrangements): void {
+  stop(failure: FactflowError | StalePlan, arrangements: Arrangements): void {
     const { output } = this;
-    const lease =
-      failure instanceof Misplanned || this.parameters.length > 0 ? arrangements.lease() : undefined;
-    if (lease) {
-      this.output = lease.relation(output.arity);
+    const scope =
+      failure instanceof StalePlan || this.parameters.length > 0 ? arrangements.openScope() : undefined;
+    if (scope) {
+      this.output = scope.relation(output.arity);
       for (const row of output.scan())
         if (output.states[row] & OLD) this.output.add(output.cells, row * output.stride);
     }
     this.release();
     this.failure = failure;
-    this.#lastResult = lease;
+    this.#lastResult = scope;
   }
 
   /** Frees the nodes that no other dataflow uses. */

@@ -5,9 +5,9 @@ import { exhausted, type Limits, toFactflowError } from '../protocol/index.js';
 import type { Archive } from '../values/index.js';
 import { Dataflow } from './dataflow.js';
 import { resultLimit } from './limits.js';
-import type { Crew } from './morsels.js';
+import type { WorkerPool } from './kernel/morsels.js';
 import { Graph, Node } from './node.js';
-import { Misplanned } from './operator.js';
+import { StalePlan } from './operator.js';
 import { statisticsOf } from './statistics.js';
 
 /** Brings dataflows through transactions. */
@@ -31,19 +31,19 @@ export type SavedNodes = ReadonlyMap<string, Archive>;
 export class Engine implements Stepper {
   readonly #arrangements: Arrangements;
   readonly #limits: Limits;
-  readonly #crew: Crew | undefined;
+  readonly #workers: WorkerPool | undefined;
   readonly #graph = new Graph();
   /** The nodes that have yet to step in this transaction, highest rank first, and those that have. */
   readonly #agenda: Node[] = [];
   readonly #stepped: Node[] = [];
   /** If it is set, no other node steps. */
-  #scope: ReadonlySet<Node> | undefined;
+  #only: ReadonlySet<Node> | undefined;
 
-  /** With a crew, the arrangements should be on a shared heap, or each job copies them. */
-  constructor(arrangements: Arrangements, limits: Limits, crew?: Crew) {
+  /** With a workers, the arrangements should be on a shared heap, or each job copies them. */
+  constructor(arrangements: Arrangements, limits: Limits, workers?: WorkerPool) {
     this.#arrangements = arrangements;
     this.#limits = limits;
-    this.#crew = crew;
+    this.#workers = workers;
   }
 
   plan(query: Query, options: PlanOptions): Plan {
@@ -61,7 +61,8 @@ export class Engine implements Stepper {
     try {
       for (const planned of plan.nodes) {
         const running = this.#graph.nodes.get(planned.key);
-        const node = running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits, this.#crew);
+        const node =
+          running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits, this.#workers);
         dataflow.use(node);
         if (planned.kind === 'values' && planned.parameters)
           [dataflow.parameters[planned.parameters.place]] = node.operator.outputs;
@@ -126,9 +127,9 @@ export class Engine implements Stepper {
    * the engine in any other way, and the other nodes will then never know. A node that fails stops all its users.
    */
   confinedTo({ nodes }: Pick<Dataflow, 'nodes'>): Stepper {
-    const scope = new Set(nodes);
+    const only = new Set(nodes);
     return {
-      propagate: (attributes, redeclared) => this.#propagate(attributes, redeclared, scope),
+      propagate: (attributes, redeclared) => this.#propagate(attributes, redeclared, only),
       commit: (attributes) => this.commit(attributes),
     };
   }
@@ -148,9 +149,9 @@ export class Engine implements Stepper {
   #propagate(
     attributes: readonly Attribute[],
     redeclared: boolean,
-    scope: ReadonlySet<Node> | undefined,
+    only: ReadonlySet<Node> | undefined,
   ): Set<Dataflow> {
-    this.#scope = scope;
+    this.#only = only;
     const affected = new Set<Dataflow>();
     for (const { facts } of attributes) this.#wakeReaders(facts);
     if (attributes.length > 0) for (const node of this.#graph.readersOfEverything) this.#schedule(node);
@@ -164,7 +165,7 @@ export class Engine implements Stepper {
         this.#sweepAfterFailure();
       }
     }
-    this.#scope = undefined;
+    this.#only = undefined;
     return affected;
   }
 
@@ -203,7 +204,7 @@ export class Engine implements Stepper {
   #load(node: Node, archive: Archive): void {
     const { meter, followers } = this.#arrangements;
     const before = followers.work;
-    node.lease.persist(archive);
+    node.scope.persist(archive);
     node.doubtsWarnings = true;
     node.operator.prepare?.();
     node.operator.follow?.();
@@ -244,7 +245,7 @@ export class Engine implements Stepper {
 
   /** Releasing at once keeps the nodes that read a broken one from ever stepping. */
   #fail(dataflow: Dataflow, error: unknown, affected: Set<Dataflow>): void {
-    dataflow.stop(error instanceof Misplanned ? error : toFactflowError(error), this.#arrangements);
+    dataflow.stop(error instanceof StalePlan ? error : toFactflowError(error), this.#arrangements);
     affected.add(dataflow);
   }
 
@@ -270,7 +271,7 @@ export class Engine implements Stepper {
   /** Returns whether the node will step. */
   #schedule(node: Node): boolean {
     if (node.scheduled) return true;
-    if (this.#scope && !this.#scope.has(node)) return false;
+    if (this.#only && !this.#only.has(node)) return false;
     node.scheduled = true;
     const agenda = this.#agenda;
     let [low, high] = [0, agenda.length];

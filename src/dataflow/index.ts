@@ -1,9 +1,9 @@
 // From a plan to running operators: compiled delta joins, fixpoints, aggregates, windows and pulls.
 export type { Dataflow } from './dataflow.js';
 export { Engine, type SavedNodes, type Stepper } from './engine.js';
-export type { Pass } from './kernel.js';
+export type { Pass } from './kernel/kernel.js';
 export { resultLimit } from './limits.js';
-export type { Crew, Job, Owner } from './morsels.js';
-export { Misplanned } from './operator.js';
+export type { WorkerPool, Job, Owner } from './kernel/morsels.js';
+export { StalePlan } from './operator.js';
 export { rowOrder } from './row-order.js';
 export { statisticsOf } from './statistics.js';

@@ -1,16 +1,21 @@
-import type { Arrangements, Lease, Relation } from '../arrangements/index.js';
+import type { Arrangements, ResourceScope, Relation } from '../arrangements/index.js';
 import { isAttribute } from '../language/index.js';
 import { dereference, type PlanNode } from '../planner/index.js';
 import type { Dataflow } from './dataflow.js';
 import type { Limits } from '../protocol/index.js';
-import type { Crew } from './morsels.js';
+import type { WorkerPool } from './kernel/morsels.js';
 import type { Context, Operator } from './operator.js';
-import { PullOperator } from './pull-operator.js';
-import { RulesOperator } from './rules-operator.js';
-import { AggregateOperator, PassingOperator, PassingSumOperator, RangeOperator } from './trees/index.js';
-import { ValuesOperator } from './values-operator.js';
+import { PullOperator } from './operators/pull-operator.js';
+import { RulesOperator } from './operators/rules-operator.js';
+import {
+  AggregateOperator,
+  PassingOperator,
+  PassingSumOperator,
+  RangeOperator,
+} from './operators/trees/index.js';
+import { ValuesOperator } from './operators/values-operator.js';
 import { Warnings } from './warnings.js';
-import { WindowOperator } from './window-operator.js';
+import { WindowOperator } from './operators/window-operator.js';
 
 /** The running nodes of one engine, and who reads what. */
 export class Graph {
@@ -33,8 +38,8 @@ export class Node implements Context {
   readonly rank: number;
   readonly arrangements: Arrangements;
   readonly limits: Limits;
-  readonly crew: Crew | undefined;
-  readonly lease: Lease;
+  readonly workers: WorkerPool | undefined;
+  readonly scope: ResourceScope;
   readonly warnings: Warnings;
   readonly operator: Operator;
   readonly users = new Set<Dataflow>();
@@ -50,14 +55,20 @@ export class Node implements Context {
   readonly #graph: Graph;
   readonly #inputs = new Map<string, Relation>();
 
-  constructor(plan: PlanNode, graph: Graph, arrangements: Arrangements, limits: Limits, crew?: Crew) {
+  constructor(
+    plan: PlanNode,
+    graph: Graph,
+    arrangements: Arrangements,
+    limits: Limits,
+    workers?: WorkerPool,
+  ) {
     this.key = plan.key;
     this.rank = graph.created++;
     this.arrangements = arrangements;
     this.limits = limits;
-    this.crew = crew;
-    this.lease = arrangements.lease();
-    this.warnings = this.lease.keep(new Warnings());
+    this.workers = workers;
+    this.scope = arrangements.openScope();
+    this.warnings = this.scope.keep(new Warnings());
     this.#graph = graph;
     try {
       this.operator = operatorFor(plan, this);
@@ -72,7 +83,7 @@ export class Node implements Context {
     const known = this.#inputs.get(name);
     if (known) return known;
     const { readers } = this.#graph;
-    const relation = isAttribute(name) ? this.lease.attribute(name).facts : this.#graph.relation(name);
+    const relation = isAttribute(name) ? this.scope.attribute(name).facts : this.#graph.relation(name);
     this.#inputs.set(name, relation);
     readers.set(relation, (readers.get(relation) ?? new Set<Node>()).add(this));
     return relation;
@@ -90,7 +101,7 @@ export class Node implements Context {
       const others = readers.get(relation)!;
       if (others.delete(this) && others.size === 0) readers.delete(relation);
     }
-    this.lease.release();
+    this.scope.release();
     this.arrangements.heapBudget.release(this.computedBytes);
   }
 }

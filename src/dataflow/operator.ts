@@ -1,6 +1,6 @@
-import type { Arrangements, Attribute, Lease, Relation } from '../arrangements/index.js';
+import type { Arrangements, Attribute, ResourceScope, Relation } from '../arrangements/index.js';
 import type { Limits } from '../protocol/index.js';
-import type { Crew } from './morsels.js';
+import type { WorkerPool } from './kernel/morsels.js';
 import type { Warnings } from './warnings.js';
 
 /** What a transaction changed, as far as one operator is concerned. */
@@ -19,7 +19,7 @@ export interface Changes {
  * `step` in each transaction that changes an input, after all inputs are final. The operator writes its outputs, and
  * the engine seals and commits them. An operator that throws is never called again, and nothing reads it.
  *
- * All state that outlasts a transaction must be put in the lease by the constructor. Loading the lease from a
+ * All state that outlasts a transaction must be put in the scope by the constructor. Loading the scope from a
  * checkpoint can then take the place of `evaluate`.
  */
 export interface Operator {
@@ -37,9 +37,9 @@ export interface Operator {
 export interface Context {
   readonly arrangements: Arrangements;
   /** Holds all that the operator allocates or shares. */
-  readonly lease: Lease;
+  readonly scope: ResourceScope;
   readonly limits: Limits;
-  readonly crew: Crew | undefined;
+  readonly workers: WorkerPool | undefined;
   readonly warnings: Warnings;
   /** An attribute, or a relation of an earlier node, which becomes an input. */
   read(name: string): Relation;
@@ -48,4 +48,4 @@ export interface Context {
 }
 
 /** Thrown by an operator when the data has outgrown what its plan assumed. Its queries are then planned again. */
-export class Misplanned extends Error {}
+export class StalePlan extends Error {}

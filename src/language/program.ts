@@ -1,6 +1,6 @@
 // The core language that all text is lowered to: rules whose bodies are flat conjunctions.
 import type { Datum } from '../protocol/index.js';
-import type { Place } from './source.js';
+import type { Place } from './text/source.js';
 
 export interface Variable {
   readonly kind: 'variable';

@@ -1,21 +1,21 @@
 import { isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
-import { planAggregate, planExistence, withThresholds } from './aggregates.js';
-import { canonical, printLiteral } from './canonical.js';
-import type { Derived } from './demand.js';
-import type { Knowledge, Traits } from './knowledge.js';
+import { planAggregate, planExistence, withThresholds } from './aggregates/aggregates.js';
+import { canonical, printLiteral } from './rules/canonical.js';
+import type { Derived } from './rewriting/demand.js';
+import type { PlanContext, Traits } from './nodes/plan-context.js';
 import { dereference, isRecursive, reference } from './plan.js';
-import { withSemijoins } from './semijoins.js';
+import { withSemijoins } from './aggregates/semijoins.js';
 
 /** Turns the relations of a transformed program into nodes, one for each cycle among them. */
 export class Assembly {
   readonly #derived: ReadonlyMap<string, Derived>;
-  readonly #knowledge: Knowledge;
+  readonly #context: PlanContext;
   readonly #references = new Map<string, string>();
 
   /** Adds the nodes of `root` and of all that it needs. */
-  constructor(derived: ReadonlyMap<string, Derived>, root: string, knowledge: Knowledge) {
+  constructor(derived: ReadonlyMap<string, Derived>, root: string, context: PlanContext) {
     this.#derived = derived;
-    this.#knowledge = knowledge;
+    this.#context = context;
     const inputs = (name: string): string[] =>
       derived.get(name)!.rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
     for (const names of stronglyConnected([root], inputs)) this.#addCycle(names.sort());
@@ -50,8 +50,8 @@ export class Assembly {
     names.forEach((name, member) => {
       const relation = member === 0 ? first : reference(dereference(first).key, member);
       this.#references.set(name, relation);
-      this.#knowledge.traits.set(relation, {
-        ...this.#knowledge.traits.get(relation),
+      this.#context.traits.set(relation, {
+        ...this.#context.traits.get(relation),
         ...this.#traitsOf(members[member]),
       });
     });
@@ -59,19 +59,19 @@ export class Assembly {
 
   /** A relation that is not recursive, and that something other than delta joins into a head maintains. */
   #addSpecial({ arity, rows, parameters, aggregates, rules }: Derived): string | undefined {
-    if (rows) return this.#knowledge.nodes.add({ kind: 'values', arity, rows, parameters });
+    if (rows) return this.#context.nodes.add({ kind: 'values', arity, rows, parameters });
     if (rules.length !== 1) return undefined;
-    if (aggregates) return planAggregate(rules[0], aggregates, this.#knowledge);
-    return copiedBy(rules[0]) ?? planExistence(rules[0], this.#knowledge);
+    if (aggregates) return planAggregate(rules[0], aggregates, this.#context);
+    return copiedBy(rules[0]) ?? planExistence(rules[0], this.#context);
   }
 
   #addMembers(members: readonly Derived[]): string {
-    const knowledge = this.#knowledge;
+    const context = this.#context;
     const priorities = [...new Set(members.map(({ priority }) => priority))].sort((a, b) => a - b);
-    return knowledge.nodes.addMembers(
+    return context.nodes.addMembers(
       members.map(({ arity, aggregates, priority, rules }) => {
-        const tested = rules.map((rule) => withThresholds(rule, knowledge));
-        const reduced = aggregates ? tested : tested.map((rule) => withSemijoins(rule, knowledge));
+        const tested = rules.map((rule) => withThresholds(rule, context));
+        const reduced = aggregates ? tested : tested.map((rule) => withSemijoins(rule, context));
         return { arity, aggregates, priority: priorities.indexOf(priority), rules: reduced };
       }),
     );
@@ -83,7 +83,7 @@ export class Assembly {
     if (aggregates) return { ...traits, key: [...aggregates.keys()].filter((column) => !aggregates[column]) };
     if (!fillsZeros) return traits;
     const filled = rules[0].body.filter(isDerived).find(({ terms }) => terms.length === arity)!;
-    const { key, running } = this.#knowledge.traits.get(filled.relation) ?? {};
+    const { key, running } = this.#context.traits.get(filled.relation) ?? {};
     return { ...traits, key, running: running && { ...running, fillsZeros: true } };
   }
 }

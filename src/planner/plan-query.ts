@@ -9,19 +9,19 @@ import {
 } from '../language/index.js';
 import { invalid } from '../protocol/index.js';
 import { Assembly } from './assemble.js';
-import { Demand, type PrefersFull, type Source } from './demand.js';
-import { planFactors } from './factors.js';
-import { inline } from './inline.js';
-import { Knowledge } from './knowledge.js';
-import { Nodes } from './nodes.js';
+import { Demand, type PrefersFull, type Source } from './rewriting/demand.js';
+import { planFactors } from './aggregates/factorised-result.js';
+import { inline } from './rewriting/inline.js';
+import { PlanContext } from './nodes/plan-context.js';
+import { Nodes } from './nodes/nodes.js';
 import { dereference, type Plan } from './plan.js';
-import { splitComputedJoins } from './split.js';
+import { splitComputedJoins } from './rewriting/computed-joins.js';
 import type { Statistics } from './statistics.js';
 
 export interface PlanOptions {
   /** Whether the result is wanted as factors, in place of rows. */
   readonly factorised: boolean;
-  /** Whether arithmetic may move into rings. See `Knowledge`. */
+  /** Whether arithmetic may move into rings. See `PlanContext`. */
   readonly expandsArithmetic: boolean;
 }
 
@@ -34,12 +34,12 @@ export interface Surroundings {
 export function planQuery(query: Query, options: PlanOptions, { statistics, isRunning }: Surroundings): Plan {
   const { program, root, pulls, order, window } = query;
   const source = { program, predicates: inline(program), statistics };
-  const knowledge = (): Knowledge => new Knowledge(new Nodes(), statistics, options.expandsArithmetic);
+  const context = (): PlanContext => new PlanContext(new Nodes(), statistics, options.expandsArithmetic);
   const runsInFull = (name: string): boolean => {
-    const { assembly, relation } = assemble(source, name, knowledge());
+    const { assembly, relation } = assemble(source, name, context());
     return isRunning(dereference(assembly.referenceTo(relation)).key);
   };
-  const known = knowledge();
+  const known = context();
   const { nodes } = known;
   const { assembly, relation } = assemble(source, root, known, reusing(source, root, runsInFull));
   const named = [
@@ -68,13 +68,13 @@ export function planQuery(query: Query, options: PlanOptions, { statistics, isRu
 function assemble(
   source: Source,
   name: string,
-  knowledge: Knowledge,
+  context: PlanContext,
   prefersFull?: PrefersFull,
 ): { assembly: Assembly; relation: string } {
   const demand = new Demand(source, prefersFull);
   const relation = demand.derive(name);
   splitComputedJoins(demand.derived);
-  return { assembly: new Assembly(demand.derived, relation, knowledge), relation };
+  return { assembly: new Assembly(demand.derived, relation, context), relation };
 }
 
 /** The query's own calls read a recursive rule in full if that is running anyway. */

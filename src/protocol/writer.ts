@@ -11,7 +11,7 @@ export interface WriterState extends WriterDescription {
 }
 
 /** A writer and its database, after a call. */
-export interface Standing {
+export interface WriterStatus {
   readonly tx: number;
   readonly frontier: number;
   readonly writer: WriterState;
@@ -20,8 +20,8 @@ export interface Standing {
 /** One writer's calls on its database. */
 export interface WriterLink {
   write(time: number, ops: unknown, options: unknown): Promise<Receipt>;
-  advance(time: number, heard: number): Promise<Standing>;
-  close(heard: number): Promise<Standing>;
+  advance(time: number, heard: number): Promise<WriterStatus>;
+  close(heard: number): Promise<WriterStatus>;
 }
 
 /** The database repeats a refusal until a later call says that it was heard, so a lost answer loses none. */
@@ -32,7 +32,7 @@ export class WriterHandle implements Writer {
   #heard: number;
   #closed = false;
 
-  constructor({ writer }: Standing, link: WriterLink) {
+  constructor({ writer }: WriterStatus, link: WriterLink) {
     this.name = writer.name;
     this.#link = link;
     this.#frontier = writer.frontier;
@@ -64,7 +64,7 @@ export class WriterHandle implements Writer {
     return toTime(time, 'time');
   }
 
-  #report({ tx, frontier, writer }: Standing): WriterReport {
+  #report({ tx, frontier, writer }: WriterStatus): WriterReport {
     const news = Math.max(0, writer.refusals - this.#heard);
     const refused = writer.refused.slice(Math.max(0, writer.refused.length - news));
     this.#heard += news;

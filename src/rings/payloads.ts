@@ -1,5 +1,5 @@
 import type { Numeric } from '../protocol/index.js';
-import { type Archive, Journal, type Memory, type Persistent } from '../values/index.js';
+import { type Archive, DirtySet, type Memory, type Persistent } from '../values/index.js';
 import { add, type Exact, negate, round, sumError } from './exact.js';
 
 /** What a component that has spilled is taken to cost on the JavaScript heap. */
@@ -20,8 +20,8 @@ export class Payloads implements Persistent {
   readonly #spills = new Map<number, Exact>();
   /** All slots in use are below this. */
   #top = 0;
-  readonly #journal = new Journal();
-  readonly #spillJournal = new Journal();
+  readonly #dirty = new DirtySet();
+  readonly #dirtySpills = new DirtySet();
 
   constructor(memory: Memory, width: number) {
     this.width = width;
@@ -34,7 +34,7 @@ export class Payloads implements Persistent {
     const end = (slot + 1) * this.width;
     if (2 * end > this.#parts.length) this.#parts = this.#memory.reserve(this.#parts, 2 * end);
     if (slot >= this.#top) this.#top = slot + 1;
-    this.#journal.mark(slot);
+    this.#dirty.mark(slot);
     for (let at = end - this.width; at < end; at++) this.#zero(at);
   }
 
@@ -46,7 +46,7 @@ export class Payloads implements Persistent {
   }
 
   add(slot: number, payload: readonly Exact[], sign: number): void {
-    this.#journal.mark(slot);
+    this.#dirty.mark(slot);
     for (let i = 0; i < this.width; i++)
       this.#add(slot * this.width + i, sign > 0 ? payload[i] : negate(payload[i]));
   }
@@ -55,7 +55,7 @@ export class Payloads implements Persistent {
   addFrom(slot: number, other: Payloads, otherSlot: number): void {
     const { width } = this;
     const parts = other.#parts;
-    this.#journal.mark(slot);
+    this.#dirty.mark(slot);
     for (let to = slot * width, from = otherSlot * width, end = to + width; to < end; to++, from++) {
       this.#addDouble(to, parts[2 * from]);
       if (parts[2 * from + 1] !== 0) this.#addDouble(to, parts[2 * from + 1]);
@@ -76,7 +76,7 @@ export class Payloads implements Persistent {
   }
 
   set(slot: number, component: number, value: Exact): void {
-    this.#journal.mark(slot);
+    this.#dirty.mark(slot);
     this.#zero(slot * this.width + component);
     this.#add(slot * this.width + component, value);
   }
@@ -96,9 +96,9 @@ export class Payloads implements Persistent {
   persist(archive: Archive): void {
     const { width } = this;
     this.#top = archive.value('top', this.#top);
-    const extent = { length: this.#top, journal: this.#journal, width: 2 * width, memory: this.#memory };
+    const extent = { length: this.#top, dirty: this.#dirty, width: 2 * width, memory: this.#memory };
     this.#parts = archive.records('parts', this.#parts, extent);
-    const spilled = { length: this.#spills.size > 0 ? this.#top * width : 0, journal: this.#spillJournal };
+    const spilled = { length: this.#spills.size > 0 ? this.#top * width : 0, dirty: this.#dirtySpills };
     archive
       .objects('spills', (at) => this.#spills.get(at), spilled)
       .forEach((spill, at) => spill === undefined || this.#spill(at, spill));
@@ -125,7 +125,7 @@ export class Payloads implements Persistent {
     const before = this.#spills.get(at);
     const spill = add(before ?? 0, term);
     this.#memory.charge(SPILL_BYTES * (Number(spill !== 0) - Number(before !== undefined)));
-    this.#spillJournal.mark(at);
+    this.#dirtySpills.mark(at);
     if (spill === 0) this.#spills.delete(at);
     else this.#spills.set(at, spill);
   }
@@ -133,7 +133,7 @@ export class Payloads implements Persistent {
   #zero(at: number): void {
     this.#parts[2 * at] = this.#parts[2 * at + 1] = 0;
     if (this.#spills.size === 0 || !this.#spills.delete(at)) return;
-    this.#spillJournal.mark(at);
+    this.#dirtySpills.mark(at);
     this.#memory.charge(-SPILL_BYTES);
   }
 }

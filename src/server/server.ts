@@ -5,15 +5,15 @@ import { HealthImplementation } from 'grpc-health-check';
 import { FactflowError, messageOf } from '../protocol/index.js';
 import { KEEPALIVE_MS, keepalive, MAX_MESSAGE_BYTES, SERVICE_NAME } from '../protocol/wire/index.js';
 import type { NatsOptions } from '../storage/index.js';
-import { catalogueIn } from './catalogue.js';
-import { credentialsFor, type TlsFiles } from './credentials.js';
-import { Gateway } from './gateway.js';
-import { limitPublicRequests, registerService } from './grpc-calls.js';
+import { catalogueIn } from './hosting/catalogue.js';
+import { credentialsFor, type TlsFiles } from './auth/credentials.js';
+import { Gateway } from './gateway/gateway.js';
+import { limitPublicRequests, registerService } from './gateway/grpc-calls.js';
 import type { Endpoint } from './monitoring/endpoint.js';
-import type { Log } from './monitoring/log.js';
-import { reflection } from './reflection.js';
-import { type Hosting, IDLE_MS, Tenants } from './tenants.js';
-import type { AuthOptions } from './tokens.js';
+import type { Log } from './logging/log.js';
+import { reflection } from './gateway/reflection.js';
+import { type Hosting, IDLE_MS, Tenants } from './hosting/tenants.js';
+import type { AuthOptions } from './auth/tokens.js';
 
 export interface ServerOptions extends Hosting {
   /** `HOST:PORT`. Port 0 picks a free one. */
@@ -58,10 +58,11 @@ export async function startServer({
   signal,
   ...hosting
 }: ServerOptions): Promise<Server> {
-  const tokens = auth && (await (await import('./tokens.js')).Tokens.load(auth));
+  const tokens = auth && (await (await import('./auth/tokens.js')).Tokens.load(auth));
   const credentials = await credentialsFor(tls);
   const viewIdle = hosting.idle ?? IDLE_MS;
-  const cluster = nats && (await (await import('./cluster.js')).Cluster.join({ nats, viewIdle }, dir));
+  const cluster =
+    nats && (await (await import('./hosting/cluster.js')).Cluster.join({ nats, viewIdle }, dir));
   const tenants = new Tenants(hosting, cluster ?? (dir === undefined ? dir : catalogueIn(dir)), log);
   let endpoint: Endpoint | undefined;
   let gateway: Gateway | undefined;

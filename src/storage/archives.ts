@@ -1,9 +1,9 @@
 // The engine's archives, over sections of a checkpoint. A section holds what is loaded together or not at all.
 import { FactflowError } from '../protocol/index.js';
-import { type Archive, type Extent, Journal, type Persistent, type Shape } from '../values/index.js';
+import { type Archive, type Extent, DirtySet, type Persistent, type Shape } from '../values/index.js';
 import { Batches, type Copy, type Paste, type SavedArray } from './batches.js';
-import type { Block } from './block.js';
-import { readData, writeData } from './data.js';
+import type { Block } from '../codec/block.js';
+import { readData, writeData } from '../codec/data.js';
 import { pack, unpack } from './packing.js';
 
 export interface Section {
@@ -31,7 +31,7 @@ export class Archives {
       part.persist(new Saver(name, '', section, saving));
       return [name, section];
     });
-    for (const { journal, length } of saving.extents) journal.restart(length);
+    for (const { dirty, length } of saving.extents) dirty.restart(length);
     this.#known = saving.after;
     return Object.fromEntries(sections);
   }
@@ -51,7 +51,7 @@ export class Archives {
 interface Saving {
   readonly before: ReadonlyMap<string, Batches>;
   readonly after: Map<string, Batches>;
-  /** Two arrays may share a journal, so none is restarted until all are saved. */
+  /** Two arrays may share a dirty, so none is restarted until all are saved. */
   readonly extents: Extent[];
 }
 
@@ -111,9 +111,9 @@ class Saver implements Archive {
     const { before, after, extents } = this.#saving;
     const path = `${this.#name} ${this.#prefix}${name}`;
     let batches = before.get(path);
-    if (batches?.journal !== extent.journal) {
-      batches = new Batches(extent.journal, span);
-      extent.journal.markAll();
+    if (batches?.dirty !== extent.dirty) {
+      batches = new Batches(extent.dirty, span);
+      extent.dirty.markAll();
     }
     this.#section.arrays[this.#prefix + name] = batches.save(extent, copy);
     after.set(path, batches);
@@ -150,10 +150,10 @@ class Loader implements Archive {
   }
 
   records<T extends Numbers>(name: string, given: T, shape: Shape): T {
-    const { width, columns: [from, to] = [0, width], memory, journal } = shape;
+    const { width, columns: [from, to] = [0, width], memory, dirty } = shape;
     const length = this.#find(this.#section.arrays, name).length * width;
     const array = given.length === length ? given : memory.resize(given, length);
-    this.#load(name, journal, (first, runs, reader) => {
+    this.#load(name, dirty, (first, runs, reader) => {
       const content =
         array instanceof Int32Array
           ? unpack(reader, runs.count, to - from)
@@ -171,9 +171,9 @@ class Loader implements Archive {
     return array;
   }
 
-  objects<T>(name: string, _: unknown, { journal }: Extent): T[] {
+  objects<T>(name: string, _: unknown, { dirty }: Extent): T[] {
     const objects = new Array<T>(this.#find(this.#section.arrays, name).length);
-    this.#load(name, journal, (first, runs, reader) =>
+    this.#load(name, dirty, (first, runs, reader) =>
       runs.forEach((start, end) => {
         for (let record = first + start; record < Math.min(first + end, objects.length); record++)
           objects[record] = readData(reader) as T;
@@ -182,12 +182,12 @@ class Loader implements Archive {
     return objects;
   }
 
-  #load(name: string, journal: Journal, paste: Paste): void {
+  #load(name: string, dirty: DirtySet, paste: Paste): void {
     const { bytes, known } = this.#loading;
     const saved = this.#find(this.#section.arrays, name);
-    const batches = Batches.load(saved, journal, (block) => bytes.get(block)!, paste);
+    const batches = Batches.load(saved, dirty, (block) => bytes.get(block)!, paste);
     known.set(`${this.#name} ${this.#prefix}${name}`, batches);
-    journal.restart(saved.length);
+    dirty.restart(saved.length);
   }
 
   #find<T>(items: Record<string, T>, name: string): T {

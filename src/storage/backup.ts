@@ -1,9 +1,9 @@
 // A backup is one checkpoint as a file: a line that names the format, and then the entries of a store that holds it.
 import type { FileHandle } from 'node:fs/promises';
 import { FactflowError, invalid } from '../protocol/index.js';
-import { ByteReader, ByteWriter } from './bytes.js';
+import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { type Checkpoint, entriesOf, MANIFESTS } from './checkpoints.js';
-import { verified, withChecksum } from './checksum.js';
+import { verified, withChecksum } from '../codec/checksum.js';
 import type { Entry, Store } from './store.js';
 
 const [TITLE, FORMAT] = ['factflow backup ', '1\n'];

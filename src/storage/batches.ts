@@ -4,9 +4,9 @@
 // earlier. A checkpoint adds a batch of the records that changed in each segment, so its cost follows the change, however
 // that is scattered. Batches of like size are merged, which keeps a stack to O(log n) and its size to a few times its
 // segment's. Merging reads nothing from disk: the new batch takes the present content of both sets of records.
-import type { Extent, Journal } from '../values/index.js';
-import { Block } from './block.js';
-import { ByteReader, ByteWriter } from './bytes.js';
+import type { Extent, DirtySet } from '../values/index.js';
+import { Block } from '../codec/block.js';
+import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { Runs } from './runs.js';
 
 /** An array's entry in a manifest. */
@@ -29,24 +29,24 @@ interface Batch {
 }
 
 export class Batches {
-  /** The journal that tells what has changed since the last batches. */
-  readonly journal: Journal;
+  /** The dirty that tells what has changed since the last batches. */
+  readonly dirty: DirtySet;
   readonly #span: number;
   readonly #segments: Batch[][] = [];
 
   /** `span` is a multiple of 32. */
-  constructor(journal: Journal, span: number) {
-    this.journal = journal;
+  constructor(dirty: DirtySet, span: number) {
+    this.dirty = dirty;
     this.#span = span;
   }
 
   static load(
     { span, segments }: SavedArray,
-    journal: Journal,
+    dirty: DirtySet,
     bytesOf: (block: Block) => Uint8Array,
     paste: Paste,
   ): Batches {
-    const batches = new Batches(journal, span);
+    const batches = new Batches(dirty, span);
     segments.forEach((blocks, segment) => {
       batches.#segments[segment] = blocks.map((block) => {
         const reader = new ByteReader(bytesOf(block));
@@ -58,15 +58,15 @@ export class Batches {
     return batches;
   }
 
-  /** Adds batches for what the journal has marked. The caller restarts the journal. */
-  save({ length, journal }: Extent, copy: Copy): SavedArray {
+  /** Adds batches for what the dirty has marked. The caller restarts the dirty. */
+  save({ length, dirty }: Extent, copy: Copy): SavedArray {
     const span = this.#span;
     this.#segments.length = Math.ceil(length / span);
     for (let segment = 0, first = 0; first < length; segment++, first += span) {
       const size = Math.min(span, length - first);
       const stack = (this.#segments[segment] ??= []);
       let runs = new Runs();
-      journal.forEachChange(first, first + size, (start, end) => runs.add(start - first, end - first));
+      dirty.forEachChange(first, first + size, (start, end) => runs.add(start - first, end - first));
       if (runs.count === 0) continue;
       while (
         stack.length > 0 &&

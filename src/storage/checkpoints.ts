@@ -6,9 +6,9 @@
 //   that was cut short does not exist, and one that is damaged cannot pass for whole.
 // - The write that adds a manifest deletes all others but the one before it, and the blocks that neither needs.
 import { crc32 } from 'node:zlib';
-import { Block } from './block.js';
-import { verified, withChecksum } from './checksum.js';
-import { blocksIn, decodeData, encodeData, type Place } from './data.js';
+import { Block } from '../codec/block.js';
+import { verified, withChecksum } from '../codec/checksum.js';
+import { blocksIn, decodeData, encodeData, type Place } from '../codec/data.js';
 import { damaged, digitsOf, type Entry, numberIn, type Store, type Write } from './store.js';
 
 export interface Checkpoint {

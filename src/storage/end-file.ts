@@ -1,6 +1,6 @@
 import { constants, readSync, writeSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { CHECKSUM_BYTES, verified, withChecksum } from './checksum.js';
+import { CHECKSUM_BYTES, verified, withChecksum } from '../codec/checksum.js';
 import type { End, EndMark } from './store.js';
 
 const SEQUENCE_BYTES = 6;

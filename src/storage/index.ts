@@ -1,10 +1,7 @@
 // Durable bytes: the log, checkpoints and backups. Nothing here knows what a record means.
 export { Archives, type Section } from './archives.js';
 export { loadBackup, writeBackup } from './backup.js';
-export { Block } from './block.js';
-export { ByteReader, ByteWriter } from './bytes.js';
 export { type Checkpoint, Checkpoints } from './checkpoints.js';
-export { blocksIn, decodeData, encodeData, readData, writeData } from './data.js';
 export { openDisk } from './folders.js';
 export type { Apply, Log, Reach } from './log.js';
 export type { NatsOptions } from './nats/options.js';

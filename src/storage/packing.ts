@@ -1,6 +1,6 @@
 // Records of 32-bit integers, column by column. A column is its least number (4 bytes), how many bytes the differences
 // from that take (1 byte), and `bytes` of those differences and four more. Counters take one byte, and a constant none.
-import type { ByteReader, ByteWriter } from './bytes.js';
+import type { ByteReader, ByteWriter } from '../codec/bytes.js';
 
 export function pack(writer: ByteWriter, records: Int32Array, width: number): void {
   for (let column = 0; column < width; column++) {

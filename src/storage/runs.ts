@@ -1,4 +1,4 @@
-import type { ByteReader, ByteWriter } from './bytes.js';
+import type { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { pack, unpack } from './packing.js';
 
 /** A set of records within one segment, as ranges in order. */

@@ -7,7 +7,7 @@
 // later record. The next append deletes those, and only then lifts the seal.
 import { randomBytes } from 'node:crypto';
 import { FactflowError, messageOf } from '../protocol/index.js';
-import { verified, withChecksum } from './checksum.js';
+import { verified, withChecksum } from '../codec/checksum.js';
 import type { Log } from './log.js';
 import { damaged, digitsOf, type EndMark, type Entry, type Store, type Write } from './store.js';
 

@@ -10,10 +10,10 @@ export interface Persistent {
   persist(archive: Archive): void;
 }
 
-/** The first `length` records of something, each change to which is marked in `journal`. */
+/** The first `length` records of something, each change to which is marked in `dirty`. */
 export interface Extent {
   readonly length: number;
-  readonly journal: Journal;
+  readonly dirty: DirtySet;
 }
 
 export interface Shape extends Extent {
@@ -39,7 +39,7 @@ export interface Archive {
 }
 
 /** Which records have changed since the last checkpoint. Before the first, marking one costs a comparison. */
-export class Journal {
+export class DirtySet {
   /** Every record from this one on counts as changed. */
   #saved = 0;
   #marks = new Int32Array(0);

@@ -7,11 +7,11 @@ import {
   REFERENCE,
   weigh,
 } from '../protocol/index.js';
-import { type Archive, Journal, type Persistent } from './archive.js';
+import { type Archive, DirtySet, type Persistent } from './archive.js';
 import { hashDatum, hashText } from './hash.js';
 import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
-import { ENTRY, NO_SLOT, Slots, WARM_COUNT } from './slots.js';
+import { ENTRY, NO_SLOT, Slots, PREFETCH_COUNT } from './slots.js';
 
 /** The kind of an id that is not in use. */
 const VACANT = 255;
@@ -36,7 +36,7 @@ export class Dictionary implements Persistent {
   #numbers: Float64Array;
   #objects: (Datum | undefined)[] = [];
   #vacant: number[] = [];
-  readonly #journal = new Journal();
+  readonly #dirty = new DirtySet();
 
   constructor(memory: Memory) {
     this.#memory = memory;
@@ -119,18 +119,18 @@ export class Dictionary implements Persistent {
   persist(archive: Archive): void {
     const at = (id: number): Datum | undefined =>
       this.#kinds[id] === VACANT ? undefined : this.decode(REFERENCE + id);
-    const data = archive.objects('entries', at, { length: this.#objects.length, journal: this.#journal });
+    const data = archive.objects('entries', at, { length: this.#objects.length, dirty: this.#dirty });
     if (!archive.loading) return;
     this.#kinds = this.#memory.resize(this.#kinds, data.length).fill(VACANT);
     this.#numbers = this.#memory.resize(this.#numbers, data.length);
     this.#slots.prepare(data.length);
     for (let id = data.length - 1; id >= 0; id--) if (data[id] === undefined) this.#vacant.push(id);
     this.#objects = data;
-    const hashes = new Int32Array(WARM_COUNT);
-    for (let first = 0; first < data.length; first += WARM_COUNT) {
-      const some = data.slice(first, first + WARM_COUNT);
+    const hashes = new Int32Array(PREFETCH_COUNT);
+    for (let first = 0; first < data.length; first += PREFETCH_COUNT) {
+      const some = data.slice(first, first + PREFETCH_COUNT);
       some.forEach((datum, i) => (hashes[i] = datum === undefined ? 0 : hashOf(datum)));
-      this.#slots.warm(hashes, some.length);
+      this.#slots.prefetch(hashes, some.length);
       some.forEach((datum, i) => datum === undefined || this.#put(first + i, datum, hashes[i]));
     }
   }
@@ -149,7 +149,7 @@ export class Dictionary implements Persistent {
     const id = this.#vacant.at(-1) ?? this.#objects.length;
     this.#put(id, datum, hash);
     this.#vacant.pop();
-    this.#journal.mark(id);
+    this.#dirty.mark(id);
     return REFERENCE + id;
   }
 
@@ -173,7 +173,7 @@ export class Dictionary implements Persistent {
     this.#memory.charge(-heapBytesOf(this.#objects[id] ?? 0));
     this.#objects[id] = undefined;
     this.#kinds[id] = VACANT;
-    this.#journal.mark(id);
+    this.#dirty.mark(id);
   }
 }
 

@@ -1,5 +1,5 @@
 // Values as the engine holds them: their order, their cells, and the memory that they live in.
-export { type Archive, type Extent, Journal, type Persistent, type Shape } from './archive.js';
+export { type Archive, type Extent, DirtySet, type Persistent, type Shape } from './archive.js';
 export { Dictionary, heapBytesOf } from './dictionary.js';
 export { fold } from './hash.js';
 export { HeapBudget, type HeapGauge, heapIsFull } from './heap-budget.js';
@@ -15,5 +15,5 @@ export {
   seek,
   slotAfter,
   Slots,
-  WARM_COUNT,
+  PREFETCH_COUNT,
 } from './slots.js';

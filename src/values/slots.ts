@@ -29,10 +29,10 @@ const TINY = 64;
 const GROWTH = 1.5;
 const CELLS_PER_PAGE = 1024;
 /** So many slots are warmed at a time. */
-export const WARM_COUNT = 128;
+export const PREFETCH_COUNT = 128;
 const WARMED = new Int32Array(1);
 
-/** Without a use, reads that only warm the cache would be optimised away. */
+/** Without a use, reads that only prefetch the cache would be optimised away. */
 export function keepRead(value: number): void {
   WARMED[0] = value;
 }
@@ -170,7 +170,7 @@ export class Slots {
    * Reads the slots of some prints together, so that their cache misses overlap. Probes cannot do that, since each
    * branches on what it reads.
    */
-  warm(prints: Int32Array, count: number): void {
+  prefetch(prints: Int32Array, count: number): void {
     let any = 0;
     for (let i = 0; i < count; i++) any |= this.data[this.near(prints[i]) + ENTRY];
     keepRead(any);

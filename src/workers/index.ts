@@ -1,4 +1,4 @@
 // Threads that run the morsels of large joins, and the memory that they share with a database.
-export { crewOf } from './crew.js';
+export { workerPoolOf } from './morsel-scheduler.js';
 export { heap } from './heap.js';
 export { heapGauge } from './heap-gauge.js';

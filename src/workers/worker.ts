@@ -1,7 +1,7 @@
 // A worker's thread. It only reads the database's arrays, so whatever goes wrong here costs nothing but time.
 import { parentPort, workerData } from 'node:worker_threads';
-import { DECLINED, instantiate, outputFor } from '../dataflow/kernel.js';
-import { type Assignment, Board, RETURNED, RING_LENGTH } from './board.js';
+import { DECLINED, instantiate, outputFor } from '../dataflow/kernel/kernel.js';
+import { type Assignment, MorselQueue, RETURNED, RING_LENGTH } from './morsel-queue.js';
 
 /** A morsel's work has to fit its cell. */
 const MAX_WORK = 2 ** 31 - 1;
@@ -10,7 +10,7 @@ const ring = workerData as Int32Array;
 
 /** The meter and the sink of one job's kernel. */
 class Shift {
-  readonly #board: Board;
+  readonly #queue: MorselQueue;
   readonly #lane: number;
   #morsel = 0;
   #work = 0;
@@ -18,39 +18,39 @@ class Shift {
   #start = 0;
   #length = 0;
 
-  constructor(board: Board, lane: number) {
-    this.#board = board;
+  constructor(queue: MorselQueue, lane: number) {
+    this.#queue = queue;
     this.#lane = lane;
   }
 
   run({ blueprint, width }: Assignment['job']): void {
-    const board = this.#board;
+    const queue = this.#queue;
     const kernel = instantiate(blueprint, { meter: this, sink: this, output: outputFor(width) });
-    while (!board.closed && (this.#morsel = board.claimNext()) < board.morsels) {
+    while (!queue.closed && (this.#morsel = queue.claimNext()) < queue.morsels) {
       this.#work = this.#length = 0;
       try {
-        kernel(board.passOf(this.#morsel));
-        board.post(this.#morsel, this.#lane, this.#length);
+        kernel(queue.passOf(this.#morsel));
+        queue.post(this.#morsel, this.#lane, this.#length);
         this.#start = (this.#start + this.#length) | 0;
       } catch {
         // The owner runs it, and meets any real fault itself.
-        board.post(this.#morsel, RETURNED, 0);
+        queue.post(this.#morsel, RETURNED, 0);
       }
     }
-    board.ring();
+    queue.ring();
   }
 
   spend(work: number): void {
-    if ((this.#work += work) > MAX_WORK || this.#board.closed) throw DECLINED;
-    this.#board.report(this.#morsel, this.#work);
+    if ((this.#work += work) > MAX_WORK || this.#queue.closed) throw DECLINED;
+    this.#queue.report(this.#morsel, this.#work);
   }
 
   absorb(derivations: Int32Array, length: number): void {
-    const board = this.#board;
+    const queue = this.#queue;
     const end = this.#start + this.#length + length;
-    for (let taken; ((end - (taken = board.taken(this.#lane))) | 0) > RING_LENGTH;) {
-      if (this.#length + length > RING_LENGTH || board.closed) throw DECLINED;
-      board.awaitRoom(this.#lane, taken);
+    for (let taken; ((end - (taken = queue.taken(this.#lane))) | 0) > RING_LENGTH;) {
+      if (this.#length + length > RING_LENGTH || queue.closed) throw DECLINED;
+      queue.awaitRoom(this.#lane, taken);
     }
     for (let i = 0, to = (end - length) | 0; i < length; i++)
       ring[(to + i) & (RING_LENGTH - 1)] = derivations[i];
@@ -59,5 +59,5 @@ class Shift {
 }
 
 parentPort!.on('message', ({ job, cells, lane }: Assignment) =>
-  new Shift(new Board(job, cells), lane).run(job),
+  new Shift(new MorselQueue(job, cells), lane).run(job),
 );

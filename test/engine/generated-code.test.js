@@ -1,6 +1,6 @@
 import { keyword } from 'factflow';
 import { afterEach, expect, test, vi } from 'vitest';
-import { SourceWriter } from '../../dist/src/dataflow/source-writer.js';
+import { SourceWriter } from '../../dist/src/dataflow/kernel/source-writer.js';
 import { Copy, sorted } from '../support/copy.js';
 import { embedded } from '../support/databases.js';
 

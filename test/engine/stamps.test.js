@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { Arrangements } from '../../dist/src/arrangements/index.js';
-import { STAMP } from '../../dist/src/dataflow/compile-join.js';
-import { Fixpoint } from '../../dist/src/dataflow/fixpoint.js';
-import { headFor } from '../../dist/src/dataflow/heads/index.js';
+import { STAMP } from '../../dist/src/dataflow/join/compile-join.js';
+import { Fixpoint } from '../../dist/src/dataflow/operators/fixpoint.js';
+import { headFor } from '../../dist/src/dataflow/operators/heads/index.js';
 
 test('stamps are numbered anew, in the same order, before the clock can overflow', () => {
   const arrangements = new Arrangements();
-  const head = headFor({ arity: 1 }, true, { arrangements, lease: arrangements.lease() });
+  const head = headFor({ arity: 1 }, true, { arrangements, scope: arrangements.openScope() });
   const fixpoint = new Fixpoint([[head]], () => {}, arrangements.meter, Infinity, 10);
   const { relation } = head;
   const derive = (value, sign) => {

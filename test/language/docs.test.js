@@ -4,7 +4,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { builtinNames } from '../../dist/src/language/builtins.js';
+import { builtinNames } from '../../dist/src/language/functions/builtins.js';
 import { toEdn } from '../../dist/src/protocol/index.js';
 import { MAIN } from '../support/cli.js';
 import { embedded, folder, server } from '../support/databases.js';

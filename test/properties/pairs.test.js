@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { builtinNamed, builtinNames } from '../../dist/src/language/builtins.js';
-import { EDN } from '../../dist/src/language/grammar.js';
-import { CONNECTIVES, LOOKUPS } from '../../dist/src/language/parse-clauses.js';
-import { SECTIONS } from '../../dist/src/language/parse-query.js';
+import { builtinNamed, builtinNames } from '../../dist/src/language/functions/builtins.js';
+import { EDN } from '../../dist/src/language/text/grammar.js';
+import { CONNECTIVES, LOOKUPS } from '../../dist/src/language/syntax/parse-clauses.js';
+import { SECTIONS } from '../../dist/src/language/syntax/parse-query.js';
 import * as language from '../../dist/src/language/index.js';
 import { embedded } from '../support/databases.js';
 import { times } from '../support/random.js';

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { SignJWT } from 'jose';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { Tokens } from '../../dist/src/server/tokens.js';
+import { Tokens } from '../../dist/src/server/auth/tokens.js';
 import { factflow, serve } from '../support/cli.js';
 import { client, file } from '../support/databases.js';
 import { times } from '../support/random.js';

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { delimiter } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { signToken } from '../../dist/src/server/signing.js';
+import { signToken } from '../../dist/src/server/auth/signing.js';
 import { certificate } from '../support/certificates.js';
 import { Copy, sorted } from '../support/copy.js';
 import { client, file, folder, server } from '../support/databases.js';

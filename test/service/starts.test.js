@@ -5,7 +5,7 @@ import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { open } from 'factflow';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { folderOf } from '../../dist/src/database/layout.js';
+import { folderOf } from '../../dist/src/database/durability/layout.js';
 import { launch, MAIN, serve } from '../support/cli.js';
 import { client, folder } from '../support/databases.js';
 import { times } from '../support/random.js';

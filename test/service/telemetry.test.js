@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { SignJWT } from 'jose';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { folderOf } from '../../dist/src/database/layout.js';
+import { folderOf } from '../../dist/src/database/durability/layout.js';
 import { factflow, MAIN } from '../support/cli.js';
 import { client, folder, server } from '../support/databases.js';
 

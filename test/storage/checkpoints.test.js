@@ -2,7 +2,11 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, expect, test, vi } from 'vitest';
-import { ENGINE_FOLDERS, ENGINE_PACKAGES, engineVersion } from '../../dist/src/database/engine-version.js';
+import {
+  ENGINE_FOLDERS,
+  ENGINE_PACKAGES,
+  engineVersion,
+} from '../../dist/src/database/durability/engine-version.js';
 import { Engine } from '../../dist/src/dataflow/index.js';
 import { sorted } from '../support/copy.js';
 import { checkpoint, FakeDisk } from '../support/disk.js';

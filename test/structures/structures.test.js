@@ -7,12 +7,12 @@ test('a relation and its indexes show both versions through growth, rollback and
   const choices = random(1);
   const arrangements = new Arrangements();
   const empty = arrangements.memory.bytes;
-  const lease = arrangements.lease();
-  const relation = lease.relation(3);
+  const scope = arrangements.openScope();
+  const relation = scope.relation(3);
   const [index, projection, presence] = [
-    lease.index(relation, [0, 2]),
-    lease.projection(relation, [0, 1]),
-    lease.presence(relation, 1),
+    scope.index(relation, [0, 2]),
+    scope.projection(relation, [0, 1]),
+    scope.presence(relation, 1),
   ];
   const tupleOf = (row) => times(3, (column) => relation.cell(row, column));
   const stateOf = (key) => {
@@ -62,14 +62,14 @@ test('a relation and its indexes show both versions through growth, rollback and
     else [committed] = [current, relation.commit()];
     expect(relation.size).toBe(committed.size);
   }
-  lease.release();
+  scope.release();
   expect(arrangements.memory.bytes).toBe(empty);
 });
 
 test('a forest ranks and selects like a sorted array, in logarithmic steps', () => {
   const choices = random(2);
   const arrangements = new Arrangements();
-  const forest = arrangements.lease().forest((a, b) => a - b);
+  const forest = arrangements.openScope().forest((a, b) => a - b);
   const model = [];
   let root = EMPTY;
   for (let step = 0; step < 6000; step++) {
@@ -103,15 +103,15 @@ describe.each(
 )('with keys that are %s', (_, keyOf) => {
   test('an index lists each group as it grows and shrinks through every size of block', () => {
     const choices = random(3);
-    const lease = new Arrangements().lease();
-    const relation = lease.relation(2);
+    const scope = new Arrangements().openScope();
+    const relation = scope.relation(2);
     const model = new Map();
-    const indexes = [lease.index(relation, [0])];
+    const indexes = [scope.index(relation, [0])];
     const facts = [];
     const expectAgreement = () => {
       relation.seal();
       relation.commit();
-      const loading = new Arrangements().lease();
+      const loading = new Arrangements().openScope();
       for (const index of [...indexes, loading.index(relation, [0])]) {
         const valuesOf = (key) => Array.from(index.rows(key), (row) => relation.cell(row, 1));
         const isWrong = ([key, values]) =>

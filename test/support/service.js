@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { FactflowError } from 'factflow';
 import { EmbeddedDatabase, toSettings } from '../../dist/src/database/index.js';
 
-/** One database's stream and shelf, in memory. Every publish goes through `deliver`, which may delay, repeat or fail it. */
+/** One database's stream and checkpointStore, in memory. Every publish goes through `deliver`, which may delay, repeat or fail it. */
 export class FakeService {
   messages = [];
   first = 1;
@@ -44,7 +44,7 @@ export class FakeService {
       warn: (text) => this.warnings.push(text),
     };
     const db = await EmbeddedDatabase.replicate(
-      { history: '0'.repeat(16), base: 0, stream, shelf: this.#shelf },
+      { history: '0'.repeat(16), base: 0, stream, checkpointStore: this.#checkpointStore },
       folder,
       settings,
       onLoss,
@@ -59,7 +59,7 @@ export class FakeService {
     return sequence;
   }
 
-  #shelf = {
+  #checkpointStore = {
     list: async () => this.shelved.toSorted((a, b) => b.position - a.position),
     put: async (position, content) => {
       const chunks = [];

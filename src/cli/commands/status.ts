@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { showTime } from '../../files/times.js';
+import { showTime } from '../../import/mapping/times.js';
 import type { Database, DatumMap } from '../../protocol/index.js';
 import { readingDatabase } from '../client.js';
 import { fieldLines, type Format, withKeywords } from '../output/formats.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { showTime } from '../../files/times.js';
+import { showTime } from '../../import/mapping/times.js';
 import {
   type Database,
   FactflowError,

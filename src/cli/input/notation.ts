@@ -1,5 +1,5 @@
 // Data that a user writes in JSON or in EDN, without saying which.
-import { parseEdn, parseJson } from '../../files/data.js';
+import { parseEdn, parseJson } from '../../import/formats/data.js';
 import { abbreviate, invalid, quote } from '../../protocol/index.js';
 
 const STRING_OR_COMMENT = /"[^"\\]*(?:\\[^][^"\\]*)*"|;.*/g;

@@ -1,4 +1,4 @@
-import { readText } from '../../files/text.js';
+import { readText } from '../../import/formats/text.js';
 import {
   type Argument,
   type Commit,

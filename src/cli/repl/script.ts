@@ -1,4 +1,4 @@
-import { Decoder } from '../../files/decoder.js';
+import { Decoder } from '../../import/formats/decoder.js';
 import { sketch } from '../input/sketch.js';
 import type { Entry } from './prompt.js';
 

@@ -2,13 +2,13 @@ import {
   type Batch,
   type Identity,
   type Receipt,
-  type Standing,
+  type WriterStatus,
   toTime,
   toWriterName,
   toWriterRequest,
   type WriterState,
 } from '../../protocol/index.js';
-import type { WriterCommand } from '../commands.js';
+import type { WriterCommand } from '../transactions/commands.js';
 import type { Enter } from '../running.js';
 
 /** Writers' calls by name, which both an embedded handle and a server make. */
@@ -19,7 +19,7 @@ export class WriterCalls {
     this.#enter = enter;
   }
 
-  open(name: unknown, options: unknown): Promise<Standing> {
+  open(name: unknown, options: unknown): Promise<WriterStatus> {
     return this.#direct(() => ({ kind: 'openWriter', ...toWriterRequest(name, options) }));
   }
 
@@ -32,7 +32,7 @@ export class WriterCalls {
     );
   }
 
-  advance(name: unknown, time: unknown, heard: number): Promise<Standing> {
+  advance(name: unknown, time: unknown, heard: number): Promise<WriterStatus> {
     return this.#direct(() => ({
       kind: 'advanceWriter',
       name: toWriterName(name),
@@ -41,7 +41,7 @@ export class WriterCalls {
     }));
   }
 
-  close(name: unknown, heard: number): Promise<Standing> {
+  close(name: unknown, heard: number): Promise<WriterStatus> {
     return this.#direct(() => ({ kind: 'closeWriter', name: toWriterName(name), heard }));
   }
 
@@ -49,7 +49,7 @@ export class WriterCalls {
     return this.#enter(({ state, sequencer }) => sequencer.read(() => state.timeline.writers.list()));
   }
 
-  #direct(checked: () => WriterCommand): Promise<Standing> {
+  #direct(checked: () => WriterCommand): Promise<WriterStatus> {
     return this.#enter(({ state, sequencer }) => {
       const command = checked();
       return sequencer.write(command, () => state.timeline.standing(command.name, state.tx));

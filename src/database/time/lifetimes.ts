@@ -104,14 +104,14 @@ export class Lifetimes implements Persistent {
   persist(archive: Archive): void {
     for (const attribute of archive.loading ? this.#arrangements.attributes() : this.#stamps.keys()) {
       if (attribute.declaration?.ttl === undefined) continue;
-      if (archive.loading) this.#stamps.set(attribute, new Stamps(this.#arrangements.lease()));
+      if (archive.loading) this.#stamps.set(attribute, new Stamps(this.#arrangements.openScope()));
       this.#stamps.get(attribute)!.persist(archive.within(attribute.name));
       this.#rank(attribute);
     }
   }
 
   #stampAll(attribute: Attribute, stampOf: (fact: Int32Array) => Stamp): void {
-    const stamps = new Stamps(this.#arrangements.lease());
+    const stamps = new Stamps(this.#arrangements.openScope());
     for (const row of attribute.facts.scan()) stamps.set(factAt(attribute, row), stampOf(FACT));
     this.#arrangements.meter.work += attribute.facts.count;
     this.#stamps.set(attribute, stamps);

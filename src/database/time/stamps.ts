@@ -1,4 +1,4 @@
-import { type Lease, NO_ROW, type Table } from '../../arrangements/index.js';
+import { type ResourceScope, NO_ROW, type Table } from '../../arrangements/index.js';
 import type { Archive, Persistent } from '../../values/index.js';
 import { Heap } from './heap.js';
 
@@ -20,18 +20,18 @@ const ITEM_BYTES = 8;
 export class Stamps implements Persistent {
   /** Whether any fact has ever been on the wall clock. */
   usesWall = false;
-  readonly #lease: Lease;
+  readonly #scope: ResourceScope;
   readonly #table: Table;
   /** By clock. */
   readonly #heaps: readonly Heap<number>[];
   /** By row: its place in its heap. */
   #places: Int32Array;
 
-  /** It takes the lease over. */
-  constructor(lease: Lease) {
-    this.#lease = lease;
-    this.#table = lease.table(2, CLOCK + 1);
-    this.#places = lease.memory.allocate(Int32Array, 0);
+  /** It takes the scope over. */
+  constructor(scope: ResourceScope) {
+    this.#scope = scope;
+    this.#table = scope.table(2, CLOCK + 1);
+    this.#places = scope.memory.allocate(Int32Array, 0);
     this.#heaps = Object.values(Clock).map(
       () =>
         new Heap<number>(
@@ -84,7 +84,7 @@ export class Stamps implements Persistent {
   }
 
   release(): void {
-    this.#lease.release();
+    this.#scope.release();
   }
 
   #timeOf(row: number): number {
@@ -96,20 +96,20 @@ export class Stamps implements Persistent {
   }
 
   #list(row: number): void {
-    const { memory } = this.#lease;
+    const { memory } = this.#scope;
     this.#places = memory.reserve(this.#places, row + 1);
     memory.charge(ITEM_BYTES);
     this.#heaps[this.#clockOf(row)].add(row);
   }
 
   #delist(row: number): void {
-    this.#lease.memory.charge(-ITEM_BYTES);
+    this.#scope.memory.charge(-ITEM_BYTES);
     this.#heaps[this.#clockOf(row)].remove(this.#places[row]);
   }
 
   #drop(row: number): void {
     this.#delist(row);
     this.#table.delete(row);
-    if (this.#table.size === 0) this.#places = this.#lease.memory.resize(this.#places, 0);
+    if (this.#table.size === 0) this.#places = this.#scope.memory.resize(this.#places, 0);
   }
 }

@@ -7,14 +7,14 @@
 // - The frontier that readers are told is never past an event that has yet to happen, and never goes back.
 // - Between two commands it equals the writers' frontier.
 // - The event times of commits never go back, so the commits up to any time are a prefix of the history.
-import type { Standing } from '../../protocol/index.js';
+import type { WriterStatus } from '../../protocol/index.js';
 import type { Archive, Memory, Persistent } from '../../values/index.js';
-import type { Write, WriterCommand } from '../commands.js';
-import type { Moment } from '../page.js';
-import { TransactionIds } from '../transaction-ids.js';
+import type { Write, WriterCommand } from '../transactions/commands.js';
+import type { Moment } from '../history/page.js';
+import { TransactionIds } from '../transactions/transaction-ids.js';
 import type { Lifetimes } from './lifetimes.js';
 import { Clock } from './stamps.js';
-import { Waiting, type WaitingWrite } from './waiting.js';
+import { WaitingWrites, type WaitingWrite } from './waiting-writes.js';
 import { Writers } from './writers.js';
 
 /** `at` is the event time of the commit that it calls for. */
@@ -27,14 +27,14 @@ export class Timeline implements Persistent {
   /** That of the last commit. It is undefined until a writer has been opened. */
   moment: Moment | undefined;
   readonly writers: Writers;
-  readonly waiting: Waiting;
+  readonly waiting: WaitingWrites;
   readonly ids = new TransactionIds('write');
   readonly #lifetimes: Lifetimes;
 
   constructor(lifetimes: Lifetimes, memory: Memory) {
     this.#lifetimes = lifetimes;
     this.writers = new Writers(memory);
-    this.waiting = new Waiting(memory);
+    this.waiting = new WaitingWrites(memory);
   }
 
   /** What readers have been told. */
@@ -49,7 +49,7 @@ export class Timeline implements Persistent {
     return Math.max(this.frontier ?? next, next);
   }
 
-  standing(name: string, tx: number): Standing {
+  standing(name: string, tx: number): WriterStatus {
     return { tx, frontier: this.frontier!, writer: this.writers.describe(name) };
   }
 

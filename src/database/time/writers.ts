@@ -12,7 +12,7 @@ import {
 } from '../../protocol/index.js';
 import { type Archive, compareText, type Memory, type Persistent } from '../../values/index.js';
 import { Ranking } from './heap.js';
-import type { WaitingWrite } from './waiting.js';
+import type { WaitingWrite } from './waiting-writes.js';
 
 // What these decide is part of the log's meaning.
 const MAX_OPEN = 10_000;

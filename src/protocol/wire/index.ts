@@ -9,4 +9,10 @@ export { decodeValue, encodeValue, mapValues } from './plain.js';
 export { fromRefusal, toRefusal } from './refusal.js';
 export { decodeRows, encodeChange, encodeResult, headerOf } from './rows.js';
 export * from './service.js';
-export { decodeFrontier, decodeStanding, decodeWriter, encodeStanding, encodeWriter } from './writers.js';
+export {
+  decodeFrontier,
+  decodeWriterStatus,
+  decodeWriter,
+  encodeWriterStatus,
+  encodeWriter,
+} from './writers.js';

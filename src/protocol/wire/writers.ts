@@ -1,5 +1,5 @@
 import { FactflowError } from '../errors.js';
-import type { Standing, WriterState } from '../writer.js';
+import type { WriterStatus, WriterState } from '../writer.js';
 import type { ReportMessage, WriterMessage } from './messages.js';
 import { mapValues } from './plain.js';
 import { fromRefusal, toRefusal } from './refusal.js';
@@ -46,11 +46,11 @@ export function decodeWriter({
   };
 }
 
-export function encodeStanding({ tx, frontier, writer }: Standing): ReportMessage {
+export function encodeWriterStatus({ tx, frontier, writer }: WriterStatus): ReportMessage {
   return { tx: String(tx), frontier: String(frontier), writer: encodeWriter(writer) };
 }
 
-export function decodeStanding({ tx, frontier, writer }: ReportMessage): Standing {
+export function decodeWriterStatus({ tx, frontier, writer }: ReportMessage): WriterStatus {
   return { tx: Number(tx), frontier: Number(frontier), writer: decodeWriter(writer) };
 }
 

@@ -2,7 +2,7 @@
 import { type ErrorCode, toDatabaseName } from '../../protocol/index.js';
 import { fromRefusal, loadService } from '../../protocol/wire/index.js';
 import type { ClientCall } from '../client-call.js';
-import type { Failure, Log } from './log.js';
+import type { Failure, Log } from '../logging/log.js';
 import type { Metrics } from './metrics.js';
 
 export interface Monitors {

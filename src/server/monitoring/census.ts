@@ -2,7 +2,7 @@
 // it neither loads a database nor counts as a use of one.
 import type { Stats } from '../../protocol/index.js';
 import { loadService, mapValues } from '../../protocol/wire/index.js';
-import type { Tenant } from '../tenant.js';
+import type { Tenant } from '../hosting/tenant.js';
 
 /** How long a busy database is waited for, before its last answer has to do. */
 const PATIENCE_MS = 250;

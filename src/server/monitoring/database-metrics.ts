@@ -1,5 +1,5 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { Tenants } from '../tenants.js';
+import type { Tenants } from '../hosting/tenants.js';
 import type { Census } from './census.js';
 
 const GAUGES = [

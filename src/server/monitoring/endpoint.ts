@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { FactflowError, messageOf } from '../../protocol/index.js';
-import type { Tenants } from '../tenants.js';
+import type { Tenants } from '../hosting/tenants.js';
 import { Metrics } from './metrics.js';
 
 export interface Endpoint {

@@ -2,7 +2,7 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { ErrorCode } from '../../protocol/index.js';
 import { loadService, type Methods } from '../../protocol/wire/index.js';
-import type { Tenants } from '../tenants.js';
+import type { Tenants } from '../hosting/tenants.js';
 import { Census } from './census.js';
 import { databaseMetrics } from './database-metrics.js';
 

@@ -3,14 +3,14 @@ import { parentPort, workerData } from 'node:worker_threads';
 import {
   EmbeddedDatabase,
   openEmbedded,
-  placeholderLineage,
+  placeholderLogId,
   type ServerSettings,
   toSettings,
 } from '../../database/index.js';
 import { stopping } from '../../protocol/index.js';
 import { toRefusal } from '../../protocol/wire/index.js';
 import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from '../channel.js';
-import { divertWarnings } from '../monitoring/warnings.js';
+import { divertWarnings } from '../logging/warnings.js';
 import { Call } from './call.js';
 import { HANDLERS } from './handlers.js';
 
@@ -54,7 +54,7 @@ function settingsOf(database: string): ServerSettings {
   const shutdown = (): void => {
     if (link.cancellations.isStopping) throw stopping();
   };
-  return { shutdown, placeholderLineage: placeholderLineage(database) };
+  return { shutdown, placeholderLogId: placeholderLogId(database) };
 }
 
 async function open({ database: name, options, replica }: ToTenant & { kind: 'open' }): Promise<void> {

@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { EmbeddedDatabase, type OpenOptions, type ServerSettings, toSettings } from '../../database/index.js';
-import { folderOf, REPLICAS } from '../../database/layout.js';
+import { folderOf, REPLICAS } from '../../database/durability/layout.js';
 import type { FactflowError } from '../../protocol/index.js';
 import { Nats } from '../../storage/nats/index.js';
 import type { Replica } from '../channel.js';

@@ -3,7 +3,7 @@ import { BatchBuilder, toIdentity } from '../../protocol/index.js';
 import {
   type AdvanceRequest,
   decodeOperations,
-  encodeStanding,
+  encodeWriterStatus,
   encodeWriter,
   type ReportMessage,
 } from '../../protocol/wire/index.js';
@@ -13,7 +13,7 @@ export async function openWriter(call: Call<'OpenWriter'>, database: EmbeddedDat
   const { name, from, lease } = call.request();
   const options = { from: from === undefined ? from : BigInt(from), lease: Number(lease) || undefined };
   await call.respond({
-    report: encodeStanding(await EmbeddedDatabase.writersOf(database).open(name, options)),
+    report: encodeWriterStatus(await EmbeddedDatabase.writersOf(database).open(name, options)),
   });
 }
 
@@ -39,7 +39,7 @@ export async function advance(
   { name, time, heard }: AdvanceRequest,
   database: EmbeddedDatabase,
 ): Promise<ReportMessage> {
-  return encodeStanding(
+  return encodeWriterStatus(
     await EmbeddedDatabase.writersOf(database).advance(name, BigInt(time), Number(heard)),
   );
 }
@@ -47,7 +47,7 @@ export async function advance(
 export async function closeWriter(call: Call<'CloseWriter'>, database: EmbeddedDatabase): Promise<void> {
   const { name, heard } = call.request();
   await call.respond({
-    report: encodeStanding(await EmbeddedDatabase.writersOf(database).close(name, Number(heard))),
+    report: encodeWriterStatus(await EmbeddedDatabase.writersOf(database).close(name, Number(heard))),
   });
 }
 

@@ -3,7 +3,7 @@
 // from one that NATS has lost with everything else.
 import { randomBytes } from 'node:crypto';
 import { FactflowError } from '../../protocol/index.js';
-import type { Holding } from '../shared/index.js';
+import type { SharedDatabase } from '../shared/index.js';
 import { ensureStream } from './creation.js';
 import { ApiCode, hasCode, type Link, refusalIfFull } from './link.js';
 import { infoOf } from './streams.js';
@@ -12,7 +12,7 @@ const FORMAT = 1;
 /** The most that the catalogue reserves. A database's claim takes up to about 200 bytes. */
 const MOST_BYTES = 2 ** 24;
 
-export interface Claim extends Pick<Holding, 'history' | 'base'> {
+export interface Claim extends Pick<SharedDatabase, 'history' | 'base'> {
   readonly format: number;
 }
 

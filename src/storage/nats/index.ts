@@ -2,10 +2,10 @@
 //
 // A database's stream and bucket are named by its history. So a server that has missed a drop cannot write to the successor.
 import { FactflowError } from '../../protocol/index.js';
-import type { Holding } from '../shared/index.js';
+import type { SharedDatabase } from '../shared/index.js';
 import { Catalogue, type Claim, newClaim } from './catalogue.js';
 import { causeOf, Link } from './link.js';
-import { NatsShelf } from './nats-shelf.js';
+import { NatsCheckpointStore } from './nats-checkpoint-store.js';
 import { NatsStream } from './nats-stream.js';
 import type { NatsOptions } from './options.js';
 import { deleteStream, NoQuorum } from './streams.js';
@@ -69,27 +69,30 @@ export class Nats {
   }
 
   /** Creates the database if need be. The caller must close the stream. */
-  async hold(database: string): Promise<Holding> {
+  async hold(database: string): Promise<SharedDatabase> {
     const catalogue = this.#catalogue;
     const claim = (await catalogue.find(database)) ?? (await catalogue.claim(database, newClaim(0)));
     const [{ history, base }, name] = [claim, this.#nameOf(database, claim)];
     const hasLostClaim = async (): Promise<boolean> => (await catalogue.find(database))?.history !== history;
     const stream = new NatsStream(this.#link, { stream: name, database, history }, hasLostClaim);
     await stream.create();
-    return { history, base, stream, shelf: new NatsShelf(this.#link, name) };
+    return { history, base, stream, checkpointStore: new NatsCheckpointStore(this.#link, name) };
   }
 
   /** Makes a database whose first checkpoint `fill` shelves, whole or not at all. Returns false if the name is taken. */
-  async seed(database: string, fill: (holding: Omit<Holding, 'stream'>) => Promise<void>): Promise<boolean> {
+  async seed(
+    database: string,
+    fill: (holding: Omit<SharedDatabase, 'stream'>) => Promise<void>,
+  ): Promise<boolean> {
     if (await this.has(database)) return false;
     const claim = newClaim(1);
-    const shelf = new NatsShelf(this.#link, this.#nameOf(database, claim));
-    await fill({ ...claim, shelf }).catch(async (error: unknown) => {
-      await shelf.destroy().catch(() => undefined);
+    const checkpointStore = new NatsCheckpointStore(this.#link, this.#nameOf(database, claim));
+    await fill({ ...claim, checkpointStore }).catch(async (error: unknown) => {
+      await checkpointStore.destroy().catch(() => undefined);
       throw error;
     });
     const hasWon = (await this.#catalogue.claim(database, claim)).history === claim.history;
-    if (!hasWon) await shelf.destroy();
+    if (!hasWon) await checkpointStore.destroy();
     return hasWon;
   }
 
@@ -98,7 +101,7 @@ export class Nats {
     if (!claim) return;
     await this.#catalogue.remove(database);
     await deleteStream(this.#link, this.#nameOf(database, claim));
-    await new NatsShelf(this.#link, this.#nameOf(database, claim)).destroy();
+    await new NatsCheckpointStore(this.#link, this.#nameOf(database, claim)).destroy();
   }
 
   close(): Promise<void> {

@@ -4,8 +4,8 @@
 // effect at the message that completes it, and only there. That depends on nothing but the messages, so all servers agree,
 // however late a copy comes.
 import { FactflowError } from '../../protocol/index.js';
-import { ByteReader, ByteWriter } from '../bytes.js';
-import { verified, withChecksum } from '../checksum.js';
+import { ByteReader, ByteWriter } from '../../codec/bytes.js';
+import { verified, withChecksum } from '../../codec/checksum.js';
 
 const FORMAT = 1;
 const HEADER_BYTES = 64;

@@ -33,26 +33,26 @@ export interface Stream {
   close(): void;
 }
 
-export interface Shelved {
+export interface StoredCheckpoint {
   readonly name: string;
   readonly position: number;
   readonly bytes: number;
 }
 
 /** The checkpoints that any server can start from, as backups. One is listed only when it is whole. */
-export interface Shelf {
+export interface CheckpointStore {
   /** Newest first. */
-  list(): Promise<Shelved[]>;
+  list(): Promise<StoredCheckpoint[]>;
   put(position: number, content: AsyncIterable<Uint8Array>): Promise<void>;
-  get(shelved: Shelved): AsyncIterable<Uint8Array>;
-  remove(shelved: readonly Shelved[]): Promise<void>;
+  get(shelved: StoredCheckpoint): AsyncIterable<Uint8Array>;
+  remove(shelved: readonly StoredCheckpoint[]): Promise<void>;
 }
 
 /** All that the service keeps of one database. */
-export interface Holding {
+export interface SharedDatabase {
   readonly history: string;
   /** The position before its first message. It is 1 if the database began as a checkpoint. */
   readonly base: number;
   readonly stream: Stream;
-  readonly shelf: Shelf;
+  readonly checkpointStore: CheckpointStore;
 }

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { FactflowError, within } from '../../protocol/index.js';
 import type { Apply, Log, Reach, Watcher } from '../log.js';
 import { type Append, Assembler, type Progress, toMessages } from './assembler.js';
-import type { Holding, Stream } from './service.js';
+import type { SharedDatabase, Stream } from './service.js';
 
 /** How many messages are on their way at once, in either direction. */
 const WINDOW = 32;
@@ -46,13 +46,13 @@ export class SharedLog implements Log {
   /** When the stream was last found to have that message, and how many disruptions there had been. */
   #confirmed = { time: -Infinity, disruptions: 0 };
 
-  private constructor({ history, base, stream }: Holding) {
+  private constructor({ history, base, stream }: SharedDatabase) {
     this.history = history;
     this.#base = base;
     this.#stream = stream;
   }
 
-  static async open(holding: Holding): Promise<SharedLog> {
+  static async open(holding: SharedDatabase): Promise<SharedLog> {
     const log = new SharedLog(holding);
     const { first } = await holding.stream.extent();
     log.trimmed = holding.base + (first > 1 ? first : 0);

@@ -1,5 +1,5 @@
 // A database of a cluster on one server: the shared log, and this server's own checkpoints of it. Those are only a head
-// start. What lets the log be trimmed is a checkpoint on the shelf, which every server can reach.
+// start. What lets the log be trimmed is a checkpoint on the checkpointStore, which every server can reach.
 import { open, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { FactflowError, quote } from '../../protocol/index.js';
@@ -8,7 +8,7 @@ import { type Checkpoint, Checkpoints } from '../checkpoints.js';
 import { openStore } from '../folders.js';
 import type { Storage } from '../storage.js';
 import type { Store } from '../store.js';
-import type { Holding, Shelf, Shelved } from './service.js';
+import type { SharedDatabase, CheckpointStore, StoredCheckpoint } from './service.js';
 import { SharedLog } from './shared-log.js';
 
 /** Fetching and replaying a message costs as much as so many more bytes would. */
@@ -23,7 +23,7 @@ export interface Replication {
   readonly skipped: number;
 }
 
-export async function openSharedStorage(holding: Holding, replication: Replication): Promise<Storage> {
+export async function openSharedStorage(holding: SharedDatabase, replication: Replication): Promise<Storage> {
   const log = await SharedLog.open(holding);
   const store = await openStore(replication.folder, 'checkpoints');
   try {
@@ -48,12 +48,12 @@ async function reaches(store: Store, position: number): Promise<boolean> {
 
 /** The manifests go first and come last, so that a crash leaves none that is not whole. */
 async function fetch(
-  { shelf, stream }: Holding,
+  { checkpointStore, stream }: SharedDatabase,
   store: Store,
   { folder, skipped }: Replication,
   trimmed: number,
 ): Promise<void> {
-  const shelved = (await shelf.list()).filter(({ position }) => position >= trimmed).at(skipped);
+  const shelved = (await checkpointStore.list()).filter(({ position }) => position >= trimmed).at(skipped);
   if (!shelved && trimmed === 0) return;
   if (!shelved)
     throw new FactflowError('DATA_LOSS', `${stream.name} is trimmed, and no checkpoint of it can be loaded`);
@@ -62,7 +62,7 @@ async function fetch(
   await store.write(keys.map((key) => [key]));
   const path = join(folder, 'download');
   try {
-    await writeFile(path, shelf.get(shelved));
+    await writeFile(path, checkpointStore.get(shelved));
     const file = await open(path);
     await loadBackup(file, quote(shelved.name), store).finally(() => file.close());
   } finally {
@@ -75,7 +75,7 @@ async function fetch(
  * its cost in proportion to the change. Servers do not agree on who shelves: two that race only store one too many.
  */
 async function shelve(
-  { stream, shelf, base }: Holding,
+  { stream, checkpointStore, base }: SharedDatabase,
   log: SharedLog,
   checkpoint: Checkpoint,
   least: number,
@@ -84,17 +84,21 @@ async function shelve(
   const perMessage = BYTES_PER_MESSAGE + bytes / Math.max(1, last - first + 1);
   const distance = (from: number): number => (checkpoint.position - from) * perMessage;
   if (distance(base + first - 1) < least) return;
-  const earlier = await shelf.list();
+  const earlier = await checkpointStore.list();
   const spacing = Math.max(least, earlier.at(0)?.bytes ?? 0);
   if (distance(earlier.at(0)?.position ?? base) < spacing) return;
   await log.verify(checkpoint.position, checkpoint.memo);
-  await shelf.put(checkpoint.position, writeBackup(checkpoint));
-  await prune(shelf, log, earlier);
+  await checkpointStore.put(checkpoint.position, writeBackup(checkpoint));
+  await prune(checkpointStore, log, earlier);
 }
 
 /** The one before the new one stays, with the log after it: for servers that lag, and in case the new one is damaged. */
-async function prune(shelf: Shelf, log: SharedLog, [kept, ...older]: readonly Shelved[]): Promise<void> {
+async function prune(
+  checkpointStore: CheckpointStore,
+  log: SharedLog,
+  [kept, ...older]: readonly StoredCheckpoint[],
+): Promise<void> {
   if (!kept) return;
   await log.trim(kept.position);
-  await shelf.remove(older);
+  await checkpointStore.remove(older);
 }

@@ -1,0 +1,47 @@
+import { existsSync } from 'node:fs';
+import { readFile, writeFile } from 'node:fs/promises';
+import { invalid, quote } from '../protocol/index.js';
+import { type SharedDatabase, openDisk, openStorage, writeBackup } from '../storage/index.js';
+import { baseOf, saveImage } from '../database/durability/image.js';
+import { folderOf, receiptOf } from '../database/durability/layout.js';
+import { recover } from '../database/durability/recovery.js';
+import { toSettings } from '../database/settings.js';
+
+/** One name in a cluster. */
+export interface Destination {
+  readonly cluster: string;
+  /** Makes a database from what `fill` shelves, unless the name is taken. */
+  seed(fill: (holding: Omit<SharedDatabase, 'stream'>) => Promise<void>): Promise<boolean>;
+}
+
+export interface Migration {
+  /** It is `needless` if the name is taken, and the database is empty or has not changed since it was copied. */
+  readonly outcome: 'copied' | 'needless' | 'taken';
+  readonly tx: number;
+  readonly facts: number;
+}
+
+/**
+ * Copies a single server's database into a cluster, which that server must have let go of. The folder keeps it, and may be
+ * served again, so the copy is a new history.
+ */
+export async function migrate(dir: string, database: string, destination: Destination): Promise<Migration> {
+  const folder = folderOf(dir, database);
+  if (!existsSync(folder)) throw invalid(`the folder ${quote(dir)} holds no database ${database}`);
+  const settings = { ...toSettings({ workers: 1, retention: Infinity }, true), viewIdle: 0 };
+  const storage = await openStorage(await openDisk(folder), settings.warn);
+  try {
+    const { state, archives } = await recover(storage, settings);
+    const isCopied = await destination.seed(({ history, base, checkpointStore }) => {
+      const content = baseOf(saveImage(state, archives));
+      return checkpointStore.put(base, writeBackup({ history, position: base, content }));
+    });
+    const { tx, facts } = state.stats();
+    const [receipt, position] = [receiptOf(folder, destination.cluster), String(storage.log.position)];
+    const isNeedless = tx === 0 || (await readFile(receipt, 'utf8').catch(() => '')) === position;
+    if (isCopied || isNeedless) await writeFile(receipt, position, { flush: true });
+    return { outcome: isCopied ? 'copied' : isNeedless ? 'needless' : 'taken', tx, facts };
+  } finally {
+    await storage.close();
+  }
+}

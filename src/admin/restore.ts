@@ -1,0 +1,106 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { type FileHandle, open, rename, rm } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { FactflowError, invalid, messageOf, quote, toDatabaseName } from '../protocol/index.js';
+import {
+  Archives,
+  Checkpoints,
+  closeDisk,
+  type Disk,
+  openDisk,
+  loadBackup,
+  StoreLog,
+  syncFolder,
+} from '../storage/index.js';
+import { withSources } from '../database/transactions/schema-change.js';
+import { loadBase, loadViews, saveImage } from '../database/durability/image.js';
+import { folderOf } from '../database/durability/layout.js';
+import { Rewind } from '../database/history/rewind.js';
+import { toSettings } from '../database/settings.js';
+import { State } from '../database/state.js';
+
+/** The new log starts as if a record had been trimmed, so that it cannot pass for that of an empty database. */
+const FIRST_POSITION = 1;
+
+export interface RestoreOptions {
+  readonly dir: string;
+  readonly database?: string;
+  /** The commit to go back to. The default is the backup's last. */
+  readonly tx?: number;
+}
+
+/** Makes a database from a backup, as a new history. It is built in a folder beside its own, so it is whole or absent. */
+export async function restore(
+  path: string,
+  { dir, database, tx }: RestoreOptions,
+): Promise<{ tx: number; facts: number }> {
+  const name = toDatabaseName(database);
+  const folder = folderOf(dir, name);
+  const advice = 'restore into another folder or under another name, or move that one away';
+  const taken = new FactflowError(
+    'ALREADY_EXISTS',
+    `the database ${name} exists in ${quote(folder)}: ${advice}`,
+  );
+  if (existsSync(folder)) throw taken;
+  const file = await openFile(path);
+  const scaffold = `${folder}.restoring-${randomUUID()}`;
+  try {
+    const disk = await openDisk(scaffold);
+    const state = await build(disk, file, quote(path), tx).finally(() => closeDisk(disk));
+    await rename(scaffold, folder).catch((error: unknown) => {
+      throw existsSync(folder) ? taken : error;
+    });
+    await syncFolder(dirname(folder));
+    return { tx: state.tx, facts: state.stats().facts };
+  } finally {
+    await file.close();
+    await rm(scaffold, { recursive: true, force: true });
+  }
+}
+
+async function openFile(path: string): Promise<FileHandle> {
+  const file = await open(path).catch((error: unknown) => {
+    throw invalid(`cannot read ${quote(path)}: ${messageOf(error)}`);
+  });
+  if ((await file.stat()).isFile()) return file;
+  await file.close();
+  throw invalid(`${quote(path)} is not a file`);
+}
+
+async function build(disk: Disk, file: FileHandle, name: string, tx: number | undefined): Promise<State> {
+  await loadBackup(file, name, disk.checkpoints);
+  const checkpoints = await Checkpoints.open(disk.checkpoints);
+  const { content } = await checkpoints.read(checkpoints.generations[0]);
+  const { history } = await StoreLog.create(disk.log, disk.end, FIRST_POSITION);
+  const [state, archives] = [new State(history, toSettings({}, true)), new Archives()];
+  await loadBase(state, archives, content);
+  if (tx === undefined || tx === state.tx) await loadViews(state, archives, content);
+  else await revert(state, tx);
+  // Twice, so that there are two generations.
+  for (let i = 0; i < 2; i++)
+    await checkpoints.write({ history, position: FIRST_POSITION, content: saveImage(state, archives) });
+  return state;
+}
+
+/** Undoes all commits after one, for good. Requires that no view is running. */
+async function revert(state: State, tx: number): Promise<void> {
+  const { history, arrangements, engine } = state;
+  const all = (): boolean => true;
+  await history.require(tx, state.tx, -Infinity);
+  const entries = await history.since(tx, all, all);
+  const moment = await history.momentOf(tx);
+  const rewind = new Rewind(arrangements, engine, entries, all);
+  rewind.back();
+  rewind.stay();
+  for (const { amendment } of entries.toReversed()) {
+    if (amendment?.before.rules) state.rules = withSources(state.rules, amendment.before.rules);
+    for (const { name, definition } of amendment?.before.views ?? []) state.views.define(name, definition);
+  }
+  state.ids.revert(tx);
+  state.timeline.revert(moment);
+  state.lifetimes.revert([entries[0].time, moment?.frontier ?? -Infinity]);
+  history.clear();
+  state.tx = state.amended = tx;
+  state.reclaim();
+}

@@ -1,0 +1,73 @@
+// A probe branches on what it reads, so a loop of probes waits for each cache miss in turn. Reading the same memory
+// first, in loops without such branches, lets the misses overlap. This changes nothing but time.
+import { ENTRY, fold, keepRead, PRINT, type Slots, PREFETCH_COUNT } from '../values/index.js';
+import type { Attribute } from './attribute.js';
+import type { HashIndex } from './hash-index.js';
+import { ENTRY_WIDTH, MAX_ROWS, printOf } from './lookups.js';
+import type { Relation } from './relation.js';
+
+/** A relation with fewer rows stays in the cache anyway. */
+const COLD_ROWS = 2 ** 15;
+
+const [ROWS, ENTITIES, VALUES] = [0, 1, 2].map(() => new Int32Array(PREFETCH_COUNT));
+
+/** Reads ahead for finding some tuples, which lie `width` apart from an offset on. Returns how far it has read. */
+export function warmTuples(
+  relation: Relation,
+  tuples: Int32Array,
+  from: number,
+  end: number,
+  width: number,
+): number {
+  const { slots, arity } = relation;
+  if (slots.size < COLD_ROWS) return end;
+  const to = Math.min(end, from + PREFETCH_COUNT * width);
+  let count = 0;
+  for (let at = from; at < to; at += width) ROWS[count++] = likelyRow(slots, printOf(tuples, at, arity));
+  let any = 0;
+  for (let i = 0; i < count; i++) any |= readRow(relation, ROWS[i]);
+  keepRead(any);
+  return to;
+}
+
+/** Reads ahead for adding or removing some facts, whose entities and values alternate in `cells`. */
+export function prefetchFacts(
+  attributes: readonly (Attribute | undefined)[],
+  cells: Int32Array,
+  count: number,
+): void {
+  let any = 0;
+  for (let i = 0; i < count; i++) {
+    const attribute = attributes[i];
+    if (attribute === undefined || attribute.facts.top < COLD_ROWS) continue;
+    const { facts, byEntity, byValue } = attribute;
+    ROWS[i] = likelyRow(facts.slots, fold(cells[2 * i], cells[2 * i + 1]));
+    any |= byEntity.slots.data[(ENTITIES[i] = byEntity.slots.near(cells[2 * i])) + ENTRY];
+    any |= byValue.slots.data[(VALUES[i] = byValue.slots.near(cells[2 * i + 1])) + ENTRY];
+  }
+  for (let i = 0; i < count; i++) {
+    const attribute = attributes[i];
+    if (attribute === undefined || attribute.facts.top < COLD_ROWS) continue;
+    any |= readRow(attribute.facts, ROWS[i]);
+    any |= readBlock(attribute.byEntity, ENTITIES[i]) | readBlock(attribute.byValue, VALUES[i]);
+  }
+  keepRead(any);
+}
+
+/** The row in the first slot for a print if it has that print, and otherwise row 0, which spares a branch. */
+function likelyRow(slots: Slots, print: number): number {
+  const at = slots.near(print);
+  const entry = slots.data[at + ENTRY];
+  return ~entry & (entry >> 31) & -Number(slots.data[at + PRINT] === print);
+}
+
+function readRow({ cells, stride, states }: Relation, row: number): number {
+  return cells[row * stride] | states[row];
+}
+
+/** The last entry of a group's block, or without one the arena's first. */
+function readBlock({ slots, arena }: HashIndex, group: number): number {
+  const start = slots.data[group + ENTRY];
+  const last = start + ((slots.data[group + ENTRY + 1] & MAX_ROWS) - 1) * ENTRY_WIDTH;
+  return arena.data.length === 0 ? 0 : arena.data[last & (-start >> 31)];
+}

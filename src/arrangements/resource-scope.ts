@@ -1,0 +1,118 @@
+import type { Datum } from '../protocol/index.js';
+import type { Archive, Memory, Persistent } from '../values/index.js';
+import type { Attribute } from './attribute.js';
+import { type Comparator, Forest } from './forest.js';
+import { HashIndex } from './hash-index.js';
+import { OrderedIndex } from './ordered-index.js';
+import { type Keying, Presence } from './presence.js';
+import { Projection } from './projection.js';
+import type { Arrangements, CellHolder } from './registry.js';
+import { type Follower, type Observer, Relation } from './relation.js';
+import { Table } from './table.js';
+
+/**
+ * All that one owner holds: tables of its own, and references to what is shared. `release` gives back
+ * everything at once, so an owner that failed halfway needs no clean-up of its own.
+ *
+ * It also saves and loads what its owner keeps. That goes by the order in which the parts were made.
+ */
+export class ResourceScope implements Persistent {
+  readonly memory: Memory;
+  readonly #arrangements: Arrangements;
+  readonly #undo: (() => void)[] = [];
+  readonly #parts: Persistent[] = [];
+
+  constructor(arrangements: Arrangements) {
+    this.#arrangements = arrangements;
+    this.memory = arrangements.memory.account();
+  }
+
+  table(arity: number, fields = 0): Table {
+    return this.#hold(this.keep(new Table(this.memory, arity, fields)));
+  }
+
+  relation(arity: number, fields = 0): Relation {
+    return this.#hold(this.keep(new Relation(this.memory, arity, fields)));
+  }
+
+  /** Ordered multisets of cells. */
+  values(): Forest {
+    const { dictionary } = this.#arrangements;
+    return this.#hold(this.forest((a, b) => dictionary.compare(a, b)));
+  }
+
+  /** Ordered multisets of other integers, such as row numbers. */
+  forest(compare: Comparator, onRefresh?: (node: number) => void): Forest {
+    return this.keep(new Forest(this.memory, this.#arrangements.meter, compare, onRefresh));
+  }
+
+  /** Adds state that outlasts a transaction, and is not a table or a forest. */
+  keep<T extends Persistent>(part: T): T {
+    this.#parts.push(part);
+    return part;
+  }
+
+  persist(archive: Archive): void {
+    this.#parts.forEach((part, place) => part.persist(archive.within(place)));
+  }
+
+  /** The cell of a constant, which stays valid for as long as the scope. */
+  pin(datum: Datum): number {
+    const cell = this.#arrangements.dictionary.encode(datum);
+    this.#undo.push(this.#arrangements.pin(cell));
+    return cell;
+  }
+
+  attribute(name: string): Attribute {
+    const attribute = this.#arrangements.retain(name);
+    this.#undo.push(() => this.#arrangements.releaseAttribute(name));
+    return attribute;
+  }
+
+  index(relation: Relation, columns: readonly number[]): HashIndex {
+    return this.#share(
+      relation,
+      `index ${columns.join()}`,
+      (memory) => new HashIndex(memory, relation, columns),
+    );
+  }
+
+  /** Groups the distinct values of the last of `columns` by those before it. */
+  projection(relation: Relation, columns: readonly number[]): HashIndex {
+    const create = (memory: Memory): Projection => new Projection(memory, relation, columns);
+    return this.#share(relation, `projection ${columns.join()}`, create).index;
+  }
+
+  presence(relation: Relation, column?: number): Presence {
+    const keying = column === undefined ? undefined : this.#keying(relation, column);
+    return this.#share(relation, `presence ${column}`, (memory) => new Presence(memory, relation, keying));
+  }
+
+  ordered(relation: Relation, column: number): OrderedIndex {
+    const { dictionary, meter } = this.#arrangements;
+    const keying = this.#keying(relation, column);
+    const create = (memory: Memory): OrderedIndex => new OrderedIndex(memory, dictionary, meter, keying);
+    return this.#share(relation, `ordered ${column}`, create);
+  }
+
+  release(): void {
+    for (const undo of this.#undo.splice(0).reverse()) undo();
+    this.memory.close();
+  }
+
+  #keying(relation: Relation, column: number): Keying {
+    return { column, index: this.index(relation, [column]) };
+  }
+
+  #hold<T extends CellHolder>(holder: T): T {
+    this.#undo.push(this.#arrangements.hold(holder));
+    return holder;
+  }
+
+  #share<T extends Follower | Observer>(relation: Relation, key: string, create: (memory: Memory) => T): T {
+    const { followers } = this.#arrangements;
+    const follower = followers.acquire(relation, key, create);
+    this.#undo.push(() => followers.release(relation, key));
+    return follower;
+  }
+}

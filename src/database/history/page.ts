@@ -1,0 +1,174 @@
+// The net changes of some consecutive commits. A page has its own table of values, so that it keeps no entry of the
+// dictionary alive, and can leave memory once a checkpoint has stored it.
+import { type Attribute, ENTITY, type IntList, VALUE } from '../../arrangements/index.js';
+import { type Datum, REFERENCE, weigh } from '../../protocol/index.js';
+import { Block, decodeData, encodeData } from '../../codec/index.js';
+import type { Dictionary } from '../../values/index.js';
+import type { SchemaChange } from '../transactions/schema-change.js';
+
+/** One attribute's facts that left and entered, as cells: an entity, a value, and so on. */
+export interface Change {
+  readonly attribute: string;
+  readonly removed: Int32Array;
+  readonly added: Int32Array;
+}
+
+/** Where a commit stands in event time. Those before the first writer stand nowhere. */
+export interface Moment {
+  /** When it happened. */
+  readonly at: number;
+  /** All that happened before this is in effect after it. */
+  readonly frontier: number;
+}
+
+/** All that is kept of a commit, but for its facts. */
+export interface Heading {
+  readonly tx: number;
+  readonly time: number;
+  readonly moment?: Moment;
+  readonly amendment?: SchemaChange;
+}
+
+export interface Entry extends Heading {
+  readonly changes: readonly Change[];
+  /** The table that the changes' cells refer to. */
+  readonly values: readonly Datum[];
+}
+
+interface Content {
+  readonly times: readonly number[];
+  /** For each commit, its number of changes. For each of those: its attribute, two counts of facts, and the facts. */
+  readonly cells: Int32Array;
+  readonly values: readonly Datum[];
+  /** With the place of each one's commit in the page. */
+  readonly amendments: readonly (readonly [number, SchemaChange])[];
+  /** Two numbers for each commit from the first that has a moment. */
+  readonly moments?: readonly number[];
+}
+
+/** What is known of a page without reading it. */
+export interface Summary {
+  readonly first: number;
+  readonly last: number;
+  /** That of its last commit. */
+  readonly time: number;
+  readonly bytes: number;
+  readonly attributes: readonly string[];
+  readonly amends: boolean;
+  /** The moments of the commit before its first, and of its last. */
+  readonly start?: Moment;
+  readonly end?: Moment;
+}
+
+export interface Page extends Summary {
+  readonly block: Block<Content>;
+}
+
+export class PageWriter {
+  readonly first: number;
+  bytes = 0;
+  readonly #times: number[] = [];
+  #cells = new Int32Array(256);
+  #length = 0;
+  readonly #values: Datum[] = [];
+  readonly #amendments: [number, SchemaChange][] = [];
+  readonly #attributes = new Map<string, number>();
+  readonly #moments: number[] = [];
+  readonly #start: Moment | undefined;
+  #end: Moment | undefined;
+
+  constructor(first: number, start: Moment | undefined) {
+    this.first = first;
+    this.#start = start;
+  }
+
+  /** Adds the next commit, whose attributes are sealed. */
+  add({ time, moment, amendment }: Heading, attributes: readonly Attribute[], dictionary: Dictionary): void {
+    const length = cellsFor(attributes);
+    if (this.#length + length > this.#cells.length) {
+      const grown = new Int32Array(Math.max(this.#length + length, 2 * this.#cells.length));
+      grown.set(this.#cells);
+      this.#cells = grown;
+    }
+    this.#cells[this.#length++] = attributes.length;
+    for (const attribute of attributes) {
+      const { name, facts } = attribute;
+      if (!this.#attributes.has(name)) this.#attributes.set(name, this.#attributes.size);
+      this.#cells[this.#length++] = this.#attributes.get(name)!;
+      this.#cells[this.#length++] = facts.leaving.length;
+      this.#cells[this.#length++] = facts.entering.length;
+      this.#addFacts(attribute, facts.leaving, dictionary);
+      this.#addFacts(attribute, facts.entering, dictionary);
+    }
+    if (amendment) this.#amendments.push([this.#times.length, amendment]);
+    this.#times.push(time);
+    if (moment) this.#moments.push(moment.at, moment.frontier);
+    this.#end = moment;
+    this.bytes += (moment ? 24 : 8) + 4 * length + (amendment ? JSON.stringify(amendment).length : 0);
+  }
+
+  /** The commits so far. */
+  toPage(): Page {
+    const content = {
+      times: [...this.#times],
+      cells: this.#cells.slice(0, this.#length),
+      values: [...this.#values],
+      amendments: [...this.#amendments],
+      moments: [...this.#moments],
+    };
+    return {
+      first: this.first,
+      last: this.first + this.#times.length - 1,
+      time: this.#times[this.#times.length - 1],
+      bytes: this.bytes,
+      attributes: [...this.#attributes.keys()],
+      amends: this.#amendments.length > 0,
+      start: this.#start,
+      end: this.#end,
+      block: Block.of<Content>(content, encodeData),
+    };
+  }
+
+  #addFacts({ facts }: Attribute, { items, length }: IntList, dictionary: Dictionary): void {
+    for (let i = 0; i < length; i++) {
+      for (let column = ENTITY; column <= VALUE; column++) {
+        const cell = facts.cell(items[i], column);
+        this.#cells[this.#length++] = cell < REFERENCE ? cell : this.#refer(dictionary.decode(cell));
+      }
+    }
+  }
+
+  #refer(datum: Datum): number {
+    this.bytes += weigh(datum);
+    return REFERENCE + this.#values.push(datum) - 1;
+  }
+}
+
+/** How many integers a commit takes. */
+export function cellsFor(attributes: readonly Attribute[]): number {
+  let cells = 1;
+  for (const { facts } of attributes) cells += 3 + 2 * (facts.leaving.length + facts.entering.length);
+  return cells;
+}
+
+export async function entriesOf({ first, attributes, block }: Page): Promise<Entry[]> {
+  const {
+    times,
+    cells,
+    values,
+    amendments,
+    moments = [],
+  } = await block.content((bytes) => decodeData(bytes) as Content);
+  const amended = new Map(amendments);
+  let at = 0;
+  const facts = (count: number): Int32Array => cells.subarray(at, (at += 2 * count));
+  return times.map((time, place) => {
+    const changes = Array.from({ length: cells[at++] }, () => {
+      const [attribute, removed, added] = [cells[at++], cells[at++], cells[at++]];
+      return { attribute: attributes[attribute], removed: facts(removed), added: facts(added) };
+    });
+    const pair = moments.length - 2 * (times.length - place);
+    const moment = pair < 0 ? undefined : { at: moments[pair], frontier: moments[pair + 1] };
+    return { tx: first + place, time, moment, changes, values, amendment: amended.get(place) };
+  });
+}

@@ -1,0 +1,181 @@
+import {
+  FactflowError,
+  type Limits,
+  overLimit,
+  type Subscription,
+  type Update,
+  weigh,
+} from '../../protocol/index.js';
+import { heapIsFull } from '../../values/index.js';
+import { heapGauge } from '../../workers/index.js';
+import { MergedUpdates } from './merged-updates.js';
+
+/** A reader with more than this waiting has fallen behind, and its updates are merged. */
+const MAX_WAITING_UPDATES = 1024;
+const MAX_WAITING_ROWS = 250_000;
+/** If the heap is full, readers are cut off who have several updates waiting, of more than this in all. */
+const SHED_BYTES = 2 ** 20;
+
+type Result = IteratorResult<Update, undefined>;
+const DONE: Result = { done: true, value: undefined };
+
+/** The updates on their way to one reader. The database never waits for it. */
+export class Outbox implements Subscription {
+  readonly #limits: Limits;
+  readonly #onClose: () => Promise<void>;
+  /** What a resumed reader missed, latest first. */
+  #missed: Update[] = [];
+  #waiting: Update[] = [];
+  #waitingRows = 0;
+  /** All that came after `#waiting`, once the reader has fallen behind. */
+  #merged: MergedUpdates | undefined;
+  readonly #readers: ((result: Result | Promise<Result>) => void)[] = [];
+  /** That of the last update that the reader took. */
+  #cursor: string | undefined;
+  #ended = false;
+  #failure: FactflowError | undefined;
+
+  constructor(limits: Limits, onClose: () => Promise<void>) {
+    this.#limits = limits;
+    this.#onClose = onClose;
+  }
+
+  get ended(): boolean {
+    return this.#ended;
+  }
+
+  /** Whether its reader has taken all updates and asked for another. */
+  get drained(): boolean {
+    return this.#readers.length > 0;
+  }
+
+  /** What waits for the reader, and the `tx` of the oldest of it. */
+  get backlog(): { updates: number; rows: number; oldest: number | undefined } {
+    const [missed, waiting, merged] = [this.#missed, this.#waiting, this.#merged];
+    const rowsOf = (rows: number, { added, removed }: Update): number => rows + added.length + removed.length;
+    return {
+      updates: missed.length + waiting.length + (merged?.updates ?? 0),
+      rows: missed.reduce(rowsOf, 0) + waiting.reduce(rowsOf, 0) + (merged?.size ?? 0),
+      oldest: (missed.at(-1) ?? waiting.at(0))?.tx ?? merged?.first,
+    };
+  }
+
+  /** Requires that nothing has been pushed yet. These updates are never merged, and do not count as waiting. */
+  startWith(missed: readonly Update[], cursor: string): void {
+    if (this.#ended) return;
+    this.#cursor = cursor;
+    this.#missed = missed.toReversed();
+    for (const reader of this.#readers.splice(0, missed.length)) reader(this.next());
+  }
+
+  push(value: Update): void {
+    if (this.#ended) return;
+    const reader = this.#readers.shift();
+    if (reader) return reader(this.#deliver(value));
+    try {
+      this.#keep(value);
+    } catch (error) {
+      if (!(error instanceof FactflowError)) throw error;
+      this.#cutOff(error);
+    }
+  }
+
+  /** The reader gets what is waiting, and then the failure if there is one. */
+  end(failure?: FactflowError): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    heapGauge.shedders.delete(this.#shed);
+    this.#failure = failure;
+    for (const reader of this.#readers.splice(0)) reader(this.next());
+  }
+
+  next(): Promise<Result> {
+    const value = this.#take();
+    if (value) return Promise.resolve(this.#deliver(value));
+    if (!this.#ended) return new Promise((resolve) => this.#readers.push(resolve));
+    const failure = this.#failure;
+    this.#failure = undefined;
+    return failure ? Promise.reject(failure) : Promise.resolve(DONE);
+  }
+
+  close(): Promise<void> {
+    this.#missed = [];
+    this.#waiting = [];
+    this.#merged = this.#failure = undefined;
+    this.end();
+    return this.#onClose();
+  }
+
+  async return(): Promise<Result> {
+    await this.close();
+    return DONE;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  #deliver(value: Update): Result {
+    this.#cursor = value.cursor;
+    return { done: false, value };
+  }
+
+  /** Keeps an update that the reader has not asked for yet. It throws if there is no room for that. */
+  #keep(value: Update): void {
+    if (this.#waiting.length >= MAX_WAITING_UPDATES || this.#waitingRows > MAX_WAITING_ROWS)
+      this.#startMerging();
+    if (this.#ended) return;
+    if (this.#merged && this.#merged.size > this.#limits.readerRows)
+      throw overLimit('the reader has fallen behind by more than', this.#limits, 'readerRows', 'row');
+    if (this.#merged) return this.#merged.absorb(value);
+    this.#waiting.push(value);
+    this.#waitingRows += weight(value);
+    if (this.#waiting.length === 2) heapGauge.shedders.add(this.#shed);
+    if (this.#waiting.length >= 2) heapGauge.hasRoom(0);
+  }
+
+  readonly #shed = (): boolean => {
+    const bytes = this.#waiting.reduce((sum, { added, removed }) => sum + weigh([added, removed]), 0);
+    const isHeavy = this.#merged
+      ? this.#merged.bytes > SHED_BYTES
+      : this.#waiting.length >= 2 && bytes > SHED_BYTES;
+    if (isHeavy) this.#cutOff(heapIsFull());
+    return isHeavy;
+  };
+
+  /** A snapshot that was never taken goes too, which leaves no cursor. */
+  #cutOff({ code, message }: FactflowError): void {
+    const cursor = this.#cursor;
+    void this.close();
+    this.#failure = new FactflowError(
+      code,
+      `${message}: subscribe again${cursor ? " after this error's cursor" : ''}`,
+      { reason: 'READER_STALLED', cursor },
+    );
+  }
+
+  #take(): Update | undefined {
+    if (this.#missed.length > 0) return this.#missed.pop();
+    const first = this.#waiting.shift();
+    if (first) {
+      this.#waitingRows -= weight(first);
+      if (this.#waiting.length === 1 && !this.#merged) heapGauge.shedders.delete(this.#shed);
+      return first;
+    }
+    const merged = this.#merged?.toUpdate();
+    if (merged) heapGauge.shedders.delete(this.#shed);
+    this.#merged = undefined;
+    return merged;
+  }
+
+  #startMerging(): void {
+    const merged = (this.#merged = new MergedUpdates());
+    heapGauge.shedders.add(this.#shed);
+    for (const update of this.#waiting.splice(this.#waiting[0].snapshot ? 1 : 0)) merged.absorb(update);
+    this.#waitingRows = 0;
+  }
+}
+
+function weight({ snapshot, added, removed }: Update): number {
+  return snapshot ? 0 : added.length + removed.length;
+}

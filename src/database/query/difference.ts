@@ -1,0 +1,70 @@
+import { NO_ROW } from '../../arrangements/index.js';
+import type { Row } from '../../protocol/index.js';
+import type { RunningQuery } from './running-query.js';
+
+export interface Rows {
+  readonly added: Row[];
+  readonly removed: Row[];
+}
+
+/** The rows that a result gains and loses, not yet decoded. It is void once either answer changes. */
+export class Difference {
+  readonly #before: RunningQuery;
+  readonly #removed: Int32Array;
+  readonly #after: RunningQuery;
+  readonly #added: Int32Array;
+
+  private constructor(before: RunningQuery, removed: Int32Array, after: RunningQuery, added: Int32Array) {
+    this.#before = before;
+    this.#removed = removed;
+    this.#after = after;
+    this.#added = added;
+  }
+
+  /** That of the transaction in flight. */
+  static of(answer: RunningQuery): Difference {
+    return new Difference(answer, answer.output.leaving.view(), answer, answer.output.entering.view());
+  }
+
+  /** From one answer to another. If only the first is shared, `rows` must be those of one member. */
+  static between(before: RunningQuery, after: RunningQuery, rows = before.output.scan()): Difference {
+    const { cells, stride } = before.output;
+    const kept = new Uint8Array(after.output.top);
+    const removed = rows.filter((row) => {
+      const found = after.output.find(cells, row * stride + before.skipped - after.skipped);
+      if (found !== NO_ROW) kept[found] = 1;
+      return found === NO_ROW;
+    });
+    return new Difference(
+      before,
+      removed,
+      after,
+      after.output.scan().filter((row) => !kept[row]),
+    );
+  }
+
+  decode(): Rows {
+    return { added: this.#after.rows(this.#added), removed: this.#before.rows(this.#removed) };
+  }
+
+  /** For shared answers, each member's part, if it has one. */
+  byMember(): Map<number, Difference> {
+    const [removed, added] = [byMember(this.#before, this.#removed), byMember(this.#after, this.#added)];
+    const parts = new Map<number, Difference>();
+    for (const member of new Set([...removed.keys(), ...added.keys()])) {
+      const [lost, gained] = [removed, added].map((rows) => new Int32Array(rows.get(member) ?? []));
+      parts.set(member, new Difference(this.#before, lost, this.#after, gained));
+    }
+    return parts;
+  }
+}
+
+/** Some rows of a shared answer, by their member. */
+export function byMember({ output }: RunningQuery, rows: Int32Array): Map<number, number[]> {
+  const parts = new Map<number, number[]>();
+  for (let i = 0; i < rows.length; i++) {
+    const member = output.cell(rows[i], 0);
+    if (!parts.get(member)?.push(rows[i])) parts.set(member, [rows[i]]);
+  }
+  return parts;
+}

@@ -1,0 +1,116 @@
+import type { Arrangements, Relation } from '../../arrangements/index.js';
+import { type Dataflow, type Engine, StalePlan, rowOrder, type SavedNodes } from '../../dataflow/index.js';
+import type { Query, RuleSet, SortKey } from '../../language/index.js';
+import type { Plan } from '../../planner/index.js';
+import { type Datum, REFERENCE, type Row, suggestion } from '../../protocol/index.js';
+
+/** What a decoded row takes on the JavaScript heap, without the values in it. */
+const [BYTES_PER_ROW, BYTES_PER_COLUMN] = [56, 8];
+
+/** What a spec is answered from. */
+export interface QueryContext {
+  readonly rules: RuleSet;
+  readonly arrangements: Arrangements;
+  readonly engine: Engine;
+}
+
+export interface Start {
+  readonly live: boolean;
+  readonly factorised?: boolean;
+  /** A plan made earlier for the same query, whose nodes may be running or saved. */
+  readonly plan?: Plan;
+  readonly saved?: SavedNodes;
+}
+
+/** A query with the dataflow that answers it, and the means to read that as rows. */
+export class RunningQuery {
+  readonly query: Query;
+  readonly plan: Plan;
+  readonly dataflow: Dataflow;
+  readonly #arrangements: Arrangements;
+  readonly #engine: Engine;
+  /** Undefined if the rows may come in any order. */
+  readonly #order: readonly SortKey[] | undefined;
+
+  /** The caller must release the dataflow: at once, unless it is `live`. */
+  constructor(
+    query: Query,
+    { arrangements, engine }: QueryContext,
+    { live, factorised = false, plan: given, saved }: Start,
+  ) {
+    const start = (expandsArithmetic: boolean): [Plan, Dataflow] => {
+      const plan = (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic });
+      try {
+        return [plan, engine.start(plan, live, plan === given ? saved : undefined)];
+      } catch (error) {
+        if (error instanceof StalePlan && expandsArithmetic) return start(false);
+        throw error;
+      }
+    };
+    [this.plan, this.dataflow] = start(true);
+    this.query = query;
+    this.#arrangements = arrangements;
+    this.#engine = engine;
+    this.#order = query.order.length > 0 || query.window ? query.order : undefined;
+  }
+
+  get output(): Relation {
+    return this.dataflow.output;
+  }
+
+  /** How many columns of the output come before those of the result. */
+  get skipped(): number {
+    return Number(this.query.shared);
+  }
+
+  all(): Row[] {
+    return this.rows(this.output.scan(), this.output.listed);
+  }
+
+  /** Decodes the first `count` of some rows of the output. */
+  rows(numbers: Int32Array, count = numbers.length): Row[] {
+    const { dictionary, meter, heapBudget } = this.#arrangements;
+    const { skipped } = this;
+    const { cells, arity, stride } = this.output;
+    const sorted = this.#order
+      ? numbers.slice(0, count).sort(rowOrder(this.output, this.#order, dictionary))
+      : numbers;
+    const { factors } = this.plan;
+    let bytes = count * (BYTES_PER_ROW + BYTES_PER_COLUMN * arity);
+    heapBudget.expect(bytes);
+    const rows = new Array<Row>(count);
+    for (let i = 0; i < count; i++) {
+      const at = sorted[i] * stride + skipped;
+      const width = factors ? 1 + factors[cells[at]].length : arity - skipped;
+      const row = (rows[i] = new Array<Datum>(width));
+      for (let column = 0; column < width; column++) {
+        const cell = cells[at + column];
+        const copied = cell < REFERENCE ? 0 : dictionary.exportBytes(cell);
+        if (copied > 0) heapBudget.expect(copied, (bytes += copied));
+        row[column] = cell < REFERENCE ? cell : dictionary.export(cell);
+      }
+    }
+    meter.work += count;
+    return rows;
+  }
+
+  /** What a reader of the whole result should be told. */
+  warnings(): string[] {
+    const arrangements = this.#arrangements;
+    const unused = this.plan.attributes.filter((name) => !arrangements.attribute(name)?.used);
+    const known = unused.length > 0 ? Array.from(arrangements.attributes(), ({ name }) => name) : [];
+    return [
+      ...unused.map((name) => `the attribute ${name} has never been used${suggestion(name, known)}`),
+      ...this.#engine.standingWarnings(this.dataflow),
+    ];
+  }
+
+  /** Reads it, and lets go of its dataflow. */
+  consume<T>(read: (answer: this) => T): T {
+    try {
+      return read(this);
+    } finally {
+      this.dataflow.release();
+    }
+  }
+}

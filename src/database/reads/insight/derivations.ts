@@ -1,0 +1,134 @@
+import type { HashIndex, ResourceScope } from '../../../arrangements/index.js';
+import { StalePlan } from '../../../dataflow/index.js';
+import {
+  atom,
+  constant,
+  isExtremum,
+  namesOf,
+  type Predicate,
+  Program,
+  type Query,
+  type Rule,
+  variable,
+  variablesOf,
+} from '../../../language/index.js';
+import type { Datum, Row } from '../../../protocol/index.js';
+import { RunningQuery, type QueryContext } from '../../query/running-query.js';
+
+/** One way in which a rule's body holds. */
+export interface Derivation {
+  readonly rule: Rule;
+  readonly bindings: ReadonlyMap<string, Datum>;
+}
+
+/** The derivations of one row, which are decoded only if they are taken. */
+export interface Found {
+  readonly count: number;
+  readonly take: (most: number) => Derivation[];
+}
+
+const NUMBER = variable('the number of a row');
+
+let dataflows = 0;
+
+/** Whether a row rests on all of its group's bindings, and not on any one. */
+export function summarises({ aggregates }: Predicate): boolean {
+  return aggregates !== undefined && !isExtremum(aggregates);
+}
+
+/**
+ * Finds the derivations of given rows of one predicate. It is a live query of the predicate's own bodies, whose parameters
+ * are those rows. So demand keeps it to what they need, and what one row needed is not computed again for the next.
+ */
+export class Derivations {
+  readonly #predicate: Predicate;
+  readonly #program: Program;
+  readonly #context: QueryContext;
+  /** For each rule, the variables that follow its place in a row of the query. */
+  readonly #variables: readonly string[][];
+  /** Each row that has been asked about, after its number. */
+  readonly #asked: Row[] = [];
+  #running: { answer: RunningQuery; scope: ResourceScope; byNumber: HashIndex } | undefined;
+
+  constructor(predicate: Predicate, program: Program, context: QueryContext) {
+    this.#predicate = predicate;
+    this.#program = program;
+    this.#context = context;
+    this.#variables = predicate.rules.map(({ head, body }) => [
+      ...new Set([...namesOf(head), ...body.flatMap(variablesOf)]),
+    ]);
+  }
+
+  /** The derivations of each of some rows. They are void after the next call. */
+  of(rows: readonly Row[]): Found[] {
+    const asked = rows.map((row, i) => [this.#asked.length + i, ...this.#given(row)]);
+    for (const row of asked) this.#asked.push(row);
+    if (this.#running && !this.#context.engine.feed(this.#running.answer.dataflow, [asked], 1)) {
+      const { failure } = this.#running.answer.dataflow;
+      if (!(failure instanceof StalePlan)) throw failure!;
+      this.release();
+    }
+    const { answer, byNumber } = (this.#running ??= this.#start());
+    return asked.map(([number]) => {
+      const found = byNumber.rows(number as number);
+      const take = (most: number): Derivation[] =>
+        answer.rows(found, Math.min(found.length, most)).map(([place, ...values]) => ({
+          rule: this.#predicate.rules[place as number],
+          bindings: new Map(this.#variables[place as number].map((name, i) => [name, values[i]])),
+        }));
+      return { count: found.length, take };
+    });
+  }
+
+  release(): void {
+    this.#running?.scope.release();
+    this.#running?.answer.dataflow.release();
+    this.#running = undefined;
+  }
+
+  /** The part of a row, or of a head, that its derivations agree on. */
+  #given<T>(columns: readonly T[]): T[] {
+    const { arity, aggregates } = this.#predicate;
+    return columns.slice(0, arity).filter((_, i) => !summarises(this.#predicate) || !aggregates![i]);
+  }
+
+  #start(): { answer: RunningQuery; scope: ResourceScope; byNumber: HashIndex } {
+    const answer = new RunningQuery(this.#query(), this.#context, { live: true });
+    const scope = this.#context.arrangements.openScope();
+    return { answer, scope, byNumber: scope.index(answer.output, [0]) };
+  }
+
+  #query(): Query {
+    const width = Math.max(...this.#variables.map(({ length }) => length));
+    const asked: Predicate = {
+      name: '?why rows',
+      origin: 'builtin',
+      arity: this.#asked[0].length,
+      rules: [],
+      rows: [...this.#asked],
+      parameters: { name: `why ${dataflows++}`, place: 0 },
+    };
+    const rules = this.#predicate.rules.map(({ head, body }, place) => {
+      const names = this.#variables[place];
+      const values = Array.from({ length: width }, (_, i) =>
+        i < names.length ? variable(names[i]) : constant(0),
+      );
+      return {
+        head: [NUMBER, constant(place), ...values],
+        body: [atom(asked.name, [NUMBER, ...this.#given(head)]), ...body],
+      };
+    });
+    const root: Predicate = { name: '?why derivations', origin: 'query', arity: 2 + width, rules };
+    const all = new Map(
+      [...this.#program.predicates(), asked].map((predicate) => [predicate.name, predicate]),
+    );
+    return {
+      program: new Program([root], all),
+      root: root.name,
+      columns: [],
+      pulls: [],
+      order: [],
+      shared: true,
+    };
+  }
+}

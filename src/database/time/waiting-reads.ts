@@ -1,0 +1,47 @@
+import { type FactflowError, toFactflowError } from '../../protocol/index.js';
+import { Ranking } from './heap.js';
+
+interface Waiter {
+  readonly run: () => void;
+  readonly fail: (error: FactflowError) => void;
+}
+
+/** The reads that wait for an event time. Each runs when the state is as of that time, so none needs the history. */
+export class WaitingReads {
+  readonly #waitingReads = new Ranking<Waiter>();
+
+  get size(): number {
+    return this.#waitingReads.size;
+  }
+
+  /** Runs an action once all events up to a time have happened, and before any later one does. */
+  add<T>(time: number, action: () => T, signal: AbortSignal | undefined): Promise<T> {
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const fail = (error: unknown): void => {
+        this.#waitingReads.delete(waiter);
+        reject(toFactflowError(error));
+      };
+      const waiter = { run: () => resolve(action()), fail };
+      signal?.addEventListener('abort', () => fail(signal.reason));
+      this.#waitingReads.set(waiter, time);
+    });
+  }
+
+  /** Told that all events before a time have happened. */
+  wake(complete: number): void {
+    while (this.#waitingReads.earliest < complete) {
+      const waiter = this.#waitingReads.first!;
+      this.#waitingReads.delete(waiter);
+      try {
+        waiter.run();
+      } catch (error) {
+        waiter.fail(toFactflowError(error));
+      }
+    }
+  }
+
+  failAll(error: FactflowError): void {
+    while (this.size > 0) this.#waitingReads.first!.fail(error);
+  }
+}

@@ -1,0 +1,55 @@
+// Changes to declarations, rules and views, as plain data. What has no content is absent.
+import { define, type Definition, parseRules, type RuleSet } from '../../language/index.js';
+import type { Declaration } from '../../protocol/index.js';
+
+/** Rules as the text that they were registered in, which may define others too. */
+export interface RuleSource {
+  readonly names: readonly string[];
+  readonly text?: string;
+}
+
+export interface ViewDefinition {
+  readonly text: string;
+  readonly checkpoint: boolean;
+}
+
+export interface SchemaPart {
+  readonly attributes?: readonly { readonly name: string; readonly declaration?: Declaration }[];
+  readonly rules?: readonly RuleSource[];
+  readonly views?: readonly { readonly name: string; readonly definition?: ViewDefinition }[];
+}
+
+/** The parts of the schema that one commit changed. */
+export interface SchemaChange {
+  readonly before: SchemaPart;
+  readonly after: SchemaPart;
+}
+
+/** The last text that was parsed, since one is checked and then applied. */
+let parsed: { readonly text: string; readonly definitions: readonly Definition[] } | undefined;
+
+export function definitionsIn(text: string): readonly Definition[] {
+  if (parsed?.text !== text) parsed = { text, definitions: define(parseRules(text)) };
+  return parsed.definitions;
+}
+
+export function sourcesOf(rules: RuleSet, names: readonly string[] = rules.names): RuleSource[] {
+  const byText = new Map<string | undefined, string[]>();
+  for (const name of names) {
+    const text = rules.definition(name)?.source;
+    if (!byText.get(text)?.push(name)) byText.set(text, [name]);
+  }
+  return Array.from(byText, ([text, group]) => ({ text, names: group }));
+}
+
+export function withSources(rules: RuleSet, sources: readonly RuleSource[]): RuleSet {
+  const defined = sources.flatMap(({ text, names }) => {
+    const wanted = new Set(names);
+    return text === undefined ? [] : definitionsIn(text).filter(({ name }) => wanted.has(name));
+  });
+  return rules.without(sources.flatMap(({ names }) => names)).with(defined);
+}
+
+export function ruleNamesIn(schema: SchemaPart | undefined): string[] {
+  return schema?.rules?.flatMap(({ names }) => names) ?? [];
+}

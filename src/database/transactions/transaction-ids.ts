@@ -1,0 +1,145 @@
+import { hash } from 'node:crypto';
+import { NO_ROW, Table } from '../../arrangements/index.js';
+import {
+  type Batch,
+  describe,
+  type ErrorCode,
+  type ErrorReason,
+  FactflowError,
+  type Identity,
+  invalid,
+} from '../../protocol/index.js';
+import { type Archive, DirtySet, Memory, type Persistent } from '../../values/index.js';
+import { bytesOf } from './commands.js';
+
+/** A row's key is 128 bits of its id's hash. Its fields hold 64 bits of its operations' hash, its `tx` and its expiry. */
+const KEY_WIDTH = 4;
+const [CONTENT_HIGH, CONTENT_LOW, TX_HIGH, TX_LOW, LAST_MINUTE] = [0, 1, 2, 3, 4];
+const TX_BASE = 2 ** 30;
+const SWEEP_FLOOR = 1024;
+
+interface Refusal {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly reason?: ErrorReason;
+  readonly attempt?: number;
+}
+
+/**
+ * The ids of recent transactions, and what became of each. Periods and times come from the log, so a replay decides
+ * alike, whatever the clock and the settings say then.
+ *
+ * A refused id may be tried again. But a copy that was sent only because the answer was lost must be refused again: the
+ * transactions behind it may have committed, and it would otherwise come after them. In a cluster the original
+ * can arrive after its copy, so the two are told from a new try by their `attempt`.
+ *
+ * Writes have a table of their own, in which each writer has its own ids, and a sequence stands in place of a `tx`.
+ */
+export class TransactionIds implements Persistent {
+  readonly #ids = new Table(new Memory(), KEY_WIDTH, LAST_MINUTE + 1);
+  /** By row. */
+  readonly #refusals = new Map<number, Refusal>();
+  readonly #dirty = new DirtySet();
+  readonly #noun: string;
+  #sweepAt = SWEEP_FLOOR;
+
+  constructor(noun: 'transaction' | 'write') {
+    this.#noun = noun;
+  }
+
+  /** Gives the first outcome of a repeated id. For a new one it calls `commit`, and remembers what comes of that. */
+  once(
+    { id, seconds, resent, attempt }: Identity,
+    batch: Batch,
+    time: number,
+    commit: () => number,
+    writer?: string,
+  ): number {
+    const ids = this.#ids;
+    const [key, content] = [keyOf(id, writer), hashOf(bytesOf(batch))];
+    const known = ids.find(key);
+    if (known !== NO_ROW && !this.#hasExpired(known, time)) {
+      const same =
+        ids.field(known, CONTENT_HIGH) === content[0] && ids.field(known, CONTENT_LOW) === content[1];
+      const refusal = this.#refusals.get(known);
+      if (!refusal && same) return this.#txOf(known);
+      if (!refusal)
+        throw invalid(
+          `the id ${describe(id)} was used by ${this.#noun} ${this.#txOf(known)}, with other operations`,
+        );
+      if (same && (attempt ? attempt === refusal.attempt : resent))
+        throw new FactflowError(refusal.code, refusal.message, { reason: refusal.reason });
+    }
+    if (ids.size >= this.#sweepAt) this.#forget((row) => this.#hasExpired(row, time));
+    const remember = (tx: number, refusal?: Refusal): number => {
+      const row = ids.intern(key);
+      const fields = [content[0], content[1], tx / TX_BASE, tx % TX_BASE, (time + 1000 * seconds) / 60_000];
+      fields.forEach((value, field) => ids.setField(row, field, value));
+      this.#setRefusal(row, refusal);
+      return tx;
+    };
+    try {
+      return remember(commit());
+    } catch (error) {
+      if (error instanceof FactflowError)
+        remember(0, { code: error.code, message: error.message, reason: error.reason, attempt });
+      throw error;
+    }
+  }
+
+  /** Whether a transaction with this id has committed, so that another will change nothing. */
+  hasCommitted({ id }: Identity, time: number, writer?: string): boolean {
+    const known = this.#ids.find(keyOf(id, writer));
+    return known !== NO_ROW && !this.#hasExpired(known, time) && !this.#refusals.has(known);
+  }
+
+  /** Forgets the transactions after one, and all refusals. */
+  revert(tx: number): void {
+    this.#forget((row) => this.#txOf(row) > tx || this.#refusals.has(row));
+  }
+
+  persist(archive: Archive): void {
+    this.#ids.persist(archive);
+    this.#sweepAt = archive.value('sweep', this.#sweepAt);
+    const extent = { length: this.#refusals.size > 0 ? this.#ids.top : 0, dirty: this.#dirty };
+    archive
+      .objects('refusals', (row) => this.#refusals.get(row), extent)
+      .forEach((refusal, row) => refusal && this.#refusals.set(row, refusal));
+  }
+
+  #txOf(row: number): number {
+    return this.#ids.field(row, TX_HIGH) * TX_BASE + this.#ids.field(row, TX_LOW);
+  }
+
+  #hasExpired(row: number, time: number): boolean {
+    return Math.floor(time / 60_000) > this.#ids.field(row, LAST_MINUTE);
+  }
+
+  #setRefusal(row: number, refusal: Refusal | undefined): void {
+    if (refusal) this.#refusals.set(row, refusal);
+    else if (!this.#refusals.delete(row)) return;
+    this.#dirty.mark(row);
+  }
+
+  #forget(isDue: (row: number) => boolean): void {
+    const due: number[] = [];
+    this.#ids.forEach((row) => isDue(row) && due.push(row));
+    for (const row of due) {
+      this.#setRefusal(row, undefined);
+      this.#ids.delete(row);
+    }
+    this.#sweepAt = SWEEP_FLOOR + 1.5 * this.#ids.size;
+  }
+}
+
+function keyOf(id: string, writer: string | undefined): Int32Array {
+  return hashOf(writer === undefined ? id : `${writer.length} ${writer}${id}`);
+}
+
+/** The digest comes as text, which is several times cheaper than a buffer. */
+function hashOf(content: string | Uint8Array): Int32Array {
+  const digest = hash('sha256', content, 'binary');
+  const words = new Int32Array(KEY_WIDTH);
+  for (let i = 0; i < 4 * KEY_WIDTH; i++) words[i >> 2] |= digest.charCodeAt(i) << (8 * (i & 3));
+  return words;
+}

@@ -1,0 +1,206 @@
+import {
+  type Arrangements,
+  type Attribute,
+  ENTITY,
+  type HashIndex,
+  NO_GROUP,
+  VALUE,
+  prefetchFacts,
+} from '../../arrangements/index.js';
+import {
+  Action,
+  ACTION_MASK,
+  atStep,
+  ATTRIBUTE_SHIFT,
+  type Batch,
+  type Declaration,
+  describe,
+  exhausted,
+  FactflowError,
+  invalid,
+  plural,
+  REFERENCE,
+  STEP_WIDTH,
+} from '../../protocol/index.js';
+import { PREFETCH_COUNT } from '../../values/index.js';
+import { hasType } from './declarations.js';
+
+/**
+ * A retracted fact stays in its indexes until the commit, and each later operation on its key steps over it.
+ * This bounds a transaction that does so again and again. Whether one passes it is part of the log's meaning.
+ */
+const MAX_REVISITS = 2 ** 28;
+
+/** The entities and values of the steps that come next. */
+const CELLS = new Int32Array(2 * PREFETCH_COUNT);
+const FACT = new Int32Array(2);
+
+/**
+ * Applies the operations of one transaction to the base arrangements, in order. What it refuses depends only
+ * on the transaction and on those before it, so a replay of the log refuses the same.
+ */
+export class Transactor {
+  /** The attributes that it has written to. */
+  readonly written: Attribute[] = [];
+  /** The facts with a `ttl` that it has added, whether or not they were there. */
+  additions: { attributes: Attribute[]; cells: number[] } | undefined;
+  readonly #arrangements: Arrangements;
+  readonly #batch: Batch;
+  readonly #named: Attribute[];
+  /** The attributes of the steps that come next. */
+  readonly #ahead: Attribute[] = [];
+  readonly #found: number[] = [];
+  #revisits = 0;
+
+  /** `release` must follow, once the transaction has been committed or refused. */
+  constructor(arrangements: Arrangements, batch: Batch) {
+    this.#arrangements = arrangements;
+    this.#batch = batch;
+    this.#named = batch.attributes.map((name) => arrangements.retain(name));
+  }
+
+  /** Seals what it wrote. If an operation is refused, it undoes them all and throws. */
+  apply(): void {
+    const { steps } = this.#batch;
+    let at = 0;
+    try {
+      while (at < steps.length) {
+        const count = this.#lookAhead(at);
+        for (let i = 0; i < count; i++, at += STEP_WIDTH)
+          this.#step(steps[at] & ACTION_MASK, this.#ahead[i], CELLS[2 * i], CELLS[2 * i + 1]);
+      }
+    } catch (error) {
+      for (const { facts } of this.written) facts.rollback();
+      throw error instanceof FactflowError ? atStep(this.#batch, at, error) : error;
+    }
+    this.#arrangements.meter.work += steps.length / STEP_WIDTH;
+    for (const { facts } of this.written) facts.seal();
+  }
+
+  release(): void {
+    for (const name of this.#batch.attributes) this.#arrangements.releaseAttribute(name);
+  }
+
+  /** Resolves some steps from an offset on, and returns their number. */
+  #lookAhead(from: number): number {
+    const { steps } = this.#batch;
+    const count = Math.min(PREFETCH_COUNT, (steps.length - from) / STEP_WIDTH);
+    for (let i = 0, at = from; i < count; i++, at += STEP_WIDTH) {
+      this.#ahead[i] = this.#named[steps[at] >> ATTRIBUTE_SHIFT];
+      CELLS[2 * i] = this.#encode(steps[at + 1]);
+      CELLS[2 * i + 1] = this.#encode(steps[at + 2]);
+    }
+    prefetchFacts(this.#ahead, CELLS, count);
+    return count;
+  }
+
+  #step(action: number, attribute: Attribute, entity: number, value: number): void {
+    switch (action) {
+      case Action.add:
+        return this.#add(attribute, entity, value);
+      case Action.addAnother:
+        if (attribute.declaration?.cardinality !== 'one') return this.#add(attribute, entity, value);
+        throw invalid(`${attribute.name} has cardinality one, but was given several values`);
+      case Action.retract:
+        return this.#remove(attribute, attribute.facts.find2(entity, value));
+      case Action.retractAll:
+        return this.#removeAll(attribute, attribute.byEntity, entity);
+      case Action.retractEntity:
+        return this.#retractEntity(entity);
+      case Action.take:
+        return this.#take(attribute, entity, value);
+      case Action.expectNone:
+        return this.#take(attribute, entity, undefined);
+    }
+  }
+
+  #encode(cell: number): number {
+    return cell < REFERENCE
+      ? cell
+      : this.#arrangements.dictionary.encode(this.#batch.values[cell - REFERENCE]);
+  }
+
+  #add(attribute: Attribute, entity: number, value: number): void {
+    const { facts, declaration } = attribute;
+    if (declaration?.ttl !== undefined) {
+      this.additions ??= { attributes: [], cells: [] };
+      this.additions.attributes.push(attribute);
+      this.additions.cells.push(entity, value);
+    }
+    if (declaration && !this.#admits(attribute, declaration, entity, value)) return;
+    const wasTouched = facts.touched;
+    FACT[ENTITY] = entity;
+    FACT[VALUE] = value;
+    facts.add(FACT);
+    if (!wasTouched && facts.touched) this.written.push(attribute);
+  }
+
+  /** Enforces a declaration. Returns false if the fact is there already. */
+  #admits(attribute: Attribute, declaration: Declaration, entity: number, value: number): boolean {
+    const { facts } = attribute;
+    const { name, type, unique, cardinality } = declaration;
+    if (facts.isPresent(facts.find2(entity, value))) return false;
+    if (type && !hasType(this.#arrangements.dictionary.decode(value), type)) {
+      throw invalid(`${name} has the type ${type}, which ${this.#show(value)} is not`);
+    }
+    if (unique && this.#findPresent(attribute, attribute.byValue, value) > 0) {
+      const other = this.#show(facts.cell(this.#found[0], ENTITY));
+      throw invalid(`${name} is unique, and the entity ${other} already has ${this.#show(value)}`, {
+        reason: 'NOT_UNIQUE',
+      });
+    }
+    if (cardinality === 'one') this.#removeAll(attribute, attribute.byEntity, entity);
+    return true;
+  }
+
+  /** The first half of `cas`: the entity must have exactly the expected value, or none. */
+  #take(attribute: Attribute, entity: number, expected: number | undefined): void {
+    const count = this.#findPresent(attribute, attribute.byEntity, entity);
+    const found = count === 0 ? undefined : attribute.facts.cell(this.#found[0], VALUE);
+    if (count > 1 || found !== expected) {
+      const show = (cell: number | undefined): string => (cell === undefined ? 'no value' : this.#show(cell));
+      const actual = count > 1 ? plural(count, 'value') : show(found);
+      const message = `cas expected ${show(expected)} for ${attribute.name} of ${this.#show(entity)}, but found ${actual}`;
+      throw invalid(message, { reason: 'CAS_MISMATCH' });
+    }
+    if (count > 0) this.#remove(attribute, this.#found[0]);
+  }
+
+  /** Only an attribute of the type `ref` is known to refer to the entity, and not just to hold an equal value. */
+  #retractEntity(entity: number): void {
+    for (const attribute of this.#arrangements.attributes()) {
+      this.#arrangements.meter.work++;
+      this.#removeAll(attribute, attribute.byEntity, entity);
+      if (attribute.declaration?.type === 'ref') this.#removeAll(attribute, attribute.byValue, entity);
+    }
+  }
+
+  #removeAll(attribute: Attribute, index: HashIndex, key: number): void {
+    const count = this.#findPresent(attribute, index, key);
+    for (let i = 0; i < count; i++) this.#remove(attribute, this.#found[i]);
+  }
+
+  #remove(attribute: Attribute, row: number): void {
+    if (!attribute.facts.isPresent(row)) return;
+    if (!attribute.facts.touched) this.written.push(attribute);
+    attribute.facts.remove(row);
+  }
+
+  /** Counts the present rows under a key, and puts them at the start of `#found`. */
+  #findPresent({ facts }: Attribute, index: HashIndex, key: number): number {
+    const group = index.find1(key);
+    const length = group === NO_GROUP ? 0 : index.length(group);
+    let count = 0;
+    for (let i = 0; i < length; i++) {
+      const row = index.row(group, i);
+      if (facts.isPresent(row)) this.#found[count++] = row;
+    }
+    this.#arrangements.meter.work += length;
+    if ((this.#revisits += length - count) <= MAX_REVISITS) return count;
+    throw exhausted('the transaction returns too often to facts that it has retracted: split it in two');
+  }
+
+  #show(cell: number): string {
+    return describe(this.#arrangements.dictionary.decode(cell));
+  }
+}

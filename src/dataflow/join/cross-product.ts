@@ -1,0 +1,31 @@
+import type { Arrangements, Relation } from '../../arrangements/index.js';
+import { isAttribute, namesOf, type Rule } from '../../language/index.js';
+import { isPositive } from '../../planner/index.js';
+
+/**
+ * The number of rows that a rule gives, if its clauses have nothing in common and so give the product of their sizes.
+ * That is what a mistyped variable leads to, and it can be refused without listing any.
+ */
+export function crossProductSize(
+  { head, body }: Rule,
+  arrangements: Arrangements,
+  read: (name: string) => Relation,
+): number | undefined {
+  const atoms = body.filter(isPositive);
+  const terms = atoms.flatMap((atom) => atom.terms).filter(({ kind }) => kind !== 'blank');
+  const [names, kept] = [namesOf(terms), namesOf(head)];
+  if (
+    atoms.length < Math.max(2, body.length) ||
+    names.length < terms.length ||
+    !names.every((name) => kept.includes(name))
+  )
+    return undefined;
+  return atoms.reduce((rows, { relation, terms: own }) => {
+    const { count } = read(relation);
+    const listed = [...own.keys()].filter((column) => own[column].kind !== 'blank');
+    if (listed.length === own.length) return rows * count;
+    if (listed.length === 0 || !isAttribute(relation)) return rows * Math.min(count, 1);
+    const { byEntity, byValue } = arrangements.attribute(relation)!;
+    return rows * [byEntity, byValue][listed[0]].groups;
+  }, 1);
+}

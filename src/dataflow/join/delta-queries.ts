@@ -1,0 +1,101 @@
+// A rule has one delta query for each atom of its body. A change is pushed in two halves:
+//
+//   losses   the source's lost rows, joined with what is kept (atoms before it) and what was (atoms after it)
+//   gains    the source's new rows, joined with what is (atoms before it) and what is kept (atoms after it)
+//
+// So each lost derivation is found once, by its first lost row, and each new one once, by its last new row,
+// however many atoms change together. No derivation is visited that neither was nor is.
+import { type Delta, type ResourceScope, NEW, type Relation } from '../../arrangements/index.js';
+import type { Atom, Rule } from '../../language/index.js';
+import { dereference, hasBlank, isInternal, planJoin } from '../../planner/index.js';
+import { keyColumn, type Sink } from './compile-join.js';
+import { CompiledJoin } from './compiled-join.js';
+import type { Context } from '../operator.js';
+import { statisticsOf } from '../statistics.js';
+
+interface DeltaQuery {
+  readonly delta: Delta;
+  readonly negated: boolean;
+  readonly join: CompiledJoin;
+}
+
+const NO_ROWS = new Int32Array(0);
+
+/** The compiled joins of one operator. An internal atom reads one of the operator's own relations. */
+export class DeltaQueries {
+  readonly #context: Context;
+  readonly #internals: readonly Relation[];
+  /** By the relation or head whose changes they push. */
+  readonly #queries = new Map<Delta, DeltaQuery[]>();
+
+  constructor(context: Context, internals: readonly Relation[]) {
+    this.#context = context;
+    this.#internals = internals;
+  }
+
+  /** Adds the delta queries of a rule's inputs. */
+  followInputs(rule: Rule, sink: Sink): void {
+    for (const atom of rule.body) {
+      if (atom.kind !== 'atom' || isInternal(atom.relation)) continue;
+      const relation = this.#relationOf(atom);
+      const delta = hasBlank(atom) ? this.#context.scope.presence(relation, keyColumn(atom)) : relation;
+      this.follow(rule, sink, atom, relation, delta);
+    }
+  }
+
+  /** Adds the delta query of one atom, which runs on `delta` when `source` is pushed. */
+  follow(rule: Rule, sink: Sink, atom: Atom, source: Delta, delta = source): void {
+    const queries = this.#queries.get(source) ?? [];
+    queries.push({ delta, negated: atom.negated, join: this.compile(rule, sink, atom) });
+    this.#queries.set(source, queries);
+  }
+
+  /** `earlier` is the mask of the version before the change, and `other` that for the other kind of atom. */
+  push(changed: readonly Delta[], earlier: number, other = NEW): void {
+    const { warnings } = this.#context;
+    const kept = earlier | NEW;
+    for (let sign = -1; sign <= 1; sign += 2) {
+      warnings.muted = sign < 0;
+      for (const source of changed) {
+        for (const { delta, negated, join } of this.#queries.get(source) ?? []) {
+          const { items, length } = sign < 0 === negated ? delta.entering : delta.leaving;
+          if (length > 0)
+            join.run(items, length, sign < 0 ? kept : NEW, sign < 0 ? earlier : kept, other, sign);
+        }
+      }
+    }
+  }
+
+  /** Evaluates a rule in one pass, with indexes that it holds only for as long as that takes. */
+  once(rule: Rule, sink: Sink): void {
+    const scope = this.#context.arrangements.openScope();
+    try {
+      this.compile(rule, sink, undefined, scope).run(NO_ROWS, 0, NEW, NEW, NEW, 1);
+    } finally {
+      scope.release();
+    }
+  }
+
+  /** Evaluates a rule only for the warnings that its functions raise. */
+  recheck(rule: Rule): void {
+    if (rule.body.some(({ kind }) => kind === 'call')) this.once(rule, { wants: 'stamp', absorb() {} });
+  }
+
+  compile(
+    rule: Rule,
+    sink: Sink,
+    source: Atom | undefined,
+    scope: ResourceScope = this.#context.scope,
+  ): CompiledJoin {
+    const context = this.#context;
+    const relationOf = (atom: Atom): Relation => this.#relationOf(atom);
+    const steps = planJoin(rule, statisticsOf(context.arrangements, relationOf), source);
+    return new CompiledJoin(rule, steps, { context, scope, relationOf, sink });
+  }
+
+  #relationOf({ relation }: Atom): Relation {
+    return isInternal(relation)
+      ? this.#internals[dereference(relation).member]
+      : this.#context.read(relation);
+  }
+}

@@ -1,0 +1,145 @@
+// A kernel is a compiled join: a function of arrays and integers that changes none of them. So any thread that is given
+// its source and those arrays can run any slice of it, and finds the same derivations in the same order.
+import {
+  findGroup,
+  findPair,
+  findSingle,
+  findTuple,
+  groupLength,
+  mayHold,
+} from '../../arrangements/index.js';
+import { fold, seek } from '../../values/index.js';
+
+/** Loops count their work in a local, and report it each time it passes this. */
+export const FUEL = 1 << 16;
+/** The `to` of a slice that has no end. */
+export const END = 0x7fffffff;
+
+/**
+ * One run of a join. A delta query starts from the first `count` of `rows`.
+ *
+ * Inputs and internal relations never change in the same pass. Atoms of the source's kind are read with the mask
+ * `before` or `after`, by their place in the body, and those of the other kind with `other`.
+ */
+export interface Pass {
+  rows: Int32Array;
+  count: number;
+  before: number;
+  after: number;
+  other: number;
+  sign: number;
+  /** The items of the outermost loop that are left. The kernel moves `from` on, and lowers `to` to the last item's end. */
+  from: number;
+  to: number;
+  /** If the item `from` was left unfinished, the offset where its own loop goes on. Otherwise 0. */
+  within: number;
+  /** After this much work the kernel returns, as soon as one of its two outer loops moves on. */
+  patience: number;
+}
+
+export type Kernel = (pass: Pass) => void;
+
+/** Where a kernel's work and derivations go. */
+export interface Outlet {
+  readonly meter: { spend(work: number): void };
+  readonly sink: { absorb(derivations: Int32Array, length: number, sign: number): void };
+  /** Holds derivations on their way to the sink. */
+  readonly output: Int32Array;
+}
+
+/** What a kernel is made from. A binding is a number, an array of cells or an object whose fields the kernel reads. */
+export interface Blueprint {
+  readonly source: string;
+  readonly bindings: readonly unknown[];
+}
+
+/** Thrown by a kernel that needs something, such as the dictionary, that only the database's own thread has. */
+export const DECLINED = new Error('a join needs the thread of its database');
+
+/** Passes a kernel's work on to the meter, and says when the kernel should pause. */
+class Gauge {
+  paused = false;
+  #fuel = 0;
+  #pauses = false;
+  readonly #meter: Outlet['meter'];
+
+  constructor(meter: Outlet['meter']) {
+    this.#meter = meter;
+  }
+
+  reset(patience: number): void {
+    this.#fuel = Math.min(patience, FUEL);
+    this.#pauses = patience !== END;
+    this.paused = false;
+  }
+
+  /** Takes the work that has not been reported, and returns what still has not. */
+  tally(work: number): number {
+    if (work <= this.#fuel) return work;
+    this.#meter.spend(work);
+    this.paused = this.#pauses;
+    return 0;
+  }
+}
+
+/** What generated code may call. */
+const RUNTIME = {
+  Gauge,
+  seek,
+  findSingle,
+  findPair,
+  findTuple,
+  findGroup,
+  groupLength,
+  fold,
+  mayHold,
+  decline(): never {
+    throw DECLINED;
+  },
+};
+
+/**
+ * A kernel's source around its loops, which end by leaving their counts in the variables here. Any more than that would
+ * be code that has never run when the runtime optimises a long loop, and each run would fall out of the fast code there.
+ */
+export function sourceAround(bindings: readonly string[], loops: readonly string[]): string {
+  return `'use strict';
+const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;
+const [${bindings.join(', ')}] = bindings;
+var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, lastWithin = 0;
+const gauge = new Gauge(meter);
+function join(pass) {
+${loops.join('\n')}
+}
+return (pass) => {
+  gauge.reset(pass.patience);
+  join(pass);
+  pass.from = lastItem;
+  pass.to = lastItems;
+  pass.within = lastWithin;
+  meter.spend(lastWork);
+  if (lastFilled > 0) sink.absorb(output, lastFilled, pass.sign);
+};`;
+}
+
+type Factory = (runtime: typeof RUNTIME, outlet: Outlet, bindings: readonly unknown[]) => Kernel;
+
+const CACHED_FACTORIES = 1024;
+/** Joins of one shape have one source, whatever they read, so they share code that the runtime has optimised. */
+const factories = new Map<string, Factory>();
+
+export function instantiate({ source, bindings }: Blueprint, outlet: Outlet): Kernel {
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval -- compiling joins is the point
+  const factory = factories.get(source) ?? (new Function('runtime, outlet, bindings', source) as Factory);
+  if (factories.size === CACHED_FACTORIES) factories.clear();
+  factories.set(source, factory);
+  return factory(RUNTIME, outlet, bindings);
+}
+
+/** Joins never nest, so they share one buffer. */
+const OUTPUT = new Int32Array(1 << 13);
+
+/** A buffer for derivations of a width. */
+export function outputFor(width: number): Int32Array {
+  return width <= OUTPUT.length ? OUTPUT : new Int32Array(width);
+}

@@ -1,0 +1,170 @@
+// A recursive `min` or `max`, such as shortest paths. Each group keeps all the values derived for it in
+// order, and only the best is a row that other rules see.
+//
+// That row has a stamp and support like any recursive row. It also leaves when a better value is derived,
+// and takes with it whatever rested on it. To keep such replacements rare, groups enter best value first, as
+// in Dijkstra's algorithm: where values only get worse along a derivation, no row is replaced twice.
+//
+// Where they get better, as with longest paths, that order could take exponential time. So a row that entered
+// in the current pass is not replaced until the next, which bounds the work as in Bellman-Ford.
+import { EMPTY, type Forest, IntList } from '../../../arrangements/index.js';
+import type { Aggregates } from '../../../language/index.js';
+import { NO_CELL } from '../../../protocol/index.js';
+import { STAMP } from '../../join/compile-join.js';
+import type { Context } from '../../operator.js';
+import { Grouping } from './grouping.js';
+import { Head } from './head.js';
+
+/** A row's field, after its stamp. */
+const SUPPORT = 1;
+/** A support that no number of gains will bring back above zero. */
+const REPLACED = -(2 ** 30);
+
+/** A group's fields: its tree of values, the value of its row, the value it is queued under, and flags. */
+const [ROOT, HELD, OFFERED, FLAGS] = [0, 1, 2, 3];
+const [OPEN, TOUCHED] = [1, 2];
+
+export class ExtremumHead extends Head {
+  readonly #grouping: Grouping;
+  /** Negative if the first cell is the better value. */
+  readonly #compare: (a: number, b: number) => number;
+  readonly #isMin: boolean;
+  readonly #values: Forest;
+  /** The groups that have a better value to offer than their row, best first. */
+  readonly #offers: Forest;
+  #queue = EMPTY;
+  readonly #deferred: IntList;
+  readonly #touched: IntList;
+  /** The first stamp of the current pass. */
+  #passStart = Infinity;
+
+  constructor(context: Context, aggregates: Aggregates) {
+    super(context, aggregates.length, SUPPORT + 1);
+    const { scope, arrangements } = context;
+    this.#grouping = new Grouping(context, aggregates, FLAGS + 1);
+    this.#isMin = aggregates.some((aggregate) => aggregate?.name === 'min');
+    const direction = this.#isMin ? 1 : -1;
+    const { groups } = this.#grouping;
+    this.#compare = (a, b) => direction * arrangements.dictionary.compare(a, b);
+    this.#values = scope.values();
+    this.#offers = scope.forest(
+      (a, b) => this.#compare(groups.field(a, OFFERED), groups.field(b, OFFERED)) || a - b,
+    );
+    this.#deferred = new IntList(scope.memory);
+    this.#touched = new IntList(scope.memory);
+  }
+
+  override get mayAdmit(): boolean {
+    return this.#queue !== EMPTY || this.#deferred.length > 0;
+  }
+
+  absorb(derivations: Int32Array, length: number, sign: number): void {
+    const { relation } = this;
+    const { groups, aggregated } = this.#grouping;
+    for (let at = 0; at < length; at += relation.arity + 1) {
+      const group = this.#touch(this.#grouping.groupOf(derivations, at));
+      const value = derivations[at + aggregated[0]];
+      groups.setField(group, ROOT, this.#values.add(groups.field(group, ROOT), value, sign));
+      if (value !== groups.field(group, HELD)) {
+        this.#offer(group);
+        continue;
+      }
+      const row = relation.find(derivations, at);
+      const supports = derivations[at + relation.arity] < relation.field(row, STAMP);
+      if (supports && relation.addField(row, SUPPORT, sign) === 0) this.queue(row);
+    }
+    this.context.arrangements.meter.spend(length / (relation.arity + 1));
+  }
+
+  override admit(stamp: number): void {
+    const { groups } = this.#grouping;
+    if (this.#queue === EMPTY || this.#passStart === Infinity) this.#startPass(stamp);
+    if (this.#queue === EMPTY) return;
+    const value = groups.field(this.#offers.select(this.#queue, 0), OFFERED);
+    while (this.#queue !== EMPTY) {
+      const group = this.#offers.select(this.#queue, 0);
+      if (groups.field(group, OFFERED) !== value) break;
+      this.#enqueue(group, NO_CELL);
+      if (groups.field(group, HELD) === NO_CELL) this.#hold(group, value);
+      else this.#replace(group);
+    }
+    super.admit(stamp);
+  }
+
+  /** Empty groups are kept until now, so that the lists above never name a deleted one. */
+  override finish(): void {
+    const { groups } = this.#grouping;
+    for (const group of this.#touched.view()) {
+      if (groups.field(group, ROOT) === EMPTY) groups.delete(group);
+      else groups.setField(group, FLAGS, OPEN);
+    }
+    this.#touched.clear();
+    this.#passStart = Infinity;
+  }
+
+  protected mustLeave(row: number): boolean {
+    return this.relation.field(row, SUPPORT) <= 0;
+  }
+
+  protected mayEnter(): boolean {
+    return true;
+  }
+
+  protected left(row: number): void {
+    const group = this.#grouping.groupOf(this.relation.cells, row * this.relation.stride);
+    this.#grouping.groups.setField(group, HELD, NO_CELL);
+    this.#offer(group);
+  }
+
+  #touch(group: number): number {
+    const { groups } = this.#grouping;
+    const flags = groups.field(group, FLAGS);
+    if (flags & TOUCHED) return group;
+    if (!(flags & OPEN)) {
+      groups.setField(group, HELD, NO_CELL);
+      groups.setField(group, OFFERED, NO_CELL);
+    }
+    groups.setField(group, FLAGS, OPEN | TOUCHED);
+    this.#touched.push(group);
+    return group;
+  }
+
+  #startPass(stamp: number): void {
+    this.#passStart = stamp;
+    while (this.#deferred.length > 0) this.#offer(this.#deferred.pop());
+  }
+
+  /** Queues a group under its best value, if that is better than its row's. */
+  #offer(group: number): void {
+    const { groups } = this.#grouping;
+    const root = groups.field(group, ROOT);
+    const held = groups.field(group, HELD);
+    const best =
+      root === EMPTY ? NO_CELL : this.#values.select(root, this.#isMin ? 0 : this.#values.total(root) - 1);
+    const isBetter = best !== NO_CELL && (held === NO_CELL || this.#compare(best, held) < 0);
+    this.#enqueue(group, isBetter ? best : NO_CELL);
+  }
+
+  #enqueue(group: number, value: number): void {
+    const { groups } = this.#grouping;
+    if (groups.field(group, OFFERED) === value) return;
+    if (groups.field(group, OFFERED) !== NO_CELL) this.#queue = this.#offers.add(this.#queue, group, -1);
+    groups.setField(group, OFFERED, value);
+    if (value !== NO_CELL) this.#queue = this.#offers.add(this.#queue, group, 1);
+  }
+
+  #hold(group: number, value: number): void {
+    const { groups } = this.#grouping;
+    groups.setField(group, HELD, value);
+    const row = this.relation.intern(this.#grouping.tupleOf(group, HELD));
+    this.relation.setField(row, SUPPORT, this.#values.multiplicity(groups.field(group, ROOT), value));
+    this.queue(row);
+  }
+
+  #replace(group: number): void {
+    const row = this.relation.find(this.#grouping.tupleOf(group, HELD));
+    if (this.relation.field(row, STAMP) >= this.#passStart) return this.#deferred.push(group);
+    this.relation.setField(row, SUPPORT, REPLACED);
+    this.queue(row);
+  }
+}

@@ -1,0 +1,95 @@
+import { type Delta, IntList, QUEUED, type Relation } from '../../../arrangements/index.js';
+import { type Sink, STAMP } from '../../join/compile-join.js';
+import type { Context } from '../../operator.js';
+
+/**
+ * Turns the derivations of one predicate into its rows. Changes wait until the fixpoint asks for them with
+ * `withdraw` or `admit`. They are then the head's delta for one round, until `settle`.
+ */
+export abstract class Head implements Sink, Delta {
+  readonly wants = 'stamp';
+  /** Whether each distinct derivation is a row. */
+  readonly isSet: boolean = false;
+  readonly relation: Relation;
+  readonly entering: IntList;
+  readonly leaving: IntList;
+  protected readonly context: Context;
+  /** Rows that may have to leave, and rows that may enter. Both are marked `QUEUED`. */
+  protected readonly doubtful: IntList;
+  protected readonly hopeful: IntList;
+
+  constructor(context: Context, arity: number, fields: number) {
+    const { scope } = context;
+    this.context = context;
+    this.relation = scope.relation(arity, fields);
+    this.entering = new IntList(scope.memory);
+    this.leaving = new IntList(scope.memory);
+    this.doubtful = new IntList(scope.memory);
+    this.hopeful = new IntList(scope.memory);
+  }
+
+  get mayWithdraw(): boolean {
+    return this.doubtful.length > 0;
+  }
+
+  get mayAdmit(): boolean {
+    return this.hopeful.length > 0;
+  }
+
+  abstract absorb(derivations: Int32Array, length: number, sign: number): void;
+
+  withdraw(): void {
+    const { relation, doubtful } = this;
+    for (let i = 0; i < doubtful.length; i++) {
+      const row = doubtful.items[i];
+      relation.states[row] &= ~QUEUED;
+      if (!this.mustLeave(row)) continue;
+      relation.leave(row);
+      this.leaving.push(row);
+      this.left(row);
+    }
+    doubtful.clear();
+  }
+
+  /** Lets rows enter, with stamps that count up from `stamp`. A head may instead find rows that have to leave first. */
+  admit(stamp: number): void {
+    const { relation, hopeful } = this;
+    for (let i = 0; i < hopeful.length; i++) {
+      const row = hopeful.items[i];
+      relation.states[row] &= ~QUEUED;
+      if (!this.mayEnter(row)) continue;
+      relation.enter(row);
+      relation.setField(row, STAMP, stamp + this.entering.length);
+      this.entering.push(row);
+    }
+    hopeful.clear();
+  }
+
+  settle(): void {
+    const { relation, entering, leaving } = this;
+    for (let i = 0; i < entering.length; i++) relation.settle(entering.items[i]);
+    for (let i = 0; i < leaving.length; i++) relation.settle(leaving.items[i]);
+    entering.clear();
+    leaving.clear();
+  }
+
+  /** Called when the fixpoint is reached. */
+  finish(): void {}
+
+  /** Whether a doubtful row, which is present, leaves now. */
+  protected abstract mustLeave(row: number): boolean;
+
+  /** Whether a hopeful row, which is absent, enters now. */
+  protected abstract mayEnter(row: number): boolean;
+
+  protected abstract left(row: number): void;
+
+  /** Queues a row as doubtful if it is present, and as hopeful if not. */
+  protected queue(row: number): void {
+    const { relation } = this;
+    if (relation.states[row] & QUEUED) return;
+    relation.states[row] |= QUEUED;
+    relation.touch(row);
+    (relation.isPresent(row) ? this.doubtful : this.hopeful).push(row);
+  }
+}

@@ -1,0 +1,86 @@
+import { warmTuples } from '../../../arrangements/index.js';
+import { exhausted } from '../../../protocol/index.js';
+import { STAMP } from '../../join/compile-join.js';
+import type { Context } from '../../operator.js';
+import { Head } from './head.js';
+
+/** A row's derivations, and those of them whose recursive body rows all have earlier stamps than it. */
+const [TOTAL, SUPPORT] = [1, 2];
+
+function tooManyDerivations(): Error {
+  return exhausted('a row has more derivations than the limit of 2^31');
+}
+
+/** A predicate that is not recursive: a row is present while it has a derivation. */
+export class CountingHead extends Head {
+  override readonly isSet = true;
+
+  constructor(context: Context, arity: number) {
+    super(context, arity, 1);
+  }
+
+  /** The row's one field is its count. Nothing reads the relation in this join, so rows change at once. */
+  absorb(derivations: Int32Array, length: number, sign: number): void {
+    const { relation } = this;
+    const width = relation.arity + 1;
+    for (let at = 0, warm = 0; at < length; at += width) {
+      if (at === warm) warm = warmTuples(relation, derivations, at, length, width);
+      const row = relation.intern(derivations, at);
+      const total = relation.addField(row, 0, sign);
+      if (total > 0x7fffffff) throw tooManyDerivations();
+      if (total === 0) relation.leave(row);
+      else if (total === 1 && sign > 0) relation.enter(row);
+      else continue;
+      relation.settle(row);
+    }
+    this.context.arrangements.meter.spend(length / width);
+  }
+
+  protected mustLeave(): boolean {
+    return false;
+  }
+
+  protected mayEnter(): boolean {
+    return false;
+  }
+
+  protected left(): void {}
+}
+
+/** A recursive predicate: a row is present while it has support. See `Fixpoint`. */
+export class SupportedHead extends Head {
+  constructor(context: Context, arity: number) {
+    super(context, arity, SUPPORT + 1);
+  }
+
+  absorb(derivations: Int32Array, length: number, sign: number): void {
+    const { relation } = this;
+    const { arity } = relation;
+    for (let at = 0, warm = 0; at < length; at += arity + 1) {
+      if (at === warm) warm = warmTuples(relation, derivations, at, length, arity + 1);
+      const row = relation.intern(derivations, at);
+      if (relation.addField(row, TOTAL, sign) > 0x7fffffff) throw tooManyDerivations();
+      if (!relation.isPresent(row)) {
+        this.queue(row);
+      } else if (derivations[at + arity] < relation.field(row, STAMP)) {
+        if (relation.addField(row, SUPPORT, sign) === 0) this.queue(row);
+      }
+    }
+    this.context.arrangements.meter.spend(length / (arity + 1));
+  }
+
+  protected mustLeave(row: number): boolean {
+    return this.relation.field(row, SUPPORT) === 0;
+  }
+
+  /** It enters with a stamp later than any other, so all its derivations support it. */
+  protected mayEnter(row: number): boolean {
+    const total = this.relation.field(row, TOTAL);
+    this.relation.setField(row, SUPPORT, total);
+    return total > 0;
+  }
+
+  protected left(row: number): void {
+    if (this.relation.field(row, TOTAL) > 0) this.queue(row);
+  }
+}

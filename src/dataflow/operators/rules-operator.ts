@@ -1,0 +1,138 @@
+import { type Attribute, OLD, type Relation } from '../../arrangements/index.js';
+import { constant, isDerived, namesOf, type Rule } from '../../language/index.js';
+import {
+  dereference,
+  hasFirstPass,
+  isInternal,
+  type Member,
+  substitute,
+  templateAtom,
+} from '../../planner/index.js';
+import { exhausted, keyword } from '../../protocol/index.js';
+import { crossProductSize } from '../join/cross-product.js';
+import { Fixpoint } from './fixpoint.js';
+import { type Head, headFor } from './heads/index.js';
+import { DeltaQueries } from '../join/delta-queries.js';
+import type { Changes, Context, Operator } from '../operator.js';
+
+interface HeadedRule {
+  readonly rule: Rule;
+  readonly head: Head;
+}
+
+/** Rules, recursive or not: delta joins that feed heads, run to a fixpoint. */
+export class RulesOperator implements Operator {
+  readonly outputs: readonly Relation[];
+  readonly #context: Context;
+  readonly #heads: readonly Head[];
+  readonly #fixpoint: Fixpoint;
+  readonly #rules: HeadedRule[] = [];
+  /** Rules that stand for one rule for each attribute, and the attributes that they have been given so far. */
+  readonly #templates: HeadedRule[] = [];
+  readonly #attributes = new Set<Attribute>();
+  readonly #joins: DeltaQueries;
+
+  constructor(members: readonly Member[], context: Context) {
+    const literals = members.flatMap(({ rules }) => rules.flatMap(({ body }) => body));
+    const recursive = literals.some((literal) => isDerived(literal) && isInternal(literal.relation));
+    const invents =
+      members.some(({ aggregates }) => aggregates) ||
+      literals.some((literal) => literal.kind === 'call' && literal.result);
+    this.#context = context;
+    this.#heads = members.map((member) => headFor(member, recursive, context));
+    this.outputs = this.#heads.map(({ relation }) => relation);
+    this.#joins = new DeltaQueries(context, this.outputs);
+    // An aggregate comes after the sets of its own priority, since they hold its demand.
+    const levels: Head[][] = [];
+    members.forEach(({ priority, aggregates, rules }, i) => {
+      const head = this.#heads[i];
+      (levels[2 * priority + (aggregates ? 1 : 0)] ??= []).push(head);
+      for (const rule of rules) (templateAtom(rule) ? this.#templates : this.#rules).push({ rule, head });
+    });
+    this.#fixpoint = new Fixpoint(
+      levels.filter(Boolean),
+      (changed, earlier) => this.#joins.push(changed, earlier),
+      context.arrangements.meter,
+      recursive && invents ? context.limits.inventedRows : Infinity,
+    );
+    context.scope.keep(this.#fixpoint);
+  }
+
+  prepare(): void {
+    if (this.#templates.length > 0) {
+      this.#context.readEveryAttribute();
+      // Their other inputs may change in the very transaction that brings the first attribute.
+      for (const { rule } of this.#templates)
+        for (const { relation } of rule.body.filter(isDerived))
+          if (!isInternal(relation)) this.#context.read(relation);
+      this.#instantiate(this.#context.arrangements.attributes());
+    }
+    for (const headed of this.#rules) this.#followRecursion(headed);
+  }
+
+  evaluate(): void {
+    for (const { rule, head } of this.#rules.filter((headed) => hasFirstPass(headed.rule))) {
+      this.#checkSize({ rule, head });
+      this.#joins.once(rule, head);
+    }
+    this.#fixpoint.run();
+  }
+
+  follow(): void {
+    for (const headed of this.#rules) this.#joins.followInputs(headed.rule, headed.head);
+  }
+
+  step({ relations, attributes }: Changes): void {
+    let changed = relations;
+    if (this.#templates.length > 0) {
+      // A new attribute was empty until now, so its rules' delta queries find all that they derive.
+      for (const headed of this.#instantiate(attributes)) {
+        this.#followRecursion(headed);
+        this.#joins.followInputs(headed.rule, headed.head);
+      }
+      changed = [...new Set([...relations, ...attributes.map(({ facts }) => facts)])];
+    }
+    this.#joins.push(changed, OLD);
+    this.#fixpoint.run();
+  }
+
+  recheck(): void {
+    for (const { rule } of this.#rules) this.#joins.recheck(rule);
+  }
+
+  #checkSize({ rule, head }: HeadedRule): void {
+    const { limit } = head.relation;
+    const rows =
+      head.isSet && crossProductSize(rule, this.#context.arrangements, (name) => this.#context.read(name));
+    if (rows && rows > limit.rows)
+      throw exhausted(`${limit.message}: clauses that share no variable give every combination`);
+  }
+
+  #followRecursion({ rule, head }: HeadedRule): void {
+    for (const atom of rule.body.filter(isDerived)) {
+      if (isInternal(atom.relation))
+        this.#joins.follow(rule, head, atom, this.#heads[dereference(atom.relation).member]);
+    }
+  }
+
+  /** Adds and returns the templates' rules for those of the attributes that are new. */
+  #instantiate(attributes: Iterable<Attribute>): HeadedRule[] {
+    const first = this.#rules.length;
+    for (const attribute of attributes) {
+      if (this.#attributes.has(attribute)) continue;
+      this.#attributes.add(attribute);
+      for (const { rule, head } of this.#templates)
+        this.#rules.push({ rule: forAttribute(rule, attribute.name), head });
+    }
+    return this.#rules.slice(first);
+  }
+}
+
+function forAttribute(template: Rule, name: string): Rule {
+  const each = templateAtom(template)!;
+  const [entity, attribute, value] = each.terms;
+  const body = template.body.map((l) =>
+    l === each ? { ...each, relation: name, terms: [entity, value] } : l,
+  );
+  return substitute({ head: template.head, body }, namesOf([attribute])[0], constant(keyword(name)));
+}

@@ -1,0 +1,56 @@
+import { type Call, namesOf, type Term } from '../../../language/index.js';
+import { type Exact, exactly } from '../../../rings/index.js';
+import type { Archive, Persistent } from '../../../values/index.js';
+
+/** Below this, no arithmetic overflows, whatever its rounding. */
+const SAFE = 2 ** 62;
+
+/**
+ * Watches arithmetic that a ring stands in for. A binding whose arithmetic overflows gives no row, and a ring cannot
+ * leave single bindings out. So this keeps the largest magnitude that each operand has had, and says when the
+ * worst combination of those could overflow.
+ */
+export class Magnitudes implements Persistent {
+  readonly #arithmetic: readonly Call[];
+  readonly #largest = new Map<string, { value: number }>();
+  #grown = false;
+
+  constructor(arithmetic: readonly Call[]) {
+    this.#arithmetic = arithmetic;
+    for (const name of namesOf(arithmetic.flatMap(({ terms, result }) => [...terms, result!]))) {
+      this.#largest.set(name, { value: 0 });
+    }
+  }
+
+  /** Undefined for a variable that is not an operand. */
+  noter(name: string): ((value: Exact | undefined) => void) | undefined {
+    const largest = this.#largest.get(name);
+    return (
+      largest &&
+      ((value = 0) => {
+        const magnitude = Math.abs(typeof value === 'number' ? value : Number(exactly.round(value)));
+        if (magnitude <= largest.value) return;
+        largest.value = magnitude;
+        this.#grown = true;
+      })
+    );
+  }
+
+  persist(archive: Archive): void {
+    for (const [name, largest] of this.#largest) largest.value = archive.value(name, largest.value);
+  }
+
+  mayOverflow(): boolean {
+    if (!this.#grown) return false;
+    this.#grown = false;
+    const boundOf = (term: Term): number =>
+      term.kind === 'variable'
+        ? this.#largest.get(term.name)!.value
+        : Math.abs(Number((term as { value: unknown }).value));
+    return this.#arithmetic.some(({ name, terms, result }) => {
+      const bound = terms.map(boundOf).reduce((a, b) => (name === '*' ? a * Math.max(b, 1) : a + b), 1);
+      this.#largest.get(namesOf([result!])[0])!.value = bound;
+      return bound >= SAFE;
+    });
+  }
+}

@@ -1,0 +1,92 @@
+// RFC 4180, and what people write in its place: a quote inside a bare cell is text, and spaces around a cell are not.
+// A row with broken quotes costs only its own line, so that all bad rows can be named, or skipped. That is why this is
+// not a library's parser; the tests compare it with one.
+import { countLines } from './decoder.js';
+import { type BadRow, MAX_ROW_LENGTH } from '../source.js';
+
+export interface Cells {
+  readonly line: number;
+  readonly length: number;
+  readonly cells: readonly string[];
+}
+
+export class DelimitedSplitter {
+  readonly #delimiter: string;
+  #text = '';
+  #offset = 0;
+  #line = 1;
+
+  /** A space as the delimiter stands for any run of spaces. */
+  constructor(delimiter: string) {
+    this.#delimiter = delimiter;
+  }
+
+  /** Gives the rows that this piece completes. Requires that lines end in a line feed, also the last. */
+  write(piece: string, last = false): (Cells | BadRow)[] {
+    this.#text = this.#text.slice(this.#offset) + piece;
+    this.#offset = 0;
+    const rows = [];
+    for (let row; (row = this.#row(last));) rows.push(row);
+    return rows;
+  }
+
+  /** How much text waits for the end of its row. */
+  get pending(): number {
+    return this.#text.length - this.#offset;
+  }
+
+  get line(): number {
+    return this.#line;
+  }
+
+  #row(last: boolean): Cells | BadRow | undefined {
+    const [text, start, delimiter] = [this.#text, this.#offset, this.#delimiter];
+    let lineEnd = text.indexOf('\n', start);
+    if (lineEnd < 0) return undefined;
+    const cells: string[] = [];
+    for (let at = start; at <= lineEnd; at++) {
+      while (text[at] === ' ') at++;
+      if (text[at] === '"') {
+        const close = closingQuote(text, at);
+        const closingLineEnd = close < 0 ? -1 : text.indexOf('\n', close);
+        if (closingLineEnd < 0 && !last && this.pending <= MAX_ROW_LENGTH) return undefined;
+        const end = closingLineEnd < 0 ? -1 : cellEnd(text, close + 1, closingLineEnd, delimiter);
+        if (end >= 0 && text.slice(close + 1, end).trim() === '') {
+          cells.push(text.slice(at + 1, close).replaceAll('""', '"'));
+          [at, lineEnd] = [end, closingLineEnd];
+          continue;
+        }
+        // Most programs that write tabs quote nothing, so there the quote is text.
+        if (delimiter !== '\t')
+          return this.#skip('a quote is not closed at the end of its cell; inside quotes, write " as ""');
+      }
+      cells.push(bare(text.slice(at, (at = cellEnd(text, at, lineEnd, delimiter)))));
+    }
+    const line = this.#line;
+    this.#line += countLines(text.slice(start, lineEnd + 1));
+    this.#offset = lineEnd + 1;
+    return { line, length: lineEnd - start, cells };
+  }
+
+  #skip(fault: string): BadRow {
+    this.#offset = this.#text.indexOf('\n', this.#offset) + 1;
+    return { line: this.#line++, fault };
+  }
+}
+
+function cellEnd(text: string, from: number, lineEnd: number, delimiter: string): number {
+  const at = text.slice(from, lineEnd).indexOf(delimiter);
+  return at < 0 ? lineEnd : from + at;
+}
+
+function closingQuote(text: string, open: number): number {
+  let at = text.indexOf('"', open + 1);
+  while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
+  return at;
+}
+
+/** `="007"` is how an export keeps a spreadsheet from dropping the zeros. */
+function bare(text: string): string {
+  const cell = text.trim();
+  return cell.startsWith('="') && /^="[^"]*"$/.test(cell) ? cell.slice(2, -1) : cell;
+}

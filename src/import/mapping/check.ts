@@ -1,0 +1,60 @@
+// The first reading of a file, which finds its faults before anything is sent.
+import { invalid, plural, quote, suggestion } from '../../protocol/index.js';
+import { attempt, type Mapping } from './mapping.js';
+import { isSameColumn } from '../names.js';
+import type { ImportOptions } from '../options.js';
+import { MAX_COLUMNS, type Rows } from '../source.js';
+import type { TimeColumn } from './times.js';
+
+const LISTED_FAULTS = 10;
+const LISTED_COLUMNS = 40;
+
+export interface Checked {
+  readonly rows: number;
+  readonly skipped: number;
+  /** The first bad rows, a line of text for each. */
+  readonly faults: readonly string[];
+}
+
+export async function check(
+  groups: Rows,
+  header: readonly string[] | undefined,
+  mapping: Mapping,
+  options: ImportOptions,
+  times?: TimeColumn,
+): Promise<Checked> {
+  if (header) checkColumns(header, options);
+  const keys = new Set<string>();
+  const faults: string[] = [];
+  let [good, bad] = [0, 0];
+  for await (const rows of groups) {
+    for (const row of rows) {
+      if (!header && 'names' in row && keys.size < MAX_COLUMNS) for (const name of row.names) keys.add(name);
+      const refusal = attempt(row, (sound) =>
+        times ? times.observe(sound, () => mapping.observe(sound)) : mapping.observe(sound),
+      );
+      if (!refusal) good++;
+      else if (bad++ < LISTED_FAULTS) faults.push(`  line ${refusal.line}: ${refusal.fault}`);
+    }
+  }
+  if (keys.size > 0) checkColumns([...keys], options);
+  if (bad > LISTED_FAULTS) faults.push(`  and ${(bad - LISTED_FAULTS).toLocaleString('en-US')} more`);
+  if (bad > 0 && !(options.skipBadRows && good > 0)) {
+    const advice =
+      good > 0
+        ? `--skip-bad-rows imports the other ${plural(good, 'row')}.`
+        : `If the file was misunderstood, see ${header ? '--delimiter and --header-line' : '--format and --rows'}.`;
+    throw invalid([plural(bad, 'bad row'), ...faults, `Nothing was imported. ${advice}`].join('\n'));
+  }
+  const evidence = mapping.settle();
+  times?.settle(evidence);
+  return { rows: good, skipped: bad, faults };
+}
+
+function checkColumns(names: readonly string[], { id, time, edge, type = [] }: ImportOptions): void {
+  for (const wanted of [id, time, ...(edge ?? []), ...type.map(([column]) => column)]) {
+    if (wanted === undefined || names.some((name) => isSameColumn(name, wanted))) continue;
+    const listed = names.slice(0, LISTED_COLUMNS).map(quote).join(', ');
+    throw invalid(`there is no column ${quote(wanted)} among ${listed}${suggestion(wanted, names)}`);
+  }
+}

@@ -1,0 +1,108 @@
+import {
+  describe,
+  fitsInt64,
+  invalid,
+  isInteger,
+  isNumeric,
+  Keyword,
+  quote,
+  toValue,
+  Uuid,
+  type Value,
+} from '../../protocol/index.js';
+import { Inference } from '../inference/inference.js';
+import type { ImportOptions } from '../options.js';
+import { type ColumnType, declaredReadings, inferredReadings } from '../inference/readings.js';
+import type { Format } from '../source.js';
+
+/** The cells that become one attribute. Text is read by inference, and what JSON or EDN has typed keeps its type. */
+export class Column {
+  readonly attribute: string;
+  /** As a message shows it. */
+  readonly label: string;
+  readonly inference: Inference;
+  readonly #declared: ColumnType | undefined;
+  readonly #ownTypes = new Set<string>();
+  #hasText = false;
+  /** Whether it has an integer beyond 64 bits, which only text can hold. */
+  #overflows = false;
+  count = 0;
+
+  constructor(
+    name: string,
+    attribute: string,
+    declared: ColumnType | undefined,
+    format: Format,
+    options: ImportOptions,
+  ) {
+    this.attribute = attribute;
+    this.label = quote(name);
+    this.#declared = declared;
+    const readings = declared ? declaredReadings(declared, options) : inferredReadings(format, options);
+    this.inference = new Inference(readings, declared !== undefined);
+  }
+
+  get type(): string {
+    if (this.#declared ?? this.#overflows) return this.#declared ?? 'string';
+    const types = new Set([...this.#ownTypes, ...(this.#hasText ? [this.inference.type] : [])]);
+    if (types.has('number')) types.delete('integer');
+    return [...types].sort().join(', ');
+  }
+
+  /** Throws if the cell makes its row a bad one. */
+  check(cell: unknown): void {
+    const value = this.#prepare(cell);
+    if (typeof value === 'string' && this.#declared && !this.inference.fits(value)) throw this.#misfit(value);
+  }
+
+  observe(cell: unknown, line: number): void {
+    const value = this.#prepare(cell);
+    this.count++;
+    this.#overflows ||= isOverflow(cell);
+    if (typeof value !== 'string') return void this.#ownTypes.add(typeOf(value));
+    this.#hasText = true;
+    this.inference.observe(value, line);
+  }
+
+  observePart(): void {
+    this.count++;
+    this.#ownTypes.add('ref');
+  }
+
+  /** Requires that the inference is settled. Null if the cell stands for no value. */
+  read(cell: unknown): Value | null {
+    const prepared = this.#prepare(cell);
+    if (typeof prepared !== 'string') return this.#overflows && !this.#declared ? toText(prepared) : prepared;
+    const value = this.inference.read(prepared);
+    if (value === undefined) throw this.#misfit(prepared);
+    return value;
+  }
+
+  /** A value of another type than the declared one is read from its text. */
+  #prepare(cell: unknown): Value {
+    const value = isOverflow(cell) ? String(cell) : toValue(cell);
+    if (this.#declared === undefined || typeof value === 'string') return value;
+    const fits = this.#declared === 'number' ? isNumeric(value) : this.#declared === typeOf(value);
+    return fits || (this.#declared === 'ref' && value instanceof Keyword) ? value : toText(value);
+  }
+
+  #misfit(text: string): Error {
+    return invalid(`${describe(text)} in the column ${this.label} is not of the type ${this.#declared}`);
+  }
+}
+
+export function typeOf(value: Value): string {
+  if (isNumeric(value)) return isInteger(value) ? 'integer' : 'number';
+  if (typeof value !== 'object') return typeof value;
+  if (value instanceof Date) return 'instant';
+  return value instanceof Keyword ? 'keyword' : value instanceof Uuid ? 'uuid' : 'bytes';
+}
+
+export function isOverflow(cell: unknown): cell is bigint {
+  return typeof cell === 'bigint' && !fitsInt64(cell);
+}
+
+export function toText(value: Value): string {
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64');
+  return value instanceof Date ? value.toISOString() : value.toString();
+}

@@ -1,0 +1,51 @@
+import { quote } from '../../protocol/index.js';
+import { KeyColumn } from './keys.js';
+import type { AttributeType, Change, Evidence, Mapping } from './mapping.js';
+import { isSameColumn } from '../names.js';
+import type { ImportOptions } from '../options.js';
+import type { Row, Source } from '../source.js';
+
+/** Each row is a fact from one entity to another. */
+export class EdgeMapping implements Mapping {
+  readonly isNumbered = false;
+  readonly #from: KeyColumn;
+  readonly #to: KeyColumn;
+  readonly #attribute: string;
+  readonly #header: readonly string[];
+
+  constructor(
+    { format, header = [] }: Source,
+    ends: readonly string[],
+    attribute: string,
+    options: ImportOptions,
+  ) {
+    [this.#from, this.#to] = ends.map((name) => new KeyColumn(name, format, options));
+    this.#attribute = attribute;
+    this.#header = header.filter((name) => options.time === undefined || !isSameColumn(name, options.time));
+  }
+
+  observe(row: Row): void {
+    this.#from.one(row);
+    for (const entity of this.#to.all(row)) this.#to.observe(entity);
+  }
+
+  settle(): Evidence {
+    return new Set();
+  }
+
+  convert(row: Row): Change[] {
+    const from = this.#from.one(row);
+    return this.#to.all(row).map((to) => ['add', from, this.#attribute, to]);
+  }
+
+  attributes(): AttributeType[] {
+    return [{ attribute: this.#attribute, type: `ref (${[...this.#to.types].sort().join(', ')})` }];
+  }
+
+  notes(): string[] {
+    const others = this.#header.filter((name) => !this.#from.matches(name) && !this.#to.matches(name));
+    return others.length > 0
+      ? [`an edge has only its ends, so this left out ${others.map(quote).join(', ')}`]
+      : [];
+  }
+}

@@ -1,0 +1,27 @@
+import type { DateOrder } from './inference/dates.js';
+import type { DecimalMark } from './inference/numbers.js';
+import type { ColumnType } from './inference/readings.js';
+import type { Format } from './source.js';
+
+/** The flags of `factflow import`, which `docs/import.md` describes. */
+export interface ImportOptions {
+  readonly id?: string;
+  readonly prefix?: string;
+  readonly edge?: readonly [from: string, to: string];
+  readonly attribute?: string;
+  readonly type?: readonly (readonly [column: string, type: ColumnType])[];
+  readonly missing?: readonly string[];
+  readonly decimal?: DecimalMark;
+  readonly dates?: DateOrder;
+  readonly format?: Format;
+  readonly encoding?: string;
+  readonly delimiter?: string;
+  readonly headerLine?: number;
+  readonly columns?: readonly string[];
+  readonly rows?: string;
+  readonly replace?: boolean;
+  readonly skipBadRows?: boolean;
+  readonly time?: string;
+  readonly writer?: string;
+  readonly since?: number;
+}

@@ -1,0 +1,43 @@
+import type { Predicate } from '../program.js';
+import { Safety } from './safety.js';
+import { type Definitions, stratify, type Stratum } from './strata.js';
+
+/** Some predicates and all that they depend on, resolved and stratified. */
+export class Program {
+  readonly safety = new Safety((name) => this.predicate(name));
+  readonly #strata: ReadonlyMap<string, Stratum>;
+  readonly #predicates = new Map<string, Predicate>();
+
+  constructor(roots: readonly Predicate[], definitions: Definitions) {
+    this.#strata = stratify(roots, definitions);
+    for (const { members } of this.strata()) {
+      for (const member of members) this.#predicates.set(member.name, member);
+    }
+  }
+
+  predicate(name: string): Predicate {
+    return this.#predicates.get(name)!;
+  }
+
+  /** Each comes after those that it depends on, unless they are in one cycle. */
+  predicates(): Iterable<Predicate> {
+    return this.#predicates.values();
+  }
+
+  /** In the order of `predicates`. */
+  strata(): Set<Stratum> {
+    return new Set(this.#strata.values());
+  }
+
+  stratum(name: string): Stratum {
+    return this.#strata.get(name)!;
+  }
+
+  /** Refuses a rule that no call could make safe, since it is unsafe with all its arguments bound. */
+  checkRules(): void {
+    for (const predicate of this.predicates()) {
+      if (predicate.origin === 'rule')
+        this.safety.require(predicate, Array<boolean>(predicate.arity).fill(true));
+    }
+  }
+}

@@ -1,0 +1,129 @@
+import { describe, invalid, plural, suggestion } from '../../protocol/index.js';
+import { Program } from './checked-program.js';
+import { Lowering } from '../lowering/lower.js';
+import { type Aggregates, isExtremum, type Predicate } from '../program.js';
+import { faultAt } from '../text/source.js';
+import { callsOf, displayName } from './strata.js';
+import { headOf, type RuleSyntax } from '../syntax/syntax.js';
+
+/** All the rules of one name. */
+export interface Definition {
+  readonly name: string;
+  /** The same for rules that differ only in layout, comments or order. */
+  readonly text: string;
+  /** The whole text that it was read from. */
+  readonly source: string;
+  /** The rule's own predicate, then those that its nested clauses became. */
+  readonly predicates: readonly Predicate[];
+}
+
+/** `resolve` gives the predicate that a rule name stands for. */
+export function define(rules: readonly RuleSyntax[], resolve = (name: string): string => name): Definition[] {
+  const byName = new Map<string, Map<string, RuleSyntax>>();
+  for (const rule of rules) {
+    byName.set(rule.name, (byName.get(rule.name) ?? new Map<string, RuleSyntax>()).set(rule.text, rule));
+  }
+  return Array.from(byName, ([name, byText]) => {
+    const bodies = [...byText.values()];
+    const lowering = new Lowering(resolve(name), resolve);
+    const predicate: Predicate = {
+      name: resolve(name),
+      origin: 'rule',
+      arity: bodies[0].head.length,
+      aggregates: aggregatesOf(bodies),
+      rules: bodies.map(({ head, clauses, text }) => ({ ...lowering.rule(headOf(head), clauses), text })),
+    };
+    return {
+      name,
+      text: [...byText.keys()].sort().join('\n'),
+      source: bodies[0].at.text,
+      predicates: [predicate, ...lowering.predicates],
+    };
+  });
+}
+
+/** The heads of one rule must agree, except that a plain head may offer its value to a `min` or `max`. */
+function aggregatesOf(bodies: readonly RuleSyntax[]): Aggregates | undefined {
+  const shapes = bodies.map(({ head }) => head.map(({ aggregate }) => aggregate));
+  const aggregates = shapes.find((shape) => shape.some(Boolean));
+  bodies.forEach(({ name, head, at }, i) => {
+    if (head.length !== shapes[0].length) {
+      throw faultAt(
+        at,
+        `wrong arity: ${name} has ${plural(head.length, 'argument')} here, but ${shapes[0].length} before`,
+      );
+    }
+    if (!aggregates || (isExtremum(aggregates) && !shapes[i].some(Boolean))) return;
+    if (JSON.stringify(shapes[i]) !== JSON.stringify(aggregates)) {
+      throw faultAt(at, `every head of ${name} must have the same aggregates in the same places`);
+    }
+  });
+  return aggregates;
+}
+
+/** The registered rules of a database. It is immutable, so a change can be checked before it takes effect. */
+export class RuleSet {
+  readonly predicates: ReadonlyMap<string, Predicate>;
+  readonly #definitions: ReadonlyMap<string, Definition>;
+
+  constructor(definitions: Iterable<Definition> = []) {
+    this.#definitions = new Map(Array.from(definitions, (definition) => [definition.name, definition]));
+    const predicates = [...this.#definitions.values()].flatMap((definition) => definition.predicates);
+    this.predicates = new Map(predicates.map((predicate) => [predicate.name, predicate]));
+  }
+
+  get names(): string[] {
+    return [...this.#definitions.keys()];
+  }
+
+  definition(name: string): Definition | undefined {
+    return this.#definitions.get(name);
+  }
+
+  /** Those of the definitions that the set does not hold already. */
+  novel(definitions: readonly Definition[]): Definition[] {
+    return definitions.filter(({ name, text }) => this.#definitions.get(name)?.text !== text);
+  }
+
+  with(definitions: readonly Definition[]): RuleSet {
+    return new RuleSet([...this.#definitions.values(), ...this.novel(definitions)]);
+  }
+
+  without(names: readonly string[]): RuleSet {
+    const dropped = new Set(names);
+    return new RuleSet([...this.#definitions.values()].filter(({ name }) => !dropped.has(name)));
+  }
+
+  /** Throws unless `with` would give a sound set. */
+  checkRegister(definitions: readonly Definition[], replace: boolean): void {
+    const novel = this.novel(definitions);
+    const taken = novel.find(({ name }) => this.#definitions.has(name));
+    if (taken && !replace) {
+      const message = `the rule ${taken.name} is already registered with other text; set replace (--replace) to change it`;
+      throw invalid(message, { reason: 'RULE_EXISTS' });
+    }
+    const { predicates } = this.with(novel);
+    const roots = novel.map((definition) => definition.predicates[0]);
+    new Program(taken ? [...roots, ...predicates.values()] : roots, predicates).checkRules();
+  }
+
+  /** Throws unless `without` would give a sound set. */
+  checkDrop(names: readonly string[]): void {
+    const unknown = names.find((name) => !this.#definitions.has(name));
+    if (unknown !== undefined) {
+      throw invalid(`unknown rule ${describe(unknown)}${suggestion(unknown, this.#definitions.keys())}`, {
+        reason: names.some((name) => this.#definitions.has(name)) ? undefined : 'UNKNOWN_RULE',
+      });
+    }
+    const { predicates } = this.without(names);
+    for (const caller of predicates.values()) {
+      const orphan = callsOf(caller).find(
+        ({ relation }) => this.predicates.has(relation) && !predicates.has(relation),
+      );
+      if (!orphan) continue;
+      throw invalid(
+        `the rule ${orphan.relation} is used by the rule ${displayName(caller.name)}; drop both together`,
+      );
+    }
+  }
+}

@@ -1,0 +1,253 @@
+// Flattens nested clauses. Each `or`, `not` and `aggregate` becomes a predicate of its own over the
+// variables that it shares, so that demand, stratification and maintenance only ever see rules.
+import { type Datum, Keyword, messageOf } from '../../protocol/index.js';
+import { EACH, NTH } from '../functions/builtins.js';
+import { destructure, isLinear } from './destructure.js';
+import {
+  type Aggregates,
+  ALL_FACTS,
+  type Atom,
+  atom,
+  BLANK,
+  call,
+  constant,
+  isAttribute,
+  isVariable,
+  type Literal,
+  mapTerms,
+  namesOf,
+  type Origin,
+  type Predicate,
+  type Rule,
+  type Term,
+  termsOf,
+  variable,
+  variablesOf,
+} from '../program.js';
+import { bindingVariables, distinctVariables, exposed, mentioned } from './scope.js';
+import { faultAt, type Place } from '../text/source.js';
+import { type Binding, type Clause, headOf, WILDCARD } from '../syntax/syntax.js';
+
+/** Planning and compiling a body take time quadratic in its length. */
+export const MAX_BODY_LENGTH = 200;
+
+/** The aggregates that are 0, not absent, for no bindings in an `aggregate` clause. */
+const ZERO_WHEN_EMPTY = ['sum', 'count', 'count-distinct'];
+
+type ClauseOf<Kind> = Extract<Clause, { kind: Kind }>;
+
+/** Lowers the rules of one definition, and collects the predicates that their nested clauses become. */
+export class Lowering {
+  readonly predicates: Predicate[] = [];
+  readonly #owner: string;
+  readonly #resolve: (name: string) => string;
+  #variables = 0;
+
+  /** `resolve` gives the predicate that a rule name stands for. */
+  constructor(owner: string, resolve: (name: string) => string) {
+    this.#owner = owner;
+    this.#resolve = resolve;
+  }
+
+  /** `given` are literals that come before the clauses, such as a query's inputs. */
+  rule(head: readonly Term[], clauses: readonly Clause[], given: readonly Literal[] = []): Rule {
+    const scope = new Set([
+      ...namesOf([...head, ...clauses.flatMap(exposed)]),
+      ...given.flatMap(variablesOf),
+    ]);
+    const body = [...given, ...clauses.flatMap((clause) => this.#clause(clause, scope))];
+    if (body.length > MAX_BODY_LENGTH) {
+      throw faultAt(
+        body[MAX_BODY_LENGTH].at!,
+        `a body has more clauses than the limit of ${MAX_BODY_LENGTH}`,
+      );
+    }
+    return { head: head.map((term) => this.#term(term)), body };
+  }
+
+  /** Adds a predicate with a name that no text can spell. */
+  define(origin: Origin, arity: number, definition: Omit<Predicate, 'name' | 'origin' | 'arity'>): string {
+    const name = `${this.#owner} ${origin} ${this.predicates.length}`;
+    this.predicates.push({ name, origin, arity, ...definition });
+    return name;
+  }
+
+  /** Binds constant data. A collection becomes a relation, so that joins can probe it. */
+  bindData(binding: Binding, datum: Datum, at: Place): Literal[] {
+    if (!isLinear(binding)) return this.#bind('identity', [constant(datum)], binding, at);
+    const rows = destructure(binding, datum);
+    const terms = bindingVariables(binding);
+    if (rows.length !== 1) return [{ ...this.bindRows(terms, rows), at }];
+    return terms.map((term, i) => call('identity', [constant(rows[0][i])], this.#term(term), at));
+  }
+
+  bindRows(terms: readonly Term[], rows: Predicate['rows'], traits?: Pick<Predicate, 'parameters'>): Atom {
+    return atom(this.define('builtin', terms.length, { rules: [], rows, ...traits }), this.#terms(terms));
+  }
+
+  #clause(clause: Clause, scope: ReadonlySet<string>): Literal[] {
+    switch (clause.kind) {
+      case 'pattern':
+        return [this.#pattern(clause.terms, clause.at)];
+      case 'rule':
+        return [atom(this.#resolve(clause.name), this.#terms(clause.terms), clause.at)];
+      case 'call':
+        return this.#call(clause);
+      case 'not': {
+        const shared = mentioned(clause).filter(({ name }) => clause.listed ?? scope.has(name));
+        return [this.#negate(this.rule(shared, clause.clauses), clause.at)];
+      }
+      case 'or': {
+        const shared = mentioned(clause).filter(({ name }) => scope.has(name));
+        const rules = clause.branches.map((branch) => this.rule(shared, branch));
+        return [atom(this.define('or', shared.length, { rules }), shared, clause.at)];
+      }
+      case 'aggregate':
+        return [this.#aggregate(clause)];
+    }
+  }
+
+  #pattern([entity, attribute = BLANK, value = BLANK]: readonly Term[], at: Place): Atom {
+    if (attribute.kind === 'constant' && attribute.value instanceof Keyword) {
+      return atom(attribute.value.toString(), this.#terms([entity, value]), at);
+    }
+    const terms = this.#terms([entity, attribute, value]);
+    if (value !== BLANK) return atom(ALL_FACTS.name, terms, at);
+    const head = distinctVariables(terms);
+    const body = [
+      atom(
+        ALL_FACTS.name,
+        terms.map((term) => (term === BLANK ? this.#fresh() : term)),
+        at,
+      ),
+    ];
+    return atom(this.define('builtin', head.length, { rules: [{ head, body }] }), head, at);
+  }
+
+  /** The literal that holds where a rule's body has no solution for its head. */
+  #negate(rule: Rule, at: Place): Literal {
+    const shared = namesOf(rule.head);
+    const [only] = rule.body;
+    if (rule.body.length === 1 && !only.negated && shared.every((name) => variablesOf(only).includes(name))) {
+      const isLocal = (term: Term): boolean => isVariable(term) && !shared.includes(term.name);
+      const locals = only.terms.filter(isLocal);
+      if (only.kind === 'call' ? !only.result && locals.length === 0 : locals.length === 0) {
+        return { ...only, negated: true };
+      }
+      if (only.kind === 'atom' && isAttribute(only.relation) && namesOf(locals).length === locals.length) {
+        return { ...mapTerms(only, (term) => (isLocal(term) ? BLANK : term)), negated: true };
+      }
+    }
+    return { ...atom(this.define('not', shared.length, { rules: [rule] }), rule.head, at), negated: true };
+  }
+
+  #aggregate({ listed, outputs, clauses, at }: ClauseOf<'aggregate'>): Atom {
+    const keys = distinctVariables(listed);
+    const aggregates: Aggregates = [
+      ...keys.map(() => undefined),
+      ...outputs.map(({ column }) => column.aggregate),
+    ];
+    const rule = this.rule([...keys, ...headOf(outputs.map(({ column }) => column))], clauses);
+    let name = this.define('aggregate', aggregates.length, { rules: [rule], aggregates });
+    if (outputs.every(({ column }) => ZERO_WHEN_EMPTY.includes(column.aggregate!.name))) {
+      const head = [...keys, ...outputs.map(() => this.#fresh())];
+      const body = [atom(name, head, at)];
+      const zeros = [...keys, ...outputs.map(() => constant(0))];
+      const rules = [
+        { head, body },
+        { head: zeros, body: [this.#negate({ head: keys, body }, at)] },
+      ];
+      name = this.define('builtin', head.length, { rules, fillsZeros: true });
+    }
+    return atom(name, [...keys, ...outputs.map(({ target }) => target)], at);
+  }
+
+  #call({ name, terms, binding, at }: ClauseOf<'call'>): Literal[] {
+    const [first] = terms;
+    if (name === 'missing?' && !binding) return [this.#missing(first, terms[1], at)];
+    if (name === 'missing?' || name === 'get-else' || name === 'get-some')
+      return this.#lookup(name, terms, binding, at);
+    if (!binding) return [call(name, terms, undefined, at)];
+    if (name !== 'identity' || first.kind !== 'constant') return this.#bind(name, terms, binding, at);
+    try {
+      return this.bindData(binding, first.value, at);
+    } catch (error) {
+      throw faultAt(at, `the constant does not fit its binding: ${messageOf(error)}`);
+    }
+  }
+
+  #bind(name: string, terms: readonly Term[], binding: Binding, at: Place): Literal[] {
+    if (binding.kind === 'variable') return [call(name, terms, this.#term(binding), at)];
+    const whole = this.#fresh();
+    const parts =
+      binding.kind === 'collection'
+        ? this.#bind(EACH, [whole], binding.element, at)
+        : binding.parts.flatMap((part, i) => this.#bind(NTH, [whole, constant(i)], part, at));
+    // Different items can give the same variables, as [1 2] and [1 3] do for [[?x]].
+    const mayRepeat = binding.kind === 'collection' && binding.element.kind !== 'variable';
+    return [call(name, terms, whole, at), ...(mayRepeat ? [this.#project([whole], parts, at)] : parts)];
+  }
+
+  /**
+   * Some literals as one atom over their inputs and the variables that the user wrote, which have a place in the text.
+   * An aggregate counts every binding of its body, so a variable that lowering made up must stay out of that body
+   * unless the user's variables determine it.
+   */
+  #project(inputs: readonly Term[], body: readonly Literal[], at: Place): Atom {
+    const written = body.flatMap(termsOf).filter((term) => isVariable(term) && term.at);
+    const head = distinctVariables([...inputs, ...written]);
+    return atom(this.define('builtin', head.length, { rules: [{ head, body }] }), head, at);
+  }
+
+  #missing(entity: Term, attribute: Term, at: Place): Literal {
+    const head = distinctVariables([entity, attribute]);
+    return this.#negate({ head, body: [this.#pattern([entity, attribute], at)] }, at);
+  }
+
+  /** `get-else`, `get-some` and a `missing?` that binds: each is a union of cases that exclude one another. */
+  #lookup(name: string, terms: readonly Term[], binding: Binding | undefined, at: Place): Literal[] {
+    const [entity, ...rest] = terms;
+    const [value, result] = [this.#fresh(), this.#fresh()];
+    const has = (attribute: Term): Literal => this.#pattern([entity, attribute, value], at);
+    const lacks = (attribute: Term): Literal => this.#missing(entity, attribute, at);
+    const gives = (...parts: Term[]): Literal =>
+      call(parts.length > 1 ? 'tuple' : 'identity', parts, result, at);
+    const bodies =
+      name === 'get-some'
+        ? rest.map((attribute, i) => [
+            ...rest.slice(0, i).map(lacks),
+            has(attribute),
+            gives(attribute, value),
+          ])
+        : [
+            [has(rest[0]), gives(name === 'get-else' ? value : constant(false))],
+            [lacks(rest[0]), gives(name === 'get-else' ? rest[1] : constant(true))],
+          ];
+    const head = [...distinctVariables(terms), result];
+    const lookup = atom(
+      this.define('builtin', head.length, { rules: bodies.map((body) => ({ head, body })) }),
+      head,
+      at,
+    );
+    const literals = [
+      lookup,
+      ...(binding ? this.#bind('identity', [result], binding, at) : [call('identity', [result])]),
+    ];
+    // An attribute may have several values, and only these bindings tell them apart.
+    const bindsValue =
+      binding?.kind === 'variable' || (binding?.kind === 'tuple' && binding.parts.length > 1);
+    return bindsValue ? literals : [this.#project(terms, literals, at)];
+  }
+
+  #terms(terms: readonly Term[]): Term[] {
+    return terms.map((term) => this.#term(term));
+  }
+
+  #term(term: Term): Term {
+    return isVariable(term) && term.name === WILDCARD ? { ...this.#fresh(), at: term.at } : term;
+  }
+
+  #fresh(): ReturnType<typeof variable> {
+    return variable(`_${this.#variables++}`);
+  }
+}

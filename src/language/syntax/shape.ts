@@ -1,0 +1,175 @@
+// What queries have in common if they differ only in arguments, constants, variable names and clause order.
+import { toEdn } from '../../protocol/index.js';
+import type { Constant, Term } from '../program.js';
+import { type Binding, type Clause, type Column, type Input, type QuerySyntax, WILDCARD } from './syntax.js';
+
+/** A place where queries of one shape may differ. */
+export type Hole = Constant | Input;
+
+export interface Shape {
+  /** Equal only for queries that mean the same once their holes, in order, are filled alike. */
+  readonly key: string;
+  readonly holes: readonly Hole[];
+}
+
+/** Enough to tell apart the variables of all but long, nearly symmetric chains. A tie only loses sharing. */
+const REFINEMENTS = 2;
+/** Telling variables apart takes time quadratic in their number. */
+const MAX_REFINED = 48;
+/** Their keywords name attributes. */
+const LOOKUPS = ['get-else', 'get-some', 'missing?'];
+
+const shapes = new WeakMap<QuerySyntax, Shape>();
+
+export function shapeOf(syntax: QuerySyntax): Shape {
+  const shape = shapes.get(syntax) ?? findShape(syntax);
+  shapes.set(syntax, shape);
+  return shape;
+}
+
+/** Whether the constant at a place of a clause is a hole. */
+function isHole(clause: Clause, term: Term, place: number): term is Constant {
+  if (term.kind !== 'constant' || Array.isArray(term.value)) return false;
+  if (clause.kind === 'pattern') return place !== 1;
+  return clause.kind !== 'call' || place === 0 || !LOOKUPS.includes(clause.name);
+}
+
+/** A variable's colour is its rank by how the query looks when only it is marked. */
+function findShape(syntax: QuerySyntax): Shape {
+  let colours = new Map<string, string>();
+  const colour = (name: string): string => colours.get(name) ?? '';
+  const namesBy = (naming: Naming): string[] => [...new Set(new Printer(naming).query(syntax).names)];
+  const names = namesBy(colour);
+  for (let round = 0; round < (names.length <= MAX_REFINED ? REFINEMENTS : 0); round++) {
+    const looks = names.map(
+      (own) => new Printer((name) => (name === own ? '*' : colour(name))).query(syntax).text,
+    );
+    const ranks = [...new Set(looks)].sort();
+    colours = new Map(names.map((name, i) => [name, String(ranks.indexOf(looks[i]))]));
+  }
+  const numbers = new Map(namesBy(colour).map((name, number) => [name, String(number)]));
+  const { text, holes } = new Printer((name) => numbers.get(name)!).query(syntax);
+  const { rules, order, window } = syntax;
+  return { key: JSON.stringify([text, order, window, rules.map((rule) => rule.text).sort()]), holes };
+}
+
+type Naming = (name: string) => string;
+
+/** Text, with the variables and the holes in it in their order. */
+interface Printed {
+  readonly text: string;
+  readonly names: readonly string[];
+  readonly holes: readonly Hole[];
+}
+
+const word = (text: string): Printed => ({ text, names: [], holes: [] });
+const hole = (place: Hole): Printed => ({ text: '#', names: [], holes: [place] });
+
+function list(label: string, parts: readonly Printed[]): Printed {
+  return {
+    text: `(${label} ${parts.map(({ text }) => text).join(' ')})`,
+    names: parts.flatMap(({ names }) => names),
+    holes: parts.flatMap(({ holes }) => holes),
+  };
+}
+
+function set(label: string, parts: readonly Printed[]): Printed {
+  return list(
+    label,
+    parts.toSorted((a, b) => (a.text < b.text ? -1 : Number(a.text > b.text))),
+  );
+}
+
+class Printer {
+  readonly #naming: Naming;
+
+  constructor(naming: Naming) {
+    this.#naming = naming;
+  }
+
+  query({ find, with: kept, inputs, clauses }: QuerySyntax): Printed {
+    return list('query', [
+      list(
+        'find',
+        find.map((column) => this.#column(column)),
+      ),
+      this.#variables(kept),
+      set(
+        'in',
+        inputs.map((input) => list('input', [this.#binding(input.binding), hole(input)])),
+      ),
+      this.#body(clauses),
+    ]);
+  }
+
+  #body(clauses: readonly Clause[]): Printed {
+    return set(
+      'and',
+      clauses.map((clause) => this.#clause(clause)),
+    );
+  }
+
+  #clause(clause: Clause): Printed {
+    switch (clause.kind) {
+      case 'not':
+        return list('not', [this.#variables(clause.listed), this.#body(clause.clauses)]);
+      case 'or':
+        return list('or', [
+          this.#variables(clause.listed),
+          set(
+            '',
+            clause.branches.map((branch) => this.#body(branch)),
+          ),
+        ]);
+      case 'aggregate': {
+        const outputs = clause.outputs.map(({ target, column }) =>
+          list('', [this.#term(target), this.#column(column)]),
+        );
+        return list('aggregate', [
+          this.#variables(clause.listed),
+          set('', outputs),
+          this.#body(clause.clauses),
+        ]);
+      }
+      default: {
+        const parts = clause.terms.map((term, place) =>
+          isHole(clause, term, place) ? hole(term) : this.#term(term),
+        );
+        if (clause.kind === 'call' && clause.binding) parts.push(list('to', [this.#binding(clause.binding)]));
+        return list(clause.kind === 'pattern' ? clause.kind : `${clause.kind} ${clause.name}`, parts);
+      }
+    }
+  }
+
+  #column({ term, further = [], aggregate, pull }: Column): Printed {
+    return list(
+      JSON.stringify([aggregate, pull]),
+      [term, ...further].map((each) => this.#term(each)),
+    );
+  }
+
+  #binding(binding: Binding): Printed {
+    if (binding.kind === 'variable') return this.#term(binding);
+    const parts = binding.kind === 'tuple' ? binding.parts : [binding.element];
+    return list(
+      binding.kind,
+      parts.map((part) => this.#binding(part)),
+    );
+  }
+
+  #variables(variables: readonly Term[] | undefined): Printed {
+    return variables
+      ? set(
+          'listed',
+          variables.map((each) => this.#term(each)),
+        )
+      : word('unlisted');
+  }
+
+  #term(term: Term): Printed {
+    if (term.kind !== 'variable') return word(term.kind === 'blank' ? 'blank' : toEdn(term.value));
+    return term.name === WILDCARD
+      ? word(WILDCARD)
+      : { text: `?${this.#naming(term.name)}`, names: [term.name], holes: [] };
+  }
+}

@@ -1,0 +1,95 @@
+// Ohm takes time and memory far out of proportion to its input, and overflows the stack on deep nesting.
+// One linear pass therefore checks brackets and limits first, and cuts long text into pieces to parse.
+import { MAX_QUERY_LENGTH, plural } from '../../protocol/index.js';
+import { faultAt, type Place } from './source.js';
+
+export const MAX_NESTING = 128;
+
+/** A run of whole forms, or a long top-level vector that is itself cut into runs. */
+export interface Piece {
+  readonly start: number;
+  readonly end: number;
+  readonly parts?: readonly Piece[];
+}
+
+const CLOSER: Readonly<Record<string, string>> = { '(': ')', '[': ']', '{': '}' };
+const LONG_VECTOR = 4096;
+
+export function outline(text: string): Piece[] {
+  const pieces: Piece[] = [];
+  const open: number[] = [];
+  let parts: Piece[] = [];
+  let pieceStart = 0;
+  let partStart = 0;
+  for (const offset of brackets(text)) {
+    if (text[offset] in CLOSER) {
+      if (open.push(offset) === 1) [parts, partStart] = [[], offset + 1];
+      if (open.length <= MAX_NESTING) continue;
+      throw faultAt({ text, offset }, `brackets nest deeper than the limit of ${MAX_NESTING}`);
+    }
+    const opener = matchingOpener(text, offset, open.pop());
+    if (open.length === 1) parts.push(run(text, partStart, (partStart = offset + 1)));
+    if (open.length > 0) continue;
+    if (text[opener] === '[' && offset - opener > LONG_VECTOR) {
+      parts.push(run(text, partStart, offset));
+      pieces.push(run(text, pieceStart, opener), { start: opener, end: offset + 1, parts });
+    } else {
+      pieces.push(run(text, pieceStart, offset + 1));
+    }
+    pieceStart = offset + 1;
+  }
+  const offset = open.pop();
+  if (offset !== undefined) {
+    throw faultAt({ text, offset }, `this ${text[offset]} is never closed: expected ${CLOSER[text[offset]]}`);
+  }
+  return [...pieces, run(text, pieceStart, text.length)];
+}
+
+/** The text of the bracketed form that starts at a place, or whose first item does. Without one, it is empty. */
+export function formAt({ text, offset: place }: Place): string {
+  const offset = text[place] in CLOSER ? place : (openerBefore(text, place) ?? place);
+  if (!(text[offset] in CLOSER)) return '';
+  let depth = 0;
+  for (const at of brackets(text, offset))
+    if ((depth += text[at] in CLOSER ? 1 : -1) === 0) return text.slice(offset, at + 1);
+  return '';
+}
+
+function openerBefore(text: string, place: number): number | undefined {
+  let at = place - 1;
+  while (at >= 0 && /[\s,]/.test(text[at])) at--;
+  return text[at] in CLOSER ? at : undefined;
+}
+
+function matchingOpener(text: string, offset: number, opener: number | undefined): number {
+  if (opener === undefined) throw faultAt({ text, offset }, `this ${text[offset]} closes nothing`);
+  const expected = CLOSER[text[opener]];
+  if (text[offset] === expected) return opener;
+  throw faultAt(
+    { text, offset },
+    `expected ${expected} to close the ${text[opener]}, but found ${text[offset]}`,
+  );
+}
+
+function run(text: string, start: number, end: number): Piece {
+  if (end - start <= MAX_QUERY_LENGTH) return { start, end };
+  throw faultAt(
+    { text, offset: start },
+    `a form is longer than the limit of ${plural(MAX_QUERY_LENGTH, 'character')}`,
+  );
+}
+
+/** The offsets of the brackets that are outside strings and comments. */
+function* brackets(text: string, from = 0): Iterable<number> {
+  for (let at = from; at < text.length; at++) {
+    if (text[at] === ';') {
+      while (at < text.length && text[at] !== '\n' && text[at] !== '\r') at++;
+    } else if (text[at] === '"') {
+      const offset = at++;
+      while (at < text.length && text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
+      if (at >= text.length) throw faultAt({ text, offset }, 'this string is never closed: expected "');
+    } else if ('()[]{}'.includes(text[at])) {
+      yield at;
+    }
+  }
+}

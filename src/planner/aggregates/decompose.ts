@@ -1,0 +1,128 @@
+// Chooses a variable order, from the top down. A view lists a few variables. What is left of its body then falls
+// into independent parts, and each part is summed by itself in a child view, keyed by the variables that it
+// shares with the listed ones. So the parts add up where a listing would multiply them.
+//
+// A part gets no view, and is listed by its parent, if:
+// - the listed variables determine it, so there is nothing to sum;
+// - it has no sibling, so no change ever needs its sum;
+// - the body is cyclic and the view could outgrow the input. The parent's worst-case optimal join takes it.
+import { atom, isVariable, type Literal, variable, variablesOf } from '../../language/index.js';
+import { allVariables, isPositive, partsWithout, removeEars, standsAlone } from '../rules/hypergraph.js';
+import type { PlanContext } from '../nodes/plan-context.js';
+
+/** Makes the middle of a tree its root where nothing else decides. */
+const COST_OF_AN_EDGE = 0.05;
+
+export interface Branch {
+  readonly key: readonly string[];
+  readonly listed: readonly Literal[];
+  readonly children: readonly Branch[];
+}
+
+export function literalsOf({ listed, children }: Branch): Literal[] {
+  return [...listed, ...children.flatMap(literalsOf)];
+}
+
+export class Decomposer {
+  readonly #body: readonly Literal[];
+  readonly #context: PlanContext;
+  readonly #acyclic: boolean;
+  /** For a variable, a relation that holds at least its relevant values. Made on first need. */
+  #indicators: Map<string, string> | undefined;
+
+  constructor(body: readonly Literal[], context: PlanContext) {
+    this.#body = body;
+    this.#context = context;
+    this.#acyclic = removeEars(body.map(variablesOf)).left.length <= 1;
+  }
+
+  branch(key: readonly string[], literals = this.#body): Branch {
+    const bag = new Set(key);
+    const children: Branch[] = [];
+    let open = literals;
+    for (;;) {
+      const parts = partsWithout(bag, open);
+      if (parts.length === 0) return { key, listed: open, children };
+      const joined = open.filter((literal) => !parts.some((part) => part.includes(literal)));
+      const siblings = joined.filter((literal) => isPositive(literal) && !this.#context.isAnchor(literal));
+      const alone = parts.length + children.length + siblings.length === 1;
+      for (const part of parts) {
+        const boundary = allVariables(part).filter((name) => bag.has(name));
+        const determined = this.#context.determined(boundary, part);
+        if (determined.size > boundary.length) {
+          for (const name of determined) bag.add(name);
+        } else if (alone || !standsAlone(part) || !this.#isBounded(boundary, part)) {
+          bag.add(this.#centre(part, bag));
+        } else {
+          children.push(this.branch(boundary, part));
+          open = open.filter((literal) => !part.includes(literal));
+        }
+      }
+    }
+  }
+
+  /**
+   * Atoms that keep a part of the body to the values that a selective clause elsewhere leaves relevant (indicator
+   * projections). Without them, a question about one customer would sum the orders of all.
+   */
+  guards(key: readonly string[], part: readonly Literal[]): Literal[] {
+    if (part.some((literal) => this.#context.isAnchor(literal))) return [];
+    const indicators = (this.#indicators ??= this.#spread());
+    return key.flatMap((name) =>
+      indicators.has(name) ? [atom(indicators.get(name)!, [variable(name)])] : [],
+    );
+  }
+
+  /** Each indicator is one semi-join away from another, so none lists a path. Those that go unused are dropped. */
+  #spread(): Map<string, string> {
+    const indicators = new Map<string, string>();
+    const cover = (literal: Literal, from: readonly Literal[]): void => {
+      for (const name of variablesOf(literal).filter((each) => !indicators.has(each))) {
+        indicators.set(
+          name,
+          this.#context.nodes.addRules({ head: [variable(name)], body: [literal, ...from] }),
+        );
+      }
+    };
+    for (const literal of this.#body) if (this.#context.isAnchor(literal)) cover(literal, []);
+    for (const [name, indicator] of indicators) {
+      const next = this.#body.filter((literal) => isPositive(literal) && variablesOf(literal).includes(name));
+      for (const literal of next) cover(literal, [atom(indicator, [variable(name)])]);
+    }
+    return indicators;
+  }
+
+  #isBounded(boundary: readonly string[], part: readonly Literal[]): boolean {
+    const covers = (literal: Literal): boolean => {
+      const determined = this.#context.determined(variablesOf(literal), part);
+      return boundary.every((name) => determined.has(name));
+    };
+    return this.#acyclic || part.filter(isPositive).some(covers);
+  }
+
+  /** The variable that changes to a part's atoms reach with the least fanning out. */
+  #centre(part: readonly Literal[], bag: ReadonlySet<string>): string {
+    const atoms = part.filter(isPositive);
+    const free = (literals: readonly Literal[]): string[] =>
+      allVariables(literals).filter((name) => !bag.has(name));
+    const candidates = free(atoms).length > 0 ? free(atoms) : free(part);
+    const costs = candidates.map((root) => {
+      const distances = new Map([[root, 0]]);
+      const unreached = new Set(atoms);
+      let cost = 0;
+      for (const [name, distance] of distances) {
+        for (const next of unreached) {
+          if (!variablesOf(next).includes(name)) continue;
+          unreached.delete(next);
+          cost += distance;
+          next.terms.forEach((term, column) => {
+            if (!isVariable(term) || bag.has(term.name) || distances.has(term.name)) return;
+            distances.set(term.name, distance + COST_OF_AN_EDGE + this.#context.fanOut(next, column));
+          });
+        }
+      }
+      return cost + unreached.size;
+    });
+    return candidates[costs.indexOf(Math.min(...costs))];
+  }
+}

@@ -1,0 +1,52 @@
+import { isAttribute, isVariable, type Literal, variablesOf } from '../../language/index.js';
+import { allVariables, partsWithout, standsAlone } from '../rules/hypergraph.js';
+import type { PlanContext } from '../nodes/plan-context.js';
+
+export interface Link {
+  readonly key: readonly [string, string];
+  readonly literals: readonly Literal[];
+}
+
+/**
+ * The links of a body that is a product of three matrices or more, from one variable to another. No one tree suits
+ * such a chain: whichever pair it multiplied first, a change to one row or column would spread to a whole matrix.
+ */
+export function findChain(
+  from: string,
+  to: string,
+  body: readonly Literal[],
+  context: PlanContext,
+): Link[] | undefined {
+  const isRowEntity = (name: string): boolean =>
+    body.every(
+      (literal) =>
+        !variablesOf(literal).includes(name) ||
+        (literal.kind === 'atom' &&
+          isAttribute(literal.relation) &&
+          !(isVariable(literal.terms[1]) && literal.terms[1].name === name)),
+    );
+  /** The literals on the side of `from`, if a variable cuts it off from `to`. */
+  const before = (name: string): Literal[] | undefined => {
+    const part = partsWithout(new Set([name]), body).find((each) => allVariables(each).includes(from));
+    return part && allVariables(part).includes(name) && !allVariables(part).includes(to) ? part : undefined;
+  };
+  if (partsWithout(new Set(), body).length !== 1 || body.some((literal) => context.isAnchor(literal)))
+    return undefined;
+  const joints = allVariables(body)
+    .filter((name) => name !== from && name !== to && !isRowEntity(name))
+    .flatMap((name) => {
+      const literals = before(name);
+      return literals ? [{ name, literals }] : [];
+    })
+    .sort((a, b) => a.literals.length - b.literals.length);
+  if (joints.length < 2) return undefined;
+  const links = [...joints, { name: to, literals: body }].map(({ name, literals }, i) => ({
+    key: [joints[i - 1]?.name ?? from, name] as const,
+    literals: literals.filter((literal) => !joints[i - 1]?.literals.includes(literal)),
+  }));
+  const isMatrix = ({ key: [left, right], literals }: Link): boolean =>
+    standsAlone(literals) &&
+    !context.determined([left], literals).has(right) &&
+    !context.determined([right], literals).has(left);
+  return links.every(isMatrix) ? links : undefined;
+}

@@ -1,0 +1,104 @@
+import { createHash } from 'node:crypto';
+import { isDerived, type Rule } from '../../language/index.js';
+import { type Datum, toEdn } from '../../protocol/index.js';
+import { canonical, printRule, sortedDistinct } from '../rules/canonical.js';
+import {
+  dereference,
+  isInternal,
+  isRecursive,
+  type Member,
+  type NodeBody,
+  type PlanNode,
+  reference,
+  templateAtom,
+  type Threshold,
+  type Tree,
+} from '../plan.js';
+import { blankLoneVariables } from '../rules/simplify.js';
+
+/** Collects the nodes of one plan, and gives each its key. */
+export class Nodes {
+  readonly #nodes = new Map<string, PlanNode>();
+
+  /** Returns the reference to the node's first relation. */
+  add(body: NodeBody): string {
+    const key = createHash('sha256').update(print(body)).digest('hex').slice(0, 32);
+    if (!this.#nodes.has(key)) this.#nodes.set(key, { ...body, key });
+    return reference(key, 0);
+  }
+
+  addMembers(members: readonly Member[]): string {
+    return this.add({ kind: 'rules', members: members.map(standard) });
+  }
+
+  /** Adds the union of some rules whose atoms are references already. */
+  addRules(...rules: Rule[]): string {
+    return this.addMembers([{ arity: rules[0].head.length, priority: 0, rules }]);
+  }
+
+  /** The rule of a relation that is a set and has only one, if that is neither recursive nor a template. */
+  soleRuleOf(relation: string): Rule | undefined {
+    const node = this.#nodes.get(dereference(relation).key);
+    if (node?.kind !== 'rules' || node.members.length !== 1) return undefined;
+    const [{ aggregates, rules }] = node.members;
+    if (aggregates || rules.length !== 1) return undefined;
+    return isRecursive(rules[0]) || templateAtom(rules[0]) ? undefined : rules[0];
+  }
+
+  /** The nodes that a relation needs, each after those that it reads. */
+  neededBy(output: string): PlanNode[] {
+    const needed = new Set([dereference(output).key]);
+    for (const key of needed) {
+      for (const input of inputsOf(this.#nodes.get(key)!))
+        if (!isInternal(input)) needed.add(dereference(input).key);
+    }
+    return [...this.#nodes.values()].filter(({ key }) => needed.has(key));
+  }
+}
+
+function standard({ arity, aggregates, priority, rules }: Member): Member {
+  // A recursive atom is always listed, since a derivation needs the stamp of each row in it.
+  const existential = ({ relation }: { relation: string }): boolean => !aggregates && !isInternal(relation);
+  const blanked = rules.map((rule) => canonical(blankLoneVariables(rule, existential)));
+  // Two bodies of an aggregate may come out alike, and then both still count.
+  return { arity, aggregates, priority, rules: aggregates ? blanked : sortedDistinct(blanked, printRule) };
+}
+
+/** The derived relations that a node reads. */
+export function inputsOf(node: NodeBody): string[] {
+  const ofRules = (rules: readonly Rule[]): string[] =>
+    rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
+  const ofTree = ({ views }: Tree): string[] => ofRules(views.map(({ rule }) => rule));
+  const ofThreshold = ({ running, parameters }: Threshold): string[] => [...ofTree(running.tree), parameters];
+  switch (node.kind) {
+    case 'rules':
+      return node.members.flatMap(({ rules }) => ofRules(rules));
+    case 'values':
+      return [];
+    case 'aggregate':
+      return ofTree(node.tree);
+    case 'range':
+      return [...ofTree(node.running.tree), node.domain];
+    case 'passing':
+      return [...ofThreshold(node.threshold), node.domain];
+    case 'passing sum':
+      return [...ofThreshold(node.threshold), ...ofTree(node.tree)];
+    case 'pull':
+    case 'window':
+      return [node.input];
+  }
+}
+
+function print(body: NodeBody): string {
+  if (body.kind === 'values' && body.parameters) return JSON.stringify(body.parameters);
+  if (body.kind === 'values')
+    return `${body.arity} ${body.rows
+      .map((row) => toEdn([...row]))
+      .sort()
+      .join()}`;
+  // Only a constant has a `value`. JSON would not keep its type, or take a bigint.
+  return JSON.stringify(body, function (this: Record<string, unknown>, key, item: unknown) {
+    if (key === 'label') return undefined;
+    return key === 'value' ? toEdn(this.value as Datum) : item;
+  });
+}

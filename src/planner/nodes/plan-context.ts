@@ -1,0 +1,105 @@
+import {
+  type Atom,
+  EACH,
+  hasInputs,
+  isAttribute,
+  isBound,
+  type Literal,
+  variablesOf,
+} from '../../language/index.js';
+import { isPositive } from '../rules/hypergraph.js';
+import type { Nodes } from './nodes.js';
+import type { Running } from '../plan.js';
+import type { Statistics } from '../statistics.js';
+
+/** An attribute with this many facts, and never two for one entity, is taken to stay that way. */
+const CONVINCING = 64;
+/** A constant is selective if it matches no more than one in so many of its attribute's facts. */
+const SELECTIVE = 8;
+
+/** A relation that holds running sums. */
+export interface RunningRelation {
+  readonly running: Running;
+  readonly domain: string;
+  /** Its columns for the partition, then for the position, then for its statistics. */
+  readonly columns: readonly number[];
+  readonly fillsZeros: boolean;
+}
+
+/** What is known of a derived relation. */
+export interface Traits {
+  /** Columns that determine all the others. */
+  readonly key?: readonly number[];
+  /** Whether it holds only what a call asked for, or constants. */
+  readonly restricted?: boolean;
+  readonly running?: RunningRelation;
+}
+
+/** What the choice of a view tree goes by: the data as it is now, and the relations planned so far. */
+export class PlanContext {
+  readonly nodes: Nodes;
+  /** Whether arithmetic may move into rings, which cannot leave out the bindings that overflow. */
+  readonly expandsArithmetic: boolean;
+  readonly traits = new Map<string, Traits>();
+  readonly #statistics: Statistics;
+
+  constructor(nodes: Nodes, statistics: Statistics, expandsArithmetic: boolean) {
+    this.nodes = nodes;
+    this.expandsArithmetic = expandsArithmetic;
+    this.#statistics = statistics;
+  }
+
+  isSingleValued(relation: string): boolean {
+    if (!isAttribute(relation)) return false;
+    const { facts, distinct } = this.#statistics.sizes(relation);
+    return this.#statistics.isSingleValued(relation) || (facts >= CONVINCING && distinct[0] === facts);
+  }
+
+  /** Unlike `isSingleValued`, this holds however few the facts are. */
+  hasNoSecondValue(relation: string): boolean {
+    if (!isAttribute(relation)) return false;
+    const { facts, distinct } = this.#statistics.sizes(relation);
+    return distinct[0] === facts;
+  }
+
+  /** Whether an atom is likely to leave only a small part of the data relevant. */
+  isAnchor(literal: Literal): literal is Atom & { negated: false; anchor?: true } {
+    if (!isPositive(literal) || variablesOf(literal).length === 0) return false;
+    if (!isAttribute(literal.relation)) return this.traits.get(literal.relation)?.restricted === true;
+    const matches = this.#statistics.count(literal);
+    return (
+      literal.terms.some(({ kind }) => kind === 'constant') &&
+      matches * SELECTIVE <= this.#statistics.sizes(literal.relation).facts
+    );
+  }
+
+  /** Roughly the logarithm of how many rows an atom has for one value of a column. */
+  fanOut({ relation }: Atom, column: number): number {
+    if (column === 0 && this.isSingleValued(relation)) return 0;
+    const sizes = isAttribute(relation) ? this.#statistics.sizes(relation) : undefined;
+    if (sizes && sizes.facts >= CONVINCING)
+      return Math.round(2 * Math.log2(sizes.facts / sizes.distinct[column])) / 2;
+    // More often than not, an entity has one value and a value has several entities.
+    return sizes && column === 0 ? 0.25 : 1;
+  }
+
+  /** The given variables, with all that some literals make functions of them. */
+  determined(given: Iterable<string>, literals: readonly Literal[]): Set<string> {
+    const known = new Set(given);
+    for (let size = -1; size < known.size;) {
+      size = known.size;
+      for (const literal of literals) {
+        if (this.#isFunctionOf(known, literal)) for (const name of variablesOf(literal)) known.add(name);
+      }
+    }
+    return known;
+  }
+
+  #isFunctionOf(known: ReadonlySet<string>, literal: Literal): boolean {
+    if (literal.kind === 'call') return literal.name !== EACH && hasInputs(literal, known);
+    const key = this.isSingleValued(literal.relation) ? [0] : this.traits.get(literal.relation)?.key;
+    return (
+      !literal.negated && key !== undefined && key.every((column) => isBound(literal.terms[column], known))
+    );
+  }
+}

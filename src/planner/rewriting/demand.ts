@@ -1,0 +1,157 @@
+// Demand-driven evaluation (magic sets). A call that binds arguments gets a copy of its callee, guarded by a
+// relation of the argument values that callers ask for.
+//
+// Copies are private to a scope: a predicate, or a cycle of them, that is evaluated in full. So what is in
+// full never depends on who asked for it, and every query can share it.
+//
+// The result need not be stratified, since the demand for a negated or aggregated predicate may depend on
+// that predicate's own callers. Each relation therefore keeps its original stratum's height as a priority.
+import {
+  type Aggregates,
+  type Atom,
+  atom,
+  isDerived,
+  type Literal,
+  type Mode,
+  type Predicate,
+  type Program,
+  type Rule,
+} from '../../language/index.js';
+import { exhausted, plural } from '../../protocol/index.js';
+import { printLiteral } from '../rules/canonical.js';
+import { boundOf, type Call, factor } from './linear-recursion.js';
+import { type Guard, Sideways } from './sideways.js';
+import type { Statistics } from '../statistics.js';
+
+const MAX_RELATIONS = 20_000;
+
+/** A predicate of the transformed program. */
+export interface Derived {
+  readonly arity: number;
+  readonly priority: number;
+  readonly aggregates?: Aggregates;
+  readonly rows?: Predicate['rows'];
+  readonly parameters?: Predicate['parameters'];
+  readonly fillsZeros?: boolean;
+  /** Whether it holds only what some call asked for, and so is likely to be small. */
+  readonly restricted?: boolean;
+  readonly rules: Rule[];
+}
+
+export interface Source {
+  readonly program: Program;
+  /** The program's predicates after inlining. */
+  readonly predicates: ReadonlyMap<string, Predicate>;
+  readonly statistics: Statistics;
+}
+
+/** Says whether calls from one scope should read a predicate in full although they bind arguments. */
+export type PrefersFull = (name: string, scope: string) => boolean;
+
+export class Demand {
+  readonly derived = new Map<string, Derived>();
+  readonly #source: Source;
+  readonly #prefersFull: PrefersFull;
+  readonly #pending: (() => void)[] = [];
+
+  constructor(source: Source, prefersFull: PrefersFull = () => false) {
+    this.#source = source;
+    this.#prefersFull = prefersFull;
+  }
+
+  /** Derives a predicate in full, with all that it needs, and returns the name of its relation. */
+  derive(name: string): string {
+    const relation = this.#full(name);
+    for (let i = 0; i < this.#pending.length; i++) this.#pending[i]();
+    return relation;
+  }
+
+  #full(name: string): string {
+    const relation = `${name} in full`;
+    if (this.derived.has(relation)) return relation;
+    const predicate = this.#source.predicates.get(name)!;
+    const { rules } = this.#declare(relation, name, predicate);
+    this.#pending.push(() => {
+      for (const { head, body } of predicate.rules)
+        rules.push({ head, body: this.#rewrite(body, this.#scopeOf(name)) });
+    });
+    return relation;
+  }
+
+  #bound(name: string, mode: Mode, few: boolean, scope: string): Call {
+    const answers = `${name} for ${mode.map(Number).join('')}${few ? ' few' : ''} from ${scope}`;
+    const call = { name, mode, few, answers, demand: `${answers} demand` };
+    if (this.derived.has(answers)) return call;
+    this.#declare(answers, name, { ...this.#source.predicates.get(name)!, restricted: true });
+    this.#declare(call.demand, name, { arity: mode.filter(Boolean).length, restricted: true });
+    this.#pending.push(() => this.#answer(call, scope));
+    return call;
+  }
+
+  #answer(call: Call, scope: string): void {
+    const { program, predicates } = this.#source;
+    const rules =
+      factor(call, program, predicates) ??
+      predicates.get(call.name)!.rules.map(({ head, body }) => ({
+        head: atom(call.answers, head),
+        guard: atom(call.demand, boundOf(head, call.mode)),
+        body,
+      }));
+    for (const { head, guard, body } of rules) {
+      const target =
+        this.derived.get(head.relation) ??
+        this.#declare(head.relation, call.name, { arity: head.terms.length });
+      target.rules.push({
+        head: head.terms,
+        body: this.#rewrite(body, scope, { atom: guard, few: call.few }),
+      });
+    }
+  }
+
+  /** Points a body's calls at the relations that answer them, and adds the rules that make their demand. */
+  #rewrite(body: readonly Literal[], scope: string, guard?: Guard): Literal[] {
+    const sideways = new Sideways(this.#source.program, this.#source.statistics, body, guard);
+    for (let literal; (literal = sideways.next());) {
+      const rewritten = isDerived(literal)
+        ? { ...literal, relation: this.#callee(literal, sideways, scope) }
+        : literal;
+      sideways.place(literal, rewritten);
+    }
+    return sideways.placed;
+  }
+
+  #callee(call: Atom, sideways: Sideways, scope: string): string {
+    const name = call.relation;
+    const { mode, few, body } = sideways.passing(call);
+    if (!mode.includes(true) || this.#source.predicates.get(name)!.rows) return this.#full(name);
+    const wanted = this.#scopeOf(name) === scope || this.#prefersFull(name, scope);
+    if (
+      wanted &&
+      this.#source.program.safety.allows(
+        name,
+        mode.map(() => false),
+      )
+    )
+      return this.#full(name);
+    const { answers, demand } = this.#bound(name, mode, few, scope);
+    const head = atom(demand, boundOf(call.terms, mode));
+    const asksItself = body.some((literal) => printLiteral(literal) === printLiteral(head));
+    if (!asksItself) this.derived.get(demand)!.rules.push({ head: head.terms, body });
+    return answers;
+  }
+
+  #scopeOf(name: string): string {
+    return this.#source.program.stratum(name).members[0].name;
+  }
+
+  #declare(relation: string, name: string, shape: Omit<Derived, 'priority' | 'rules'>): Derived {
+    if (this.derived.size === MAX_RELATIONS) {
+      throw exhausted(`the query's plan is larger than the limit of ${plural(MAX_RELATIONS, 'relation')}`);
+    }
+    const { arity, aggregates, rows, parameters, fillsZeros, restricted } = shape;
+    const priority = this.#source.program.stratum(name).height;
+    const derived = { arity, aggregates, rows, parameters, fillsZeros, restricted, priority, rules: [] };
+    this.derived.set(relation, derived);
+    return derived;
+  }
+}

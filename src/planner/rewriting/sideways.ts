@@ -1,0 +1,163 @@
+// Sideways information passing: which of a call's arguments the rest of the body binds first.
+//
+// More bound arguments make a callee do less, but the demand for them is itself a relation. Two arguments
+// from unrelated clauses would demand their cross product, so a call takes only those that come together.
+import {
+  type Atom,
+  hasInputs,
+  isAttribute,
+  isDerived,
+  isVariable,
+  type Literal,
+  type Mode,
+  namesOf,
+  type Program,
+  variablesOf,
+} from '../../language/index.js';
+import { connectedTo } from '../rules/hypergraph.js';
+import type { Statistics } from '../statistics.js';
+
+/** A clause with a constant that matches no more facts than this is taken to name a few entities. */
+const FEW = 64;
+
+/** Where a variable's values come from. */
+interface Provenance {
+  /** The place among the placed literals of the one that bound it. */
+  readonly place: number;
+  /** The atom that listed its values. Undefined if the guard determines them. */
+  readonly lister?: Literal;
+  /** The guard's variable that it was reached from. Undefined if it was reached from a clause of its own. */
+  readonly root?: string;
+  readonly few: boolean;
+}
+
+export interface Guard {
+  /** Binds what the callers of this rule bind. */
+  readonly atom: Atom;
+  readonly few: boolean;
+}
+
+export interface Passing {
+  readonly mode: Mode;
+  /** Whether the demand is expected to hold few tuples. */
+  readonly few: boolean;
+  /** A body that binds the passed arguments to at least the values that the call needs. */
+  readonly body: readonly Literal[];
+}
+
+/** Walks one body. The caller takes each literal from `next`, and hands it, or its rewriting, to `place`. */
+export class Sideways {
+  readonly placed: Literal[] = [];
+  readonly #program: Program;
+  readonly #statistics: Statistics;
+  readonly #remaining: Literal[];
+  readonly #bound = new Set<string>();
+  readonly #provenance = new Map<string, Provenance>();
+
+  constructor(program: Program, statistics: Statistics, body: readonly Literal[], guard?: Guard) {
+    this.#program = program;
+    this.#statistics = statistics;
+    this.#remaining = [...body];
+    if (!guard) return;
+    this.placed.push(guard.atom);
+    for (const name of variablesOf(guard.atom)) this.#bind(name, { place: 0, root: name, few: guard.few });
+  }
+
+  next(): Literal | undefined {
+    if (this.#remaining.length === 0) return undefined;
+    const ranks = this.#remaining.map((literal) => this.#rank(literal));
+    return this.#remaining.splice(ranks.indexOf(Math.min(...ranks)), 1)[0];
+  }
+
+  place(original: Literal, rewritten: Literal = original): void {
+    const place = this.placed.push(rewritten) - 1;
+    const sources = variablesOf(original).flatMap((name) => this.#provenance.get(name) ?? []);
+    const latest = sources.sort((a, b) => a.place - b.place).at(-1);
+    const provenance =
+      original.kind === 'call'
+        ? { few: true, ...latest, place }
+        : { place, lister: rewritten, root: latest?.root, few: latest?.few ?? this.#namesFew(original) };
+    for (const name of variablesOf(original)) if (!this.#bound.has(name)) this.#bind(name, provenance);
+  }
+
+  /** What to pass to the call that `next` just gave. */
+  passing(call: Atom): Passing {
+    const { aggregates } = this.#program.predicate(call.relation);
+    const modeFor = (names: readonly string[]): Mode =>
+      call.terms.map((term, i) => !aggregates?.[i] && (!isVariable(term) || names.includes(term.name)));
+    const keys = namesOf(call.terms.filter((_, i) => !aggregates?.[i]));
+    const available = [...this.#bound].filter((name) => keys.includes(name));
+    const together = this.#together(available);
+    // A recursion from a constant is better joined with another clause than asked about each of its rows.
+    const onlyTests =
+      this.#program.stratum(call.relation).recursive &&
+      modeFor([]).includes(true) &&
+      together.length === keys.length &&
+      together.every((name) => this.#provenance.get(name)!.root === undefined);
+    const choices = onlyTests ? [[], together] : [together];
+    const passed =
+      choices.find((names) => this.#program.safety.allows(call.relation, modeFor(names))) ?? available;
+    return {
+      mode: modeFor(passed),
+      few: passed.every((name) => this.#provenance.get(name)!.few),
+      body: this.#bodyFor(passed, variablesOf(call)),
+    };
+  }
+
+  /** Filters first, then whatever hangs on to what is bound, then a new start from a constant, then any. */
+  #rank(literal: Literal): number {
+    if (!this.#program.safety.isReady(literal, this.#bound)) return Infinity;
+    if (literal.kind === 'call' || literal.negated) return isDerived(literal) ? 2 : 0;
+    const listed = isDerived(literal) && this.#program.predicate(literal.relation).rows !== undefined;
+    const isCall = isDerived(literal) && !listed;
+    if (variablesOf(literal).some((name) => this.#bound.has(name))) return isCall ? 3 : 1;
+    if (listed) return 4;
+    if (literal.terms.some(({ kind }) => kind === 'constant'))
+      return isCall ? 7 : this.#namesFew(literal) ? 5 : 6;
+    return isCall ? 9 : 8;
+  }
+
+  #namesFew(start: Atom): boolean {
+    if (isAttribute(start.relation)) {
+      return start.terms.some(({ kind }) => kind === 'constant') && this.#statistics.count(start) <= FEW;
+    }
+    // Each member of a shared query is planned for as it would be alone.
+    const { rows, parameters } = this.#program.predicate(start.relation);
+    return parameters !== undefined || (rows?.length ?? Infinity) <= FEW;
+  }
+
+  /** Of bound variables, in the order of their binding, those whose values do not multiply one another's. */
+  #together(names: readonly string[]): string[] {
+    const chosen = new Map<string, Provenance>();
+    for (const name of names) {
+      const own = this.#provenance.get(name)!;
+      const others = [...chosen.values()];
+      const listedWith = others.some(({ lister }) => lister === own.lister);
+      const rivals = others.filter(
+        ({ lister, root }) => own.root === undefined || (lister && root === own.root),
+      );
+      if (!own.lister || listedWith || rivals.length === 0) chosen.set(name, own);
+    }
+    return [...chosen.keys()];
+  }
+
+  /** The placed literals that bear on the passed variables, less those on the far side of the call. */
+  #bodyFor(passed: readonly string[], all: readonly string[]): Literal[] {
+    const needed = Math.max(...passed.map((name) => this.#provenance.get(name)!.place));
+    const isFar = (literal: Literal): boolean =>
+      variablesOf(literal).some((name) => all.includes(name) && !passed.includes(name));
+    const bound = new Set<string>();
+    const near = this.placed.filter((literal, place) => {
+      if (place > needed && isFar(literal)) return false;
+      if ((literal.kind === 'call' || literal.negated) && !hasInputs(literal, bound)) return false;
+      for (const name of variablesOf(literal)) bound.add(name);
+      return true;
+    });
+    return connectedTo(passed, near);
+  }
+
+  #bind(name: string, provenance: Provenance): void {
+    this.#bound.add(name);
+    this.#provenance.set(name, provenance);
+  }
+}

@@ -1,0 +1,72 @@
+import {
+  isVariable,
+  type Literal,
+  mapTerms,
+  type Rule,
+  type Term,
+  termsOf,
+  variable,
+} from '../../language/index.js';
+import { toEdn } from '../../protocol/index.js';
+
+/** Enough to tell apart the variables of all but long, nearly symmetric chains. */
+const REFINEMENTS = 4;
+
+type Naming = (name: string) => string;
+
+function printTerm(term: Term, naming: Naming): string {
+  return term.kind === 'variable' ? `?${naming(term.name)}` : term.kind === 'blank' ? '_' : toEdn(term.value);
+}
+
+export function printLiteral(literal: Literal, naming: Naming = (name) => name): string {
+  const operator = literal.kind === 'atom' ? literal.relation : `${literal.name}/${literal.terms.length}`;
+  const terms = termsOf(literal).map((term) => printTerm(term, naming));
+  return `${literal.negated ? '!' : ''}${literal.kind}(${operator} ${terms.join(' ')})`;
+}
+
+export function printRule({ head, body }: Rule): string {
+  return `${head.map((term) => printTerm(term, (name) => name)).join(' ')} <- ${body.map((l) => printLiteral(l)).join()}`;
+}
+
+/** The items that print differently, in the order of their texts. */
+export function sortedDistinct<T>(items: readonly T[], print: (item: T) => string): T[] {
+  const distinct = new Map(items.map((item) => [print(item), item]));
+  return [...distinct.keys()].sort().map((text) => distinct.get(text)!);
+}
+
+/**
+ * The same rule with its clauses in a standard order and its variables numbered. Variables are told apart by
+ * their roles (colour refinement). Where that leaves a tie, equal rules may differ, which only loses sharing.
+ */
+export function canonical({ head, body }: Rule): Rule {
+  let colours = new Map<string, string>();
+  const colour: Naming = (name) => colours.get(name) ?? '';
+  for (let round = 0; round < REFINEMENTS; round++) {
+    const roles = new Map<string, string[]>();
+    const note = (terms: readonly Term[], shape: string): void =>
+      terms.forEach((term, i) => {
+        if (isVariable(term)) roles.set(term.name, [...(roles.get(term.name) ?? []), `${shape}@${i}`]);
+      });
+    note(head, '');
+    for (const literal of body) note(termsOf(literal), printLiteral(literal, colour));
+    const texts = new Map(Array.from(roles, ([name, list]) => [name, list.sort().join()]));
+    const ranks = new Map([...new Set(texts.values())].sort().map((text, rank) => [text, String(rank)]));
+    colours = new Map(Array.from(texts, ([name, text]) => [name, ranks.get(text)!]));
+    if (ranks.size === colours.size) break;
+  }
+  const sorted = sortedDistinct(
+    body,
+    (literal) => `${printLiteral(literal, colour)}\0${printLiteral(literal)}`,
+  );
+  const numbers = new Map<string, Term>();
+  const rename = (term: Term): Term => {
+    if (!isVariable(term)) return term;
+    if (!numbers.has(term.name))
+      numbers.set(term.name, { ...variable(`v${numbers.size}`), label: term.label ?? term.name });
+    return numbers.get(term.name)!;
+  };
+  return {
+    head: head.map(rename),
+    body: sorted.map((literal) => ({ ...mapTerms(literal, rename), at: undefined })),
+  };
+}

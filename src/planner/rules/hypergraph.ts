@@ -1,0 +1,71 @@
+// A body as a hypergraph: its variables are the nodes, and each literal is an edge.
+import { type Atom, hasInputs, type Literal, variablesOf } from '../../language/index.js';
+
+/** The literals that a chain of shared variables ties to the given ones, in their order. */
+export function connectedTo<T extends Literal>(names: Iterable<string>, literals: readonly T[]): T[] {
+  const reached = new Set(names);
+  const tied = new Set<Literal>();
+  for (const name of reached) {
+    for (const literal of literals) {
+      if (tied.has(literal) || !variablesOf(literal).includes(name)) continue;
+      tied.add(literal);
+      for (const other of variablesOf(literal)) reached.add(other);
+    }
+  }
+  return literals.filter((literal) => tied.has(literal));
+}
+
+export function isPositive(literal: Literal): literal is Atom & { negated: false } {
+  return literal.kind === 'atom' && !literal.negated;
+}
+
+export function allVariables(literals: readonly Literal[]): string[] {
+  return [...new Set(literals.flatMap(variablesOf))];
+}
+
+/** The parts that a body falls into without some variables. A literal that has no other variable is in none. */
+export function partsWithout(removed: ReadonlySet<string>, literals: readonly Literal[]): Literal[][] {
+  let parts: { names: Set<string>; members: Set<Literal> }[] = [];
+  for (const literal of literals) {
+    const names = variablesOf(literal).filter((name) => !removed.has(name));
+    if (names.length === 0) continue;
+    const touched = parts.filter((part) => names.some((name) => part.names.has(name)));
+    const merged = {
+      names: new Set([...names, ...touched.flatMap((part) => [...part.names])]),
+      members: new Set([literal, ...touched.flatMap((part) => [...part.members])]),
+    };
+    parts = [...parts.filter((part) => !touched.includes(part)), merged];
+  }
+  return parts.map(({ members }) => literals.filter((literal) => members.has(literal)));
+}
+
+/** Whether some literals bind all their variables by themselves. */
+export function standsAlone(literals: readonly Literal[]): boolean {
+  const bound = new Set(allVariables(literals.filter(isPositive)));
+  const waiting = literals.filter((literal) => !isPositive(literal));
+  for (let next; (next = waiting.findIndex((literal) => hasInputs(literal, bound))) >= 0;) {
+    for (const name of variablesOf(waiting.splice(next, 1)[0])) bound.add(name);
+  }
+  return waiting.length === 0;
+}
+
+/**
+ * Removes ears for as long as it can (GYO): an edge whose variables, as far as others have them, are all in one other
+ * edge, its parent. It returns [ear, parent] places in that order, and those left, which is one if the graph is acyclic.
+ */
+export function removeEars(edges: readonly (readonly string[])[]): {
+  ears: [number, number][];
+  left: number[];
+} {
+  const ears: [number, number][] = [];
+  const left = [...edges.keys()];
+  for (let at = left.length - 1; at >= 0; at--) {
+    const others = left.toSpliced(at, 1);
+    const shared = edges[left[at]].filter((name) => others.some((other) => edges[other].includes(name)));
+    const parent = others.find((other) => shared.every((name) => edges[other].includes(name)));
+    if (parent === undefined) continue;
+    ears.push([left.splice(at, 1)[0], parent]);
+    at = left.length;
+  }
+  return { ears, left };
+}

@@ -1,0 +1,87 @@
+// The thread that talks to clients. It checks who may make a call, and passes the call on without decoding it.
+import type { Readable } from 'node:stream';
+import { stopping, toFactflowError } from '../../protocol/index.js';
+import { loadService, type Methods, type ResponseOf } from '../../protocol/wire/index.js';
+import { type Access, authorise, reaches } from '../auth/access.js';
+import type { ClientCall } from '../client-call.js';
+import type { Grant } from '../auth/grant.js';
+import { type Monitors, watched } from '../monitoring/calls.js';
+import { ReadStream } from './read-stream.js';
+import { relay } from './relay.js';
+import type { Tenants } from '../hosting/tenants.js';
+import type { Tokens } from '../auth/tokens.js';
+
+/** The methods that can change an empty database, and so create one. */
+const CREATING: readonly (keyof Methods)[] = [
+  'Transact',
+  'TransactStream',
+  'DefineAttributes',
+  'RegisterRules',
+  'CreateView',
+  'OpenWriter',
+];
+
+export class Gateway {
+  readonly #tenants: Tenants;
+  readonly #tokens: Tokens | undefined;
+  readonly #monitors: Monitors;
+  readonly #readStreams = new Set<ReadStream>();
+
+  constructor(tenants: Tenants, tokens: Tokens | undefined, monitors: Monitors) {
+    this.#tenants = tenants;
+    this.#tokens = tokens;
+    this.#monitors = monitors;
+  }
+
+  /** Answers or refuses a call. It resolves once the call is under way, with its grant unless it was refused. */
+  readonly serve = async (given: ClientCall): Promise<Grant | undefined> => {
+    const call = watched(given, this.#monitors);
+    try {
+      const access = await authorise(call.method, call.headers, this.#tokens);
+      await this.#route(call, access, await call.receive());
+      return access.grant;
+    } catch (error) {
+      call.finish(toFactflowError(error));
+      return undefined;
+    }
+  };
+
+  /** Ends the read streams, which would otherwise wait for more reads for ever. */
+  close(): void {
+    for (const stream of this.#readStreams) stream.end(stopping());
+  }
+
+  async #route(call: ClientCall, { database, grant }: Access, request: Uint8Array | Readable): Promise<void> {
+    const [{ method }, tenants] = [call, this.#tenants];
+    if (call.isCancelled()) return;
+    switch (method) {
+      case 'ReadStream': {
+        const stream = new ReadStream(call, request as Readable, grant, this.serve);
+        this.#readStreams.add(stream);
+        return void (request as Readable).once('close', () => this.#readStreams.delete(stream));
+      }
+      case 'ListDatabases': {
+        const databases = (await tenants.list()).filter(({ name }) => reaches(grant, name));
+        return respond(call, method, { databases });
+      }
+      case 'DatabaseExists':
+        return respond(call, method, { exists: await tenants.exists(database) });
+      case 'DropDatabase':
+        await tenants.drop(database);
+        return respond(call, method, {});
+      default: {
+        const use = CREATING.includes(method) ? tenants.useOrCreate(database) : tenants.use(database);
+        return relay({ call, method, request, grant }, await use);
+      }
+    }
+  }
+}
+
+function respond<Method extends keyof Methods>(
+  call: ClientCall,
+  method: Method,
+  response: ResponseOf<Method>,
+): void {
+  call.write(loadService()[method].responseSerialize(response));
+  call.finish();
+}

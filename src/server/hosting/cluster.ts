@@ -1,0 +1,108 @@
+// A server's place in a cluster. Servers do not know of each other: each knows only the log.
+import { existsSync } from 'node:fs';
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { databasesIn, folderOf, receiptOf, REPLICAS } from '../../database/durability/layout.js';
+import { FactflowError, quote } from '../../protocol/index.js';
+import { openStore } from '../../storage/folders.js';
+import { Nats } from '../../storage/nats/index.js';
+import type { Catalogue } from './catalogue.js';
+import type { Replica } from '../channel.js';
+
+const PROBE_MS = 500;
+/** An outage sends all clients away, so a reconnection or an election, which may take 9 seconds, must not count as one. */
+const [RECONNECTION_MS, ELECTION_MS] = [1500, 12_000];
+/** Nor must a pause of this process, so no one probe counts for more than this. */
+const LONGEST_PROBE_MS = 2500;
+
+export class Cluster implements Catalogue {
+  readonly dir: string;
+  readonly replica: Replica;
+  outage: FactflowError | undefined;
+  readonly #nats: Nats;
+  /** What closing has to undo, in the order in which it was done. */
+  readonly #undo: (() => Promise<void>)[];
+
+  private constructor(dir: string, replica: Replica, nats: Nats, undo: (() => Promise<void>)[]) {
+    [this.dir, this.replica, this.#nats, this.#undo] = [dir, replica, nats, undo];
+  }
+
+  /** Without a folder, this server's checkpoints last only as long as it does. */
+  static async join(replica: Omit<Replica, 'cluster'>, given: string | undefined): Promise<Cluster> {
+    const nats = await Nats.connect(replica.nats);
+    const undo = [() => nats.close()];
+    try {
+      const dir = given ?? (await mkdtemp(join(tmpdir(), 'factflow-')));
+      if (given === undefined) undo.push(() => rm(dir, { recursive: true, force: true }));
+      await checkMigrated(dir, nats.cluster);
+      const lock = await openStore(join(dir, REPLICAS), '.lock');
+      undo.push(() => lock.close());
+      await checkOwner(join(dir, REPLICAS), nats.cluster);
+      return new Cluster(dir, { ...replica, nats: nats.options, cluster: nats.cluster }, nats, undo);
+    } catch (error) {
+      for (const step of undo.reverse()) await step();
+      throw error;
+    }
+  }
+
+  /** Until it is closed, it tells of each outage as it begins and as it ends. */
+  async watch(onChange: (outage: FactflowError | undefined) => void): Promise<void> {
+    for (let failing = 0; this.#undo.length > 0; await sleep(PROBE_MS, undefined, { ref: false })) {
+      const began = performance.now();
+      const trouble = await this.#nats.probe();
+      failing = trouble ? failing + Math.min(PROBE_MS + performance.now() - began, LONGEST_PROBE_MS) : 0;
+      const patience = this.outage ? 0 : trouble?.mayPass ? ELECTION_MS : RECONNECTION_MS;
+      const isCutOff = failing > patience;
+      const wasCutOff = this.outage !== undefined;
+      this.outage = isCutOff
+        ? new FactflowError('UNAVAILABLE', `the server is cut off from the log: ${trouble!.cause}`)
+        : undefined;
+      if (isCutOff !== wasCutOff && this.#undo.length > 0) onChange(this.outage);
+    }
+  }
+
+  names(): Promise<string[]> {
+    return this.#nats.names();
+  }
+
+  has(name: string): Promise<boolean> {
+    return this.#nats.has(name);
+  }
+
+  async remove(name: string): Promise<void> {
+    await this.#nats.drop(name);
+    await rm(folderOf(this.dir, name, REPLICAS), { recursive: true, force: true });
+  }
+
+  async close(): Promise<void> {
+    for (const step of this.#undo.splice(0).reverse()) await step();
+  }
+}
+
+/** A single server's data must not seem to have gone, nor have an empty database take its name. */
+async function checkMigrated(dir: string, cluster: string): Promise<void> {
+  const names = await databasesIn(dir).catch(() => []);
+  const left = names.filter((name) => !existsSync(receiptOf(folderOf(dir, name), cluster)));
+  if (left.length === 0) return;
+  const advice = 'copy them in with "factflow migrate", or move them away';
+  throw new FactflowError(
+    'FAILED_PRECONDITION',
+    `${quote(dir)} holds a single server's databases, such as ${left[0]}: ${advice}`,
+  );
+}
+
+/** If NATS has lost all its data, empty databases must not be served in their place without a word. */
+async function checkOwner(folder: string, cluster: string): Promise<void> {
+  const path = join(folder, '.cluster');
+  const owner = await readFile(path, 'utf8').catch(() => '');
+  if (owner === '') return writeFile(path, cluster, { flush: true });
+  if (owner === cluster) return;
+  const causes = '--log or --log-prefix is wrong, or NATS has lost its data';
+  const advice = 'to join this one anyway, move that folder away';
+  throw new FactflowError(
+    'FAILED_PRECONDITION',
+    `${quote(folder)} is of another cluster, so ${causes}: ${advice}`,
+  );
+}

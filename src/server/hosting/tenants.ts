@@ -1,0 +1,358 @@
+// The databases of one server. Each runs on a thread of its own while there are threads to spare, so that whatever one
+// does, from parsing to collecting its garbage, the operating system keeps the others and the gateway going.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Tuning } from '../../database/index.js';
+import { folderOf, REPLICAS } from '../../database/durability/layout.js';
+import { toMachineLimits } from '../../database/limits.js';
+import { readStartMarker } from '../../database/durability/start-marker.js';
+import {
+  exhausted,
+  FactflowError,
+  type Limits,
+  MAX_TIMER_MS,
+  plural,
+  stopping,
+  toFactflowError,
+  warn,
+} from '../../protocol/index.js';
+import type { Catalogue } from './catalogue.js';
+import type { Log } from '../logging/log.js';
+import { Placeholders } from './placeholders.js';
+import type { Tenant, TenantUse } from './tenant.js';
+import { Thread } from './thread.js';
+
+export interface Hosting extends Tuning {
+  /** Limits of single databases, by name, in place of those in `limits`. */
+  readonly databaseLimits?: Readonly<Record<string, Partial<Limits>>>;
+  /** How many threads run databases. Further databases share them. */
+  readonly threads?: number;
+  /** After how many milliseconds without a call a database leaves memory. */
+  readonly idle?: number;
+  /** How many databases may be in memory. */
+  readonly openDatabases?: number;
+}
+
+export const IDLE_MS = 300_000;
+const OPEN_DATABASES = 1024;
+/** How often the catalogue is asked whether another process has created a database that has readers here. */
+const CREATION_POLL_MS = 200;
+
+interface Entry extends Tenant {
+  readonly opened: Promise<void>;
+  /** Those who have asked for it and are not done. */
+  users: number;
+  isOpen?: boolean;
+  /** What its start marker said before it was loaded. */
+  readonly marker: string | undefined;
+  /** Whether its thread died in a view while it loaded, which the next load will avoid. */
+  diedInView?: boolean;
+  timer?: NodeJS.Timeout;
+}
+
+export class Tenants {
+  readonly #hosting: Hosting;
+  readonly #catalogue: Catalogue | undefined;
+  /** The database that stays open on a single server, since its lock is what keeps a second one off the folder. */
+  readonly #resident: string | undefined;
+  readonly #log: Log | undefined;
+  readonly #threads = new Set<Thread>();
+  /** The least recently used comes first. */
+  readonly #open = new Map<string, Entry>();
+  /** Settles when a database's folder is free again. */
+  readonly #leaving = new Map<string, Promise<void>>();
+  /** Databases that were only in memory, on a thread that died. */
+  readonly #lost = new Map<string, FactflowError>();
+  readonly #placeholders: Placeholders;
+  #isAwaitingCreations = false;
+  #closed = false;
+
+  /** Without a catalogue, all is kept in memory. */
+  constructor(hosting: Hosting, catalogue: Catalogue | undefined, log?: Log) {
+    this.#hosting = hosting;
+    this.#catalogue = catalogue;
+    this.#resident = catalogue?.replica ? undefined : 'default';
+    this.#log = log;
+    this.#placeholders = new Placeholders(hosting.idle ?? IDLE_MS);
+  }
+
+  /** Those that have recovered. Looking at them is not a use. */
+  get loaded(): Tenant[] {
+    return [...this.#open.values()].filter(({ isOpen }) => isOpen);
+  }
+
+  get threads(): number {
+    return this.#threads.size;
+  }
+
+  async start(): Promise<void> {
+    if (this.#resident) (await this.useOrCreate(this.#resident)).done();
+  }
+
+  /** A database, which is loaded if need be, or a placeholder if there is none of that name. */
+  async use(name: string): Promise<TenantUse> {
+    const exists = await this.exists(name);
+    if (exists || this.#open.has(name)) return this.useOrCreate(name);
+    this.#checkAvailable();
+    const { openDatabases = OPEN_DATABASES } = this.#hosting;
+    if (this.#placeholders.size >= openDatabases && !this.#placeholders.has(name))
+      throw exhausted(
+        `the server is at its limit of reading ${plural(openDatabases, 'database')} that do not exist (--open-databases)`,
+      );
+    const using = this.#placeholders.use(name, this.#limitsOf(name));
+    void this.#awaitCreations();
+    return (await using) ?? this.use(name);
+  }
+
+  /** A database, which is loaded or created if need be. Readers of its placeholder move to it ahead of the caller. */
+  async useOrCreate(name: string): Promise<TenantUse> {
+    do await this.#untilFree(name);
+    while (this.#leaving.has(name));
+    if (this.#lost.has(name)) throw this.#lost.get(name)!;
+    const entry = this.#open.get(name) ?? this.#load(name);
+    const use = this.#retain(entry);
+    await entry.opened.catch((error: unknown) => {
+      if (!entry.diedInView) throw error;
+    });
+    entry.isOpen = true;
+    if (this.#open.get(name) !== entry) return this.useOrCreate(name);
+    this.#placeholders.handOver(name, () => this.#retain(entry));
+    return use;
+  }
+
+  async exists(name: string): Promise<boolean> {
+    await this.#untilFree(name);
+    return this.#open.has(name) || this.#lost.has(name) || ((await this.#catalogue?.has(name)) ?? false);
+  }
+
+  async list(): Promise<{ name: string; loaded: boolean }[]> {
+    this.#checkAvailable();
+    const names = new Set([
+      ...((await this.#catalogue?.names()) ?? []),
+      ...this.#open.keys(),
+      ...this.#lost.keys(),
+    ]);
+    return [...names].sort().map((name) => ({ name, loaded: this.#open.has(name) }));
+  }
+
+  /** Ends its calls and deletes all of it. Its next write starts a new one. */
+  async drop(name: string): Promise<void> {
+    const catalogue = this.#catalogue;
+    do await this.#untilFree(name);
+    while (this.#leaving.has(name));
+    const entry = this.#open.get(name);
+    const wasHere = this.#lost.delete(name) || entry !== undefined;
+    for (const call of entry?.calls ?? [])
+      call.abort(new FactflowError('FAILED_PRECONDITION', `the database ${name} was dropped`));
+    await this.#leave(name, entry, async () => {
+      if (await catalogue?.has(name)) await catalogue!.remove(name);
+      else if (!wasHere) throw new FactflowError('NOT_FOUND', `there is no database ${name}`);
+    });
+    this.#log?.info('database dropped', { database: name });
+    if (name === this.#resident) await this.start();
+  }
+
+  /** Sends the clients of all databases elsewhere. */
+  endCalls(failure: FactflowError): void {
+    for (const { calls } of this.#open.values()) for (const call of calls) call.abort(failure);
+    for (const name of this.#placeholders.names) this.#placeholders.endCalls(name, failure);
+  }
+
+  /** Refuses further calls, and stops all evaluation but that of commits. `close` must follow. */
+  interruptEvaluations(): void {
+    this.#closed = true;
+    for (const thread of this.#threads) thread.interruptEvaluations();
+  }
+
+  /** Finishes the transactions that databases have taken, and ends their queries and streams. */
+  async close(): Promise<void> {
+    this.interruptEvaluations();
+    await Promise.allSettled([
+      this.#placeholders.close(),
+      ...this.#leaving.values(),
+      ...Array.from(this.#open.values(), (entry) => this.#leave(entry.name, entry)),
+    ]);
+    await Promise.all(Array.from(this.#threads, (thread) => thread.end(stopping())));
+  }
+
+  #checkAvailable(): void {
+    if (this.#closed) throw stopping();
+    if (this.#catalogue?.outage) throw this.#catalogue.outage;
+  }
+
+  /** Waits for the database to finish closing, if it is. */
+  async #untilFree(name: string): Promise<void> {
+    this.#checkAvailable();
+    await this.#leaving.get(name);
+    this.#checkAvailable();
+  }
+
+  #retain(entry: Entry): TenantUse {
+    entry.users++;
+    clearTimeout(entry.timer);
+    return { tenant: entry, done: () => --entry.users === 0 && this.#rest(entry) };
+  }
+
+  /** Another server of a cluster, or `factflow restore`, can create a database without this one being told. */
+  async #awaitCreations(): Promise<void> {
+    if (this.#isAwaitingCreations) return;
+    this.#isAwaitingCreations = true;
+    while (this.#placeholders.size > 0) {
+      await sleep(CREATION_POLL_MS, undefined, { ref: false });
+      for (const name of this.#placeholders.names) {
+        try {
+          if (await this.exists(name)) (await this.useOrCreate(name)).done();
+        } catch (error) {
+          this.#placeholders.endCalls(name, toFactflowError(error));
+        }
+      }
+    }
+    this.#isAwaitingCreations = false;
+  }
+
+  #limitsOf(name: string): Limits {
+    const { limits, databaseLimits = {} } = this.#hosting;
+    return toMachineLimits({ ...limits, ...(Object.hasOwn(databaseLimits, name) && databaseLimits[name]) });
+  }
+
+  #markerOf(name: string): string | undefined {
+    const { dir, replica } = this.#catalogue ?? {};
+    return dir && readStartMarker(folderOf(dir, name, replica && REPLICAS));
+  }
+
+  #load(name: string): Entry {
+    const { dir, replica } = this.#catalogue ?? {};
+    const {
+      openDatabases = OPEN_DATABASES,
+      retention,
+      retentionBytes,
+      checkpointBytes,
+      workers,
+    } = this.#hosting;
+    if (this.#open.size >= openDatabases) {
+      const resting = [...this.#open.values()].find((entry) => this.#mayLeave(entry));
+      if (!resting)
+        throw exhausted(
+          `the server is at its limit of ${plural(openDatabases, 'open database')} (--open-databases)`,
+        );
+      void this.#leave(resting.name, resting);
+    }
+    const [limits, marker] = [this.#limitsOf(name), this.#markerOf(name)];
+    const [thread, began] = [this.#place(name), performance.now()];
+    const options = { dir, database: name, retention, retentionBytes, checkpointBytes, workers, limits };
+    const opened = thread.perform({ kind: 'open', database: name, options, replica });
+    const entry: Entry = {
+      name,
+      key: name,
+      thread,
+      limits,
+      marker,
+      calls: new Set(),
+      queued: 0,
+      opened,
+      users: 0,
+    };
+    this.#open.set(name, entry);
+    opened.then(
+      () =>
+        this.#log?.info('database loaded', {
+          database: name,
+          durationMs: Math.round(performance.now() - began),
+        }),
+      (failure: FactflowError) => {
+        if (this.#open.get(name) !== entry) return;
+        this.#log?.error('database failed', failure, { database: name, during: 'load' });
+        void this.#leave(name, entry);
+      },
+    );
+    return entry;
+  }
+
+  #place(name: string): Thread {
+    const [emptiest] = [...this.#threads].sort((a, b) => a.tenants.size - b.tenants.size);
+    const isFull = this.#threads.size >= (this.#hosting.threads ?? 64);
+    const thread = emptiest?.tenants.size === 0 || isFull ? emptiest : this.#spawn();
+    thread.tenants.add(name);
+    return thread;
+  }
+
+  #spawn(): Thread {
+    const thread: Thread = new Thread({
+      onDeath: (failure, cause) => this.#onThreadDeath(thread, failure, cause),
+      onLoss: (name, failure) => this.#abandon(name, thread, failure),
+      onWarning: (message) => {
+        const [database, another] = thread.tenants;
+        if (this.#log) this.#log.warn(message, another === undefined ? { database } : {});
+        else warn(message);
+      },
+    });
+    this.#threads.add(thread);
+    return thread;
+  }
+
+  #mayLeave({ name, users }: Entry): boolean {
+    return users === 0 && name !== this.#resident && this.#catalogue !== undefined;
+  }
+
+  #rest(entry: Entry): void {
+    if (this.#open.get(entry.name) !== entry) return;
+    this.#open.delete(entry.name);
+    this.#open.set(entry.name, entry);
+    const idle = Math.min(this.#hosting.idle ?? IDLE_MS, MAX_TIMER_MS);
+    if (this.#mayLeave(entry))
+      entry.timer = setTimeout(() => void this.#leave(entry.name, entry), idle).unref();
+  }
+
+  /** Closes a database, and calls `then` before anyone can open it again. Only `then` can fail. */
+  #leave(name: string, entry: Entry | undefined, then?: () => Promise<void>): Promise<void> {
+    this.#open.delete(name);
+    clearTimeout(entry?.timer);
+    const left = (entry ? this.#unload(entry) : Promise.resolve()).then(then);
+    const forget = (): void => void this.#leaving.delete(name);
+    this.#leaving.set(name, left.then(forget, forget));
+    return left;
+  }
+
+  /** A thread without databases ends, which gives all of its memory back. */
+  async #unload({ name, thread, opened }: Entry): Promise<void> {
+    const close = async (): Promise<void> => {
+      try {
+        await thread.perform({ kind: 'close', database: name });
+        this.#log?.info('database unloaded', { database: name });
+      } catch (error) {
+        // The death of its thread has been told already.
+        if (this.#threads.has(thread))
+          this.#log?.error('database failed', toFactflowError(error), { database: name, during: 'unload' });
+      }
+    };
+    await opened.then(close, () => undefined);
+    thread.tenants.delete(name);
+    if (thread.tenants.size === 0 && this.#threads.delete(thread)) await thread.end(stopping());
+  }
+
+  /** Its next use loads it again. */
+  #abandon(name: string, thread: Thread, failure: FactflowError): void {
+    const entry = this.#open.get(name);
+    if (entry?.thread !== thread) return;
+    this.#log?.warn(failure.message, { database: name });
+    for (const call of entry.calls) call.abort(failure);
+    void this.#leave(name, entry);
+  }
+
+  #onThreadDeath(thread: Thread, failure: FactflowError, cause: string): void {
+    const { message } = failure;
+    this.#threads.delete(thread);
+    for (const entry of [...this.#open.values()].filter((each) => each.thread === thread)) {
+      if (this.#log)
+        this.#log.error('database failed', failure, { database: entry.name, during: 'run', cause });
+      else warn(`${entry.name}: ${message}`);
+      if (!this.#catalogue)
+        this.#lost.set(
+          entry.name,
+          new FactflowError('DATA_LOSS', `${message}, and it was only in memory: drop it to start anew`),
+        );
+      entry.diedInView = !entry.isOpen && this.#markerOf(entry.name) !== entry.marker;
+      void this.#leave(entry.name, entry);
+      if (entry.name === this.#resident && entry.isOpen) this.start().catch(() => undefined);
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import { availableParallelism } from 'node:os';
+import type { WorkerPool, Job, Owner } from '../dataflow/index.js';
+import { describe, invalid, MAX_WORKERS } from '../protocol/index.js';
+import { type Assignment, MorselQueue, PENDING, RETURNED, RING_LENGTH } from './morsel-queue.js';
+import { ThreadPool } from './thread-pool.js';
+
+/** A small job does not start all the workers that a large one may have. */
+const MORSELS_PER_WORKER = 4;
+/** A worker reports about once a millisecond. One that is silent for so many naps is taken for dead. */
+const SILENT_NAPS = 2000;
+
+const shared = new ThreadPool();
+
+/** The workers for a user's number of workers. One worker is the database's own thread. */
+export function workerPoolOf(
+  workers: unknown = Math.min(availableParallelism(), MAX_WORKERS),
+): WorkerPool | undefined {
+  if (typeof workers !== 'number' || !Number.isInteger(workers) || workers < 1 || workers > MAX_WORKERS)
+    throw invalid(
+      `workers must be a whole number from 1 to ${MAX_WORKERS}, not ${typeof workers === 'bigint' ? 'a bigint' : describe(workers)}`,
+    );
+  return workers > 1 ? new MorselScheduler(shared, workers) : undefined;
+}
+
+/**
+ * The owner's side of a job. It runs every morsel that no worker has claimed, has handed back or has fallen silent
+ * over. So a job ends with the right result whatever becomes of the workers.
+ */
+export class MorselScheduler implements WorkerPool {
+  readonly grain: number;
+  readonly minMorsels: number;
+  readonly #pool: ThreadPool;
+  readonly #count: number;
+
+  constructor(pool: ThreadPool, count: number, { grain = 2 ** 15, minMorsels = 8 } = {}) {
+    this.#pool = pool;
+    this.grain = grain;
+    this.minMorsels = minMorsels;
+    this.#count = count;
+  }
+
+  run(job: Job, owner: Owner): void {
+    const morsels = (job.pass.to - job.pass.from) / job.step;
+    const members = this.#pool.muster(Math.min(this.#count, Math.ceil(morsels / MORSELS_PER_WORKER)));
+    if (members.length === 0) return owner.kernel(job.pass);
+    const queue = new MorselQueue(job, members.length);
+    try {
+      members.forEach(({ worker }, lane) =>
+        worker.postMessage({ job, cells: queue.cells, lane } satisfies Assignment),
+      );
+      for (let morsel = 0; morsel < queue.morsels; morsel++) {
+        const lane = queue.closed || queue.claim(morsel) ? RETURNED : this.#await(queue, morsel, owner);
+        if (lane === RETURNED) owner.kernel(queue.passOf(morsel));
+        else {
+          deliver(members[lane].ring, queue.taken(lane), queue.length(morsel), job, owner);
+          queue.take(lane, queue.length(morsel));
+        }
+      }
+    } finally {
+      queue.close();
+    }
+  }
+
+  /** A morsel's outcome. Its work is charged as it is done, so that limits and cancellation hold meanwhile. */
+  #await(queue: MorselQueue, morsel: number, { meter }: Owner): number {
+    for (let [charged, naps] = [0, 0]; ; queue.nap()) {
+      const outcome = queue.outcome(morsel);
+      const work = queue.work(morsel);
+      naps = work === charged ? naps + 1 : 0;
+      meter.spend(work - charged);
+      charged = work;
+      if (outcome >= 0) return outcome;
+      if (outcome === PENDING && naps < SILENT_NAPS) {
+        meter.poll();
+        continue;
+      }
+      meter.work -= charged;
+      if (outcome === RETURNED) return outcome;
+      queue.close();
+      this.#pool.fail('has stopped answering');
+      return RETURNED;
+    }
+  }
+}
+
+function deliver(ring: Int32Array, start: number, length: number, { width, pass }: Job, owner: Owner): void {
+  const { sink, output } = owner;
+  const most = output.length - (output.length % width);
+  for (let done = 0; done < length; done += most) {
+    const [from, count] = [(start + done) | 0, Math.min(most, length - done)];
+    for (let i = 0; i < count; i++) output[i] = ring[(from + i) & (RING_LENGTH - 1)];
+    sink.absorb(output, count, pass.sign);
+  }
+}

@@ -1,0 +1,59 @@
+import type { Worker } from 'node:worker_threads';
+import { messageOf, warn } from '../protocol/index.js';
+import { RING_LENGTH } from './morsel-queue.js';
+import { heap } from './heap.js';
+import { startThread } from './start-thread.js';
+
+export interface Member {
+  readonly worker: Worker;
+  readonly ring: Int32Array;
+}
+
+const IDLE_MS = 10_000;
+/** A worker makes too little garbage to ever collect the buffers that it was sent. It is replaced once so much is freed. */
+const STALE_BYTES = 2 ** 28;
+
+/** The workers of one thread, which all its databases share. They start on first need, and keep no process alive. */
+export class ThreadPool {
+  readonly #members = new Set<Member>();
+  #freedBefore = 0;
+  #idle: NodeJS.Timeout | undefined;
+  /** After a failure, no worker is started until this time. */
+  #resting = 0;
+
+  /** Up to so many workers. Some may still be starting. */
+  muster(count: number): Member[] {
+    if (heap.freed - this.#freedBefore > STALE_BYTES) this.dismiss();
+    if (this.#members.size === 0) this.#freedBefore = heap.freed;
+    while (this.#members.size < count && performance.now() >= this.#resting) this.#start();
+    this.#idle = this.#idle?.refresh() ?? setTimeout(() => this.dismiss(), IDLE_MS).unref();
+    return [...this.#members].slice(0, count);
+  }
+
+  dismiss(): void {
+    for (const { worker } of this.#members) void worker.terminate();
+    this.#members.clear();
+  }
+
+  /** The next job after a rest gets new workers. */
+  fail(cause: string): void {
+    warn(`a worker ${cause}; results are not affected, but large joins use one thread for a while`);
+    this.dismiss();
+    this.#resting = performance.now() + IDLE_MS;
+  }
+
+  #start(): void {
+    try {
+      const ring = new Int32Array(new SharedArrayBuffer(RING_LENGTH * Int32Array.BYTES_PER_ELEMENT));
+      // The program's own flags, such as `--input-type` or `--import`, are not meant for a worker.
+      const worker = startThread(new URL('worker.js', import.meta.url), { workerData: ring, execArgv: [] });
+      const member = { worker, ring };
+      const onEnd = (cause: string): void => void (this.#members.has(member) && this.fail(cause));
+      worker.on('error', (error) => onEnd(`failed: ${messageOf(error)}`));
+      worker.on('exit', () => onEnd('has ended')).unref();
+      this.#members.add(member);
+    } catch (error) {
+      this.fail(`could not start: ${messageOf(error)}`);
+    }
+  }
+}
