@@ -11,12 +11,14 @@ from itertools import islice
 from typing import TypeVar
 from weakref import WeakSet
 
+from ._answer import read_answer
 from ._connection import Connection, Responses
 from ._errors import FactflowError, closed, unavailable
 from ._feed import Feed
 from ._outage import persistently
 from ._proto import Message
-from ._relay import Relay
+from ._read import OnEnd, OnResponse, Read
+from ._resumer import Resumer
 from ._route import Route
 from ._status import is_broken_link
 from ._subscription import Subscription
@@ -32,7 +34,8 @@ class Calls:
         self._connection = connection
         self._transactions = TransactionStream(connection)
         self._lock = threading.Lock()
-        self._relays: WeakSet[Relay] = WeakSet()
+        self._feeds: WeakSet[Feed] = WeakSet()
+        self._resumer = Resumer()
         self._is_closed = False
 
     def submit(self, chunks: list[Message], id: str | None, decode: Decode[T], **fields: object) -> Future[T]:
@@ -44,19 +47,25 @@ class Calls:
         return self._transactions.send_advance(advance, decode)
 
     def unary(self, method: str, **fields: object) -> Message:
-        """For a read or a definition, either of which changes nothing the second time."""
+        """For a gRPC call of its own that changes nothing the second time, such as a definition."""
 
         def attempt(route: Route) -> Message:
             return self._connection.unary(route.choose(), method, **fields)
 
         return self._call(attempt)
 
-    def read(self, method: str, assemble: Callable[[Responses], T], deadline: float, **fields: object) -> T:
+    def read_one(self, method: str, **fields: object) -> Message:
+        """For a read with one response."""
+        return self.read(method, _only_response, math.inf, **fields)
+
+    def read(
+        self, method: str, assemble: Callable[[Iterator[Message]], T], deadline: float, **fields: object
+    ) -> T:
         """For an answer in chunks, which starts over if it is cut short."""
 
         def attempt(route: Route) -> T:
             server = route.choose(deadline)
-            with closing(self._connection.read(server, method, deadline, **fields)) as responses:
+            with closing(read_answer(self._connection, server, method, deadline, fields)) as responses:
                 return assemble(responses)
 
         return self._call(attempt, deadline, waits=fields.get("through") is not None)
@@ -65,7 +74,7 @@ class Calls:
         """For messages that are passed on as they come, and so cannot start over after the first."""
 
         def begin(route: Route) -> tuple[Responses, list[Message]]:
-            responses = self._connection.read(route.choose(), method)
+            responses = self._connection.download(route.choose(), method)
             return responses, list(islice(responses, 1))
 
         responses, first = self._call(begin)
@@ -79,16 +88,21 @@ class Calls:
         fields.update(args=args, progress=progress, packed=True, bookmarks=True)
         route = Route(self._connection, args)
 
-        def call(cursor: str | None) -> Responses:
-            return self._connection.read(route.choose(), method, math.inf, after=cursor, **fields)
+        def start_read(cursor: str | None, on_response: OnResponse, on_end: OnEnd) -> Read:
+            request = dict(fields, after=cursor)
+            return self._connection.read(route.choose(), method, request, on_response, on_end)
 
         self._take_turn()
-        feed = Feed(route, call, after, progress)
-        feed.start()
         with self._lock:
             self._check_open()
-            self._relays.add(relay := Relay(feed))
-        return Subscription(route, relay)
+            self._feeds.add(feed := Feed(route, self._resumer, start_read, after, progress))
+        try:
+            feed.start()
+            self._check_open()
+            return Subscription(feed)
+        except BaseException:
+            feed.close()
+            raise
 
     def drop(self, method: str, **fields: object) -> Message:
         """A drop that finds nothing the second time has had its effect."""
@@ -102,7 +116,7 @@ class Calls:
                 return self._connection.unary(server, method, **fields)
             except FactflowError as error:
                 if resent and (error.code == "NOT_FOUND" or error.reason == "UNKNOWN_RULE"):
-                    return self._connection.unary(server, "Stats")
+                    return _only_response(read_answer(self._connection, server, "Stats", math.inf, {}))
                 raise
 
         return self._call(attempt)
@@ -123,12 +137,12 @@ class Calls:
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
-            relays = list(self._relays)
+            feeds = list(self._feeds)
         try:
             self._transactions.drain()
         finally:
-            for relay in relays:
-                relay.close()
+            for feed in feeds:
+                feed.close()
             self._transactions.rest()
             self._connection.close()
 
@@ -147,3 +161,9 @@ class Calls:
     def _check_open(self) -> None:
         if self._is_closed:
             raise closed()
+
+
+def _only_response(responses: Iterator[Message]) -> Message:
+    if not (received := list(responses)):
+        raise unavailable("the server ended the read without a response")
+    return received[0]

@@ -7,6 +7,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import grpc
@@ -16,6 +17,8 @@ from ._errors import FactflowError, unavailable
 from ._placement import place
 from ._proto import SERVICE, Message, message
 from ._race import first_to_answer
+from ._read import OnEnd, OnResponse, Read
+from ._read_stream import ReadStream
 from ._seen import Seen
 from ._server import Server
 from ._status import from_status, is_broken_link, is_drop_of
@@ -31,13 +34,10 @@ def seconds_until(deadline: float) -> float | None:
 
 
 class Responses(Iterator[Message]):
-    """The messages of one call. It reads only when asked to, so a slow reader slows the server."""
+    """The messages of one gRPC call. It reads only when asked to, so a slow reader slows the server."""
 
-    def __init__(
-        self, call: Any, field: str | None, seen: Seen, on_failure: Callable[[FactflowError], None]
-    ) -> None:
+    def __init__(self, call: Any, seen: Seen, on_failure: Callable[[FactflowError], None]) -> None:
         self._call = call
-        self._field = field
         self._seen = seen
         self._on_failure = on_failure
 
@@ -47,7 +47,6 @@ class Responses(Iterator[Message]):
         except grpc.RpcError as error:
             self._on_failure(failure := from_status(error))
             raise failure from None
-        response = getattr(response, self._field) if self._field else response
         self._seen.note(response)
         return response
 
@@ -71,6 +70,7 @@ class Connection:
             for address in destination.addresses
         }
         self._ranking = [self._servers[it] for it in place(self._servers, destination.database)]
+        self._read_streams = {server: ReadStream(server) for server in self._ranking}
         # Otherwise a database that is never closed would have its dead servers checked for ever.
         weakref.finalize(self, self._ended.set).atexit = False
         try:
@@ -100,11 +100,39 @@ class Connection:
         seen.note(response)
         return response
 
-    def read(self, server: Server, method: str, deadline: float = math.inf, **fields: object) -> Responses:
-        return self._stream(server, "unary_stream", method, message(f"{method}Request")(**fields), deadline)
+    def read(
+        self,
+        server: Server,
+        method: str,
+        fields: dict[str, object],
+        on_response: OnResponse,
+        on_end: OnEnd,
+        deadline: float = math.inf,
+    ) -> Read:
+        """Starts a read on the server's `ReadStream`."""
+        seen, parse, wrapper = self._seen, message(f"{method}Response").FromString, _WRAPPED.get(method)
+
+        def decode(data: bytes) -> Message:
+            response = getattr(parse(data), wrapper) if wrapper else parse(data)
+            seen.note(response)
+            return response
+
+        def end(failure: FactflowError | None) -> None:
+            if failure is not None:
+                self._note_failure(seen, failure)
+            on_end(failure)
+
+        read = Read(decode, on_response, end)
+        request = message(f"{method}Request")(**fields).SerializeToString()
+        metadata = self._destination.metadata(seen.tx)
+        self._read_streams[server].start(read, method, request, seconds_until(deadline), metadata)
+        return read
+
+    def download(self, server: Server, method: str) -> Responses:
+        return self._stream(server, "unary_stream", method, message(f"{method}Request")())
 
     def duplex(self, server: Server, method: str, requests: Iterator[Message]) -> Responses:
-        return self._stream(server, "stream_stream", method, requests, math.inf)
+        return self._stream(server, "stream_stream", method, requests)
 
     def forget_commits(self) -> None:
         """The database has been dropped, and the next one counts from 0."""
@@ -115,24 +143,20 @@ class Connection:
         for server in self._ranking:
             server.close()
 
-    def _stream(self, server: Server, shape: str, method: str, request: object, deadline: float) -> Responses:
+    def _note_failure(self, seen: Seen, failure: FactflowError) -> None:
+        """`seen` is that of the failed call's start."""
+        if seen is self._seen and is_drop_of(self._destination.database, failure):
+            self.forget_commits()
+
+    def _stream(self, server: Server, shape: str, method: str, request: object) -> Responses:
         seen = self._seen
+        call = self._invoke(server, shape, method, request)
+        return Responses(call, seen, partial(self._note_failure, seen))
 
-        def on_failure(error: FactflowError) -> None:
-            if seen is self._seen and is_drop_of(self._destination.database, error):
-                self.forget_commits()
-
-        call = self._invoke(server, shape, method, request, deadline)
-        return Responses(call, _WRAPPED.get(method), seen, on_failure)
-
-    def _invoke(
-        self, server: Server, shape: str, method: str, request: object, deadline: float = math.inf
-    ) -> Any:
+    def _invoke(self, server: Server, shape: str, method: str, request: object) -> Any:
         path, metadata = f"/{SERVICE.full_name}/{method}", self._destination.metadata(self._seen.tx)
         codec = message(f"{method}Request").SerializeToString, message(f"{method}Response").FromString
-        return server.call(
-            lambda channel: getattr(channel, shape)(path, *codec)(request, seconds_until(deadline), metadata)
-        )
+        return server.call(lambda channel: getattr(channel, shape)(path, *codec)(request, None, metadata))
 
 
 def _unreachable(destination: Destination, failure: FactflowError) -> FactflowError:

@@ -98,7 +98,7 @@ class Database:
 
     def list_writers(self) -> list[WriterDescription]:
         """The open ones, and the closed ones that have waiting writes or refusals that nobody has heard."""
-        return [decode_writer(state) for state in self._calls.unary("ListWriters").writers]
+        return [decode_writer(state) for state in self._calls.read_one("ListWriters").writers]
 
     def close_writer(self, name: str) -> Commit:
         """Closes a writer from outside, so that it no longer holds the frontier. Its refusals are kept."""
@@ -153,7 +153,7 @@ class Database:
         return Commit(self._calls.drop("DropView", name=check.to_view_name(name)).tx)
 
     def list_views(self) -> list[ViewDescription]:
-        views = self._calls.unary("ListViews").views
+        views = self._calls.read_one("ListViews").views
         return [ViewDescription(it.name, it.text, it.checkpoint, it.failure or None) for it in views]
 
     def query_view(
@@ -185,12 +185,12 @@ class Database:
     def explain(self, text: str, *, args: Sequence[Argument] = ()) -> Explanation:
         """Describes how a query is evaluated, or would be. It evaluates nothing."""
         text = check.to_query_text(text)
-        return decode_explanation(self._calls.unary("Explain", text=text, args=encode_arguments(args)))
+        return decode_explanation(self._calls.read_one("Explain", text=text, args=encode_arguments(args)))
 
     def explain_view(self, name: str, *, args: Sequence[Argument] = ()) -> Explanation:
         """As `explain`, for a view."""
         name = check.to_view_name(name)
-        return decode_explanation(self._calls.unary("Explain", view=name, args=encode_arguments(args)))
+        return decode_explanation(self._calls.read_one("Explain", view=name, args=encode_arguments(args)))
 
     def why(
         self, text: str, row: Sequence[object], *, args: Sequence[Argument] = (), bindings: int = 100
@@ -216,7 +216,7 @@ class Database:
         return (chunk.data for chunk in self._calls.stream("Backup"))
 
     def stats(self) -> Stats:
-        return decode_stats(self._calls.unary("Stats"))
+        return decode_stats(self._calls.read_one("Stats"))
 
     def list_databases(self) -> list[DatabaseDescription]:
         """Those on the server that the token reaches."""

@@ -22,7 +22,7 @@ _JITTER = random.Random()
 
 
 class Outage:
-    """A time in which one call gets no answer. It begins with the first `wait`."""
+    """A time in which one call gets no answer. It begins with the first loss."""
 
     def __init__(self, route: Route, deadline: float = math.inf) -> None:
         self._route = route
@@ -30,37 +30,60 @@ class Outage:
         self._deadline = deadline
         self._patience_ends: float | None = None
         self._pause = _FIRST_PAUSE
+        self._pause_ends = 0.0
 
-    def wait(self, cause: FactflowError, is_wanted: Callable[[], bool] = lambda: True) -> None:
-        """Returns when another try is worth while, or no longer wanted. Raises if there is to be none."""
+    def wait(self, cause: FactflowError) -> None:
+        """Returns when another try is worth while. Raises if there is to be none."""
+        self.note(cause)
+        self.pause(cause)
+
+    def note(self, cause: FactflowError) -> None:
+        """The half of `wait` that does not block."""
         if cause.code == "DEADLINE_EXCEEDED":
             self._route.server.doubt()
         if not self._connection.is_lost(cause):
             raise cause
         if self._patience_ends is None:
             self._patience_ends = time.monotonic() + self._connection.patience
-        if is_broken_link(cause) and is_wanted():  # A call that its caller cancels ends in the same way.
+        if is_broken_link(cause):
             self._route.lose()
-        while is_wanted():
-            if self._connection.is_closed:
-                raise closed() from None
-            if time.monotonic() >= self._patience_ends:
-                raise (cause if cause.reason else unavailable(cause.message)) from None
-            if time.monotonic() >= self._deadline:
-                raise timed_out() from None
-            if is_broken_link(cause) and self._route.has_candidate():
-                return
-            # A server may pass health checks and still refuse calls, so checks alone would not pace tries.
-            time.sleep(self._pause * _JITTER.uniform(0.5, 1.5))
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-            if self._route.await_server(min(self._patience_ends, self._deadline), is_wanted):
-                return
+        self._check(cause)
+        # A server may pass health checks and still refuse calls, so checks alone would not pace tries.
+        self._pause_ends = time.monotonic() + self._pause * _JITTER.uniform(0.5, 1.5)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+
+    def pause(self, cause: FactflowError, is_wanted: Callable[[], bool] = lambda: True) -> None:
+        """The half of `wait` that blocks. It also returns once another try is no longer wanted."""
+        if is_broken_link(cause) and self._route.has_candidate():
+            return
+        time.sleep(max(0, self._pause_ends - time.monotonic()))
+        while is_wanted() and not self._route.await_server(self._check(cause), is_wanted):
+            pass
+
+    def is_overdue(self) -> bool:
+        """Whether a call that has queued since `note` can skip `pause`: it is over, and a server is up."""
+        if time.monotonic() < self._pause_ends:
+            return False
+        if not self._route.has_candidate():
+            self._route.start_round()
+        return self._route.has_candidate()
 
     def end(self) -> None:
-        """The server has answered, so the next `wait` begins another outage."""
+        """The server has answered, so the next loss begins another outage."""
         self._patience_ends = None
         self._pause = _FIRST_PAUSE
         self._route.start_round()
+
+    def _check(self, cause: FactflowError) -> float:
+        """Raises if the call is to wait no longer. Otherwise gives the time until which it may."""
+        assert self._patience_ends is not None
+        if self._connection.is_closed:
+            raise closed() from None
+        if time.monotonic() >= self._patience_ends:
+            raise (cause if cause.reason else unavailable(cause.message)) from None
+        if time.monotonic() >= self._deadline:
+            raise timed_out() from None
+        return min(self._patience_ends, self._deadline)
 
 
 def persistently(route: Route, call: Callable[[], T], deadline: float = math.inf, waits: bool = False) -> T:

@@ -100,18 +100,23 @@ def read_result(chunks: Iterable[Message]) -> QueryResult:
     raise unavailable("the server ended the result too soon")
 
 
-def read_update(chunks: Iterable[Message]) -> Update:
-    """Takes the chunks of one update, and leaves the rest."""
+def decode_update(chunks: list[Message]) -> Update:
     added: list[Row] = []
     removed: list[Row] = []
     for chunk in chunks:
         added += decode_rows(chunk.packed_added)
         removed += decode_rows(chunk.packed_removed)
-        if not chunk.more:
-            factors = [tuple(factor.columns) for factor in chunk.factors] or None
-            warnings, frontier = list(chunk.warnings), _frontier_of(chunk)
-            return Update(chunk.tx, chunk.cursor, chunk.snapshot, added, removed, warnings, factors, frontier)
-    raise unavailable("the server ended the subscription")
+    last = chunks[-1]
+    factors = [tuple(factor.columns) for factor in last.factors] or None
+    warnings, frontier = list(last.warnings), _frontier_of(last)
+    return Update(last.tx, last.cursor, last.snapshot, added, removed, warnings, factors, frontier)
+
+
+def is_bookmark(chunks: list[Message]) -> bool:
+    """Whether an update only moves the cursor."""
+    last = chunks[-1]
+    parts = (packed for chunk in chunks for packed in (chunk.packed_added, chunk.packed_removed))
+    return not (last.snapshot or last.warnings or any(it.cells for packed in parts for it in packed.columns))
 
 
 def _frontier_of(response: Message) -> int | None:

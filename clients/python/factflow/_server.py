@@ -17,7 +17,6 @@ from ._status import from_status
 SERVING = b"\x08\x01"
 
 _CHECK = "/grpc.health.v1.Health/Check"
-_FLUSH_SECONDS = 2
 _RECHECK_SECONDS = 0.5
 
 
@@ -57,10 +56,6 @@ class Server:
     def ask_health(self, timeout: float | None) -> grpc.Future:
         return self.call(lambda channel: channel.unary_unary(_CHECK).future(b"", timeout))
 
-    def flush(self) -> None:
-        """Makes one round trip, after which the server has read all that was sent, if it is there."""
-        self._is_serving(_FLUSH_SECONDS, wait_for_ready=False)
-
     def mark_down(self) -> None:
         with self._changed:
             if self.is_up:
@@ -94,14 +89,14 @@ class Server:
         while not self._ended.is_set():
             self._is_awaited.wait(_RECHECK_SECONDS)
             self._is_awaited.clear()
-            if self._is_serving(self._destination.keepalive, wait_for_ready=True):
+            if self._is_serving(self._destination.keepalive):
                 with self._changed:
                     self.is_up = True
                     self._changed.notify_all()
                 return
 
-    def _is_serving(self, timeout: float, wait_for_ready: bool) -> bool:
+    def _is_serving(self, timeout: float) -> bool:
         with suppress(FactflowError):
-            answer = self.call(lambda it: it.unary_unary(_CHECK)(b"", timeout, wait_for_ready=wait_for_ready))
+            answer = self.call(lambda it: it.unary_unary(_CHECK)(b"", timeout, wait_for_ready=True))
             return bool(answer == SERVING)
         return False

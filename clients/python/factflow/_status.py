@@ -20,13 +20,18 @@ def from_status(error: grpc.RpcError) -> FactflowError:
         reason=trailers.get("factflow-reason"),
         line=int(trailers.get("factflow-line", 0)) or None,
         column=int(trailers.get("factflow-column", 0)) or None,
-        cursor=trailers.get("factflow-cursor"),
     )
 
 
 def from_refusal(refusal: Message) -> FactflowError:
-    code = _CODE_NAMES.get(refusal.code, "UNKNOWN")
-    return FactflowError(code, refusal.message, reason=refusal.reason or None)
+    return FactflowError(
+        _CODE_NAMES.get(refusal.code, "UNKNOWN"),
+        refusal.message,
+        reason=refusal.reason or None,
+        line=refusal.line or None,
+        column=refusal.column or None,
+        cursor=refusal.cursor or None,
+    )
 
 
 def is_broken_link(error: FactflowError) -> bool:

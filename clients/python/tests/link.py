@@ -9,6 +9,8 @@ class Link:
     def __init__(self, target):
         #: The server's address. With `None`, connections are dropped.
         self.target = target
+        #: How much the server has sent.
+        self.answered_bytes = 0
         self._fatal_text = None
         self._loses_answers = False
         self._budget = None
@@ -58,6 +60,8 @@ class Link:
     def _pass_on(self, source, sink, answers):
         with contextlib.suppress(OSError):
             while (data := source.recv(65536)) and self._spend(len(data)):
+                if answers:
+                    self.answered_bytes += len(data)
                 if self._fatal_text and self._fatal_text in data:
                     self._loses_answers = True
                 if not (answers and self._loses_answers):

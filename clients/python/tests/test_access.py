@@ -65,6 +65,19 @@ class AccessTest(Case):
         update = self.take(lasting)
         self.assertEqual((update.snapshot, update.added), (False, [(3,)]))
 
+    def test_each_read_is_judged_by_its_own_token_and_a_refusal_ends_no_other(self):
+        current = token()
+        db = self.connect(self.server.address, token=lambda: current, retry=0)
+        updates = db.subscribe("[:find ?v :where [_ :judged ?v]]")
+        self.take(updates)
+        refusals = {"UNAUTHENTICATED": token(secret=b"another"), "PERMISSION_DENIED": token("write")}
+        for code, current in refusals.items():
+            with self.refused(code):
+                db.query(ALL)
+        current = token()
+        self.assertEqual(db.transact([("add", 1, ":judged", 2)]).tx, db.stats().tx)
+        self.assertEqual(self.take(updates).added, [(2,)])
+
     def test_tls_checks_the_certificates_of_both_ends(self):
         cert, key = (self.folder() / name for name in ["cert.pem", "key.pem"])
         run(

@@ -18,7 +18,7 @@ NOT_SERVING = b"\x08\x02"
 
 class StandIn(grpc.GenericRpcHandler):
     def __init__(self):
-        #: The method and the `factflow-seen` of each call, and the messages of all transaction streams.
+        #: The method and the `seen` of each call or read, and the messages of all transaction streams.
         self.calls, self.transactions = [], []
         self.health, self.checks, self.tx = SERVING, 0, 1
         self.failure = None
@@ -39,8 +39,10 @@ class StandIn(grpc.GenericRpcHandler):
         method = details.method.rpartition("/")[2]
         if SERVICE.full_name not in details.method:
             return grpc.unary_unary_rpc_method_handler(self._check)
-        self.calls.append((method, dict(details.invocation_metadata).get("factflow-seen")))
         codec = message(f"{method}Request").FromString, message(f"{method}Response").SerializeToString
+        if method == "ReadStream":
+            return grpc.stream_stream_rpc_method_handler(self._answer_reads, *codec)
+        self.calls.append((method, dict(details.invocation_metadata).get("factflow-seen")))
         return grpc.stream_stream_rpc_method_handler(lambda *call: self._answer(method, *call), *codec)
 
     def _check(self, request, context):
@@ -57,9 +59,31 @@ class StandIn(grpc.GenericRpcHandler):
                 context.abort(*self.failure)
             fields = {"OpenWriter": {"report": {"tx": self.tx}}, "DropDatabase": {}}
             yield message(f"{method}Response")(**fields.get(method, {"tx": self.tx}))
-            if method == "Subscribe":
-                context.add_callback((ended := threading.Event()).set)
-                ended.wait(PATIENCE)
+
+    def _answer_reads(self, requests, context):
+        running = set()
+        for frame in (frame for request in requests for frame in request.frames):
+            events = []
+            if frame.HasField("start"):
+                running.add(frame.id)
+                events = self._start_read(frame.start)
+            elif frame.cancel and frame.id in running:
+                events = [refusal(grpc.StatusCode.CANCELLED, "cancelled")]
+            if any("end" in event for event in events):
+                running.remove(frame.id)
+            yield message("ReadStreamResponse")(frames=[{"id": frame.id, **event} for event in events])
+
+    def _start_read(self, start):
+        self.calls.append((start.method, str(start.seen) if start.seen else None))
+        self.awake.wait()
+        if self.failure:
+            return [refusal(*self.failure)]
+        response = {"response": message(f"{start.method}Response")(tx=self.tx).SerializeToString()}
+        return [response] if start.method == "Subscribe" else [response, {"end": {}}]
+
+
+def refusal(code, text):
+    return {"end": {"refusal": {"code": code.value[0], "message": text}}}
 
 
 class FailoverTest(Case):
