@@ -35,7 +35,7 @@ def connect(
     spread: int | None = None,
     keepalive: Duration | None = None,
 ) -> Database:
-    """Connects to a server, or fails with UNAVAILABLE if none answers. A database exists from its first use.
+    """Connects to a server, or fails with UNAVAILABLE if none answers. It creates no database.
 
     `address` may list the servers of a cluster, as a sequence or with commas.
     A function as `token` is asked at each call, so subscriptions and transactions outlive one token.
@@ -224,8 +224,12 @@ class Database:
             DatabaseDescription(it.name, it.loaded) for it in self._calls.unary("ListDatabases").databases
         ]
 
+    def exists(self) -> bool:
+        """Whether a write has created this database. Until then it answers reads as an empty one."""
+        return bool(self._calls.unary("DatabaseExists").exists)
+
     def drop_database(self) -> None:
-        """Deletes this database and ends its calls. Its next use starts an empty one."""
+        """Deletes this database and ends its calls. The next write creates an empty one."""
         self._calls.drop_database()
 
     def close(self) -> None:

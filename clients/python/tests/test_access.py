@@ -49,9 +49,8 @@ class AccessTest(Case):
 
     def test_a_subscription_outlives_its_token_only_if_a_function_gives_another(self):
         address = self.server.address
-        self.connect(
-            address, token=token()
-        ).stats()  # The brief token must not run out while the database loads.
+        # The brief token must not run out while the database is created.
+        self.connect(address, token=token()).transact([])
         brief = token(seconds=2)
         tokens = iter([brief])
         renewing = self.connect(address, token=lambda: next(tokens, None) or token())

@@ -119,6 +119,19 @@ class CallsTest(Case):
         (folder / "backup").write_bytes(b"".join(self.db.backup()))
         run(*COMMAND, "restore", folder / "backup", "--dir", folder / "data")
 
+    def test_reads_create_no_database_and_a_subscription_sees_the_write_that_does(self):
+        updates = self.db.subscribe(ALL)
+        self.assertEqual((self.take(updates).added, self.rows(), self.db.stats().tx), ([], [], 0))
+        self.assertEqual((self.db.list_views(), self.db.list_writers()), ([], []))
+        self.assertIs(self.db.exists(), False)
+        self.assertNotIn(self.database, [it.name for it in self.db.list_databases()])
+        self.db.submit([("add", 1, ":v", 2)])
+        self.assertIs(self.db.exists(), True)
+        update = self.take(updates)
+        self.assertEqual((update.snapshot, update.added), (False, [(1, 2)]))
+        self.db.drop_database()
+        self.assertIs(self.db.exists(), False)
+
     def test_a_dropped_database_starts_empty(self):
         self.db.transact([("add", 1, ":v", 2)])
         self.assertIn(DatabaseDescription(self.database, True), self.db.list_databases())
