@@ -13,7 +13,7 @@ ALL = "[:find ?v :where [_ :v ?v]]"
 OF = "[:find ?v :in $ ?e :where [?e :v ?v]]"
 BULK = "[:find ?v :where [_ :bulk ?v]]"
 # Node ends a connection at about 1,000 resets in a burst.
-CHURN = 5000
+CHURN = 3000
 
 
 def bulk(count, start=0):
