@@ -4,6 +4,8 @@ import { cp, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { open } from 'factflow';
+import { openCore } from '../../dist/src/database/index.js';
+import { embed } from '../../test/support/cores.js';
 import { checkpoint } from '../../test/support/disk.js';
 import { random, times } from '../../test/support/random.js';
 import { withSteps } from '../fresh.js';
@@ -46,10 +48,10 @@ const STEPS = {
   },
   /** Without history, which would make the full one look larger. */
   async full(dir) {
-    return checkpoint(await open({ dir, retention: 0 }));
+    return checkpoint(embed(await openCore({ dir, retention: 0 })));
   },
   async change(dir) {
-    const db = await open({ dir, checkpointBytes: Infinity });
+    const db = embed(await openCore({ dir, checkpointBytes: Infinity }));
     const choices = random(7);
     const chosen = new Set();
     while (chosen.size < FACTS / 100) chosen.add(choices.below(FACTS));

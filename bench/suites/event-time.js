@@ -61,8 +61,8 @@ const STEPS = {
       [State, 'step'],
       [Timeline, 'pass'],
       [Lifetimes, 'note'],
-      [Timekeeper, 'prompt'],
-      [Timekeeper, 'rest'],
+      [Timekeeper, 'expireIfDue'],
+      [Timekeeper, 'setTimer'],
     ];
     if (isStripped) for (const [{ prototype }, hook] of hooks) prototype[hook] = () => false;
     let best = 0;

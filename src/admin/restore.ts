@@ -13,7 +13,6 @@ import {
   StoreLog,
   syncFolder,
 } from '../storage/index.js';
-import { withSources } from '../database/transactions/schema-change.js';
 import { loadBase, loadViews, saveImage } from '../database/durability/image.js';
 import { folderOf } from '../database/durability/layout.js';
 import { Rewind } from '../database/history/rewind.js';
@@ -52,7 +51,7 @@ export async function restore(
       throw existsSync(folder) ? taken : error;
     });
     await syncFolder(dirname(folder));
-    return { tx: state.tx, facts: state.stats().facts };
+    return { tx: state.head.tx, facts: state.stats().facts };
   } finally {
     await file.close();
     await rm(scaffold, { recursive: true, force: true });
@@ -75,7 +74,7 @@ async function build(disk: Disk, file: FileHandle, name: string, tx: number | un
   const { history } = await StoreLog.create(disk.log, disk.end, FIRST_POSITION);
   const [state, archives] = [new State(history, toSettings({}, true)), new Archives()];
   await loadBase(state, archives, content);
-  if (tx === undefined || tx === state.tx) await loadViews(state, archives, content);
+  if (tx === undefined || tx === state.head.tx) await loadViews(state, archives, content);
   else await revert(state, tx);
   // Twice, so that there are two generations.
   for (let i = 0; i < 2; i++)
@@ -85,22 +84,19 @@ async function build(disk: Disk, file: FileHandle, name: string, tx: number | un
 
 /** Undoes all commits after one, for good. Requires that no view is running. */
 async function revert(state: State, tx: number): Promise<void> {
-  const { history, arrangements, engine } = state;
+  const [{ history, head, schema }, { arrangements, engine }] = [state, state.context];
   const all = (): boolean => true;
-  await history.require(tx, state.tx, -Infinity);
-  const entries = await history.since(tx, all, all);
+  await history.require(tx, head.tx, -Infinity);
+  const entries = await history.since(tx, all);
   const moment = await history.momentOf(tx);
   const rewind = new Rewind(arrangements, engine, entries, all);
   rewind.back();
   rewind.stay();
-  for (const { amendment } of entries.toReversed()) {
-    if (amendment?.before.rules) state.rules = withSources(state.rules, amendment.before.rules);
-    for (const { name, definition } of amendment?.before.views ?? []) state.views.define(name, definition);
-  }
+  for (const { schemaChange } of entries.toReversed()) if (schemaChange) schema.revert(schemaChange);
   state.ids.revert(tx);
   state.timeline.revert(moment);
   state.lifetimes.revert([entries[0].time, moment?.frontier ?? -Infinity]);
   history.clear();
-  state.tx = state.amended = tx;
-  state.reclaim();
+  head.tx = schema.changedAt = tx;
+  state.cleanUp();
 }

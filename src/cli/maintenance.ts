@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
 import type { Database } from '../../clients/typescript/index.js';
-import type { Migration } from '../database/index.js';
+import type { Migration } from '../admin/index.js';
 import { FactflowError, invalid, messageOf, plural, printable, quote } from '../protocol/index.js';
 import type { NatsOptions } from '../storage/index.js';
 import { syncFolder } from '../storage/sync.js';
@@ -19,7 +19,7 @@ interface RestoreFlags {
 }
 
 /** Most commands need no engine, and start sooner without it. */
-const engine = (): Promise<typeof import('../database/index.js')> => import('../database/index.js');
+const engine = (): Promise<typeof import('../admin/index.js')> => import('../admin/index.js');
 
 export function addMaintenance(program: Command, terminal: Terminal): void {
   withClientOptions(program.command('backup'))

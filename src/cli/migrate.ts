@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Migration } from '../database/index.js';
+import type { Migration } from '../admin/index.js';
 import {
   FactflowError,
   invalid,
@@ -39,7 +39,7 @@ export function addMigrate(program: Command): void {
 /** Runs an action with the means to copy databases into a cluster. */
 export async function copying<T>(options: NatsOptions, action: (copy: Copy) => Promise<T>): Promise<T> {
   const [{ migrate }, { Nats }] = await Promise.all([
-    import('../database/index.js'),
+    import('../admin/index.js'),
     import('../storage/nats/index.js'),
   ]);
   const nats = await Nats.connect(options);

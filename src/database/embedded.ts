@@ -1,369 +1,151 @@
-import { randomBytes } from 'node:crypto';
-import {
-  type Batch,
-  closed,
-  type Commit,
-  type Database,
-  type Explanation,
-  type Impact,
-  type Proof,
-  toExplainRequest,
-  toRetraction,
-  toWhyRequest,
-  type FactflowError,
-  type GivenSource,
-  type Identity,
-  type Limits,
-  type QueryResult,
-  type Stats,
-  type Subscription,
-  toBatch,
-  toFactflowError,
-  toIdentity,
-  toQueryRequest,
-  toSubscribeRequest,
-  toTransactionId,
-  toWriterDescription,
-  type ViewDescription,
-  type Writer,
-  type WriterDescription,
-  WriterHandle,
-} from '../protocol/index.js';
-import {
-  Archives,
-  type Disk,
-  type SharedDatabase,
-  openStorage,
-  type Storage,
-  writeBackup,
-} from '../storage/index.js';
-import { readTx } from './query/cursors.js';
-import { withTimeout } from './reads/deadline.js';
-import { saveImage } from './durability/image.js';
-import { explain, impact, SystemDatabase, why } from './reads/insight/index.js';
+import * as api from '../protocol/index.js';
+import type { Core } from './core.js';
 import { Outbox } from './live/outbox.js';
-import { type Caller, query, queryAsOf, queryThrough, specOf, resume, subscribe } from './reads/reads.js';
-import { recover } from './durability/recovery.js';
-import { recoverReplica } from './durability/replica.js';
-import { Running } from './running.js';
-import { SchemaCalls } from './schema-calls.js';
-import type { ServerSettings, Settings } from './settings.js';
-import { State } from './state.js';
-import { WriterCalls } from './time/calls.js';
 
-/** So a quiet reader costs a few updates for each length of the history, however busy the database is. */
-const WEAR_BETWEEN_BOOKMARKS = 0.1;
-
-/** A subscription for a reader that resumes by itself, and so needs a recent cursor. */
-export interface Bookmarked {
-  readonly subscription: Subscription;
-  /** Sends an empty update with a newer cursor, if the reader has taken all others and its own may be getting old. */
-  readonly bookmark: () => void;
-}
-
-/**
- * A database in this process. It trusts nothing about its arguments, and copies them before it returns.
- * What is not part of the `Database` interface is static, which keeps it from users.
- */
-export class EmbeddedDatabase implements Database {
-  readonly #limits: Limits;
-  readonly #writers = new WriterCalls((action) => this.#call(action));
-  readonly #schema = EmbeddedDatabase.on(this, {});
-  #running: Running | undefined;
-  #mirror: SystemDatabase | undefined;
+/** The `Database` interface in this process. It checks and copies each call's arguments, and hands the call to the core. */
+export class EmbeddedDatabase implements api.Database {
+  /** Undefined once `close` has been called. */
+  #core: Core | undefined;
   #closing: Promise<void> | undefined;
 
-  private constructor(running: Running) {
-    this.#running = running;
-    this.#limits = running.state.limits;
+  constructor(core: Core) {
+    this.#core = core;
   }
 
-  /** Recovers from a disk, which it takes over. Without one, all is kept in memory. */
-  static async open(disk: Disk | undefined, settings: Settings, folder?: string): Promise<EmbeddedDatabase> {
-    if (!disk) return new EmbeddedDatabase(new Running({ state: new State(newLogId(), settings) }));
-    let storage: Storage | undefined;
-    try {
-      storage = await openStorage(disk, settings.warn);
-      return new EmbeddedDatabase(new Running({ ...(await recover(storage, settings, folder)), storage }));
-    } catch (error) {
-      await storage?.close();
-      throw toFactflowError(error);
-    }
-  }
-
-  /** An empty database that stands in for one that does not exist. Its cursors are good for that one, once it does. */
-  static placeholder(settings: Settings & ServerSettings): EmbeddedDatabase {
-    return new EmbeddedDatabase(new Running({ state: new State(settings.placeholderLogId, settings) }));
-  }
-
-  /**
-   * Serves a cluster's database, with checkpoints in a folder. After `onLoss` it refuses all calls, and must be closed.
-   * The caller closes the stream.
-   */
-  static async replicate(
-    holding: SharedDatabase,
-    folder: string,
-    settings: Settings,
-    onLoss: (failure: FactflowError) => void,
-  ): Promise<EmbeddedDatabase> {
-    const running = new Running(await recoverReplica(holding, folder, settings));
-    running.sequencer.onLoss = onLoss;
-    return new EmbeddedDatabase(running);
-  }
-
-  /** Says that a caller has seen a commit, perhaps on another server. */
-  static expect(database: EmbeddedDatabase, tx: number): void {
-    database.#running?.sequencer.expect(tx);
-  }
-
-  /** A change of schema is not made once its caller has gone, who may since have made others through another server. */
-  static on(database: EmbeddedDatabase, caller: Caller): SchemaCalls {
-    return new SchemaCalls((action) => database.#call(action), caller);
-  }
-
-  static limitsOf(database: EmbeddedDatabase): Limits {
-    return database.#limits;
-  }
-
-  static writersOf(database: EmbeddedDatabase): WriterCalls {
-    return database.#writers;
-  }
-
-  /** `transact`, for operations that were checked as they arrived. */
-  static commit(database: EmbeddedDatabase, batch: Batch, identity: Identity | undefined): Promise<Commit> {
-    return database.#call(({ sequencer }) =>
-      sequencer.write({ kind: 'transact', batch, identity }, toCommit),
+  defineAttributes(attributes: unknown): Promise<api.Commit> {
+    return this.#call((core) =>
+      core.changeSchema({ kind: 'defineAttributes', declarations: api.toDeclarations(attributes) }),
     );
   }
 
-  static ask(
-    database: EmbeddedDatabase,
-    source: GivenSource,
-    options: unknown,
-    caller: Caller,
-  ): Promise<QueryResult> {
-    return database.#query(source, options, caller);
-  }
-
-  static follow(
-    database: EmbeddedDatabase,
-    source: GivenSource,
-    options: unknown,
-    caller: Caller,
-  ): Bookmarked {
-    const outbox = database.#subscribe(source, options, caller);
-    const wear = (): number => database.#running?.state.history.wear(Date.now()) ?? 0;
-    let since = wear();
-    const bookmark = (): void => {
-      if (!outbox.drained || wear() - since < WEAR_BETWEEN_BOOKMARKS) return;
-      since = wear();
-      database.#running?.state.subscribers.bookmark(outbox);
-    };
-    return { subscription: outbox, bookmark };
-  }
-
-  static prove(
-    database: EmbeddedDatabase,
-    asked: Parameters<typeof toWhyRequest>,
-    { interrupt }: Caller,
-  ): Promise<Proof> {
-    return database.#call(({ state, sequencer }) => {
-      const request = toWhyRequest(...asked);
-      return sequencer.read(() => state.arrangements.meter.polling(interrupt, () => why(state, request)));
-    });
-  }
-
-  /** Takes a checkpoint now, and gives the bytes that all have written since the database was opened. */
-  static checkpoint(database: EmbeddedDatabase): Promise<number> {
-    return database.#call(async ({ checkpointer, storage }) => {
-      await checkpointer?.take();
-      return storage?.checkpoints.written ?? 0;
-    });
-  }
-
-  defineAttributes(attributes: unknown): Promise<Commit> {
-    return this.#schema.defineAttributes(attributes);
-  }
-
-  registerRules(text: unknown, options?: unknown): Promise<Commit> {
-    return this.#schema.registerRules(text, options);
-  }
-
-  dropRules(names: unknown): Promise<Commit> {
-    return this.#schema.dropRules(names);
-  }
-
-  transact(ops: unknown, options?: unknown): Promise<Commit> {
-    return this.#call(({ sequencer }) =>
-      sequencer.write(
-        { kind: 'transact', batch: toBatch(ops), identity: toIdentity(toTransactionId(options)) },
-        toCommit,
-      ),
+  registerRules(text: unknown, options?: unknown): Promise<api.Commit> {
+    return this.#call((core) =>
+      core.changeSchema({ kind: 'registerRules', ...api.toRulesRequest(text, options) }),
     );
   }
 
-  async writer(name: unknown, options?: unknown): Promise<Writer> {
-    const writers = this.#writers;
-    return new WriterHandle(await writers.open(name, options), {
-      write: (time, ops, given) =>
-        writers.write(name, time, toBatch(ops), toIdentity(toTransactionId(given))),
-      advance: (time, heard) => writers.advance(name, time, heard),
-      close: (heard) => writers.close(name, heard),
+  dropRules(names: unknown): Promise<api.Commit> {
+    return this.#call((core) => core.changeSchema({ kind: 'dropRules', names: api.toRuleNames(names) }));
+  }
+
+  createView(name: unknown, text: unknown, options?: unknown): Promise<api.Commit> {
+    return this.#call((core) =>
+      core.changeSchema({ kind: 'createView', ...api.toViewRequest(name, text, options) }),
+    );
+  }
+
+  dropView(name: unknown): Promise<api.Commit> {
+    return this.#call((core) => core.changeSchema({ kind: 'dropView', name: api.toViewName(name) }));
+  }
+
+  listViews(): Promise<api.ViewDescription[]> {
+    return this.#call((core) => core.listViews());
+  }
+
+  transact(ops: unknown, options?: unknown): Promise<api.Commit> {
+    return this.#call((core) => core.transact(api.toBatch(ops), identityIn(options)));
+  }
+
+  async writer(given: unknown, options?: unknown): Promise<api.Writer> {
+    const status = await this.#call((core) =>
+      core.changeWriter({ kind: 'openWriter', ...api.toWriterRequest(given, options) }),
+    );
+    const { name } = status.writer;
+    return new api.WriterHandle(status, {
+      write: (time, ops, more) =>
+        this.#call((core) => core.write(name, time, api.toBatch(ops), identityIn(more))),
+      advance: (time, heard) =>
+        this.#call((core) => core.changeWriter({ kind: 'advanceWriter', name, time, heard })),
+      close: (heard) => this.#closeWriter(name, heard),
     });
   }
 
-  async listWriters(): Promise<WriterDescription[]> {
-    return (await this.#writers.list()).map(toWriterDescription);
+  async listWriters(): Promise<api.WriterDescription[]> {
+    return (await this.#call((core) => core.listWriters())).map(api.toWriterDescription);
   }
 
-  async closeWriter(name: unknown): Promise<Commit> {
-    return toCommit((await this.#writers.close(name, 0)).tx);
+  async closeWriter(name: unknown): Promise<api.Commit> {
+    return { tx: (await this.#closeWriter(name, 0)).tx };
   }
 
-  query(text: unknown, options?: unknown): Promise<QueryResult> {
-    return this.#query({ text }, options);
+  query(text: unknown, options?: unknown): Promise<api.QueryResult> {
+    return this.#call((core) => core.query(api.toQueryRequest({ text }, options)));
   }
 
-  subscribe(text: unknown, options?: unknown): Subscription {
+  queryView(view: unknown, options?: unknown): Promise<api.QueryResult> {
+    return this.#call((core) => core.query(api.toQueryRequest({ view }, options)));
+  }
+
+  subscribe(text: unknown, options?: unknown): api.Subscription {
     return this.#subscribe({ text }, options);
   }
 
-  createView(name: unknown, text: unknown, options?: unknown): Promise<Commit> {
-    return this.#schema.createView(name, text, options);
-  }
-
-  dropView(name: unknown): Promise<Commit> {
-    return this.#schema.dropView(name);
-  }
-
-  listViews(): Promise<ViewDescription[]> {
-    return this.#call(({ state, sequencer }) => sequencer.read(() => state.views.list()));
-  }
-
-  queryView(view: unknown, options?: unknown): Promise<QueryResult> {
-    return this.#query({ view }, options);
-  }
-
-  subscribeView(view: unknown, options?: unknown): Subscription {
+  subscribeView(view: unknown, options?: unknown): api.Subscription {
     return this.#subscribe({ view }, options);
   }
 
-  explain(text: unknown, options?: unknown): Promise<Explanation> {
-    return this.#explain({ text }, options);
+  explain(text: unknown, options?: unknown): Promise<api.Explanation> {
+    return this.#call((core) => core.explain(api.toExplainRequest({ text }, options)));
   }
 
-  explainView(view: unknown, options?: unknown): Promise<Explanation> {
-    return this.#explain({ view }, options);
+  explainView(view: unknown, options?: unknown): Promise<api.Explanation> {
+    return this.#call((core) => core.explain(api.toExplainRequest({ view }, options)));
   }
 
-  why(text: unknown, row: unknown, options?: unknown): Promise<Proof> {
-    return EmbeddedDatabase.prove(this, [text, row, options], {});
+  why(text: unknown, row: unknown, options?: unknown): Promise<api.Proof> {
+    return this.#call((core) => core.why(api.toWhyRequest(text, row, options)));
   }
 
-  impact(facts: unknown): Promise<Impact> {
-    return this.#call(({ state, sequencer }) => {
-      const retraction = toRetraction(facts);
-      return sequencer.read(() => impact(state, retraction));
-    });
+  impact(facts: unknown): Promise<api.Impact> {
+    return this.#call((core) => core.impact(api.toRetraction(facts)));
   }
 
   async *backup(): AsyncIterable<Uint8Array> {
-    const { checkpoint, release } = await this.#call(({ state, sequencer, checkpointer }) =>
-      sequencer.read(
-        () =>
-          checkpointer?.hold() ?? {
-            checkpoint: { history: state.logId, position: 0, content: saveImage(state, new Archives()) },
-            release: undefined,
-          },
-      ),
-    );
-    try {
-      yield* writeBackup(checkpoint);
-    } finally {
-      release?.();
-    }
+    yield* this.#open().backup();
   }
 
-  stats(): Promise<Stats> {
-    return this.#call(({ state, sequencer }) => sequencer.read(() => state.stats()));
+  stats(): Promise<api.Stats> {
+    return this.#call((core) => core.stats());
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#call(async (running) => {
-      await running.stop();
-      await this.#mirror?.close();
-      await running.close();
-    });
-    this.#running = undefined;
+    this.#closing ??= this.#open().close();
+    this.#core = undefined;
     return this.#closing;
   }
 
-  #query(source: GivenSource, options: unknown, given: Caller = {}): Promise<QueryResult> {
-    return this.#call((running) => {
-      const request = toQueryRequest(source, options);
-      const { state, sequencer } = this.#asked(running, request);
-      sequencer.expect(request.asOf ?? 0);
-      const ask = (caller: Caller): Promise<QueryResult> => {
-        if (request.through !== undefined)
-          return sequencer.readAsync(() => queryThrough(state, request, caller)).then(({ result }) => result);
-        return request.asOf === undefined
-          ? sequencer.read(() => query(state, request, caller))
-          : sequencer.readAsync(() => queryAsOf(state, request, caller));
-      };
-      return request.timeout === undefined ? ask(given) : withTimeout(request.timeout, ask);
-    });
+  #closeWriter(name: unknown, heard: number): Promise<api.WriterStatus> {
+    return this.#call((core) =>
+      core.changeWriter({ kind: 'closeWriter', name: api.toWriterName(name), heard }),
+    );
   }
 
-  #subscribe(source: GivenSource, options: unknown, caller: Caller = {}): Outbox {
-    let asked: Running | SystemDatabase | undefined;
-    const outbox: Outbox = new Outbox(this.#limits, async () => {
-      if (this.#running) await asked?.sequencer.between(() => asked!.state.subscribers.remove(outbox));
-    });
-    this.#call((running) => {
-      const request = toSubscribeRequest(source, options);
-      // A placeholder has no system facts to follow, so that its readers can go on from the start of the real ones.
-      const system = request.system && running.state.logId !== running.state.settings.placeholderLogId;
-      const { state, sequencer } = (asked = this.#asked(running, { system }));
-      sequencer.expect(readTx(request.after ?? ''));
-      return sequencer.readAsync(async () => {
-        if (outbox.ended) return;
-        if (request.after === undefined) subscribe(state, request, outbox, caller);
-        else await resume(state, request, outbox, caller);
-      });
-    }).catch((error: unknown) => outbox.end(toFactflowError(error)));
-    return outbox;
-  }
-
-  #explain(source: GivenSource, options: unknown): Promise<Explanation> {
-    return this.#call(({ state, sequencer }) => {
-      const request = toExplainRequest(source, options);
-      return sequencer.read(() => explain(state, specOf(state, request)));
-    });
-  }
-
-  /** The database itself, or the one that describes it. */
-  #asked(running: Running, { system }: { system: boolean }): Running | SystemDatabase {
-    if (!system) return running;
-    this.#mirror ??= new SystemDatabase(newLogId(), running);
-    this.#mirror.refresh();
-    return this.#mirror;
-  }
-
-  /** Turns a refusal of the arguments into a rejection, like any other. */
-  #call<T>(action: (running: Running) => Promise<T>): Promise<T> {
+  /** A refusal of the arguments is thrown when the first update is read, as any other failure is. */
+  #subscribe(source: api.GivenSource, options: unknown): api.Subscription {
     try {
-      if (!this.#running) throw closed();
-      return action(this.#running);
+      return this.#open().subscribe(api.toSubscribeRequest(source, options));
     } catch (error) {
-      return Promise.reject(toFactflowError(error));
+      const outbox = new Outbox(api.DEFAULT_LIMITS, () => Promise.resolve());
+      outbox.end(api.toFactflowError(error));
+      return outbox;
     }
   }
+
+  /** Turns a refusal of the arguments into a rejection. An `async` method would too, but adds delay to every commit. */
+  #call<T>(action: (core: Core) => Promise<T>): Promise<T> {
+    try {
+      return action(this.#open());
+    } catch (error) {
+      return Promise.reject(api.toFactflowError(error));
+    }
+  }
+
+  #open(): Core {
+    if (!this.#core) throw api.closed();
+    return this.#core;
+  }
 }
 
-function newLogId(): string {
-  return randomBytes(8).toString('hex');
-}
-
-function toCommit(tx: number): Commit {
-  return { tx };
+function identityIn(options: unknown): api.Identity | undefined {
+  return api.toIdentity(api.toTransactionId(options));
 }

@@ -1,9 +1,8 @@
-// One database: its log, transactions, rules, views, history and subscriptions, behind the embedded API.
-export { check } from '../admin/check.js';
-export { placeholderLogId } from './query/cursors.js';
+// One database: its transactions, live results, reads, history and durability, behind `Core`.
+export { Core } from './core.js';
+export { recoverReplica } from './durability/replica.js';
 export { EmbeddedDatabase } from './embedded.js';
-export { migrate, type Migration } from '../admin/migrate.js';
-export { open, openEmbedded, type OpenOptions } from './open.js';
-export type { Caller } from './reads/reads.js';
-export { restore } from '../admin/restore.js';
+export { open, openCore, type OpenOptions, recoverCore } from './open.js';
+export { placeholderLogId } from './query/cursors.js';
+export type { Caller } from './reads/caller.js';
 export { type ServerSettings, toSettings, type Tuning } from './settings.js';

@@ -1,8 +1,17 @@
-import { type Database, describe, invalid, toDatabaseName, toOptions } from '../protocol/index.js';
-import { openDisk } from '../storage/index.js';
-import { EmbeddedDatabase } from './embedded.js';
+import {
+  type Database,
+  describe,
+  invalid,
+  toDatabaseName,
+  toFactflowError,
+  toOptions,
+} from '../protocol/index.js';
+import { type Disk, openDisk, openStorage, type Storage } from '../storage/index.js';
+import { Core } from './core.js';
 import { folderOf } from './durability/layout.js';
-import { type ServerSettings, toSettings, TUNING, type Tuning } from './settings.js';
+import { recover } from './durability/recovery.js';
+import { EmbeddedDatabase } from './embedded.js';
+import { type ServerSettings, type Settings, toSettings, TUNING, type Tuning } from './settings.js';
 
 export interface OpenOptions extends Tuning {
   /** The folder that keeps the data, as `factflow serve --dir` does. Without one, all is kept in memory. */
@@ -12,22 +21,31 @@ export interface OpenOptions extends Tuning {
 }
 
 /** Opens a database in this process. */
-export function open(options?: OpenOptions): Promise<Database> {
-  return openEmbedded(options);
+export async function open(options?: OpenOptions): Promise<Database> {
+  return new EmbeddedDatabase(await openCore(options));
 }
 
-export async function openEmbedded(
-  options?: OpenOptions,
-  server?: ServerSettings,
-): Promise<EmbeddedDatabase> {
+export async function openCore(options?: OpenOptions, server?: ServerSettings): Promise<Core> {
   const { dir, database, ...tuning } = toOptions(options, ['dir', 'database', ...TUNING]);
   const [name, settings] = [
     toDatabaseName(database),
     { ...toSettings(tuning, dir !== undefined), ...server },
   ];
-  if (dir === undefined) return EmbeddedDatabase.open(undefined, settings);
+  if (dir === undefined) return Core.inMemory(settings);
   if (typeof dir !== 'string' || dir === '')
     throw invalid(`dir must be the path of a folder, not ${describe(dir)}`);
   const folder = folderOf(dir, name);
-  return EmbeddedDatabase.open(await openDisk(folder), settings, folder);
+  return recoverCore(await openDisk(folder), settings, folder);
+}
+
+/** Recovers a database from a disk. The core takes the disk over, and closes it. */
+export async function recoverCore(disk: Disk, settings: Settings, folder?: string): Promise<Core> {
+  let storage: Storage | undefined;
+  try {
+    storage = await openStorage(disk, settings.warn);
+    return new Core(await recover(storage, settings, folder));
+  } catch (error) {
+    await storage?.close();
+    throw toFactflowError(error);
+  }
 }

@@ -7,7 +7,7 @@ import { StalePlan } from './operator.js';
 export class Dataflow {
   /** The plan's reference to its result. Dataflows with one key have one result. */
   readonly key: string;
-  readonly nodes: Node[] = [];
+  readonly nodes: Node<Dataflow>[] = [];
   /** If it has any, it is shared by many queries, and its result is theirs together. */
   readonly parameters: Relation[] = [];
   /** Set once all nodes are running. */
@@ -32,7 +32,7 @@ export class Dataflow {
     return this.nodes.some(({ warnings }) => warnings.standing().length > 0);
   }
 
-  use(node: Node): void {
+  use(node: Node<Dataflow>): void {
     node.users.add(this);
     this.nodes.push(node);
   }

@@ -1,14 +1,24 @@
 import { type Arrangements, type Attribute, NO_LIMIT, type Relation } from '../arrangements/index.js';
 import type { ParameterRows, Query } from '../language/index.js';
-import { dereference, type Plan, type PlanOptions, planQuery } from '../planner/index.js';
+import {
+  dereference,
+  type PhysicalNode,
+  type Plan,
+  type PlanNode,
+  planNodeJoins,
+  type PlanOptions,
+  planQuery,
+} from '../planner/index.js';
 import { exhausted, type Limits, toFactflowError } from '../protocol/index.js';
 import type { Archive } from '../values/index.js';
 import { Dataflow } from './dataflow.js';
 import { resultLimit } from './limits.js';
 import type { WorkerPool } from './kernel/morsels.js';
-import { Graph, Node } from './node.js';
+import { Graph, Node as NodeOf } from './node.js';
 import { StalePlan } from './operator.js';
 import { statisticsOf } from './statistics.js';
+
+type Node = NodeOf<Dataflow>;
 
 /** Brings dataflows through transactions. */
 export interface Stepper {
@@ -32,7 +42,7 @@ export class Engine implements Stepper {
   readonly #arrangements: Arrangements;
   readonly #limits: Limits;
   readonly #workers: WorkerPool | undefined;
-  readonly #graph = new Graph();
+  readonly #graph: Graph<Dataflow>;
   /** The nodes that have yet to step in this transaction, highest rank first, and those that have. */
   readonly #agenda: Node[] = [];
   readonly #stepped: Node[] = [];
@@ -44,9 +54,10 @@ export class Engine implements Stepper {
     this.#arrangements = arrangements;
     this.#limits = limits;
     this.#workers = workers;
+    this.#graph = new Graph(arrangements);
   }
 
-  plan(query: Query, options: PlanOptions): Plan {
+  plan(query: Query, options: PlanOptions = {}): Plan {
     const isRunning = (key: string): boolean => this.#graph.nodes.has(key);
     return planQuery(query, options, { statistics: statisticsOf(this.#arrangements), isRunning });
   }
@@ -57,12 +68,12 @@ export class Engine implements Stepper {
    */
   start(plan: Plan, live: boolean, saved?: SavedNodes): Dataflow {
     const dataflow = new Dataflow(plan.output);
+    const resources = { arrangements: this.#arrangements, limits: this.#limits, workers: this.#workers };
     if (!saved) this.#arrangements.memory.allow(this.#limits);
     try {
       for (const planned of plan.nodes) {
         const running = this.#graph.nodes.get(planned.key);
-        const node =
-          running ?? new Node(planned, this.#graph, this.#arrangements, this.#limits, this.#workers);
+        const node = running ?? new NodeOf(planned, live, this.#graph, resources);
         dataflow.use(node);
         if (planned.kind === 'values' && planned.parameters)
           [dataflow.parameters[planned.parameters.place]] = node.operator.outputs;
@@ -108,6 +119,11 @@ export class Engine implements Stepper {
   /** The running node of a key, if there is one. */
   inspect(key: string): Readonly<Pick<Node, 'users' | 'operator' | 'work'>> | undefined {
     return this.#graph.nodes.get(key);
+  }
+
+  /** A node with the join orders that it runs with, or that it would get if it started now. */
+  physical(node: PlanNode): PhysicalNode {
+    return this.#graph.nodes.get(node.key)?.plan ?? planNodeJoins(node, this.#graph.statistics, true);
   }
 
   /** The warnings that the present facts give cause for. */

@@ -6,4 +6,3 @@ export { resultLimit } from './limits.js';
 export type { WorkerPool, Job, Owner } from './kernel/morsels.js';
 export { StalePlan } from './operator.js';
 export { rowOrder } from './row-order.js';
-export { statisticsOf } from './statistics.js';

@@ -1,7 +1,15 @@
 import type { Arrangements, ResourceScope, Relation } from '../arrangements/index.js';
-import { isAttribute } from '../language/index.js';
-import { dereference, type PlanNode } from '../planner/index.js';
-import type { Dataflow } from './dataflow.js';
+import { isAttribute, type Rule } from '../language/index.js';
+import {
+  dereference,
+  type PhysicalNode,
+  type PlanNode,
+  planNodeJoins,
+  planRuleJoins,
+  type RuleJoins,
+  rulesOf,
+  type Statistics,
+} from '../planner/index.js';
 import type { Limits } from '../protocol/index.js';
 import type { WorkerPool } from './kernel/morsels.js';
 import type { Context, Operator } from './operator.js';
@@ -13,17 +21,28 @@ import {
   PassingSumOperator,
   RangeOperator,
 } from './operators/trees/index.js';
+import { statisticsOf } from './statistics.js';
 import { ValuesOperator } from './operators/values-operator.js';
 import { Warnings } from './warnings.js';
 import { WindowOperator } from './operators/window-operator.js';
 
+type Resources = Pick<Context, 'arrangements' | 'limits' | 'workers'>;
+
 /** The running nodes of one engine, and who reads what. */
-export class Graph {
-  readonly nodes = new Map<string, Node>();
-  readonly readers = new Map<Relation, Set<Node>>();
-  readonly readersOfEverything = new Set<Node>();
+export class Graph<User> {
+  readonly nodes = new Map<string, Node<User>>();
+  readonly readers = new Map<Relation, Set<Node<User>>>();
+  readonly readersOfEverything = new Set<Node<User>>();
   /** How many nodes there have ever been. */
   created = 0;
+  readonly statistics: Statistics;
+
+  constructor(arrangements: Arrangements) {
+    this.statistics = statisticsOf(arrangements, (name) => {
+      const { key, member } = dereference(name);
+      return this.nodes.get(key)?.operator.outputs[member];
+    });
+  }
 
   relation(reference: string): Relation {
     const { key, member } = dereference(reference);
@@ -32,8 +51,9 @@ export class Graph {
 }
 
 /** A running operator. It is shared by all the dataflows whose plans have its key, and ends with the last. */
-export class Node implements Context {
+export class Node<User = unknown> implements Context {
   readonly key: string;
+  readonly plan: PhysicalNode;
   /** Greater than that of every node that it reads. */
   readonly rank: number;
   readonly arrangements: Arrangements;
@@ -42,7 +62,8 @@ export class Node implements Context {
   readonly scope: ResourceScope;
   readonly warnings: Warnings;
   readonly operator: Operator;
-  readonly users = new Set<Dataflow>();
+  /** The dataflows that use it. */
+  readonly users = new Set<User>();
   /** Its inputs that the transaction in flight has changed. */
   readonly changed: Relation[] = [];
   scheduled = false;
@@ -52,21 +73,24 @@ export class Node implements Context {
   computedBytes = 0;
   /** Whether it has stepped since its suspected warnings were last known to stand. */
   doubtsWarnings = false;
-  readonly #graph: Graph;
+  readonly #graph: Graph<User>;
+  /** By the body of each rule. */
+  readonly #joins: Map<Rule['body'], RuleJoins | undefined>;
+  readonly #isLive: boolean;
   readonly #inputs = new Map<string, Relation>();
 
   constructor(
     plan: PlanNode,
-    graph: Graph,
-    arrangements: Arrangements,
-    limits: Limits,
-    workers?: WorkerPool,
+    live: boolean,
+    graph: Graph<User>,
+    { arrangements, limits, workers }: Resources,
   ) {
+    [this.arrangements, this.limits, this.workers] = [arrangements, limits, workers];
     this.key = plan.key;
     this.rank = graph.created++;
-    this.arrangements = arrangements;
-    this.limits = limits;
-    this.workers = workers;
+    this.plan = planNodeJoins(plan, graph.statistics, live);
+    this.#joins = new Map(rulesOf(plan).map(({ body }, i) => [body, this.plan.joins[i]]));
+    this.#isLive = live;
     this.scope = arrangements.openScope();
     this.warnings = this.scope.keep(new Warnings());
     this.#graph = graph;
@@ -85,8 +109,15 @@ export class Node implements Context {
     const { readers } = this.#graph;
     const relation = isAttribute(name) ? this.scope.attribute(name).facts : this.#graph.relation(name);
     this.#inputs.set(name, relation);
-    readers.set(relation, (readers.get(relation) ?? new Set<Node>()).add(this));
+    readers.set(relation, (readers.get(relation) ?? new Set()).add(this));
     return relation;
+  }
+
+  /** The rules that a template gives for each attribute are not in the plan, and are planned here at first need. */
+  joinsOf(rule: Rule): RuleJoins {
+    const joins = this.#joins.get(rule.body) ?? planRuleJoins(rule, this.#graph.statistics, this.#isLive);
+    this.#joins.set(rule.body, joins);
+    return joins;
   }
 
   readEveryAttribute(): void {

@@ -1,4 +1,6 @@
 import type { Arrangements, Attribute, ResourceScope, Relation } from '../arrangements/index.js';
+import type { Rule } from '../language/index.js';
+import type { RuleJoins } from '../planner/index.js';
 import type { Limits } from '../protocol/index.js';
 import type { WorkerPool } from './kernel/morsels.js';
 import type { Warnings } from './warnings.js';
@@ -43,6 +45,8 @@ export interface Context {
   readonly warnings: Warnings;
   /** An attribute, or a relation of an earlier node, which becomes an input. */
   read(name: string): Relation;
+  /** The join orders that the planner chose for a rule of the operator. */
+  joinsOf(rule: Rule): RuleJoins;
   /** Has `step` called in every transaction that changes any attribute. */
   readEveryAttribute(): void;
 }

@@ -1,15 +1,17 @@
 import { type Arrangements, ENTITY, NO_GROUP, type Relation, VALUE } from '../arrangements/index.js';
-import { type Atom, isAttribute } from '../language/index.js';
-import type { Statistics } from '../planner/index.js';
+import { isAttribute } from '../language/index.js';
+import { isInternal, type Statistics } from '../planner/index.js';
 
 /** Exact counts from the base indexes. `derived` gives any other relation, where those exist yet. */
 export function statisticsOf(
   arrangements: Arrangements,
-  derived?: (atom: Atom) => Relation | undefined,
+  derived?: (reference: string) => Relation | undefined,
 ): Statistics {
   return {
     count(atom) {
-      if (!isAttribute(atom.relation)) return derived?.(atom)?.count ?? Infinity;
+      // A node's own relations are empty when it is planned. Starting a join there costs no more than filling them did.
+      if (isInternal(atom.relation)) return 0;
+      if (!isAttribute(atom.relation)) return derived?.(atom.relation)?.count ?? Infinity;
       const attribute = arrangements.attribute(atom.relation);
       if (!attribute) return 0;
       const counts = [ENTITY, VALUE].map((column) => {

@@ -12,6 +12,7 @@ export * from './program.js';
 export { checkQuery, checkSharedQuery, type Query } from './checking/query.js';
 export { define, type Definition, RuleSet } from './checking/rule-set.js';
 export type { Mode } from './checking/safety.js';
+export { type Naming, refineColours } from './syntax/colour-refinement.js';
 export { shapeOf } from './syntax/shape.js';
 export { displayName, type Stratum } from './checking/strata.js';
 export type { Binding, PullField, PullPattern, QuerySyntax, SortKey, Window } from './syntax/syntax.js';

@@ -20,9 +20,9 @@ import type { Statistics } from './statistics.js';
 
 export interface PlanOptions {
   /** Whether the result is wanted as factors, in place of rows. */
-  readonly factorised: boolean;
-  /** Whether arithmetic may move into rings. See `PlanContext`. */
-  readonly expandsArithmetic: boolean;
+  readonly factorised?: boolean;
+  /** Whether arithmetic may move into rings, as it may by default. See `PlanContext`. */
+  readonly expandsArithmetic?: boolean;
 }
 
 export interface Surroundings {
@@ -34,7 +34,8 @@ export interface Surroundings {
 export function planQuery(query: Query, options: PlanOptions, { statistics, isRunning }: Surroundings): Plan {
   const { program, root, pulls, order, window } = query;
   const source = { program, predicates: inline(program), statistics };
-  const context = (): PlanContext => new PlanContext(new Nodes(), statistics, options.expandsArithmetic);
+  const context = (): PlanContext =>
+    new PlanContext(new Nodes(), statistics, options.expandsArithmetic ?? true);
   const runsInFull = (name: string): boolean => {
     const { assembly, relation } = assemble(source, name, context());
     return isRunning(dereference(assembly.referenceTo(relation)).key);

@@ -123,6 +123,13 @@ export interface Plan {
   readonly readsEveryAttribute: boolean;
 }
 
+/** How many of a plan's nodes are of the kinds that beat a join by more than a constant factor. */
+export function specialisedNodes({ nodes }: Plan): number {
+  return nodes.filter(
+    (node) => 'running' in node || 'threshold' in node || ('tree' in node && node.tree.chain),
+  ).length;
+}
+
 /** How a plan names a derived relation. The key is empty for a member of the node that does the naming. */
 export function reference(key: string, member: number): string {
   return `${key}.${member}`;

@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { restore } from '../../dist/src/database/index.js';
+import { restore } from '../../dist/src/admin/index.js';
 import { embedded, folder, rowsOf, workOf } from '../support/databases.js';
 import { checkpoint, FakeDisk } from '../support/disk.js';
 import { times } from '../support/random.js';

@@ -3,7 +3,7 @@ import { readdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Client, credentials, Metadata } from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
-import { restore } from '../../dist/src/database/index.js';
+import { restore } from '../../dist/src/admin/index.js';
 import { loadService } from '../../dist/src/protocol/wire/index.js';
 import { workbench } from '../cli/run.js';
 import { Copy, sorted } from '../support/copy.js';

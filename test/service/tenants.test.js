@@ -10,6 +10,7 @@ import { Call } from '../../dist/src/server/tenant/call.js';
 import { HANDLERS } from '../../dist/src/server/tenant/handlers.js';
 import { launch, MAIN } from '../support/cli.js';
 import { Copy, sorted } from '../support/copy.js';
+import { coreOf } from '../support/cores.js';
 import { client, embedded, folder, remote, rowsOf, server } from '../support/databases.js';
 import { times } from '../support/random.js';
 
@@ -71,7 +72,7 @@ test('the rows of an update are encoded once for all who read them', async () =>
   const link = { outgoing: { send: (message) => sent.push(message) }, cancellations: new Cancellations() };
   for (const [i, text] of [NAMES, NAMES, '[:find ?other :where [?other :name]]'].entries()) {
     const request = loadService().Subscribe.requestSerialize({ text });
-    void HANDLERS.Subscribe(new Call({ call: i + 1, method: 'Subscribe', request }, link), db);
+    void HANDLERS.Subscribe(new Call({ call: i + 1, method: 'Subscribe', request }, link), coreOf(db));
   }
   await db.transact([['add', 1, ':name', 'a']]);
   await eventually(() => expect(sent).toHaveLength(6));

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { restore } from '../../dist/src/database/index.js';
+import { restore } from '../../dist/src/admin/index.js';
 import { factflow, serve } from '../support/cli.js';
 import { Copy } from '../support/copy.js';
 import { client, embedded, folder, rowsOf } from '../support/databases.js';

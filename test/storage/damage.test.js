@@ -4,7 +4,7 @@ import { open } from 'factflow';
 import { Level } from 'level';
 import protobuf from 'protobufjs';
 import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
-import { check } from '../../dist/src/database/index.js';
+import { check } from '../../dist/src/admin/index.js';
 import { LevelStore } from '../../dist/src/storage/level-store.js';
 import { factflow } from '../support/cli.js';
 import { embedded, folder } from '../support/databases.js';

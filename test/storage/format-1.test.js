@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { keyword, uuid } from 'factflow';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { restore } from '../../dist/src/database/index.js';
+import { restore } from '../../dist/src/admin/index.js';
 import { sorted } from '../support/copy.js';
 import { embedded, folder, rowsOf } from '../support/databases.js';
 import { FakeService } from '../support/service.js';

@@ -4,8 +4,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { keyword, open, uuid } from 'factflow';
 import { Level } from 'level';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { EmbeddedDatabase } from '../../dist/src/database/index.js';
 import { toBatch } from '../../dist/src/protocol/index.js';
+import { coreOf } from '../support/cores.js';
 import { Copy, sorted } from '../support/copy.js';
 import { embedded, folder, rowsOf } from '../support/databases.js';
 import { checkpoint, FakeDisk } from '../support/disk.js';
@@ -190,7 +190,7 @@ describe('a transaction id', () => {
     await first.transact([['retractEntity', 1]]);
     await first.close();
     const db = await disk.open();
-    const copy = EmbeddedDatabase.commit(db, toBatch(count), { id: 'x', seconds: 60, resent: true });
+    const copy = coreOf(db).transact(toBatch(count), { id: 'x', seconds: 60, resent: true });
     await expect(copy).rejects.toMatchObject({
       reason: 'CAS_MISMATCH',
       message: expect.stringMatching(/found 0/),

@@ -3,10 +3,10 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { EmbeddedDatabase } from '../../dist/src/database/index.js';
 import { toBatch } from '../../dist/src/protocol/index.js';
 import { evaluate } from '../naive/evaluate.js';
 import { Facts } from '../naive/facts.js';
+import { coreOf } from '../support/cores.js';
 import { Copy, sorted } from '../support/copy.js';
 import { folder, rowsOf } from '../support/databases.js';
 import { checkpoint, withBitFlipped } from '../support/disk.js';
@@ -20,7 +20,7 @@ const add = (e, n = 0) => [['add', e, ':n', n]];
 
 /** A transaction as a remote client sends it. */
 const send = (db, ops, id, { resent = false, attempt = 1 } = {}) =>
-  EmbeddedDatabase.commit(db, toBatch(ops), { id, seconds: 600, resent, attempt });
+  coreOf(db).transact(toBatch(ops), { id, seconds: 600, resent, attempt });
 
 async function replica(service, options, dir) {
   const db = await service.open(dir ?? (await folder()), options);
@@ -134,7 +134,7 @@ test('a commit that a caller has seen is found, although the leader has yet to h
   service.staleEnd = 0;
   await a.transact(add(1));
   expect(await rowsOf(b, ALL)).toEqual([]);
-  EmbeddedDatabase.expect(b, 1);
+  coreOf(b).expect(1);
   expect(await rowsOf(b, ALL)).toEqual([[1]]);
   await a.transact(add(2));
   expect((await b.query(ALL, { asOf: 2 })).rows).toHaveLength(2);

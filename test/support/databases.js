@@ -1,9 +1,11 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { connect, open } from 'factflow';
+import { connect } from 'factflow';
 import { onTestFinished } from 'vitest';
+import { openCore } from '../../dist/src/database/index.js';
 import { sorted } from './copy.js';
+import { embed } from './cores.js';
 
 const startServer = async (options) => (await import('../../dist/src/server/index.js')).startServer(options);
 
@@ -22,7 +24,7 @@ export async function file(content) {
 }
 
 export async function embedded(options) {
-  const db = await open(options);
+  const db = embed(await openCore(options));
   onTestFinished(() => db.close());
   return db;
 }

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { EmbeddedDatabase, toSettings } from '../../dist/src/database/index.js';
+import { recoverCore, toSettings } from '../../dist/src/database/index.js';
+import { coreOf, embed } from './cores.js';
 
 /**
  * A disk in memory that keeps only what has been synced. Every write first awaits `beforeSync`, and then `afterSync`:
@@ -25,7 +26,7 @@ export class FakeDisk {
 
   open(tuning = {}) {
     const warn = (message) => this.warnings.push(message);
-    return EmbeddedDatabase.open(this, { ...toSettings(tuning, true), warn });
+    return recoverCore(this, { ...toSettings(tuning, true), warn }).then(embed);
   }
 
   /** What a loss of power would leave now. */
@@ -84,7 +85,7 @@ export class FakeDisk {
 
 /** Takes a checkpoint, and gives the bytes that all have written since the database was opened. */
 export function checkpoint(db) {
-  return EmbeddedDatabase.checkpoint(db);
+  return coreOf(db).checkpoint();
 }
 
 export function withBitFlipped(bytes, bit) {

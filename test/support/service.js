@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { FactflowError } from 'factflow';
-import { EmbeddedDatabase, toSettings } from '../../dist/src/database/index.js';
+import { Core, recoverReplica, toSettings } from '../../dist/src/database/index.js';
+import { embed } from './cores.js';
 
 /** One database's stream and checkpointStore, in memory. Every publish goes through `deliver`, which may delay, repeat or fail it. */
 export class FakeService {
@@ -43,12 +44,12 @@ export class FakeService {
       viewIdle: 60_000,
       warn: (text) => this.warnings.push(text),
     };
-    const db = await EmbeddedDatabase.replicate(
+    const recovered = await recoverReplica(
       { history: '0'.repeat(16), base: 0, stream, checkpointStore: this.#checkpointStore },
       folder,
       settings,
-      onLoss,
     );
+    const db = embed(new Core(recovered, onLoss));
     const close = db.close.bind(db);
     return Object.assign(db, { close: () => (this.#listeners.delete(announce), close()) });
   }

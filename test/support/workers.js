@@ -1,5 +1,5 @@
 import { onTestFinished, vi } from 'vitest';
-import { EmbeddedDatabase, toSettings } from '../../dist/src/database/index.js';
+import { Core, EmbeddedDatabase, toSettings } from '../../dist/src/database/index.js';
 import { MorselQueue } from '../../dist/src/workers/morsel-queue.js';
 import { MorselScheduler } from '../../dist/src/workers/morsel-scheduler.js';
 import { ThreadPool } from '../../dist/src/workers/thread-pool.js';
@@ -16,7 +16,7 @@ export function throughWorkers(tuning, count = 2) {
     morsels: 0,
     async open(options = {}) {
       const workers = new MorselScheduler(pool, count, tuning);
-      const db = await EmbeddedDatabase.open(undefined, { ...toSettings(options, false), workers });
+      const db = new EmbeddedDatabase(Core.inMemory({ ...toSettings(options, false), workers }));
       onTestFinished(() => db.close());
       return db;
     },

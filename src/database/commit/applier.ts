@@ -1,60 +1,73 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Meter } from '../../arrangements/index.js';
 import { FactflowError, messageOf } from '../../protocol/index.js';
-import { type Command, decodeCommand } from '../transactions/commands.js';
 import type { State } from '../state.js';
+import { type Command, decodeCommand } from '../transactions/commands.js';
 
 /** After this many tasks, or this much work, the event loop gets a turn, so that readers can keep up. */
 const TASKS_PER_TURN = 256;
 const WORK_PER_TURN = 100_000;
 
 /**
- * Applies logged commands to the state, each with all that it frees in event time. It stops for good once memory may no
- * longer agree with the log, or the log cannot be followed. Its calls return a promise only if they have to pause.
+ * Applies logged commands to the state, each with all the writes that it frees in event time. It halts for good once the
+ * state may disagree with the log, or the log cannot be followed. Its methods return a promise only if they have to pause.
  */
 export class Applier {
-  /** Why it has stopped. */
+  /** Why it has halted. */
   failure: FactflowError | undefined;
-  /** Whether the state is what a replay of the log would give, up to where it has been read. */
-  sound = true;
+  /** Whether the state is what a replay of the log would give, up to where the log has been read. */
+  isSound = true;
+  /** The log records that have been applied so far, and their size. */
+  readonly applied = { records: 0, bytes: 0 };
   readonly #state: State;
+  readonly #meter: Meter;
   readonly #onHalt: ((failure: FactflowError) => void) | undefined;
-  /** The tasks that have run since the event loop's last turn, and the state's work at that turn. */
+  /** The tasks that have run since the event loop's last turn, and the meter's work at that turn. */
   #tasks = 0;
   #work = 0;
 
-  /** Without `onHalt` there is no log to disagree with. */
+  /** A database without a log gives no `onHalt`, and never halts: its state has nothing to disagree with. */
   constructor(state: State, onHalt: ((failure: FactflowError) => void) | undefined) {
-    this.#state = state;
-    this.#onHalt = onHalt;
+    [this.#state, this.#meter, this.#onHalt] = [state, state.context.arrangements.meter, onHalt];
   }
 
-  /** Gives what `State.apply` does. */
-  run(command: Command, time: number): Promise<number> | number {
+  /** Applies one of this server's commands, and gives what `State.apply` returns. */
+  apply(command: Command, time: number, record: Uint8Array | undefined): Promise<number> | number {
     if (this.failure) throw this.failure;
+    if (record) this.#count(record);
     let outcome: number;
     try {
       outcome = this.#state.apply(command, time);
     } catch (error) {
-      throw error instanceof FactflowError ? error : this.#fault(error);
+      throw error instanceof FactflowError ? error : this.#haltOn(error);
     }
-    const settling = this.#settle(time);
-    return settling ? settling.then(() => outcome) : outcome;
+    const stepping = this.#stepAll(time);
+    return stepping ? stepping.then(() => outcome) : outcome;
   }
 
-  /** Applies another server's record. A view that was attempted here is then out of date, and is left to be woken. */
-  replay(record: Uint8Array): Promise<void> | void {
+  /** Applies another server's record. A view that was prepared here is then discarded, and its first read starts it. */
+  readonly replay = (record: Uint8Array): Promise<void> | void => {
     if (this.failure) throw this.failure;
+    this.#count(record);
     let time: number;
     try {
       const decoded = decodeCommand(record);
       time = decoded.time;
-      this.#state.views.abandon();
+      this.discardPreparedView();
       this.#state.replay(decoded.command, time);
-      this.#state.reclaim();
+      this.cleanUp();
     } catch (error) {
-      throw this.#fault(error);
+      throw this.#haltOn(error);
     }
-    return this.isTurnOver() ? this.pause().then(() => this.#settle(time)) : this.#settle(time);
+    return this.isTurnOver() ? this.pause().then(() => this.#stepAll(time)) : this.#stepAll(time);
+  };
+
+  discardPreparedView(): void {
+    this.#state.views.discardPrepared();
+  }
+
+  cleanUp(): void {
+    this.#state.cleanUp();
   }
 
   halt(failure: FactflowError): void {
@@ -65,11 +78,11 @@ export class Applier {
 
   beginTurn(): void {
     this.#tasks = 0;
-    this.#work = this.#state.work;
+    this.#work = this.#meter.work;
   }
 
   isTurnOver(): boolean {
-    return ++this.#tasks > TASKS_PER_TURN || this.#state.work - this.#work > WORK_PER_TURN;
+    return ++this.#tasks > TASKS_PER_TURN || this.#meter.work - this.#work > WORK_PER_TURN;
   }
 
   async pause(): Promise<void> {
@@ -77,20 +90,26 @@ export class Applier {
     this.beginTurn();
   }
 
-  #settle(time: number): Promise<void> | void {
+  #count({ length }: Uint8Array): void {
+    this.applied.records++;
+    this.applied.bytes += length;
+  }
+
+  #stepAll(time: number): Promise<void> | void {
     try {
       while (this.#state.step(time)) {
-        this.#state.reclaim();
-        if (this.isTurnOver()) return this.pause().then(() => this.#settle(time));
+        this.cleanUp();
+        if (this.isTurnOver()) return this.pause().then(() => this.#stepAll(time));
       }
     } catch (error) {
-      throw this.#fault(error);
+      throw this.#haltOn(error);
     }
   }
 
-  #fault(error: unknown): unknown {
+  /** Gives the error for the caller. */
+  #haltOn(error: unknown): unknown {
     if (!this.#onHalt) return error;
-    this.sound = false;
+    this.isSound = false;
     const message = `a logged command could not be applied, so writes are refused until a restart: ${messageOf(error)}`;
     this.halt(new FactflowError('UNAVAILABLE', message));
     return this.failure;

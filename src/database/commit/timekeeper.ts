@@ -1,99 +1,104 @@
 import { type FactflowError, MAX_TIMER_MS } from '../../protocol/index.js';
-import type { Pacemaker, Sequencer } from './sequencer.js';
-import type { State } from '../state.js';
+import type { Lifetimes } from '../time/lifetimes.js';
 import { Clock } from '../time/stamps.js';
+import type { Writers } from '../time/writers.js';
+import type { TaskQueue } from './task-queue.js';
 
-/** How long a writer whose lease ran out while the database was closed or busy has to come back, at most. */
+/** The longest that a writer gets to come back, if its lease ran out while the database was closed or busy. */
 const GRACE_MS = 5000;
-/** A database that gets to the end of a lease so much too late has been busy. */
+/** If the database gets to the end of a lease later than this, it counts as having been busy. */
 const STALL_MS = 25;
 const RETRY_MS = 1000;
 
+interface Parts {
+  readonly queue: TaskQueue;
+  readonly lifetimes: Lifetimes;
+  readonly writers: Writers;
+  /** Whether any subscription or waiting query could be woken by the clock. Only then does the timer keep the process alive. */
+  readonly hasReaders: () => boolean;
+  readonly warn: (message: string) => void;
+}
+
 /**
- * Turns the passing of the wall clock into commands, so that the state never reads a clock, and a replay is exact.
+ * Turns the passing of the wall clock into logged commands, so that the state never reads a clock and a replay is exact.
  *
- * Expiry goes ahead of all calls, so that none sees a fact that is due. The end of a lease goes behind them, since one
- * of them may renew it. A writer is not blamed for a time in which the database could not hear it.
+ * An expiry of facts goes ahead of all waiting calls, so that no call sees a fact that is due. The end of a writer's lease
+ * goes behind them, since one of them may renew it.
  */
-export class Timekeeper implements Pacemaker {
-  readonly #state: State;
-  readonly #sequencer: Sequencer;
+export class Timekeeper {
+  readonly #parts: Parts;
   /** When the database was opened, or was last found to have kept writers waiting. */
-  #available = Date.now();
+  #availableSince = Date.now();
   #timer: NodeJS.Timeout | undefined;
-  /** When the timer goes off. It is `-Infinity` after a stop. */
-  #alarm = Infinity;
-  /** After the log has failed, nothing is tried before this. */
-  #retry = 0;
-  #lapsing = false;
+  #timerDue = Infinity;
+  /** After the log has refused one of these commands, none is tried before this time. */
+  #retryAt = 0;
+  #isLapsing = false;
+  #isStopped = false;
 
-  constructor(state: State, sequencer: Sequencer) {
-    this.#state = state;
-    this.#sequencer = sequencer;
-    sequencer.pacemaker = this;
-    this.rest();
+  constructor(parts: Parts) {
+    this.#parts = parts;
+    this.setTimer();
   }
 
-  prompt(time: number): void {
-    if (this.#state.lifetimes.due(Clock.wall) <= time && this.#retry <= time)
-      this.#sequencer.interpose({ kind: 'expire' }, (error) =>
-        this.#postpone('facts outlive their ttl', error),
-      );
+  /** The sequencer calls this before each group of tasks. */
+  expireIfDue(time: number): void {
+    const { queue, lifetimes } = this.#parts;
+    if (lifetimes.due(Clock.wall) > time || this.#retryAt > time || this.#isStopped) return;
+    const fail = (error: FactflowError): void => this.#postpone('facts outlive their ttl', error);
+    queue.unshift({ command: { kind: 'expire' }, run: () => undefined, fail });
   }
 
-  /** The timer keeps the process alive only for somebody who waits for what it may bring. */
-  rest(): void {
-    const { lifetimes, subscribers, waitingReads } = this.#state;
-    const due = Math.max(Math.min(lifetimes.due(Clock.wall), this.#nextLapse()), this.#retry);
-    if (due === Infinity && !this.#timer) return;
-    if (due < this.#alarm) {
+  /** The sequencer calls this after each group of tasks, which may have changed what is due next. */
+  setTimer(): void {
+    const due = Math.max(Math.min(this.#parts.lifetimes.due(Clock.wall), this.#nextLapse()), this.#retryAt);
+    if ((due === Infinity && !this.#timer) || this.#isStopped) return;
+    if (due < this.#timerDue) {
       clearTimeout(this.#timer);
-      this.#alarm = due;
-      this.#timer = setTimeout(() => this.#ring(), Math.max(0, Math.min(due - Date.now(), MAX_TIMER_MS)));
+      this.#timerDue = due;
+      this.#timer = setTimeout(() => this.#onTimer(), Math.max(0, Math.min(due - Date.now(), MAX_TIMER_MS)));
     }
-    if (due < Infinity && subscribers.size + waitingReads.size > 0) this.#timer?.ref();
+    if (due < Infinity && this.#parts.hasReaders()) this.#timer?.ref();
     else this.#timer?.unref();
   }
 
-  /** Calls that are waiting still see no fact that is due. */
   stop(): void {
     clearTimeout(this.#timer);
-    this.#alarm = -Infinity;
+    this.#isStopped = true;
   }
 
   #nextLapse(): number {
-    const { leases } = this.#state.timeline.writers;
-    if (this.#lapsing || leases.size === 0) return Infinity;
-    const { length, end } = this.#state.timeline.writers.leaseOf(leases.first!)!;
-    return Math.max(end, this.#available + Math.min(length, GRACE_MS));
+    const { writers } = this.#parts;
+    if (this.#isLapsing || writers.leases.size === 0) return Infinity;
+    const { length, end } = writers.leaseOf(writers.leases.first!)!;
+    return Math.max(end, this.#availableSince + Math.min(length, GRACE_MS));
   }
 
-  #ring(): void {
-    this.#alarm = Infinity;
-    // Any task prompts it, and lets it rest.
-    void this.#sequencer.between(() => this.#checkLease(Date.now()));
+  /** Queueing any task makes the sequencer call `expireIfDue` and `setTimer`. */
+  #onTimer(): void {
+    this.#timerDue = Infinity;
+    void this.#parts.queue.betweenCommits(() => this.#checkLease(Date.now()));
   }
 
   #checkLease(now: number): void {
-    const [due, { writers }] = [this.#nextLapse(), this.#state.timeline];
-    if (due > now || this.#alarm === -Infinity) return;
-    const name = writers.leases.first!;
-    // Each lease is excused once, so that a database that is always busy still closes a dead writer.
-    if (now - due > STALL_MS && writers.leases.earliest > this.#available)
-      return void (this.#available = now);
-    this.#lapsing = true;
-    this.#sequencer
-      .write({ kind: 'lapseWriter', name }, () => (this.#lapsing = false))
+    const [due, { queue, writers }] = [this.#nextLapse(), this.#parts];
+    if (due > now || this.#isStopped) return;
+    // Each lease gets its grace only once, so that a database that is always busy still closes a dead writer.
+    if (now - due > STALL_MS && writers.leases.earliest > this.#availableSince)
+      return void (this.#availableSince = now);
+    this.#isLapsing = true;
+    queue
+      .write({ kind: 'lapseWriter', name: writers.leases.first! }, () => (this.#isLapsing = false))
       .catch((error: FactflowError) => {
-        this.#lapsing = false;
+        this.#isLapsing = false;
         this.#postpone('a writer outlives its lease', error);
-        this.rest();
+        this.setTimer();
       });
   }
 
   #postpone(consequence: string, { message }: FactflowError): void {
     const now = Date.now();
-    if (now > this.#retry + RETRY_MS) this.#state.settings.warn(`${consequence}, since ${message}`);
-    this.#retry = now + RETRY_MS;
+    if (now > this.#retryAt + RETRY_MS) this.#parts.warn(`${consequence}, since ${message}`);
+    this.#retryAt = now + RETRY_MS;
   }
 }

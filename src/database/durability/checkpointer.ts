@@ -1,98 +1,106 @@
+import type { Meter } from '../../arrangements/index.js';
 import { messageOf } from '../../protocol/index.js';
-import type { Archives, Checkpoint, Storage } from '../../storage/index.js';
+import type { Checkpoint, Storage } from '../../storage/index.js';
+import type { Applier } from '../commit/applier.js';
+import type { TaskQueue } from '../commit/task-queue.js';
 import { baseOf, saveImage } from './image.js';
 import type { Recovered } from './recovery.js';
-import type { Sequencer } from '../commit/sequencer.js';
-import type { State } from '../state.js';
 
-/** Replaying a record costs as much as so many more bytes would. */
-const BYTES_PER_RECORD = 128;
-/** So much work costs a replay about as long as a byte of log does. */
-const WORK_PER_BYTE = 8;
+/** The cost of a replay is estimated in bytes of log. Each record adds this many, and so much work adds one. */
+const [BYTES_PER_RECORD, WORK_PER_BYTE] = [128, 8];
 const INTERVAL_MS = 60_000;
 /** A checkpoint follows any evaluation that took this long, so that a crash does not repeat it. */
 const LONG_EVALUATION_MS = 1000;
 
 /**
- * Decides when to take a checkpoint: when a replay of the log since the last would take a while, or a minute has passed.
- * Commits wait only while the changed records are copied. They are written in the background, one checkpoint at a time.
+ * Decides when to take a checkpoint: when a replay since the last would take a while, or a minute has passed. Commits wait
+ * only while the changed records are copied. The copy is written in the background, one checkpoint at a time.
  */
 export class Checkpointer {
+  readonly #recovered: Recovered;
   readonly #storage: Storage;
-  readonly #state: State;
-  readonly #archives: Archives;
-  readonly #sequencer: Sequencer;
+  readonly #queue: TaskQueue;
+  readonly #applier: Applier;
+  readonly #meter: Meter;
   #timer: NodeJS.Timeout | undefined;
-  /** Whether the last checkpoint, if it succeeds, holds all of the state. */
-  #saved: boolean;
-  #bytes = 0;
-  #work: number;
-  #viewEvaluations: number;
-  /** The checkpoint that follows the last long evaluation. */
-  #urgent: Promise<void> | undefined;
+  /** What `#changes` and `#replayCost` were when the last checkpoint began. The first is -1 if that one failed. */
+  #savedChanges: number;
+  #savedCost: number;
+  /** What `#changes` was after the last group of tasks. */
+  #seenChanges: number;
   #writing: Promise<void> | undefined;
+  #afterLongEvaluation: Promise<void> | undefined;
 
-  constructor(storage: Storage, { state, archives, saved }: Recovered, sequencer: Sequencer) {
-    this.#storage = storage;
-    this.#state = state;
-    this.#archives = archives;
-    this.#sequencer = sequencer;
-    this.#saved = saved;
-    this.#work = state.work;
-    this.#viewEvaluations = state.views.evaluations;
-    sequencer.onApplied = (bytes, records, milliseconds) =>
-      this.#notice(bytes + BYTES_PER_RECORD * records, milliseconds);
-    // A server that keeps crashing must not replay ever more.
-    this.#startAfter(saved ? INTERVAL_MS : 0);
+  constructor(recovered: Recovered, queue: TaskQueue, applier: Applier) {
+    [this.#recovered, this.#storage, this.#queue, this.#applier] = [
+      recovered,
+      recovered.storage,
+      queue,
+      applier,
+    ];
+    this.#meter = recovered.state.context.arrangements.meter;
+    this.#seenChanges = this.#changes;
+    this.#savedChanges = recovered.isSaved ? this.#changes : -1;
+    this.#savedCost = this.#replayCost;
+    // After a replay the first checkpoint is taken at once, so that a server that keeps crashing does not replay ever more.
+    this.#startAfter(recovered.isSaved ? INTERVAL_MS : 0);
+  }
+
+  /** The sequencer calls this after each group of tasks, with the time that evaluating them took. */
+  afterGroup(milliseconds: number): void {
+    if (this.#changes === this.#seenChanges) return;
+    this.#seenChanges = this.#changes;
+    if (milliseconds >= LONG_EVALUATION_MS) this.#afterLongEvaluation = this.take();
+    if (this.#replayCost - this.#savedCost >= this.#recovered.state.settings.checkpointBytes) this.#start();
   }
 
   /** Resolves when a checkpoint that holds all earlier calls has been written, or has failed. */
   async take(): Promise<void> {
     for (let started = false; !started; await this.#writing)
-      started = await this.#sequencer.between(() => !this.#writing && (this.#start(), true));
+      started = await this.#queue.betweenCommits(() => !this.#writing && (this.#start(), true));
   }
 
   /** Resolves once the result of any long evaluation so far is in a checkpoint. */
   async afterLongEvaluations(): Promise<void> {
-    await this.#urgent;
+    await this.#afterLongEvaluation;
   }
 
-  /** The present state, whose blocks stay readable until it is released. It must be called between transactions. */
+  /** Captures the state for a backup. Its blocks stay readable until `release`. It must be called between commits. */
   hold(): { checkpoint: Checkpoint; release: () => void } {
     const checkpoint = this.#capture();
     return { checkpoint, release: this.#storage.checkpoints.hold(checkpoint) };
   }
 
-  /** Takes a last one, so that the next start has nothing to replay. */
+  /** Takes a last checkpoint, so that the next start has nothing to replay. */
   close(): Promise<void> {
     clearTimeout(this.#timer);
     return this.take();
   }
 
+  /** A count that grows whenever there is something new to save. */
+  get #changes(): number {
+    return this.#applier.applied.records + this.#recovered.state.views.evaluations;
+  }
+
+  get #replayCost(): number {
+    const { bytes, records } = this.#applier.applied;
+    return bytes + BYTES_PER_RECORD * records + this.#meter.work / WORK_PER_BYTE;
+  }
+
   #startAfter(delay: number): void {
     this.#timer = setTimeout(() => {
-      void this.#sequencer.between(() => this.#start());
+      void this.#queue.betweenCommits(() => this.#start());
       this.#startAfter(INTERVAL_MS);
     }, delay).unref();
   }
 
-  #notice(bytes: number, milliseconds: number): void {
-    const { evaluations } = this.#state.views;
-    if (bytes === 0 && evaluations === this.#viewEvaluations) return;
-    [this.#saved, this.#viewEvaluations] = [false, evaluations];
-    if (milliseconds >= LONG_EVALUATION_MS) this.#urgent = this.take();
-    this.#bytes += bytes;
-    const debt = this.#bytes + (this.#state.work - this.#work) / WORK_PER_BYTE;
-    if (debt >= this.#state.settings.checkpointBytes) this.#start();
-  }
-
   #start(): void {
-    if (this.#saved || this.#writing || !this.#sequencer.sound) return;
-    [this.#saved, this.#bytes, this.#work] = [true, 0, this.#state.work];
+    if (this.#savedChanges === this.#changes || this.#writing || !this.#applier.isSound) return;
+    [this.#savedChanges, this.#savedCost] = [this.#changes, this.#replayCost];
     this.#writing = this.#write()
       .catch((error: unknown) => {
-        this.#saved = false;
-        this.#state.settings.warn(
+        this.#savedChanges = -1;
+        this.#recovered.state.settings.warn(
           `a checkpoint in ${this.#storage.checkpoints.name} failed, and will be tried again: ${messageOf(error)}`,
         );
       })
@@ -102,18 +110,14 @@ export class Checkpointer {
   async #write(): Promise<void> {
     const [{ checkpoints }, checkpoint] = [this.#storage, this.#capture()];
     const previous = await checkpoints.write(checkpoint);
-    if (this.#sequencer.isLive)
+    if (!this.#applier.failure)
       await this.#storage.retire(previous, { ...checkpoint, content: baseOf(checkpoint.content) });
     await checkpoints.compact();
   }
 
   #capture(): Checkpoint {
-    const { history, position, memo } = this.#storage.log;
-    return {
-      history,
-      position,
-      ...(memo !== undefined && { memo }),
-      content: saveImage(this.#state, this.#archives),
-    };
+    const [{ state, archives }, { position, memo }] = [this.#recovered, this.#storage.log];
+    const content = saveImage(state, archives);
+    return { history: state.head.logId, position, ...(memo !== undefined && { memo }), content };
   }
 }

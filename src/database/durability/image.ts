@@ -17,12 +17,13 @@ interface Image {
 
 /** Takes a copy of what has changed since `archives` last saw the state. */
 export function saveImage(state: State, archives: Archives): unknown {
-  const { stored } = state.views;
+  const stored = state.views.running.filter(({ checkpoint }) => checkpoint);
   const parts = new Map<string, Persistent>([[BASE, state]]);
-  for (const { answer } of stored) for (const { key, scope } of answer.dataflow.nodes) parts.set(key, scope);
+  for (const { running } of stored)
+    for (const { key, scope } of running.dataflow.nodes) parts.set(key, scope);
   return {
     sections: archives.save(parts),
-    views: stored.map(({ name, answer }) => ({ name, engine: engineVersion(), plan: answer.plan })),
+    views: stored.map(({ name, running }) => ({ name, engine: engineVersion(), plan: running.plan })),
   } satisfies Image;
 }
 
@@ -50,7 +51,7 @@ export async function loadViews(state: State, archives: Archives, image: unknown
       const saved = new Map<string, Archive>();
       for (const { key } of plan.nodes)
         if (!running.has(key)) saved.set(key, await archives.fetch(key, sections[key]));
-      state.views.load(name, plan, saved);
+      state.views.load(name, { plan, saved });
       for (const key of saved.keys()) running.add(key);
     } catch (error) {
       state.settings.warn(`the view ${describe(name)} is rebuilt from facts, since ${messageOf(error)}`);

@@ -6,14 +6,16 @@ import type { Settings } from '../settings.js';
 import { StartMarker } from './start-marker.js';
 import { State } from '../state.js';
 
+/** A database's state as a start has rebuilt it. */
 export interface Recovered {
+  readonly storage: Storage;
   readonly state: State;
   readonly archives: Archives;
-  /** Whether the newest checkpoint holds all of it. */
-  readonly saved: boolean;
+  /** Whether the newest checkpoint holds all of the state. */
+  readonly isSaved: boolean;
 }
 
-interface Loaded extends Recovered {
+interface Loaded extends Omit<Recovered, 'storage'> {
   readonly position: number;
   readonly memo?: unknown;
 }
@@ -22,17 +24,18 @@ interface Loaded extends Recovered {
 export async function recover(storage: Storage, settings: Settings, folder?: string): Promise<Recovered> {
   const marker = new StartMarker(folder);
   try {
-    const { state, archives, saved, position, memo } = await load(storage, settings, marker);
+    const { state, archives, isSaved, position, memo } = await load(storage, settings, marker);
     for await (const record of storage.log.replay(position, memo)) {
       const { command, time } = decodeCommand(record);
       state.replay(command, time);
-      do state.reclaim();
+      do state.cleanUp();
       while (state.step(time));
     }
     for (const name of marker.fatalViews) setAsideFatal(state, name);
-    const rebuilt = settings.viewIdle === undefined ? state.views.wake((name) => marker.beforeView(name)) : 0;
-    const isUnchanged = rebuilt === 0 && marker.fatalViews.length === 0 && storage.log.position === position;
-    return { state, archives, saved: saved && isUnchanged };
+    if (settings.viewIdle === undefined) state.views.startAll((name) => marker.beforeView(name));
+    const isUnchanged =
+      state.views.evaluations + marker.fatalViews.length === 0 && storage.log.position === position;
+    return { storage, state, archives, isSaved: isSaved && isUnchanged };
   } finally {
     marker.remove();
   }
@@ -50,7 +53,7 @@ async function load({ log, checkpoints }: Storage, settings: Settings, marker: S
   const blank = (): Loaded => ({
     state: new State(log.history, settings),
     archives: new Archives(),
-    saved: faults.length === 0,
+    isSaved: faults.length === 0,
     position: 0,
   });
   for (const generation of checkpoints.generations) {
@@ -65,7 +68,7 @@ async function load({ log, checkpoints }: Storage, settings: Settings, marker: S
       const whole = marker.skipsSavedViews || (await loadViews(loaded.state, loaded.archives, content));
       checkpoints.adopt(generation, checkpoint);
       if (faults.length > 0) settings.warn(`recovering from an older checkpoint, since ${faults[0]}`);
-      return { ...loaded, position, memo, saved: loaded.saved && whole };
+      return { ...loaded, position, memo, isSaved: loaded.isSaved && whole };
     } catch (error) {
       faults.push(messageOf(error));
     }

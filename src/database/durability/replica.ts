@@ -23,7 +23,7 @@ export async function recoverReplica(
   holding: SharedDatabase,
   home: string,
   settings: Settings,
-): Promise<Recovered & { storage: Storage }> {
+): Promise<Recovered> {
   const folder = join(home, holding.history);
   for (let [tries, damages] = [1, 0]; ; tries++) {
     let storage: Storage | undefined;
@@ -35,7 +35,7 @@ export async function recoverReplica(
         skipped,
       });
       await removeOthers(home, holding.history);
-      return { ...(await recover(storage, settings, home)), storage };
+      return await recover(storage, settings, home);
     } catch (error) {
       await storage?.close();
       const { code, message } = toFactflowError(error);

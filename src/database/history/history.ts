@@ -1,5 +1,5 @@
 import type { Attribute } from '../../arrangements/index.js';
-import { FactflowError } from '../../protocol/index.js';
+import { outOfRange } from '../query/commit-point.js';
 import type { Archive, Dictionary, Persistent } from '../../values/index.js';
 import {
   cellsFor,
@@ -39,7 +39,7 @@ export class History implements Persistent {
   }
 
   /** A measure that grows by one in the time, or with the commits, that the whole history takes to pass. */
-  wear(time: number): number {
+  turnover(time: number): number {
     const { retention, retentionBytes } = this.#settings;
     return time / Math.max(retention, 1) + this.#recordedBytes / Math.max(retentionBytes, 1);
   }
@@ -97,7 +97,7 @@ export class History implements Persistent {
   async since(
     tx: number,
     worthReading: (page: Summary) => boolean,
-    chosen: (entry: Entry) => boolean,
+    chosen: (entry: Entry) => boolean = () => true,
   ): Promise<Entry[]> {
     const entries: Entry[] = [];
     for (const page of this.#all()) {
@@ -123,8 +123,4 @@ export class History implements Persistent {
     this.#pageBytes += this.#writer.bytes;
     this.#writer = undefined;
   }
-}
-
-export function outOfRange(message: string): FactflowError {
-  return new FactflowError('OUT_OF_RANGE', message);
 }

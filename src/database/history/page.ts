@@ -26,7 +26,7 @@ export interface Heading {
   readonly tx: number;
   readonly time: number;
   readonly moment?: Moment;
-  readonly amendment?: SchemaChange;
+  readonly schemaChange?: SchemaChange;
 }
 
 export interface Entry extends Heading {
@@ -83,7 +83,11 @@ export class PageWriter {
   }
 
   /** Adds the next commit, whose attributes are sealed. */
-  add({ time, moment, amendment }: Heading, attributes: readonly Attribute[], dictionary: Dictionary): void {
+  add(
+    { time, moment, schemaChange }: Heading,
+    attributes: readonly Attribute[],
+    dictionary: Dictionary,
+  ): void {
     const length = cellsFor(attributes);
     if (this.#length + length > this.#cells.length) {
       const grown = new Int32Array(Math.max(this.#length + length, 2 * this.#cells.length));
@@ -100,11 +104,11 @@ export class PageWriter {
       this.#addFacts(attribute, facts.leaving, dictionary);
       this.#addFacts(attribute, facts.entering, dictionary);
     }
-    if (amendment) this.#amendments.push([this.#times.length, amendment]);
+    if (schemaChange) this.#amendments.push([this.#times.length, schemaChange]);
     this.#times.push(time);
     if (moment) this.#moments.push(moment.at, moment.frontier);
     this.#end = moment;
-    this.bytes += (moment ? 24 : 8) + 4 * length + (amendment ? JSON.stringify(amendment).length : 0);
+    this.bytes += (moment ? 24 : 8) + 4 * length + (schemaChange ? JSON.stringify(schemaChange).length : 0);
   }
 
   /** The commits so far. */
@@ -169,6 +173,6 @@ export async function entriesOf({ first, attributes, block }: Page): Promise<Ent
     });
     const pair = moments.length - 2 * (times.length - place);
     const moment = pair < 0 ? undefined : { at: moments[pair], frontier: moments[pair + 1] };
-    return { tx: first + place, time, moment, changes, values, amendment: amended.get(place) };
+    return { tx: first + place, time, moment, changes, values, schemaChange: amended.get(place) };
   });
 }

@@ -65,8 +65,8 @@ export class Rewind {
   ): void {
     const written = new Set<Attribute>();
     let redeclared = false;
-    for (const { amendment, changes, values } of entries) {
-      for (const { name, declaration } of amendment?.[side].attributes ?? []) {
+    for (const { schemaChange, changes, values } of entries) {
+      for (const { name, declaration } of schemaChange?.[side].attributes ?? []) {
         this.#open(name, written).declaration = declaration;
         redeclared = true;
       }

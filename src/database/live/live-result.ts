@@ -1,56 +1,78 @@
-import { FactflowError, messageOf, type Row, toFactflowError } from '../../protocol/index.js';
+import type { FactflowError, Row } from '../../protocol/index.js';
+import type { Difference } from '../query/difference.js';
+import type { QueryKey, QuerySpec, ResultSource } from '../query/query-spec.js';
 import type { RunningQuery } from '../query/running-query.js';
-import type { Difference, Rows } from '../query/difference.js';
-import type { Flow } from './shared-plan.js';
-import type { QueryKey, QuerySpec, Readable } from '../query/query-spec.js';
-import type { Subscriber } from './subscriber.js';
 
-/** One live result, with all who read it. */
-export class Topic implements Readable {
-  /** As its first reader asked it. */
+/** The result of one query with one set of arguments, which is kept up to date for the subscriptions and views that use it. */
+export class LiveResult implements ResultSource {
+  /** The query as its first user wrote it. */
   readonly spec: QuerySpec;
-  readonly meaning: QueryKey;
-  readonly readers = new Set<Subscriber>();
-  /** What keeps it up to date. */
-  flow!: Flow;
-  /** Its number in a shared flow. */
+  readonly key: QueryKey;
+  plan!: LivePlan;
+  /** In a shared plan, the number that marks this result's rows. */
   member = 0;
+  /** How many subscriptions and views use it. It is closed when both are 0. */
+  readonly users = { subscription: 0, view: 0 };
+  /** Why it can no longer be kept up to date, once that is so. */
+  failure: FactflowError | undefined;
 
-  constructor(spec: QuerySpec, meaning: QueryKey) {
+  constructor(spec: QuerySpec, key: QueryKey) {
     this.spec = spec;
-    this.meaning = meaning;
+    this.key = key;
   }
 
   all(): Row[] {
-    return this.flow.rows(this);
+    return this.plan.rows(this);
   }
 
   warnings(): string[] {
-    return this.flow.warnings(this);
-  }
-
-  /** Without a difference, there are only warnings to tell of. */
-  tell(tx: number, difference: Difference | undefined, warnings: readonly string[]): void {
-    const decode = (): Rows => difference?.decode() ?? { added: [], removed: [] };
-    let shared: Rows | undefined;
-    for (const reader of this.readers)
-      reader.send(tx, reader.interest.sharesRows ? (shared ??= decode()) : decode(), warnings);
+    return this.plan.warnings(this);
   }
 }
 
-/** Starts the answer that takes the place of one, after a change of rules or of plan. */
-export function successorOf(before: RunningQuery, start: () => RunningQuery): RunningQuery {
-  try {
-    const after = start();
-    if (JSON.stringify(after.plan.factors) === JSON.stringify(before.plan.factors)) return after;
-    after.dataflow.release();
-    throw new FactflowError(
-      'FAILED_PRECONDITION',
-      'a rule that the query uses was changed, and its factors with it',
-    );
-  } catch (error) {
-    if (toFactflowError(error).code !== 'INVALID_ARGUMENT') throw error;
-    const message = `a rule that the query uses was changed or dropped: ${messageOf(error)}`;
-    throw new FactflowError('FAILED_PRECONDITION', message);
+/** What a commit means for one live result. Without a difference, there are only warnings to pass on. */
+export interface ResultChange {
+  readonly result: LiveResult;
+  readonly difference: Difference | undefined;
+  readonly warnings: readonly string[];
+}
+
+/** A running query, with the live results that it keeps up to date. */
+export interface LivePlan {
+  readonly running: RunningQuery;
+  readonly results: ReadonlySet<LiveResult>;
+  rows(result: LiveResult): Row[];
+  warnings(result: LiveResult): string[];
+  /** Splits a change to the query's output among the results that it concerns. */
+  split(difference: Difference, warnings: readonly string[]): ResultChange[];
+  release(): void;
+}
+
+/** The plan of a single live result, whose constants and arguments are part of the plan. */
+export class OwnPlan implements LivePlan {
+  readonly running: RunningQuery;
+  readonly results: ReadonlySet<LiveResult>;
+  readonly #result: LiveResult;
+
+  constructor(result: LiveResult, running: RunningQuery) {
+    this.running = running;
+    this.results = new Set([result]);
+    this.#result = result;
+  }
+
+  rows(): Row[] {
+    return this.running.all();
+  }
+
+  warnings(): string[] {
+    return this.running.warnings();
+  }
+
+  split(difference: Difference, warnings: readonly string[]): ResultChange[] {
+    return [{ result: this.#result, difference, warnings }];
+  }
+
+  release(): void {
+    this.running.dataflow.release();
   }
 }

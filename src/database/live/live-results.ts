@@ -1,269 +1,282 @@
-// The live results of one database, and which flow keeps each up to date.
+// The life cycle of every query that is kept up to date, for a subscription or for a view: start, follow commits, plan
+// again, fail and close.
 //
-// The topics of one shape are a family. The first has a flow of its own, since constants make the best plan. From the
-// second on they share one, in which only the holes that they differ in are parameters.
+// The first result of a shape gets a plan of its own, since constants make the best plan. From the second on, they share
+// one. The result of a view never shares, so that a checkpoint can hold its plan.
 //
-// Sharing must not show. So when a shared flow fails, which may be any one topic's doing, each topic is evaluated alone.
-// Those that fail then end, and the others share again.
-import { type Dataflow, StalePlan, resultLimit } from '../../dataflow/index.js';
-import { exhausted, type FactflowError, type Limits, toFactflowError } from '../../protocol/index.js';
-import type { RunningQuery, QueryContext } from '../query/running-query.js';
+// Sharing must not change what any reader sees. So when a shared plan fails, which any one member may have caused, each
+// member is evaluated alone. Those that fail then end, and the others share again.
+import { type Dataflow, resultLimit, StalePlan } from '../../dataflow/index.js';
+import { exhausted, type Limits, toFactflowError } from '../../protocol/index.js';
 import { byMember, Difference } from '../query/difference.js';
-import { type Flow, OwnFlow, SharedFlow } from './shared-plan.js';
-import { callsAny, keyOfQuery, type QuerySpec, queryOf } from '../query/query-spec.js';
-import { successorOf, Topic } from './live-result.js';
+import { callsAny, keyOf, queryOf, type QuerySpec } from '../query/query-spec.js';
+import { type QueryContext, RunningQuery, type StartOptions, successorOf } from '../query/running-query.js';
+import { type LivePlan, LiveResult, OwnPlan, type ResultChange } from './live-result.js';
+import { ShapeGroup } from './shape-group.js';
+import { SharedPlan } from './shared-plan.js';
 
-const MAX_MEMBER = 2 ** 30;
-/** A family that is apart tries to share again so many times in the time that it takes as many to join as it has. */
-const RETRIES_PER_DOUBLING = 8;
+/** A plan from a checkpoint, with the state of its nodes. */
+export type SavedPlan = Pick<StartOptions, 'plan' | 'saved'>;
 
-export interface Host extends QueryContext {
-  readonly limits: Limits;
-  /** Evaluates one spec by itself. */
-  answer(spec: QuerySpec, live: boolean): RunningQuery;
-  /** Whether a view is running that has a spec's result. */
-  isStored(spec: QuerySpec): boolean;
-}
+export class LiveResults {
+  readonly #context: QueryContext;
+  readonly #limits: Limits;
+  readonly #byKey = new Map<string, LiveResult>();
+  readonly #groups = new Map<string, ShapeGroup>();
+  readonly #plans = new Map<Dataflow, LivePlan>();
+  /** Plans that must be replaced, which can only be done once the transaction in flight is committed. */
+  readonly #stale = new Set<LivePlan>();
+  /** Results that have failed and are yet to be closed, and those that are closed but whose users do not know yet. */
+  readonly #failing = new Set<LiveResult>();
+  readonly #failed: LiveResult[] = [];
 
-interface Family {
-  readonly topics: Set<Topic>;
-  /** The numbers that its topics have. */
-  readonly members: Set<number>;
-  next: number;
-  shared?: SharedFlow;
-  /** After sharing has failed where evaluating alone did not, how many must join to pay for another try. */
-  apart: number;
-}
-
-export class Topics {
-  readonly #host: Host;
-  readonly #onFailure: (topic: Topic, failure: FactflowError) => void;
-  readonly #byKey = new Map<string, Topic>();
-  readonly #families = new Map<string, Family>();
-  readonly #flows = new Map<Dataflow, Flow>();
-  /** Those that need a new plan, which can only start once the transaction is committed. */
-  readonly #moving = new Set<Flow>();
-  readonly #failed = new Map<Topic, FactflowError>();
-
-  /** `onFailure` is called between transactions, for a topic that has ended. */
-  constructor(host: Host, onFailure: (topic: Topic, failure: FactflowError) => void) {
-    this.#host = host;
-    this.#onFailure = onFailure;
+  constructor(context: QueryContext, limits: Limits) {
+    this.#context = context;
+    this.#limits = limits;
   }
 
   get dataflows(): Iterable<Dataflow> {
-    return this.#flows.keys();
+    return this.#plans.keys();
   }
 
-  /** Requires a valid spec. */
-  find(spec: QuerySpec): Topic | undefined {
-    return this.#byKey.size > 0 ? this.#byKey.get(keyOfQuery(spec).key) : undefined;
+  /** Requires a valid query. */
+  find(spec: QuerySpec): LiveResult | undefined {
+    return this.#byKey.size > 0 ? this.#byKey.get(keyOf(spec).id) : undefined;
   }
 
-  /** The topic of a spec, which is evaluated if it is new. It lasts until `close`. */
-  open(spec: QuerySpec): Topic {
-    queryOf(spec, this.#host.rules);
-    const meaning = keyOfQuery(spec);
-    const known = this.#byKey.get(meaning.key);
-    if (known) return known;
-    const topic = new Topic(spec, meaning);
-    const family = spec.factorised || this.#host.isStored(spec) ? undefined : this.#enrol(topic);
-    this.#byKey.set(meaning.key, topic);
+  /** Gives the result of a query for one more subscription, and evaluates it if it is new. `release` must follow. */
+  acquire(spec: QuerySpec): LiveResult {
+    queryOf(spec, this.#context.rules);
+    const result = this.find(spec) ?? this.#open(new LiveResult(spec, keyOf(spec)));
+    result.users.subscription++;
+    return result;
+  }
+
+  /** As `acquire`, for a view. A result that is in a shared plan moves to a plan of its own. */
+  acquireForView(spec: QuerySpec, saved?: SavedPlan): LiveResult {
+    const known = this.find(spec);
+    const result = known ?? new LiveResult(spec, keyOf(spec));
+    if (!known || known.plan instanceof SharedPlan) {
+      const plan = new OwnPlan(result, this.#start(spec, saved));
+      this.#leavePlan(result);
+      this.#adopt(plan);
+    }
+    this.#leaveGroup(result);
+    this.#byKey.set(result.key.id, result);
+    result.users.view++;
+    this.#closeFailing();
+    return result;
+  }
+
+  release(result: LiveResult, user: keyof LiveResult['users']): void {
+    result.users[user]--;
+    if (result.users.subscription + result.users.view > 0) return;
+    this.#close(result);
+    this.#closeFailing();
+  }
+
+  /** Closes all shared plans at once, which is cheaper than removing their members one by one. */
+  closeSharedPlans(): void {
+    for (const { shared } of this.#groups.values()) if (shared) this.#drop(shared);
+  }
+
+  /** The changes that the transaction in flight makes. They must be decoded before the engine commits it. */
+  changesIn(affected: Iterable<Dataflow>): ResultChange[] {
+    const changes: ResultChange[] = [];
+    for (const dataflow of affected) {
+      const plan = this.#plans.get(dataflow);
+      if (!plan) continue;
+      const { failure } = dataflow;
+      if (failure instanceof StalePlan || (failure && plan instanceof SharedPlan)) this.#stale.add(plan);
+      else if (failure) for (const result of plan.results) this.#fail(result, failure);
+      else
+        for (const change of plan.split(Difference.of(plan.running), dataflow.raisedWarnings()))
+          if (this.#isWithinLimit(change.result)) changes.push(change);
+    }
+    return changes;
+  }
+
+  /** Marks as stale the plans that call any of some rules, which the commit in flight changes. */
+  invalidate(rules: ReadonlySet<string>): void {
+    for (const plan of this.#plans.values()) if (callsAny(plan.running.query, rules)) this.#stale.add(plan);
+  }
+
+  /** Whether `replan` has anything to do. */
+  get needsReplan(): boolean {
+    return this.#stale.size + this.#failing.size > 0;
+  }
+
+  /** Replaces the stale plans after a commit. Each change must be decoded before the next is asked for. */
+  *replan(): Generator<ResultChange> {
+    for (const plan of this.#stale) yield* this.#replace(plan, true);
+    this.#stale.clear();
+    this.#closeFailing();
+  }
+
+  /** Starts anew the dataflows that failed during a read of the past. Their results are unchanged, so nobody is told. */
+  restart(stopped: Iterable<Dataflow>): void {
+    for (const dataflow of stopped)
+      if (this.#plans.has(dataflow)) this.#replaceQuietly(this.#plans.get(dataflow)!);
+    this.#closeFailing();
+  }
+
+  /** Gives a result that has failed and was closed, once for each. The caller must end its subscriptions and views. */
+  nextFailed(): LiveResult | undefined {
+    return this.#failed.shift();
+  }
+
+  #start(spec: QuerySpec, saved?: SavedPlan): RunningQuery {
+    const options = { live: true, factorised: spec.factorised, ...saved };
+    return new RunningQuery(queryOf(spec, this.#context.rules), this.#context, options);
+  }
+
+  #open(result: LiveResult): LiveResult {
+    const group = result.spec.factorised ? undefined : this.#groupOf(result);
+    this.#byKey.set(result.key.id, result);
     try {
-      const tries = family !== undefined && family.topics.size > 1 && family.apart === 0;
-      if (family?.apart) family.apart--;
-      if (!tries || !this.#share(family, topic)) {
-        // Sharing may have failed only because the caller has gone.
-        this.#host.arrangements.meter.poll();
-        this.#adopt(new OwnFlow(topic, this.#host.answer(spec, true)));
-        if (tries) family.apart = Math.ceil(family.topics.size / RETRIES_PER_DOUBLING);
+      const triesSharing = group?.add(result) ?? false;
+      if (!triesSharing || !this.#share(group!, result)) {
+        // Sharing may have failed only because the caller has cancelled.
+        this.#context.arrangements.meter.poll();
+        this.#adopt(new OwnPlan(result, this.#start(result.spec)));
+        if (triesSharing) group!.backOff(group!.members.size);
       }
-      this.#checkSize(topic);
-      return topic;
+      this.#checkSize(result);
+      return result;
     } catch (error) {
-      this.close(topic);
+      this.#close(result);
       throw error;
     } finally {
-      this.#endFailed();
+      this.#closeFailing();
     }
   }
 
-  close(topic: Topic): void {
-    if (this.#byKey.get(topic.meaning.key) !== topic) return;
-    this.#byKey.delete(topic.meaning.key);
-    const family = this.#families.get(topic.meaning.shape);
-    if (family?.topics.delete(topic)) family.members.delete(topic.member);
-    if (family?.topics.size === 0) this.#families.delete(topic.meaning.shape);
-    const flow = topic.flow as Flow | undefined;
-    if (!flow || !this.#flows.has(flow.answer.dataflow)) return;
-    if (!(flow instanceof SharedFlow) || flow.topics.size === 1) return this.#drop(flow);
-    if (!this.#unhurried(() => flow.withdraw(topic))) this.#restart(flow);
-    this.#endFailed();
+  /** Puts a new result into its group's shared plan, or into a new one if it differs where all the others agree. */
+  #share({ shared, members }: ShapeGroup, result: LiveResult): boolean {
+    if (!shared?.covers(result)) return this.#regroup([...members.values()]);
+    if (shared.add(result)) result.plan = shared;
+    else this.#replaceQuietly(shared);
+    return result.plan === shared;
   }
 
-  /** Ends them all at once, which is cheaper than one by one. */
-  clear(): void {
-    for (const flow of this.#flows.values()) this.#drop(flow);
-    this.#byKey.clear();
-    this.#families.clear();
-  }
-
-  /** Tells of a transaction that has been propagated and is not yet committed. */
-  publish(tx: number, affected: Iterable<Dataflow>): void {
-    for (const dataflow of affected) {
-      const flow = this.#flows.get(dataflow);
-      if (!flow) continue;
-      const { failure } = dataflow;
-      if (!failure) this.#tell(flow, tx, Difference.of(flow.answer), dataflow.raisedWarnings());
-      else if (failure instanceof StalePlan || flow instanceof SharedFlow) this.#moving.add(flow);
-      else for (const topic of flow.topics) this.#failed.set(topic, failure);
-    }
-  }
-
-  /** Marks those that use any of some rules, which have just changed, as needing a new plan. */
-  redefine(names: ReadonlySet<string>): void {
-    for (const flow of this.#flows.values()) if (callsAny(flow.answer.query, names)) this.#moving.add(flow);
-  }
-
-  /** Ends a commit. */
-  finish(tx: number): void {
-    if (this.#moving.size + this.#failed.size === 0) return;
-    for (const flow of this.#moving) this.#restart(flow, tx);
-    this.#moving.clear();
-    this.#endFailed();
-  }
-
-  /** Starts anew the dataflows that were stopped in the past. Their results are as they were, so nobody is told. */
-  revive(stopped: Iterable<Dataflow>): void {
-    for (const dataflow of stopped) if (this.#flows.has(dataflow)) this.#restart(this.#flows.get(dataflow)!);
-    this.#endFailed();
-  }
-
-  #enrol(topic: Topic): Family {
-    const { shape } = topic.meaning;
-    const family = this.#families.get(shape) ?? {
-      topics: new Set(),
-      members: new Set(),
-      next: 0,
-      apart: 0,
-    };
-    this.#families.set(shape, family);
-    do topic.member = family.next++ % MAX_MEMBER;
-    while (family.members.has(topic.member));
-    family.members.add(topic.member);
-    family.topics.add(topic);
-    return family;
-  }
-
-  #share(family: Family, topic: Topic): boolean {
-    const { shared } = family;
-    if (!shared?.covers(topic)) return this.#regroup([...family.topics]);
-    if (shared.admit(topic)) topic.flow = shared;
-    else this.#restart(shared);
-    return topic.flow === shared;
-  }
-
-  /** Moves some topics into one new flow, if they can be evaluated together. */
-  #regroup(topics: readonly Topic[]): boolean {
-    const shared = this.#tryTogether(topics);
+  /** Moves some results into one new shared plan, if they can be evaluated together. */
+  #regroup(results: readonly LiveResult[]): boolean {
+    const shared = SharedPlan.start(results, this.#context);
     if (!shared) return false;
-    for (const flow of new Set(topics.map((topic) => topic.flow as Flow | undefined)))
-      if (flow) this.#drop(flow);
+    for (const { plan } of results) if (plan) this.#drop(plan);
     this.#adopt(shared);
     return true;
   }
 
-  #tryTogether(topics: readonly Topic[]): SharedFlow | undefined {
+  #replaceQuietly(plan: LivePlan): void {
+    this.#replace(plan, false).next();
+  }
+
+  /** Gives the results of a plan a new one. With `withChanges` it yields how they differ in the two, and otherwise nothing. */
+  *#replace(plan: LivePlan, withChanges: boolean): Generator<ResultChange> {
+    const [before, results] = [plan.running, [...plan.results]];
+    const shared = this.#attempt(results, () => SharedPlan.start(results, this.#context));
+    if (shared) {
+      this.#adopt(shared);
+      const { running } = shared;
+      const changes = withChanges
+        ? shared.split(Difference.between(before, running), running.warnings())
+        : [];
+      yield* changes.filter(({ result }) => this.#isWithinLimit(result));
+      return this.#drop(plan);
+    }
+    const rowsBefore = withChanges && plan instanceof SharedPlan && byMember(before, before.output.scan());
+    for (const result of results.filter(({ failure }) => !failure)) {
+      const change = this.#attempt([result], () => {
+        const after = successorOf(before, () => this.#start(result.spec));
+        this.#adopt(new OwnPlan(result, after));
+        if (!withChanges || result.users.subscription === 0) return undefined;
+        const rows = rowsBefore ? new Int32Array(rowsBefore.get(result.member) ?? []) : undefined;
+        return { result, difference: Difference.between(before, after, rows), warnings: after.warnings() };
+      });
+      if (change) yield change;
+    }
+    this.#drop(plan);
+    const sound = results.filter(({ failure }) => !failure);
+    if (sound.length > 1 && !this.#attempt(sound, () => this.#regroup(sound)))
+      this.#groupOf(sound[0]).backOff(sound.length);
+  }
+
+  /** Runs an action on behalf of some results, which fail with whatever it throws. No caller's cancellation stops it. */
+  #attempt<T>(results: readonly LiveResult[], action: () => T): T | undefined {
     try {
-      return topics.length > 1 ? new SharedFlow(topics, this.#host) : undefined;
-    } catch {
+      return this.#context.arrangements.meter.polling(undefined, action);
+    } catch (error) {
+      for (const result of results) this.#fail(result, error);
       return undefined;
     }
   }
 
-  /** Replaces a flow. With a `tx`, its topics hear the difference between the two as one ordinary update. */
-  #restart(flow: Flow, tx?: number): void {
-    const before = flow.answer;
-    const topics = [...flow.topics];
-    this.#unhurried(() => {
-      const together = this.#tryTogether(topics);
-      if (together) {
-        this.#adopt(together);
-        if (tx !== undefined)
-          this.#tell(together, tx, Difference.between(before, together.answer), together.answer.warnings());
-        return this.#drop(flow);
-      }
-      const parts =
-        tx !== undefined && flow instanceof SharedFlow ? byMember(before, before.output.scan()) : undefined;
-      for (const topic of topics) {
-        this.#guard(topic, () => {
-          const after = successorOf(before, () => this.#host.answer(topic.spec, true));
-          this.#adopt(new OwnFlow(topic, after));
-          if (tx === undefined) return;
-          const rows = parts && new Int32Array(parts.get(topic.member) ?? []);
-          topic.tell(tx, Difference.between(before, after, rows), after.warnings());
-        });
-      }
-      this.#drop(flow);
-      const sound = topics.filter((topic) => !this.#failed.has(topic));
-      if (sound.length > 1 && !this.#regroup(sound))
-        this.#families.get(sound[0].meaning.shape)!.apart = Math.ceil(sound.length / RETRIES_PER_DOUBLING);
-    });
+  /** The engine checks `resultRows` only for a plan's whole output, so the members of a shared plan are checked here. */
+  #checkSize(result: LiveResult): void {
+    const { plan } = result;
+    if (!(plan instanceof SharedPlan)) return;
+    const { rows, message } = resultLimit(this.#limits, plan.running.output.arity - 1);
+    if (plan.exceeds(result, rows)) throw exhausted(message);
   }
 
-  #tell(flow: Flow, tx: number, difference: Difference, warnings: readonly string[]): void {
-    flow.route(difference, warnings, (topic, part, heard) =>
-      this.#guard(topic, () => {
-        this.#checkSize(topic);
-        topic.tell(tx, part, heard);
-      }),
-    );
+  #isWithinLimit(result: LiveResult): boolean {
+    if (result.plan instanceof SharedPlan) this.#attempt([result], () => this.#checkSize(result));
+    return !result.failure;
   }
 
-  /** The engine checks the size of a result only if it is the whole output. */
-  #checkSize(topic: Topic): void {
-    const { flow } = topic;
-    if (!(flow instanceof SharedFlow)) return;
-    const { rows, message } = resultLimit(this.#host.limits, flow.answer.output.arity - 1);
-    if (flow.exceeds(topic, rows)) throw exhausted(message);
+  #fail(result: LiveResult, error: unknown): void {
+    result.failure ??= toFactflowError(error);
+    this.#failing.add(result);
   }
 
-  #adopt(flow: Flow): void {
-    this.#flows.set(flow.answer.dataflow, flow);
-    for (const topic of flow.topics) topic.flow = flow;
-    if (flow instanceof SharedFlow) this.#familyOf(flow)!.shared = flow;
-  }
-
-  #drop(flow: Flow): void {
-    if (!this.#flows.delete(flow.answer.dataflow)) return;
-    const family = this.#familyOf(flow);
-    if (family?.shared === flow) family.shared = undefined;
-    flow.release();
-  }
-
-  #familyOf({ topics: [topic] }: Flow): Family | undefined {
-    return this.#families.get(topic.meaning.shape);
-  }
-
-  /** One topic's failure ends that topic alone. */
-  #guard(topic: Topic, action: () => void): void {
-    try {
-      action();
-    } catch (error) {
-      this.#failed.set(topic, toFactflowError(error));
+  /** Closing one result may stop its shared plan and so fail others, which this loop then meets too. */
+  #closeFailing(): void {
+    for (const result of this.#failing) {
+      this.#failing.delete(result);
+      this.#close(result);
+      this.#failed.push(result);
     }
   }
 
-  #endFailed(): void {
-    for (const [topic, failure] of this.#failed) {
-      this.#failed.delete(topic);
-      this.close(topic);
-      this.#onFailure(topic, failure);
-    }
+  #close(result: LiveResult): void {
+    if (this.#byKey.get(result.key.id) !== result) return;
+    this.#byKey.delete(result.key.id);
+    this.#leavePlan(result);
+    this.#leaveGroup(result);
   }
 
-  /** What is done for others goes on when the caller who gave rise to it has cancelled. */
-  #unhurried<T>(action: () => T): T {
-    return this.#host.arrangements.meter.polling(undefined, action);
+  #leavePlan(result: LiveResult): void {
+    const plan = result.plan as LivePlan | undefined;
+    if (!plan || !this.#plans.has(plan.running.dataflow)) return;
+    if (!(plan instanceof SharedPlan) || plan.results.size === 1) return this.#drop(plan);
+    if (!this.#context.arrangements.meter.polling(undefined, () => plan.remove(result)))
+      this.#replaceQuietly(plan);
+  }
+
+  #leaveGroup(result: LiveResult): void {
+    const { members } = this.#groups.get(result.key.shape) ?? {};
+    if (members?.get(result.member) === result) members.delete(result.member);
+    if (members?.size === 0) this.#groups.delete(result.key.shape);
+  }
+
+  #groupOf({ key: { shape } }: LiveResult): ShapeGroup {
+    if (!this.#groups.has(shape)) this.#groups.set(shape, new ShapeGroup());
+    return this.#groups.get(shape)!;
+  }
+
+  #adopt(plan: LivePlan): void {
+    this.#plans.set(plan.running.dataflow, plan);
+    for (const result of plan.results) result.plan = plan;
+    const [first] = plan.results;
+    if (plan instanceof SharedPlan) this.#groupOf(first).shared = plan;
+  }
+
+  #drop(plan: LivePlan): void {
+    if (!this.#plans.delete(plan.running.dataflow)) return;
+    const [first] = plan.results;
+    const group = this.#groups.get(first.key.shape);
+    if (group?.shared === plan) group.shared = undefined;
+    plan.release();
   }
 }

@@ -1,7 +1,7 @@
 import { type Row, toEdn, type Update } from '../../protocol/index.js';
 import { heapIsFull } from '../../values/index.js';
 import { heapGauge } from '../../workers/index.js';
-import { withFrontier } from '../query/query-spec.js';
+import { withFrontier } from '../query/commit-point.js';
 
 const BYTES_PER_ENTRY = 64;
 

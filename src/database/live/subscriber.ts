@@ -1,72 +1,72 @@
 import type { Update } from '../../protocol/index.js';
+import { withFrontier } from '../query/commit-point.js';
 import type { Rows } from '../query/difference.js';
-import { type QuerySpec, type Readable, withFrontier } from '../query/query-spec.js';
+import type { QuerySpec, ResultSource } from '../query/query-spec.js';
 
-export interface Interest {
+/** What a subscription asks for. */
+export interface SubscriberOptions {
   readonly spec: QuerySpec;
+  /** Whether it wants an update for every commit, also for those that leave its result unchanged. */
   readonly progress: boolean;
-  /** Whether the reader never changes its rows, so that other readers may be given the very same ones. */
+  /** Whether the reader never modifies rows, so that it can be given the same arrays as other readers. */
   readonly sharesRows: boolean;
 }
 
-/** Where a reader's updates come from. */
-export interface Course {
+/** What a subscriber needs to give each update its cursor and its frontier. */
+export interface Origin {
   readonly cursorPrefix: string;
-  /** The commit that it starts at. */
+  /** The commit that the subscriber starts at. */
   readonly tx: number;
   readonly frontierAt: (tx: number) => number | undefined;
 }
 
-/** Turns the changes to a result into one reader's updates. */
-export class Subscriber {
-  readonly interest: Interest;
-  readonly #course: Course;
-  readonly #deliver: (update: Update) => void;
-  readonly #told = new Set<string>();
-  /** The last transaction that it has had an update for. */
+/** Turns the changes to a result into one subscription's updates, and puts them in a queue. */
+export class Subscriber<Queue extends { push(update: Update): void }> {
+  readonly options: SubscriberOptions;
+  readonly origin: Origin;
+  readonly queue: Queue;
+  readonly #sentWarnings = new Set<string>();
+  /** The commit of its last update. */
   #tx: number;
 
-  constructor(interest: Interest, course: Course, deliver: (update: Update) => void) {
-    this.interest = interest;
-    this.#course = course;
-    this.#tx = course.tx;
-    this.#deliver = deliver;
+  constructor(options: SubscriberOptions, origin: Origin, queue: Queue) {
+    [this.options, this.origin, this.queue, this.#tx] = [options, origin, queue, origin.tx];
   }
 
-  snapshot(result: Readable, factors: readonly (readonly number[])[] | undefined): void {
+  snapshot(result: ResultSource, factors: readonly (readonly number[])[] | undefined): void {
     const update = {
       ...this.#update({ added: result.all(), removed: [] }, result.warnings()),
       snapshot: true,
     };
-    for (const warning of update.warnings) this.#told.add(warning);
-    this.#deliver(factors ? { ...update, factors: factors.map((columns) => [...columns]) } : update);
+    for (const warning of update.warnings) this.#sentWarnings.add(warning);
+    this.queue.push(factors ? { ...update, factors: factors.map((columns) => [...columns]) } : update);
   }
 
-  /** An update without rows goes only to a reader who wants progress or has a new warning to hear. */
+  /** An update without rows is sent only if the subscription wants progress, or one of the warnings is new to it. */
   send(tx: number, rows: Rows, warnings: readonly string[]): void {
-    const told = this.#told;
-    const known = told.size;
-    for (const warning of warnings) told.add(warning);
-    if (!this.interest.progress && rows.added.length + rows.removed.length === 0 && told.size === known)
+    const sent = this.#sentWarnings;
+    const known = sent.size;
+    for (const warning of warnings) sent.add(warning);
+    if (!this.options.progress && rows.added.length + rows.removed.length === 0 && sent.size === known)
       return;
     this.#tx = tx;
-    this.#deliver(this.#update(rows, [...warnings]));
+    this.queue.push(this.#update(rows, [...warnings]));
   }
 
-  /** Tells a reader who wants progress of each transaction up to one that it has not heard of. */
+  /** If the subscription wants progress, sends an empty update for each commit up to `tx` that it has had none for. */
   progress(tx: number): void {
-    while (this.interest.progress && this.#tx < tx) this.bookmark(this.#tx + 1);
+    while (this.options.progress && this.#tx < tx) this.bookmark(this.#tx + 1);
   }
 
-  /** An empty update that only gives a cursor, if it would be a newer one. */
+  /** Sends an empty update, which only gives a newer cursor. */
   bookmark(tx: number): void {
     if (tx <= this.#tx) return;
     this.#tx = tx;
-    this.#deliver(this.#update({ added: [], removed: [] }, []));
+    this.queue.push(this.#update({ added: [], removed: [] }, []));
   }
 
   #update({ added, removed }: Rows, warnings: string[]): Update {
-    const [tx, { cursorPrefix, frontierAt }] = [this.#tx, this.#course];
+    const [tx, { cursorPrefix, frontierAt }] = [this.#tx, this.origin];
     return withFrontier(
       { tx, cursor: cursorPrefix + tx, snapshot: false, added, removed, warnings },
       frontierAt(tx),

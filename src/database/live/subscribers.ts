@@ -1,80 +1,90 @@
-import { describe, FactflowError, type Update } from '../../protocol/index.js';
+import { describe, FactflowError, toFactflowError } from '../../protocol/index.js';
+import type { Head } from '../query/commit-point.js';
 import { cursorPrefix } from '../query/cursors.js';
+import type { Rows } from '../query/difference.js';
+import type { LiveResult, ResultChange } from './live-result.js';
+import type { LiveResults } from './live-results.js';
 import type { Outbox } from './outbox.js';
-import type { Point } from '../query/query-spec.js';
-import { type Interest, Subscriber } from './subscriber.js';
-import type { Topic } from './live-result.js';
-import { type Host, Topics } from './live-results.js';
+import { Subscriber, type SubscriberOptions } from './subscriber.js';
 
-interface Entry {
+export interface OpenSubscription {
+  /** Counts from 1 in each database. System facts name the subscription by it. */
   readonly number: number;
-  readonly outbox: Outbox;
-  readonly subscriber: Subscriber;
-  readonly topic: Topic;
+  readonly subscriber: Subscriber<Outbox>;
+  readonly result: LiveResult;
 }
 
-export interface Joining {
-  readonly interest: Interest;
-  readonly outbox: Outbox;
-  /** Gives the reader its first updates. If it throws, there is no subscription. */
-  readonly begin: (subscriber: Subscriber, topic: Topic, cursorPrefix: string) => void;
-}
-
-/** The open subscriptions of one database. A commit costs only those that it concerns. */
+/** The open subscriptions of one database. A commit costs only those whose result it changes, and those that want progress. */
 export class Subscribers {
-  readonly topics: Topics;
-  readonly #host: Host & Point & { readonly logId: string };
-  readonly #byOutbox = new Map<Outbox, Entry>();
-  readonly #outboxes = new Map<Subscriber, Outbox>();
-  readonly #withProgress = new Set<Subscriber>();
-  readonly #frontierAt = (): number | undefined => this.#host.frontier;
+  readonly #results: LiveResults;
+  readonly #head: Head;
+  readonly #byOutbox = new Map<Outbox, OpenSubscription>();
+  readonly #byResult = new Map<LiveResult, Set<Subscriber<Outbox>>>();
+  readonly #withProgress = new Set<Subscriber<Outbox>>();
+  /** Results whose change in this commit could not be decoded, as for lack of memory. Their views are not affected. */
+  readonly #undecodable = new Map<LiveResult, FactflowError>();
+  readonly #frontierAt = (): number | undefined => this.#head.frontier;
   #added = 0;
 
-  constructor(host: Host & Point & { readonly logId: string }) {
-    this.#host = host;
-    this.topics = new Topics(host, ({ readers }, failure) => {
-      for (const reader of readers) this.remove(this.#outboxes.get(reader)!, failure);
-    });
+  constructor(results: LiveResults, head: Head) {
+    this.#results = results;
+    this.#head = head;
   }
 
   get size(): number {
     return this.#byOutbox.size;
   }
 
-  all(): Iterable<Entry> {
+  all(): Iterable<OpenSubscription> {
     return this.#byOutbox.values();
   }
 
-  add({ interest, outbox, begin }: Joining): void {
-    const topic = this.topics.open(interest.spec);
-    const prefix = cursorPrefix(this.#host.logId, interest.spec, topic.flow.answer.plan);
-    const course = { cursorPrefix: prefix, tx: this.#host.tx, frontierAt: this.#frontierAt };
-    const subscriber = new Subscriber(interest, course, (update: Update) => outbox.push(update));
-    topic.readers.add(subscriber);
-    this.#byOutbox.set(outbox, { number: ++this.#added, outbox, subscriber, topic });
-    this.#outboxes.set(subscriber, outbox);
-    if (interest.progress) this.#withProgress.add(subscriber);
+  /** `begin` gives the subscriber its first updates. If it throws, there is no subscription. */
+  add(options: SubscriberOptions, outbox: Outbox, begin: (subscription: OpenSubscription) => void): void {
+    const { logId, tx } = this.#head;
+    const result = this.#results.acquire(options.spec);
+    const prefix = cursorPrefix(logId, options.spec, result.plan.running.plan);
+    const subscriber = new Subscriber(
+      options,
+      { cursorPrefix: prefix, tx, frontierAt: this.#frontierAt },
+      outbox,
+    );
+    const subscription = { number: ++this.#added, subscriber, result };
+    this.#byOutbox.set(outbox, subscription);
+    this.#byResult.set(result, (this.#byResult.get(result) ?? new Set()).add(subscriber));
+    if (options.progress) this.#withProgress.add(subscriber);
     try {
-      begin(subscriber, topic, prefix);
+      begin(subscription);
     } catch (error) {
-      this.#detach(outbox);
+      this.remove(outbox, toFactflowError(error));
       throw error;
     }
   }
 
+  /** The reader still gets the updates in its outbox, and then the failure if there is one. */
   remove(outbox: Outbox, failure?: FactflowError): void {
-    this.#detach(outbox);
     outbox.end(failure);
+    const { subscriber, result } = this.#byOutbox.get(outbox) ?? {};
+    if (!subscriber || !result) return;
+    const others = this.#byResult.get(result)!;
+    this.#byOutbox.delete(outbox);
+    this.#withProgress.delete(subscriber);
+    if (others.delete(subscriber) && others.size === 0) this.#byResult.delete(result);
+    this.#results.release(result, 'subscription');
   }
 
   removeAll(): void {
-    this.topics.clear();
+    this.#results.closeSharedPlans();
     for (const outbox of this.#byOutbox.keys()) this.remove(outbox);
   }
 
-  removeReadersOf(view: string): void {
+  removeReadersOfResult(result: LiveResult, failure: FactflowError): void {
+    for (const { queue } of this.#byResult.get(result) ?? []) this.remove(queue, failure);
+  }
+
+  removeReadersOfView(view: string): void {
     for (const [outbox, { subscriber }] of this.#byOutbox) {
-      if (subscriber.interest.spec.view === view)
+      if (subscriber.options.spec.view === view)
         this.remove(
           outbox,
           new FactflowError('FAILED_PRECONDITION', `the view ${describe(view)} was dropped`),
@@ -82,24 +92,34 @@ export class Subscribers {
     }
   }
 
+  /** Decodes the changes of the commit in flight, and sends each to the subscribers of its result. */
+  publish(changes: Iterable<ResultChange>): void {
+    for (const { result, difference, warnings } of changes) {
+      const decode = (): Rows => difference?.decode() ?? { added: [], removed: [] };
+      let shared: Rows | undefined;
+      try {
+        for (const subscriber of this.#byResult.get(result) ?? [])
+          subscriber.send(
+            this.#head.tx,
+            subscriber.options.sharesRows ? (shared ??= decode()) : decode(),
+            warnings,
+          );
+      } catch (error) {
+        this.#undecodable.set(result, toFactflowError(error));
+      }
+    }
+  }
+
+  /** Ends a commit. Subscribers who want progress, and have had no update for it, get an empty one. */
+  finishCommit(): void {
+    for (const [result, failure] of this.#undecodable) {
+      this.#undecodable.delete(result);
+      this.removeReadersOfResult(result, failure);
+    }
+    for (const subscriber of this.#withProgress) subscriber.progress(this.#head.tx);
+  }
+
   bookmark(outbox: Outbox): void {
-    this.#byOutbox.get(outbox)?.subscriber.bookmark(this.#host.tx);
-  }
-
-  /** Ends a commit, and tells those who want progress and have not heard. */
-  finish(tx: number): void {
-    this.topics.finish(tx);
-    for (const subscriber of this.#withProgress) subscriber.progress(tx);
-  }
-
-  #detach(outbox: Outbox): void {
-    const entry = this.#byOutbox.get(outbox);
-    if (!entry) return;
-    const { subscriber, topic } = entry;
-    this.#byOutbox.delete(outbox);
-    this.#outboxes.delete(subscriber);
-    this.#withProgress.delete(subscriber);
-    topic.readers.delete(subscriber);
-    if (topic.readers.size === 0) this.topics.close(topic);
+    this.#byOutbox.get(outbox)?.subscriber.bookmark(this.#head.tx);
   }
 }

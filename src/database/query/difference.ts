@@ -7,7 +7,7 @@ export interface Rows {
   readonly removed: Row[];
 }
 
-/** The rows that a result gains and loses, not yet decoded. It is void once either answer changes. */
+/** The rows that a result gains and loses, not yet decoded. It must be decoded before either query's output changes. */
 export class Difference {
   readonly #before: RunningQuery;
   readonly #removed: Int32Array;
@@ -21,12 +21,12 @@ export class Difference {
     this.#added = added;
   }
 
-  /** That of the transaction in flight. */
-  static of(answer: RunningQuery): Difference {
-    return new Difference(answer, answer.output.leaving.view(), answer, answer.output.entering.view());
+  /** The change that the transaction in flight makes to a query's result. */
+  static of(running: RunningQuery): Difference {
+    return new Difference(running, running.output.leaving.view(), running, running.output.entering.view());
   }
 
-  /** From one answer to another. If only the first is shared, `rows` must be those of one member. */
+  /** The change from one query's result to another's. If only `before` is a shared plan, `rows` must be one member's. */
   static between(before: RunningQuery, after: RunningQuery, rows = before.output.scan()): Difference {
     const { cells, stride } = before.output;
     const kept = new Uint8Array(after.output.top);
@@ -47,7 +47,7 @@ export class Difference {
     return { added: this.#after.rows(this.#added), removed: this.#before.rows(this.#removed) };
   }
 
-  /** For shared answers, each member's part, if it has one. */
+  /** Splits the change to a shared plan's output by member. Members without a change are left out. */
   byMember(): Map<number, Difference> {
     const [removed, added] = [byMember(this.#before, this.#removed), byMember(this.#after, this.#added)];
     const parts = new Map<number, Difference>();
@@ -59,7 +59,7 @@ export class Difference {
   }
 }
 
-/** Some rows of a shared answer, by their member. */
+/** Groups rows of a shared plan's output by member, which is their first column. */
 export function byMember({ output }: RunningQuery, rows: Int32Array): Map<number, number[]> {
   const parts = new Map<number, number[]>();
   for (let i = 0; i < rows.length; i++) {

@@ -2,27 +2,36 @@ import type { Arrangements, Relation } from '../../arrangements/index.js';
 import { type Dataflow, type Engine, StalePlan, rowOrder, type SavedNodes } from '../../dataflow/index.js';
 import type { Query, RuleSet, SortKey } from '../../language/index.js';
 import type { Plan } from '../../planner/index.js';
-import { type Datum, REFERENCE, type Row, suggestion } from '../../protocol/index.js';
+import {
+  type Datum,
+  FactflowError,
+  messageOf,
+  REFERENCE,
+  type Row,
+  suggestion,
+  toFactflowError,
+} from '../../protocol/index.js';
 
 /** What a decoded row takes on the JavaScript heap, without the values in it. */
 const [BYTES_PER_ROW, BYTES_PER_COLUMN] = [56, 8];
 
-/** What a spec is answered from. */
+/** What queries are evaluated against. */
 export interface QueryContext {
   readonly rules: RuleSet;
   readonly arrangements: Arrangements;
   readonly engine: Engine;
 }
 
-export interface Start {
+export interface StartOptions {
+  /** Whether the dataflow will follow later commits. */
   readonly live: boolean;
   readonly factorised?: boolean;
-  /** A plan made earlier for the same query, whose nodes may be running or saved. */
+  /** A plan that was made earlier for the same query, whose nodes may be running or saved. */
   readonly plan?: Plan;
   readonly saved?: SavedNodes;
 }
 
-/** A query with the dataflow that answers it, and the means to read that as rows. */
+/** A query with the dataflow that evaluates it, and the means to decode that dataflow's output as rows. */
 export class RunningQuery {
   readonly query: Query;
   readonly plan: Plan;
@@ -36,7 +45,7 @@ export class RunningQuery {
   constructor(
     query: Query,
     { arrangements, engine }: QueryContext,
-    { live, factorised = false, plan: given, saved }: Start,
+    { live, factorised = false, plan: given, saved }: StartOptions,
   ) {
     const start = (expandsArithmetic: boolean): [Plan, Dataflow] => {
       const plan = (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic });
@@ -105,12 +114,29 @@ export class RunningQuery {
     ];
   }
 
-  /** Reads it, and lets go of its dataflow. */
-  consume<T>(read: (answer: this) => T): T {
+  /** Calls `read`, and then releases the dataflow. */
+  consume<T>(read: (running: this) => T): T {
     try {
       return read(this);
     } finally {
       this.dataflow.release();
     }
+  }
+}
+
+/** Starts the query that replaces `before` after a change of rules or of plan. Its readers must be able to go on with it. */
+export function successorOf(before: RunningQuery, start: () => RunningQuery): RunningQuery {
+  try {
+    const after = start();
+    if (JSON.stringify(after.plan.factors) === JSON.stringify(before.plan.factors)) return after;
+    after.dataflow.release();
+    throw new FactflowError(
+      'FAILED_PRECONDITION',
+      'a rule that the query uses was changed, and its factors with it',
+    );
+  } catch (error) {
+    if (toFactflowError(error).code !== 'INVALID_ARGUMENT') throw error;
+    const message = `a rule that the query uses was changed or dropped: ${messageOf(error)}`;
+    throw new FactflowError('FAILED_PRECONDITION', message);
   }
 }

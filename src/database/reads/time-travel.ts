@@ -1,206 +1,215 @@
-// Answers a spec about an earlier commit: its result then, or its updates since.
+// Reads a query at an earlier commit: its result then, or its updates since.
 //
-// There are two ways back. A dataflow that is running can come along, which costs only what has changed since. If its
-// rules have changed too, or it fails on the way, the facts go back alone and the spec is evaluated there, in an
-// engine of its own.
+// The facts are rewound to that commit and brought forward again. The query's running dataflow can be rewound with them,
+// which costs only what has changed since. If its rules have changed too, or it fails on the way, the facts are rewound
+// alone, and the query is evaluated in the past by an engine of its own.
 import { Engine, StalePlan, type Stepper } from '../../dataflow/index.js';
 import type { RuleSet } from '../../language/index.js';
 import type { QueryResult, Update } from '../../protocol/index.js';
-import { ruleNamesIn, withSources } from '../transactions/schema-change.js';
-import { RunningQuery } from '../query/running-query.js';
+import type { History } from '../history/history.js';
+import type { Entry } from '../history/page.js';
+import { Rewind } from '../history/rewind.js';
+import type { LiveResults } from '../live/live-results.js';
+import { MergedUpdates } from '../live/merged-updates.js';
+import { Subscriber, type SubscriberOptions } from '../live/subscriber.js';
+import type { Head } from '../query/commit-point.js';
 import { cursorPrefix } from '../query/cursors.js';
 import { Difference } from '../query/difference.js';
-import { MergedUpdates } from '../live/merged-updates.js';
-import type { Entry } from '../history/page.js';
 import { callsAny, queryOf, type QuerySpec, resultOf } from '../query/query-spec.js';
-import { Rewind } from '../history/rewind.js';
-import type { State } from '../state.js';
-import { type Interest, Subscriber } from '../live/subscriber.js';
-import { successorOf } from '../live/live-result.js';
+import { type QueryContext, RunningQuery, successorOf } from '../query/running-query.js';
+import type { Settings } from '../settings.js';
+import { ruleNamesIn, withSources } from '../transactions/schema-change.js';
 
-/** An unnamed query that missed more commits than this catches up in one. */
+/** A query that is no view, and has missed more commits than this, catches up in one update. */
 const MAX_REPLAYED_COMMITS = 1024;
-/** Missed updates are merged from where they would hold more rows than this. An update itself counts as a few. */
+/** Once the missed updates hold this many rows, the rest are merged into one. Each update also counts as a few rows. */
 const [MAX_REPLAYED_ROWS, ROWS_PER_UPDATE] = [5_000_000, 4];
 
-interface Route {
+export interface TimeTravelParts {
+  readonly context: QueryContext;
+  readonly head: Head;
+  readonly history: History;
+  readonly results: LiveResults;
+  readonly settings: Settings;
+}
+
+/** What the history says about the way from an earlier commit to the present. */
+interface Past {
   readonly tx: number;
-  /** The rules as they were. */
+  /** The rules as they were at `tx`. */
   readonly rules: RuleSet;
-  /** Whether the spec calls any that have changed since. */
-  readonly redefined: boolean;
+  /** Whether the query calls any rule that has changed since. */
+  readonly isRedefined: boolean;
   readonly isRead: (attribute: string) => boolean;
-  /** The later commits that may concern the spec. */
+  /** The later commits that may concern the query. */
   readonly entries: readonly Entry[];
-  /** By `tx`: the frontier at its start, and at each commit that a reader may hear of. */
+  /** By commit: the frontier at `tx`, and at each later commit that a subscriber may get an update for. */
   readonly frontiers: ReadonlyMap<number, number | undefined>;
 }
 
-export interface Missed {
+export interface MissedUpdates {
   readonly updates: readonly Update[];
-  /** That of the updates' cursors, if there are any. */
+  /** The prefix of the updates' cursors, if there are any. */
   readonly cursorPrefix?: string;
 }
 
 export class TimeTravel {
-  readonly #state: State;
+  readonly #parts: TimeTravelParts;
   readonly #spec: QuerySpec;
-  readonly #route: Route;
+  readonly #past: Past;
 
-  private constructor(state: State, spec: QuerySpec, route: Route) {
-    this.#state = state;
-    this.#spec = spec;
-    this.#route = route;
+  private constructor(parts: TimeTravelParts, spec: QuerySpec, past: Past) {
+    [this.#parts, this.#spec, this.#past] = [parts, spec, past];
   }
 
-  /** Reads the history that it takes. The state must not change until the travel is over. */
-  static async to(tx: number, spec: QuerySpec, state: State, progress = false): Promise<TimeTravel> {
-    const { history, engine, settings } = state;
-    await history.require(tx, state.tx, Date.now() - settings.retention);
-    const amending = await history.since(
-      tx,
-      ({ amends }) => amends,
-      ({ amendment }) => amendment !== undefined,
+  /** Reads the history since `tx`. Nothing may commit until the time travel is over. */
+  static async to(
+    tx: number,
+    spec: QuerySpec,
+    parts: TimeTravelParts,
+    progress = false,
+  ): Promise<TimeTravel> {
+    const { context, head, history, settings } = parts;
+    await history.require(tx, head.tx, Date.now() - settings.retention);
+    const changes = (await history.since(tx, ({ amends }) => amends)).flatMap(
+      (entry) => entry.schemaChange ?? [],
     );
     // A rule that did not exist yet stays, so that a new rule can be tried on the past.
-    const rules = amending.reduceRight((later, { amendment }) => {
-      const replaced = amendment!.before.rules?.filter(({ text }) => text !== undefined) ?? [];
+    const rules = changes.reduceRight((later, { before }) => {
+      const replaced = before.rules?.filter(({ text }) => text !== undefined) ?? [];
       return replaced.length > 0 ? withSources(later, replaced) : later;
-    }, state.rules);
+    }, context.rules);
     const query = queryOf(spec, rules);
-    const redefined = callsAny(
-      query,
-      new Set(amending.flatMap(({ amendment }) => ruleNamesIn(amendment!.after))),
-    );
-    const plan = engine.plan(query, { factorised: false, expandsArithmetic: false });
+    const isRedefined = callsAny(query, new Set(changes.flatMap(({ after }) => ruleNamesIn(after))));
+    const plan = context.engine.plan(query);
     const named = new Set(plan.attributes);
     const isRead = (attribute: string): boolean =>
-      redefined || plan.readsEveryAttribute || named.has(attribute);
+      isRedefined || plan.readsEveryAttribute || named.has(attribute);
     const entries = await history.since(
       tx,
       ({ amends, attributes }) => amends || attributes.some(isRead),
-      ({ amendment, changes }) =>
-        amendment !== undefined || changes.some(({ attribute }) => isRead(attribute)),
+      (entry) => entry.schemaChange !== undefined || entry.changes.some(({ attribute }) => isRead(attribute)),
     );
-    const heard = progress
-      ? await history.since(
-          tx,
-          ({ end }) => end !== undefined,
-          () => true,
-        )
-      : entries;
-    const frontiers = new Map(heard.map((entry) => [entry.tx, entry.moment?.frontier]));
-    frontiers.set(tx, tx === state.tx ? state.frontier : (await history.momentOf(tx))?.frontier);
-    return new TimeTravel(state, spec, { tx, rules, redefined, isRead, entries, frontiers });
+    const reported = progress ? await history.since(tx, ({ end }) => end !== undefined) : entries;
+    const frontiers = new Map(reported.map((entry) => [entry.tx, entry.moment?.frontier]));
+    frontiers.set(tx, tx === head.tx ? head.frontier : (await history.momentOf(tx))?.frontier);
+    return new TimeTravel(parts, spec, { tx, rules, isRedefined, isRead, entries, frontiers });
   }
 
-  /** That at the commit that it goes back to. */
+  /** The frontier at the earlier commit. */
   get frontier(): number | undefined {
-    return this.#route.frontiers.get(this.#route.tx);
+    return this.#past.frontiers.get(this.#past.tx);
   }
 
   result(): QueryResult {
-    const [state, spec, { tx, rules, redefined }] = [this.#state, this.#spec, this.#route];
-    const read = (answer: RunningQuery): QueryResult =>
-      resultOf(spec, answer, { tx, frontier: this.frontier });
-    const cheap = !redefined && state.isStored(spec);
+    const { tx, rules, isRedefined } = this.#past;
+    const read = (running: RunningQuery): QueryResult =>
+      resultOf(this.#spec, running, { tx, frontier: this.frontier });
+    const view = isRedefined ? undefined : this.#runningView();
     return (
-      (cheap && state.answer(spec, true).consume((answer) => this.#alongside(answer, () => read(answer)))) ||
-      this.#apart((engine) => this.#start(engine, rules, false).consume(read))
+      (view && this.#rewindWith(view, () => read(view))) ??
+      this.#rewindAlone((engine) => this.#start(engine, rules, false).consume(read))
     );
   }
 
-  /** Calls `proceed` with the updates since, back in the present. */
-  missed(interest: Interest, proceed: (missed: Missed) => void): void {
-    const { rules, entries, redefined } = this.#route;
-    if (entries.length === 0 && !interest.progress) return proceed({ updates: [] });
-    const apart = (): Missed =>
-      this.#apart((engine, rewind) => {
+  /** Calls `proceed` back in the present, while the query's nodes are still running, so that a subscription can take them over. */
+  withMissedUpdates(options: SubscriberOptions, proceed: (missed: MissedUpdates) => void): void {
+    const [{ rules, entries, isRedefined }, { context }] = [this.#past, this.#parts];
+    if (entries.length === 0 && !options.progress) return proceed({ updates: [] });
+    const alone = (): MissedUpdates =>
+      this.#rewindAlone((engine, rewind) => {
         const start = (then: RuleSet): RunningQuery => this.#start(engine, then, true);
-        return this.#replay(interest, start(rules), rewind, start)!;
+        return this.#replay(options, start(rules), rewind, start)!;
       });
-    if (redefined) return proceed(apart());
-    this.#state.answer(this.#spec, true).consume((present) => {
-      proceed(this.#alongside(present, (rewind) => this.#replay(interest, present, rewind)) ?? apart());
-    });
+    if (isRedefined) return proceed(alone());
+    const replay = (present: RunningQuery): void =>
+      proceed(this.#rewindWith(present, (rewind) => this.#replay(options, present, rewind)) ?? alone());
+    const view = this.#runningView();
+    if (view) replay(view);
+    else this.#start(context.engine, context.rules, true).consume(replay);
+  }
+
+  /** The dataflow of a view that has the query's result, if one is running. */
+  #runningView(): RunningQuery | undefined {
+    const live = this.#parts.results.find(this.#spec);
+    return live?.users.view ? live.plan.running : undefined;
   }
 
   #start(engine: Engine, rules: RuleSet, live: boolean): RunningQuery {
-    const basis = { rules, engine, arrangements: this.#state.arrangements };
-    return new RunningQuery(queryOf(this.#spec, rules), basis, { live, factorised: this.#spec.factorised });
+    const context = { ...this.#parts.context, rules, engine };
+    return new RunningQuery(queryOf(this.#spec, rules), context, { live, factorised: this.#spec.factorised });
   }
 
-  /** Undefined if the dataflow fails on the way back. */
-  #alongside<T>({ dataflow }: RunningQuery, action: (rewind: Rewind) => T): T | undefined {
-    const stepper = this.#state.engine.confinedTo(dataflow);
-    return this.#travel(stepper, (rewind) => (dataflow.failure ? undefined : action(rewind)));
+  /** Rewinds a dataflow with the facts. It gives undefined if the dataflow fails on the way back. */
+  #rewindWith<T>({ dataflow }: RunningQuery, action: (rewind: Rewind) => T): T | undefined {
+    const stepper = this.#parts.context.engine.confinedTo(dataflow);
+    return this.#rewind(stepper, (rewind) => (dataflow.failure ? undefined : action(rewind)));
   }
 
-  #apart<T>(action: (engine: Engine, rewind: Rewind) => T): T {
-    const engine = new Engine(this.#state.arrangements, this.#state.limits, this.#state.settings.workers);
-    return this.#travel(engine, (rewind) => action(engine, rewind));
+  #rewindAlone<T>(action: (engine: Engine, rewind: Rewind) => T): T {
+    const { context, settings } = this.#parts;
+    const engine = new Engine(context.arrangements, settings.limits, settings.workers);
+    return this.#rewind(engine, (rewind) => action(engine, rewind));
   }
 
-  #travel<T>(stepper: Stepper, action: (rewind: Rewind) => T): T {
-    const rewind = new Rewind(this.#state.arrangements, stepper, this.#route.entries, this.#route.isRead);
+  #rewind<T>(stepper: Stepper, action: (rewind: Rewind) => T): T {
+    const { arrangements } = this.#parts.context;
+    const rewind = new Rewind(arrangements, stepper, this.#past.entries, this.#past.isRead);
     try {
       rewind.back();
       return action(rewind);
     } finally {
-      this.#state.arrangements.meter.polling(undefined, () => {
-        rewind.finish();
-        this.#state.revive(rewind.stopped);
-      });
+      arrangements.meter.polling(undefined, () => rewind.finish());
+      this.#parts.results.restart(rewind.stopped);
     }
   }
 
-  /** Without `start` the answer is borrowed, and the result is undefined if it would have to be replaced. */
+  /**
+   * Goes forward commit by commit, and collects the updates. `start` evaluates the query anew if its rules change or its
+   * plan goes stale on the way. Without `start`, the result is undefined in those cases.
+   */
   #replay(
-    interest: Interest,
+    options: SubscriberOptions,
     first: RunningQuery,
     rewind: Rewind,
     start?: (rules: RuleSet) => RunningQuery,
-  ): Missed | undefined {
-    const { entries, redefined, frontiers } = this.#route;
-    const backlog = new Backlog();
-    const prefix = cursorPrefix(this.#state.logId, this.#spec, first.plan);
-    const course = {
-      cursorPrefix: prefix,
-      tx: this.#route.tx,
-      frontierAt: (tx: number) => frontiers.get(tx),
-    };
-    const subscriber = new Subscriber(interest, course, (update) => backlog.push(update));
-    const each =
-      redefined ||
-      interest.progress ||
+  ): MissedUpdates | undefined {
+    const [{ entries, isRedefined, frontiers }, { head }] = [this.#past, this.#parts];
+    const prefix = cursorPrefix(head.logId, this.#spec, first.plan);
+    const origin = { cursorPrefix: prefix, tx: this.#past.tx, frontierAt: (tx: number) => frontiers.get(tx) };
+    const subscriber = new Subscriber(options, origin, new Backlog());
+    const oneByOne =
+      isRedefined ||
+      options.progress ||
       this.#spec.view !== undefined ||
       entries.length <= MAX_REPLAYED_COMMITS;
-    let [answer, { rules }] = [first, this.#route];
+    let [running, { rules }] = [first, this.#past];
     try {
-      for (const { tx, amendment } of each ? entries : entries.slice(-1)) {
-        const { dataflow, query } = answer;
+      for (const { tx, schemaChange } of oneByOne ? entries : entries.slice(-1)) {
+        const { dataflow, query } = running;
         subscriber.progress(tx - 1);
-        rewind.forward(each ? 1 : entries.length, (affected) => {
+        rewind.forward(oneByOne ? 1 : entries.length, (affected) => {
           if (affected.has(dataflow) && !dataflow.failure)
-            subscriber.send(tx, Difference.of(answer).decode(), dataflow.raisedWarnings());
+            subscriber.send(tx, Difference.of(running).decode(), dataflow.raisedWarnings());
         });
-        if (redefined && amendment?.after.rules) rules = withSources(rules, amendment.after.rules);
-        if (!dataflow.failure && !callsAny(query, new Set(ruleNamesIn(amendment?.after)))) continue;
+        if (isRedefined && schemaChange?.after.rules) rules = withSources(rules, schemaChange.after.rules);
+        if (!dataflow.failure && !callsAny(query, new Set(ruleNamesIn(schemaChange?.after)))) continue;
         if (!start) return undefined;
         if (dataflow.failure && !(dataflow.failure instanceof StalePlan)) throw dataflow.failure;
-        answer.consume((before) => {
-          answer = successorOf(before, () => start(rules));
-          subscriber.send(tx, Difference.between(before, answer).decode(), answer.warnings());
+        running.consume((before) => {
+          running = successorOf(before, () => start(rules));
+          subscriber.send(tx, Difference.between(before, running).decode(), running.warnings());
         });
       }
-      subscriber.progress(this.#state.tx);
-      return { updates: backlog.finish(), cursorPrefix: prefix };
+      subscriber.progress(head.tx);
+      return { updates: subscriber.queue.finish(), cursorPrefix: prefix };
     } finally {
-      if (start) answer.dataflow.release();
+      if (start) running.dataflow.release();
     }
   }
 }
 
+/** The updates that a subscription has missed. Past `MAX_REPLAYED_ROWS`, it merges the rest into one. */
 class Backlog {
   readonly #updates: Update[] = [];
   #rows = 0;

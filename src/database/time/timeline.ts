@@ -49,7 +49,7 @@ export class Timeline implements Persistent {
     return Math.max(this.frontier ?? next, next);
   }
 
-  standing(name: string, tx: number): WriterStatus {
+  statusOf(name: string, tx: number): WriterStatus {
     return { tx, frontier: this.frontier!, writer: this.writers.describe(name) };
   }
 

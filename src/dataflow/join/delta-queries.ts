@@ -7,11 +7,10 @@
 // however many atoms change together. No derivation is visited that neither was nor is.
 import { type Delta, type ResourceScope, NEW, type Relation } from '../../arrangements/index.js';
 import type { Atom, Rule } from '../../language/index.js';
-import { dereference, hasBlank, isInternal, planJoin } from '../../planner/index.js';
+import { dereference, hasBlank, isInternal } from '../../planner/index.js';
 import { keyColumn, type Sink } from './compile-join.js';
 import { CompiledJoin } from './compiled-join.js';
 import type { Context } from '../operator.js';
-import { statisticsOf } from '../statistics.js';
 
 interface DeltaQuery {
   readonly delta: Delta;
@@ -88,8 +87,9 @@ export class DeltaQueries {
     scope: ResourceScope = this.#context.scope,
   ): CompiledJoin {
     const context = this.#context;
+    const { first, deltas } = context.joinsOf(rule);
     const relationOf = (atom: Atom): Relation => this.#relationOf(atom);
-    const steps = planJoin(rule, statisticsOf(context.arrangements, relationOf), source);
+    const steps = source ? deltas.get(source)! : first!;
     return new CompiledJoin(rule, steps, { context, scope, relationOf, sink });
   }
 

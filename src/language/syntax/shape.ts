@@ -1,6 +1,7 @@
 // What queries have in common if they differ only in arguments, constants, variable names and clause order.
 import { toEdn } from '../../protocol/index.js';
 import type { Constant, Term } from '../program.js';
+import { type Naming, refineColours } from './colour-refinement.js';
 import { type Binding, type Clause, type Column, type Input, type QuerySyntax, WILDCARD } from './syntax.js';
 
 /** A place where queries of one shape may differ. */
@@ -34,26 +35,20 @@ function isHole(clause: Clause, term: Term, place: number): term is Constant {
   return clause.kind !== 'call' || place === 0 || !LOOKUPS.includes(clause.name);
 }
 
-/** A variable's colour is its rank by how the query looks when only it is marked. */
 function findShape(syntax: QuerySyntax): Shape {
-  let colours = new Map<string, string>();
-  const colour = (name: string): string => colours.get(name) ?? '';
   const namesBy = (naming: Naming): string[] => [...new Set(new Printer(naming).query(syntax).names)];
-  const names = namesBy(colour);
-  for (let round = 0; round < (names.length <= MAX_REFINED ? REFINEMENTS : 0); round++) {
-    const looks = names.map(
-      (own) => new Printer((name) => (name === own ? '*' : colour(name))).query(syntax).text,
-    );
-    const ranks = [...new Set(looks)].sort();
-    colours = new Map(names.map((name, i) => [name, String(ranks.indexOf(looks[i]))]));
-  }
+  const names = namesBy(() => '');
+  // A variable is described by the text of the whole query, with only that variable marked.
+  const colour = refineColours(names.length <= MAX_REFINED ? REFINEMENTS : 0, (colourOf) => {
+    const marking = (own: string): string =>
+      new Printer((name) => (name === own ? '*' : colourOf(name))).query(syntax).text;
+    return new Map(names.map((name) => [name, marking(name)]));
+  });
   const numbers = new Map(namesBy(colour).map((name, number) => [name, String(number)]));
   const { text, holes } = new Printer((name) => numbers.get(name)!).query(syntax);
   const { rules, order, window } = syntax;
   return { key: JSON.stringify([text, order, window, rules.map((rule) => rule.text).sort()]), holes };
 }
-
-type Naming = (name: string) => string;
 
 /** Text, with the variables and the holes in it in their order. */
 interface Printed {

@@ -11,8 +11,6 @@ import {
   type PlanNode,
   reference,
   templateAtom,
-  type Threshold,
-  type Tree,
 } from '../plan.js';
 import { blankLoneVariables } from '../rules/simplify.js';
 
@@ -64,29 +62,22 @@ function standard({ arity, aggregates, priority, rules }: Member): Member {
   return { arity, aggregates, priority, rules: aggregates ? blanked : sortedDistinct(blanked, printRule) };
 }
 
+/** The rules that a node joins: those of its members, or those of the views in its trees. */
+export function rulesOf(node: NodeBody): Rule[] {
+  if (node.kind === 'rules') return node.members.flatMap(({ rules }) => rules);
+  const running = 'threshold' in node ? node.threshold.running : 'running' in node ? node.running : undefined;
+  const views = [...(running?.tree.views ?? []), ...('tree' in node ? node.tree.views : [])];
+  return views.map(({ rule }) => rule);
+}
+
 /** The derived relations that a node reads. */
 export function inputsOf(node: NodeBody): string[] {
-  const ofRules = (rules: readonly Rule[]): string[] =>
-    rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
-  const ofTree = ({ views }: Tree): string[] => ofRules(views.map(({ rule }) => rule));
-  const ofThreshold = ({ running, parameters }: Threshold): string[] => [...ofTree(running.tree), parameters];
-  switch (node.kind) {
-    case 'rules':
-      return node.members.flatMap(({ rules }) => ofRules(rules));
-    case 'values':
-      return [];
-    case 'aggregate':
-      return ofTree(node.tree);
-    case 'range':
-      return [...ofTree(node.running.tree), node.domain];
-    case 'passing':
-      return [...ofThreshold(node.threshold), node.domain];
-    case 'passing sum':
-      return [...ofThreshold(node.threshold), ...ofTree(node.tree)];
-    case 'pull':
-    case 'window':
-      return [node.input];
-  }
+  return [
+    ...rulesOf(node).flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation)),
+    ...('threshold' in node ? [node.threshold.parameters] : []),
+    ...('domain' in node ? [node.domain] : []),
+    ...('input' in node ? [node.input] : []),
+  ];
 }
 
 function print(body: NodeBody): string {

@@ -2,6 +2,8 @@ import {
   isVariable,
   type Literal,
   mapTerms,
+  type Naming,
+  refineColours,
   type Rule,
   type Term,
   termsOf,
@@ -11,8 +13,6 @@ import { toEdn } from '../../protocol/index.js';
 
 /** Enough to tell apart the variables of all but long, nearly symmetric chains. */
 const REFINEMENTS = 4;
-
-type Naming = (name: string) => string;
 
 function printTerm(term: Term, naming: Naming): string {
   return term.kind === 'variable' ? `?${naming(term.name)}` : term.kind === 'blank' ? '_' : toEdn(term.value);
@@ -34,26 +34,19 @@ export function sortedDistinct<T>(items: readonly T[], print: (item: T) => strin
   return [...distinct.keys()].sort().map((text) => distinct.get(text)!);
 }
 
-/**
- * The same rule with its clauses in a standard order and its variables numbered. Variables are told apart by
- * their roles (colour refinement). Where that leaves a tie, equal rules may differ, which only loses sharing.
- */
+/** The same rule with its clauses in a standard order and its variables numbered, so that equal rules print alike. */
 export function canonical({ head, body }: Rule): Rule {
-  let colours = new Map<string, string>();
-  const colour: Naming = (name) => colours.get(name) ?? '';
-  for (let round = 0; round < REFINEMENTS; round++) {
+  // A variable is described by its places in the head and in each literal.
+  const colour = refineColours(REFINEMENTS, (colourOf) => {
     const roles = new Map<string, string[]>();
     const note = (terms: readonly Term[], shape: string): void =>
       terms.forEach((term, i) => {
         if (isVariable(term)) roles.set(term.name, [...(roles.get(term.name) ?? []), `${shape}@${i}`]);
       });
     note(head, '');
-    for (const literal of body) note(termsOf(literal), printLiteral(literal, colour));
-    const texts = new Map(Array.from(roles, ([name, list]) => [name, list.sort().join()]));
-    const ranks = new Map([...new Set(texts.values())].sort().map((text, rank) => [text, String(rank)]));
-    colours = new Map(Array.from(texts, ([name, text]) => [name, ranks.get(text)!]));
-    if (ranks.size === colours.size) break;
-  }
+    for (const literal of body) note(termsOf(literal), printLiteral(literal, colourOf));
+    return new Map(Array.from(roles, ([name, list]) => [name, list.sort().join()]));
+  });
   const sorted = sortedDistinct(
     body,
     (literal) => `${printLiteral(literal, colour)}\0${printLiteral(literal)}`,

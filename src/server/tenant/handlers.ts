@@ -1,91 +1,142 @@
-// Translates each RPC to the embedded API, which does all the checking.
-import { EmbeddedDatabase } from '../../database/index.js';
-import { BatchBuilder, type Commit, toIdentity } from '../../protocol/index.js';
+// Translates each RPC to a call on the database's core. Requests pass the same checks as those of the embedded API.
+import type { Core } from '../../database/index.js';
+import {
+  type Batch,
+  BatchBuilder,
+  toDeclarations,
+  toIdentity,
+  toRuleNames,
+  toRulesRequest,
+  toTime,
+  toViewName,
+  toViewRequest,
+  toWriterName,
+  toWriterRequest,
+} from '../../protocol/index.js';
 import {
   CHUNK_BYTES,
-  type CommitResponse,
   decodeAttribute,
   decodeOperations,
+  encodeWriter,
+  encodeWriterStatus,
   mapValues,
 } from '../../protocol/wire/index.js';
 import type { TenantMethod } from '../channel.js';
 import type { Call } from './call.js';
 import { explain, impact, why } from './insight.js';
 import { query, queryView, subscribe, subscribeView } from './reads.js';
-import { transactStream } from './transact-stream.js';
-import { advanceWriter, closeWriter, listWriters, openWriter, write } from './writers.js';
+import { advanceWriter, transactStream } from './transact-stream.js';
 
-const committed = ({ tx }: Commit): CommitResponse => ({ tx: String(tx) });
+type SchemaMethod = 'DefineAttributes' | 'RegisterRules' | 'DropRules' | 'CreateView' | 'DropView';
 
 export const HANDLERS: {
-  readonly [Method in TenantMethod]: (call: Call<Method>, database: EmbeddedDatabase) => Promise<void>;
+  readonly [Method in TenantMethod]: (call: Call<Method>, core: Core) => Promise<void>;
 } = {
   Query: query,
   QueryView: queryView,
   Subscribe: subscribe,
   SubscribeView: subscribeView,
   TransactStream: transactStream,
-  OpenWriter: openWriter,
-  Write: write,
-  AdvanceWriter: advanceWriter,
-  CloseWriter: closeWriter,
-  ListWriters: listWriters,
   Explain: explain,
   Why: why,
   Impact: impact,
 
-  async Transact(call, database) {
-    const [request, builder] = [call.request(), new BatchBuilder()];
-    decodeOperations(request, builder);
-    const identity = toIdentity(request.id || undefined, request);
-    await call.respond(committed(await EmbeddedDatabase.commit(database, builder.finish(), identity)));
+  async Transact(call, core) {
+    const request = call.request();
+    const { tx } = await core.transact(batchOf(request), toIdentity(request.id || undefined, request));
+    await call.respond({ tx: String(tx) });
   },
 
-  async DefineAttributes(call, database) {
-    await call.respond(
-      committed(
-        await EmbeddedDatabase.on(database, call).defineAttributes(
-          call.request().attributes.map(decodeAttribute),
-        ),
-      ),
-    );
+  DefineAttributes(call, core) {
+    const declarations = toDeclarations(call.request().attributes.map(decodeAttribute));
+    return changeSchema(call, core, { kind: 'defineAttributes', declarations });
   },
 
-  async RegisterRules(call, database) {
+  RegisterRules(call, core) {
     const { text, replace } = call.request();
-    await call.respond(committed(await EmbeddedDatabase.on(database, call).registerRules(text, { replace })));
+    return changeSchema(call, core, { kind: 'registerRules', ...toRulesRequest(text, { replace }) });
   },
 
-  async DropRules(call, database) {
-    await call.respond(committed(await EmbeddedDatabase.on(database, call).dropRules(call.request().names)));
+  DropRules(call, core) {
+    return changeSchema(call, core, { kind: 'dropRules', names: toRuleNames(call.request().names) });
   },
 
-  async CreateView(call, database) {
+  CreateView(call, core) {
     const { name, text, noCheckpoint } = call.request();
-    await call.respond(
-      committed(
-        await EmbeddedDatabase.on(database, call).createView(name, text, { checkpoint: !noCheckpoint }),
-      ),
+    return changeSchema(call, core, {
+      kind: 'createView',
+      ...toViewRequest(name, text, { checkpoint: !noCheckpoint }),
+    });
+  },
+
+  DropView(call, core) {
+    return changeSchema(call, core, { kind: 'dropView', name: toViewName(call.request().name) });
+  },
+
+  async ListViews(call, core) {
+    await call.respond({ views: (await core.listViews()).map((view) => ({ failure: '', ...view })) });
+  },
+
+  async OpenWriter(call, core) {
+    const { name, from, lease } = call.request();
+    const options = { from: from === undefined ? from : BigInt(from), lease: Number(lease) || undefined };
+    const status = await core.changeWriter({ kind: 'openWriter', ...toWriterRequest(name, options) });
+    await call.respond({ report: encodeWriterStatus(status) });
+  },
+
+  async Write(call, core) {
+    const request = call.request();
+    const [batch, identity] = [batchOf(request), toIdentity(request.id || undefined, request)];
+    const { sequence } = await core.write(
+      toWriterName(request.writer),
+      toTime(BigInt(request.time), 'time'),
+      batch,
+      identity,
     );
+    await call.respond({ sequence: String(sequence) });
   },
 
-  async DropView(call, database) {
-    await call.respond(committed(await EmbeddedDatabase.on(database, call).dropView(call.request().name)));
+  async AdvanceWriter(call, core) {
+    await call.respond({ report: await advanceWriter(call.request(), core) });
   },
 
-  async ListViews(call, database) {
-    await call.respond({ views: (await database.listViews()).map((view) => ({ failure: '', ...view })) });
+  async CloseWriter(call, core) {
+    const { name, heard } = call.request();
+    const status = await core.changeWriter({
+      kind: 'closeWriter',
+      name: toWriterName(name),
+      heard: Number(heard),
+    });
+    await call.respond({ report: encodeWriterStatus(status) });
   },
 
-  async Stats(call, database) {
-    await call.respond(mapValues({ ...(await database.stats()) }, String));
+  async ListWriters(call, core) {
+    await call.respond({ writers: (await core.listWriters()).map(encodeWriter) });
   },
 
-  async Backup(call, database) {
-    for await (const bytes of database.backup()) {
+  async Stats(call, core) {
+    await call.respond(mapValues({ ...(await core.stats()) }, String));
+  },
+
+  async Backup(call, core) {
+    for await (const bytes of core.backup()) {
       if (call.cancelled) return;
       for (let at = 0; at < bytes.length; at += CHUNK_BYTES)
         await call.respond({ data: bytes.subarray(at, at + CHUNK_BYTES) });
     }
   },
 };
+
+async function changeSchema(
+  call: Call<SchemaMethod>,
+  core: Core,
+  request: Parameters<Core['changeSchema']>[0],
+): Promise<void> {
+  await call.respond({ tx: String((await core.changeSchema(request, call)).tx) });
+}
+
+function batchOf(operations: Parameters<typeof decodeOperations>[0]): Batch {
+  const builder = new BatchBuilder();
+  decodeOperations(operations, builder);
+  return builder.finish();
+}

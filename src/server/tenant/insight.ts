@@ -1,34 +1,33 @@
-import { EmbeddedDatabase } from '../../database/index.js';
+import type { Core } from '../../database/index.js';
+import { toExplainRequest, toRetraction, toWhyRequest } from '../../protocol/index.js';
 import { decodeValue, encodeChange, encodeExplanation, encodeProof } from '../../protocol/wire/index.js';
 import type { Call } from './call.js';
 
-export async function explain(call: Call<'Explain'>, database: EmbeddedDatabase): Promise<void> {
+export async function explain(call: Call<'Explain'>, core: Core): Promise<void> {
   const { text = '', view, args } = call.request();
-  const options = { args: args.map(decodeValue) };
-  const explaining =
-    view === undefined ? database.explain(text, options) : database.explainView(view, options);
-  await call.respond(encodeExplanation(await explaining));
+  const request = toExplainRequest(view === undefined ? { text } : { view }, { args: args.map(decodeValue) });
+  await call.respond(encodeExplanation(await core.explain(request)));
 }
 
-export async function why(call: Call<'Why'>, database: EmbeddedDatabase): Promise<void> {
+export async function why(call: Call<'Why'>, core: Core): Promise<void> {
   const { text, row, args, bindings } = call.request();
-  const proof = await EmbeddedDatabase.prove(
-    database,
-    [text, row.map(decodeValue), { args: args.map(decodeValue), bindings }],
+  const proof = await core.why(
+    toWhyRequest(text, row.map(decodeValue), { args: args.map(decodeValue), bindings }),
     call,
   );
   for (const message of encodeProof(proof)) if (!call.cancelled) await call.respond(message);
 }
 
-export async function impact(call: Call<'Impact'>, database: EmbeddedDatabase): Promise<void> {
+export async function impact(call: Call<'Impact'>, core: Core): Promise<void> {
   const { facts, packed } = call.request();
-  const { tx, views } = await database.impact(
+  const retraction = toRetraction(
     facts.map(({ entity, attribute, value }) => [
       decodeValue(entity),
       attribute,
       ...(value ? [decodeValue(value)] : []),
     ]),
   );
+  const { tx, views } = await core.impact(retraction);
   const empty = {
     tx: String(tx),
     view: '',

@@ -1,12 +1,6 @@
 // A thread that runs one database, or several if the server has more than it has threads.
 import { parentPort, workerData } from 'node:worker_threads';
-import {
-  EmbeddedDatabase,
-  openEmbedded,
-  placeholderLogId,
-  type ServerSettings,
-  toSettings,
-} from '../../database/index.js';
+import { Core, openCore, placeholderLogId, type ServerSettings, toSettings } from '../../database/index.js';
 import { stopping } from '../../protocol/index.js';
 import { toRefusal } from '../../protocol/wire/index.js';
 import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from '../channel.js';
@@ -15,7 +9,7 @@ import { Call } from './call.js';
 import { HANDLERS } from './handlers.js';
 
 interface Hosted {
-  readonly database: EmbeddedDatabase;
+  readonly core: Core;
   readonly release?: () => Promise<void>;
   /** Each with the promise of its end. */
   readonly calls: Map<Call, Promise<void>>;
@@ -63,7 +57,7 @@ async function open({ database: name, options, replica }: ToTenant & { kind: 'op
     void (hosted.get(name) === host && post({ lost: name, refusal: toRefusal(failure) }));
   const opened = replica
     ? await (await import('./replicas.js')).openReplica(options, replica, settingsOf(name), lose)
-    : { database: await openEmbedded(options, settingsOf(name)) };
+    : { core: await openCore(options, settingsOf(name)) };
   const host: Hosted = { ...opened, calls: new Map() };
   hosted.set(name, host);
 }
@@ -74,7 +68,7 @@ function openPlaceholder({
   limits,
 }: ToTenant & { kind: 'open placeholder' }): Promise<void> {
   const settings = { ...toSettings({ limits, workers: 1 }, false), ...settingsOf(name) };
-  hosted.set(key, { database: EmbeddedDatabase.placeholder(settings), calls: new Map() });
+  hosted.set(key, { core: Core.inMemory(settings, settings.placeholderLogId), calls: new Map() });
   return Promise.resolve();
 }
 
@@ -82,7 +76,7 @@ async function close(name: string): Promise<void> {
   const host = hosted.get(name)!;
   hosted.delete(name);
   for (const call of host.calls.keys()) call.stopReading();
-  await host.database.close().finally(host.release);
+  await host.core.close().finally(host.release);
   const timer = setTimeout(() => [...host.calls.keys()].forEach((call) => call.cancel()), GRACE_MS);
   await Promise.all(host.calls.values()).finally(() => clearTimeout(timer));
 }
@@ -91,8 +85,8 @@ function start(message: ToTenant & { kind: 'start' }): void {
   const host = hosted.get(message.database);
   const call = new Call(message, link);
   const handle = async (): Promise<void> => {
-    if (host && message.seen) EmbeddedDatabase.expect(host.database, message.seen);
-    if (host) await HANDLERS[message.method](call as never, host.database);
+    if (host && message.seen) host.core.expect(message.seen);
+    if (host) await HANDLERS[message.method](call as never, host.core);
     // A stream that ends with its database must not pass for one that is complete.
     if (!host || call.cancelled || (call.isCutShort && ENDLESS.includes(message.method))) throw stopping();
   };

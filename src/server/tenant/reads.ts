@@ -1,6 +1,13 @@
 import protobuf from 'protobufjs/minimal.js';
-import { type Caller, EmbeddedDatabase } from '../../database/index.js';
-import { type GivenSource, type Row, stopping, type Update } from '../../protocol/index.js';
+import type { Caller, Core } from '../../database/index.js';
+import {
+  type GivenSource,
+  type Row,
+  stopping,
+  toQueryRequest,
+  toSubscribeRequest,
+  type Update,
+} from '../../protocol/index.js';
 import {
   decodeValue,
   encodeChange,
@@ -19,24 +26,24 @@ const MAX_SHARED_BYTES = 2 ** 25;
 /** The key of field 1, with a length. */
 const FIRST_FIELD = 0x0a;
 
-export function query(call: Call<'Query'>, database: EmbeddedDatabase): Promise<void> {
+export function query(call: Call<'Query'>, core: Core): Promise<void> {
   const request = call.request();
-  return answer(call, database, { text: request.text }, request);
+  return answer(call, core, { text: request.text }, request);
 }
 
-export function queryView(call: Call<'QueryView'>, database: EmbeddedDatabase): Promise<void> {
+export function queryView(call: Call<'QueryView'>, core: Core): Promise<void> {
   const request = call.request();
-  return confined(call, request.name, answer(call, database, { view: request.name }, request));
+  return confined(call, request.name, answer(call, core, { view: request.name }, request));
 }
 
-export function subscribe(call: Call<'Subscribe'>, database: EmbeddedDatabase): Promise<void> {
+export function subscribe(call: Call<'Subscribe'>, core: Core): Promise<void> {
   const request = call.request();
-  return follow(call, database, { text: request.text }, request);
+  return follow(call, core, { text: request.text }, request);
 }
 
-export function subscribeView(call: Call<'SubscribeView'>, database: EmbeddedDatabase): Promise<void> {
+export function subscribeView(call: Call<'SubscribeView'>, core: Core): Promise<void> {
   const request = call.request();
-  return confined(call, request.name, follow(call, database, { view: request.name }, request));
+  return confined(call, request.name, follow(call, core, { view: request.name }, request));
 }
 
 /** A view's response is a query's, as the first field of a message of its own. */
@@ -63,12 +70,7 @@ function argumentsOf(
 }
 
 /** Warnings name attributes, and may be about other readers' rows, so a confined caller gets none. */
-async function answer(
-  call: Call,
-  database: EmbeddedDatabase,
-  source: GivenSource,
-  request: QueryFields,
-): Promise<void> {
+async function answer(call: Call, core: Core, source: GivenSource, request: QueryFields): Promise<void> {
   const options = {
     args: argumentsOf(call, source, request),
     asOf: request.asOf === undefined ? undefined : Number(request.asOf),
@@ -76,7 +78,7 @@ async function answer(
     system: request.system,
   };
   const caller = options.through === undefined ? call : waiting(call);
-  const result = await EmbeddedDatabase.ask(database, source, options, caller).catch((error: unknown) => {
+  const result = await core.query(toQueryRequest(source, options), caller).catch((error: unknown) => {
     throw call.isCutShort ? stopping() : error;
   });
   for (const message of encodeResult(
@@ -95,12 +97,7 @@ function waiting(call: Call): Caller {
 }
 
 /** While the reader is slow this loop waits, and the subscription merges what comes meanwhile. */
-async function follow(
-  call: Call,
-  database: EmbeddedDatabase,
-  source: GivenSource,
-  request: SubscribeFields,
-): Promise<void> {
+async function follow(call: Call, core: Core, source: GivenSource, request: SubscribeFields): Promise<void> {
   const { packed, progress, factorised, after, bookmarks } = request;
   const options = {
     args: argumentsOf(call, source, request),
@@ -110,8 +107,8 @@ async function follow(
     system: request.system,
   };
   const caller = { interrupt: call.interrupt, confirms: bookmarks && !call.after, sharesRows: true };
-  const { subscription, bookmark } = EmbeddedDatabase.follow(database, source, options, caller);
-  const timer = bookmarks ? setInterval(bookmark, BOOKMARK_INTERVAL_MS) : undefined;
+  const subscription = core.subscribe(toSubscribeRequest(source, options), caller);
+  const timer = bookmarks ? setInterval(core.bookmarker(subscription), BOOKMARK_INTERVAL_MS) : undefined;
   call.onCancel = () => void subscription.close();
   try {
     for await (const update of subscription) {

@@ -1,5 +1,11 @@
 import { rm } from 'node:fs/promises';
-import { EmbeddedDatabase, type OpenOptions, type ServerSettings, toSettings } from '../../database/index.js';
+import {
+  Core,
+  type OpenOptions,
+  recoverReplica,
+  type ServerSettings,
+  toSettings,
+} from '../../database/index.js';
 import { folderOf, REPLICAS } from '../../database/durability/layout.js';
 import type { FactflowError } from '../../protocol/index.js';
 import { Nats } from '../../storage/nats/index.js';
@@ -14,7 +20,7 @@ export async function openReplica(
   { nats, cluster, viewIdle }: Replica,
   server: ServerSettings,
   onLoss: (failure: FactflowError) => void,
-): Promise<{ database: EmbeddedDatabase; release: () => Promise<void> }> {
+): Promise<{ core: Core; release: () => Promise<void> }> {
   connecting ??= Nats.connect(nats, cluster);
   const service = await connecting.catch((error: unknown) => {
     connecting = undefined;
@@ -26,5 +32,5 @@ export async function openReplica(
     if (holding.stream.isDropped) await rm(folder, { recursive: true, force: true });
   };
   const settings = { ...toSettings(tuning, true), ...server, viewIdle };
-  return { database: await EmbeddedDatabase.replicate(holding, folder, settings, onLoss), release };
+  return { core: new Core(await recoverReplica(holding, folder, settings), onLoss), release };
 }

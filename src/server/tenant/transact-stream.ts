@@ -1,8 +1,18 @@
-import { EmbeddedDatabase } from '../../database/index.js';
-import { BatchBuilder, type Identity, invalid, toFactflowError, toIdentity } from '../../protocol/index.js';
+import type { Core } from '../../database/index.js';
+import {
+  BatchBuilder,
+  type Identity,
+  invalid,
+  toFactflowError,
+  toIdentity,
+  toTime,
+  toWriterName,
+} from '../../protocol/index.js';
 import {
   type AdvanceRequest,
   decodeOperations,
+  encodeWriterStatus,
+  type ReportMessage,
   toRefusal,
   type TransactStreamRequest,
   type TransactStreamResponse,
@@ -10,7 +20,6 @@ import {
 import { heapIsFull } from '../../values/index.js';
 import { heapGauge } from '../../workers/index.js';
 import type { Call } from './call.js';
-import { advance } from './writers.js';
 
 /** The stream stops reading while transactions of this many bytes wait for their answers to be sent. */
 const WINDOW_BYTES = 2 ** 24;
@@ -41,11 +50,8 @@ class Arriving {
   }
 }
 
-export async function transactStream(
-  call: Call<'TransactStream'>,
-  database: EmbeddedDatabase,
-): Promise<void> {
-  const window = Math.min(WINDOW_BYTES, EmbeddedDatabase.limitsOf(database).queuedBytes / 2);
+export async function transactStream(call: Call<'TransactStream'>, core: Core): Promise<void> {
+  const window = Math.min(WINDOW_BYTES, core.limits.queuedBytes / 2);
   let arriving: Arriving | undefined;
   let answered = Promise.resolve();
   let waitingBytes = 0;
@@ -54,7 +60,7 @@ export async function transactStream(
       (arriving ??= new Arriving()).add(chunk);
       if (chunk.more) continue;
       const bytes = arriving.builder.bytes + TRANSACTION_BYTES;
-      const answer = submit(arriving, database);
+      const answer = submit(arriving, core);
       arriving = undefined;
       answered = answered.then(async () => {
         await call.respond(await answer);
@@ -70,18 +76,18 @@ export async function transactStream(
 }
 
 /** It takes its place in the database's order before it returns. */
-async function submit(arrived: Arriving, database: EmbeddedDatabase): Promise<TransactStreamResponse> {
+async function submit(arrived: Arriving, core: Core): Promise<TransactStreamResponse> {
   try {
     if (arrived.fault) throw arrived.fault;
     const [batch, { identity, write }] = [arrived.builder.finish(), arrived];
     if (arrived.advance) {
       if (write || batch.steps.length > 0) throw invalid('an advance must be a message of its own');
-      return { report: await advance(arrived.advance, database) };
+      return { report: await advanceWriter(arrived.advance, core) };
     }
-    if (!write) return { tx: String((await EmbeddedDatabase.commit(database, batch, identity)).tx) };
-    const { sequence } = await EmbeddedDatabase.writersOf(database).write(
-      write.writer,
-      write.time,
+    if (!write) return { tx: String((await core.transact(batch, identity)).tx) };
+    const { sequence } = await core.write(
+      toWriterName(write.writer),
+      toTime(write.time, 'time'),
       batch,
       identity,
     );
@@ -89,4 +95,12 @@ async function submit(arrived: Arriving, database: EmbeddedDatabase): Promise<Tr
   } catch (error) {
     return { refusal: toRefusal(error) };
   }
+}
+
+export async function advanceWriter(
+  { name, time, heard }: AdvanceRequest,
+  core: Core,
+): Promise<ReportMessage> {
+  const fields = { name: toWriterName(name), time: toTime(BigInt(time), 'time'), heard: Number(heard) };
+  return encodeWriterStatus(await core.changeWriter({ kind: 'advanceWriter', ...fields }));
 }

@@ -48,7 +48,7 @@ export class Derivations {
   readonly #variables: readonly string[][];
   /** Each row that has been asked about, after its number. */
   readonly #asked: Row[] = [];
-  #running: { answer: RunningQuery; scope: ResourceScope; byNumber: HashIndex } | undefined;
+  #live: { running: RunningQuery; scope: ResourceScope; byNumber: HashIndex } | undefined;
 
   constructor(predicate: Predicate, program: Program, context: QueryContext) {
     this.#predicate = predicate;
@@ -63,16 +63,16 @@ export class Derivations {
   of(rows: readonly Row[]): Found[] {
     const asked = rows.map((row, i) => [this.#asked.length + i, ...this.#given(row)]);
     for (const row of asked) this.#asked.push(row);
-    if (this.#running && !this.#context.engine.feed(this.#running.answer.dataflow, [asked], 1)) {
-      const { failure } = this.#running.answer.dataflow;
+    if (this.#live && !this.#context.engine.feed(this.#live.running.dataflow, [asked], 1)) {
+      const { failure } = this.#live.running.dataflow;
       if (!(failure instanceof StalePlan)) throw failure!;
       this.release();
     }
-    const { answer, byNumber } = (this.#running ??= this.#start());
+    const { running, byNumber } = (this.#live ??= this.#start());
     return asked.map(([number]) => {
       const found = byNumber.rows(number as number);
       const take = (most: number): Derivation[] =>
-        answer.rows(found, Math.min(found.length, most)).map(([place, ...values]) => ({
+        running.rows(found, Math.min(found.length, most)).map(([place, ...values]) => ({
           rule: this.#predicate.rules[place as number],
           bindings: new Map(this.#variables[place as number].map((name, i) => [name, values[i]])),
         }));
@@ -81,9 +81,9 @@ export class Derivations {
   }
 
   release(): void {
-    this.#running?.scope.release();
-    this.#running?.answer.dataflow.release();
-    this.#running = undefined;
+    this.#live?.scope.release();
+    this.#live?.running.dataflow.release();
+    this.#live = undefined;
   }
 
   /** The part of a row, or of a head, that its derivations agree on. */
@@ -92,13 +92,13 @@ export class Derivations {
     return columns.slice(0, arity).filter((_, i) => !summarises(this.#predicate) || !aggregates![i]);
   }
 
-  #start(): { answer: RunningQuery; scope: ResourceScope; byNumber: HashIndex } {
-    const answer = new RunningQuery(this.#query(), this.#context, { live: true });
+  #start(): { running: RunningQuery; scope: ResourceScope; byNumber: HashIndex } {
+    const running = new RunningQuery(this.#toQuery(), this.#context, { live: true });
     const scope = this.#context.arrangements.openScope();
-    return { answer, scope, byNumber: scope.index(answer.output, [0]) };
+    return { running, scope, byNumber: scope.index(running.output, [0]) };
   }
 
-  #query(): Query {
+  #toQuery(): Query {
     const width = Math.max(...this.#variables.map(({ length }) => length));
     const asked: Predicate = {
       name: '?why rows',

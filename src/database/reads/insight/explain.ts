@@ -1,17 +1,22 @@
 import { displayName, type Program } from '../../../language/index.js';
 import { type Explanation, type OperatorDescription, plural, printable } from '../../../protocol/index.js';
 import { queryOf, type QuerySpec } from '../../query/query-spec.js';
-import type { State } from '../../state.js';
+import type { LiveResults } from '../../live/live-results.js';
+import type { Head } from '../../query/commit-point.js';
+import type { QueryContext } from '../../query/running-query.js';
 import { describeOperators } from './operators.js';
 
-/** A query that is running has the plan that it runs with, which may be one that it shares. */
-export function explain(state: State, spec: QuerySpec): Explanation {
-  const query = queryOf(spec, state.rules);
-  const plan =
-    state.views.planFor(spec) ??
-    state.subscribers.topics.find(spec)?.flow.answer.plan ??
-    state.engine.plan(query, { factorised: false, expandsArithmetic: true });
-  const [strata, operators] = [strataOf(query.program), describeOperators(plan, state)];
+interface Parts {
+  readonly context: QueryContext;
+  readonly head: Head;
+  readonly results: LiveResults;
+}
+
+/** Describes the plan that a live query runs with, which may be a shared one, or else the plan that a query would get. */
+export function explain({ context, head, results }: Parts, spec: QuerySpec): Explanation {
+  const query = queryOf(spec, context.rules);
+  const plan = results.find(spec)?.plan.running.plan ?? context.engine.plan(query);
+  const [strata, operators] = [strataOf(query.program), describeOperators(plan, context.engine)];
   const paragraphs = operators.map((operator) => [
     headingOf(operator),
     ...operator.details.map((line) => `  ${line}`),
@@ -19,7 +24,7 @@ export function explain(state: State, spec: QuerySpec): Explanation {
   if (strata.length > 0)
     paragraphs.unshift([`strata: ${strata.map((names) => names.join(' with ')).join(', then ')}`]);
   return {
-    tx: state.tx,
+    tx: head.tx,
     text: paragraphs.map((lines) => lines.map(printable).join('\n')).join('\n\n'),
     strata,
     operators,

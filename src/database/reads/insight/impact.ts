@@ -10,45 +10,55 @@ import {
   STEP_WIDTH,
   type ViewImpact,
 } from '../../../protocol/index.js';
-import type { RunningQuery } from '../../query/running-query.js';
+import type { QueryContext, RunningQuery } from '../../query/running-query.js';
 import { Difference } from '../../query/difference.js';
 import type { Entry } from '../../history/page.js';
 import { Rewind } from '../../history/rewind.js';
-import type { State } from '../../state.js';
+import type { LiveResults } from '../../live/live-results.js';
+import type { Views } from '../../live/views.js';
+import type { Head } from '../../query/commit-point.js';
+
+interface Parts {
+  readonly context: QueryContext;
+  readonly head: Head;
+  readonly results: LiveResults;
+  readonly views: Views;
+}
 
 /**
- * Takes the views back as if the last commit had added the facts, and forwards again. What they gain on the way forwards
- * is what they would lose. So it costs twice what the retraction would, and nobody else is told.
+ * Rewinds the views as if the last commit had added the facts, and brings them forward again. What they gain on the way
+ * forward is what a retraction would make them lose. So it costs twice that retraction, and no subscriber is told.
  */
-export function impact(state: State, retraction: Batch): Impact {
-  const { arrangements, engine } = state;
-  state.views.wake();
-  const running = state.views.running;
-  const stepper = engine.confinedTo({ nodes: running.flatMap(({ answer }) => answer.dataflow.nodes) });
+export function impact({ context, head, results, views }: Parts, retraction: Batch): Impact {
+  const { arrangements, engine } = context;
+  views.startAll();
+  const all = views.running;
+  const stepper = engine.confinedTo({ nodes: all.flatMap(({ running }) => running.dataflow.nodes) });
   const rewind = new Rewind(arrangements, stepper, [asIfAdded(retraction, arrangements)], () => true);
-  const views: ViewImpact[] = [];
-  // A view that was interrupted has to be evaluated anew, so only a shutdown interrupts it.
+  const changed: ViewImpact[] = [];
+  // A view that is interrupted has to be evaluated anew, so a cancellation is ignored, and only a shutdown interrupts.
   arrangements.meter.polling(undefined, () => {
     try {
       rewind.back();
       rewind.forward(1, (affected) => {
-        for (const { name, answer } of running) {
-          const { failure } = answer.dataflow;
-          if (failure) views.push({ name, added: [], removed: [], failure: failure.message });
-          else if (affected.has(answer.dataflow) && answer.output.changed) views.push(reversed(name, answer));
+        for (const { name, running } of all) {
+          const { failure } = running.dataflow;
+          if (failure) changed.push({ name, added: [], removed: [], failure: failure.message });
+          else if (affected.has(running.dataflow) && running.output.changed)
+            changed.push(reversed(name, running));
         }
       });
     } finally {
       rewind.finish();
-      state.revive(rewind.stopped);
+      results.restart(rewind.stopped);
     }
+    arrangements.meter.poll();
   });
-  state.settings.shutdown?.();
-  return { tx: state.tx, views: views.sort((a, b) => (a.name < b.name ? -1 : 1)) };
+  return { tx: head.tx, views: changed.sort((a, b) => (a.name < b.name ? -1 : 1)) };
 }
 
-function reversed(name: string, answer: RunningQuery): ViewImpact {
-  const { added, removed } = Difference.of(answer).decode();
+function reversed(name: string, running: RunningQuery): ViewImpact {
+  const { added, removed } = Difference.of(running).decode();
   return { name, added: removed, removed: added };
 }
 

@@ -1,6 +1,5 @@
 // Describes the nodes of a plan.
-import type { Relation } from '../../../arrangements/index.js';
-import { statisticsOf } from '../../../dataflow/index.js';
+import type { Engine } from '../../../dataflow/index.js';
 import { type Atom, isAttribute, type Rule } from '../../../language/index.js';
 import {
   dereference,
@@ -9,20 +8,20 @@ import {
   isInternal,
   type Member,
   type Plan,
-  planJoin,
   type PlanNode,
   reference,
+  type RuleJoins,
+  rulesOf,
   type Step,
   type Threshold,
   type Tree,
 } from '../../../planner/index.js';
 import { type OperatorDescription, plural } from '../../../protocol/index.js';
-import type { QueryContext } from '../../query/running-query.js';
 import { Notation } from './notation.js';
 
-export function describeOperators(plan: Plan, context: QueryContext): OperatorDescription[] {
+export function describeOperators(plan: Plan, engine: Engine): OperatorDescription[] {
   const names = namesOf(plan);
-  return plan.nodes.map((node) => new NodeDescriber(node, names, context).describe());
+  return plan.nodes.map((node) => new NodeDescriber(node, names, engine).describe());
 }
 
 /** A distinct name for each relation of a plan, by its reference. */
@@ -62,15 +61,18 @@ function readable(name: string): string {
 class NodeDescriber {
   readonly #node: PlanNode;
   readonly #names: ReadonlyMap<string, string>;
-  readonly #context: QueryContext;
+  readonly #engine: Engine;
+  readonly #joins: ReadonlyMap<Rule, RuleJoins | undefined>;
   readonly #lines: string[] = [];
   readonly #attributes = new Set<string>();
   readonly #indexes = new Set<string>();
 
-  constructor(node: PlanNode, names: ReadonlyMap<string, string>, context: QueryContext) {
+  constructor(node: PlanNode, names: ReadonlyMap<string, string>, engine: Engine) {
     this.#node = node;
     this.#names = names;
-    this.#context = context;
+    this.#engine = engine;
+    const { joins } = engine.physical(node);
+    this.#joins = new Map(rulesOf(node).map((rule, i) => [rule, joins[i]]));
   }
 
   describe(): OperatorDescription {
@@ -84,7 +86,7 @@ class NodeDescriber {
     const derived = inputs
       .filter((input) => !isInternal(input))
       .map((input) => this.#operatorName(dereference(input).key));
-    const running = this.#context.engine.inspect(node.key);
+    const running = this.#engine.inspect(node.key);
     return {
       name: this.#operatorName(node.key),
       kind: node.kind === 'rules' && inputs.some(isInternal) ? 'recursion' : node.kind,
@@ -140,7 +142,7 @@ class NodeDescriber {
         .slice(0, arity)
         .map((term, i) => (aggregates?.[i] ? notation.form(aggregates[i].name, [term]) : term));
       this.#lines.push(`[${[notation.form(name, columns), notation.body(rule)].join(' ').trim()}]`);
-      this.#joins(rule, notation, '  ', hasFirstPass(rule));
+      this.#describeJoins(rule, notation, '  ', hasFirstPass(rule));
     }
   }
 
@@ -165,7 +167,7 @@ class NodeDescriber {
       this.#lines.push(
         `  ${notation.form(name(reference('', place)), rule.head)} sums over ${notation.body(rule)}`,
       );
-      this.#joins(rule, notation, '    ', true);
+      this.#describeJoins(rule, notation, '    ', true);
     });
     if (chain)
       this.#lines.push(
@@ -173,18 +175,17 @@ class NodeDescriber {
       );
   }
 
-  #joins(rule: Rule, notation: Notation, indent: string, runsAtFirst: boolean): void {
+  #describeJoins(rule: Rule, notation: Notation, indent: string, runsAtFirst: boolean): void {
     const atoms = rule.body.filter((literal) => literal.kind === 'atom');
     for (const atom of atoms) if (isAttribute(atom.relation)) this.#attributes.add(notation.name(atom));
-    if (atoms.length < 2) return;
-    const statistics = statisticsOf(this.#context.arrangements, (atom) => this.#running(atom));
-    for (const source of runsAtFirst ? [undefined, ...atoms] : atoms) {
-      const steps = planJoin(rule, statistics, source);
-      this.#lines.push(
-        `${indent}${source ? `when ${notation.literal(source)} changes` : 'at first'}: ${notation.order(steps)}`,
-      );
+    const joins = this.#joins.get(rule);
+    if (atoms.length < 2 || !joins) return;
+    const say = (when: string, steps: readonly Step[]): void => {
+      this.#lines.push(`${indent}${when}: ${notation.order(steps)}`);
       for (const step of steps) this.#noteIndexes(step, notation);
-    }
+    };
+    if (runsAtFirst) say('at first', joins.first!);
+    for (const [source, steps] of joins.deltas) say(`when ${notation.literal(source)} changes`, steps);
   }
 
   /** Attributes always have an index on each column. */
@@ -199,13 +200,6 @@ class NodeDescriber {
       if (kind === 'range') note(atom, 'in the order of', [column]);
       else if (kind === 'values' && !isAttribute(atom.relation)) note(atom, 'by', [...proposer.key, column]);
     }
-  }
-
-  #running({ relation }: Atom): Relation | undefined {
-    const { key, member } = dereference(relation);
-    return isInternal(relation) && this.#node.kind !== 'rules'
-      ? undefined
-      : this.#context.engine.inspect(key || this.#node.key)?.operator.outputs[member];
   }
 
   #name(relation: string): string {

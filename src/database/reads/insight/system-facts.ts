@@ -1,9 +1,10 @@
 // A database's own state as facts. `docs/explaining.md` lists the attributes.
 import type { Dataflow } from '../../../dataflow/index.js';
 import { dereference } from '../../../planner/index.js';
-import type { Value } from '../../../protocol/index.js';
-import type { RunningQuery } from '../../query/running-query.js';
-import type { State } from '../../state.js';
+import type { Stats, Value } from '../../../protocol/index.js';
+import type { QueryContext, RunningQuery } from '../../query/running-query.js';
+import type { Subscribers } from '../../live/subscribers.js';
+import type { Views } from '../../live/views.js';
 
 export type SystemFact = readonly [entity: string, attribute: string, value: Value];
 
@@ -20,7 +21,16 @@ export const SYSTEM_ATTRIBUTES = Object.entries({
   subscription: 'text view dataflow waiting-updates waiting-rows lag',
 }).flatMap(([kind, fields]) => fields.split(' ').map((field) => `:${kind}/${field}`));
 
-export function systemFacts(state: State): SystemFact[] {
+interface Parts {
+  readonly context: QueryContext;
+  readonly views: Views;
+  readonly subscribers: Subscribers;
+}
+
+export function systemFacts(
+  { context: { arrangements }, views, subscribers }: Parts,
+  stats: Stats,
+): SystemFact[] {
   const facts: SystemFact[] = [];
   const described = new Set<string>();
   const describe = (
@@ -35,7 +45,7 @@ export function systemFacts(state: State): SystemFact[] {
     return entity;
   };
   const arrangementsOf = (of: string, relation: Dataflow['output'], member = 0): void => {
-    for (const { key, rows, bytes, users } of state.arrangements.followers.of(relation))
+    for (const { key, rows, bytes, users } of arrangements.followers.of(relation))
       describe('arrangement', `${of}${member > 0 ? `.${member}` : ''} ${key}`, () => ({
         of,
         key,
@@ -64,23 +74,23 @@ export function systemFacts(state: State): SystemFact[] {
       ),
     }));
 
-  const { tx, facts: count, bytes, historyBytes, work } = state.stats();
+  const { tx, facts: count, bytes, historyBytes, work } = stats;
   describe('database', '', () => ({ tx, facts: count, bytes, 'history-bytes': historyBytes, work }));
-  for (const { name, facts: relation } of state.arrangements.attributes())
+  for (const { name, facts: relation } of arrangements.attributes())
     arrangementsOf(
       describe('attribute', name, () => ({ name, facts: relation.count })),
       relation,
     );
-  const running = new Map(state.views.running.map(({ name, answer }) => [name, dataflowOf(answer)]));
-  for (const { name, text, failure } of state.views.list())
-    describe('view', name, () => ({ name, text, failure, dataflow: running.get(name) }));
-  for (const { number, subscriber, topic, outbox } of state.subscribers.all()) {
-    const { text, view } = subscriber.interest.spec;
-    const { updates, rows, oldest } = outbox.backlog;
+  const dataflows = new Map(views.running.map(({ name, running }) => [name, dataflowOf(running)]));
+  for (const { name, text, failure } of views.list())
+    describe('view', name, () => ({ name, text, failure, dataflow: dataflows.get(name) }));
+  for (const { number, subscriber, result } of subscribers.all()) {
+    const { text, view } = subscriber.options.spec;
+    const { updates, rows, oldest } = subscriber.queue.backlog;
     describe('subscription', number, () => ({
       text,
       view: view === undefined ? undefined : `view ${view}`.trim(),
-      dataflow: dataflowOf(topic.flow.answer),
+      dataflow: dataflowOf(result.plan.running),
       'waiting-updates': updates,
       'waiting-rows': rows,
       lag: oldest === undefined ? 0 : tx - oldest + 1,

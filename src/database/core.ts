@@ -1,0 +1,268 @@
+import { randomBytes } from 'node:crypto';
+import {
+  type Batch,
+  closed,
+  type Commit,
+  type ExplainRequest,
+  type Explanation,
+  type FactflowError,
+  type Identity,
+  type Impact,
+  type Limits,
+  MAX_TIMER_MS,
+  type Proof,
+  type QueryRequest,
+  type QueryResult,
+  type Receipt,
+  type Stats,
+  type SubscribeRequest,
+  toFactflowError,
+  type ViewDescription,
+  type WhyRequest,
+  type WriterState,
+  type WriterStatus,
+} from '../protocol/index.js';
+import { Archives, type Storage, writeBackup } from '../storage/index.js';
+import { Admission } from './commit/admission.js';
+import { Applier } from './commit/applier.js';
+import { Follower } from './commit/follower.js';
+import { Sequencer } from './commit/sequencer.js';
+import { TaskQueue } from './commit/task-queue.js';
+import { Timekeeper } from './commit/timekeeper.js';
+import { Checkpointer } from './durability/checkpointer.js';
+import { saveImage } from './durability/image.js';
+import type { Recovered } from './durability/recovery.js';
+import { Outbox } from './live/outbox.js';
+import { peekTx } from './query/cursors.js';
+import { type Caller, withTimeout } from './reads/caller.js';
+import { explain } from './reads/insight/explain.js';
+import { impact } from './reads/insight/impact.js';
+import { type SystemFact, systemFacts } from './reads/insight/system-facts.js';
+import { why } from './reads/insight/why.js';
+import { Reads } from './reads/reads.js';
+import type { Schema } from './schema.js';
+import type { Settings } from './settings.js';
+import { State } from './state.js';
+import { SystemFeed } from './system-feed.js';
+import type { WriterCommand } from './transactions/commands.js';
+
+/** A quiet subscription gets a newer cursor each time this share of the retained history has passed. */
+const HISTORY_BETWEEN_BOOKMARKS = 0.1;
+const LEAST_VIEW_IDLE_MS = 100;
+const SYSTEM_SETTINGS = {
+  workers: undefined,
+  viewIdle: undefined,
+  retention: 3_600_000,
+  retentionBytes: 2 ** 22,
+};
+
+/**
+ * One open database, as both the embedded API and the server call it. It wires the parts together, and turns each call
+ * into a task in the queue. Its methods take requests that `protocol` has checked, and must not be called after `close`.
+ */
+export class Core {
+  readonly #state: State;
+  readonly #queue: TaskQueue;
+  readonly #reads: Reads;
+  readonly #timekeeper: Timekeeper;
+  readonly #storage: Storage | undefined;
+  readonly #checkpointer: Checkpointer | undefined;
+  readonly #follower: Follower | undefined;
+  readonly #idleViewTimer: NodeJS.Timeout | undefined;
+  #system: { readonly core: Core; readonly feed: SystemFeed } | undefined;
+
+  /** `onLoss` is called if a shared log can no longer be followed. The database then refuses all calls, and must be closed. */
+  constructor(from: State | Recovered, onLoss?: (failure: FactflowError) => void) {
+    const [state, recovered] = from instanceof State ? [from] : [from.state, from];
+    const { head, context, ids, lifetimes, timeline, subscribers, waitingReads, settings } = state;
+    const { limits, viewIdle, warn } = settings;
+    const log = recovered?.storage.log;
+    const isLogShared = log?.shared ?? false;
+    const queue = new TaskQueue(limits, isLogShared);
+    const admission = new Admission({
+      limits,
+      arrangements: context.arrangements,
+      timeline,
+      ids,
+      isLogShared,
+    });
+    const applier = new Applier(state, log && ((failure) => onLoss?.(failure)));
+    const follower = log?.shared ? new Follower(log, queue, applier, head) : undefined;
+    const checkpointer = recovered && new Checkpointer(recovered, queue, applier);
+    const hasReaders = (): boolean => subscribers.size + waitingReads.size > 0;
+    const timekeeper = new Timekeeper({ queue, lifetimes, writers: timeline.writers, hasReaders, warn });
+    void new Sequencer({ queue, head, admission, applier, timekeeper, log, follower, checkpointer }).run();
+    [this.#state, this.#queue, this.#reads, this.#timekeeper] = [state, queue, new Reads(state), timekeeper];
+    [this.#storage, this.#checkpointer, this.#follower] = [recovered?.storage, checkpointer, follower];
+    if (viewIdle === undefined) return;
+    const period = Math.min(Math.max(viewIdle, LEAST_VIEW_IDLE_MS), MAX_TIMER_MS);
+    this.#idleViewTimer = setInterval(
+      () => void queue.betweenCommits(() => this.#stopIdleViews()),
+      period,
+    ).unref();
+  }
+
+  static inMemory(settings: Settings, logId = randomBytes(8).toString('hex')): Core {
+    return new Core(new State(logId, settings));
+  }
+
+  get limits(): Limits {
+    return this.#state.settings.limits;
+  }
+
+  /** Notes that a caller has seen a commit, perhaps on another server. Later reads then reflect it. */
+  expect(tx: number): void {
+    this.#follower?.expect(tx);
+  }
+
+  transact(batch: Batch, identity: Identity | undefined): Promise<Commit> {
+    return this.#queue.write({ kind: 'transact', batch, identity }, toCommit);
+  }
+
+  /** A change is not made once its caller has cancelled, since the caller may have made others through another server. */
+  async changeSchema(request: Parameters<Schema['check']>[0], { interrupt }: Caller = {}): Promise<Commit> {
+    const { context, schema } = this.#state;
+    const check = (): ReturnType<Schema['check']> =>
+      context.arrangements.meter.polling(interrupt, () => schema.check(request));
+    const commit = await this.#queue.write(check, toCommit);
+    await this.#checkpointer?.afterLongEvaluations();
+    return commit;
+  }
+
+  write(writer: string, time: number, batch: Batch, identity: Identity | undefined): Promise<Receipt> {
+    return this.#queue.write({ kind: 'write', writer, time, batch, identity }, (sequence) => ({ sequence }));
+  }
+
+  /** Opens, advances or closes a writer. */
+  changeWriter(command: WriterCommand): Promise<WriterStatus> {
+    const { timeline, head } = this.#state;
+    return this.#queue.write(command, () => timeline.statusOf(command.name, head.tx));
+  }
+
+  listWriters(): Promise<WriterState[]> {
+    return this.#queue.read(() => this.#state.timeline.writers.list());
+  }
+
+  listViews(): Promise<ViewDescription[]> {
+    return this.#queue.read(() => this.#state.views.list());
+  }
+
+  stats(): Promise<Stats> {
+    return this.#queue.read(() => this.#state.stats());
+  }
+
+  query(request: QueryRequest, caller: Caller = {}): Promise<QueryResult> {
+    const { system, timeout, through, asOf } = request;
+    const [queue, reads] = [this.#queue, this.#reads];
+    if (system) return this.#systemDatabase().query({ ...request, system: false }, caller);
+    if (timeout !== undefined)
+      return withTimeout(timeout, (timed) => this.query({ ...request, timeout: undefined }, timed));
+    if (through !== undefined)
+      return queue.readAsync(() => reads.queryThrough(request, caller)).then(({ result }) => result);
+    if (asOf === undefined) return queue.read(() => reads.query(request, caller));
+    this.expect(asOf);
+    return queue.readAsync(() => reads.queryAsOf(request, caller));
+  }
+
+  /** A fault in the query is thrown when the first update is read. */
+  subscribe(request: SubscribeRequest, caller: Caller = {}): Outbox {
+    const { head, subscribers, settings } = this.#state;
+    // A placeholder has no system facts to follow, so that its readers can go on from the start of the real ones.
+    if (request.system && head.logId !== settings.placeholderLogId)
+      return this.#systemDatabase().subscribe({ ...request, system: false }, caller);
+    const outbox: Outbox = new Outbox(this.limits, () =>
+      this.#queue.betweenCommits(() => subscribers.remove(outbox)),
+    );
+    this.expect(peekTx(request.after ?? ''));
+    this.#queue
+      .readAsync(() => (outbox.ended ? Promise.resolve() : this.#reads.subscribe(request, outbox, caller)))
+      .catch((error: unknown) => outbox.end(toFactflowError(error)));
+    return outbox;
+  }
+
+  /**
+   * Gives a function to call now and then, for a reader that resumes by itself. It sends an empty update with a newer
+   * cursor, if the reader has taken all other updates and its cursor may be getting too old to resume from.
+   */
+  bookmarker(outbox: Outbox): () => void {
+    const { history, subscribers } = this.#state;
+    let last = history.turnover(Date.now());
+    return () => {
+      if (!outbox.drained || history.turnover(Date.now()) - last < HISTORY_BETWEEN_BOOKMARKS) return;
+      last = history.turnover(Date.now());
+      subscribers.bookmark(outbox);
+    };
+  }
+
+  explain(request: ExplainRequest): Promise<Explanation> {
+    return this.#queue.read(() => explain(this.#state, this.#state.views.specOf(request)));
+  }
+
+  why(request: WhyRequest, { interrupt }: Caller = {}): Promise<Proof> {
+    const { context } = this.#state;
+    return this.#queue.read(() => context.arrangements.meter.polling(interrupt, () => why(context, request)));
+  }
+
+  impact(retraction: Batch): Promise<Impact> {
+    return this.#queue.read(() => impact(this.#state, retraction));
+  }
+
+  async *backup(): AsyncIterable<Uint8Array> {
+    const state = this.#state;
+    const { checkpoint, release } = await this.#queue.read(
+      () =>
+        this.#checkpointer?.hold() ?? {
+          checkpoint: { history: state.head.logId, position: 0, content: saveImage(state, new Archives()) },
+          release: undefined,
+        },
+    );
+    try {
+      yield* writeBackup(checkpoint);
+    } finally {
+      release?.();
+    }
+  }
+
+  /** Takes a checkpoint now, and gives the bytes that all checkpoints have written since the database was opened. */
+  async checkpoint(): Promise<number> {
+    await this.#checkpointer?.take();
+    return this.#storage?.checkpoints.written ?? 0;
+  }
+
+  /** Finishes earlier calls, ends subscriptions and waiting queries, and takes a last checkpoint. */
+  async close(): Promise<void> {
+    clearInterval(this.#idleViewTimer);
+    this.#system?.feed.stop();
+    await this.#queue.betweenCommits(() => {
+      this.#timekeeper.stop();
+      this.#follower?.stop();
+      this.#state.subscribers.removeAll();
+      this.#state.waitingReads.failAll(closed());
+    });
+    await this.#system?.core.close();
+    await this.#checkpointer?.close();
+    await this.#storage?.close();
+  }
+
+  /** The database that describes this one, with a new sample on its way. */
+  #systemDatabase(): Core {
+    if (!this.#system) {
+      const state = this.#state;
+      const core = Core.inMemory({ ...state.settings, ...SYSTEM_SETTINGS });
+      const sample = (): Promise<SystemFact[]> =>
+        this.#queue.betweenCommits(() => systemFacts(state, state.stats()));
+      this.#system = { core, feed: new SystemFeed(core.#state, core.#queue, sample) };
+    }
+    this.#system.feed.refresh();
+    return this.#system.core;
+  }
+
+  #stopIdleViews(): void {
+    const { views, subscribers } = this.#state;
+    views.stopIdle(new Set(Array.from(subscribers.all(), ({ subscriber }) => subscriber.options.spec.view)));
+  }
+}
+
+function toCommit(tx: number): Commit {
+  return { tx };
+}

@@ -1,0 +1,31 @@
+import type { LiveResult } from './live-result.js';
+import type { SharedPlan } from './shared-plan.js';
+
+const MAX_MEMBER = 2 ** 30;
+/** After sharing fails, it is tried again this many times for each doubling of the group. */
+const RETRIES_PER_DOUBLING = 8;
+
+/** The live results of one query shape, which may share a plan. It numbers them, and says when to try sharing. */
+export class ShapeGroup {
+  /** By member number. */
+  readonly members = new Map<number, LiveResult>();
+  shared: SharedPlan | undefined;
+  #nextMember = 0;
+  /** How many more results must join before sharing is tried again. */
+  #backoff = 0;
+
+  /** Adds a result, and says whether to try to share a plan with it. */
+  add(result: LiveResult): boolean {
+    do result.member = this.#nextMember++ % MAX_MEMBER;
+    while (this.members.has(result.member));
+    this.members.set(result.member, result);
+    if (this.#backoff === 0) return this.members.size > 1;
+    this.#backoff--;
+    return false;
+  }
+
+  /** Notes that so many results could each be evaluated alone, but not together. */
+  backOff(results: number): void {
+    this.#backoff = Math.ceil(results / RETRIES_PER_DOUBLING);
+  }
+}

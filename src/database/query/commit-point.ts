@@ -1,0 +1,26 @@
+import { FactflowError } from '../../protocol/index.js';
+
+/** A commit, and the event-time frontier after it. The frontier is undefined until a writer has been opened. */
+export interface CommitPoint {
+  readonly tx: number;
+  readonly frontier: number | undefined;
+}
+
+/** The latest commit of a database. Its fields change with each commit. */
+export interface Head extends CommitPoint {
+  /** Tells the database's log from every other, a restored copy included. Cursors carry it. */
+  readonly logId: string;
+}
+
+/** Adds the frontier to a result, an update or the stats. A database that has had no writer leaves the field out. */
+export function withFrontier<T extends object>(
+  result: T,
+  frontier: number | undefined,
+): T & { frontier?: number } {
+  return frontier === undefined ? result : Object.assign(result, { frontier });
+}
+
+/** The refusal of a commit or a cursor that the retained history does not have. */
+export function outOfRange(message: string): FactflowError {
+  return new FactflowError('OUT_OF_RANGE', message);
+}

@@ -1,0 +1,22 @@
+/** Gives the text that stands for a variable. */
+export type Naming = (name: string) => string;
+
+/**
+ * Colour refinement: tells variables apart by their roles in a query or a rule, whatever their names. `describe` gives a
+ * text for each variable's surroundings, in which other variables appear by their colours so far. A variable's next colour
+ * is the rank of that text. Variables that are still tied after the last round only cost some sharing.
+ */
+export function refineColours(
+  rounds: number,
+  describe: (colourOf: Naming) => ReadonlyMap<string, string>,
+): Naming {
+  let colours = new Map<string, string>();
+  const colourOf: Naming = (name) => colours.get(name) ?? '';
+  for (let round = 0; round < rounds; round++) {
+    const texts = describe(colourOf);
+    const ranks = new Map([...new Set(texts.values())].sort().map((text, rank) => [text, String(rank)]));
+    colours = new Map(Array.from(texts, ([name, text]) => [name, ranks.get(text)!]));
+    if (ranks.size === colours.size) break;
+  }
+  return colourOf;
+}

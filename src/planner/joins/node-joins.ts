@@ -1,0 +1,48 @@
+// The last stage of planning: the order of every join in a node. The engine asks for it as the node starts. By then the
+// node's inputs have been evaluated, so the orders go by their real sizes and not by estimates.
+import type { Atom, Rule } from '../../language/index.js';
+import { rulesOf } from '../nodes/nodes.js';
+import { hasFirstPass, isInternal, type PlanNode, templateAtom } from '../plan.js';
+import type { Statistics } from '../statistics.js';
+import { planJoin, type Step } from './join-order.js';
+
+/** The joins that evaluate and maintain one rule. */
+export interface RuleJoins {
+  /** The single pass of a first evaluation. A rule that needs a row of its own recursion has one only to check warnings. */
+  readonly first?: readonly Step[];
+  /** For each atom whose changes the node follows, the delta query that starts from them. */
+  readonly deltas: ReadonlyMap<Atom, readonly Step[]>;
+}
+
+/** A node of a plan with its join orders, which is all that the engine runs and `explain` shows. */
+export type PhysicalNode = PlanNode & {
+  /** In the order of `rulesOf`. A template has none here: it is planned for each attribute, as those appear. */
+  readonly joins: readonly (RuleJoins | undefined)[];
+};
+
+export function planNodeJoins(node: PlanNode, statistics: Statistics, live: boolean): PhysicalNode {
+  const joinsOf = (rule: Rule): RuleJoins | undefined =>
+    templateAtom(rule) ? undefined : planRuleJoins(rule, statistics, live, node.kind === 'rules');
+  return { ...node, joins: rulesOf(node).map(joinsOf) };
+}
+
+/**
+ * A node that is not `live` follows no input, and needs only the delta queries of its recursion. The internal atoms of a
+ * node that cannot recurse are the child views of a view tree.
+ */
+export function planRuleJoins(
+  rule: Rule,
+  statistics: Statistics,
+  live: boolean,
+  mayRecurse = true,
+): RuleJoins {
+  const followed = rule.body.filter(
+    (literal): literal is Atom =>
+      literal.kind === 'atom' && (live || (mayRecurse && isInternal(literal.relation))),
+  );
+  const needsFirst = !mayRecurse || hasFirstPass(rule) || rule.body.some(({ kind }) => kind === 'call');
+  return {
+    first: needsFirst ? planJoin(rule, statistics) : undefined,
+    deltas: new Map(followed.map((atom) => [atom, planJoin(rule, statistics, atom)])),
+  };
+}
