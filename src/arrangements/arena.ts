@@ -1,27 +1,27 @@
 import { type Memory, withRoom } from '../values/index.js';
 import { ENTRY_WIDTH } from './lookups.js';
 
-/** The entries in a block of each of 32 grades. Small blocks are many, so their grades are finer. */
+/** How many entries a block of each of the 32 size classes holds. Small blocks are common, so have finer classes. */
 export const CAPACITIES = Int32Array.of(
   ...[2, 3, 4, 6, 8, 12, 16, 24, 32, 48],
   ...Array.from({ length: 22 }, (_, doublings) => 64 << doublings),
 );
 
-/** The lowest grade that holds so many entries. */
+/** The smallest size class whose blocks hold `length` entries. */
 export function gradeFor(length: number): number {
   let grade = 0;
   while (CAPACITIES[grade] < length) grade++;
   return grade;
 }
 
-/** Blocks of entries in one array. No block starts at 0, so that 0 can mean none. */
+/** Allocates blocks of index entries within one array. No block starts at offset 0, so 0 can mean "no block". */
 export class Arena {
   data: Int32Array;
   readonly #memory: Memory;
   #top = ENTRY_WIDTH;
-  /** The entries in blocks that are in use. */
+  /** The total capacity, in entries, of the blocks in use. */
   #used = 0;
-  /** For each grade, the first free block. A free block starts with the place of the next. */
+  /** The head of each size class's free list. A free block starts with the offset of the next free block. */
   #free: number[] = [];
 
   constructor(memory: Memory) {
@@ -29,7 +29,7 @@ export class Arena {
     this.data = memory.allocate(Int32Array, 0);
   }
 
-  /** Whether a block needs a larger array although much of this one is free, as when all groups grow together. */
+  /** Whether a new block would grow the array although over 1/8 of it is free, as when all groups grow together. */
   isFragmentedFor(grade: number): boolean {
     const full = this.#top + CAPACITIES[grade] * ENTRY_WIDTH > this.data.length && !(this.#free[grade] > 0);
     return full && this.#used * ENTRY_WIDTH < this.#top * 0.875;
@@ -55,7 +55,7 @@ export class Arena {
     this.#used -= CAPACITIES[grade];
   }
 
-  /** Forgets all blocks, and makes room for some entries: by default as many as now. Returns the old array. */
+  /** Frees all blocks, and allocates a new array for `entries`, by default those in use. Returns the old array. */
   renew(entries = this.#used): Int32Array {
     const old = this.data;
     this.data = this.#memory.allocate(Int32Array, entries > 0 ? withRoom((entries + 1) * ENTRY_WIDTH) : 0);

@@ -14,7 +14,6 @@ export class Attribute {
   readonly facts: Relation;
   readonly byEntity: HashIndex;
   readonly byValue: HashIndex;
-  /** Undefined until the attribute is declared. */
   declaration: Declaration | undefined;
 
   constructor(name: string, scope: ResourceScope) {
@@ -24,7 +23,7 @@ export class Attribute {
     this.byValue = scope.index(this.facts, [VALUE]);
   }
 
-  /** Whether it is declared or has ever held a fact, as opposed to being named only by a query. */
+  /** Whether the attribute is declared or has ever held a fact, as opposed to being named only by a query. */
   get used(): boolean {
     return this.declaration !== undefined || this.facts.changes > 0 || this.facts.listed > 0;
   }

@@ -1,17 +1,17 @@
-// A Bloom filter before a table. Nearly all that a cyclic join validates is absent, and the filter says so from a tenth
-// of the memory, with a branch that can be predicted.
+// A Bloom filter in front of a table. Nearly all the tuples that a cyclic join looks up are absent, and the filter
+// detects that from a tenth of the table's memory, with a predictable branch.
 //
-// It is built once joins have spent more on the table than building costs. Deleted rows keep their bits, so it lapses
-// when enough new ones have come. Without it every print passes, and it changes neither results nor `work`.
+// The filter is built once joins have spent more on the table than building costs. Deleted rows keep their bits, so it
+// is dropped after enough inserts. Until it is built, every fingerprint passes. It changes neither results nor `work`.
 import type { Memory } from '../values/index.js';
 
 const PASS_ALL = Int32Array.of(-1, -1);
 const PASS_ALL_SHIFT = 31;
-/** A table with fewer rows stays in the cache anyway. */
+/** A table with fewer rows than this gets no filter, since it stays in the CPU cache anyway. */
 const MIN_ROWS = 2 ** 10;
 const BITS_PER_ROW = 12;
 
-/** False if no row has the print. `shift` leaves the number of a word. */
+/** False if no row has the fingerprint `print`. A hash shifted right by `shift` is an index into `words`. */
 export function mayHold(words: Int32Array, shift: number, print: number): boolean {
   const hash = Math.imul(print, 0x9e3779b1);
   const bits = (1 << hash) | (1 << (hash >>> 5));
@@ -22,21 +22,21 @@ export class BloomFilter {
   words: Int32Array = PASS_ALL;
   shift = PASS_ALL_SHIFT;
   readonly #memory: Memory;
-  /** How many more prints it takes before it lapses. */
+  /** How many more fingerprints can be added before the filter is dropped. 0 while there is no filter. */
   #room = 0;
-  /** The work that joins have done without it. */
+  /** The work that joins have done on the table while it had no filter. */
   #missed = 0;
 
   constructor(memory: Memory) {
     this.#memory = memory;
   }
 
-  /** Notes work that joins have done or are about to, and says whether `build` would now pay. */
+  /** Counts work that joins have done or are about to do, and returns whether `build` is now worth its cost. */
   isWantedAfter(work: number, rows: number): boolean {
     return this.#room === 0 && rows >= MIN_ROWS && (this.#missed += work) > 2 * rows;
   }
 
-  /** Makes it empty, for so many rows, each of which must be added before it is read. */
+  /** Allocates an empty filter sized for `rows` rows. The caller must add every row before the filter is read. */
   build(rows: number): void {
     const order = 32 - Math.clz32(Math.floor((rows * BITS_PER_ROW) / 32));
     this.words = this.#memory.allocate(Int32Array, 1 << order);

@@ -2,7 +2,7 @@ import type { Memory } from '../values/index.js';
 import { ENTRY_WIDTH } from './lookups.js';
 import type { Table } from './table.js';
 
-/** Writes an entry for each row, which carries one of its columns. */
+/** Writes an entry for each of `rows`: `~row`, then the row's cell in `column`. */
 export function fillEntries(
   entries: Int32Array,
   table: Table,
@@ -16,7 +16,7 @@ export function fillEntries(
   return entries;
 }
 
-/** Entries that are listed when a join first asks for them, and kept until their rows change. */
+/** A list of entries that is built when a join first asks for it, and cached until its rows change. */
 export class EntryCache {
   entries: Int32Array | undefined;
   readonly #memory: Memory;

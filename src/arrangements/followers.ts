@@ -10,7 +10,7 @@ interface Entry {
   references: number;
 }
 
-/** The indexes of all relations. Each is built on first need, shared by key and counted by reference. */
+/** The indexes of all relations. Each index is built on first use, shared by key and reference-counted. */
 export class Followers {
   /** The part of the meter's work that went into building indexes. */
   work = 0;
@@ -23,7 +23,7 @@ export class Followers {
     this.#meter = meter;
   }
 
-  /** One key must always stand for one class of follower. */
+  /** Returns the relation's index under `key`, building it if need be. A key must always name the same class. */
   acquire<T extends Shared>(relation: Relation, key: string, create: (memory: Memory) => T): T {
     const entries = this.#entries.get(relation) ?? new Map<string, Entry>();
     const entry = entries.get(key) ?? this.#build(relation, create);
@@ -32,7 +32,7 @@ export class Followers {
     return entry.follower as T;
   }
 
-  /** Describes a relation's indexes. */
+  /** Statistics for each of a relation's indexes. */
   of(relation: Relation): { key: string; rows: number; bytes: number; users: number }[] {
     return [...(this.#entries.get(relation) ?? [])].flatMap(([key, { follower, memory, references }]) =>
       'link' in follower ? { key, rows: follower.size, bytes: memory.bytes, users: references } : [],

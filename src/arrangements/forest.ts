@@ -10,13 +10,13 @@ export const EMPTY = 0;
 
 const [ITEM, LEFT, RIGHT, HEIGHT, LINK_WIDTH] = [0, 1, 2, 3, 4];
 const [WEIGHT, TOTAL, WEIGHT_WIDTH] = [0, 1, 2];
-/** An emptied forest keeps its storage if it had no more nodes than this. */
+/** An emptied forest keeps its arrays if it had at most this many nodes. */
 const RETAINED = 256;
 
 export type Comparator = (a: number, b: number) => number;
 
 export class Forest implements Persistent {
-  /** The nodes of all trees. */
+  /** The number of nodes in all trees. */
   size = 0;
   readonly #memory: Memory;
   readonly #meter: Meter;
@@ -25,12 +25,12 @@ export class Forest implements Persistent {
   #links: Int32Array;
   #weights: Float64Array;
   #top = 1;
-  /** The first unused node, whose left link is the next. */
+  /** The head of the free list of nodes, which is chained through their left links. */
   #vacant = EMPTY;
-  /** Every node that changes is then refreshed or deleted, and is marked there. */
+  /** Nodes are marked dirty in `#refresh` and `#delete`, one of which follows every change to a node. */
   readonly #dirty = new DirtySet();
 
-  /** `onRefresh` is called for each node whose subtree has changed, after its children, to keep sums of its own. */
+  /** `onRefresh` is called for each node whose subtree changed, children first, so the owner can keep subtree sums. */
   constructor(memory: Memory, meter: Meter, compare: Comparator, onRefresh?: (node: number) => void) {
     this.#onRefresh = onRefresh;
     this.#memory = memory;
@@ -64,7 +64,7 @@ export class Forest implements Persistent {
     return changed;
   }
 
-  /** A tree of distinct items that are in order already. */
+  /** Builds a balanced tree from sorted, distinct items, and returns its root. */
   build(items: ArrayLike<number>, weightOf: (item: number) => number, from = 0, to = items.length): number {
     if (from === to) return EMPTY;
     const middle = (from + to) >>> 1;
@@ -97,7 +97,7 @@ export class Forest implements Persistent {
     return 0;
   }
 
-  /** How many items pass a test that holds for a prefix of the order, counting multiplicities. */
+  /** Counts the items, with multiplicities, that satisfy `isBefore`. These must be a prefix of the sort order. */
   rank(root: number, isBefore: (item: number) => boolean): number {
     let rank = 0;
     for (let node = root; node !== EMPTY; this.#meter.work++) {
@@ -108,7 +108,7 @@ export class Forest implements Persistent {
     return rank;
   }
 
-  /** Visits, in order, each distinct item that has ranks in [from, to), with the number of them. */
+  /** Visits, in order, each distinct item with ranks in [from, to). `times` is how many of those ranks it has. */
   each(root: number, from: number, to: number, visit: (item: number, times: number) => void): void {
     if (root === EMPTY || to <= 0 || from >= this.total(root)) return;
     this.#meter.work++;
@@ -205,7 +205,7 @@ export class Forest implements Persistent {
     return this.#raise(node, heavy);
   }
 
-  /** Rotates a node's child into its place. */
+  /** Rotates the tree so that the node's child on `side` takes the node's place. */
   #raise(node: number, side: number): number {
     const other = LEFT + RIGHT - side;
     const child = this.#child(node, side);

@@ -1,7 +1,7 @@
 import { type Archive, DirtySet, type Memory, type Persistent } from '../values/index.js';
 import { IntList } from './int-list.js';
 
-/** The numbers of records that are not in use. Since it is saved, a deleted record needs no other mark. */
+/** The numbers of the unused records. The list is saved in checkpoints, so a deleted record needs no tombstone. */
 export class FreeList implements Persistent {
   readonly #memory: Memory;
   readonly #list: IntList;
@@ -29,7 +29,7 @@ export class FreeList implements Persistent {
     this.#list.clear();
   }
 
-  /** The numbers below `top` that it does not hold. */
+  /** The record numbers below `top` that are in use. */
   complement(top: number): Int32Array {
     const free = this.#list.view().toSorted();
     const used = new Int32Array(top - free.length);

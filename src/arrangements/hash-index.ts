@@ -1,15 +1,16 @@
-// Groups a table's rows by some of its columns, the key. Counting a group and listing it are what a
-// worst-case optimal join needs, and the table itself validates.
+// Groups a table's rows by some of its columns, the key. A worst-case optimal join uses the index to count and list the
+// rows of a key, and the table itself to check whether a whole tuple is present.
 //
-// A group is a slot and a run of entries. An entry has a row and a copy of the row's first column outside the key, so
-// that proposing values reads the run alone. A lone entry sits in the slot itself, and more in a block of an arena:
+// A group, the rows of one key, is a hash slot and a run of entries. An entry has a row and its carried cell: a copy of
+// the row's first column outside the key, so that a join lists candidate values without reading the table. A lone entry
+// sits in the slot itself, and several sit in a block of an arena:
 //
 //   print   ~row    carried                  one row
 //   print   start   grade and length         several
 //
-// A row is removed by moving the last entry into its place. That place is searched for in a small block, and recorded
-// for a large one. So every operation takes constant time, amortised, however many rows share a key. A key is not
-// stored: it is read from the first row.
+// A row is removed by moving the group's last entry into its position, which is searched for in a small block and
+// recorded for a large one. So every operation takes amortised constant time, however many rows share a key. The index
+// does not store keys: it reads a group's key from the group's first row.
 import { ENTRY, fold, type Memory, NO_SLOT, Slots, PREFETCH_COUNT } from '../values/index.js';
 import { Arena, CAPACITIES, gradeFor } from './arena.js';
 import { EntryCache } from './entry-cache.js';
@@ -29,9 +30,9 @@ export const NO_GROUP = NO_SLOT;
 
 const [START, EXTENT] = [ENTRY, ENTRY + 1];
 const GRADE_SHIFT = 27;
-/** Blocks of a higher grade are too long to search. */
+/** In a block of a larger size class than this, a row is found through `#positions`, not by a linear search. */
 const SEARCHED_GRADE = gradeFor(16);
-/** The start of a group that is being loaded and has no block yet. */
+/** The `START` of a group that `load` has counted, but not yet given a block. */
 const UNPLACED = 1;
 const [KEYS, PLACES] = [new Int32Array(PREFETCH_COUNT), new Int32Array(PREFETCH_COUNT)];
 
@@ -40,16 +41,16 @@ export class HashIndex implements Follower {
   readonly columns: Int32Array;
   readonly slots: Slots;
   readonly arena: Arena;
-  /** An entry for each group of a one-column index, which carries its key. Its row may have gone. */
+  /** For a one-column index, an entry for each group that carries the key. The entry's row may have been deleted. */
   readonly keys: EntryCache;
   size = 0;
   readonly #memory: Memory;
-  /** The column that entries carry. */
+  /** The column whose cell is copied into each entry. */
   readonly #carried: number;
   /** The key's only column, or -1 if it has several. */
   readonly #column: number;
   readonly #key: Int32Array;
-  /** Where in its block each row is. It is kept only for large blocks. */
+  /** Each row's position in its block. It is maintained only for rows in large blocks. */
   #positions: Int32Array;
 
   constructor(memory: Memory, table: Table, columns: readonly number[]) {
@@ -73,7 +74,7 @@ export class HashIndex implements Follower {
     return this.slots.size;
   }
 
-  /** The group of a key of several columns. It is void after the next change. */
+  /** Finds the group of a key of several columns. The result is invalid after the next change to the index. */
   find(key: Tuple): number {
     const { slots, table } = this;
     return findGroup(
@@ -88,7 +89,7 @@ export class HashIndex implements Follower {
     );
   }
 
-  /** The group of a key of one column, which is its own print. */
+  /** Finds the group of a one-column key, which is its own fingerprint. */
   find1(key: number): number {
     return this.slots.find(key);
   }
@@ -167,7 +168,7 @@ export class HashIndex implements Follower {
     else for (let i = 0; i < rows.length; i++) this.link(rows[i]);
   }
 
-  /** A counting sort, so that no block has to grow or move. */
+  /** Loads the rows by a counting sort, so that no block has to grow or move. */
   #sort(rows: Int32Array): void {
     const { slots } = this;
     const [least, most] = this.table.extremes(rows, this.#column);
@@ -207,7 +208,7 @@ export class HashIndex implements Follower {
     }
   }
 
-  /** All places are found before any block is written, so that the writes' cache misses overlap too. */
+  /** Finds the offsets of all entries before it writes any, so that the cache misses of the writes overlap too. */
   #place(rows: Int32Array): void {
     const { data } = this.slots;
     this.#prefetch(rows);
@@ -229,7 +230,7 @@ export class HashIndex implements Follower {
     }
   }
 
-  /** Leaves the rows' keys in `KEYS`. */
+  /** Prefetches the rows' slots, and leaves their keys in `KEYS`. */
   #prefetch(rows: Int32Array): void {
     for (let i = 0; i < rows.length; i++) KEYS[i] = this.table.cell(rows[i], this.#column);
     this.slots.prefetch(KEYS, rows.length);
@@ -256,7 +257,6 @@ export class HashIndex implements Follower {
     this.keys.drop();
   }
 
-  /** Moves a lone entry from its slot to a block. */
   #spread(group: number): void {
     const { data } = this.slots;
     const start = this.#allocate(0);
@@ -266,7 +266,6 @@ export class HashIndex implements Follower {
     data[group + EXTENT] = 1;
   }
 
-  /** Moves a lone entry from its block to its slot. */
   #gather(group: number, grade: number): void {
     const { data } = this.slots;
     const start = data[group + START];
@@ -296,9 +295,9 @@ export class HashIndex implements Follower {
     this.#positions[row] = position;
   }
 
-  /** It may move every other block. */
+  /** Allocates a block. This may compact the arena, which moves every other block. */
   #allocate(grade: number): number {
-    // Packing visits all slots, which the growth of a much smaller arena does not pay for.
+    // Compaction visits every slot, so it is not worth doing for an arena that is much smaller than the slots.
     if (this.arena.isFragmentedFor(grade) && this.arena.data.length * 4 > this.slots.data.length)
       this.#pack();
     return this.arena.allocate(grade);

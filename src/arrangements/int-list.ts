@@ -1,6 +1,6 @@
 import type { Memory } from '../values/index.js';
 
-/** A list that stays this short keeps its storage when it is cleared. */
+/** A cleared list keeps its array if that has room for at most this many items. */
 const RETAINED = 8192;
 
 /** A growable list of 32-bit integers. */
@@ -28,7 +28,7 @@ export class IntList {
     if (this.items.length > RETAINED) this.items = this.#memory.resize(this.items, 0);
   }
 
-  /** The items, without a copy. It is void after the next change. */
+  /** The items, without a copy. The view is invalid after the next change to the list. */
   view(): Int32Array {
     return this.items.subarray(0, this.length);
   }

@@ -4,12 +4,12 @@ import { ENTRY, fold, homeOf, NO_SLOT, PRINT, probe, seek, slotAfter } from '../
 
 export const NO_ROW = -1;
 export const MAX_ROWS = 2 ** 27 - 1;
-/** A table's slot is a print and `~row`. For an index's, see `HashIndex`. */
+/** The integers in a table's slot (a fingerprint and `~row`) and in an index's slot (see `hash-index.ts`). */
 export const [ROW_WIDTH, GROUP_WIDTH] = [2, 3];
-/** A join's candidates come as entries: `~row`, and then the cell that the row proposes. */
+/** An entry is a candidate for a join, in two integers: `~row`, then the row's value for the variable being bound. */
 export const ENTRY_WIDTH = 2;
 
-/** One type of array, so that the code that reads tuples is compiled for only that. */
+/** Tuples always have this one array type, so that V8 keeps the code that reads them monomorphic. */
 export type Tuple = Int32Array;
 
 export function printOf(tuple: Tuple, offset: number, arity: number): number {
@@ -18,7 +18,7 @@ export function printOf(tuple: Tuple, offset: number, arity: number): number {
   return print;
 }
 
-/** In a table of one column, which is its own print, or of none. */
+/** Finds a row in a table of at most one column. The value `a` is its own fingerprint. */
 export function findSingle(
   slots: Int32Array,
   direct: boolean,
@@ -30,7 +30,7 @@ export function findSingle(
   return at === NO_SLOT ? NO_ROW : ~slots[at + ENTRY];
 }
 
-/** In a table of two columns. Given the first and the print, the second follows. */
+/** Finds a row in a table of two columns. If the fingerprint and the first column match, so does the second. */
 export function findPair(
   slots: Int32Array,
   capacity: number,
@@ -47,7 +47,7 @@ export function findPair(
   }
 }
 
-/** In a table of two or more columns. The last follows from the others and the print. */
+/** Finds a row in a table of two or more columns. If the fingerprint and the other columns match, so does the last. */
 export function findTuple(
   slots: Int32Array,
   capacity: number,
@@ -69,7 +69,7 @@ export function findTuple(
   }
 }
 
-/** In an index on two or more columns. */
+/** Finds the group of a key in an index on two or more columns. */
 export function findGroup(
   slots: Int32Array,
   capacity: number,

@@ -1,6 +1,6 @@
 import { exhausted } from '../protocol/index.js';
 
-/** Throws if the work under way is no longer wanted. */
+/** A cancellation check, which throws if the running work should stop. */
 export type Interrupt = () => void;
 
 const WORK_BETWEEN_POLLS = 2 ** 16;
@@ -8,16 +8,16 @@ const WORK_BETWEEN_POLLS = 2 ** 16;
 /** Counts index probes and rows visited: a measure of cost that needs no clock. */
 export class Meter {
   work = 0;
-  /** Interrupts every action under `polling`, also one that has no interrupt of its own. */
+  /** An interrupt that is polled during every call of `polling`, even a call with no interrupt of its own. */
   shutdown: Interrupt | undefined;
   #ceiling = Infinity;
   #failure: () => Error = () => new Error('work without a limit ran out');
   #interrupt: Interrupt | undefined;
-  /** How many actions are under `polling`, one inside another. */
+  /** The number of nested calls of `polling` in progress. */
   #depth = 0;
   #nextPoll = Infinity;
 
-  /** Until the next call, `spend` fails once this much more work has been done. */
+  /** Sets the work limit: until the next `allow`, `spend` throws once `work` more steps have been done. */
   allow(work: number): void {
     this.#ceiling = this.work + work;
     if (work === Infinity) return;
@@ -26,7 +26,7 @@ export class Meter {
       exhausted(`the query needs more work than the limit of ${limit()} steps (evaluationWork)`);
   }
 
-  /** Runs an action under a limit of its own, if that is the tighter one. */
+  /** Runs an action under a work limit of its own, unless the current limit is tighter. */
   within(work: number, failure: () => Error, action: () => void): void {
     const outer = [this.#ceiling, this.#failure] as const;
     if (this.work + work < this.#ceiling) [this.#ceiling, this.#failure] = [this.work + work, failure];
@@ -37,7 +37,7 @@ export class Meter {
     }
   }
 
-  /** Runs an action that polls an interrupt as it works. Without one, it always starts, and only a shutdown stops it. */
+  /** Runs an action, polling `interrupt` before and during it. Without an interrupt, only `shutdown` can stop it. */
   polling<T>(interrupt: Interrupt | undefined, action: () => T): T {
     const outer = this.#interrupt;
     try {

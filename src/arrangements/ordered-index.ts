@@ -15,7 +15,7 @@ export class OrderedIndex implements Follower {
   readonly #forest: Forest;
   #root = EMPTY;
 
-  /** The keying's index must be loaded before this one. */
+  /** `keying.index` must be loaded before this ordered index is. */
   constructor(memory: Memory, dictionary: Dictionary, meter: Meter, keying: Keying) {
     this.#dictionary = dictionary;
     this.#meter = meter;
@@ -27,10 +27,7 @@ export class OrderedIndex implements Follower {
     return this.#forest.size;
   }
 
-  /**
-   * An entry for each value from `least` to `most`, both included, that is of the bounds' type.
-   * One of the two may be `NO_CELL`.
-   */
+  /** An entry for each value of the bounds' type from `least` to `most`, inclusive. One bound may be `NO_CELL`. */
   between(least: number, most: number): Int32Array {
     const dictionary = this.#dictionary;
     const { index } = this.#keying;

@@ -1,17 +1,17 @@
-// A probe branches on what it reads, so a loop of probes waits for each cache miss in turn. Reading the same memory
-// first, in loops without such branches, lets the misses overlap. This changes nothing but time.
+// A hash probe branches on what it reads, so a loop of probes waits for each cache miss in turn. Prefetching reads the
+// same memory first, in loops without such branches, so that the misses overlap. It affects only speed.
 import { ENTRY, fold, keepRead, PRINT, type Slots, PREFETCH_COUNT } from '../values/index.js';
 import type { Attribute } from './attribute.js';
 import type { HashIndex } from './hash-index.js';
 import { ENTRY_WIDTH, MAX_ROWS, printOf } from './lookups.js';
 import type { Relation } from './relation.js';
 
-/** A relation with fewer rows stays in the cache anyway. */
+/** A relation with fewer rows than this is not prefetched, since it stays in the CPU cache anyway. */
 const COLD_ROWS = 2 ** 15;
 
 const [ROWS, ENTITIES, VALUES] = [0, 1, 2].map(() => new Int32Array(PREFETCH_COUNT));
 
-/** Reads ahead for finding some tuples, which lie `width` apart from an offset on. Returns how far it has read. */
+/** Prefetches for looking up tuples that lie `width` apart, starting at `from`. Returns the offset where it stopped. */
 export function warmTuples(
   relation: Relation,
   tuples: Int32Array,
@@ -30,7 +30,7 @@ export function warmTuples(
   return to;
 }
 
-/** Reads ahead for adding or removing some facts, whose entities and values alternate in `cells`. */
+/** Prefetches for adding or removing some facts, whose entities and values alternate in `cells`. */
 export function prefetchFacts(
   attributes: readonly (Attribute | undefined)[],
   cells: Int32Array,
@@ -54,7 +54,7 @@ export function prefetchFacts(
   keepRead(any);
 }
 
-/** The row in the first slot for a print if it has that print, and otherwise row 0, which spares a branch. */
+/** The row in a fingerprint's home slot if the fingerprints match, and otherwise row 0. It has no branch. */
 function likelyRow(slots: Slots, print: number): number {
   const at = slots.near(print);
   const entry = slots.data[at + ENTRY];
@@ -65,7 +65,7 @@ function readRow({ cells, stride, states }: Relation, row: number): number {
   return cells[row * stride] | states[row];
 }
 
-/** The last entry of a group's block, or without one the arena's first. */
+/** Reads the last entry of a group's block, or the start of the arena if the group has no block. */
 function readBlock({ slots, arena }: HashIndex, group: number): number {
   const start = slots.data[group + ENTRY];
   const last = start + ((slots.data[group + ENTRY + 1] & MAX_ROWS) - 1) * ENTRY_WIDTH;

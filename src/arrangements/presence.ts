@@ -4,9 +4,9 @@ import { IntList } from './int-list.js';
 import { type Delta, NEW, type Observer, OLD, type Relation } from './relation.js';
 import { Table } from './table.js';
 
-/** Fields of a key that the transaction touched. */
+/** Fields of a row of `touched`: how many rows with the key entered, how many left, and one of those rows. */
 const [ENTERED, LEFT, WITNESS] = [0, 1, 2];
-/** The versions in which the key has a row, as a row's state gives them. */
+/** The field of a row of `touched` that says in which versions (`OLD`, `NEW`) the key has a row. */
 export const KEY_STATE = 3;
 
 /** The column whose values are the keys, with its index. */
@@ -24,7 +24,7 @@ export class Presence implements Observer, Delta {
   readonly entering: IntList;
   readonly leaving: IntList;
   readonly keying: Keying | undefined;
-  /** Any other key is present throughout if it has a row, and otherwise absent. */
+  /** The keys that the transaction touched. Any other key is present in both versions or in neither. */
   readonly touched: Table;
   readonly #relation: Relation;
   readonly #key = new Int32Array(1);

@@ -13,7 +13,7 @@ import { Meter } from './meter.js';
 import type { OrderedIndex } from './ordered-index.js';
 import { Relation } from './relation.js';
 
-/** Anything that keeps cells beyond a transaction, and so keeps their dictionary entries alive. */
+/** A structure that keeps cells after a transaction ends, so that their dictionary entries must be kept too. */
 export interface CellHolder {
   readonly size: number;
   forEachCell(visit: (cell: number) => void): void;
@@ -31,9 +31,9 @@ export interface Census {
   readonly arrangedRows: number;
 }
 
-/** Less possible garbage than this is not worth a sweep of the dictionary. */
+/** The dictionary is not swept for fewer possibly dead entries than this. */
 const SWEEP_FLOOR = 1024;
-/** A large value counts as one more dictionary entry for each so many bytes. */
+/** In the dictionary's weight, which schedules sweeps, this many bytes of values count as one more entry. */
 const BYTES_PER_ENTRY = 256;
 
 /** The state of one database: its dictionary, its attributes and everything derived from them. */
@@ -46,15 +46,15 @@ export class Arrangements implements Persistent {
   readonly #dictionaryMemory: Memory;
   readonly #attributes = new Map<string, AttributeEntry>();
   readonly #holders = new Set<CellHolder>();
-  /** The constants of running queries, each with a count of those that use it. */
+  /** The cells of running queries' constants, each with a reference count. */
   readonly #pinned = new Map<number, number>();
-  /** Ordered indexes that outlive their queries, by the `changes` of their relation at which they lapse. */
+  /** Ordered indexes that are cached after their queries end. Each is evicted when `facts.changes` reaches `until`. */
   readonly #lingering = new Map<OrderedIndex, { scope: ResourceScope; facts: Relation; until: number }>();
   /** The dictionary's weight after the last sweep, and the rows and entries that the sweep visited. */
   #swept = { weight: 0, cost: 0 };
   #dropped = 0;
 
-  /** With a heap, joins on other threads can read the arrangements. */
+  /** Given a shared `heap`, large arrays are allocated there, so that joins on other threads can read them. */
   constructor(heap?: SharedHeap, heapBudget = new HeapBudget()) {
     this.heapBudget = heapBudget;
     this.memory = new Memory(heap, undefined, heapBudget);
@@ -71,12 +71,12 @@ export class Arrangements implements Persistent {
     return this.#attributes.get(name)?.attribute;
   }
 
-  /** Those that are declared or have ever held a fact. */
+  /** The attributes that are declared or have ever held a fact. */
   *attributes(): Iterable<Attribute> {
     for (const { attribute } of this.#attributes.values()) if (attribute.used) yield attribute;
   }
 
-  /** Creates the attribute if need be. It lasts until it is released, or for good once it is used. */
+  /** Takes a reference to an attribute, creating it if need be. One that is never `used` is freed on last release. */
   retain(name: string): Attribute {
     const entry = this.#attributes.get(name) ?? this.#create(name);
     entry.references++;
@@ -90,7 +90,7 @@ export class Arrangements implements Persistent {
     entry.scope.release();
   }
 
-  /** Counts a holder in, until the returned function is called. */
+  /** Makes sweeps keep the dictionary entries of a holder's cells, until the returned function is called. */
   hold(holder: CellHolder): () => void {
     this.#holders.add(holder);
     return () => {
@@ -110,8 +110,8 @@ export class Arrangements implements Persistent {
   }
 
   /**
-   * Keeps an attribute's ordered index for later queries, since it costs more to build than the scan that it
-   * saves. It goes when keeping it up has cost about as much as building it again would.
+   * Caches an attribute's ordered index for later queries, since building it costs more than the one scan that it
+   * saves. The index is evicted once maintaining it has cost about as much as rebuilding it would.
    */
   linger(facts: Relation, column: number): void {
     const scope = this.openScope();
@@ -120,13 +120,12 @@ export class Arrangements implements Persistent {
     this.#lingering.set(index, { scope, facts, until: facts.changes + facts.size / 2 });
   }
 
-  /** Ends a relation's transaction. */
   commit(relation: Relation): void {
     this.#dropped += relation.leaving.length;
     relation.commit();
   }
 
-  /** Frees what is no longer needed. Call it between transactions. */
+  /** Evicts expired ordered indexes, and sweeps the dictionary if that is worthwhile. Call it between transactions. */
   reclaim(): void {
     if (this.#lingering.size > 0) this.#lapse();
     const weight = this.#dictionaryWeight();
@@ -136,8 +135,8 @@ export class Arrangements implements Persistent {
   }
 
   /**
-   * Removes the dictionary's dead entries, if there can be any. Every cell in use must be in a holder or pinned, as it is
-   * between transactions and between the steps of operators.
+   * Removes the dictionary's dead entries, if there can be any. Every cell in use must be in a holder or pinned, which
+   * is true between transactions and between the steps of operators.
    */
   sweep(): void {
     if (this.#dictionaryWeight() === this.#swept.weight && this.#dropped === 0) return;
@@ -167,7 +166,7 @@ export class Arrangements implements Persistent {
     return census;
   }
 
-  /** The dictionary and the attributes. Their names here are part of the store's format. */
+  /** Saves or loads the dictionary and the attributes. The names given to `archive` are part of the stored format. */
   persist(archive: Archive): void {
     this.dictionary.persist(archive.within('dictionary'));
     const used = Array.from(this.attributes(), ({ name, declaration }) => ({ name, declaration }));

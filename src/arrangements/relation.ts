@@ -25,30 +25,30 @@ export const NEW = 2;
 export const PREVIOUS = 4;
 const LINKED = 8;
 const TOUCHED = 16;
-/** Left to the writer, to mark rows that it has queued. */
+/** A state bit for the relation's writer, which sets it on the rows that it has queued. */
 export const QUEUED = 32;
 const AT_REST = OLD | NEW | PREVIOUS | LINKED;
 
-/** Below this many rows, sparse storage is not worth compacting. */
+/** A relation with room for at most this many rows is never compacted. */
 const COMPACTION_FLOOR = 256;
 
-/** A structure that is kept up to date with a relation's rows. */
+/** An index or other structure that is updated whenever a row is added to a relation or removed from it. */
 export interface Follower {
-  /** The rows that it stores, for statistics. */
+  /** The number of rows that the follower stores, for statistics. */
   readonly size: number;
   link(row: number): void;
   unlink(row: number): void;
-  /** Forgets all rows and takes these. */
+  /** Replaces the follower's content with these rows. */
   load(rows: Int32Array): void;
 }
 
-/** A structure that is derived from each transaction's net change, and lasts no longer. */
+/** A structure that is computed from a transaction's net change to a relation, and cleared at commit. */
 export interface Observer {
   seal(): void;
   commit(): void;
 }
 
-/** What a delta query starts from: rows that became present and rows that became absent. */
+/** The change that a delta query starts from: rows that became present and rows that became absent. */
 export interface Delta {
   readonly entering: IntList;
   readonly leaving: IntList;
@@ -56,9 +56,9 @@ export interface Delta {
 
 export class Relation extends Table implements Delta {
   states: Uint8Array;
-  /** The rows present now. */
+  /** The number of rows present now. */
   count = 0;
-  /** The rows present in some version. */
+  /** The number of rows present in some version. */
   listed = 0;
   /** How many rows have entered or left in all committed transactions. */
   changes = 0;
@@ -66,7 +66,7 @@ export class Relation extends Table implements Delta {
   readonly leaving: IntList;
   readonly followers: Follower[] = [];
   readonly observers: Observer[] = [];
-  /** The rows of `scan`, as entries that carry the first column. */
+  /** The rows of `scan` as join entries (see `ENTRY_WIDTH`), with the first column as their value. */
   readonly all: EntryCache;
   readonly #touched: IntList;
 
@@ -83,7 +83,7 @@ export class Relation extends Table implements Delta {
     return this.entering.length > 0 || this.leaving.length > 0;
   }
 
-  /** Whether a transaction has written to it, and so must commit it. */
+  /** Whether the current transaction has written to the relation, and so must commit it. */
   get touched(): boolean {
     return this.#touched.length > 0;
   }
@@ -172,7 +172,7 @@ export class Relation extends Table implements Delta {
     this.states = this.memory.resize(this.states, this.top);
     for (let i = 0; i < rows.length; i++) this.states[rows[i]] = AT_REST;
     this.count = this.listed = rows.length;
-    // It stays known as one that has had rows, also if none is left.
+    // `changes` above 0 records that the relation has had rows, even if none is left.
     this.changes = 1;
     for (const follower of this.followers) follower.load(rows);
   }
@@ -219,7 +219,7 @@ export class Relation extends Table implements Delta {
     this.states[row] &= ~(LINKED | PREVIOUS);
   }
 
-  /** The deletions that made the relation this sparse pay for the pass. */
+  /** Renumbers the rows and rebuilds the indexes. The cost is amortised over the deletions that left the gaps. */
   #compact(): void {
     this.renumber();
     this.states = this.memory.resize(this.states, this.size).fill(AT_REST);

@@ -11,10 +11,10 @@ import { type Follower, type Observer, Relation } from './relation.js';
 import { Table } from './table.js';
 
 /**
- * All that one owner holds: tables of its own, and references to what is shared. `release` gives back
- * everything at once, so an owner that failed halfway needs no clean-up of its own.
+ * The resources of one owner, such as an operator: its own tables, and its references to shared indexes and attributes.
+ * `release` frees them all at once, so an owner that failed halfway needs no clean-up of its own.
  *
- * It also saves and loads what its owner keeps. That goes by the order in which the parts were made.
+ * A scope also saves and loads its owner's state. Each part is stored under its number in the order of creation.
  */
 export class ResourceScope implements Persistent {
   readonly memory: Memory;
@@ -46,7 +46,7 @@ export class ResourceScope implements Persistent {
     return this.keep(new Forest(this.memory, this.#arrangements.meter, compare, onRefresh));
   }
 
-  /** Adds state that outlasts a transaction, and is not a table or a forest. */
+  /** Registers state to be saved in checkpoints. The scope's tables and forests are registered already. */
   keep<T extends Persistent>(part: T): T {
     this.#parts.push(part);
     return part;
@@ -56,7 +56,7 @@ export class ResourceScope implements Persistent {
     this.#parts.forEach((part, place) => part.persist(archive.within(place)));
   }
 
-  /** The cell of a constant, which stays valid for as long as the scope. */
+  /** Encodes a constant as a cell, which stays valid until the scope is released. */
   pin(datum: Datum): number {
     const cell = this.#arrangements.dictionary.encode(datum);
     this.#undo.push(this.#arrangements.pin(cell));

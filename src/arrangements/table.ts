@@ -49,11 +49,10 @@ export class Table implements Persistent {
   cells: Int32Array;
   /** All row numbers in use are below this. */
   top = 0;
-  /** The most rows that the table may hold. */
   limit = NO_LIMIT;
   protected readonly memory: Memory;
   readonly #vacant: FreeList;
-  /** Fields change far more often than the tuple beside them, so they are saved apart. */
+  /** A row's fields change far more often than its tuple, so checkpoints track and save the two separately. */
   readonly #tupleJournal = new DirtySet();
   readonly #fieldJournal = new DirtySet();
 
@@ -105,7 +104,7 @@ export class Table implements Persistent {
     return findPair(this.slots.data, this.slots.capacity, this.slots.origin, this.cells, this.stride, a, b);
   }
 
-  /** The row of a tuple, which is added with its fields at zero if it is new. */
+  /** Returns the row of a tuple. A new tuple is inserted, with its fields set to zero. */
   intern(tuple: Tuple, offset = 0): number {
     const print = printOf(tuple, offset, this.arity);
     const found = this.#find(tuple, offset, print);
@@ -136,7 +135,7 @@ export class Table implements Persistent {
     if (this.cells.length > RETAINED) this.cells = this.memory.resize(this.cells, 0);
   }
 
-  /** Told of the work of joins that validate against it. Requires that none is running. */
+  /** Counts the work of joins that probe this table, and may build its Bloom filter. No join may be running. */
   expectProbes(work: number): void {
     if (!this.bloomFilter.isWantedAfter(work, this.size)) return;
     const { data } = this.slots;
@@ -188,7 +187,7 @@ export class Table implements Persistent {
     if (archive.loading) this.adopt(this.#vacant.complement(this.top));
   }
 
-  /** Takes in rows whose cells have been loaded. */
+  /** Builds the hash slots for rows whose cells have been loaded from a checkpoint. */
   protected adopt(rows: Int32Array): void {
     this.slots.prepare(rows.length, ...(this.arity > 0 ? this.extremes(rows, 0) : []));
     const prints = new Int32Array(PREFETCH_COUNT);
@@ -196,14 +195,14 @@ export class Table implements Persistent {
       this.#insertAll(rows.subarray(at, at + PREFETCH_COUNT), prints);
   }
 
-  /** Makes room for a row number that has not been used yet. */
+  /** Allocates the next row number that has never been used. */
   protected extend(): number {
     if (this.top >= this.limit.rows) throw exhausted(this.limit.message);
     this.cells = this.memory.reserve(this.cells, (this.top + 1) * this.stride);
     return this.top++;
   }
 
-  /** Numbers the rows anew from zero, and gives back the room between them. */
+  /** Renumbers the rows from zero without gaps, and frees the space of deleted rows. */
   protected renumber(): void {
     const { data } = this.slots;
     const { cells, stride } = this;

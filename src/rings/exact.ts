@@ -45,7 +45,7 @@ export function multiply(a: Exact, b: Exact): Exact {
   return normal(x.mantissa * y.mantissa, x.exponent + y.exponent);
 }
 
-/** Requires that `a` is `b` times an exact number. */
+/** Exact division. `a` must be the product of `b` and some `Exact`. */
 export function divide(a: Exact, b: Exact): Exact {
   const [x, y] = [toDyadic(a), toDyadic(b)];
   // The shift covers any factors of two in the divisor's mantissa.
@@ -69,7 +69,7 @@ export function round(a: Exact, divisor: Exact = 1): Numeric | undefined {
   return quotient(numerator, denominator);
 }
 
-/** As `round`, for integers. */
+/** Like `round`, for a quotient of two integers. */
 export function quotient(numerator: bigint, denominator: bigint): Numeric | undefined {
   const whole = numerator / denominator;
   if (whole * denominator === numerator && fitsInt64(whole)) return canonicalNumber(whole);
@@ -78,7 +78,7 @@ export function quotient(numerator: bigint, denominator: bigint): Numeric | unde
   return canonicalNumber(numerator < 0n === denominator < 0n ? magnitude : -magnitude);
 }
 
-/** Some numbers, all multiplied by one power of two that makes them whole. */
+/** Multiplies all the numbers by one power of two that makes them all integers. */
 export function toIntegers(numbers: readonly Exact[]): bigint[] {
   const dyadics = numbers.map(toDyadic);
   const least = dyadics.reduce((exponent, each) => Math.min(exponent, each.exponent), 0);
@@ -117,7 +117,7 @@ function toDyadic(a: Exact): Dyadic {
   };
 }
 
-/** A double where one will do, so that arithmetic is fast again once an outlier has gone. Zero is always 0. */
+/** Returns a double if that is exact, so that arithmetic is fast again once an outlier is retracted. Zero is 0. */
 function normal(mantissa: bigint, exponent: number): Exact {
   if (mantissa === 0n) return 0;
   const rounded = Number(mantissa);
@@ -143,7 +143,7 @@ function nearestDouble(numerator: bigint, denominator: bigint): number {
   const floor = n / d;
   const twiceRest = 2n * (n - floor * d);
   const up = twiceRest > d || (twiceRest === d && floor % 2n === 1n);
-  // Two factors, since 2^-shift alone may be out of range.
+  // Scales by two factors, since 2^-shift alone may be outside the range of a double.
   const half = shift >> 1;
   return Number(up ? floor + 1n : floor) * 2 ** -half * 2 ** (half - shift);
 }

@@ -2,8 +2,8 @@ import type { Numeric } from '../protocol/index.js';
 import { type Exact, quotient, toIntegers } from './exact.js';
 
 /**
- * Solves normal equations, each row with its right-hand side last. It eliminates on integers, without fractions
- * (Bareiss), so "not determined" is a fact and not a tolerance, and each unknown is rounded only once.
+ * Solves normal equations, given as rows that end with their right-hand side. Bareiss's fraction-free elimination on
+ * integers detects a singular system exactly, with no tolerance, and rounds each unknown only once.
  */
 export function solve(equations: readonly (readonly Exact[])[]): (Numeric | undefined)[] | undefined {
   const rows = equations.map(toIntegers);

@@ -2,13 +2,13 @@ import type { Numeric } from '../protocol/index.js';
 import { type Archive, DirtySet, type Memory, type Persistent } from '../values/index.js';
 import { add, type Exact, negate, round, sumError } from './exact.js';
 
-/** What a component that has spilled is taken to cost on the JavaScript heap. */
+/** The estimated bytes of JavaScript heap that one entry of `#spills` takes. */
 const SPILL_BYTES = 128;
-/** A store of no more doubles than this keeps them when it is cleared. */
+/** `clear` keeps the array of parts if it has at most this many doubles. */
 const RETAINED = 2 ** 14;
 
 /**
- * Payloads of one width, by slot. This is their sum and their zero, in every ring.
+ * An array of payloads (see `ring.ts`) of one width, indexed by slot. It implements zero and addition for every ring.
  *
  * A component is `high + low + spill`. The two doubles hold about 106 bits, which is enough for nearly all sums.
  * Whatever an addition would round away goes to `spill`, outside the typed array.
@@ -51,7 +51,7 @@ export class Payloads implements Persistent {
       this.#add(slot * this.width + i, sign > 0 ? payload[i] : negate(payload[i]));
   }
 
-  /** Adds a payload of another store of this width. */
+  /** Adds a payload from another `Payloads` of the same width. */
   addFrom(slot: number, other: Payloads, otherSlot: number): void {
     const { width } = this;
     const parts = other.#parts;
@@ -86,7 +86,7 @@ export class Payloads implements Persistent {
     return into;
   }
 
-  /** `round(get(slot, component))`, without bigints where adding the two doubles does the rounding. */
+  /** Equals `round(get(slot, component))`, but avoids bigints where adding the two doubles rounds correctly. */
   rounded(slot: number, component: number): Numeric | undefined {
     const at = slot * this.width + component;
     const sum = this.#parts[2 * at] + this.#parts[2 * at + 1];

@@ -1,8 +1,8 @@
 import { add, type Exact, multiply } from './exact.js';
 
 /**
- * A product of variables, each with its power, in the order of their names. A power of 0 still asks that the
- * variable is a number: the monomial is 0 for a binding in which it is not.
+ * A product of powers of variables, sorted by name. A power of 0 still requires the variable to be a number: the
+ * monomial is 0 for a binding in which it is not.
  */
 export type Monomial = readonly (readonly [variable: string, power: number])[];
 
@@ -11,7 +11,7 @@ export interface Summand {
   readonly monomial: Monomial;
 }
 
-/** No two summands have the same monomial. */
+/** A sum of summands, no two of which have the same monomial. */
 export type Polynomial = readonly Summand[];
 
 export const keyOf = (monomial: Monomial): string => monomial.join(' ');

@@ -6,21 +6,21 @@
 //   sum, avg   [1, x^0, x]
 //   cofactor   [1] and all monomials of degree 0 to 2 in its variables
 //
-// A view below the root sums over only some of the variables. It keeps just the components that differ in those,
-// which is why a cofactor costs little where the data is wide and the tree is bushy.
+// A view below the root of a view tree sums over only some of the variables, and keeps only the components that differ
+// in those. That is why a cofactor is cheap when there are many columns and the tree has many branches.
 import { type Exact, multiply } from './exact.js';
 import { keyOf, type Monomial } from './polynomial.js';
 
 /** The component that counts bindings. A group with a count of zero is empty, whatever its sums. */
 export const COUNT = 0;
 
-/** For each component of a ring, the component of a smaller one that stands for it. */
+/** Maps each component of a ring to the corresponding component of a ring over fewer variables. */
 export type Embedding = readonly number[];
 
-/** Multiplies a payload by that of one value of a variable. Undefined stands for a value that is not a number. */
+/** Multiplies a payload, in place, by the payload of one value of a variable. `value` is undefined for a non-number. */
 export type Lift = (payload: Exact[], value: Exact | undefined) => void;
 
-/** Zero, addition and negation are the same in every ring, and belong to `Payloads`. */
+/** The monomials of a ring, with its one and its product. Zero, addition and negation are in `Payloads`. */
 export class Ring {
   readonly #monomials: Monomial[] = [];
   readonly #components = new Map<string, number>();
@@ -33,7 +33,7 @@ export class Ring {
     return this.#monomials.length;
   }
 
-  /** The component of a monomial, which is added if it is new. All must be added before the ring is used. */
+  /** Returns a monomial's component, adding it if it is new. Include every monomial before the ring is used. */
   include(monomial: Monomial): number {
     const key = keyOf(monomial);
     if (!this.#components.has(key)) this.#components.set(key, this.#monomials.push(monomial) - 1);
@@ -56,18 +56,18 @@ export class Ring {
     return payload;
   }
 
-  /** Multiplies in place, by a payload of this ring or of one that is embedded in it. */
+  /** Multiplies `payload` in place by `factor`, which belongs to this ring or, given `embedding`, to a smaller one. */
   multiply(payload: Exact[], factor: readonly Exact[], embedding?: Embedding): Exact[] {
     for (let i = 0; i < this.#monomials.length; i++)
       payload[i] = multiply(payload[i], factor[embedding ? embedding[i] : i]);
     return payload;
   }
 
-  /** Undefined for a variable that no monomial has. */
+  /** The `Lift` for a variable, or undefined if no monomial has the variable. */
   lift(variable: string): Lift | undefined {
     const powers = this.#monomials.map((monomial) => monomial.find(([name]) => name === variable)?.[1] ?? -1);
     const asking = [...powers.keys()].filter((i) => powers[i] >= 0);
-    // Each component stands here as many times as it has the variable as a factor.
+    // Lists each component once for each power of the variable in its monomial.
     const factors = asking.flatMap((i) => Array<number>(powers[i]).fill(i));
     if (asking.length === 0) return undefined;
     return (payload, value) => {

@@ -19,21 +19,21 @@ export const DEGREES = {
 
 export type StatisticName = keyof typeof DEGREES;
 
-/** A sum of a payload's components, each times a coefficient. */
+/** A linear combination of a payload's components. */
 type Form = readonly { readonly coefficient: Exact; readonly component: number }[];
 
-/** What reading gives where a number is too large for a double. */
+/** What `Statistic.read` returns when a result is too large for a double. */
 export const TOO_LARGE = Symbol('too large');
 
 /** One aggregate, as a function of a payload. Its sums are exact, and are rounded only here. */
 export class Statistic {
   readonly name: StatisticName;
-  /** The bindings in which every input is a number, and over those the inputs' sums and sums of products. */
+  /** Over the bindings whose inputs are all numbers: their count, each input's sum, and each pair's sum of products. */
   readonly #count: Form;
   readonly #sums: readonly Form[];
   readonly #products: readonly (readonly Form[])[];
 
-  /** Adds the monomials that it needs to the ring. */
+  /** Adds the monomials that the statistic needs to `ring`. */
   constructor(name: StatisticName, given: readonly Polynomial[], ring: Ring) {
     const inputs = name === 'count' ? [] : given;
     const variables = new Set(
@@ -64,7 +64,7 @@ export class Statistic {
     return evaluate(this.#sums[0] ?? this.#count, payloads, slot);
   }
 
-  /** Undefined where the aggregate has no value. */
+  /** Computes the aggregate from a payload. Returns undefined if it has no value, like the `avg` of no numbers. */
   read(payloads: Payloads, slot: number): Datum | typeof TOO_LARGE | undefined {
     const of = (form: Form): Exact => evaluate(form, payloads, slot);
     if (DEGREES[this.name] < 2 && this.name !== 'avg') {
@@ -104,7 +104,7 @@ function cofactor(
   return { count, products, sums };
 }
 
-/** The first input is the one to predict. */
+/** Least-squares coefficients that predict the first input from the others. */
 function regression(
   count: Exact,
   sums: readonly Exact[],

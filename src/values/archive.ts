@@ -1,25 +1,25 @@
-// How a structure enters a checkpoint, and comes back from one.
+// How a structure is saved in a checkpoint, and loaded from one.
 //
-// All state is made of numbered records: rows, tree nodes, payloads, dictionary entries. A record comes back under its
-// own number, so references between records need no translation. Only what can be rebuilt without a join, such as hash
-// slots and indexes, is left out. One method serves both directions, so saving and loading cannot drift apart.
+// All state is made of numbered records: rows, tree nodes, payloads, dictionary entries. A record is loaded under the
+// same number, so references between records need no translation. Only what can be rebuilt without a join, such as hash
+// slots and indexes, is left out. One method, `persist`, both saves and loads, so the two cannot disagree.
 import type { Memory } from './memory.js';
 
 export interface Persistent {
-  /** Requires that no transaction is in flight. For loading, the structure must be new. */
+  /** Saves or loads the structure. No transaction may be in flight, and a structure to be loaded must be new. */
   persist(archive: Archive): void;
 }
 
-/** The first `length` records of something, each change to which is marked in `dirty`. */
+/** The first `length` records of an array. The array's owner marks every changed record in `dirty`. */
 export interface Extent {
   readonly length: number;
   readonly dirty: DirtySet;
 }
 
 export interface Shape extends Extent {
-  /** The numbers in a record. */
+  /** How many numbers a record has. */
   readonly width: number;
-  /** Those of them that are meant, if not all are: from the first of these up to the second. */
+  /** The range [from, to) of each record's numbers to save or load. The default is all of them. */
   readonly columns?: readonly [number, number];
   readonly memory: Memory;
 }
@@ -27,18 +27,18 @@ export interface Shape extends Extent {
 /** Each method returns what it is given when saving, and what was saved when loading. */
 export interface Archive {
   readonly loading: boolean;
-  /** Keeps the names of a part apart from all others. */
+  /** An archive for a sub-structure, whose names are prefixed with `name`. */
   within(name: string | number): Archive;
-  /** Whether a value is being saved, or was saved. An older checkpoint lacks those that came later. */
+  /** Whether a value exists, which is always true when saving. Older checkpoints lack values that were added later. */
   has(name: string): boolean;
-  /** Plain data that will not change, which every checkpoint holds whole. */
+  /** Saves or loads plain data, which every checkpoint stores in full. The data must not be mutated afterwards. */
   value<T>(name: string, value: T): T;
   records<T extends Int32Array | Float64Array>(name: string, array: T, shape: Shape): T;
-  /** Records that are plain data. When saving, it returns none. */
+  /** Saves or loads records that are plain data. When saving, it returns an empty array. */
   objects<T>(name: string, at: (record: number) => T, extent: Extent): T[];
 }
 
-/** Which records have changed since the last checkpoint. Before the first, marking one costs a comparison. */
+/** The records that have changed since the last checkpoint. Before any checkpoint, `mark` costs one comparison. */
 export class DirtySet {
   /** Every record from this one on counts as changed. */
   #saved = 0;
@@ -52,7 +52,7 @@ export class DirtySet {
     this.#saved = 0;
   }
 
-  /** Takes the first `length` records as saved. */
+  /** Clears all marks, and treats the first `length` records as saved. */
   restart(length: number): void {
     this.#saved = length;
     this.#marks = new Int32Array(Math.ceil(length / 32));

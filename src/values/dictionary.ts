@@ -13,7 +13,7 @@ import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
 import { ENTRY, NO_SLOT, Slots, PREFETCH_COUNT } from './slots.js';
 
-/** The kind of an id that is not in use. */
+/** The value in `#kinds` for an id that is not in use. */
 const VACANT = 255;
 const MAX_HEAP_BYTES = 2 ** 28;
 /** What a `Date` or an empty `Uint8Array` takes on the heap. */
@@ -21,13 +21,13 @@ const OBJECT_BYTES = 112;
 const BEYOND_LATIN_1 = /[\u0100-\uffff]/;
 
 /**
- * Gives each datum one cell, so that the engine joins on integers.
+ * Encodes each datum as one cell, a 32-bit integer, so that the engine joins on integers.
  *
- * Doubles and instants live in a typed array. Other data stay as the objects that results are made of,
- * since decoding them for every output row would cost more than the join that found it.
+ * Doubles and instants live in a typed array. Other data stay as the objects that results are made of, since decoding
+ * them for every output row would cost more than the join that found it.
  *
- * Entries carry no reference counts. The owner calls `sweep` now and then, between transactions, to keep
- * those that something still holds. So an insert or a computed value costs no bookkeeping.
+ * Entries have no reference counts, so an insert or a computed value costs no bookkeeping. Instead the owner calls
+ * `sweep` now and then, between transactions, to remove the entries that nothing refers to.
  */
 export class Dictionary implements Persistent {
   readonly #memory: Memory;
@@ -62,7 +62,7 @@ export class Dictionary implements Persistent {
     return isInline(datum) ? datum | 0 : this.#probe(datum, hashOf(datum));
   }
 
-  /** The datum of a cell, for reading only. */
+  /** The datum of a cell. The caller must not change it. */
   decode(cell: number): Datum {
     if (cell < REFERENCE) return cell;
     const id = cell - REFERENCE;
@@ -96,7 +96,7 @@ export class Dictionary implements Persistent {
     return compare(this.decode(a), this.decode(b));
   }
 
-  /** Drops every entry but those that `markAll` passes to `mark`. Their cells may then be given out again. */
+  /** Drops every entry that `markAll` does not pass to `mark`. The cells of dropped entries may be reused. */
   sweep(markAll: (mark: (cell: number) => void) => void): void {
     const objects = this.#objects;
     const marked = new Uint8Array(objects.length);
@@ -153,7 +153,7 @@ export class Dictionary implements Persistent {
     return REFERENCE + id;
   }
 
-  /** Whatever can fail for lack of memory comes first, so that a failure leaves the dictionary whole. */
+  /** Does every allocation before any change, so that running out of memory leaves the dictionary consistent. */
   #put(id: number, datum: Datum, hash: number): void {
     const unboxed = typeof datum === 'number' || datum instanceof Date;
     const bytes = heapBytesOf(datum);

@@ -7,7 +7,7 @@ export function scramble(a: number): number {
   return y ^ (y >>> 16);
 }
 
-/** Folds one more integer into the print of a key. The print of one integer is that integer. */
+/** Mixes one more integer into a key's fingerprint (`print`). The fingerprint of one integer is that integer. */
 export function fold(print: number, next: number): number {
   const x = Math.imul(print, 0x9e3779b1);
   return (Math.imul(x ^ (x >>> 15), 0x85ebca6b) + next) | 0;

@@ -8,9 +8,9 @@ export interface HeapGauge {
   hasRoom(bytes: number): boolean;
 }
 
-/** An operation that allocates less than this in all is not the one to refuse when the heap is full. */
+/** An operation that allocates less than this in total is not refused, even when the heap is full. */
 const BLAMELESS_BYTES = 2 ** 20;
-/** The dictionary is swept once its garbage may take this share of the room that the last sweep left. */
+/** The dictionary is swept once its garbage may take this fraction of the budget that was free after the last sweep. */
 const SWEEP_SHARE = 1 / 4;
 
 export function heapIsFull(): FactflowError {
@@ -20,15 +20,15 @@ export function heapIsFull(): FactflowError {
 }
 
 /**
- * What one database keeps on the JavaScript heap: strings, lists, pulled maps and waiting writes. V8 ends a thread that
- * fills its heap, so two checks come first. What is kept is counted against `heapBytes`. And large allocations, kept or
- * not, ask the gauge, since the heap also holds results on their way to readers, and perhaps other databases.
+ * Limits what one database keeps on the JavaScript heap: strings, lists, pulled maps and waiting writes. V8 kills a
+ * thread that fills its heap, so there are two checks. Retained bytes count against `heapBytes`. And any large
+ * allocation asks the gauge, since the heap also holds results on their way to readers, and perhaps other databases.
  */
 export class HeapBudget {
   #bytes = 0;
   readonly #limits: Limits;
   readonly #gauge: HeapGauge | undefined;
-  /** The bytes that were kept when the present evaluation began. Outside of one, nothing is refused. */
+  /** The value of `#bytes` when the current evaluation began. Outside an evaluation, `charge` never throws. */
   #beforeEvaluation: number | undefined;
   #afterSweep = 0;
   /** Bytes that were live at the last sweep, and may no longer be. */
@@ -53,20 +53,20 @@ export class HeapBudget {
     this.#beforeEvaluation = isEvaluating ? this.#bytes : undefined;
   }
 
-  /** Counts bytes that are kept, or gives them back if they are negative. */
+  /** Counts bytes that the database retains. A negative amount frees them. */
   charge(bytes: number): void {
     if (bytes > 0 && this.#beforeEvaluation === undefined) this.#gauge?.note(bytes);
     else if (bytes > 0) this.#check(bytes, this.#bytes + bytes - this.#beforeEvaluation!);
     this.#bytes += bytes;
   }
 
-  /** Throws unless the heap has room for some bytes, with which one operation will have allocated `total`. */
+  /** Throws unless the heap has room for `bytes` more. `total` is all that the operation allocates, these included. */
   expect(bytes: number, total = bytes): void {
     if (total < BLAMELESS_BYTES) this.#gauge?.note(bytes);
     else if (this.#gauge?.hasRoom(bytes) === false) throw heapIsFull();
   }
 
-  /** Says that an operator has ended, whose computed values of so many bytes may now be garbage. */
+  /** Records that an operator has ended, so that `bytes` of the values that it computed may now be garbage. */
   release(bytes: number): void {
     this.#released += bytes;
   }
@@ -77,7 +77,7 @@ export class HeapBudget {
 
   #check(bytes: number, total: number): void {
     if (this.#bytes + bytes <= this.#limits.heapBytes) return this.expect(bytes, total);
-    // An operator that was loaded from a checkpoint does not know how much it has computed.
+    // Forces a sweep, since an operator loaded from a checkpoint does not know how many bytes to release.
     this.release(this.#bytes);
     throw overLimit(
       'the values that the query computes need more memory than',

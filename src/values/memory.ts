@@ -3,20 +3,20 @@ import type { HeapBudget } from './heap-budget.js';
 
 /** Memory that other threads can read. */
 export interface SharedHeap {
-  /** The buffer may be one that can grow. */
+  /** Allocates a shared buffer, which may be growable. */
   allocate(bytes: number): SharedArrayBuffer;
-  /** Says that a buffer is garbage. It stays readable for those who hold it. */
+  /** Declares a buffer garbage. It stays readable for any thread that still has a reference to it. */
   free(buffer: SharedArrayBuffer): void;
 }
 
-/** A smaller array is cheaper to copy to another thread than to share. */
+/** An array smaller than this is not shared, since copying it to another thread is cheaper. */
 const SHARED_BYTES = 2 ** 16;
-/** Arrays double up to this length. Longer ones grow by a quarter, since their spare room is what counts. */
+/** Arrays double up to this length. Longer ones grow by a quarter, to limit the memory that is spare. */
 const DOUBLING_LENGTH = 2 ** 16;
 
 /**
- * The one place where the engine's typed arrays are allocated. Each structure has an account of its own,
- * whose bytes count towards its parent's, and closing an account gives all of them back.
+ * A memory account, through which all the engine's typed arrays are allocated. Each structure has its own account,
+ * whose bytes count towards its parent's. Closing an account subtracts all its bytes from the parent.
  */
 export class Memory {
   readonly #heap: SharedHeap | undefined;
@@ -29,7 +29,7 @@ export class Memory {
   #ceiling = Infinity;
   #limits: Limits | undefined;
 
-  /** Only an account without a parent has a budget. */
+  /** Only a root account, which has no parent, takes a `budget`. */
   constructor(heap?: SharedHeap, parent?: Memory, budget?: HeapBudget) {
     this.#heap = heap;
     this.#budget = budget;
@@ -40,12 +40,12 @@ export class Memory {
     return this.#bytes;
   }
 
-  /** Opens an account within this one. */
+  /** Opens a child account. */
   account(): Memory {
     return new Memory(this.#heap, this);
   }
 
-  /** Until the next call, an allocation fails if it takes the account too far above what it has now, or too high. */
+  /** Until the next call, allocating fails if the account grows by over `evaluationBytes` or passes `databaseBytes`. */
   allow(limits: Limits | undefined): void {
     this.#limits = limits;
     this.#budget?.setEvaluating(limits !== undefined);
@@ -73,7 +73,7 @@ export class Memory {
     if (this.#shared?.delete(buffer)) this.#heap!.free(buffer);
   }
 
-  /** A longer or shorter array with the same start. The old one stays readable for those who hold it. */
+  /** Copies an array into a longer or shorter one. The old array is freed, but stays readable. */
   resize<T extends TypedArray>(array: T, length: number): T {
     const resized = this.allocate(array.constructor as TypedArrayType<T>, length);
     resized.set(length < array.length ? array.subarray(0, length) : array);
@@ -81,7 +81,7 @@ export class Memory {
     return resized;
   }
 
-  /** The array itself if it has this length, and otherwise one with room to grow, in the same memory if possible. */
+  /** Returns `array` if it has at least `length` items. Otherwise grows it, in place if possible, with spare room. */
   reserve<T extends TypedArray>(array: T, length: number): T {
     return length <= array.length ? array : this.#grow(array, withRoom(length));
   }
@@ -113,7 +113,7 @@ export class Memory {
   }
 }
 
-/** The length to give an array that needs this one now, and may grow. */
+/** The capacity to allocate for an array that needs `length` items now, and may grow. */
 export function withRoom(length: number): number {
   return length + Math.max(Math.min(length + 4, DOUBLING_LENGTH), length >>> 2);
 }
@@ -122,7 +122,7 @@ type TypedArray = Int32Array | Uint8Array | Float64Array;
 
 interface TypedArrayType<T> {
   new (length: number): T;
-  /** An array without a length would follow its buffer's, which makes every access slower. */
+  /** Always pass `length`: without it the array tracks its buffer's length, which slows every access. */
   new (buffer: SharedArrayBuffer, offset: number, length: number): T;
   readonly BYTES_PER_ELEMENT: number;
 }

@@ -26,7 +26,7 @@ export function kindOf(datum: Datum): Kind {
   return Array.isArray(datum) ? Kind.list : Kind.map;
 }
 
-/** The one total order: by type, then by value. */
+/** The total order of all data: by type, then by value. */
 export function compare(a: Datum, b: Datum): number {
   const kind = kindOf(a);
   const other = kindOf(b);
@@ -51,7 +51,7 @@ export function compare(a: Datum, b: Datum): number {
   }
 }
 
-/** By code point. JavaScript's own `<` goes by UTF-16 unit, which puts U+10000 before U+E000. */
+/** Compares text by code point. JavaScript's `<` compares UTF-16 units, which puts U+10000 before U+E000. */
 export function compareText(a: string, b: string): number {
   if (a === b) return 0;
   const shared = Math.min(a.length, b.length);

@@ -1,43 +1,43 @@
-// The slots of a hash table. Each holds a 32-bit print of its key, and the owner compares the keys themselves
-// where prints can be equal by chance. Growing and deleting therefore never read a key.
+// The slots of a hash table. Each slot holds a 32-bit fingerprint of its key, `print` in the code. Where fingerprints
+// can collide, the table's owner compares the keys themselves. So growing and deleting never read a key.
 //
-// Prints that lie close together, as entity numbers and dictionary cells tend to, are their own slot numbers:
-// no two collide, and neighbours share cache lines. Others are scrambled and probed linearly, and deleting shifts
-// later slots back, so there are no tombstones. Each rebuild chooses between the two.
+// Dense fingerprints, such as entity numbers and dictionary cells, are direct-addressed: each is its own slot number,
+// so none collide and neighbours share cache lines. Others are hashed (`scramble`) and probed linearly, with
+// backward-shift deletion and so no tombstones. Each rebuild chooses between the two modes.
 //
 // Reading is done by plain functions of an array and integers, which compiled joins call on any thread.
 import { scramble } from './hash.js';
 import type { Memory } from './memory.js';
 
-/** A slot starts with a print and an entry. An entry of 0 marks an empty slot. */
+/** A slot starts with a fingerprint and an entry, which is the owner's value. An entry of 0 marks an empty slot. */
 export const [PRINT, ENTRY] = [0, 1];
 export const NO_SLOT = -1;
 
 export interface SlotFormat {
   readonly width: number;
-  /** Whether a print is its key, so that no two are equal. */
+  /** Whether each fingerprint is the key itself, so that no two are equal. */
   readonly exact: boolean;
-  /** How full a large scrambled table gets before it grows. */
+  /** The load factor at which a large table in hashed mode grows. */
   readonly load: number;
 }
 
 const MIN_CAPACITY = 4;
-/** Up to this capacity a table spends memory freely, and is at most half full. */
+/** Up to this capacity a table trades memory for speed, and is at most half full. */
 const SMALL = 2 ** 15;
-/** Up to this capacity it does not shrink, and with fewer prints than a quarter of this it is not direct. */
+/** Up to this capacity a table never shrinks. With fewer keys than a quarter of this, it is always hashed. */
 const TINY = 64;
 const GROWTH = 1.5;
 const CELLS_PER_PAGE = 1024;
-/** So many slots are warmed at a time. */
+/** How many slots are prefetched at a time. */
 export const PREFETCH_COUNT = 128;
 const WARMED = new Int32Array(1);
 
-/** Without a use, reads that only prefetch the cache would be optimised away. */
+/** Stores the result of prefetching reads, so that V8 does not remove them as dead code. */
 export function keepRead(value: number): void {
   WARMED[0] = value;
 }
 
-/** The slot where the search for a scrambled print starts. Homes keep their order when a table grows. */
+/** A fingerprint's home slot, where probing starts in hashed mode. Home slots keep their order when a table grows. */
 export function homeOf(capacity: number, salt: number, print: number): number {
   return ((scramble(print ^ salt) >>> 1) * (capacity * 2 ** -31)) | 0;
 }
@@ -46,7 +46,7 @@ export function slotAfter(data: Int32Array, width: number, at: number): number {
   return at + width === data.length ? 0 : at + width;
 }
 
-/** The offset of the first slot with a print. The other arguments are the fields of `Slots`. */
+/** The offset of the first slot with the fingerprint `print`, or `NO_SLOT`. The other arguments come from `Slots`. */
 export function seek(
   data: Int32Array,
   direct: boolean,
@@ -60,7 +60,7 @@ export function seek(
   return slot >= 0 && slot < capacity && data[slot * width + ENTRY] !== 0 ? slot * width : NO_SLOT;
 }
 
-/** The first scrambled slot with a print, from an offset on. */
+/** Probes linearly from the offset `from` for a slot with the fingerprint `print`, in hashed mode. */
 export function probe(data: Int32Array, width: number, from: number, print: number): number {
   for (let at = from; data[at + ENTRY] !== 0; at = slotAfter(data, width, at))
     if (data[at + PRINT] === print) return at;
@@ -71,13 +71,13 @@ export class Slots {
   data: Int32Array;
   direct = false;
   capacity = MIN_CAPACITY;
-  /** The print of the first direct slot, or the salt of scrambled ones. */
+  /** In direct-addressed mode, the fingerprint of slot 0. In hashed mode, the salt. */
   origin = 0;
   size = 0;
   readonly #memory: Memory;
   readonly #format: SlotFormat;
   readonly #width: number;
-  /** The sizes at which scrambled slots grow, and at which any shrink. */
+  /** The size at which a table in hashed mode grows, and the size below which a table in either mode shrinks. */
   #most = MIN_CAPACITY / 2;
   #least = 0;
   #insertsSinceRebuild = 0;
@@ -89,12 +89,12 @@ export class Slots {
     this.data = memory.allocate(Int32Array, MIN_CAPACITY * format.width);
   }
 
-  /** The offset of the first slot with this print. Offsets are void after any change. */
+  /** The offset of the first slot with this fingerprint. Offsets are invalid after any change to the table. */
   find(print: number): number {
     return seek(this.data, this.direct, this.capacity, this.origin, this.#width, print);
   }
 
-  /** The next slot after an offset that has the same print. Requires a format that is not exact. */
+  /** The next slot after `offset` with the same fingerprint. Requires a format that is not `exact`. */
   next(offset: number): number {
     const { data } = this;
     return probe(data, this.#width, slotAfter(data, this.#width, offset), data[offset + PRINT]);
@@ -108,13 +108,13 @@ export class Slots {
     return at;
   }
 
-  /** Makes room for a print, so that inserting it cannot fail. */
+  /** Makes room for a fingerprint, so that inserting it cannot fail. */
   reserve(print: number): void {
     const slot = (print - this.origin) | 0;
     if (this.direct ? slot < 0 || slot >= this.capacity : this.size >= this.#most) this.#rebuild(print);
   }
 
-  /** Takes a slot for a key that is absent, and returns its offset. No other slot moves unless the array is replaced. */
+  /** Inserts a key that is absent, and returns its slot's offset. No other slot moves unless the array is replaced. */
   insert(print: number, entry: number): number {
     this.reserve(print);
     const at = this.#vacancy(print);
@@ -136,7 +136,7 @@ export class Slots {
     else for (let at = ENTRY; at < this.data.length; at += this.#width) this.data[at] = 0;
   }
 
-  /** Empties the slots, and makes room for so many prints. Those of an exact format lie from `least` to `most`. */
+  /** Empties the table and sizes it for `count` keys. In an `exact` format, they must lie from `least` to `most`. */
   prepare(count: number, least = 0, most = 0): void {
     const room = this.#directRoom(count, least, most) >> 2;
     if (room > 0) this.#replaceWithDirect(least, most, room >> 3, room);
@@ -149,27 +149,24 @@ export class Slots {
     this.size = 0;
   }
 
-  /** Whether so many prints from `least` to `most` would be their own slot numbers. */
+  /** Whether `count` fingerprints from `least` to `most` are dense enough to be direct-addressed. */
   areDense(count: number, least: number, most: number): boolean {
     return this.#directRoom(count, least, most) > 0;
   }
 
-  /** Gives back room that `prepare` made in vain. */
+  /** Shrinks the table if `prepare` made it larger than its content needs. */
   fit(): void {
     if (this.capacity > Math.max(SMALL, 2 * this.size) || this.size < this.#least) this.#rebuild();
   }
 
-  /** Where the search for a print starts, or any slot if there is none. */
+  /** The offset where the search for a fingerprint starts, or 0 if it is outside a direct-addressed table's range. */
   near(print: number): number {
     if (!this.direct) return homeOf(this.capacity, this.origin, print) * this.#width;
     const slot = (print - this.origin) | 0;
     return slot >= 0 && slot < this.capacity ? slot * this.#width : 0;
   }
 
-  /**
-   * Reads the slots of some prints together, so that their cache misses overlap. Probes cannot do that, since each
-   * branches on what it reads.
-   */
+  /** Reads the slots of some fingerprints so that their cache misses overlap, unlike those of probes, which branch. */
   prefetch(prints: Int32Array, count: number): void {
     let any = 0;
     for (let i = 0; i < count; i++) any |= this.data[this.near(prints[i]) + ENTRY];
@@ -183,7 +180,7 @@ export class Slots {
     return at;
   }
 
-  /** Moves back the slots that were pushed past an offset, and returns the one that is left over. */
+  /** Backward-shift deletion: moves displaced slots back into the gap at `offset`, and returns the slot left empty. */
   #closeGap(offset: number): number {
     const { data, capacity, origin } = this;
     const width = this.#width;
@@ -197,19 +194,19 @@ export class Slots {
     return gap;
   }
 
-  /** Chooses the mode and the capacity for the present prints, and for one more if it is given. */
+  /** Chooses the mode and the capacity for the current fingerprints, and for `coming` if it is given. */
   #rebuild(coming?: number): void {
     const { data: old, size } = this;
     const width = this.#width;
     const wasLarge = this.capacity > SMALL;
     const { least, most, sum } = survey(old, width, coming);
-    // Prints that keep falling just outside the direct slots must not cost a rebuild each.
+    // Switch to hashing if keys keep falling just outside the direct range, so that each does not cost a rebuild.
     const restless = this.direct && coming !== undefined && this.#insertsSinceRebuild < size >> 5;
     const room = restless ? 0 : this.#directRoom(size + 1, least, most);
     if (room > 0)
       this.#replaceWithDirect(least, most, coming === least ? room - (room >> 3) : room >> 3, room);
-    // Filling one table in the order of another with its salt would take quadratic time, so a salt comes from the
-    // content. A large table keeps it, which makes growing a sequential pass.
+    // Filling a table in the slot order of another with the same salt would take quadratic time, so the salt is a hash
+    // of the content. A large table keeps its salt, which makes growing a sequential pass.
     else this.#replace(this.#capacityFor(size, GROWTH), false, wasLarge && !this.direct ? this.origin : sum);
     this.#insertAll(old);
   }
@@ -224,7 +221,7 @@ export class Slots {
     }
   }
 
-  /** The spare slots to put around some prints, or 0 if they are too sparse to be direct. */
+  /** The number of spare slots for a direct-addressed table of these keys, or 0 if they are too sparse for one. */
   #directRoom(count: number, least: number, most: number): number {
     const span = most - least + 1;
     const room = Math.min(Math.max(Math.min(8 * count, SMALL), 2 * count) - span, Math.floor(span / 2));
@@ -243,10 +240,10 @@ export class Slots {
     const old = this.data;
     this.data = this.#memory.allocate(Int32Array, capacity * this.#width);
     this.#memory.free(old);
-    // A fresh page that is read before it is written faults twice.
+    // Write to each page now, since a fresh page that is read before it is written faults twice.
     for (let at = 0; at < this.data.length; at += CELLS_PER_PAGE) this.data[at] = 0;
     this.direct = direct;
-    // A field that has once been given a double is slower for good, in every table.
+    // `| 0` keeps these fields small integers. Once V8 has seen a double in a field, it is slower in every table.
     this.capacity = capacity | 0;
     this.origin = origin | 0;
     this.#most = (capacity * (capacity > SMALL ? this.#format.load : 0.5)) | 0;
@@ -255,7 +252,7 @@ export class Slots {
   }
 }
 
-/** The extremes of the prints, and a hash of them all. */
+/** The least and the greatest fingerprint, and a hash of them all. */
 function survey(data: Int32Array, width: number, coming?: number): Record<'least' | 'most' | 'sum', number> {
   let least = coming ?? 2 ** 31 - 1;
   let most = coming ?? -(2 ** 31);
