@@ -3,18 +3,18 @@ import { runInNewContext } from 'node:vm';
 import type { HeapGauge } from '../values/index.js';
 import { heapBytes } from './machine.js';
 
-/** The heap is measured each time this share of it has been allocated. */
+/** The heap is measured each time this fraction of its capacity has been allocated. */
 const MEASURED_EVERY = 1 / 64;
-/** Above this share, garbage is collected to see what is really in use. */
+/** When the heap is fuller than this fraction, a garbage collection is forced, to measure the live data. */
 const COLLECTED_ABOVE = 0.85;
-/** Above this share of live data the heap counts as full. V8 itself gives up soon after 80%. */
+/** The heap counts as full when live data exceed this fraction. V8 itself runs out of memory soon after 80%. */
 const FULL_ABOVE = 0.75;
 
 /** Measures this thread's JavaScript heap, whoever has filled it: any of its databases, or the program around them. */
 class ThreadHeapGauge implements HeapGauge {
   readonly #capacity = heapBytes();
   #unmeasured = 0;
-  /** Each frees what it holds if that is much, and says whether it did. They are called when the heap is full. */
+  /** Callbacks for when the heap is full. Each frees its owner's memory if that is large, and says whether it did. */
   readonly shedders = new Set<() => boolean>();
 
   note(bytes: number): void {
@@ -26,7 +26,7 @@ class ThreadHeapGauge implements HeapGauge {
     if ((this.#unmeasured += bytes) < step) return true;
     if (this.#shareWith(bytes) > COLLECTED_ABOVE) {
       collectGarbage();
-      // One request for very much is no reason to cut others off.
+      // At most `step` of the request counts here, so that one huge request does not make others shed their memory.
       if (this.#shareWith(Math.min(bytes, step)) > FULL_ABOVE && this.#shed()) collectGarbage();
       if (this.#shareWith(bytes) > FULL_ABOVE) return false;
     }
@@ -45,7 +45,7 @@ class ThreadHeapGauge implements HeapGauge {
 
 let collect: (() => void) | undefined;
 
-/** V8 gives its collector only to a context that is made while the flag is set. */
+/** V8 exposes `gc` only in a context that is created while `--expose-gc` is set. */
 function collectGarbage(): void {
   if (!collect) {
     setFlagsFromString('--expose-gc');

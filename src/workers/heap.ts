@@ -1,16 +1,16 @@
 import type { SharedHeap } from '../values/index.js';
 import { ADDRESS_LIMIT } from './machine.js';
 
-/** A buffer of this size has pages of its own. They go back to the system with it, and it can grow in place. */
+/** A buffer this large gets memory pages of its own, so it can grow in place and they return to the OS with it. */
 const PAGED_BYTES = 2 ** 19;
-/** Such a buffer reserves addresses, but no memory, for so many times its size. */
+/** A growable buffer reserves address space, but no memory, for this many times its size. */
 const RESERVATION = 8;
 
 /**
- * The large arrays of all the databases on this thread.
+ * Allocates the large arrays of all the databases on this thread.
  *
- * The garbage collector does not know how large a shared buffer is, so nothing would make it look for dead ones. A freed
- * buffer therefore gets an ordinary one of its size as ballast, which is counted but never touched, and goes with it.
+ * The garbage collector does not count the size of shared buffers, so dead ones would never trigger a collection. Each
+ * freed buffer is therefore tied to an ordinary buffer of its size, as ballast that is counted but never touched.
  */
 class Heap implements SharedHeap {
   /** All the bytes that have ever been freed. */
@@ -19,11 +19,11 @@ class Heap implements SharedHeap {
 
   allocate(bytes: number): SharedArrayBuffer {
     try {
-      // Under a limit on addresses, reservations would take those that V8 cannot do without.
+      // Under a limit on address space, reservations could use up the addresses that V8 needs.
       if (bytes >= PAGED_BYTES && ADDRESS_LIMIT === Infinity)
         return new SharedArrayBuffer(bytes, { maxByteLength: bytes * RESERVATION });
     } catch {
-      // Addresses can run out before memory does.
+      // Address space can run out before memory does, so fall back on a buffer that cannot grow.
     }
     return new SharedArrayBuffer(bytes);
   }

@@ -16,8 +16,8 @@ export function memoryBytes(): number {
 }
 
 /**
- * How much one thread can keep on the JavaScript heap. V8's own figure includes the young generation, which keeps nothing
- * for long and can take 192 MiB of it.
+ * How many bytes one thread can keep on the JavaScript heap. V8's `heap_size_limit` is too high, since it includes the
+ * young generation, which holds only short-lived objects and can take 192 MiB.
  */
 export function heapBytes(): number {
   const total = getHeapStatistics().heap_size_limit;
@@ -32,7 +32,7 @@ export function freeAddressBytes(): number {
   return ADDRESS_LIMIT - 1024 * (numberInProc('status', /^VmSize:\s+(\d+)/m) ?? 0);
 }
 
-/** Undefined if the file does not have it, or the system has no such file. */
+/** The number that `pattern` captures in a file of `/proc/self`, or undefined if there is no such file or match. */
 function numberInProc(file: string, pattern: RegExp): number | undefined {
   try {
     return Number(pattern.exec(readFileSync(`/proc/self/${file}`, 'utf8'))?.[1]) || undefined;

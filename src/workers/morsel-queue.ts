@@ -1,13 +1,13 @@
-// What the owner of a job and its workers tell one another, in shared memory.
+// The shared memory through which a job's owner, which is the database's thread, coordinates with its workers.
 //
-// Whoever is free claims the next morsel. A worker appends its derivations to a ring of its own, and then posts the
-// outcome. The owner takes outcomes in order, and so frees each ring from its start.
+// Any free thread claims the next morsel. A worker appends its derivations to its own ring buffer, and then posts the
+// morsel's outcome. The owner consumes outcomes in morsel order, and so frees each ring buffer from its start.
 import type { Job, Pass } from '../dataflow/index.js';
 
-/** The integers in a worker's ring. A morsel with more derivations than fit is left to the owner. */
+/** The integers in a worker's ring buffer. The owner runs any morsel whose derivations do not fit. */
 export const RING_LENGTH = 2 ** 21;
 
-/** A morsel's outcome, if it is not the lane of the worker that finished it. */
+/** A morsel's outcome is the lane of the worker that finished it, `PENDING`, or `RETURNED` for the owner to run. */
 export const [PENDING, RETURNED] = [-1, -2];
 
 /** What a worker is sent for a job. */
@@ -19,16 +19,16 @@ export interface Assignment {
 }
 
 const [NEXT, CLOSED, BELL, HEADER] = [0, 1, 2, 3];
-/** A morsel's cells. An outcome is stored so that 0 is `PENDING`. */
+/** The cells that each morsel has. `OUTCOME` is stored with an offset, so that zeroed memory reads as `PENDING`. */
 const [OUTCOME, LENGTH, WORK, MORSEL_WIDTH] = [0, 1, 2, 3];
 
 export class MorselQueue {
   readonly morsels: number;
-  /** The header, each morsel's cells, and for each lane how much of its ring has been taken. */
+  /** The header, each morsel's cells, and for each lane how much of its ring buffer the owner has consumed. */
   readonly cells: Int32Array;
   readonly #job: Job;
 
-  /** The owner gives the number of lanes, and a worker the cells that it was sent. */
+  /** The owner passes the number of lanes, to create a queue. A worker passes the cells that it was sent. */
   constructor(job: Job, given: Int32Array | number) {
     this.#job = job;
     this.morsels = Math.ceil((job.pass.to - job.pass.from) / job.step);
@@ -40,7 +40,7 @@ export class MorselQueue {
     return Atomics.load(this.cells, CLOSED) !== 0;
   }
 
-  /** Every pass has one shape, with small integers, so that an optimised kernel can take any. */
+  /** Builds every pass with the same object shape and small integers, so that no pass deoptimises the kernel. */
   passOf(morsel: number): Pass {
     const { pass, step } = this.#job;
     const { rows, count, before, after, other, sign, patience } = pass;
@@ -60,17 +60,17 @@ export class MorselQueue {
     };
   }
 
-  /** The next morsel. It is not below `morsels` if none is left. */
+  /** Claims the next morsel and returns its number, which is at least `morsels` if none is left. */
   claimNext(): number {
     return Atomics.add(this.cells, NEXT, 1);
   }
 
-  /** Takes a morsel only if it is the next. */
+  /** Claims a morsel if it is the next unclaimed one, and returns whether it did. */
   claim(morsel: number): boolean {
     return Atomics.compareExchange(this.cells, NEXT, morsel, morsel + 1) === morsel;
   }
 
-  /** Workers stop when they next report. What they find until then is never read. */
+  /** Ends the job. Workers stop when they next report work, and their further results are ignored. */
   close(): void {
     Atomics.store(this.cells, CLOSED, 1);
   }
@@ -96,7 +96,7 @@ export class MorselQueue {
     Atomics.store(this.cells, at(morsel, OUTCOME), outcome - PENDING);
   }
 
-  /** Positions in a ring count up, modulo 2^32. */
+  /** How many integers the owner has consumed from a lane's ring buffer, modulo 2^32. */
   taken(lane: number): number {
     return Atomics.load(this.cells, this.#takenAt(lane));
   }
@@ -105,7 +105,7 @@ export class MorselQueue {
     Atomics.add(this.cells, this.#takenAt(lane), length);
   }
 
-  /** Sleeps until the bell rings, or for a millisecond. A ring for each morsel would cost more than small ones do. */
+  /** Sleeps until `signal` is called, or for 1 ms. Workers do not signal after each morsel: that costs too much. */
   nap(): void {
     if (Atomics.exchange(this.cells, BELL, 0) === 0) Atomics.wait(this.cells, BELL, 0, 1);
   }
@@ -115,7 +115,7 @@ export class MorselQueue {
     Atomics.notify(this.cells, BELL);
   }
 
-  /** Sleeps until more of a ring may have been taken. */
+  /** Sleeps for up to 1 ms, unless the owner has consumed more of a lane's ring buffer since `taken` was read. */
   awaitRoom(lane: number, taken: number): void {
     Atomics.wait(this.cells, this.#takenAt(lane), taken, 1);
   }

@@ -4,14 +4,14 @@ import { describe, invalid, MAX_WORKERS } from '../protocol/index.js';
 import { type Assignment, MorselQueue, PENDING, RETURNED, RING_LENGTH } from './morsel-queue.js';
 import { ThreadPool } from './thread-pool.js';
 
-/** A small job does not start all the workers that a large one may have. */
+/** A job gets at most one worker for this many morsels, so that a small job does not start every thread. */
 const MORSELS_PER_WORKER = 4;
-/** A worker reports about once a millisecond. One that is silent for so many naps is taken for dead. */
+/** A worker reports about once a millisecond. After this many 1 ms waits with no report, it is presumed dead. */
 const SILENT_NAPS = 2000;
 
 const shared = new ThreadPool();
 
-/** The workers for a user's number of workers. One worker is the database's own thread. */
+/** The pool for the `workers` option. A value of 1 gives no pool: joins then run on the database's own thread. */
 export function workerPoolOf(
   workers: unknown = Math.min(availableParallelism(), MAX_WORKERS),
 ): WorkerPool | undefined {
@@ -23,8 +23,8 @@ export function workerPoolOf(
 }
 
 /**
- * The owner's side of a job. It runs every morsel that no worker has claimed, has handed back or has fallen silent
- * over. So a job ends with the right result whatever becomes of the workers.
+ * Runs a job from the database's thread. That thread itself runs every morsel that no worker claimed, that a worker
+ * returned, or whose worker stopped reporting. So the result is correct even if workers fail.
  */
 export class MorselScheduler implements WorkerPool {
   readonly grain: number;
@@ -61,7 +61,7 @@ export class MorselScheduler implements WorkerPool {
     }
   }
 
-  /** A morsel's outcome. Its work is charged as it is done, so that limits and cancellation hold meanwhile. */
+  /** Waits for a morsel's outcome. Its work is charged meanwhile, so that limits and cancellation still apply. */
   #await(queue: MorselQueue, morsel: number, { meter }: Owner): number {
     for (let [charged, naps] = [0, 0]; ; queue.nap()) {
       const outcome = queue.outcome(morsel);

@@ -10,10 +10,10 @@ export interface Member {
 }
 
 const IDLE_MS = 10_000;
-/** A worker makes too little garbage to ever collect the buffers that it was sent. It is replaced once so much is freed. */
+/** Workers are replaced after this many shared bytes are freed: their GC runs too seldom to release the buffers. */
 const STALE_BYTES = 2 ** 28;
 
-/** The workers of one thread, which all its databases share. They start on first need, and keep no process alive. */
+/** The workers that all the databases of one thread share. They start on demand, and do not keep the process alive. */
 export class ThreadPool {
   readonly #members = new Set<Member>();
   #freedBefore = 0;
@@ -21,7 +21,7 @@ export class ThreadPool {
   /** After a failure, no worker is started until this time. */
   #resting = 0;
 
-  /** Up to so many workers. Some may still be starting. */
+  /** Returns up to `count` workers, starting them if need be. Some may not be running yet. */
   muster(count: number): Member[] {
     if (heap.freed - this.#freedBefore > STALE_BYTES) this.dismiss();
     if (this.#members.size === 0) this.#freedBefore = heap.freed;
@@ -35,7 +35,7 @@ export class ThreadPool {
     this.#members.clear();
   }
 
-  /** The next job after a rest gets new workers. */
+  /** Warns of a worker's failure and terminates all workers. No new ones start for `IDLE_MS`. */
   fail(cause: string): void {
     warn(`a worker ${cause}; results are not affected, but large joins use one thread for a while`);
     this.dismiss();

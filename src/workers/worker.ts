@@ -1,20 +1,20 @@
-// A worker's thread. It only reads the database's arrays, so whatever goes wrong here costs nothing but time.
+// The entry point of a worker thread. A worker only reads the database's arrays, so its failure costs only time.
 import { parentPort, workerData } from 'node:worker_threads';
 import { DECLINED, instantiate, outputFor } from '../dataflow/kernel/kernel.js';
 import { type Assignment, MorselQueue, RETURNED, RING_LENGTH } from './morsel-queue.js';
 
-/** A morsel's work has to fit its cell. */
+/** A morsel's work count must fit in a 32-bit cell of the queue. */
 const MAX_WORK = 2 ** 31 - 1;
 
 const ring = workerData as Int32Array;
 
-/** The meter and the sink of one job's kernel. */
+/** Runs one job's morsels on this worker, and serves as the kernel's meter and sink. */
 class Shift {
   readonly #queue: MorselQueue;
   readonly #lane: number;
   #morsel = 0;
   #work = 0;
-  /** Where the present morsel's derivations start in the ring, and how many integers they take so far. */
+  /** Where the current morsel's derivations start in the ring buffer, and how many integers they take so far. */
   #start = 0;
   #length = 0;
 
@@ -33,7 +33,7 @@ class Shift {
         queue.post(this.#morsel, this.#lane, this.#length);
         this.#start = (this.#start + this.#length) | 0;
       } catch {
-        // The owner runs it, and meets any real fault itself.
+        // The owner runs the morsel again, so any real error is thrown on its thread.
         queue.post(this.#morsel, RETURNED, 0);
       }
     }

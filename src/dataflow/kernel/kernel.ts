@@ -10,7 +10,7 @@ import {
 } from '../../arrangements/index.js';
 import { fold, seek } from '../../values/index.js';
 
-/** Loops count their work in a local, and report it each time it passes this. */
+/** A kernel's loops count their work in a local variable, and report it to the meter whenever it exceeds this. */
 export const FUEL = 1 << 16;
 /** The `to` of a slice that has no end. */
 export const END = 0x7fffffff;
@@ -28,26 +28,26 @@ export interface Pass {
   after: number;
   other: number;
   sign: number;
-  /** The items of the outermost loop that are left. The kernel moves `from` on, and lowers `to` to the last item's end. */
+  /** The range of the outermost loop's items left to do. The kernel advances `from`, and clamps `to` to their end. */
   from: number;
   to: number;
-  /** If the item `from` was left unfinished, the offset where its own loop goes on. Otherwise 0. */
+  /** If the kernel paused inside item `from`, the offset at which that item's inner loop resumes. Otherwise 0. */
   within: number;
-  /** After this much work the kernel returns, as soon as one of its two outer loops moves on. */
+  /** The work after which the kernel pauses, at the next iteration of either of its two outer loops. */
   patience: number;
 }
 
 export type Kernel = (pass: Pass) => void;
 
-/** Where a kernel's work and derivations go. */
+/** Where a kernel reports its work and sends its derivations, which are the head tuples that the join produces. */
 export interface Outlet {
   readonly meter: { spend(work: number): void };
   readonly sink: { absorb(derivations: Int32Array, length: number, sign: number): void };
-  /** Holds derivations on their way to the sink. */
+  /** The buffer in which derivations are batched for the sink. */
   readonly output: Int32Array;
 }
 
-/** What a kernel is made from. A binding is a number, an array of cells or an object whose fields the kernel reads. */
+/** A kernel's source and the values that it refers to: numbers, arrays of cells, and objects whose fields it reads. */
 export interface Blueprint {
   readonly source: string;
   readonly bindings: readonly unknown[];
@@ -73,7 +73,7 @@ class Gauge {
     this.paused = false;
   }
 
-  /** Takes the work that has not been reported, and returns what still has not. */
+  /** Given the unreported work, reports it if that is due, and returns how much is still unreported. */
   tally(work: number): number {
     if (work <= this.#fuel) return work;
     this.#meter.spend(work);
@@ -82,7 +82,7 @@ class Gauge {
   }
 }
 
-/** What generated code may call. */
+/** The functions and classes that generated code may call. */
 const RUNTIME = {
   Gauge,
   seek,
@@ -99,8 +99,8 @@ const RUNTIME = {
 };
 
 /**
- * A kernel's source around its loops, which end by leaving their counts in the variables here. Any more than that would
- * be code that has never run when the runtime optimises a long loop, and each run would fall out of the fast code there.
+ * Wraps a kernel's loops in the rest of its source. The loops end by only storing their counters in the `last`
+ * variables. More code there would not have run yet when V8 optimises a long loop, so every run would deoptimise on it.
  */
 export function sourceAround(bindings: readonly string[], loops: readonly string[]): string {
   return `'use strict';
@@ -125,7 +125,7 @@ return (pass) => {
 type Factory = (runtime: typeof RUNTIME, outlet: Outlet, bindings: readonly unknown[]) => Kernel;
 
 const CACHED_FACTORIES = 1024;
-/** Joins of one shape have one source, whatever they read, so they share code that the runtime has optimised. */
+/** Compiled code by source. Joins of one shape have one source whatever they read, so they share optimised code. */
 const factories = new Map<string, Factory>();
 
 export function instantiate({ source, bindings }: Blueprint, outlet: Outlet): Kernel {
@@ -136,10 +136,10 @@ export function instantiate({ source, bindings }: Blueprint, outlet: Outlet): Ke
   return factory(RUNTIME, outlet, bindings);
 }
 
-/** Joins never nest, so they share one buffer. */
+/** Joins never nest, so they share one output buffer. */
 const OUTPUT = new Int32Array(1 << 13);
 
-/** A buffer for derivations of a width. */
+/** An output buffer that can hold a derivation of `width` integers. */
 export function outputFor(width: number): Int32Array {
   return width <= OUTPUT.length ? OUTPUT : new Int32Array(width);
 }

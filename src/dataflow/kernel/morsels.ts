@@ -3,22 +3,22 @@
 // Only the database's own thread writes. It hands the derivations to the sink morsel by morsel, in order, so the sink
 // sees just what one thread would have given it. Rows, their order and the work are the same for any number of workers.
 //
-// A recursive sink adds rows to a relation while other threads read it. That is harmless: no version shows such a row,
-// inserting it moves no other, and an array that is outgrown stays readable.
+// A recursive sink adds rows to a relation while other threads read it. That is safe: the new row is not visible in any
+// version, inserting it moves no other row, and an array that is replaced by a larger one stays readable.
 import type { Meter } from '../../arrangements/index.js';
 import type { Blueprint, Kernel, Outlet, Pass } from './kernel.js';
 
-/** What other threads need to run the morsels of a pass. All of it can be posted to them. */
+/** What other threads need to run the morsels of a pass. A job can be sent with `postMessage`. */
 export interface Job {
   readonly blueprint: Blueprint;
   readonly pass: Pass;
-  /** The integers in a derivation. */
+  /** The number of integers in a derivation. */
   readonly width: number;
-  /** The items in a morsel. */
+  /** The number of items of the outermost loop in each morsel. */
   readonly step: number;
 }
 
-/** The database's own end of a job. */
+/** The kernel, meter and sink of a job on the database's own thread. */
 export interface Owner extends Outlet {
   readonly meter: Meter;
   readonly kernel: Kernel;
@@ -26,9 +26,9 @@ export interface Owner extends Outlet {
 
 /** Threads that help with joins. */
 export interface WorkerPool {
-  /** The work of one morsel. */
+  /** The amount of work that one morsel should take. */
   readonly grain: number;
-  /** A pass with fewer morsels stays where it is, since handing it over takes time too. */
+  /** A pass with fewer morsels than this runs on the database's thread, since handing it to workers takes time too. */
   readonly minMorsels: number;
   /** Has the same effect on the owner's sink and meter as running its kernel over the whole pass. */
   run(job: Job, owner: Owner): void;
@@ -36,10 +36,10 @@ export interface WorkerPool {
 
 const MAX_MORSELS = 2 ** 15;
 
-/** Each worker has to optimise a kernel anew, which past this many clauses soon takes longer than a small job. */
+/** Every worker optimises a kernel for itself. With more clauses than this, that soon takes longer than a small job. */
 const QUICK_LENGTH = 6;
 
-/** The items in each morsel of what is left of a pass, or 0 if that is too little work to share. */
+/** How many items to put in each morsel of the rest of a pass, or 0 if `work` is too little to run in parallel. */
 export function stepFor(
   { from, to }: Pass,
   work: number,

@@ -1,4 +1,4 @@
-// Generated code that reads arrangements. It takes their arrays once for each run, and calls only plain functions.
+// Generates the code that reads arrangements. That code fetches their arrays once a run, and calls plain functions.
 import {
   type EntryCache,
   GROUP_WIDTH,
@@ -20,7 +20,7 @@ export interface Run {
   readonly size: string;
 }
 
-/** The fields that lookups take. The slots for a key of several cells are never direct. */
+/** The fields of `Slots` that lookups take. Slots for a key of several cells are never direct-addressed. */
 const ANY_MODE = ['data', 'direct', 'capacity', 'origin'] as const;
 const SCRAMBLED = ['data', 'capacity', 'origin'] as const;
 
@@ -32,7 +32,7 @@ export function cellAt(writer: SourceWriter, table: Table, row: string, offset: 
   return `${writer.field(table, 'cells')}[${row} * ${table.stride} + ${offset}]`;
 }
 
-/** The row of a tuple, which is negative if there is none. */
+/** An expression for the row of a tuple. Its value is negative if the table lacks the tuple. */
 export function rowOf(writer: SourceWriter, table: Table, cells: readonly string[]): string {
   if (cells.length <= 1) return `findSingle(${fieldsOf(writer, table.slots, ANY_MODE)}, ${cells[0] ?? 0})`;
   const common = `${fieldsOf(writer, table.slots, SCRAMBLED)}, ${writer.field(table, 'cells')}, ${table.stride}`;
@@ -41,24 +41,24 @@ export function rowOf(writer: SourceWriter, table: Table, cells: readonly string
     : `findTuple(${common}, ${cells.length}, ${writer.tuple(cells)}, 0)`;
 }
 
-/** `rowOf`, for a tuple of two or more cells that is likely to be absent. */
+/** Like `rowOf`, but checks the Bloom filter first. For a tuple of two or more cells that is likely to be absent. */
 export function filteredRowOf(writer: SourceWriter, table: Table, cells: readonly string[]): string {
   const print = cells.reduce((folded, cell) => `fold(${folded}, ${cell})`);
   const bloomFilter = `${writer.field(table.bloomFilter, 'words')}, ${writer.field(table.bloomFilter, 'shift')}`;
   return `(mayHold(${bloomFilter}, ${print}) ? ${rowOf(writer, table, cells)} : -1)`;
 }
 
-/** The group of a key, which is negative if there is none. */
+/** An expression for the group of a key. Its value is negative if the index lacks the key. */
 export function groupOf(writer: SourceWriter, index: HashIndex, key: readonly string[]): string {
   if (key.length === 1) return `seek(${fieldsOf(writer, index.slots, ANY_MODE)}, ${GROUP_WIDTH}, ${key[0]})`;
   const rows = `${writer.field(index.arena, 'data')}, ${writer.field(index.table, 'cells')}, ${index.table.stride}`;
   return `findGroup(${fieldsOf(writer, index.slots, SCRAMBLED)}, ${rows}, ${writer.bind('columns', index.columns)}, ${writer.tuple(key)})`;
 }
 
-/** A group's entries, which are in its slot or in the arena. */
+/** Expressions for a group's entries, which are in its slot or in the arena. */
 export function entriesOf(writer: SourceWriter, index: HashIndex, group: string): Run {
   const slots = writer.field(index.slots, 'data');
-  // Code in a branch that has never been taken would have the runtime optimise the whole join again when it is.
+  // `lone` is computed outside the branch: V8 deoptimises the whole join when code in a branch first runs.
   const lone = writer.constant('lone', `${group} + ${ENTRY}`);
   const start = writer.constant('start', `${slots}[${lone}]`);
   return {
@@ -68,13 +68,13 @@ export function entriesOf(writer: SourceWriter, index: HashIndex, group: string)
   };
 }
 
-/** Entries that are listed only if the join comes to loop over them. */
+/** Expressions for a cache's entries. The list is built only if the join gets as far as looping over it. */
 export function cached(writer: SourceWriter, cache: EntryCache, size: string): Run {
   const list = `(${writer.field(cache, 'entries')} ?? ${writer.local('cache', cache)}.list())`;
   return { list, start: '0', size };
 }
 
-/** The versions in which a key has a row, as a row's state gives them. */
+/** An expression for the versions (`OLD`, `NEW`) in which a key has a row. */
 export function stateOfKey(
   writer: SourceWriter,
   presence: Presence,

@@ -2,7 +2,7 @@ import { type Blueprint, sourceAround } from './kernel.js';
 
 interface Bound {
   readonly name: string;
-  /** The names under which its fields are read at the start of each run. */
+  /** For each field of the object, the local variable that it is read into at the start of each run. */
   readonly fields: Map<string, string>;
 }
 
@@ -15,7 +15,7 @@ interface Bound {
 export class SourceWriter {
   readonly #names: string[] = [];
   readonly #bindings: unknown[] = [];
-  /** For each binding, what another thread gets in its place. */
+  /** For each binding, a function that makes the copy to send to another thread. */
   readonly #copies: (() => unknown)[] = [];
   readonly #objects = new Map<object, Bound>();
   readonly #lines: string[] = [];
@@ -26,19 +26,19 @@ export class SourceWriter {
     return `${prefix}${this.#counter++}`;
   }
 
-  /** The name under which the function sees a number or an array of its own. */
+  /** Passes a number or an array to the kernel, and returns the name that it has there. */
   bind(prefix: string, value: Int32Array | number): string {
     return this.#bind(prefix, value, () => value);
   }
 
-  /** The name of what a field, which holds numbers, has at the start of each run. */
+  /** Returns the name of a local that has `object[field]` as of the start of each run. The field must hold numbers. */
   field<T extends object>(object: T, field: keyof T & string): string {
     const { fields } = this.#objects.get(object) ?? this.#adopt(object);
     if (!fields.has(field)) fields.set(field, this.fresh(field));
     return fields.get(field)!;
   }
 
-  /** An expression for an object that stays on this thread. On any other, the kernel declines when it gets there. */
+  /** An expression for an object that stays on this thread. On any other thread, evaluating it throws `DECLINED`. */
   local(prefix: string, object: object): string {
     return `(${this.#bind(prefix, object, () => undefined)} ?? decline())`;
   }
@@ -83,7 +83,7 @@ export class SourceWriter {
     return { source: this.source(), bindings: this.#bindings };
   }
 
-  /** A blueprint that can be posted to another thread. It is void after the next change to what it reads. */
+  /** A blueprint that can be posted to another thread. It is invalid once an arrangement that it reads changes. */
   portable(): Blueprint {
     return { source: this.source(), bindings: this.#copies.map((copy) => copy()) };
   }

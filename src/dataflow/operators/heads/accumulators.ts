@@ -19,7 +19,7 @@ import { Readout, skipWarning } from './readout.js';
 /** What an item of a list takes on the heap, with the copies made as the list grows. */
 const BYTES_PER_ITEM = 32;
 
-/** A cell as a ring takes it. Undefined if it is not a number. */
+/** The exact number that a cell stands for, or undefined if the cell is not a number. */
 export function exactOf(cell: number, dictionary: Dictionary): Exact | undefined {
   if (cell < REFERENCE) return cell;
   const datum = dictionary.decode(cell);
@@ -30,9 +30,9 @@ export function exactOf(cell: number, dictionary: Dictionary): Exact | undefined
 export interface Accumulator {
   /** Called before a group's first binding. */
   open(group: number): void;
-  /** Takes one binding's inputs. */
+  /** Adds one binding's input values to a group, or removes them if `sign` is negative. */
   add(group: number, cells: Int32Array, sign: number): void;
-  /** The aggregate's cell for a group, which may be empty, or `NO_CELL`. */
+  /** The aggregate's value for a group as a cell, or `NO_CELL` if it has none. The group may be empty. */
   result(group: number): number;
 }
 
@@ -68,7 +68,7 @@ export function accumulatorFor({ name, limit, further = 0 }: Aggregate, context:
   }
 }
 
-/** Reads a result from a group's values in order. The group is not empty. */
+/** Computes an aggregate from the sorted values of a group that is not empty. */
 type Pick = (forest: Forest, root: number, total: number) => number;
 
 class Ordered implements Accumulator {
@@ -98,7 +98,7 @@ class Ordered implements Accumulator {
 
 class DistinctCount implements Accumulator {
   readonly #context: Context;
-  /** (group, value), with the number of its bindings. */
+  /** The distinct (group, value) pairs, each with a count of its bindings. */
   readonly #seen: Table;
   readonly #counts: PerGroup;
   readonly #pair = new Int32Array(2);
@@ -147,7 +147,7 @@ class Median extends Ordered {
   }
 }
 
-/** A ring aggregate where there is no view tree: in a cycle, over several bodies, or beside a median. */
+/** A ring aggregate, such as `sum`, that has no view tree: in a cycle, over several bodies, or beside a median. */
 class Summed implements Accumulator {
   readonly #dictionary: Dictionary;
   readonly #ring = new Ring();

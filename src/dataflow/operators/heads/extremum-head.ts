@@ -1,12 +1,12 @@
 // A recursive `min` or `max`, such as shortest paths. Each group keeps all the values derived for it in
 // order, and only the best is a row that other rules see.
 //
-// That row has a stamp and support like any recursive row. It also leaves when a better value is derived,
-// and takes with it whatever rested on it. To keep such replacements rare, groups enter best value first, as
-// in Dijkstra's algorithm: where values only get worse along a derivation, no row is replaced twice.
+// That row has a stamp and support like any recursive row (see `fixpoint.ts`). It also leaves when a better value is
+// derived, and so do the rows that depended on it. To keep such replacements rare, groups enter best value first, as in
+// Dijkstra's algorithm: where values only get worse along a derivation, no row is replaced twice.
 //
-// Where they get better, as with longest paths, that order could take exponential time. So a row that entered
-// in the current pass is not replaced until the next, which bounds the work as in Bellman-Ford.
+// Where values get better along a derivation, as with longest paths, that order could take exponential time. So a row
+// that entered in the current pass is not replaced until the next, which bounds the work as in Bellman-Ford.
 import { EMPTY, type Forest, IntList } from '../../../arrangements/index.js';
 import type { Aggregates } from '../../../language/index.js';
 import { NO_CELL } from '../../../protocol/index.js';
@@ -15,9 +15,9 @@ import type { Context } from '../../operator.js';
 import { Grouping } from './grouping.js';
 import { Head } from './head.js';
 
-/** A row's field, after its stamp. */
+/** The field of a row that counts its supporting derivations. It comes after the row's stamp. */
 const SUPPORT = 1;
-/** A support that no number of gains will bring back above zero. */
+/** The support of a replaced row. It is so negative that new derivations cannot bring it back above zero. */
 const REPLACED = -(2 ** 30);
 
 /** A group's fields: its tree of values, the value of its row, the value it is queued under, and flags. */
@@ -30,7 +30,7 @@ export class ExtremumHead extends Head {
   readonly #compare: (a: number, b: number) => number;
   readonly #isMin: boolean;
   readonly #values: Forest;
-  /** The groups that have a better value to offer than their row, best first. */
+  /** A priority queue, best value first, of the groups whose best derived value is better than their row's. */
   readonly #offers: Forest;
   #queue = EMPTY;
   readonly #deferred: IntList;
@@ -91,7 +91,7 @@ export class ExtremumHead extends Head {
     super.admit(stamp);
   }
 
-  /** Empty groups are kept until now, so that the lists above never name a deleted one. */
+  /** Deletes the empty groups. That waits until now so that the queue and the lists never refer to a deleted group. */
   override finish(): void {
     const { groups } = this.#grouping;
     for (const group of this.#touched.view()) {
@@ -134,7 +134,7 @@ export class ExtremumHead extends Head {
     while (this.#deferred.length > 0) this.#offer(this.#deferred.pop());
   }
 
-  /** Queues a group under its best value, if that is better than its row's. */
+  /** Queues a group under its best derived value if that is better than its row's value, and otherwise dequeues it. */
   #offer(group: number): void {
     const { groups } = this.#grouping;
     const root = groups.field(group, ROOT);

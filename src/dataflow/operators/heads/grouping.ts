@@ -5,7 +5,7 @@ import type { Context } from '../../operator.js';
 /** The groups of an aggregating head: a table of their keys, with fields of the head's choosing. */
 export class Grouping {
   readonly groups: Table;
-  /** Where in a head tuple the aggregates stand. */
+  /** The columns of a head tuple that hold aggregates. */
   readonly aggregated: readonly number[];
   readonly #keys: readonly number[];
   readonly #key: Int32Array;
@@ -19,13 +19,13 @@ export class Grouping {
     this.#tuple = new Int32Array(aggregates.length);
   }
 
-  /** The group of a head tuple, which is made if it is new. */
+  /** Returns the group of a head tuple, creating the group if it is new. */
   groupOf(tuples: Int32Array, offset: number): number {
     for (let i = 0; i < this.#keys.length; i++) this.#key[i] = tuples[offset + this.#keys[i]];
     return this.groups.intern(this.#key);
   }
 
-  /** A head tuple of a group's key and, as its aggregates, the group's fields from `first` on. */
+  /** Builds a head tuple from a group's key and its aggregate values, which are its fields from `first` on. */
   tupleOf(group: number, first: number): Int32Array {
     const { groups, aggregated } = this;
     for (let i = 0; i < this.#keys.length; i++) this.#tuple[this.#keys[i]] = groups.cell(group, i);

@@ -3,8 +3,8 @@ import { type Sink, STAMP } from '../../join/compile-join.js';
 import type { Context } from '../../operator.js';
 
 /**
- * Turns the derivations of one predicate into its rows. Changes wait until the fixpoint asks for them with
- * `withdraw` or `admit`. They are then the head's delta for one round, until `settle`.
+ * Turns the derivations of one predicate into its rows. Changes are queued until the fixpoint applies them with
+ * `withdraw` or `admit`. The applied changes are the head's delta for one round, until `settle` is called.
  */
 export abstract class Head implements Sink, Delta {
   readonly wants = 'stamp';
@@ -14,7 +14,7 @@ export abstract class Head implements Sink, Delta {
   readonly entering: IntList;
   readonly leaving: IntList;
   protected readonly context: Context;
-  /** Rows that may have to leave, and rows that may enter. Both are marked `QUEUED`. */
+  /** Present rows that may have to leave, and absent rows that may enter. Rows in either queue are marked `QUEUED`. */
   protected readonly doubtful: IntList;
   protected readonly hopeful: IntList;
 
@@ -51,7 +51,7 @@ export abstract class Head implements Sink, Delta {
     doubtful.clear();
   }
 
-  /** Lets rows enter, with stamps that count up from `stamp`. A head may instead find rows that have to leave first. */
+  /** Makes queued rows enter, with stamps that count up from `stamp`. A subclass may first queue rows to leave. */
   admit(stamp: number): void {
     const { relation, hopeful } = this;
     for (let i = 0; i < hopeful.length; i++) {
@@ -76,15 +76,15 @@ export abstract class Head implements Sink, Delta {
   /** Called when the fixpoint is reached. */
   finish(): void {}
 
-  /** Whether a doubtful row, which is present, leaves now. */
+  /** Whether a row from `leaveQueue` leaves now. */
   protected abstract mustLeave(row: number): boolean;
 
-  /** Whether a hopeful row, which is absent, enters now. */
+  /** Whether a row from `enterQueue` enters now. */
   protected abstract mayEnter(row: number): boolean;
 
   protected abstract left(row: number): void;
 
-  /** Queues a row as doubtful if it is present, and as hopeful if not. */
+  /** Adds a row to `leaveQueue` if it is present, and otherwise to `enterQueue`. */
   protected queue(row: number): void {
     const { relation } = this;
     if (relation.states[row] & QUEUED) return;

@@ -1,7 +1,7 @@
 import type { ResourceScope } from '../../../arrangements/index.js';
 import { type Archive, DirtySet, type Memory, type Persistent } from '../../../values/index.js';
 
-/** A number for each group. Doubles count further than 32-bit integers do. */
+/** A number for each group. The numbers are doubles, so that a count can exceed 32 bits. */
 export class PerGroup implements Persistent {
   readonly #memory: Memory;
   readonly #dirty = new DirtySet();

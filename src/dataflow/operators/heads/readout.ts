@@ -2,14 +2,14 @@ import { NO_CELL } from '../../../protocol/index.js';
 import { type Payloads, type Statistic, TOO_LARGE } from '../../../rings/index.js';
 import type { Context } from '../../operator.js';
 
-/** The warnings that a group can give cause for, as bits. */
+/** Bit flags for the warnings that a group can cause. */
 const [SKIPS, OVERFLOWS] = [1, 2];
 
 export const skipWarning = (name: string): string => `${name} skipped values that are not numbers`;
 
-/** Reads one statistic of a group as a cell, and keeps count of the warnings that groups give cause for. */
+/** Reads one statistic of a group as a cell, and counts the groups that cause each warning. */
 export class Readout {
-  /** The causes that the last read found. The caller keeps them, and passes them to the group's next read. */
+  /** The warning flags from the last `read`. The caller stores them, and passes them to that group's next `read`. */
   causes = 0;
   readonly #statistic: Statistic;
   readonly #context: Context;
@@ -19,7 +19,7 @@ export class Readout {
     this.#context = context;
   }
 
-  /** Without payloads the group is gone. `NO_CELL` if there is no value. */
+  /** Returns the statistic's cell, or `NO_CELL` if it has no value. `payloads` is undefined for a deleted group. */
   read(payloads: Payloads | undefined, slot: number, earlierCauses: number): number {
     const { name } = this.#statistic;
     const datum = payloads && this.#statistic.read(payloads, slot);

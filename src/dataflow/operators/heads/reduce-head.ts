@@ -10,7 +10,7 @@ import { PerGroup } from './per-group.js';
 /** A group's fields: its status, then the cells of its aggregates as they were last read. */
 const [STATUS, RESULTS] = [0, 1];
 const [UNOPENED, CLEAN, DIRTY] = [0, 1, 2];
-/** A row's field, after its stamp: whether it is its group's present result. */
+/** The field of a row, after its stamp, that is 1 if the row is its group's current result. */
 const CURRENT = 1;
 
 /**

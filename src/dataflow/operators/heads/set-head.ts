@@ -4,7 +4,7 @@ import { STAMP } from '../../join/compile-join.js';
 import type { Context } from '../../operator.js';
 import { Head } from './head.js';
 
-/** A row's derivations, and those of them whose recursive body rows all have earlier stamps than it. */
+/** Fields of a row: a count of all its derivations, and of those whose recursive body rows all have earlier stamps. */
 const [TOTAL, SUPPORT] = [1, 2];
 
 function tooManyDerivations(): Error {
@@ -19,7 +19,7 @@ export class CountingHead extends Head {
     super(context, arity, 1);
   }
 
-  /** The row's one field is its count. Nothing reads the relation in this join, so rows change at once. */
+  /** A row's only field counts its derivations. The join does not read this relation, so rows change immediately. */
   absorb(derivations: Int32Array, length: number, sign: number): void {
     const { relation } = this;
     const width = relation.arity + 1;
@@ -73,7 +73,7 @@ export class SupportedHead extends Head {
     return this.relation.field(row, SUPPORT) === 0;
   }
 
-  /** It enters with a stamp later than any other, so all its derivations support it. */
+  /** A row enters with a later stamp than any other row has, so all its derivations support it. */
   protected mayEnter(row: number): boolean {
     const total = this.relation.field(row, TOTAL);
     this.relation.setField(row, SUPPORT, total);
