@@ -5,7 +5,7 @@ import type { Place } from './text/source.js';
 export interface Variable {
   readonly kind: 'variable';
   readonly name: string;
-  /** What the user called it, once it has been renamed. */
+  /** The name that the user wrote, if the variable has been renamed. */
   readonly label?: string;
   readonly at?: Place;
 }
@@ -15,7 +15,7 @@ export interface Constant {
   readonly value: Datum;
 }
 
-/** A blank only asks that some value exists. Unlike a variable, it does not multiply bindings. */
+/** A variable, a constant or a blank. A blank only requires that a value exists, so it does not multiply bindings. */
 export type Term = Variable | Constant | { readonly kind: 'blank' };
 
 export interface Atom {
@@ -32,7 +32,7 @@ export interface Call {
   /** A key of `BUILTINS`. */
   readonly name: string;
   readonly terms: readonly Term[];
-  /** Without a result the call is a test, which only `false` and no outcome fail. */
+  /** The term that the result binds. Without it the call is a filter, which fails on `false` or on no result. */
   readonly result?: Term;
   readonly negated: boolean;
   readonly at?: Place;
@@ -43,7 +43,7 @@ export type Literal = Atom | Call;
 export interface Rule {
   readonly head: readonly Term[];
   readonly body: readonly Literal[];
-  /** As the user wrote it, if they did. */
+  /** The rule's source text. A generated rule has none. */
   readonly text?: string;
 }
 
@@ -67,7 +67,7 @@ export interface Aggregate {
   readonly name: (typeof AGGREGATES)[number];
   /** The n of `(min n ?x)` and `(max n ?x)`. */
   readonly limit?: number;
-  /** How many inputs it has after the first. They stand in each rule's head after the columns, in order. */
+  /** How many inputs the aggregate has after its first. They follow the columns in each rule's head, in order. */
   readonly further?: number;
 }
 
@@ -84,11 +84,11 @@ export interface Predicate {
   readonly arity: number;
   readonly rules: readonly Rule[];
   readonly aggregates?: Aggregates;
-  /** Whether it is an aggregate, in its first rule, with zeros where that has no row. */
+  /** Whether the first rule reads an aggregate, and the second gives zeros for the groups in which that has no row. */
   readonly fillsZeros?: boolean;
   /** Constant tuples, in place of rules. */
   readonly rows?: readonly (readonly Datum[])[];
-  /** Set if those are parameters, which change as members come and go. See `Parameters`. */
+  /** Set if `rows` are a shared query's parameters, which change as members join and leave. See `Parameters`. */
   readonly parameters?: { readonly name: string; readonly place: number };
 }
 
@@ -104,12 +104,12 @@ export function call(name: string, terms: readonly Term[], result?: Term, at?: P
   return { kind: 'call', name, terms, result, negated: false, at };
 }
 
-/** An atom (entity, attribute, value) on this relation makes its rule stand for one rule for each attribute. */
+/** A rule with an atom (entity, attribute, value) on this relation is expanded into one rule for each attribute. */
 export const EACH_ATTRIBUTE = ':each attribute';
 
 const FACT = ['?e', '?a', '?v'].map(variable);
 
-/** What a pattern with a variable attribute reads. */
+/** The predicate that a pattern with a variable attribute reads. */
 export const ALL_FACTS: Predicate = {
   name: 'all facts',
   origin: 'builtin',
@@ -147,7 +147,7 @@ export function isBound(term: Term, bound: ReadonlySet<string>): boolean {
   return term.kind === 'constant' || (term.kind === 'variable' && bound.has(term.name));
 }
 
-/** Whether a call or a negation has all that it needs. */
+/** Whether all the inputs of a call or a negation are bound. */
 export function hasInputs(literal: Literal, bound: ReadonlySet<string>): boolean {
   return literal.terms.every((term) => term.kind === 'blank' || isBound(term, bound));
 }
@@ -157,13 +157,13 @@ export function mapTerms<T extends Literal>(literal: T, convert: (term: Term) =>
   return { ...literal, terms: literal.terms.map(convert), ...result };
 }
 
-/** Whether these are one `min` or `max`, the only aggregates that may be recursive. */
+/** Whether the aggregates are a single `min` or `max`, which is the only case that may be recursive. */
 export function isExtremum(aggregates: Aggregates): boolean {
   const [first, ...others] = aggregates.filter((aggregate) => aggregate !== undefined);
   return others.length === 0 && first.limit === undefined && (first.name === 'min' || first.name === 'max');
 }
 
-/** For each aggregate, where in a head its inputs stand. */
+/** For each aggregate, the positions of its inputs in a rule's head. */
 export function inputPlaces(aggregates: Aggregates): number[][] {
   let next = aggregates.length;
   return aggregates.flatMap((aggregate, column) =>

@@ -19,12 +19,12 @@ export class Program {
     return this.#predicates.get(name)!;
   }
 
-  /** Each comes after those that it depends on, unless they are in one cycle. */
+  /** The predicates in dependency order: each comes after those that it calls, unless they are in one cycle. */
   predicates(): Iterable<Predicate> {
     return this.#predicates.values();
   }
 
-  /** In the order of `predicates`. */
+  /** The strata in dependency order. */
   strata(): Set<Stratum> {
     return new Set(this.#strata.values());
   }

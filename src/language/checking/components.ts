@@ -1,6 +1,6 @@
 /**
- * The strongly connected components of the graph that `roots` reach, each after all that it points to.
- * This is Tarjan's algorithm with its own stack, since a chain of rules may be longer than JavaScript's.
+ * The strongly connected components of the graph reachable from `roots`, each after all those that it points to. This
+ * is Tarjan's algorithm with an explicit stack, since a long chain of rules could overflow the call stack.
  */
 export function stronglyConnected<T>(roots: Iterable<T>, successors: (node: T) => Iterable<T>): T[][] {
   const components: T[][] = [];

@@ -17,15 +17,15 @@ export interface Query {
   readonly pulls: readonly (PullPattern | undefined)[];
   readonly order: readonly SortKey[];
   readonly window?: Window;
-  /** Whether it stands for many queries. Its first column is then a member's number, and each member has its own window. */
+  /** Whether the query computes many queries, its members. Column 0 is then the member's number; each has a window. */
   readonly shared: boolean;
 }
 
 export interface Sharing {
-  /** Tells its relations of parameters from those of any other query. */
+  /** A name that distinguishes this shared query's parameter relations from those of any other. */
   readonly name: string;
   readonly parameters: Parameters;
-  /** Those of the first members. */
+  /** The parameter rows of the initial members. */
   readonly rows: ParameterRows;
 }
 
@@ -33,7 +33,7 @@ export function checkQuery(syntax: QuerySyntax, args: readonly Datum[], register
   return check(syntax, registered, false, (lowering) => lowerInputs(syntax, args, lowering));
 }
 
-/** `syntax` and `args` are those of any member. */
+/** Checks a query that computes many queries of one shape. `syntax` and `args` may come from any one of them. */
 export function checkSharedQuery(
   syntax: QuerySyntax,
   args: readonly Datum[],
@@ -55,7 +55,7 @@ function check(
   shared: boolean,
   inputs: (lowering: Lowering) => Literal[],
 ): Query {
-  // Private rules hide registered ones from the query, but not from other registered rules.
+  // A query's own rules shadow registered rules of the same name, except in calls from registered rules.
   const own = new Set(syntax.rules.map(({ name }) => name));
   const resolve = (name: string): string => (own.has(name) ? `${name} private` : name);
   const lowering = new Lowering('?query', resolve);

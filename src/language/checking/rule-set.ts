@@ -9,9 +9,9 @@ import { headOf, type RuleSyntax } from '../syntax/syntax.js';
 /** All the rules of one name. */
 export interface Definition {
   readonly name: string;
-  /** The same for rules that differ only in layout, comments or order. */
+  /** The canonical text, which is the same for rules that differ only in layout, comments or order. */
   readonly text: string;
-  /** The whole text that it was read from. */
+  /** The whole text that the rules were parsed from. */
   readonly source: string;
   /** The rule's own predicate, then those that its nested clauses became. */
   readonly predicates: readonly Predicate[];
@@ -42,7 +42,7 @@ export function define(rules: readonly RuleSyntax[], resolve = (name: string): s
   });
 }
 
-/** The heads of one rule must agree, except that a plain head may offer its value to a `min` or `max`. */
+/** All heads of a rule must have the same aggregates, except that a `min` or `max` rule may also have plain heads. */
 function aggregatesOf(bodies: readonly RuleSyntax[]): Aggregates | undefined {
   const shapes = bodies.map(({ head }) => head.map(({ aggregate }) => aggregate));
   const aggregates = shapes.find((shape) => shape.some(Boolean));
@@ -80,7 +80,7 @@ export class RuleSet {
     return this.#definitions.get(name);
   }
 
-  /** Those of the definitions that the set does not hold already. */
+  /** The given definitions that are new to the set, or whose text differs from the registered one. */
   novel(definitions: readonly Definition[]): Definition[] {
     return definitions.filter(({ name, text }) => this.#definitions.get(name)?.text !== text);
   }
@@ -94,7 +94,7 @@ export class RuleSet {
     return new RuleSet([...this.#definitions.values()].filter(({ name }) => !dropped.has(name)));
   }
 
-  /** Throws unless `with` would give a sound set. */
+  /** Throws if the definitions conflict with registered rules, or `with` would give an invalid rule set. */
   checkRegister(definitions: readonly Definition[], replace: boolean): void {
     const novel = this.novel(definitions);
     const taken = novel.find(({ name }) => this.#definitions.has(name));
@@ -107,7 +107,7 @@ export class RuleSet {
     new Program(taken ? [...roots, ...predicates.values()] : roots, predicates).checkRules();
   }
 
-  /** Throws unless `without` would give a sound set. */
+  /** Throws if one of the rules is unknown, or is called by a rule that would remain. */
   checkDrop(names: readonly string[]): void {
     const unknown = names.find((name) => !this.#definitions.has(name));
     if (unknown !== undefined) {

@@ -23,23 +23,23 @@ export type Mode = readonly boolean[];
 
 interface Reach {
   readonly bound: ReadonlySet<string>;
-  /** The literals that never get their inputs. */
+  /** The literals that cannot be evaluated, because their inputs are never bound. */
   readonly stuck: readonly Literal[];
 }
 
-/** What is known of one call. It counts as safe until it is shown not to be, which suits recursion. */
+/** Whether a predicate is safe in one mode. It is assumed safe until disproved, so that recursive calls can pass. */
 interface Verdict {
   readonly name: string;
   readonly mode: Mode;
   safe: boolean;
-  /** The verdicts that rest on this one. */
+  /** The verdicts that must be checked again if this one turns out unsafe. */
   readonly dependants: Set<Verdict>;
 }
 
 export class Safety {
   readonly #predicate: (name: string) => Predicate;
   readonly #verdicts = new Map<string, Verdict>();
-  /** A work list, since a chain of rules may be longer than the stack is deep. */
+  /** The verdicts still to check. This is a work list, since a long chain of rules could overflow the call stack. */
   readonly #unchecked = new Set<Verdict>();
   #checking: Verdict | undefined;
 
@@ -66,10 +66,10 @@ export class Safety {
     return !isDerived(literal) || this.allows(literal.relation, modeOf(literal, bound));
   }
 
-  /** What a body binds, starting from the variables among `given`. */
+  /** Finds the variables that a body binds, given that the variables in `given` are bound. */
   reach(body: readonly Literal[], given: readonly Term[]): Reach {
     const bound = new Set(namesOf(given));
-    // Calls of rules go last, so that each is tried with as much bound as can be.
+    // Calls of rules go last, so that each is tried with as many arguments bound as possible.
     const stuck = body.toSorted((a, b) => Number(isDerived(a)) - Number(isDerived(b)));
     for (let next; (next = stuck.findIndex((literal) => this.isReady(literal, bound))) >= 0;) {
       for (const name of variablesOf(stuck.splice(next, 1)[0])) bound.add(name);
@@ -113,7 +113,7 @@ export class Safety {
       const where = predicate.origin === 'or' ? 'a branch of or does not bind it' : 'no clause binds it';
       return fault(unbound(rule.head)[0], where);
     }
-    // The first cause is an input that no other stuck literal would have bound.
+    // Report the root cause: an unbound input that no other stuck literal would have bound.
     const isFirstCause = (literal: Literal): boolean =>
       unbound(literal.terms).some(
         ({ name }) => !stuck.some((other) => other !== literal && binds(other, name)),

@@ -4,12 +4,12 @@ import { stronglyConnected } from './components.js';
 import { ALL_FACTS, type Atom, isDerived, isExtremum, type Predicate } from '../program.js';
 import { faultAt } from '../text/source.js';
 
-/** Predicates that depend on one another. */
+/** A strongly connected component of the call graph: predicates that depend on one another. */
 export interface Stratum {
-  /** In the order of their names. */
+  /** The predicates, sorted by name. */
   readonly members: readonly Predicate[];
   readonly recursive: boolean;
-  /** Greater than that of every stratum it depends on, and the same in every program that holds it. */
+  /** A stratum's height exceeds that of every stratum it depends on, and is the same in every program that has it. */
   readonly height: number;
 }
 

@@ -12,19 +12,19 @@ import * as numbers from './numbers.js';
 import { type Binary, fromDouble, Undefined, WRONG_TYPE } from './numbers.js';
 import { search } from './patterns.js';
 
-/** `undefined` is a search that found nothing: it gives no row, and no warning either. */
+/** A function's result. `undefined` means a search found nothing: unlike `Undefined`, it gives no warning. */
 export type Outcome = Datum | Undefined | undefined;
 
 export interface Builtin {
   readonly least: number;
   readonly most: number;
-  /** Must not change its arguments. */
+  /** Computes the function, and must not change its arguments. */
   readonly apply: (args: readonly Datum[]) => Outcome;
 }
 
-// The names of these functions hold a space, so that no text can call them.
+// `EACH`, `OPERAND` and `NTH` are internal functions. Their names contain a space, so no query can call them.
 export const EACH = 'collection binding';
-/** Stands in for arithmetic that the planner moved into a ring: it is undefined for all but numbers. */
+/** Replaces arithmetic that the planner moved into a ring aggregate. It only checks that its argument is a number. */
 export const OPERAND = 'summed arithmetic';
 export const NTH = 'tuple binding';
 
@@ -98,14 +98,14 @@ function subs([text, start, end]: readonly Datum[]): Outcome {
   return text.slice(from, skipCodePoints(text, from, Number(stop) - Number(start)));
 }
 
-/** Spreading the text into an array would take up to 32 bytes of heap for each character. */
+/** Counts with a loop, since spreading the text into an array would take up to 32 bytes of heap per character. */
 function codePointsIn(text: string): number {
   let count = 0;
   for (let at = 0; at < text.length; at = skipCodePoints(text, at, 1)) count++;
   return count;
 }
 
-/** The offset that is so many code points after another. */
+/** The offset that is `count` code points after `offset`. */
 function skipCodePoints(text: string, offset: number, count: number): number {
   for (let left = count; left > 0; left--) offset += text.codePointAt(offset)! > 0xffff ? 2 : 1;
   return offset;
@@ -116,7 +116,7 @@ function count([datum]: readonly Datum[]): Outcome {
   return Array.isArray(datum) || datum instanceof Uint8Array ? datum.length : WRONG_TYPE;
 }
 
-/** Weeks start on Monday, as in ISO 8601. */
+/** Rounds an instant down to a unit of time. Weeks start on Monday, as in ISO 8601. */
 function truncate([instant, unit]: readonly Datum[]): Outcome {
   if (!(instant instanceof Date)) return WRONG_TYPE;
   const floor = (period: number, origin = 0): number =>
@@ -219,7 +219,7 @@ const ALIASES: ReadonlyMap<string, string> = new Map(
   }),
 );
 
-/** The name under which `BUILTINS` has a function that text may call. */
+/** Resolves a function name in a query, which may be an alias or have a namespace, to its key in `BUILTINS`. */
 export function builtinNamed(symbol: string): string | undefined {
   const bare = symbol.replace(/^(clojure\.(core|string|math)|Math)\/(?=.)/, '');
   const name = ALIASES.get(bare) ?? bare;

@@ -83,7 +83,7 @@ export const rem = dividing(
   ),
 );
 
-/** Takes the divisor's sign. */
+/** The remainder that has the sign of the divisor. */
 export const mod: Binary = (a, b) => {
   const rest = rem(a, b);
   return rest instanceof Undefined || rest === 0 || rest < 0 === b < 0 ? rest : add(rest, b);

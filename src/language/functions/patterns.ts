@@ -7,7 +7,7 @@ const MAX_PATTERN_LENGTH = 1024;
 const CACHED_PATTERNS = 64;
 const BAD_PATTERN = new Undefined('the pattern is not a valid regular expression');
 
-/** A pattern, compiled, or the reason why it does not compile. */
+/** For each cached pattern, its compiled form or the reason why it does not compile. */
 const cache = new Map<string, RE2JS | string>();
 
 export function compilePattern(pattern: string): RE2JS | string {
@@ -26,7 +26,7 @@ export function compilePattern(pattern: string): RE2JS | string {
   return compiled;
 }
 
-/** The match, or a list of it and its groups if the pattern has any. A group that took no part is empty. */
+/** Returns the match, or a list of the match and its groups if the pattern has any. An unmatched group is "". */
 export function search(pattern: string, text: string, whole: boolean): Datum | Undefined | undefined {
   const compiled = compilePattern(pattern);
   if (typeof compiled === 'string') return BAD_PATTERN;

@@ -18,7 +18,7 @@ export function destructure(binding: Binding, datum: Datum): Datum[][] {
   );
 }
 
-/** Whether a binding makes rows as many as its data has items, as opposed to a product of several lists. */
+/** Whether a binding gives at most one row for each item of its data, as opposed to a cross product of lists. */
 export function isLinear(binding: Binding): boolean {
   const lists = (part: Binding): number => {
     if (part.kind === 'variable') return 0;

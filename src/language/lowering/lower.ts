@@ -28,10 +28,10 @@ import { bindingVariables, distinctVariables, exposed, mentioned } from './scope
 import { faultAt, type Place } from '../text/source.js';
 import { type Binding, type Clause, headOf, WILDCARD } from '../syntax/syntax.js';
 
-/** Planning and compiling a body take time quadratic in its length. */
+/** The length of a rule's body is limited, since planning and compiling it take quadratic time. */
 export const MAX_BODY_LENGTH = 200;
 
-/** The aggregates that are 0, not absent, for no bindings in an `aggregate` clause. */
+/** The aggregates for which an `aggregate` clause gives 0, rather than no row, when there are no bindings. */
 const ZERO_WHEN_EMPTY = ['sum', 'count', 'count-distinct'];
 
 type ClauseOf<Kind> = Extract<Clause, { kind: Kind }>;
@@ -65,7 +65,7 @@ export class Lowering {
     return { head: head.map((term) => this.#term(term)), body };
   }
 
-  /** Adds a predicate with a name that no text can spell. */
+  /** Adds a generated predicate and returns its name, which contains spaces so that no user's rule can clash. */
   define(origin: Origin, arity: number, definition: Omit<Predicate, 'name' | 'origin' | 'arity'>): string {
     const name = `${this.#owner} ${origin} ${this.predicates.length}`;
     this.predicates.push({ name, origin, arity, ...definition });
@@ -189,9 +189,9 @@ export class Lowering {
   }
 
   /**
-   * Some literals as one atom over their inputs and the variables that the user wrote, which have a place in the text.
-   * An aggregate counts every binding of its body, so a variable that lowering made up must stay out of that body
-   * unless the user's variables determine it.
+   * Wraps literals in one atom over their inputs and the variables that the user wrote, which are those with an `at`.
+   * An aggregate counts every binding of its body, so a generated variable must stay out of that body unless the user's
+   * variables determine it.
    */
   #project(inputs: readonly Term[], body: readonly Literal[], at: Place): Atom {
     const written = body.flatMap(termsOf).filter((term) => isVariable(term) && term.at);
@@ -204,7 +204,7 @@ export class Lowering {
     return this.#negate({ head, body: [this.#pattern([entity, attribute], at)] }, at);
   }
 
-  /** `get-else`, `get-some` and a `missing?` that binds: each is a union of cases that exclude one another. */
+  /** Lowers `get-else`, `get-some` or a `missing?` with a binding, as a union of mutually exclusive cases. */
   #lookup(name: string, terms: readonly Term[], binding: Binding | undefined, at: Place): Literal[] {
     const [entity, ...rest] = terms;
     const [value, result] = [this.#fresh(), this.#fresh()];
@@ -233,7 +233,7 @@ export class Lowering {
       lookup,
       ...(binding ? this.#bind('identity', [result], binding, at) : [call('identity', [result])]),
     ];
-    // An attribute may have several values, and only these bindings tell them apart.
+    // An attribute may have several values. Unless the binding includes the value, project it away.
     const bindsValue =
       binding?.kind === 'variable' || (binding?.kind === 'tuple' && binding.parts.length > 1);
     return bindsValue ? literals : [this.#project(terms, literals, at)];

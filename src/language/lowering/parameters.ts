@@ -1,5 +1,5 @@
-// One query that stands for many of one shape, its members. The holes in which they differ become variables, which
-// relations of parameters bind for each member, and the member's number becomes the first column of the result.
+// Merges many queries of one shape, the members, into one query. A hole is a constant or input in which members may
+// differ. Holes become variables that parameter relations bind, and a member's number becomes the first result column.
 import type { Datum } from '../../protocol/index.js';
 import { destructure, isLinear } from './destructure.js';
 import { type Constant, type Term, type Variable, variable } from '../program.js';
@@ -9,14 +9,14 @@ import type { Clause, Input, QuerySyntax } from '../syntax/syntax.js';
 
 export const MEMBER = variable('the member');
 
-/** For each relation of parameters, its rows. Each starts with a member's number. */
+/** The rows of each parameter relation. Each row starts with a member's number. */
 export type ParameterRows = readonly (readonly (readonly Datum[])[])[];
 
-/** The first relation has one row for each member, with all its single values. Each other input has a relation of its own. */
+/** The parameter relations. The first has a row of scalar values for each member. Each other input has its own. */
 export class Parameters {
-  /** The holes that vary. */
+  /** The holes in which the members differ. */
   readonly holes: readonly Hole[];
-  /** The query with variables in those holes, and without those inputs. */
+  /** The merged query: variables replace the constants among `holes`, and the inputs among them are removed. */
   readonly syntax: QuerySyntax;
   /** The variables that each relation binds after `MEMBER`. */
   readonly variables: readonly (readonly Variable[])[];
@@ -38,12 +38,12 @@ export class Parameters {
     };
   }
 
-  /** An input that is a product of lists could have far more rows than it has items. */
+  /** Whether a hole can be a parameter. A cross product of lists cannot: it may have far more rows than items. */
   static canVary(hole: Hole): boolean {
     return !isInput(hole) || isLinear(hole.binding);
   }
 
-  /** A member's rows, given what it has in each of the holes. */
+  /** A member's parameter rows, given its value for each hole. */
   rowsOf(member: number, values: readonly Datum[]): ParameterRows {
     const { holes } = this;
     const listed = holes.flatMap((hole, i) => (isListed(hole) ? [destructure(hole.binding, values[i])] : []));
@@ -52,7 +52,7 @@ export class Parameters {
     );
   }
 
-  /** Adds the variables that it puts in to `used`, since a clause that lists what it shares must list them too. */
+  /** Replaces holes with variables, and adds those to `used`, so that an enclosing `or-join` or the like lists them. */
   #lift(clauses: readonly Clause[], used: Variable[]): Clause[] {
     return clauses.map((clause): Clause => {
       if ('terms' in clause) {
@@ -74,7 +74,7 @@ function isInput(hole: Hole): hole is Input {
   return 'binding' in hole;
 }
 
-/** What a query with these arguments has in a hole. */
+/** The value that a query with these arguments has in a hole. */
 export function valueIn(hole: Hole, { inputs }: QuerySyntax, args: readonly Datum[]): Datum {
   return isInput(hole) ? args[inputs.indexOf(hole)] : hole.value;
 }

@@ -68,7 +68,7 @@ function parseClause(form: Form): Clause[] {
   }
 }
 
-/** Datomic lets a clause or a lookup name its database. There is only one. */
+/** Drops a leading `$`, with which Datomic names a clause's database. A query here has only one database. */
 function withoutSource(items: readonly Form[]): readonly Form[] {
   return symbolOf(items[0]) === '$' ? items.slice(1) : items;
 }

@@ -3,7 +3,7 @@ import { parseCount } from './parse-terms.js';
 import { faultAt } from '../text/source.js';
 import type { PullField, PullPattern } from './syntax.js';
 
-/** A recursion without a limit. It is finite, so that a plan prints as JSON. */
+/** The depth limit of a recursive pull that has none. It is finite, so that a plan can be printed as JSON. */
 const UNLIMITED = Number.MAX_SAFE_INTEGER;
 
 export function parsePull(form: Form): PullPattern {
@@ -29,7 +29,7 @@ export function parsePull(form: Form): PullPattern {
   return { ...pattern, fields: [...fields.values()] };
 }
 
-/** Datomic's Java interface writes these symbols as strings. */
+/** Also accepts the symbol as a string, which is how Datomic's Java interface writes `*` and `...`. */
 function isSymbol(form: Form, name: string): boolean {
   return symbolOf(form) === name || (form.kind === 'value' && form.value === name);
 }

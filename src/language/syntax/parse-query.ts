@@ -17,7 +17,7 @@ interface Section {
   readonly items: Form[];
 }
 
-/** Parsing costs far more than planning, and applications repeat their queries. */
+/** Parsed queries by text. Parsing costs far more than planning, and applications repeat their queries. */
 const cache = new Map<string, QuerySyntax>();
 const CACHED_CHARACTERS = 2 ** 20;
 let cachedCharacters = 0;
@@ -83,7 +83,7 @@ function parseSections(sections: ReadonlyMap<string, Section>): QuerySyntax {
   };
 }
 
-/** `[?x ...]`, `[?x ?y]` and `?x .` ask Datomic for other shapes. Here a result is always rows. */
+/** Accepts Datomic's `[?x ...]`, `[?x ?y]` and `?x .` in `:find`, but ignores their shapes: a result is always rows. */
 function findElements(items: readonly Form[]): readonly Form[] {
   const [first, second] = items;
   if (items.length === 2 && symbolOf(second) === '.') return [first];
@@ -111,7 +111,7 @@ function isDirection(form: Form | undefined): boolean {
   return DIRECTIONS.includes(keywordOf(form) ?? '');
 }
 
-/** Vectors only group here: an element sorts upwards unless a direction follows it. */
+/** Parses `:order-by`. Vectors are flattened, and an element sorts in ascending order unless `:desc` follows it. */
 function parseOrder(items: readonly Form[], columns: readonly string[]): SortKey[] {
   const flatten = (form: Form): Form[] => (form.kind === 'vector' ? form.items.flatMap(flatten) : [form]);
   return items.flatMap(flatten).flatMap((form, i, all) => {

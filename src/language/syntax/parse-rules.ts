@@ -11,7 +11,7 @@ export function parseRules(text: string): RuleSyntax[] {
   return parseRuleForms(read(text));
 }
 
-/** Takes rules with or without an outer vector, so that files of either kind can be joined. */
+/** Accepts rules with or without an outer vector, so that rule files of either kind can be concatenated. */
 export function parseRuleForms(forms: readonly Form[]): RuleSyntax[] {
   return forms.flatMap((form) => (isSequence(form) && !isRule(form) ? form.items : [form])).map(parseRule);
 }

@@ -4,7 +4,7 @@ import { AGGREGATES, constant, type Term, type Variable } from '../program.js';
 import { faultAt } from '../text/source.js';
 import { type Binding, type Column, WILDCARD } from './syntax.js';
 
-/** The least and most inputs of the aggregates that do not take just one. */
+/** The minimum and maximum number of inputs, for the aggregates that do not take exactly one. */
 const INPUTS: Readonly<Record<string, readonly [number, number] | undefined>> = {
   covariance: [2, 2],
   cofactor: [1, 64],
@@ -17,7 +17,7 @@ export function parseVariable(form: Form): Variable {
   return { kind: 'variable', name, at: form.at };
 }
 
-/** Datomic nests the variables that must be bound in a vector of their own. Here that is worked out. */
+/** Flattens the vector in which Datomic lists the variables that must be bound. The safety check infers those. */
 export function flattenRequired(forms: readonly Form[]): Form[] {
   return forms[0]?.kind === 'vector' ? [...forms[0].items, ...forms.slice(1)] : [...forms];
 }
@@ -88,7 +88,7 @@ export function parseAggregate(form: Form): Column {
   return { term, further, aggregate: further.length > 0 ? { name, further: further.length } : { name } };
 }
 
-/** The item of a form that must be there. */
+/** Returns a form's item at `index`. If it is missing, the error says that `what` was expected. */
 export function required(form: Collection, index: number, what: string): Form {
   if (index < form.items.length) return form.items[index];
   throw faultAt(form.at, `this form ends too soon: expected ${what}`);

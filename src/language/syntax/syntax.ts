@@ -2,7 +2,7 @@
 import type { Aggregate, Term, Variable } from '../program.js';
 import type { Place } from '../text/source.js';
 
-/** The symbol `_`, which is a variable of its own. */
+/** The symbol `_`. Each occurrence is a distinct variable. */
 export const WILDCARD = '_';
 
 export type Binding =
@@ -55,7 +55,7 @@ export interface RuleSyntax {
   readonly name: string;
   readonly head: readonly Column[];
   readonly clauses: readonly Clause[];
-  /** The rule without comments or layout, by which a repeated registration is known. */
+  /** The rule without comments or layout, which is compared to detect a repeated registration. */
   readonly text: string;
   readonly at: Place;
 }
@@ -67,11 +67,11 @@ export interface PullPattern {
 }
 
 export interface PullField {
-  /** As in the result: `:owner`, or `:_owner` for the reverse. */
+  /** The field's key in the result: `:owner`, or `:_owner` for the reverse direction. */
   readonly key: string;
   readonly attribute: string;
   readonly reverse: boolean;
-  /** What to pull from each value: a pattern, or the enclosing one again, at most so many times. */
+  /** What to pull from each value: a pattern, or a number, which repeats the enclosing pattern up to that depth. */
   readonly nested?: PullPattern | number;
 }
 
