@@ -1,6 +1,6 @@
 /**
- * An immutable part of a checkpoint, which any number of checkpoints may share. It holds its content until it has
- * been stored, and is read back on demand after that. So a checkpoint that fails loses nothing: the next one writes it.
+ * An immutable part of a checkpoint, which any number of checkpoints may share. A block keeps its content in memory
+ * until it is stored, and then reads it back on demand. So after a failed checkpoint, the next can still write it.
  */
 export class Block<T = unknown> {
   #content: T | undefined;
@@ -11,7 +11,7 @@ export class Block<T = unknown> {
     this.#read = read;
   }
 
-  /** It is encoded only when it is written, which is in the background. */
+  /** A block in memory. `encode` is not called until the block is written, which happens in the background. */
   static of<T>(content: T, encode: (content: T) => Uint8Array): Block<T> {
     return new Block(content, () => encode(content));
   }
@@ -28,7 +28,7 @@ export class Block<T = unknown> {
     return this.#content ?? decode(await this.#read());
   }
 
-  /** Lets go of the content, which `read` now gives. */
+  /** Drops the content from memory. From now on, `read` fetches the block's bytes. */
   evict(read: () => Promise<Uint8Array>): void {
     this.#content = undefined;
     this.#read = read;

@@ -40,7 +40,7 @@ export class ByteWriter {
     return this.uint32(value.length).#raw(value);
   }
 
-  /** As UTF-8. */
+  /** Writes a string as UTF-8. */
   text(value: string): this {
     if (value.length <= SHORT_TEXT && this.#ascii(value)) return this;
     const length = Buffer.byteLength(value);
@@ -74,7 +74,7 @@ export class ByteWriter {
     return seen <= 0x7f;
   }
 
-  /** May replace the buffer. */
+  /** Reserves `bytes` at the end of the buffer and returns their offset. It may replace `#buffer` with a larger one. */
   #claim(bytes: number): number {
     const at = this.#length;
     if ((this.#length += bytes) > this.#buffer.length) {
@@ -114,7 +114,7 @@ export class ByteReader {
     return new Uint8Array(this.view());
   }
 
-  /** `bytes`, without a copy. */
+  /** Reads the same field as `bytes` does, without copying it. */
   view(): Uint8Array {
     return this.#buffer.subarray(this.#take(this.uint32()), this.#at);
   }

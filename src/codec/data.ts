@@ -1,4 +1,4 @@
-// Values and plain data as bytes: a tag, and what the tag calls for. `docs/storage.md` lists the tags.
+// Encodes values and plain data as bytes: a one-byte type tag, then the content. `docs/storage.md` lists the tags.
 import { FactflowError, fitsInt64, isPlainObject, Keyword, Uuid } from '../protocol/index.js';
 import { Block } from './block.js';
 import { ByteReader, ByteWriter } from './bytes.js';
@@ -21,7 +21,7 @@ const Tag = {
   block: 14,
 } as const;
 
-/** Where a block is stored, and what must be found there. */
+/** The id under which a block is stored, with the size and checksum that verify it. */
 export interface Place {
   readonly id: number;
   readonly size: number;
@@ -38,7 +38,6 @@ export function decodeData(bytes: Uint8Array, blockAt?: (place: Place) => Block)
   return readData(new ByteReader(bytes), blockAt);
 }
 
-/** The blocks that some data refers to. */
 export function blocksIn(data: unknown, found = new Set<Block>()): Set<Block> {
   if (data instanceof Block) found.add(data as Block);
   else if (Array.isArray(data) || isPlainObject(data))

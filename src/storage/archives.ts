@@ -1,4 +1,4 @@
-// The engine's archives, over sections of a checkpoint. A section holds what is loaded together or not at all.
+// Implements `Archive` over the sections of a checkpoint. A section is the unit of loading: all of it, or none.
 import { FactflowError } from '../protocol/index.js';
 import { type Archive, type Extent, DirtySet, type Persistent, type Shape } from '../values/index.js';
 import { Batches, type Copy, type Paste, type SavedArray } from './batches.js';
@@ -17,14 +17,14 @@ const SEGMENT_BYTES = 2 ** 20;
 const [MIN_SPAN, MAX_SPAN, OBJECT_SPAN] = [2 ** 5, 2 ** 16, 2 ** 14];
 const READS_AT_ONCE = 8;
 
-/** Knows the batches of every array in the latest checkpoint, so that the next holds only what has changed. */
+/** Remembers the batches of every array in the latest checkpoint, so that the next writes only what has changed. */
 export class Archives {
   #known = new Map<string, Batches>();
 
-  /** Copies what has changed in some parts, at once. Whatever is not among them is forgotten. */
+  /** Synchronously copies what has changed in `parts`. The batches of any other part are forgotten. */
   save(parts: ReadonlyMap<string, Persistent>): Record<string, Section> {
     const saving = { before: this.#known, after: new Map<string, Batches>(), extents: [] as Extent[] };
-    // If saving fails halfway, the next checkpoint starts from nothing.
+    // If saving fails halfway, `#known` stays empty, so the next checkpoint saves everything.
     this.#known = new Map();
     const sections = Array.from(parts, ([name, part]): [string, Section] => {
       const section = { values: {}, arrays: {} };
@@ -51,7 +51,7 @@ export class Archives {
 interface Saving {
   readonly before: ReadonlyMap<string, Batches>;
   readonly after: Map<string, Batches>;
-  /** Two arrays may share a dirty, so none is restarted until all are saved. */
+  /** The saved extents. Two arrays may share a `DirtySet`, so no set is reset until all arrays are saved. */
   readonly extents: Extent[];
 }
 

@@ -1,4 +1,4 @@
-// A backup is one checkpoint as a file: a line that names the format, and then the entries of a store that holds it.
+// A backup is one checkpoint as a file: a line that names the format, then the checkpoint's key-value entries.
 import type { FileHandle } from 'node:fs/promises';
 import { FactflowError, invalid } from '../protocol/index.js';
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
@@ -15,7 +15,7 @@ export async function* writeBackup(checkpoint: Checkpoint): AsyncIterable<Uint8A
     yield new ByteWriter().bytes(withChecksum(new ByteWriter().text(key).bytes(value).finish())).finish();
 }
 
-/** Requires an empty store. `name` is what an error message calls the file. */
+/** Loads a backup into a store, which must be empty. `name` is the file's name in error messages. */
 export async function loadBackup(file: FileHandle, name: string, store: Store): Promise<void> {
   for await (const entry of readBackup(file, name)) await store.write([entry]);
 }

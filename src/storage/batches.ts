@@ -1,9 +1,9 @@
 // One array of records, as checkpoints hold it.
 //
-// The array is cut into segments, and a segment is a stack of immutable batches, of which a later one overrides an
-// earlier. A checkpoint adds a batch of the records that changed in each segment, so its cost follows the change, however
-// that is scattered. Batches of like size are merged, which keeps a stack to O(log n) and its size to a few times its
-// segment's. Merging reads nothing from disk: the new batch takes the present content of both sets of records.
+// The array is cut into segments. A segment is a stack of immutable batches, in which later batches override earlier
+// ones. A checkpoint adds a batch of each segment's changed records, so its cost is proportional to the change, however
+// scattered. Batches of similar size are merged, which keeps a stack to O(log n) batches and a few times its segment's
+// size. Merging reads nothing from disk: the new batch copies the current content of both sets of records.
 import type { Extent, DirtySet } from '../values/index.js';
 import { Block } from '../codec/block.js';
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
@@ -12,15 +12,15 @@ import { Runs } from './runs.js';
 /** An array's entry in a manifest. */
 export interface SavedArray {
   readonly length: number;
-  /** The records in a segment. */
+  /** The number of records in a segment. */
   readonly span: number;
   readonly segments: readonly (readonly Block[])[];
 }
 
-/** Copies some records of the segment that starts at `first`, and returns the means to write the copy later. */
+/** Copies the records `runs` of the segment that starts at `first`. Returns a function that writes the copy later. */
 export type Copy = (first: number, runs: Runs) => (writer: ByteWriter) => void;
 
-/** Takes the content of some records of the segment that starts at `first`. Those past the array's end are stale. */
+/** Loads the records `runs` of the segment that starts at `first`. Records past the array's end are stale. */
 export type Paste = (first: number, runs: Runs, reader: ByteReader) => void;
 
 interface Batch {
@@ -29,7 +29,7 @@ interface Batch {
 }
 
 export class Batches {
-  /** The dirty that tells what has changed since the last batches. */
+  /** The records that have changed since the last save. */
   readonly dirty: DirtySet;
   readonly #span: number;
   readonly #segments: Batch[][] = [];
@@ -58,7 +58,7 @@ export class Batches {
     return batches;
   }
 
-  /** Adds batches for what the dirty has marked. The caller restarts the dirty. */
+  /** Adds batches for the records that are marked in `dirty`. The caller must then call `dirty.restart`. */
   save({ length, dirty }: Extent, copy: Copy): SavedArray {
     const span = this.#span;
     this.#segments.length = Math.ceil(length / span);
@@ -79,7 +79,7 @@ export class Batches {
   }
 }
 
-/** How many times larger a batch may be and still be merged. Segments differ, so that they do not all merge at once. */
+/** A batch is merged with a new one if at most this many times larger. It varies by segment, to stagger merges. */
 function likeness(segment: number): number {
   return 1.25 + ((segment * 0.618) % 1) * 0.75;
 }

@@ -12,11 +12,11 @@ import { blocksIn, decodeData, encodeData, type Place } from '../codec/data.js';
 import { damaged, digitsOf, type Entry, numberIn, type Store, type Write } from './store.js';
 
 export interface Checkpoint {
-  /** That of the log. */
+  /** The id of the log that the checkpoint was taken from. The field's name is part of the stored format. */
   readonly history: string;
-  /** The last record of the log that it reflects. */
+  /** The log position of the last record that the checkpoint includes. */
   readonly position: number;
-  /** What the log needs to go on from there. */
+  /** The log's `memo`: the state that it needs to resume reading at `position`. */
   readonly memo?: unknown;
   readonly content: unknown;
 }
@@ -29,19 +29,19 @@ interface Generation {
 
 export const MANIFESTS = 'manifest/';
 const BLOCKS = 'block/';
-/** A larger block is stored in parts. */
+/** A block larger than this is stored in several parts. */
 const PART_BYTES = 2 ** 22;
-/** Between two writes of this size, the event loop gets a turn. */
+/** Blocks are stored in writes of about this size, so that the event loop can run between them. */
 const WRITE_BYTES = 2 ** 20;
-/** Less deleted data than this is not worth a compaction. */
+/** Added to the size of the live blocks, so that a small store is not compacted for a little deleted data. */
 const COMPACTION_FLOOR = 2 ** 18;
 
 export class Checkpoints {
-  /** How many bytes have been written since it was opened. */
+  /** How many bytes have been written since the store was opened. */
   written = 0;
   readonly #store: Store;
   readonly #places = new WeakMap<Block, Place>();
-  /** Every key that may be in the store. Listing the blocks reads them all, so that waits for the first write. */
+  /** Every key that may be in the store. Listing block keys reads every block, so it is put off to the first write. */
   readonly #keys = new Set<string>();
   /** The blocks of checkpoints that are being exported. */
   readonly #held = new Set<ReadonlySet<Block>>();
@@ -85,12 +85,12 @@ export class Checkpoints {
     }) as Checkpoint;
   }
 
-  /** Names the checkpoint that the database was loaded from, which the next one will keep. */
+  /** Records which checkpoint the database was loaded from, so that the next `write` keeps it as the fallback. */
   adopt(number: number, { position, content }: Checkpoint): void {
     this.#latest = { number, position, blocks: blocksIn(content) };
   }
 
-  /** Returns the position of the checkpoint before it, or 0 if there is none. One call at a time. */
+  /** Writes a checkpoint, and returns the previous one's position, or 0 if there is none. Calls must not overlap. */
   async write(checkpoint: Checkpoint): Promise<number> {
     const blocks = blocksIn(checkpoint.content);
     if (!this.#listed) await this.#listBlocks();
@@ -111,7 +111,7 @@ export class Checkpoints {
     return previous?.position ?? 0;
   }
 
-  /** LevelDB frees deleted blocks only as it compacts. Rewriting the rest is paid for by what was written meanwhile. */
+  /** Compacts, so that LevelDB frees deleted blocks. To amortise that, it waits for writes of twice the live size. */
   async compact(): Promise<void> {
     let live = COMPACTION_FLOOR;
     for (const block of this.#latest?.blocks ?? []) live += this.#places.get(block)!.size;

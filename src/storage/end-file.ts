@@ -30,7 +30,7 @@ export class EndFile implements EndMark {
     try {
       writeSync(this.#file.fd, encode(end), 0, FILE_BYTES, 0);
     } catch {
-      // A mark that lags behind only notices less damage.
+      // The error is ignored: an outdated end mark only means that fewer lost records can be detected.
     }
   }
 

@@ -21,7 +21,7 @@ export async function openDisk(folder: string): Promise<Disk> {
   }
 }
 
-/** It holds a lock for as long as it is open. */
+/** Opens the store `name` in a folder, creating it if need be. The store holds a lock while it is open. */
 export async function openStore(folder: string, name: string): Promise<Store> {
   try {
     return await LevelStore.open(quote(join(folder, name)), await createFolder(resolve(folder, name)));

@@ -6,15 +6,15 @@ import { DAMAGED, emptyDamagedParts } from './level-tables.js';
 import { damaged, type Entry, type Store, type Write } from './store.js';
 import { flushDrive } from './sync.js';
 
-/** A failed second open would release the first one's lock, so this process never tries one. */
+/** The stores open in this process. A second open is never tried, since its failure would release the first's lock. */
 const openFolders = new Set<string>();
 
 const DATA_FILE = /\.(ldb|sst|log)$/;
-/** What LevelDB needs for opening, beyond room for a table of what its own log holds. */
+/** The free disk space that LevelDB needs to open, besides room to turn its write-ahead log into a table. */
 const ROOM_TO_OPEN = 2 ** 16;
 const READ_AHEAD_BYTES = 2 ** 20;
 
-/** The types of `level` are those that it shares with browsers. */
+/** Adds `compactRange`, which the types of `level` omit because browsers lack it. */
 type NodeLevel = Level<string, Uint8Array> & { compactRange(from: string, to: string): Promise<void> };
 
 export class LevelStore implements Store {
@@ -22,9 +22,9 @@ export class LevelStore implements Store {
   damage: readonly string[] = [];
   readonly #path: string;
   readonly #level: NodeLevel;
-  /** Settles when the writes so far have. */
+  /** Settles when all the writes requested so far have settled. */
   #writing: Promise<unknown> = Promise.resolve();
-  /** After a failed write LevelDB refuses later ones, or loses them at its next start, until it is opened anew. */
+  /** Set by a failed write. Until it is reopened, LevelDB refuses later writes, or loses them at its next start. */
   #failed = false;
 
   private constructor(name: string, path: string, createIfMissing: boolean) {
@@ -89,7 +89,7 @@ export class LevelStore implements Store {
     openFolders.delete(this.#path);
   }
 
-  /** A chained batch is several times faster than an array with options. */
+  /** Uses a chained batch, which is several times faster than passing an array with options. */
   async #write(writes: readonly Write[]): Promise<void> {
     if (this.#failed) await this.#reopen();
     const batch = this.#level.batch();
@@ -101,7 +101,7 @@ export class LevelStore implements Store {
     await flushDrive(this.#path);
   }
 
-  /** A store that cannot be opened again could no longer be read, so it is closed only if there is room. */
+  /** Closes and reopens LevelDB, but only if the disk has room, since a failed reopen would also stop all reads. */
   async #reopen(): Promise<void> {
     let needed = ROOM_TO_OPEN;
     for (const file of await readdir(this.#path))

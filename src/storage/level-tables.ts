@@ -1,10 +1,10 @@
-// LevelDB trusts its own tables. A flipped bit in a key aborts the whole process once a compaction meets it, and one in
-// compressed data makes every later compaction fail. So the tables' checksums are verified before it opens them, and
-// a damaged part is emptied. What it held is then missing, which the log and the checkpoints notice if they need it.
+// Repairs LevelDB's table files, which LevelDB reads without verifying. A flipped bit in a key aborts the process once
+// a compaction reaches it, and one in compressed data fails every later compaction. So checksums are verified before
+// LevelDB opens, and a damaged part is emptied. The log and the checkpoints detect missing entries that they need.
 //
-// A table is its parts, each followed by a byte for its compression and a checksum, and then a footer. The parts are, in
-// order: those that hold entries, a Bloom filter, the metaindex and the index. The footer gives the offset and size of the
-// last two. The index gives those of the parts with entries, and the metaindex those of the filter.
+// A table is a sequence of parts (LevelDB's blocks), each followed by a compression byte and a checksum, and then a
+// footer. The parts are, in order: the data parts, a Bloom filter, the metaindex and the index. The footer gives the
+// offset and size of the last two. The index locates the data parts, and the metaindex locates the filter.
 //
 // A flipped bit in the filter makes `get` miss a key that is there. A table can do without its filter, so damage to the
 // filter or the metaindex loses nothing: one empty metaindex takes the place of both.
@@ -16,7 +16,7 @@ import { uncompress } from 'snappyjs';
 const crc32c = createRequire(import.meta.url)('crc-32/crc32c') as typeof import('crc-32');
 
 const TABLE_FILE = /\.(ldb|sst)$/;
-/** Added to the name of a copy of a table as it was found. */
+/** The suffix of the copy that is made of a damaged table before it is repaired. */
 export const DAMAGED = '.damaged';
 
 const [FOOTER_BYTES, MAGIC_BYTES, TRAILER_BYTES, COUNT_BYTES] = [48, 8, 5, 4];
@@ -34,14 +34,14 @@ interface Patch {
   readonly bytes: Uint8Array;
 }
 
-/** Returns the name of a table that is damaged beyond that, if there is one. */
+/** Empties the damaged parts of a folder's tables. Returns the name of a table that cannot be repaired, if any. */
 export async function emptyDamagedParts(
   folder: string,
   files: readonly string[],
 ): Promise<string | undefined> {
   let buffer = Buffer.alloc(0);
   for (const name of files.filter((file) => TABLE_FILE.test(file))) {
-    // If a table has gone meanwhile, another process has the store, which opening it will tell.
+    // If the table has vanished, another process is using the store. LevelDB will report that when it is opened.
     const file = await open(join(folder, name), 'r+').catch(() => undefined);
     if (!file) continue;
     try {
@@ -61,7 +61,7 @@ export async function emptyDamagedParts(
   return undefined;
 }
 
-/** Undefined if the footer is wrong. A table that was never finished has none, and is LevelDB's to delete. */
+/** A table's repairs, or undefined if its footer is corrupt. An unfinished table is left for LevelDB to delete. */
 function patchesFor(table: Buffer): Patch[] | undefined {
   const footer = table.length - FOOTER_BYTES;
   if (footer < 0 || table.readBigUInt64LE(table.length - MAGIC_BYTES) !== MAGIC) return [];
@@ -76,7 +76,7 @@ function patchesFor(table: Buffer): Patch[] | undefined {
     isWhole(table, metaindex) &&
     partsIn(table, metaindex).every((filter) => isWhole(table, filter));
   if (hasWholeFilter) return patches;
-  // The damage may be in the footer's word on the metaindex, so its new place is worked out from its neighbours.
+  // The footer's pointer to the metaindex may be what is damaged, so the new one is placed from the adjacent parts.
   const offset = entries.length > 0 ? endOf(entries.at(-1)!) : 0;
   const replacement = { offset, size: index.offset - offset - TRAILER_BYTES };
   return [...patches, emptied(replacement), { offset: footer, bytes: footerFor(replacement, index) }];
@@ -90,13 +90,13 @@ function isWhole(table: Buffer, { offset, size }: Part): boolean {
   return table.readUInt32LE(offset + size + 1) === checksumOf(table.subarray(offset, offset + size + 1));
 }
 
-/** LevelDB rotates its checksums, and adds a constant. */
+/** LevelDB's masked CRC-32C, which is rotated and has a constant added. */
 function checksumOf(bytes: Uint8Array): number {
   const crc = crc32c.buf(bytes);
   return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
 }
 
-/** An entry is three lengths, the end of its key, and its value. After the entries come 4-byte offsets, and their count. */
+/** The parts that an index lists. Entries (three lengths, key suffix, value) precede 4-byte offsets and their count. */
 function partsIn(table: Buffer, { offset, size }: Part): Part[] {
   const stored = table.subarray(offset, offset + size);
   const index = table[offset + size] === UNCOMPRESSED ? stored : uncompress(stored);
@@ -111,7 +111,7 @@ function partsIn(table: Buffer, { offset, size }: Part): Part[] {
   return parts;
 }
 
-/** Zeros are an uncompressed part with a count of zero. */
+/** A patch that empties a part. LevelDB reads all zeros as an uncompressed part with no entries. */
 function emptied({ offset, size }: Part): Patch {
   const bytes = Buffer.alloc(size + TRAILER_BYTES);
   bytes.writeUInt32LE(checksumOf(bytes.subarray(0, size + 1)), size + 1);

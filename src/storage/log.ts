@@ -1,43 +1,43 @@
-/** Is given each record that another server has appended, and is waited for. */
+/** A callback for each record that another server has appended. The log awaits it before it reads on. */
 export type Apply = (record: Uint8Array) => Promise<void> | void;
 
 /**
- * How far to catch up: to what has been `announced`, to the `end` as the log's leader has it, or for `certain` past all
- * that was acknowledged, which costs an append. The last two differ only while leaders change.
+ * How far to catch up: to the last record that was `announced`, to the `end` that the log's leader reports, or for
+ * `certain` past every acknowledged record, which costs an append. The last two differ only during a leader change.
  */
 export type Reach = 'announced' | 'end' | 'certain';
 
 export interface Watcher {
-  /** Others may have appended. */
+  /** Called when other servers may have appended records. */
   news(): void;
-  /** The log can no longer be followed. */
+  /** Called when this server can no longer read the log. */
   loss(failure: Error): void;
 }
 
 /**
- * The ordered, durable records of one database. It is the truth: all other state follows from it, and a checkpoint only
- * stands for its start. One call at a time may read or append.
+ * The ordered, durable records of one database. The log is the source of truth: all other state is derived from it, and
+ * a checkpoint only replaces a prefix of it. Calls that read or append must not overlap.
  */
 export interface Log {
-  /** Tells this log from all others, a restored copy included. */
+  /** An id that distinguishes this log from all others, even from a restored copy. */
   readonly history: string;
-  /** Whether other servers may append to it. */
+  /** Whether other servers may append to this log. */
   readonly shared: boolean;
-  /** How far it has been read or written. Positions count from 1, and one may stand for any number of records. */
+  /** The last position read or written. Positions count from 1, and one position may hold any number of records. */
   readonly position: number;
   /** Plain data that a checkpoint must keep beside `position`. */
   readonly memo: unknown;
   /** A replay cannot start before this position. */
   readonly trimmed: number;
-  /** Every record after a position, in order. It must be read to its end before anything else is done. */
+  /** Yields every record after a position, in order. It must be read to its end before any other call on the log. */
   replay(after: number, memo?: unknown): AsyncIterable<Uint8Array>;
   /**
-   * Appends records, all or none, and resolves once they are durable and `others` has had all that precede them.
-   * A failure with the reason `WRITE_FAILED` means that they will never be replayed. Later calls may succeed.
+   * Appends records atomically. Resolves once they are durable and every earlier record has been passed to `others`. A
+   * failure with the reason `WRITE_FAILED` means that the records will never be replayed. Later calls may succeed.
    */
   append(records: readonly Uint8Array[], others: Apply): Promise<void>;
   catchUp(reach: Reach, others: Apply): Promise<void>;
   watch(watcher: Watcher): void;
-  /** Lets go of the records up to a position. It may run beside the other calls. */
+  /** Discards the records up to a position. Unlike the other calls, `trim` may overlap with a read or an append. */
   trim(through: number): Promise<void>;
 }

@@ -1,5 +1,5 @@
-// Records of 32-bit integers, column by column. A column is its least number (4 bytes), how many bytes the differences
-// from that take (1 byte), and `bytes` of those differences and four more. Counters take one byte, and a constant none.
+// Frame-of-reference encoding of 32-bit records. Each column is its minimum (4 bytes), the width of a difference from
+// that (1 byte), and the differences with 4 bytes of padding. Small counts take one byte each, and a constant none.
 import type { ByteReader, ByteWriter } from '../codec/bytes.js';
 
 export function pack(writer: ByteWriter, records: Int32Array, width: number): void {
@@ -11,7 +11,7 @@ export function pack(writer: ByteWriter, records: Int32Array, width: number): vo
       if (records[at] > most) most = records[at];
     }
     const size = Math.ceil((32 - Math.clz32(most - least)) / 8);
-    // Each is written as four bytes, of which the next overwrites those that are zero.
+    // Each difference is written as four bytes, and the next one overwrites its unused high bytes.
     const bytes = new Uint8Array((records.length / width) * size + 4);
     const view = new DataView(bytes.buffer);
     for (let at = column, to = 0; at < records.length; at += width, to += size)
@@ -23,10 +23,10 @@ export function pack(writer: ByteWriter, records: Int32Array, width: number): vo
   }
 }
 
-/** Loading is bound by the cost of touching fresh memory. */
+/** A buffer that `unpack` reuses, since touching fresh memory is the main cost of loading. */
 let scratch = new Int32Array(0);
 
-/** The result is void after the next call. */
+/** Decodes `count` records of `width` integers. The next call overwrites the result. */
 export function unpack(reader: ByteReader, count: number, width: number): Int32Array {
   if (scratch.length < count * width) scratch = new Int32Array(count * width);
   const records = scratch.subarray(0, count * width);

@@ -1,9 +1,9 @@
 import type { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { pack, unpack } from './packing.js';
 
-/** A set of records within one segment, as ranges in order. */
+/** A set of records within one segment, as sorted ranges. */
 export class Runs {
-  /** How many records it has. */
+  /** The number of records in the set. */
   count = 0;
   readonly #bounds: number[] = [];
 
@@ -15,7 +15,7 @@ export class Runs {
     return runs;
   }
 
-  /** Each range is the gap before it and its length. */
+  /** Writes each range as the gap before it and its length. */
   write(writer: ByteWriter): void {
     const steps = Int32Array.from(this.#bounds, (bound, at) => bound - (this.#bounds[at - 1] ?? 0));
     pack(writer.uint32(steps.length / 2), steps, 2);

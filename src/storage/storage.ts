@@ -3,19 +3,19 @@ import type { Log } from './log.js';
 import { closeDisk, damaged, type Disk } from './store.js';
 import { StoreLog } from './store-log.js';
 
-/** What makes one database durable. */
+/** The log and the checkpoints that make one database durable. */
 export interface Storage {
   readonly log: Log;
   readonly checkpoints: Checkpoints;
   /**
-   * Trims the log as far as is safe, once a checkpoint is written. `previous` is the position of the one before it, and
-   * `portable` is the new one without what only this server uses.
+   * Trims the log as far as is safe, after a checkpoint is written. `previous` is the position of the checkpoint before
+   * it, and `portable` is the new checkpoint without the state that only this server uses.
    */
   retire(previous: number, portable: Checkpoint): Promise<void>;
   close(): Promise<void>;
 }
 
-/** It takes the disk over, and closes it also if it fails. `report` is told of damage that it can go on with. */
+/** Takes ownership of `disk`, and closes it if opening fails. `report` is called for damage that is not fatal. */
 export async function openStorage(disk: Disk, report: (damage: string) => void): Promise<Storage> {
   try {
     for (const damage of [...disk.log.damage, ...disk.checkpoints.damage]) report(damage);

@@ -1,10 +1,10 @@
 // A log in a key-value store. `docs/storage.md` gives the keys and the bytes.
 //
-// LevelDB may drop damaged records without a word. One that is missing from the middle shows in the sequence numbers.
-// Those missing from the end show against the end mark, which is written after each sync and so is never ahead.
+// LevelDB may silently drop damaged records. A loss in the middle shows as a gap in the sequence numbers. A loss at the
+// end is detected by the end mark, which is written after each sync and so is never ahead of the log.
 //
-// A write that fails may still reach the disk. Before it is refused, the mark is therefore sealed, which rules out every
-// later record. The next append deletes those, and only then lifts the seal.
+// A write that fails may still reach the disk. So before the failure is reported, the end mark is sealed, which makes a
+// replay ignore every later record. The next append deletes those records, and only then unseals the mark.
 import { randomBytes } from 'node:crypto';
 import { FactflowError, messageOf } from '../protocol/index.js';
 import { verified, withChecksum } from '../codec/checksum.js';
@@ -30,7 +30,7 @@ export class StoreLog implements Log {
   trimmed: number;
   readonly #store: Store;
   readonly #end: EndMark;
-  /** If it is set, the records after `position` and up to this one may be in the store, and must not count. */
+  /** If set, a failed write may have left records from `position + 1` to this number, which must be ignored. */
   #refused: number | undefined;
 
   private constructor(store: Store, end: EndMark, { history, trimmed }: Head) {
@@ -40,7 +40,7 @@ export class StoreLog implements Log {
     this.#end = end;
   }
 
-  /** Undefined if nothing was ever written. */
+  /** Opens an existing log. Returns undefined if nothing was ever written to the store. */
   static async open(store: Store, end: EndMark): Promise<StoreLog | undefined> {
     const format = await store.get(FORMAT_KEY);
     if (format === undefined) return void (await checkUnused(store, end));
@@ -51,7 +51,7 @@ export class StoreLog implements Log {
     return new StoreLog(store, end, JSON.parse(head.toString()) as Head);
   }
 
-  /** Starts a new history, whose first record comes after `trimmed`. */
+  /** Creates a log with a new id. Its first record will have the position `trimmed + 1`. */
   static async create(store: Store, end: EndMark, trimmed = 0): Promise<StoreLog> {
     const head = { history: randomBytes(8).toString('hex'), trimmed };
     await end.write({ sequence: 0, sealed: false });
@@ -79,7 +79,7 @@ export class StoreLog implements Log {
   }
 
   async append(records: readonly Uint8Array[]): Promise<void> {
-    // A store that failed may have lost its lock.
+    // After a failed write the store may have lost its lock, so another server may have written to it.
     if (this.#refused !== undefined && (this.#end.read()?.sequence ?? 0) > this.position)
       throw new FactflowError('FAILED_PRECONDITION', `another server has written to ${this.#store.name}`);
     try {
@@ -94,13 +94,13 @@ export class StoreLog implements Log {
     this.#end.note({ sequence: this.position, sealed: false });
   }
 
-  /** Nobody else appends. */
+  /** Does nothing, since no other server appends to this log. */
   async catchUp(): Promise<void> {}
 
   watch(): void {}
 
   async trim(through: number): Promise<void> {
-    // The head moves with each write, so that a crash leaves no record behind it.
+    // Each write updates the head together with its deletions, so that a crash leaves no trimmed record behind.
     while (this.trimmed < through) {
       const trimmed = Math.min(through, this.trimmed + DELETIONS_PER_WRITE);
       await this.#store.write([

@@ -1,14 +1,14 @@
 import { FactflowError } from '../protocol/index.js';
 
 export type Entry = readonly [key: string, value: Uint8Array];
-/** Without a value, it deletes the key. */
+/** A put, or a deletion of the key if there is no value. */
 export type Write = readonly [key: string, value?: Uint8Array];
 
-/** An ordered map on disk. It is trusted to keep what it has synced, but not to notice all damage. */
+/** An ordered key-value store on disk. It is trusted to keep what it has synced, but not to detect all damage. */
 export interface Store {
-  /** What an error message calls it. */
+  /** The store's name in error messages. */
   readonly name: string;
-  /** Damage that was found and set aside when it was opened, now or earlier. */
+  /** Descriptions of the damage that was found on opening the store, this time or earlier. */
   readonly damage: readonly string[];
   get(key: string): Promise<Uint8Array | undefined>;
   /** The entries whose keys start with a prefix, in order, from the key `from` on. */
@@ -19,35 +19,35 @@ export interface Store {
    * After a failure they may or may not have been made.
    */
   write(writes: readonly Write[]): Promise<void>;
-  /** Gives back the room of deleted keys from one key to another. */
+  /** Reclaims the disk space of deleted keys in a range. */
   compact(from: string, to: string): Promise<void>;
   close(): Promise<void>;
 }
 
-/** Where a log ends. If it is `sealed`, any later record is from a write that was refused. */
+/** A log's last sequence number. If `sealed` is set, any later record comes from a failed write and is ignored. */
 export interface End {
   readonly sequence: number;
   readonly sealed: boolean;
 }
 
-/** A few bytes beside a log's store, which can be overwritten when the disk is full. */
+/** Stores a log's `End` outside its store, in a few bytes that can be overwritten even when the disk is full. */
 export interface EndMark {
-  /** Undefined if there is none, or it is unreadable. */
+  /** Returns undefined if the mark is missing or unreadable. */
   read(): End | undefined;
-  /** Does not sync, and does not fail. */
+  /** Updates the mark without syncing, and ignores errors. */
   note(end: End): void;
   write(end: End): Promise<void>;
   close(): Promise<void>;
 }
 
-/** All that one database keeps. Checkpoints have a store of their own, so that a commit never queues behind one. */
+/** One database's files. Checkpoints have a store of their own, so that a commit never queues behind a checkpoint. */
 export interface Disk {
   readonly log: Store;
   readonly end: EndMark;
   readonly checkpoints: Store;
 }
 
-/** The mark is closed while the log's store still holds its lock. */
+/** Closes the log's store last, so that its lock still protects the end mark while that is open. */
 export async function closeDisk({ log, end, checkpoints }: Partial<Disk>): Promise<void> {
   await end?.close();
   await checkpoints?.close();
@@ -58,7 +58,7 @@ export function damaged({ name }: { readonly name: string }, damage: string): Fa
   return new FactflowError('DATA_LOSS', `the store in ${name} is damaged: ${damage}`);
 }
 
-/** A number in a key, so that keys sort as their numbers do. */
+/** Formats a number as fixed-width hexadecimal, so that keys sort in numeric order. */
 export function digitsOf(number: number): string {
   return number.toString(16).padStart(12, '0');
 }

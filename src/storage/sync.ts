@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 
-/** A new or renamed entry is durable only once its folder is synced. Windows cannot sync one, and need not. */
+/** Syncs a folder, which makes its new or renamed entries durable. Windows cannot sync a folder, and need not. */
 export async function syncFolder(path: string): Promise<void> {
   if (process.platform === 'win32') return;
   const folder = await open(path);

@@ -1,6 +1,6 @@
-// The stream that says which databases a cluster has. The first message on a subject counts, so servers that race agree
-// without a condition on what they publish. One subject names the cluster itself, which tells a database that was dropped
-// from one that NATS has lost with everything else.
+// The catalogue is the stream that lists a cluster's databases, with a subject for each. The first message on a subject
+// is its claim, so servers that race agree without a conditional publish. One more subject holds the cluster's id,
+// which distinguishes a dropped database from the loss of all NATS data.
 import { randomBytes } from 'node:crypto';
 import { FactflowError } from '../../protocol/index.js';
 import type { SharedDatabase } from '../shared/index.js';
@@ -9,7 +9,7 @@ import { ApiCode, hasCode, type Link, refusalIfFull } from './link.js';
 import { infoOf } from './streams.js';
 
 const FORMAT = 1;
-/** The most that the catalogue reserves. A database's claim takes up to about 200 bytes. */
+/** The most bytes that the catalogue's stream reserves. A database's claim takes up to about 200 bytes. */
 const MOST_BYTES = 2 ** 24;
 
 export interface Claim extends Pick<SharedDatabase, 'history' | 'base'> {
@@ -21,7 +21,7 @@ export function newClaim(base: number): Claim {
 }
 
 export class Catalogue {
-  /** The name that the cluster got when its catalogue was made. */
+  /** The id that the cluster was given when its catalogue was created. */
   readonly cluster: string;
   readonly #link: Link;
 
@@ -30,7 +30,7 @@ export class Catalogue {
     this.cluster = cluster;
   }
 
-  /** Creates it if need be. */
+  /** Opens the catalogue, creating it if need be. */
   static async open(link: Link): Promise<Catalogue> {
     const { prefix, connection } = link;
     if (!connection.info?.jetstream)
@@ -51,7 +51,7 @@ export class Catalogue {
     return new Catalogue(link, history);
   }
 
-  /** One try, which throws unless the catalogue answers, and is the one that was opened. */
+  /** Throws unless the catalogue is reachable and still belongs to this cluster. It does not retry. */
   async check(): Promise<void> {
     const link = this.#link;
     const name = (await infoOf(link, link.prefix)) && (await firstOn(link, `${link.prefix}.cluster`));
@@ -79,7 +79,7 @@ export class Catalogue {
     return claim;
   }
 
-  /** Gives the claim that has won. */
+  /** Publishes a claim to a database's name, and returns the winning claim, which may be another server's. */
   claim(database: string, claim: Claim): Promise<Claim> {
     return this.#link.persistently('write the catalogue', () =>
       claimOn(this.#link, this.#subjectOf(database), claim),
@@ -89,7 +89,7 @@ export class Catalogue {
   async remove(database: string): Promise<void> {
     const [link, filter] = [this.#link, this.#subjectOf(database)];
     const { streams } = link.manager;
-    // A second try must not take the claim of a successor with it.
+    // The purge is bounded, so that a retry cannot delete the claim of a new database with the same name.
     const { state } = await link.persistently('drop a database', () => streams.info(link.prefix));
     await link.persistently('drop a database', () =>
       streams.purge(link.prefix, { filter, seq: state.last_seq + 1 }),

@@ -5,12 +5,12 @@ import { type ErrorCode, FactflowError, messageOf } from '../../protocol/index.j
 import { ApiCode, hasCode, type Link } from './link.js';
 import { infoOf } from './streams.js';
 
-/** NATS reserves a stream's whole `max_bytes`, so by default one takes at most this, or a tenth of the account's storage. */
+/** NATS reserves all of `max_bytes`, so the default is at most 1 GiB, and at most a tenth of the account's storage. */
 const [DEFAULT_MAX_BYTES, ACCOUNT_SHARE] = [2 ** 30, 0.1];
 
 const LESS_ROOM = 'or give a smaller --log-max-bytes';
 
-/** By JetStream's number, the refusals that trying again would not change, and the setting behind each. */
+/** The JetStream error codes that a retry cannot fix, each with our code and advice on which setting to change. */
 const REFUSALS: Partial<Record<number, readonly [ErrorCode, advice: string]>> = {
   10002: ['RESOURCE_EXHAUSTED', `raise the account's max_file, ${LESS_ROOM}`],
   10027: ['RESOURCE_EXHAUSTED', "raise the account's max_streams, or drop a database"],
@@ -24,8 +24,8 @@ const REFUSALS: Partial<Record<number, readonly [ErrorCode, advice: string]>> = 
 };
 
 /**
- * Servers that race to create a stream ask for the same, so it does not matter who wins. One that exists is left as it is.
- * If the stream gets a `max_bytes`, that is no more than `mostBytes`.
+ * Creates a stream unless it exists. Servers that race ask for the same configuration, so it does not matter which
+ * wins. If the stream gets a `max_bytes`, that is at most `mostBytes`.
  */
 export function ensureStream(
   link: Link,
@@ -45,7 +45,7 @@ export function ensureBucket(link: Link, name: string): Promise<ObjectStore> {
   );
 }
 
-/** `make` is given a `max_bytes`, which is -1 for none. */
+/** Calls `make` with a `max_bytes`, or -1 for no limit. If the account requires a limit, it retries with a default. */
 function create<T>(link: Link, purpose: string, make: (maxBytes: number) => Promise<T>): Promise<T> {
   return link.persistently(purpose, () =>
     make(link.options.maxBytes ?? -1)
@@ -68,7 +68,7 @@ async function defaultMaxBytes({ manager, replicas }: Link): Promise<number> {
   return Math.min(...[DEFAULT_MAX_BYTES, share, storage_max_stream_bytes].filter((bytes) => bytes > 0));
 }
 
-/** The library wraps some of JetStream's errors in its own. */
+/** Explains an error listed in `REFUSALS`. The NATS client wraps some JetStream errors, so `cause` is checked too. */
 function refusalOf(purpose: string, error: unknown): FactflowError | undefined {
   const answer = [error, (error as Error).cause].find((each) => each instanceof JetStreamApiError);
   const [code, advice] = (answer && REFUSALS[answer.code]) ?? [];

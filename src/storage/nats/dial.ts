@@ -15,13 +15,13 @@ export const REQUEST_MS = 2000;
 
 export interface Dialled {
   readonly connection: NatsConnection;
-  /** The given options, with the order of the handshake that worked. */
+  /** The given options, with `tls.handshakeFirst` set to the value that worked. */
   readonly options: NatsOptions;
 }
 
 /**
- * Nothing tells a client whether NATS greets before TLS or after it. TLS first is tried first, since a server that greets
- * first fails that at once, whereas one with `handshake_first` would stay silent until the timeout.
+ * A client cannot know whether NATS sends its greeting before or after the TLS handshake. Handshake-first is tried
+ * first: a server that greets first fails it at once, while the reverse mistake fails only at the timeout.
  */
 export async function dial(given: NatsOptions): Promise<Dialled> {
   const { servers, tls } = given;
@@ -34,7 +34,7 @@ export async function dial(given: NatsOptions): Promise<Dialled> {
     try {
       return { connection: await connectWith(options), options };
     } catch (error) {
-      // Silence says less than an earlier refusal, such as of a certificate.
+      // An earlier error, such as a rejected certificate, is more informative than a timeout.
       if (cause === undefined || !(error instanceof TimeoutError)) cause = error;
     }
   }
@@ -71,8 +71,8 @@ function connectWith({
 }
 
 /**
- * The library does not tell Node which IP address it has dialled, and Node then expects the name `localhost`. So where
- * addresses are given, a certificate must be for one of the given servers.
+ * The NATS client does not tell Node which IP address it dialled, so Node expects a certificate for `localhost`. If any
+ * server is given by IP address, this check accepts a certificate for any of the given servers instead.
  */
 function identityCheck(servers: readonly string[]): object {
   const hosts = servers.map((server) => server.replace(/^\[|\]?:\d+$/g, ''));

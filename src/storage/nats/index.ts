@@ -1,6 +1,6 @@
 // A cluster's logs in NATS JetStream. Only this folder loads the NATS client, and it is imported only when asked for.
 //
-// A database's stream and bucket are named by its history. So a server that has missed a drop cannot write to the successor.
+// Streams and buckets are named by log id, so a server that missed a drop cannot write to a recreated database.
 import { FactflowError } from '../../protocol/index.js';
 import type { SharedDatabase } from '../shared/index.js';
 import { Catalogue, type Claim, newClaim } from './catalogue.js';
@@ -13,7 +13,7 @@ import { deleteStream, NoQuorum } from './streams.js';
 /** Why JetStream does not answer. */
 export interface Trouble {
   readonly cause: string;
-  /** Whether an election may explain it. */
+  /** Whether a leader election may be the cause, so that the trouble may soon end. */
   readonly mayPass: boolean;
 }
 
@@ -26,7 +26,7 @@ export class Nats {
     this.#catalogue = catalogue;
   }
 
-  /** Without the name of a cluster, it joins the one that it finds, or starts one. */
+  /** Without `cluster`, joins the cluster that NATS holds under the prefix, or creates one. */
   static async connect(options: NatsOptions, cluster?: string): Promise<Nats> {
     const link = await Link.open(options);
     try {
@@ -44,7 +44,7 @@ export class Nats {
     return this.#catalogue.cluster;
   }
 
-  /** The options with which other threads connect, so that they need not find out the order of the handshake again. */
+  /** The options for other threads to connect with. They include the order of the TLS handshake that worked. */
   get options(): NatsOptions {
     return this.#link.options;
   }
@@ -68,7 +68,7 @@ export class Nats {
     return (await this.#catalogue.find(database)) !== undefined;
   }
 
-  /** Creates the database if need be. The caller must close the stream. */
+  /** Opens a database, creating it if need be. The caller must close its stream. */
   async hold(database: string): Promise<SharedDatabase> {
     const catalogue = this.#catalogue;
     const claim = (await catalogue.find(database)) ?? (await catalogue.claim(database, newClaim(0)));
@@ -79,7 +79,7 @@ export class Nats {
     return { history, base, stream, checkpointStore: new NatsCheckpointStore(this.#link, name) };
   }
 
-  /** Makes a database whose first checkpoint `fill` shelves, whole or not at all. Returns false if the name is taken. */
+  /** Atomically creates a database from the checkpoint that `fill` uploads. Returns false if the name is taken. */
   async seed(
     database: string,
     fill: (holding: Omit<SharedDatabase, 'stream'>) => Promise<void>,

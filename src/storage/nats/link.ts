@@ -10,11 +10,11 @@ import { FactflowError, messageOf } from '../../protocol/index.js';
 import { dial, type Dialled, REQUEST_MS } from './dial.js';
 import type { NatsOptions } from './options.js';
 
-/** For how long a request is tried again. NATS 2.9 takes up to 9 seconds to call an election. */
+/** How long a failing request is retried. NATS 2.9 takes up to 9 seconds to call an election. */
 const PATIENCE_MS = 15_000;
 const RETRY_MS = 100;
 
-/** JetStream's numbers for the errors that are told apart. */
+/** The JetStream error codes that this folder handles. */
 export const ApiCode = {
   accountFull: 10002,
   serversFull: 10023,
@@ -30,7 +30,7 @@ export function hasCode(error: unknown, ...codes: readonly number[]): error is J
   return error instanceof JetStreamApiError && codes.includes(error.code);
 }
 
-/** The failure for a message that was turned away before it was replicated. */
+/** A `WRITE_FAILED` error if a size limit made NATS reject a message before replicating it, otherwise undefined. */
 export function refusalIfFull(error: unknown): FactflowError | undefined {
   const isFull =
     hasCode(error, ApiCode.accountFull, ApiCode.serversFull, ApiCode.messageTooLarge) ||
@@ -39,7 +39,7 @@ export function refusalIfFull(error: unknown): FactflowError | undefined {
   return isFull ? new FactflowError('UNAVAILABLE', refusal, { reason: 'WRITE_FAILED' }) : undefined;
 }
 
-/** The library takes any request that nobody listens for as a sign that JetStream is off. */
+/** An error's message, corrected: the NATS client reports every request with no responder as JetStream being off. */
 export function causeOf(error: unknown): string {
   return messageOf(error).replace('jetstream is not enabled', 'no NATS server leads the stream');
 }
@@ -53,7 +53,7 @@ export class Link {
   readonly prefix: string;
   readonly replicas: number;
   isConnected = true;
-  /** How often a request has failed, or the connection. */
+  /** How many requests have failed, plus how many times the connection was lost or restored. */
   disruptions = 0;
 
   private constructor({ connection, options }: Dialled, manager: JetStreamManager) {
@@ -74,13 +74,13 @@ export class Link {
     );
   }
 
-  /** One try, which fails at once while there is no connection. */
+  /** Makes a request without retrying. It fails immediately while there is no connection. */
   async once<T>(request: () => Promise<T>): Promise<T> {
     if (!this.isConnected) throw new Error('there is no connection');
     return request();
   }
 
-  /** Tries until a request succeeds or throws a `FactflowError`. A time in which this thread stood still hardly counts. */
+  /** Retries until success, a `FactflowError` or `RETRY_FOR_MS`, to which a stall adds at most `REQUEST_MS`. */
   async persistently<T>(
     purpose: string,
     request: () => Promise<T>,

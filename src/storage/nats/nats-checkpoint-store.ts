@@ -7,12 +7,12 @@ import { ensureBucket } from './creation.js';
 import type { Link } from './link.js';
 import { deleteStream, infoOf } from './streams.js';
 
-/** The library would wait for ever for a NATS server that dies while it sends. */
+/** A download fails after this long without data. The NATS client would wait for ever if the server died mid-way. */
 const SILENCE_MS = 10_000;
-/** Chunks that no object owns are those of an upload that has died, once none has come for so long. */
+/** Chunks that belong to no object count as a failed upload, and are purged, once the last of them is this old. */
 const ABANDONED_MS = 3_600_000;
 
-/** One database's bucket in the object store. It is made for the first checkpoint, so a small database needs none. */
+/** One database's bucket in the NATS object store. It is created on first use, so a small database needs none. */
 export class NatsCheckpointStore implements CheckpointStore {
   readonly #link: Link;
   readonly #bucket: string;
@@ -24,7 +24,7 @@ export class NatsCheckpointStore implements CheckpointStore {
     this.#stream = `OBJ_${bucket}`;
   }
 
-  /** The library lists through a consumer on any replica. The leader knows of all that were stored. */
+  /** Asks the stream's leader. The NATS client's own `list` may read from a replica that lacks recent objects. */
   list(): Promise<StoredCheckpoint[]> {
     return this.#link.persistently(`list the bucket ${this.#bucket}`, async () => {
       const objects = await Promise.all(
@@ -66,7 +66,7 @@ export class NatsCheckpointStore implements CheckpointStore {
     }
   }
 
-  /** The library's `delete` would leave a marker for each, for ever. */
+  /** Purges the objects' subjects, since the NATS client's `delete` would leave a permanent marker for each object. */
   remove(shelved: readonly StoredCheckpoint[]): Promise<void> {
     const { streams } = this.#link.manager;
     const purge = (filter: string): Promise<unknown> => streams.purge(this.#stream, { filter });
@@ -89,7 +89,7 @@ export class NatsCheckpointStore implements CheckpointStore {
     return deleteStream(this.#link, this.#stream);
   }
 
-  /** Those of objects' chunks, or of their descriptions. */
+  /** The subjects of the bucket's chunks (`C`) or of its objects' metadata (`M`). */
   async #subjects(kind: 'C' | 'M'): Promise<string[]> {
     return Object.keys(
       (await infoOf(this.#link, this.#stream, `$O.${this.#bucket}.${kind}.>`))?.state.subjects ?? {},

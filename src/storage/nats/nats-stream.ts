@@ -1,6 +1,6 @@
-// One database's stream. It is read by sequence number from its leader, when the stream announces a message or a poll finds
-// one. A consumer would save a round trip. But it is state in NATS for each server and database, and when its own NATS
-// server dies it stays silent until it is found out and made again. A server that writes alone reads nothing at all.
+// One database's stream. Messages are read from the leader by sequence number, after an announcement or a poll. A
+// JetStream consumer would save a round trip, but needs state in NATS for each server and database, and stalls when its
+// NATS server dies, until that is detected and it is recreated. A server that is the only writer fetches nothing.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Subscription } from '@nats-io/transport-node';
 import { FactflowError, toFactflowError } from '../../protocol/index.js';
@@ -9,10 +9,10 @@ import { ensureStream } from './creation.js';
 import { ApiCode, hasCode, type Link, refusalIfFull } from './link.js';
 import { infoOf } from './streams.js';
 
-/** Larger messages would hold up others on their way between the NATS servers. */
+/** The size limit of a message. Larger ones would delay other traffic between the NATS servers. */
 const MESSAGE_BYTES = 2 ** 18;
 const POLL_MS = 2000;
-/** A new leader may take a moment to store what its predecessor acknowledged. */
+/** How often and how long `get` waits for a missing message: a new leader may not have stored it yet. */
 const [SETTLING_TRIES, SETTLING_MS] = [20, 100];
 
 export interface Naming {
@@ -41,7 +41,7 @@ export class NatsStream implements Stream {
     this.#hasLostClaim = hasLostClaim;
   }
 
-  /** A message comes back in Base64, with some JSON around it. */
+  /** At most half of NATS's `max_payload`, since a message is read back in Base64 inside JSON. */
   get maxMessageBytes(): number {
     return Math.min(MESSAGE_BYTES, Math.floor((this.#link.connection.info?.max_payload ?? Infinity) / 2));
   }
@@ -69,7 +69,7 @@ export class NatsStream implements Stream {
       } catch (error) {
         const refusal = tries === 1 && refusalIfFull(error);
         if (refusal) throw refusal;
-        // This says so if the stream has gone.
+        // `#extent` throws a `FactflowError` if the database was dropped, which ends the retries.
         await this.#extent().catch(
           (cause: unknown) => cause instanceof FactflowError && Promise.reject(cause),
         );
@@ -98,7 +98,7 @@ export class NatsStream implements Stream {
   }
 
   async purge(sequence: number): Promise<void> {
-    // Without a sequence, it would delete everything.
+    // A purge without a sequence number would delete every message.
     if (sequence <= 1) return;
     await this.#persistently(`trim ${this.name}`, () =>
       this.#link.manager.streams.purge(this.#naming.stream, { seq: sequence }),
@@ -126,7 +126,7 @@ export class NatsStream implements Stream {
     return this.#link.persistently(purpose, request, () => !this.#closed);
   }
 
-  /** A NATS server that has just started may not know of a stream yet, so its word is not enough. */
+  /** A NATS server that has just started may not know a stream yet, so the catalogue must confirm a drop. */
   async #extent(): Promise<Extent> {
     const info = await infoOf(this.#link, this.#naming.stream);
     if (info) return { first: info.state.first_seq, last: info.state.last_seq, bytes: info.state.bytes };

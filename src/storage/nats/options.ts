@@ -1,23 +1,23 @@
-/** How to reach NATS. It is plain data, with the contents of files and not their paths, so that threads can pass it on. */
+/** How to reach NATS. The options hold the contents of files, not paths, and can be posted to other threads. */
 export interface NatsOptions {
-  /** Each `HOST:PORT`. */
+  /** The addresses of the NATS servers, each as `HOST:PORT`. */
   readonly servers: readonly string[];
-  /** What the names of all streams and subjects start with. Servers with one prefix are one cluster. */
+  /** The prefix of all stream and subject names. Servers with the same prefix form one cluster. */
   readonly prefix: string;
-  /** For new streams. The default is 3, or 1 if NATS is no cluster. */
+  /** The number of replicas of each new stream. The default is 3, or 1 if NATS is not clustered. */
   readonly replicas?: number;
   /** The `max_bytes` of new logs and buckets. By default they have none, unless the account demands it. */
   readonly maxBytes?: number;
   readonly user?: string;
   readonly password?: string;
   readonly token?: string;
-  /** A `.creds` file, or the seed of an NKey. */
+  /** The content of a `.creds` file, or the seed of an NKey. */
   readonly credentials?: string;
   readonly tls?: {
     readonly ca?: string;
     readonly cert?: string;
     readonly key?: string;
-    /** Whether TLS starts before NATS's greeting, as with its `handshake_first`. By default that is found out by trying. */
+    /** Whether TLS starts before NATS's greeting, as with `handshake_first`. By default both orders are tried. */
     readonly handshakeFirst?: boolean;
   };
 }

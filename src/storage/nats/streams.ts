@@ -1,13 +1,13 @@
 import type { StreamInfo } from '@nats-io/jetstream';
 import { ApiCode, hasCode, type Link } from './link.js';
 
-/** A leader hears from each replica every second. NATS counts in nanoseconds. */
+/** A replica that is silent for this many nanoseconds counts as down. A leader normally hears from it every second. */
 const SILENT_NS = 5e9;
 
-/** A leader goes on answering for many seconds after it has lost most of its replicas. */
+/** Thrown when a stream's leader has lost its quorum. Such a leader goes on answering for many seconds. */
 export class NoQuorum extends Error {}
 
-/** Undefined if there is no such stream. Without a leader, any replica answers with what it has, which is no answer. */
+/** A stream's info, or undefined if it does not exist. Throws if it has no leader, since a replica may be stale. */
 export async function infoOf(link: Link, name: string, subjects?: string): Promise<StreamInfo | undefined> {
   const info = await link.manager.streams
     .info(name, subjects === undefined ? undefined : { subjects_filter: subjects })

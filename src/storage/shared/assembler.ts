@@ -1,19 +1,19 @@
-// Appends as messages, and back. `docs/cluster.md` gives the bytes.
+// Splits appends into messages, and reassembles them. `docs/cluster.md` gives the format.
 //
-// An append is cut into parts, which may arrive in any order, among other servers' parts, and more than once. It takes
-// effect at the message that completes it, and only there. That depends on nothing but the messages, so all servers agree,
-// however late a copy comes.
+// An append's parts may arrive in any order, among other servers' parts, and more than once. The append takes effect
+// exactly once, at the message that completes it. That depends only on the sequence of messages, so all servers agree,
+// however late a duplicate arrives.
 import { FactflowError } from '../../protocol/index.js';
 import { ByteReader, ByteWriter } from '../../codec/bytes.js';
 import { verified, withChecksum } from '../../codec/checksum.js';
 
 const FORMAT = 1;
 const HEADER_BYTES = 64;
-// What these two decide is part of the log's meaning.
+// These two limits decide which appends take effect, so they are part of the log's format.
 const MAX_SENDERS = 1024;
 const ABANDONED_MS = 60_000;
 
-/** An append's name. A sender is one server's use of one database, and counts its appends. */
+/** Identifies an append. A sender is one server's session with one database, and `counter` numbers its appends. */
 export interface Label {
   readonly sender: string;
   readonly counter: number;
@@ -24,13 +24,13 @@ export interface Append extends Label {
 }
 
 interface Unfinished {
-  /** The clock when the last part came. */
+  /** The assembler's clock when the append's latest part arrived. */
   time: number;
   missing: number;
   readonly parts: (Uint8Array | undefined)[];
 }
 
-/** An assembler as plain data. */
+/** An assembler's state as plain data, for checkpoints. */
 export interface Progress {
   readonly clock: number;
   readonly counters: readonly (readonly [string, number])[];
@@ -54,9 +54,9 @@ export function toMessages(
 }
 
 export class Assembler {
-  /** The latest time that any sender has given. */
+  /** The latest timestamp in any message so far. */
   #clock: number;
-  /** By sender, least recent first: the earliest append that may still take effect. */
+  /** For each sender, least recently seen first, the lowest counter whose append may still take effect. */
   readonly #counters: Map<string, number>;
   readonly #unfinished: Map<string, Unfinished>;
 
@@ -70,7 +70,7 @@ export class Assembler {
     return { clock: this.#clock, counters: [...this.#counters], unfinished: copies(this.#unfinished) };
   }
 
-  /** Gives the append that a message completes, if any. */
+  /** Processes the next message, and returns the append that it completes, if any. */
   take(message: Uint8Array): Append | undefined {
     const bytes = verified(message);
     if (!bytes) throw new FactflowError('DATA_LOSS', 'it fails its checksum');
@@ -111,7 +111,7 @@ export class Assembler {
     this.#unfinished.delete(oldest);
   }
 
-  /** A sender that has only paused finds its parts gone, and sends them again. */
+  /** Also drops abandoned appends. A sender that had only paused sees that its append is missing, and resends it. */
   #age(time: number): void {
     this.#clock = Math.max(this.#clock, time);
     for (const [sender, append] of this.#unfinished)

@@ -1,4 +1,4 @@
-// What a cluster needs of the service that replicates its logs. Ordering, quorums and elections are all the service's.
+// The interface to the service that replicates a cluster's logs, and handles ordering, quorums and elections.
 import type { FactflowError } from '../../protocol/index.js';
 
 export interface Extent {
@@ -9,26 +9,26 @@ export interface Extent {
 }
 
 /**
- * Messages in one order, numbered from 1 without gaps. A call outlasts a change of leader, and fails with `UNAVAILABLE` if
- * the service stays away.
+ * Totally ordered messages, numbered from 1 without gaps. A call is retried through a change of leader, and fails with
+ * `UNAVAILABLE` if the service stays unreachable.
  */
 export interface Stream {
-  /** What an error message calls it. */
+  /** The stream's name in error messages. */
   readonly name: string;
   readonly maxMessageBytes: number;
-  /** It grows when the service may have restarted, and so may have lost what it had not synced. */
+  /** A counter that rises whenever the service may have restarted, and so may have lost unsynced messages. */
   readonly disruptions: number;
-  /** Whether a call has found that its database was dropped. */
+  /** Whether a call has found that the stream's database was dropped. */
   readonly isDropped: boolean;
-  /** Gives the number of a durable copy. It may store more than one, at any later time, also if it fails. */
+  /** Returns the sequence number of a durable copy. Duplicates may be stored at any later time, even on failure. */
   publish(message: Uint8Array): Promise<number>;
-  /** Undefined if the message is not there, and will not be. */
+  /** Returns a message, or undefined if the stream does not have it and never will. */
   get(sequence: number): Promise<Uint8Array | undefined>;
-  /** It may be out of date while leaders change. */
+  /** The range of the stored messages. It may be out of date during a change of leader. */
   extent(): Promise<Extent>;
-  /** Deletes the messages before one. */
+  /** Deletes the messages before `sequence`. */
   purge(sequence: number): Promise<void>;
-  /** `announce` is told of new messages soon, but not of each. */
+  /** Calls `announce` soon after new messages are stored, though not for every message. */
   watch(announce: (sequence: number) => void, lose: (failure: FactflowError) => void): void;
   close(): void;
 }
@@ -39,9 +39,9 @@ export interface StoredCheckpoint {
   readonly bytes: number;
 }
 
-/** The checkpoints that any server can start from, as backups. One is listed only when it is whole. */
+/** Checkpoints, in the backup format, that any server can start from. One is listed only once it is complete. */
 export interface CheckpointStore {
-  /** Newest first. */
+  /** Lists the checkpoints, newest first. */
   list(): Promise<StoredCheckpoint[]>;
   put(position: number, content: AsyncIterable<Uint8Array>): Promise<void>;
   get(shelved: StoredCheckpoint): AsyncIterable<Uint8Array>;
@@ -51,7 +51,7 @@ export interface CheckpointStore {
 /** All that the service keeps of one database. */
 export interface SharedDatabase {
   readonly history: string;
-  /** The position before its first message. It is 1 if the database began as a checkpoint. */
+  /** The log position before the stream's first message: 1 if the database began as a checkpoint, otherwise 0. */
   readonly base: number;
   readonly stream: Stream;
   readonly checkpointStore: CheckpointStore;

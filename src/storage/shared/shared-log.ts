@@ -1,29 +1,29 @@
-// A log that several servers append to. Nobody takes turns: each publishes, and then reads up to its own append.
+// A log that several servers append to, with no lock: a server publishes, and then reads up to its own append.
 import { randomBytes } from 'node:crypto';
 import { FactflowError, within } from '../../protocol/index.js';
 import type { Apply, Log, Reach, Watcher } from '../log.js';
 import { type Append, Assembler, type Progress, toMessages } from './assembler.js';
 import type { SharedDatabase, Stream } from './service.js';
 
-/** How many messages are on their way at once, in either direction. */
+/** How many messages are published or fetched concurrently. */
 const WINDOW = 32;
-/** The service cannot lose its end and replace it in less time than this without a disruption being seen. */
+/** `#confirm` trusts its last check this long: the service cannot replace its tail faster without a disruption. */
 const TRUST_MS = 2000;
 
 interface Memo {
   readonly progress: Progress;
-  /** That of the last message, by which a log that has lost its end and grown again is known. */
+  /** The checksum of the last message read, which reveals a log that lost its tail and then grew again. */
   readonly checksum: number | undefined;
 }
 
-/** The log no longer has what this server has applied. */
+/** Thrown when the log has lost a message that this server has already applied. */
 export class Rewritten extends FactflowError {
   constructor({ name }: Stream, sequence: number) {
     super('DATA_LOSS', `${name} has lost message ${sequence}, which it had acknowledged`);
   }
 }
 
-/** This server needs a newer checkpoint. */
+/** Thrown when the log was trimmed past this server's position, so that the server needs a newer checkpoint. */
 export class Overtaken extends FactflowError {
   constructor({ name }: Stream) {
     super('UNAVAILABLE', `this server has fallen behind what ${name} keeps, and starts from a checkpoint`);
@@ -39,11 +39,11 @@ export class SharedLog implements Log {
   readonly #sender = randomBytes(9).toString('base64url');
   #counter = 0;
   #assembler = new Assembler();
-  /** The last message that was read, and its checksum. */
+  /** The sequence number and the checksum of the last message that was read. */
   #sequence = 0;
   #checksum: number | undefined;
   #announced = 0;
-  /** When the stream was last found to have that message, and how many disruptions there had been. */
+  /** When `#confirm` last found the last-read message in the stream, and the count of disruptions then. */
   #confirmed = { time: -Infinity, disruptions: 0 };
 
   private constructor({ history, base, stream }: SharedDatabase) {
@@ -80,7 +80,7 @@ export class SharedLog implements Log {
 
   async append(records: readonly Uint8Array[], others: Apply): Promise<void> {
     const [sender, counter] = [this.#sender, ++this.#counter];
-    // There is a second round only if this server paused for so long that its first parts were dropped.
+    // The loop repeats only if this server paused for so long that the append's first parts were dropped.
     for (;;) {
       await this.#confirm();
       const messages = toMessages({ sender, counter, records }, this.#stream.maxMessageBytes, Date.now());
@@ -112,21 +112,21 @@ export class SharedLog implements Log {
     this.#stream.watch(announce, (failure) => watcher.loss(failure));
   }
 
-  /** Throws unless the log still has the message that it had at some position. */
+  /** Throws unless the message at `position` still has the checksum that `memo` recorded. */
   async verify(position: number, memo: unknown): Promise<void> {
     const [sequence, { checksum }] = [position - this.#base, memo as Memo];
     if (checksum !== undefined && checksumOf(await this.#fetch(sequence)) !== checksum)
       throw new Rewritten(this.#stream, sequence);
   }
 
-  /** The message at that position stays, for a replay to check its checksum. */
+  /** Keeps the message at `through` itself, so that a replay from there can verify its checksum. */
   async trim(through: number): Promise<void> {
     if (through <= this.trimmed) return;
     await this.#stream.purge(through - this.#base);
     this.trimmed = through;
   }
 
-  /** Reads up to a message. It is never further than the append that it last gave. */
+  /** Yields the appends up to message `last`. When one is yielded, `position` is at the message that completed it. */
   async *#appends(last: number, known?: ReadonlyMap<number, Uint8Array>): AsyncIterable<Append> {
     await this.#confirm();
     const first = this.#sequence + 1;
@@ -142,7 +142,7 @@ export class SharedLog implements Log {
     return this.#confirmed.disruptions !== this.#stream.disruptions;
   }
 
-  /** A log that has lost its end may have grown again, so its length proves nothing. */
+  /** Verifies the last-read message. Length proves nothing, since a log that lost its tail may have grown again. */
   async #confirm(): Promise<void> {
     const [time, { disruptions }] = [performance.now(), this.#stream];
     if (time - this.#confirmed.time < TRUST_MS && !this.#isDisrupted()) return;
@@ -168,12 +168,12 @@ export class SharedLog implements Log {
   }
 }
 
-/** Makes so many calls, a window of them at a time, and gives each result with its number. */
+/** Makes `count` calls, `WINDOW` at a time, and yields each result with its index, in order. */
 async function* inOrder<T>(count: number, call: (i: number) => Promise<T>): AsyncIterable<[T, number]> {
   const pending: Promise<T>[] = [];
   for (let [started, i] = [0, 0]; i < count; i++) {
     for (; started < Math.min(count, i + WINDOW); started++) {
-      // A failure is thrown when its turn comes, if it does.
+      // Avoids an unhandled rejection. The failure is still thrown if the loop gets as far as awaiting this call.
       pending[pending.push(call(started)) - 1].catch(() => undefined);
     }
     yield [await pending.shift()!, i];

@@ -1,5 +1,5 @@
-// A database of a cluster on one server: the shared log, and this server's own checkpoints of it. Those are only a head
-// start. What lets the log be trimmed is a checkpoint on the checkpointStore, which every server can reach.
+// One server's storage for a cluster's database: the shared log, and local checkpoints, which only speed up a restart.
+// The log is trimmed only up to a checkpoint in the `CheckpointStore`, which every server can reach.
 import { open, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { FactflowError, quote } from '../../protocol/index.js';
@@ -11,15 +11,15 @@ import type { Store } from '../store.js';
 import type { SharedDatabase, CheckpointStore, StoredCheckpoint } from './service.js';
 import { SharedLog } from './shared-log.js';
 
-/** Fetching and replaying a message costs as much as so many more bytes would. */
+/** The fixed cost of fetching and replaying one message, expressed in bytes of log. */
 const BYTES_PER_MESSAGE = 512;
 
 export interface Replication {
-  /** This server's folder for this history. */
+  /** This server's folder for the checkpoints of this log. */
   readonly folder: string;
-  /** How much log a shelved checkpoint waits for, at least. */
+  /** The minimum number of bytes of log between two uploaded checkpoints. */
   readonly checkpointBytes: number;
-  /** If it has no checkpoint of its own that will do, how many of the newest shelved ones to pass over. */
+  /** How many of the newest uploaded checkpoints to skip, if the server has no usable local checkpoint. */
   readonly skipped: number;
 }
 
@@ -46,7 +46,7 @@ async function reaches(store: Store, position: number): Promise<boolean> {
   return newest !== undefined && (await checkpoints.read(newest)).position >= position;
 }
 
-/** The manifests go first and come last, so that a crash leaves none that is not whole. */
+/** Replaces the local checkpoints. Manifests are deleted first and written last, so a crash leaves none incomplete. */
 async function fetch(
   { checkpointStore, stream }: SharedDatabase,
   store: Store,
@@ -71,8 +71,8 @@ async function fetch(
 }
 
 /**
- * A shelved checkpoint is whole, and not a difference. So it waits for as much log as the last one had bytes, which keeps
- * its cost in proportion to the change. Servers do not agree on who shelves: two that race only store one too many.
+ * Uploads a full checkpoint, if the log has grown by the size of the last upload. That keeps the cost proportional to
+ * the change. Servers do not coordinate uploads: if two race, they only store one checkpoint more than is needed.
  */
 async function shelve(
   { stream, checkpointStore, base }: SharedDatabase,
@@ -92,7 +92,7 @@ async function shelve(
   await prune(checkpointStore, log, earlier);
 }
 
-/** The one before the new one stays, with the log after it: for servers that lag, and in case the new one is damaged. */
+/** Keeps the previous checkpoint and the log after it, for servers that lag and in case the new one is damaged. */
 async function prune(
   checkpointStore: CheckpointStore,
   log: SharedLog,
