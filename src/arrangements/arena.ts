@@ -8,10 +8,10 @@ export const CAPACITIES = Int32Array.of(
 );
 
 /** The smallest size class whose blocks hold `length` entries. */
-export function gradeFor(length: number): number {
-  let grade = 0;
-  while (CAPACITIES[grade] < length) grade++;
-  return grade;
+export function sizeClassFor(length: number): number {
+  let sizeClass = 0;
+  while (CAPACITIES[sizeClass] < length) sizeClass++;
+  return sizeClass;
 }
 
 /** Allocates blocks of index entries within one array. No block starts at offset 0, so 0 can mean "no block". */
@@ -30,29 +30,30 @@ export class Arena {
   }
 
   /** Whether a new block would grow the array although over 1/8 of it is free, as when all groups grow together. */
-  isFragmentedFor(grade: number): boolean {
-    const full = this.#top + CAPACITIES[grade] * ENTRY_WIDTH > this.data.length && !(this.#free[grade] > 0);
+  isFragmentedFor(sizeClass: number): boolean {
+    const full =
+      this.#top + CAPACITIES[sizeClass] * ENTRY_WIDTH > this.data.length && !(this.#free[sizeClass] > 0);
     return full && this.#used * ENTRY_WIDTH < this.#top * 0.875;
   }
 
-  allocate(grade: number): number {
-    while (this.#free.length <= grade) this.#free.push(0);
-    let block = this.#free[grade];
+  allocate(sizeClass: number): number {
+    while (this.#free.length <= sizeClass) this.#free.push(0);
+    let block = this.#free[sizeClass];
     if (block === 0) {
       block = this.#top;
-      this.data = this.#memory.reserve(this.data, block + CAPACITIES[grade] * ENTRY_WIDTH);
-      this.#top += CAPACITIES[grade] * ENTRY_WIDTH;
+      this.data = this.#memory.reserve(this.data, block + CAPACITIES[sizeClass] * ENTRY_WIDTH);
+      this.#top += CAPACITIES[sizeClass] * ENTRY_WIDTH;
     } else {
-      this.#free[grade] = this.data[block];
+      this.#free[sizeClass] = this.data[block];
     }
-    this.#used += CAPACITIES[grade];
+    this.#used += CAPACITIES[sizeClass];
     return block;
   }
 
-  release(block: number, grade: number): void {
-    this.data[block] = this.#free[grade];
-    this.#free[grade] = block;
-    this.#used -= CAPACITIES[grade];
+  release(block: number, sizeClass: number): void {
+    this.data[block] = this.#free[sizeClass];
+    this.#free[sizeClass] = block;
+    this.#used -= CAPACITIES[sizeClass];
   }
 
   /** Frees all blocks, and allocates a new array for `entries`, by default those in use. Returns the old array. */

@@ -25,7 +25,7 @@ export class BloomFilter {
   /** How many more fingerprints can be added before the filter is dropped. 0 while there is no filter. */
   #room = 0;
   /** The work that joins have done on the table while it had no filter. */
-  #missed = 0;
+  #unfilteredWork = 0;
 
   constructor(memory: Memory) {
     this.#memory = memory;
@@ -33,7 +33,7 @@ export class BloomFilter {
 
   /** Counts work that joins have done or are about to do, and returns whether `build` is now worth its cost. */
   isWantedAfter(work: number, rows: number): boolean {
-    return this.#room === 0 && rows >= MIN_ROWS && (this.#missed += work) > 2 * rows;
+    return this.#room === 0 && rows >= MIN_ROWS && (this.#unfilteredWork += work) > 2 * rows;
   }
 
   /** Allocates an empty filter sized for `rows` rows. The caller must add every row before the filter is read. */
@@ -42,7 +42,7 @@ export class BloomFilter {
     this.words = this.#memory.allocate(Int32Array, 1 << order);
     this.shift = 32 - order;
     this.#room = 2 * rows;
-    this.#missed = 0;
+    this.#unfilteredWork = 0;
   }
 
   add(print: number): void {

@@ -6,13 +6,13 @@
 // sits in the slot itself, and several sit in a block of an arena:
 //
 //   print   ~row    carried                  one row
-//   print   start   grade and length         several
+//   print   start   size class and length    several
 //
 // A row is removed by moving the group's last entry into its position, which is searched for in a small block and
 // recorded for a large one. So every operation takes amortised constant time, however many rows share a key. The index
 // does not store keys: it reads a group's key from the group's first row.
 import { ENTRY, fold, type Memory, NO_SLOT, Slots, PREFETCH_COUNT } from '../values/index.js';
-import { Arena, CAPACITIES, gradeFor } from './arena.js';
+import { Arena, CAPACITIES, sizeClassFor } from './arena.js';
 import { EntryCache } from './entry-cache.js';
 import {
   ENTRY_WIDTH,
@@ -29,9 +29,9 @@ import type { Table } from './table.js';
 export const NO_GROUP = NO_SLOT;
 
 const [START, EXTENT] = [ENTRY, ENTRY + 1];
-const GRADE_SHIFT = 27;
+const CLASS_SHIFT = 27;
 /** In a block of a larger size class than this, a row is found through `#positions`, not by a linear search. */
-const SEARCHED_GRADE = gradeFor(16);
+const SEARCHED_CLASS = sizeClassFor(16);
 /** The `START` of a group that `load` has counted, but not yet given a block. */
 const UNPLACED = 1;
 const [KEYS, PLACES] = [new Int32Array(PREFETCH_COUNT), new Int32Array(PREFETCH_COUNT)];
@@ -129,14 +129,14 @@ export class HashIndex implements Follower {
     this.size++;
     if (group === NO_GROUP) return this.#open(row, carried);
     const { data } = this.slots;
-    if (data[group + START] < 0) this.#spread(group);
+    if (data[group + START] < 0) this.#moveToBlock(group);
     const length = data[group + EXTENT] & MAX_ROWS;
-    const grade = data[group + EXTENT] >>> GRADE_SHIFT;
-    if (length === CAPACITIES[grade]) this.#regrade(group, grade + 1);
+    const sizeClass = data[group + EXTENT] >>> CLASS_SHIFT;
+    if (length === CAPACITIES[sizeClass]) this.#resizeBlock(group, sizeClass + 1);
     const at = data[group + START] + length * ENTRY_WIDTH;
     this.arena.data[at] = ~row;
     this.arena.data[at + 1] = carried;
-    if (++data[group + EXTENT] >>> GRADE_SHIFT > SEARCHED_GRADE) this.#record(row, length);
+    if (++data[group + EXTENT] >>> CLASS_SHIFT > SEARCHED_CLASS) this.#record(row, length);
   }
 
   unlink(row: number): void {
@@ -147,15 +147,16 @@ export class HashIndex implements Follower {
     if (start < 0) return this.#close(group);
     const entries = this.arena.data;
     const length = --data[group + EXTENT] & MAX_ROWS;
-    const grade = data[group + EXTENT] >>> GRADE_SHIFT;
+    const sizeClass = data[group + EXTENT] >>> CLASS_SHIFT;
     const last = start + length * ENTRY_WIDTH;
     let at = start;
-    if (grade > SEARCHED_GRADE) at += (this.#positions[~entries[last]] = this.#positions[row]) * ENTRY_WIDTH;
+    if (sizeClass > SEARCHED_CLASS)
+      at += (this.#positions[~entries[last]] = this.#positions[row]) * ENTRY_WIDTH;
     else while (entries[at] !== ~row) at += ENTRY_WIDTH;
     entries[at] = entries[last];
     entries[at + 1] = entries[last + 1];
-    if (length === 1) this.#gather(group, grade);
-    else if (length * 4 <= CAPACITIES[grade]) this.#regrade(group, gradeFor(2 * length));
+    if (length === 1) this.#moveToSlot(group, sizeClass);
+    else if (length * 4 <= CAPACITIES[sizeClass]) this.#resizeBlock(group, sizeClassFor(2 * length));
   }
 
   load(rows: Int32Array): void {
@@ -198,13 +199,13 @@ export class HashIndex implements Follower {
     const needsBlock = (group: number): boolean => data[group + START] !== 0 && data[group + EXTENT] > 1;
     let entries = 0;
     for (let group = 0; group < data.length; group += GROUP_WIDTH)
-      if (needsBlock(group)) entries += CAPACITIES[gradeFor(data[group + EXTENT])];
+      if (needsBlock(group)) entries += CAPACITIES[sizeClassFor(data[group + EXTENT])];
     this.arena.renew(entries);
     for (let group = 0; group < data.length; group += GROUP_WIDTH) {
       if (!needsBlock(group)) continue;
-      const grade = gradeFor(data[group + EXTENT]);
-      data[group + START] = this.arena.allocate(grade);
-      data[group + EXTENT] = grade << GRADE_SHIFT;
+      const sizeClass = sizeClassFor(data[group + EXTENT]);
+      data[group + START] = this.arena.allocate(sizeClass);
+      data[group + EXTENT] = sizeClass << CLASS_SHIFT;
     }
   }
 
@@ -220,7 +221,7 @@ export class HashIndex implements Follower {
       }
       const extent = data[group + EXTENT]++;
       PLACES[i] = data[group + START] + (extent & MAX_ROWS) * ENTRY_WIDTH;
-      if (extent >>> GRADE_SHIFT > SEARCHED_GRADE) this.#record(rows[i], extent & MAX_ROWS);
+      if (extent >>> CLASS_SHIFT > SEARCHED_CLASS) this.#record(rows[i], extent & MAX_ROWS);
     }
     for (let i = 0; i < rows.length; i++) {
       const entries = PLACES[i] < 0 ? data : this.arena.data;
@@ -257,7 +258,7 @@ export class HashIndex implements Follower {
     this.keys.drop();
   }
 
-  #spread(group: number): void {
+  #moveToBlock(group: number): void {
     const { data } = this.slots;
     const start = this.#allocate(0);
     this.arena.data[start] = data[group + START];
@@ -266,26 +267,26 @@ export class HashIndex implements Follower {
     data[group + EXTENT] = 1;
   }
 
-  #gather(group: number, grade: number): void {
+  #moveToSlot(group: number, sizeClass: number): void {
     const { data } = this.slots;
     const start = data[group + START];
     data[group + START] = this.arena.data[start];
     data[group + EXTENT] = this.arena.data[start + 1];
-    this.arena.release(start, grade);
+    this.arena.release(start, sizeClass);
   }
 
-  #regrade(group: number, grade: number): void {
+  #resizeBlock(group: number, sizeClass: number): void {
     const { data } = this.slots;
-    const to = this.#allocate(grade);
+    const to = this.#allocate(sizeClass);
     const from = data[group + START];
     const length = data[group + EXTENT] & MAX_ROWS;
-    const before = data[group + EXTENT] >>> GRADE_SHIFT;
+    const before = data[group + EXTENT] >>> CLASS_SHIFT;
     const entries = this.arena.data;
     for (let i = 0; i < length * ENTRY_WIDTH; i++) entries[to + i] = entries[from + i];
     this.arena.release(from, before);
     data[group + START] = to;
-    data[group + EXTENT] = length | (grade << GRADE_SHIFT);
-    if (before <= SEARCHED_GRADE && grade > SEARCHED_GRADE)
+    data[group + EXTENT] = length | (sizeClass << CLASS_SHIFT);
+    if (before <= SEARCHED_CLASS && sizeClass > SEARCHED_CLASS)
       for (let i = 0; i < length; i++) this.#record(~entries[to + i * ENTRY_WIDTH], i);
   }
 
@@ -296,21 +297,21 @@ export class HashIndex implements Follower {
   }
 
   /** Allocates a block. This may compact the arena, which moves every other block. */
-  #allocate(grade: number): number {
+  #allocate(sizeClass: number): number {
     // Compaction visits every slot, so it is not worth doing for an arena that is much smaller than the slots.
-    if (this.arena.isFragmentedFor(grade) && this.arena.data.length * 4 > this.slots.data.length)
-      this.#pack();
-    return this.arena.allocate(grade);
+    if (this.arena.isFragmentedFor(sizeClass) && this.arena.data.length * 4 > this.slots.data.length)
+      this.#compactArena();
+    return this.arena.allocate(sizeClass);
   }
 
-  #pack(): void {
+  #compactArena(): void {
     const { data } = this.slots;
     const old = this.arena.renew();
     const entries = this.arena.data;
     for (let group = 0; group < data.length; group += GROUP_WIDTH) {
       const from = data[group + START];
       if (from <= 0) continue;
-      const to = (data[group + START] = this.arena.allocate(data[group + EXTENT] >>> GRADE_SHIFT));
+      const to = (data[group + START] = this.arena.allocate(data[group + EXTENT] >>> CLASS_SHIFT));
       for (let i = (data[group + EXTENT] & MAX_ROWS) * ENTRY_WIDTH; --i >= 0;)
         entries[to + i] = old[from + i];
     }

@@ -12,5 +12,5 @@ export type { Interrupt, Meter } from './meter.js';
 export { Arrangements } from './registry.js';
 export { type Delta, NEW, OLD, PREVIOUS, QUEUED, type Relation } from './relation.js';
 export { NO_LIMIT, type RowLimit, Table } from './table.js';
-export { prefetchFacts, warmTuples } from './prefetch.js';
+export { prefetchFacts, prefetchTuples } from './prefetch.js';
 export { mayHold } from './bloom-filter.js';

@@ -7,12 +7,12 @@ import { ENTRY_WIDTH, MAX_ROWS, printOf } from './lookups.js';
 import type { Relation } from './relation.js';
 
 /** A relation with fewer rows than this is not prefetched, since it stays in the CPU cache anyway. */
-const COLD_ROWS = 2 ** 15;
+const MIN_ROWS = 2 ** 15;
 
 const [ROWS, ENTITIES, VALUES] = [0, 1, 2].map(() => new Int32Array(PREFETCH_COUNT));
 
 /** Prefetches for looking up tuples that lie `width` apart, starting at `from`. Returns the offset where it stopped. */
-export function warmTuples(
+export function prefetchTuples(
   relation: Relation,
   tuples: Int32Array,
   from: number,
@@ -20,7 +20,7 @@ export function warmTuples(
   width: number,
 ): number {
   const { slots, arity } = relation;
-  if (slots.size < COLD_ROWS) return end;
+  if (slots.size < MIN_ROWS) return end;
   const to = Math.min(end, from + PREFETCH_COUNT * width);
   let count = 0;
   for (let at = from; at < to; at += width) ROWS[count++] = likelyRow(slots, printOf(tuples, at, arity));
@@ -39,7 +39,7 @@ export function prefetchFacts(
   let any = 0;
   for (let i = 0; i < count; i++) {
     const attribute = attributes[i];
-    if (attribute === undefined || attribute.facts.top < COLD_ROWS) continue;
+    if (attribute === undefined || attribute.facts.top < MIN_ROWS) continue;
     const { facts, byEntity, byValue } = attribute;
     ROWS[i] = likelyRow(facts.slots, fold(cells[2 * i], cells[2 * i + 1]));
     any |= byEntity.slots.data[(ENTITIES[i] = byEntity.slots.near(cells[2 * i])) + ENTRY];
@@ -47,7 +47,7 @@ export function prefetchFacts(
   }
   for (let i = 0; i < count; i++) {
     const attribute = attributes[i];
-    if (attribute === undefined || attribute.facts.top < COLD_ROWS) continue;
+    if (attribute === undefined || attribute.facts.top < MIN_ROWS) continue;
     any |= readRow(attribute.facts, ROWS[i]);
     any |= readBlock(attribute.byEntity, ENTITIES[i]) | readBlock(attribute.byValue, VALUES[i]);
   }

@@ -127,10 +127,10 @@ export class Arrangements implements Persistent {
 
   /** Evicts expired ordered indexes, and sweeps the dictionary if that is worthwhile. Call it between transactions. */
   reclaim(): void {
-    if (this.#lingering.size > 0) this.#lapse();
+    if (this.#lingering.size > 0) this.#evictExpired();
     const weight = this.#dictionaryWeight();
-    const suspects = weight - this.#swept.weight + this.#dropped;
-    const paysOff = suspects >= SWEEP_FLOOR + this.#swept.cost / 2 && weight >= SWEEP_FLOOR;
+    const possibleGarbage = weight - this.#swept.weight + this.#dropped;
+    const paysOff = possibleGarbage >= SWEEP_FLOOR + this.#swept.cost / 2 && weight >= SWEEP_FLOOR;
     if (paysOff || this.heapBudget.needsSweep) this.sweep();
   }
 
@@ -180,7 +180,7 @@ export class Arrangements implements Persistent {
     [this.#swept, this.#dropped] = [{ weight, cost }, dropped];
   }
 
-  #lapse(): void {
+  #evictExpired(): void {
     for (const [index, { scope, facts, until }] of this.#lingering) {
       if (facts.changes < until) continue;
       scope.release();

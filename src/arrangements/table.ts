@@ -53,8 +53,8 @@ export class Table implements Persistent {
   protected readonly memory: Memory;
   readonly #vacant: FreeList;
   /** A row's fields change far more often than its tuple, so checkpoints track and save the two separately. */
-  readonly #tupleJournal = new DirtySet();
-  readonly #fieldJournal = new DirtySet();
+  readonly #dirtyTuples = new DirtySet();
+  readonly #dirtyFields = new DirtySet();
 
   constructor(memory: Memory, arity: number, fields = 0) {
     this.memory = memory;
@@ -79,13 +79,13 @@ export class Table implements Persistent {
   }
 
   setField(row: number, field: number, value: number): void {
-    this.#fieldJournal.mark(row);
+    this.#dirtyFields.mark(row);
     this.cells[row * this.stride + this.arity + field] = value;
   }
 
   /** Adds to a field and returns the sum. */
   addField(row: number, field: number, amount: number): number {
-    this.#fieldJournal.mark(row);
+    this.#dirtyFields.mark(row);
     return (this.cells[row * this.stride + this.arity + field] += amount);
   }
 
@@ -115,8 +115,8 @@ export class Table implements Persistent {
     for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
     this.slots.insert(print, ~row);
     this.bloomFilter.add(print);
-    this.#tupleJournal.mark(row);
-    this.#fieldJournal.mark(row);
+    this.#dirtyTuples.mark(row);
+    this.#dirtyFields.mark(row);
     return row;
   }
 
@@ -174,13 +174,13 @@ export class Table implements Persistent {
     const shape = { length: this.top, width: stride, memory: this.memory };
     this.cells = archive.records('rows', this.cells, {
       ...shape,
-      dirty: this.#tupleJournal,
+      dirty: this.#dirtyTuples,
       columns: [0, arity],
     });
     if (stride > arity)
       archive.records('fields', this.cells, {
         ...shape,
-        dirty: this.#fieldJournal,
+        dirty: this.#dirtyFields,
         columns: [arity, stride],
       });
     this.#vacant.persist(archive.within('vacant'));
@@ -209,8 +209,8 @@ export class Table implements Persistent {
     this.cells = this.memory.allocate(Int32Array, this.size * stride);
     this.memory.free(cells);
     this.bloomFilter.drop();
-    this.#tupleJournal.markAll();
-    this.#fieldJournal.markAll();
+    this.#dirtyTuples.markAll();
+    this.#dirtyFields.markAll();
     this.top = 0;
     this.#vacant.clear();
     for (let at = ENTRY; at < data.length; at += ROW_WIDTH) {

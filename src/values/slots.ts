@@ -30,11 +30,11 @@ const GROWTH = 1.5;
 const CELLS_PER_PAGE = 1024;
 /** How many slots are prefetched at a time. */
 export const PREFETCH_COUNT = 128;
-const WARMED = new Int32Array(1);
+const PREFETCHED = new Int32Array(1);
 
 /** Stores the result of prefetching reads, so that V8 does not remove them as dead code. */
 export function keepRead(value: number): void {
-  WARMED[0] = value;
+  PREFETCHED[0] = value;
 }
 
 /** A fingerprint's home slot, where probing starts in hashed mode. Home slots keep their order when a table grows. */
@@ -201,8 +201,8 @@ export class Slots {
     const wasLarge = this.capacity > SMALL;
     const { least, most, sum } = survey(old, width, coming);
     // Switch to hashing if keys keep falling just outside the direct range, so that each does not cost a rebuild.
-    const restless = this.direct && coming !== undefined && this.#insertsSinceRebuild < size >> 5;
-    const room = restless ? 0 : this.#directRoom(size + 1, least, most);
+    const isThrashing = this.direct && coming !== undefined && this.#insertsSinceRebuild < size >> 5;
+    const room = isThrashing ? 0 : this.#directRoom(size + 1, least, most);
     if (room > 0)
       this.#replaceWithDirect(least, most, coming === least ? room - (room >> 3) : room >> 3, room);
     // Filling a table in the slot order of another with the same salt would take quadratic time, so the salt is a hash

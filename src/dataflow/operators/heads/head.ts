@@ -15,8 +15,8 @@ export abstract class Head implements Sink, Delta {
   readonly leaving: IntList;
   protected readonly context: Context;
   /** Present rows that may have to leave, and absent rows that may enter. Rows in either queue are marked `QUEUED`. */
-  protected readonly doubtful: IntList;
-  protected readonly hopeful: IntList;
+  protected readonly leaveQueue: IntList;
+  protected readonly enterQueue: IntList;
 
   constructor(context: Context, arity: number, fields: number) {
     const { scope } = context;
@@ -24,45 +24,45 @@ export abstract class Head implements Sink, Delta {
     this.relation = scope.relation(arity, fields);
     this.entering = new IntList(scope.memory);
     this.leaving = new IntList(scope.memory);
-    this.doubtful = new IntList(scope.memory);
-    this.hopeful = new IntList(scope.memory);
+    this.leaveQueue = new IntList(scope.memory);
+    this.enterQueue = new IntList(scope.memory);
   }
 
   get mayWithdraw(): boolean {
-    return this.doubtful.length > 0;
+    return this.leaveQueue.length > 0;
   }
 
   get mayAdmit(): boolean {
-    return this.hopeful.length > 0;
+    return this.enterQueue.length > 0;
   }
 
   abstract absorb(derivations: Int32Array, length: number, sign: number): void;
 
   withdraw(): void {
-    const { relation, doubtful } = this;
-    for (let i = 0; i < doubtful.length; i++) {
-      const row = doubtful.items[i];
+    const { relation, leaveQueue } = this;
+    for (let i = 0; i < leaveQueue.length; i++) {
+      const row = leaveQueue.items[i];
       relation.states[row] &= ~QUEUED;
       if (!this.mustLeave(row)) continue;
       relation.leave(row);
       this.leaving.push(row);
       this.left(row);
     }
-    doubtful.clear();
+    leaveQueue.clear();
   }
 
   /** Makes queued rows enter, with stamps that count up from `stamp`. A subclass may first queue rows to leave. */
   admit(stamp: number): void {
-    const { relation, hopeful } = this;
-    for (let i = 0; i < hopeful.length; i++) {
-      const row = hopeful.items[i];
+    const { relation, enterQueue } = this;
+    for (let i = 0; i < enterQueue.length; i++) {
+      const row = enterQueue.items[i];
       relation.states[row] &= ~QUEUED;
       if (!this.mayEnter(row)) continue;
       relation.enter(row);
       relation.setField(row, STAMP, stamp + this.entering.length);
       this.entering.push(row);
     }
-    hopeful.clear();
+    enterQueue.clear();
   }
 
   settle(): void {
@@ -90,6 +90,6 @@ export abstract class Head implements Sink, Delta {
     if (relation.states[row] & QUEUED) return;
     relation.states[row] |= QUEUED;
     relation.touch(row);
-    (relation.isPresent(row) ? this.doubtful : this.hopeful).push(row);
+    (relation.isPresent(row) ? this.leaveQueue : this.enterQueue).push(row);
   }
 }

@@ -50,7 +50,7 @@ export class ReduceHead extends Head {
     const width = this.#width;
     for (let at = 0; at < length; at += width) {
       const group = this.#grouping.groupOf(derivations, at);
-      if (groups.field(group, STATUS) !== DIRTY) this.#soil(group);
+      if (groups.field(group, STATUS) !== DIRTY) this.#markDirty(group);
       this.#bindings.add(group, sign);
       for (let i = 0; i < this.#accumulators.length; i++) {
         const places = this.#places[i];
@@ -77,7 +77,7 @@ export class ReduceHead extends Head {
 
   protected left(): void {}
 
-  #soil(group: number): void {
+  #markDirty(group: number): void {
     const { groups } = this.#grouping;
     if (groups.field(group, STATUS) === UNOPENED) {
       this.#bindings.open(group);

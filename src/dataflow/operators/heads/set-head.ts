@@ -1,4 +1,4 @@
-import { warmTuples } from '../../../arrangements/index.js';
+import { prefetchTuples } from '../../../arrangements/index.js';
 import { exhausted } from '../../../protocol/index.js';
 import { STAMP } from '../../join/compile-join.js';
 import type { Context } from '../../operator.js';
@@ -23,8 +23,8 @@ export class CountingHead extends Head {
   absorb(derivations: Int32Array, length: number, sign: number): void {
     const { relation } = this;
     const width = relation.arity + 1;
-    for (let at = 0, warm = 0; at < length; at += width) {
-      if (at === warm) warm = warmTuples(relation, derivations, at, length, width);
+    for (let at = 0, prefetched = 0; at < length; at += width) {
+      if (at === prefetched) prefetched = prefetchTuples(relation, derivations, at, length, width);
       const row = relation.intern(derivations, at);
       const total = relation.addField(row, 0, sign);
       if (total > 0x7fffffff) throw tooManyDerivations();
@@ -56,8 +56,8 @@ export class SupportedHead extends Head {
   absorb(derivations: Int32Array, length: number, sign: number): void {
     const { relation } = this;
     const { arity } = relation;
-    for (let at = 0, warm = 0; at < length; at += arity + 1) {
-      if (at === warm) warm = warmTuples(relation, derivations, at, length, arity + 1);
+    for (let at = 0, prefetched = 0; at < length; at += arity + 1) {
+      if (at === prefetched) prefetched = prefetchTuples(relation, derivations, at, length, arity + 1);
       const row = relation.intern(derivations, at);
       if (relation.addField(row, TOTAL, sign) > 0x7fffffff) throw tooManyDerivations();
       if (!relation.isPresent(row)) {
