@@ -18,7 +18,7 @@ export interface Assignment {
   readonly lane: number;
 }
 
-const [NEXT, CLOSED, BELL, HEADER] = [0, 1, 2, 3];
+const [NEXT, CLOSED, SIGNAL, HEADER] = [0, 1, 2, 3];
 /** The cells that each morsel has. `OUTCOME` is stored with an offset, so that zeroed memory reads as `PENDING`. */
 const [OUTCOME, LENGTH, WORK, MORSEL_WIDTH] = [0, 1, 2, 3];
 
@@ -106,13 +106,13 @@ export class MorselQueue {
   }
 
   /** Sleeps until `signal` is called, or for 1 ms. Workers do not signal after each morsel: that costs too much. */
-  nap(): void {
-    if (Atomics.exchange(this.cells, BELL, 0) === 0) Atomics.wait(this.cells, BELL, 0, 1);
+  awaitSignal(): void {
+    if (Atomics.exchange(this.cells, SIGNAL, 0) === 0) Atomics.wait(this.cells, SIGNAL, 0, 1);
   }
 
-  ring(): void {
-    Atomics.store(this.cells, BELL, 1);
-    Atomics.notify(this.cells, BELL);
+  signal(): void {
+    Atomics.store(this.cells, SIGNAL, 1);
+    Atomics.notify(this.cells, SIGNAL);
   }
 
   /** Sleeps for up to 1 ms, unless the owner has consumed more of a lane's ring buffer since `taken` was read. */

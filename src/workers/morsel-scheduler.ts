@@ -7,7 +7,7 @@ import { ThreadPool } from './thread-pool.js';
 /** A job gets at most one worker for this many morsels, so that a small job does not start every thread. */
 const MORSELS_PER_WORKER = 4;
 /** A worker reports about once a millisecond. After this many 1 ms waits with no report, it is presumed dead. */
-const SILENT_NAPS = 2000;
+const MAX_SILENT_WAITS = 2000;
 
 const shared = new ThreadPool();
 
@@ -41,18 +41,18 @@ export class MorselScheduler implements WorkerPool {
 
   run(job: Job, owner: Owner): void {
     const morsels = (job.pass.to - job.pass.from) / job.step;
-    const members = this.#pool.muster(Math.min(this.#count, Math.ceil(morsels / MORSELS_PER_WORKER)));
-    if (members.length === 0) return owner.kernel(job.pass);
-    const queue = new MorselQueue(job, members.length);
+    const threads = this.#pool.acquire(Math.min(this.#count, Math.ceil(morsels / MORSELS_PER_WORKER)));
+    if (threads.length === 0) return owner.kernel(job.pass);
+    const queue = new MorselQueue(job, threads.length);
     try {
-      members.forEach(({ worker }, lane) =>
+      threads.forEach(({ worker }, lane) =>
         worker.postMessage({ job, cells: queue.cells, lane } satisfies Assignment),
       );
       for (let morsel = 0; morsel < queue.morsels; morsel++) {
         const lane = queue.closed || queue.claim(morsel) ? RETURNED : this.#await(queue, morsel, owner);
         if (lane === RETURNED) owner.kernel(queue.passOf(morsel));
         else {
-          deliver(members[lane].ring, queue.taken(lane), queue.length(morsel), job, owner);
+          deliver(threads[lane].ring, queue.taken(lane), queue.length(morsel), job, owner);
           queue.take(lane, queue.length(morsel));
         }
       }
@@ -63,14 +63,14 @@ export class MorselScheduler implements WorkerPool {
 
   /** Waits for a morsel's outcome. Its work is charged meanwhile, so that limits and cancellation still apply. */
   #await(queue: MorselQueue, morsel: number, { meter }: Owner): number {
-    for (let [charged, naps] = [0, 0]; ; queue.nap()) {
+    for (let [charged, silentWaits] = [0, 0]; ; queue.awaitSignal()) {
       const outcome = queue.outcome(morsel);
       const work = queue.work(morsel);
-      naps = work === charged ? naps + 1 : 0;
+      silentWaits = work === charged ? silentWaits + 1 : 0;
       meter.spend(work - charged);
       charged = work;
       if (outcome >= 0) return outcome;
-      if (outcome === PENDING && naps < SILENT_NAPS) {
+      if (outcome === PENDING && silentWaits < MAX_SILENT_WAITS) {
         meter.poll();
         continue;
       }

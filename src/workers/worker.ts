@@ -9,7 +9,7 @@ const MAX_WORK = 2 ** 31 - 1;
 const ring = workerData as Int32Array;
 
 /** Runs one job's morsels on this worker, and serves as the kernel's meter and sink. */
-class Shift {
+class JobRunner {
   readonly #queue: MorselQueue;
   readonly #lane: number;
   #morsel = 0;
@@ -37,7 +37,7 @@ class Shift {
         queue.post(this.#morsel, RETURNED, 0);
       }
     }
-    queue.ring();
+    queue.signal();
   }
 
   spend(work: number): void {
@@ -59,5 +59,5 @@ class Shift {
 }
 
 parentPort!.on('message', ({ job, cells, lane }: Assignment) =>
-  new Shift(new MorselQueue(job, cells), lane).run(job),
+  new JobRunner(new MorselQueue(job, cells), lane).run(job),
 );

@@ -85,11 +85,11 @@ test('a triangle query stays right while its filter is built, wears out and is b
 
 test('small changes start no thread', async () => {
   const workers = throughWorkers();
-  const muster = vi.spyOn(workers.pool, 'muster');
+  const acquire = vi.spyOn(workers.pool, 'acquire');
   const db = await workers.open();
   await db.subscribe(TRIANGLES).next();
   for (const seed of times(20, (i) => i)) await db.transact(adding(edges(seed, 500, 3000)));
-  expect(muster).not.toHaveBeenCalled();
+  expect(acquire).not.toHaveBeenCalled();
 });
 
 test('morsels with more rows than a ring holds, and rings that wrap, lose nothing', async () => {
@@ -122,7 +122,7 @@ describe('a worker that dies', () => {
     const db = await workers.open();
     const subscription = db.subscribe(TRIANGLES);
     await subscription.next();
-    const kill = () => Promise.all(workers.pool.muster(2).map(({ worker }) => worker.terminate()));
+    const kill = () => Promise.all(workers.pool.acquire(2).map(({ worker }) => worker.terminate()));
     const expectAllWell = async () => {
       await db.transact(adding(facts));
       expect((await subscription.next()).value.added.length).toBe(countTriangles(facts));

@@ -31,7 +31,7 @@ export function throughWorkers(tuning, count = 2) {
   ];
   onTestFinished(() => {
     for (const spy of spies) spy.mockRestore();
-    pool.dismiss();
+    pool.terminateAll();
   });
   return workers;
 }
