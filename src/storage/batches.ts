@@ -70,7 +70,7 @@ export class Batches {
       if (runs.count === 0) continue;
       while (
         stack.length > 0 &&
-        (runs.count === size || stack.at(-1)!.runs.count <= likeness(segment) * runs.count)
+        (runs.count === size || stack.at(-1)!.runs.count <= mergeRatio(segment) * runs.count)
       )
         runs = runs.union(stack.pop()!.runs, size);
       stack.push({ runs, block: blockOf(runs, copy(first, runs)) });
@@ -80,7 +80,7 @@ export class Batches {
 }
 
 /** A batch is merged with a new one if at most this many times larger. It varies by segment, to stagger merges. */
-function likeness(segment: number): number {
+function mergeRatio(segment: number): number {
   return 1.25 + ((segment * 0.618) % 1) * 0.75;
 }
 

@@ -82,7 +82,7 @@ export class Nats {
   /** Atomically creates a database from the checkpoint that `fill` uploads. Returns false if the name is taken. */
   async seed(
     database: string,
-    fill: (holding: Omit<SharedDatabase, 'stream'>) => Promise<void>,
+    fill: (created: Omit<SharedDatabase, 'stream'>) => Promise<void>,
   ): Promise<boolean> {
     if (await this.has(database)) return false;
     const claim = newClaim(1);

@@ -11,8 +11,8 @@ import { dial, type Dialled, REQUEST_MS } from './dial.js';
 import type { NatsOptions } from './options.js';
 
 /** How long a failing request is retried. NATS 2.9 takes up to 9 seconds to call an election. */
-const PATIENCE_MS = 15_000;
-const RETRY_MS = 100;
+const RETRY_FOR_MS = 15_000;
+const RETRY_DELAY_MS = 100;
 
 /** The JetStream error codes that this folder handles. */
 export const ApiCode = {
@@ -86,7 +86,7 @@ export class Link {
     request: () => Promise<T>,
     isWanted = (): boolean => true,
   ): Promise<T> {
-    for (let spent = 0; ; await sleep(RETRY_MS)) {
+    for (let spent = 0; ; await sleep(RETRY_DELAY_MS)) {
       const began = performance.now();
       try {
         return await this.once(request);
@@ -101,8 +101,8 @@ export class Link {
             `the NATS user lacks a permission: ${denial.message}`,
           );
         this.disruptions++;
-        spent += RETRY_MS + Math.min(performance.now() - began, REQUEST_MS);
-        if (spent >= PATIENCE_MS || this.connection.isClosed() || !isWanted())
+        spent += RETRY_DELAY_MS + Math.min(performance.now() - began, REQUEST_MS);
+        if (spent >= RETRY_FOR_MS || this.connection.isClosed() || !isWanted())
           throw new FactflowError('UNAVAILABLE', `NATS cannot ${purpose}: ${causeOf(error)}`);
       }
     }

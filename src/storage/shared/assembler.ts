@@ -79,7 +79,7 @@ export class Assembler {
       throw new FactflowError('FAILED_PRECONDITION', 'it was written by a later version of factflow');
     const [sender, counter, time] = [reader.text(), reader.double(), reader.double()];
     const [part, count, content] = [reader.uint32(), reader.uint32(), reader.view()];
-    this.#age(time);
+    this.#advanceClock(time);
     const earliest = this.#counters.get(sender) ?? 0;
     if (counter < earliest) return undefined;
     if (counter > earliest) this.#unfinished.delete(sender);
@@ -112,7 +112,7 @@ export class Assembler {
   }
 
   /** Also drops abandoned appends. A sender that had only paused sees that its append is missing, and resends it. */
-  #age(time: number): void {
+  #advanceClock(time: number): void {
     this.#clock = Math.max(this.#clock, time);
     for (const [sender, append] of this.#unfinished)
       if (this.#clock - append.time > ABANDONED_MS) this.#unfinished.delete(sender);

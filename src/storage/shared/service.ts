@@ -44,8 +44,8 @@ export interface CheckpointStore {
   /** Lists the checkpoints, newest first. */
   list(): Promise<StoredCheckpoint[]>;
   put(position: number, content: AsyncIterable<Uint8Array>): Promise<void>;
-  get(shelved: StoredCheckpoint): AsyncIterable<Uint8Array>;
-  remove(shelved: readonly StoredCheckpoint[]): Promise<void>;
+  get(checkpoint: StoredCheckpoint): AsyncIterable<Uint8Array>;
+  remove(checkpoints: readonly StoredCheckpoint[]): Promise<void>;
 }
 
 /** All that the service keeps of one database. */

@@ -52,10 +52,10 @@ export class SharedLog implements Log {
     this.#stream = stream;
   }
 
-  static async open(holding: SharedDatabase): Promise<SharedLog> {
-    const log = new SharedLog(holding);
-    const { first } = await holding.stream.extent();
-    log.trimmed = holding.base + (first > 1 ? first : 0);
+  static async open(database: SharedDatabase): Promise<SharedLog> {
+    const log = new SharedLog(database);
+    const { first } = await database.stream.extent();
+    log.trimmed = database.base + (first > 1 ? first : 0);
     return log;
   }
 

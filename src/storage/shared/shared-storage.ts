@@ -23,15 +23,18 @@ export interface Replication {
   readonly skipped: number;
 }
 
-export async function openSharedStorage(holding: SharedDatabase, replication: Replication): Promise<Storage> {
-  const log = await SharedLog.open(holding);
+export async function openSharedStorage(
+  database: SharedDatabase,
+  replication: Replication,
+): Promise<Storage> {
+  const log = await SharedLog.open(database);
   const store = await openStore(replication.folder, 'checkpoints');
   try {
-    if (!(await reaches(store, log.trimmed))) await fetch(holding, store, replication, log.trimmed);
+    if (!(await reaches(store, log.trimmed))) await download(database, store, replication, log.trimmed);
     return {
       log,
       checkpoints: await Checkpoints.open(store),
-      retire: (_, portable) => shelve(holding, log, portable, replication.checkpointBytes),
+      retire: (_, portable) => upload(database, log, portable, replication.checkpointBytes),
       close: () => store.close(),
     };
   } catch (error) {
@@ -47,24 +50,24 @@ async function reaches(store: Store, position: number): Promise<boolean> {
 }
 
 /** Replaces the local checkpoints. Manifests are deleted first and written last, so a crash leaves none incomplete. */
-async function fetch(
+async function download(
   { checkpointStore, stream }: SharedDatabase,
   store: Store,
   { folder, skipped }: Replication,
   trimmed: number,
 ): Promise<void> {
-  const shelved = (await checkpointStore.list()).filter(({ position }) => position >= trimmed).at(skipped);
-  if (!shelved && trimmed === 0) return;
-  if (!shelved)
+  const stored = (await checkpointStore.list()).filter(({ position }) => position >= trimmed).at(skipped);
+  if (!stored && trimmed === 0) return;
+  if (!stored)
     throw new FactflowError('DATA_LOSS', `${stream.name} is trimmed, and no checkpoint of it can be loaded`);
   const keys: string[] = [];
   for await (const key of store.keys('')) keys.push(key);
   await store.write(keys.map((key) => [key]));
   const path = join(folder, 'download');
   try {
-    await writeFile(path, checkpointStore.get(shelved));
+    await writeFile(path, checkpointStore.get(stored));
     const file = await open(path);
-    await loadBackup(file, quote(shelved.name), store).finally(() => file.close());
+    await loadBackup(file, quote(stored.name), store).finally(() => file.close());
   } finally {
     await rm(path, { force: true });
   }
@@ -74,7 +77,7 @@ async function fetch(
  * Uploads a full checkpoint, if the log has grown by the size of the last upload. That keeps the cost proportional to
  * the change. Servers do not coordinate uploads: if two race, they only store one checkpoint more than is needed.
  */
-async function shelve(
+async function upload(
   { stream, checkpointStore, base }: SharedDatabase,
   log: SharedLog,
   checkpoint: Checkpoint,
