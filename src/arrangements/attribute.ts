@@ -1,6 +1,5 @@
 import type { Declaration } from '../protocol/index.js';
 import type { HashIndex } from './hash-index.js';
-import type { ResourceScope } from './resource-scope.js';
 import type { Relation } from './relation.js';
 
 export const [ENTITY, VALUE] = [0, 1];
@@ -16,11 +15,11 @@ export class Attribute {
   readonly byValue: HashIndex;
   declaration: Declaration | undefined;
 
-  constructor(name: string, scope: ResourceScope) {
+  constructor(name: string, facts: Relation, indexOn: (column: number) => HashIndex) {
     this.name = name;
-    this.facts = scope.relation(2);
-    this.byEntity = scope.index(this.facts, [ENTITY]);
-    this.byValue = scope.index(this.facts, [VALUE]);
+    this.facts = facts;
+    this.byEntity = indexOn(ENTITY);
+    this.byValue = indexOn(VALUE);
   }
 
   /** Whether the attribute is declared or has ever held a fact, as opposed to being named only by a query. */

@@ -8,16 +8,10 @@ import {
 } from '../values/index.js';
 import { Attribute } from './attribute.js';
 import { Followers } from './followers.js';
-import { ResourceScope } from './resource-scope.js';
+import { type CellHolder, type Registry, ResourceScope } from './resource-scope.js';
 import { Meter } from './meter.js';
 import type { OrderedIndex } from './ordered-index.js';
 import { Relation } from './relation.js';
-
-/** A structure that keeps cells after a transaction ends, so that their dictionary entries must be kept too. */
-export interface CellHolder {
-  readonly size: number;
-  forEachCell(visit: (cell: number) => void): void;
-}
 
 interface AttributeEntry {
   readonly attribute: Attribute;
@@ -37,7 +31,7 @@ const SWEEP_FLOOR = 1024;
 const BYTES_PER_ENTRY = 256;
 
 /** The state of one database: its dictionary, its attributes and everything derived from them. */
-export class Arrangements implements Persistent {
+export class Arrangements implements Registry, Persistent {
   readonly memory: Memory;
   readonly heapBudget: HeapBudget;
   readonly meter = new Meter();
@@ -195,7 +189,9 @@ export class Arrangements implements Persistent {
   #create(name: string): AttributeEntry {
     const scope = this.openScope();
     try {
-      const entry = { attribute: new Attribute(name, scope), scope, references: 0 };
+      const facts = scope.relation(2);
+      const attribute = new Attribute(name, facts, (column) => scope.index(facts, [column]));
+      const entry = { attribute, scope, references: 0 };
       this.#attributes.set(name, entry);
       return entry;
     } catch (error) {

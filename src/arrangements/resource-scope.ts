@@ -1,14 +1,33 @@
 import type { Datum } from '../protocol/index.js';
-import type { Archive, Memory, Persistent } from '../values/index.js';
+import type { Archive, Dictionary, Memory, Persistent } from '../values/index.js';
 import type { Attribute } from './attribute.js';
+import type { Followers } from './followers.js';
 import { type Comparator, Forest } from './forest.js';
 import { HashIndex } from './hash-index.js';
+import type { Meter } from './meter.js';
 import { OrderedIndex } from './ordered-index.js';
 import { type Keying, Presence } from './presence.js';
 import { Projection } from './projection.js';
-import type { Arrangements, CellHolder } from './registry.js';
 import { type Follower, type Observer, Relation } from './relation.js';
 import { Table } from './table.js';
+
+/** A structure that keeps cells after a transaction ends, so that their dictionary entries must be kept too. */
+export interface CellHolder {
+  readonly size: number;
+  forEachCell(visit: (cell: number) => void): void;
+}
+
+/** The shared state that a scope takes its resources from. `Arrangements` implements it. */
+export interface Registry {
+  readonly memory: Memory;
+  readonly meter: Meter;
+  readonly dictionary: Dictionary;
+  readonly followers: Followers;
+  retain(name: string): Attribute;
+  releaseAttribute(name: string): void;
+  hold(holder: CellHolder): () => void;
+  pin(cell: number): () => void;
+}
 
 /**
  * The resources of one owner, such as an operator: its own tables, and its references to shared indexes and attributes.
@@ -18,13 +37,13 @@ import { Table } from './table.js';
  */
 export class ResourceScope implements Persistent {
   readonly memory: Memory;
-  readonly #arrangements: Arrangements;
+  readonly #registry: Registry;
   readonly #undo: (() => void)[] = [];
   readonly #parts: Persistent[] = [];
 
-  constructor(arrangements: Arrangements) {
-    this.#arrangements = arrangements;
-    this.memory = arrangements.memory.account();
+  constructor(registry: Registry) {
+    this.#registry = registry;
+    this.memory = registry.memory.account();
   }
 
   table(arity: number, fields = 0): Table {
@@ -37,13 +56,13 @@ export class ResourceScope implements Persistent {
 
   /** Ordered multisets of cells. */
   values(): Forest {
-    const { dictionary } = this.#arrangements;
+    const { dictionary } = this.#registry;
     return this.#hold(this.forest((a, b) => dictionary.compare(a, b)));
   }
 
   /** Ordered multisets of other integers, such as row numbers. */
   forest(compare: Comparator, onRefresh?: (node: number) => void): Forest {
-    return this.keep(new Forest(this.memory, this.#arrangements.meter, compare, onRefresh));
+    return this.keep(new Forest(this.memory, this.#registry.meter, compare, onRefresh));
   }
 
   /** Registers state to be saved in checkpoints. The scope's tables and forests are registered already. */
@@ -58,14 +77,14 @@ export class ResourceScope implements Persistent {
 
   /** Encodes a constant as a cell, which stays valid until the scope is released. */
   pin(datum: Datum): number {
-    const cell = this.#arrangements.dictionary.encode(datum);
-    this.#undo.push(this.#arrangements.pin(cell));
+    const cell = this.#registry.dictionary.encode(datum);
+    this.#undo.push(this.#registry.pin(cell));
     return cell;
   }
 
   attribute(name: string): Attribute {
-    const attribute = this.#arrangements.retain(name);
-    this.#undo.push(() => this.#arrangements.releaseAttribute(name));
+    const attribute = this.#registry.retain(name);
+    this.#undo.push(() => this.#registry.releaseAttribute(name));
     return attribute;
   }
 
@@ -89,7 +108,7 @@ export class ResourceScope implements Persistent {
   }
 
   ordered(relation: Relation, column: number): OrderedIndex {
-    const { dictionary, meter } = this.#arrangements;
+    const { dictionary, meter } = this.#registry;
     const keying = this.#keying(relation, column);
     const create = (memory: Memory): OrderedIndex => new OrderedIndex(memory, dictionary, meter, keying);
     return this.#share(relation, `ordered ${column}`, create);
@@ -105,12 +124,12 @@ export class ResourceScope implements Persistent {
   }
 
   #hold<T extends CellHolder>(holder: T): T {
-    this.#undo.push(this.#arrangements.hold(holder));
+    this.#undo.push(this.#registry.hold(holder));
     return holder;
   }
 
   #share<T extends Follower | Observer>(relation: Relation, key: string, create: (memory: Memory) => T): T {
-    const { followers } = this.#arrangements;
+    const { followers } = this.#registry;
     const follower = followers.acquire(relation, key, create);
     this.#undo.push(() => followers.release(relation, key));
     return follower;
