@@ -55,19 +55,23 @@ interface Saving {
   readonly extents: Extent[];
 }
 
-class Saver implements Archive {
-  readonly loading = false;
-  readonly #name: string;
-  readonly #prefix: string;
-  readonly #section: Section;
-  readonly #saving: Saving;
+/** What saving and loading share: a section, its name, the prefix that `within` has built, and the pass's state. */
+class SectionArchive<Pass> {
+  protected readonly name: string;
+  protected readonly prefix: string;
+  protected readonly section: Section;
+  protected readonly pass: Pass;
 
-  constructor(name: string, prefix: string, section: Section, saving: Saving) {
-    [this.#name, this.#prefix, this.#section, this.#saving] = [name, prefix, section, saving];
+  constructor(name: string, prefix: string, section: Section, pass: Pass) {
+    [this.name, this.prefix, this.section, this.pass] = [name, prefix, section, pass];
   }
+}
+
+class Saver extends SectionArchive<Saving> implements Archive {
+  readonly loading = false;
 
   within(name: string | number): Archive {
-    return new Saver(this.#name, `${this.#prefix}${name} `, this.#section, this.#saving);
+    return new Saver(this.name, `${this.prefix}${name} `, this.section, this.pass);
   }
 
   has(): boolean {
@@ -75,7 +79,7 @@ class Saver implements Archive {
   }
 
   value<T>(name: string, value: T): T {
-    return (this.#section.values[this.#prefix + name] = value);
+    return (this.section.values[this.prefix + name] = value);
   }
 
   records<T extends Numbers>(name: string, array: T, shape: Shape): T {
@@ -108,14 +112,14 @@ class Saver implements Archive {
   }
 
   #save(name: string, extent: Extent, span: number, copy: Copy): void {
-    const { before, after, extents } = this.#saving;
-    const path = `${this.#name} ${this.#prefix}${name}`;
+    const { before, after, extents } = this.pass;
+    const path = `${this.name} ${this.prefix}${name}`;
     let batches = before.get(path);
     if (batches?.dirty !== extent.dirty) {
       batches = new Batches(extent.dirty, span);
       extent.dirty.markAll();
     }
-    this.#section.arrays[this.#prefix + name] = batches.save(extent, copy);
+    this.section.arrays[this.prefix + name] = batches.save(extent, copy);
     after.set(path, batches);
     extents.push(extent);
   }
@@ -126,32 +130,24 @@ interface Loading {
   readonly known: Map<string, Batches>;
 }
 
-class Loader implements Archive {
+class Loader extends SectionArchive<Loading> implements Archive {
   readonly loading = true;
-  readonly #name: string;
-  readonly #prefix: string;
-  readonly #section: Section;
-  readonly #loading: Loading;
-
-  constructor(name: string, prefix: string, section: Section, loading: Loading) {
-    [this.#name, this.#prefix, this.#section, this.#loading] = [name, prefix, section, loading];
-  }
 
   within(name: string | number): Archive {
-    return new Loader(this.#name, `${this.#prefix}${name} `, this.#section, this.#loading);
+    return new Loader(this.name, `${this.prefix}${name} `, this.section, this.pass);
   }
 
   has(name: string): boolean {
-    return Object.hasOwn(this.#section.values, this.#prefix + name);
+    return Object.hasOwn(this.section.values, this.prefix + name);
   }
 
   value<T>(name: string): T {
-    return this.#find(this.#section.values, name) as T;
+    return this.#find(this.section.values, name) as T;
   }
 
   records<T extends Numbers>(name: string, given: T, shape: Shape): T {
     const { width, columns: [from, to] = [0, width], memory, dirty } = shape;
-    const length = this.#find(this.#section.arrays, name).length * width;
+    const length = this.#find(this.section.arrays, name).length * width;
     const array = given.length === length ? given : memory.resize(given, length);
     this.#load(name, dirty, (first, runs, reader) => {
       const content =
@@ -172,7 +168,7 @@ class Loader implements Archive {
   }
 
   objects<T>(name: string, _: unknown, { dirty }: Extent): T[] {
-    const objects = new Array<T>(this.#find(this.#section.arrays, name).length);
+    const objects = new Array<T>(this.#find(this.section.arrays, name).length);
     this.#load(name, dirty, (first, runs, reader) =>
       runs.forEach((start, end) => {
         for (let record = first + start; record < Math.min(first + end, objects.length); record++)
@@ -183,15 +179,15 @@ class Loader implements Archive {
   }
 
   #load(name: string, dirty: DirtySet, paste: Paste): void {
-    const { bytes, known } = this.#loading;
-    const saved = this.#find(this.#section.arrays, name);
+    const { bytes, known } = this.pass;
+    const saved = this.#find(this.section.arrays, name);
     const batches = Batches.load(saved, dirty, (block) => bytes.get(block)!, paste);
-    known.set(`${this.#name} ${this.#prefix}${name}`, batches);
+    known.set(`${this.name} ${this.prefix}${name}`, batches);
     dirty.restart(saved.length);
   }
 
   #find<T>(items: Record<string, T>, name: string): T {
-    if (Object.hasOwn(items, this.#prefix + name)) return items[this.#prefix + name];
-    throw new FactflowError('DATA_LOSS', `the checkpoint of ${this.#name} lacks ${this.#prefix}${name}`);
+    if (Object.hasOwn(items, this.prefix + name)) return items[this.prefix + name];
+    throw new FactflowError('DATA_LOSS', `the checkpoint of ${this.name} lacks ${this.prefix}${name}`);
   }
 }

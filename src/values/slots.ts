@@ -100,7 +100,7 @@ export class Slots {
     return probe(data, this.#width, slotAfter(data, this.#width, offset), data[offset + PRINT]);
   }
 
-  /** The offset of the slot that holds this entry, which must be present. */
+  /** The offset of the slot with `entry`, which must exist. An `entry` of 0 finds the empty slot for an insert. */
   locate(print: number, entry: number): number {
     const { data } = this;
     let at = this.near(print);
@@ -117,7 +117,7 @@ export class Slots {
   /** Inserts a key that is absent, and returns its slot's offset. No other slot moves unless the array is replaced. */
   insert(print: number, entry: number): number {
     this.reserve(print);
-    const at = this.#vacancy(print);
+    const at = this.locate(print, 0);
     this.data[at + PRINT] = print;
     this.data[at + ENTRY] = entry;
     this.size++;
@@ -173,13 +173,6 @@ export class Slots {
     keepRead(any);
   }
 
-  #vacancy(print: number): number {
-    const { data } = this;
-    let at = this.near(print);
-    while (data[at + ENTRY] !== 0) at = slotAfter(data, this.#width, at);
-    return at;
-  }
-
   /** Backward-shift deletion: moves displaced slots back into the gap at `offset`, and returns the slot left empty. */
   #closeGap(offset: number): number {
     const { data, capacity, origin } = this;
@@ -216,7 +209,7 @@ export class Slots {
     const width = this.#width;
     for (let from = 0; from < old.length; from += width) {
       if (old[from + ENTRY] === 0) continue;
-      const to = this.#vacancy(old[from + PRINT]);
+      const to = this.locate(old[from + PRINT], 0);
       for (let field = 0; field < width; field++) data[to + field] = old[from + field];
     }
   }
