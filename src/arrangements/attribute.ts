@@ -5,8 +5,8 @@ import type { Relation } from './relation.js';
 export const [ENTITY, VALUE] = [0, 1];
 
 /**
- * The facts of one attribute. They are always indexed both ways: transactions need one index for
- * cardinality and the other for uniqueness, and so no query waits for a base index to be built.
+ * The facts of one attribute. They are always indexed by entity and by value: transactions need one index to check
+ * cardinality and the other to check uniqueness. As a result, no query waits for either index to be built.
  */
 export class Attribute {
   readonly name: string;

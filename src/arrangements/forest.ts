@@ -1,6 +1,6 @@
 // Ordered multisets of integers, as AVL trees that share their storage. The owner keeps each tree's root.
 // A node holds an item, its multiplicity and the multiplicities of its whole subtree, so that adding,
-// ranking and selecting all take logarithmic time. This is the one ordered structure of the engine: it
+// ranking and selecting all take logarithmic time. A forest is the engine's only ordered structure: it
 // serves min, max and median, windows, and comparisons.
 import { type Archive, DirtySet, type Memory, type Persistent } from '../values/index.js';
 import type { Meter } from './meter.js';
@@ -125,7 +125,6 @@ export class Forest implements Persistent {
     for (let node = 1; node < this.#top; node++) if (this.#height(node) > 0) visit(this.item(node));
   }
 
-  /** Drops all trees. */
   clear(): void {
     this.#links = this.#memory.resize(this.#links, LINK_WIDTH);
     this.#weights = this.#memory.resize(this.#weights, WEIGHT_WIDTH);

@@ -5,8 +5,8 @@
 // the row's first column outside the key, so that a join lists candidate values without reading the table. A lone entry
 // sits in the slot itself, and several sit in a block of an arena:
 //
-//   print   ~row    carried                  one row
-//   print   start   size class and length    several
+//   fingerprint   ~row             carried cell             (one row)
+//   fingerprint   start of block   size class and length    (several rows)
 //
 // A row is removed by moving the group's last entry into its position, which is searched for in a small block and
 // recorded for a large one. So every operation takes amortised constant time, however many rows share a key. The index

@@ -17,8 +17,8 @@ export interface Keying {
 
 /**
  * Whether any row has a given key, before and after the transaction in flight: the view of a relation that
- * `[?e :name _]` needs. It stores only the keys that the transaction touched, and its delta holds one row for
- * each key that appeared or vanished. Without a keying, all rows have the key 0.
+ * `[?e :name _]` needs. A presence stores only the keys that the transaction touched, and its delta has one row for
+ * each key that appeared or vanished. Without a key column, all rows have the key 0.
  */
 export class Presence implements Observer, Delta {
   readonly entering: IntList;

@@ -7,7 +7,7 @@ const OCCURRENCES = 0;
 
 /**
  * An inner level of a trie over a relation with three or more columns: for a key, the distinct values of
- * one more column. It ignores versions, since a join checks those when it reaches whole rows.
+ * one more column. A projection ignores row versions, since a join checks those when it reaches whole rows.
  */
 export class Projection implements Follower {
   /** Groups the distinct (key, value) tuples by key. */

@@ -111,7 +111,7 @@ export class Relation extends Table implements Delta {
     this.#touched.push(row);
   }
 
-  /** Requires that the row is absent. */
+  /** Makes an absent row present. Call `settle` on the row when the round ends. */
   enter(row: number): void {
     this.touch(row);
     if (!(this.states[row] & LINKED)) this.#link(row);
@@ -119,7 +119,7 @@ export class Relation extends Table implements Delta {
     this.count++;
   }
 
-  /** Requires that the row is present. */
+  /** Makes a present row absent. Call `settle` on the row when the round ends. */
   leave(row: number): void {
     this.touch(row);
     this.states[row] &= ~NEW;
@@ -142,7 +142,7 @@ export class Relation extends Table implements Delta {
     return row;
   }
 
-  /** Makes a row absent, outside any round. It may be `NO_ROW`, or absent already. */
+  /** Makes a row absent, outside any round. `row` may be `NO_ROW`, or absent already. */
   remove(row: number): void {
     if (!this.isPresent(row)) return;
     this.leave(row);

@@ -54,13 +54,13 @@ export class ResourceScope implements Persistent {
     return this.#hold(this.keep(new Relation(this.memory, arity, fields)));
   }
 
-  /** Ordered multisets of cells. */
+  /** Creates a forest of cells, sorted by the values that they stand for. */
   values(): Forest {
     const { dictionary } = this.#registry;
     return this.#hold(this.forest((a, b) => dictionary.compare(a, b)));
   }
 
-  /** Ordered multisets of other integers, such as row numbers. */
+  /** Creates a forest of integers that are not cells, such as row numbers. */
   forest(compare: Comparator, onRefresh?: (node: number) => void): Forest {
     return this.keep(new Forest(this.memory, this.#registry.meter, compare, onRefresh));
   }

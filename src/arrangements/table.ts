@@ -47,7 +47,7 @@ export class Table implements Persistent {
   readonly slots: Slots;
   readonly bloomFilter: BloomFilter;
   cells: Int32Array;
-  /** All row numbers in use are below this. */
+  /** The high-water mark: every row number in use is below `top`. */
   top = 0;
   limit = NO_LIMIT;
   protected readonly memory: Memory;
@@ -93,13 +93,13 @@ export class Table implements Persistent {
     return this.#find(tuple, offset, printOf(tuple, offset, this.arity));
   }
 
-  /** `find` for one column. */
+  /** A faster `find`, for a table of one column. */
   find1(a: number): number {
     const { slots } = this;
     return findSingle(slots.data, slots.direct, slots.capacity, slots.origin, a);
   }
 
-  /** `find` for two columns. */
+  /** A faster `find`, for a table of two columns. */
   find2(a: number, b: number): number {
     return findPair(this.slots.data, this.slots.capacity, this.slots.origin, this.cells, this.stride, a, b);
   }

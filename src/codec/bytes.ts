@@ -1,5 +1,5 @@
 // Little-endian binary fields. A run of bytes, text or integers is preceded by its length in 4 bytes.
-// Typed arrays are copied as they lie in memory, so a store does not move between machines of two byte orders.
+// Typed arrays are copied as they lie in memory, so a store cannot be moved to a machine of the other byte order.
 
 /** Text no longer than this is copied faster by a loop than by a call into the runtime. */
 const SHORT_TEXT = 40;
@@ -63,7 +63,7 @@ export class ByteWriter {
     return this;
   }
 
-  /** Writes nothing, and returns false, if the text is not ASCII. */
+  /** Writes ASCII text and returns true. For any other text, writes nothing and returns false. */
   #ascii(value: string): boolean {
     const start = this.#length;
     const at = this.uint32(value.length).#claim(value.length);

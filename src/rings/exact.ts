@@ -1,5 +1,5 @@
 // Numbers that add and multiply without rounding, so that whatever was added can be taken away again.
-// Nearly all are doubles. A result that no double can hold becomes a bigint times a power of two.
+// Nearly all such numbers are doubles. A result that no double can hold becomes a bigint times a power of two.
 import { canonicalNumber, fitsInt64, type Numeric } from '../protocol/index.js';
 
 export interface Dyadic {
@@ -60,7 +60,7 @@ export function compare(a: Exact, b: Exact): number {
 
 /**
  * A quotient as a value: exact if it is a 64-bit integer, and otherwise the nearest double, ties to even.
- * Undefined if it is too large for a double. The divisor must not be zero.
+ * Returns undefined if the quotient is too large for a double. The divisor must not be zero.
  */
 export function round(a: Exact, divisor: Exact = 1): Numeric | undefined {
   if (typeof a === 'number' && typeof divisor === 'number' && Math.abs(a / divisor) < 2 ** 53)

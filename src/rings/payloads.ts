@@ -18,7 +18,7 @@ export class Payloads implements Persistent {
   readonly #memory: Memory;
   #parts: Float64Array;
   readonly #spills = new Map<number, Exact>();
-  /** All slots in use are below this. */
+  /** The high-water mark: every slot in use is below `#top`. */
   #top = 0;
   readonly #dirty = new DirtySet();
   readonly #dirtySpills = new DirtySet();
@@ -29,7 +29,7 @@ export class Payloads implements Persistent {
     this.#parts = memory.allocate(Float64Array, 0);
   }
 
-  /** Sets a payload to zero. Required before its slot is first used. */
+  /** Sets a payload to zero. Call this before a slot is first used. */
   reset(slot: number): void {
     const end = (slot + 1) * this.width;
     if (2 * end > this.#parts.length) this.#parts = this.#memory.reserve(this.#parts, 2 * end);

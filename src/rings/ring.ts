@@ -1,4 +1,4 @@
-// The payload of some bindings is, for each of a list of monomials, its sum over those bindings. Payloads add
+// A payload summarises a set of bindings: it has one component for each monomial, summed over the set. Payloads add
 // when sets of bindings are united, and multiply when they are joined, since two sides of a join sum over different
 // variables. Both work component by component, so every list of monomials gives a commutative ring:
 //

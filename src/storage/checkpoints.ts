@@ -1,10 +1,10 @@
-// The checkpoints of one database. Each is a manifest, which is plain data, and the blocks that it refers to.
+// The checkpoints of one database. A checkpoint is a manifest (plain data) and the blocks that it refers to.
 //
 // Invariants:
 // - A block is never changed, and its id is never given to another while any manifest may name it.
 // - A manifest is written after all its blocks are synced, and holds the size and the checksum of each. So a checkpoint
-//   that was cut short does not exist, and one that is damaged cannot pass for whole.
-// - The write that adds a manifest deletes all others but the one before it, and the blocks that neither needs.
+//   that was interrupted is never seen, and damage to a checkpoint is always detected.
+// - The write that adds a manifest deletes all older manifests but the previous one, and the blocks that neither needs.
 import { crc32 } from 'node:zlib';
 import { Block } from '../codec/block.js';
 import { verified, withChecksum } from '../codec/checksum.js';

@@ -16,7 +16,7 @@ export interface Store {
   keys(prefix: string): AsyncIterable<string>;
   /**
    * Makes all the writes or none, after those of earlier calls, and resolves once they are synced.
-   * After a failure they may or may not have been made.
+   * After a failure, the writes may or may not have been made.
    */
   write(writes: readonly Write[]): Promise<void>;
   /** Reclaims the disk space of deleted keys in a range. */

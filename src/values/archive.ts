@@ -24,7 +24,7 @@ export interface Shape extends Extent {
   readonly memory: Memory;
 }
 
-/** Each method returns what it is given when saving, and what was saved when loading. */
+/** Saves or loads named state. When saving, a method returns what it is given, and when loading, what was saved. */
 export interface Archive {
   readonly loading: boolean;
   /** An archive for a sub-structure, whose names are prefixed with `name`. */
@@ -40,7 +40,7 @@ export interface Archive {
 
 /** The records that have changed since the last checkpoint. Before any checkpoint, `mark` costs one comparison. */
 export class DirtySet {
-  /** Every record from this one on counts as changed. */
+  /** The number of records in the last checkpoint. Any later record counts as changed without a mark. */
   #saved = 0;
   #marks = new Int32Array(0);
 

@@ -16,7 +16,7 @@ import { ENTRY, NO_SLOT, Slots, PREFETCH_COUNT } from './slots.js';
 /** The value in `#kinds` for an id that is not in use. */
 const VACANT = 255;
 const MAX_HEAP_BYTES = 2 ** 28;
-/** What a `Date` or an empty `Uint8Array` takes on the heap. */
+/** The bytes of heap that a `Date` or an empty `Uint8Array` takes. */
 const OBJECT_BYTES = 112;
 const BEYOND_LATIN_1 = /[\u0100-\uffff]/;
 
@@ -71,7 +71,7 @@ export class Dictionary implements Persistent {
     );
   }
 
-  /** The datum of a cell, to be handed to a user who may change it. */
+  /** The datum of a cell, copied if it is mutable, so that a user may change it. */
   export(cell: number): Datum {
     const datum = this.decode(cell);
     return typeof datum === 'object' ? copy(datum) : datum;

@@ -9,7 +9,7 @@ export interface HeapGauge {
 }
 
 /** An operation that allocates less than this in total is not refused, even when the heap is full. */
-const SMALL_OPERATION_BYTES = 2 ** 20;
+const NEGLIGIBLE_BYTES = 2 ** 20;
 /** The dictionary is swept once its garbage may take this fraction of the budget that was free after the last sweep. */
 const SWEEP_SHARE = 1 / 4;
 
@@ -46,9 +46,7 @@ export class HeapBudget {
   /** Whether garbage may be taking room that an evaluation will need. */
   get needsSweep(): boolean {
     const garbage = this.#bytes - this.#afterSweep + this.#released;
-    return (
-      garbage > Math.max(SMALL_OPERATION_BYTES, SWEEP_SHARE * (this.#limits.heapBytes - this.#afterSweep))
-    );
+    return garbage > Math.max(NEGLIGIBLE_BYTES, SWEEP_SHARE * (this.#limits.heapBytes - this.#afterSweep));
   }
 
   setEvaluating(isEvaluating: boolean): void {
@@ -64,7 +62,7 @@ export class HeapBudget {
 
   /** Throws unless the heap has room for `bytes` more. `total` is all that the operation allocates, these included. */
   expect(bytes: number, total = bytes): void {
-    if (total < SMALL_OPERATION_BYTES) this.#gauge?.note(bytes);
+    if (total < NEGLIGIBLE_BYTES) this.#gauge?.note(bytes);
     else if (this.#gauge?.hasRoom(bytes) === false) throw heapIsFull();
   }
 

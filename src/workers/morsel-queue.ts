@@ -14,7 +14,7 @@ export const [PENDING, RETURNED] = [-1, -2];
 export interface Assignment {
   readonly job: Job;
   readonly cells: Int32Array;
-  /** The worker's number in this job. */
+  /** A lane is a worker's number within one job, from 0. */
   readonly lane: number;
 }
 

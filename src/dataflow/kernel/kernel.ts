@@ -18,8 +18,8 @@ export const END = 0x7fffffff;
 /**
  * One run of a join. A delta query starts from the first `count` of `rows`.
  *
- * Inputs and internal relations never change in the same pass. Atoms of the source's kind are read with the mask
- * `before` or `after`, by their place in the body, and those of the other kind with `other`.
+ * A pass changes either input relations or internal ones, never both. Atoms of the changed kind are read with the
+ * version mask `before` or `after`, by their position relative to the changed atom, and all other atoms with `other`.
  */
 export interface Pass {
   rows: Int32Array;

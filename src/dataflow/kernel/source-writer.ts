@@ -9,8 +9,8 @@ interface Bound {
 /**
  * Writes a kernel: one JavaScript function of nested blocks.
  *
- * Only the generator's own text, integers and generated names enter the source. Everything else, users'
- * constants above all, reaches the function as a binding.
+ * Only the generator's own text, integers and generated names enter the source. Everything else, especially users'
+ * constants, is passed to the function as a binding, so that no query can inject code.
  */
 export class SourceWriter {
   readonly #names: string[] = [];

@@ -17,7 +17,7 @@ export interface Definition {
   readonly predicates: readonly Predicate[];
 }
 
-/** `resolve` gives the predicate that a rule name stands for. */
+/** Groups rules by name and lowers them. `resolve` maps a rule's name to the name of its predicate. */
 export function define(rules: readonly RuleSyntax[], resolve = (name: string): string => name): Definition[] {
   const byName = new Map<string, Map<string, RuleSyntax>>();
   for (const rule of rules) {
@@ -61,7 +61,7 @@ function aggregatesOf(bodies: readonly RuleSyntax[]): Aggregates | undefined {
   return aggregates;
 }
 
-/** The registered rules of a database. It is immutable, so a change can be checked before it takes effect. */
+/** The registered rules of a database. A rule set is immutable, so a change can be checked before it takes effect. */
 export class RuleSet {
   readonly predicates: ReadonlyMap<string, Predicate>;
   readonly #definitions: ReadonlyMap<string, Definition>;

@@ -15,7 +15,7 @@ export interface Stratum {
 
 export type Definitions = Pick<ReadonlyMap<string, Predicate>, 'get' | 'values'>;
 
-/** The name that a user knows a predicate by. Generated names start with that of the rule they came from. */
+/** The name that a user knows a predicate by. Generated names start with the name of the rule they came from. */
 export function displayName(name: string): string {
   return name.split(' ')[0];
 }
@@ -25,7 +25,7 @@ export function callsOf({ rules }: Predicate): Atom[] {
 }
 
 /**
- * The stratum of each predicate that `roots` need. It refuses an unknown rule, a wrong arity, and a cycle
+ * Finds the stratum of each predicate that `roots` depend on. Throws for an unknown rule, a wrong arity, or a cycle
  * through negation or aggregation.
  */
 export function stratify(roots: readonly Predicate[], definitions: Definitions): Map<string, Stratum> {

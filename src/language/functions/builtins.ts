@@ -58,7 +58,7 @@ const ofKind = (kind: Kind): Builtin => test((datum) => kindOf(datum) === kind);
 const parity = (rest: bigint): Builtin =>
   unary((n) => (isInteger(n) ? (BigInt(n) & 1n) === rest : WRONG_TYPE));
 
-/** Folds from the left. With fewer than two arguments it starts from `unit`, so `(- ?x)` negates. */
+/** A function that folds from the left. With fewer than two arguments it starts from `unit`, so `(- ?x)` negates. */
 function folding(least: number, unit: number, operation: Binary): Builtin {
   return numeric(least, Infinity, (args) => {
     let result: Numeric | Undefined = args.length < 2 ? unit : args[0];
@@ -88,7 +88,7 @@ function str(args: readonly Datum[]): string {
   return parts.join('');
 }
 
-/** Counts in code points, so that it never cuts a character in two. */
+/** Takes a substring. Its offsets count code points, so that no character is cut in two. */
 function subs([text, start, end]: readonly Datum[]): Outcome {
   if (!isString(text) || !isInteger(start) || (end !== undefined && !isInteger(end))) return WRONG_TYPE;
   const length = codePointsIn(text);

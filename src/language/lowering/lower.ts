@@ -43,7 +43,7 @@ export class Lowering {
   readonly #resolve: (name: string) => string;
   #variables = 0;
 
-  /** `resolve` gives the predicate that a rule name stands for. */
+  /** `resolve` maps a rule's name to the name of its predicate. */
   constructor(owner: string, resolve: (name: string) => string) {
     this.#owner = owner;
     this.#resolve = resolve;

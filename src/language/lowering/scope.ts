@@ -19,7 +19,7 @@ export function distinctVariables(terms: readonly Term[]): Variable[] {
 
 /**
  * The variables that a clause brings into the scope where it stands. A `not` brings none, and an `or`
- * those that all its branches have.
+ * brings the variables that all its branches have.
  */
 export function exposed(clause: Clause): Variable[] {
   if (clause.kind === 'not' && !clause.listed) return [];

@@ -1,4 +1,4 @@
-// A cluster's logs in NATS JetStream. Only this folder loads the NATS client, and it is imported only when asked for.
+// A cluster's logs in NATS JetStream. Only this folder loads the NATS client, and only a cluster imports this folder.
 //
 // Streams and buckets are named by log id, so a server that missed a drop cannot write to a recreated database.
 import { FactflowError } from '../../protocol/index.js';

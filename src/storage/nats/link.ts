@@ -44,7 +44,7 @@ export function causeOf(error: unknown): string {
   return messageOf(error).replace('jetstream is not enabled', 'no NATS server leads the stream');
 }
 
-/** One thread's connection to NATS. It reconnects for ever, to any server of the cluster. */
+/** One thread's connection to NATS. The connection is retried for ever, on any NATS server of the cluster. */
 export class Link {
   readonly connection: NatsConnection;
   readonly manager: JetStreamManager;

@@ -67,7 +67,7 @@ export class NatsCheckpointStore implements CheckpointStore {
   }
 
   /** Purges the objects' subjects, since the NATS client's `delete` would leave a permanent marker for each object. */
-  remove(checkpoints: readonly StoredCheckpoint[]): Promise<void> {
+  remove(stale: readonly StoredCheckpoint[]): Promise<void> {
     const { streams } = this.#link.manager;
     const purge = (filter: string): Promise<unknown> => streams.purge(this.#stream, { filter });
     return this.#link.persistently(`clear the bucket ${this.#bucket}`, async () => {
@@ -76,8 +76,7 @@ export class NatsCheckpointStore implements CheckpointStore {
         const object = await this.#describe(subject);
         const chunks = `$O.${this.#bucket}.C.${object?.nuid}`;
         unowned.delete(chunks);
-        if (checkpoints.some(({ name }) => name === object?.name))
-          await purge(subject).then(() => purge(chunks));
+        if (stale.some(({ name }) => name === object?.name)) await purge(subject).then(() => purge(chunks));
       }
       for (const subject of unowned) {
         const last = await streams.getMessage(this.#stream, { last_by_subj: subject });

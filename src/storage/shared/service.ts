@@ -45,10 +45,10 @@ export interface CheckpointStore {
   list(): Promise<StoredCheckpoint[]>;
   put(position: number, content: AsyncIterable<Uint8Array>): Promise<void>;
   get(checkpoint: StoredCheckpoint): AsyncIterable<Uint8Array>;
-  remove(checkpoints: readonly StoredCheckpoint[]): Promise<void>;
+  remove(stale: readonly StoredCheckpoint[]): Promise<void>;
 }
 
-/** All that the service keeps of one database. */
+/** One database of a cluster as the service stores it: the stream of its log, and its uploaded checkpoints. */
 export interface SharedDatabase {
   readonly history: string;
   /** The log position before the stream's first message: 1 if the database began as a checkpoint, otherwise 0. */

@@ -23,18 +23,15 @@ export interface Replication {
   readonly skipped: number;
 }
 
-export async function openSharedStorage(
-  database: SharedDatabase,
-  replication: Replication,
-): Promise<Storage> {
-  const log = await SharedLog.open(database);
+export async function openSharedStorage(shared: SharedDatabase, replication: Replication): Promise<Storage> {
+  const log = await SharedLog.open(shared);
   const store = await openStore(replication.folder, 'checkpoints');
   try {
-    if (!(await reaches(store, log.trimmed))) await download(database, store, replication, log.trimmed);
+    if (!(await reaches(store, log.trimmed))) await download(shared, store, replication, log.trimmed);
     return {
       log,
       checkpoints: await Checkpoints.open(store),
-      retire: (_, portable) => upload(database, log, portable, replication.checkpointBytes),
+      retire: (_, portable) => upload(shared, log, portable, replication.checkpointBytes),
       close: () => store.close(),
     };
   } catch (error) {

@@ -16,7 +16,7 @@ import type { Context } from '../../operator.js';
 import { PerGroup } from './per-group.js';
 import { Readout, skipWarning } from './readout.js';
 
-/** What an item of a list takes on the heap, with the copies made as the list grows. */
+/** The bytes of heap that a list item takes, including the copies made as the list grows. */
 const BYTES_PER_ITEM = 32;
 
 /** The exact number that a cell stands for, or undefined if the cell is not a number. */
@@ -26,9 +26,9 @@ export function exactOf(cell: number, dictionary: Dictionary): Exact | undefined
   return isNumeric(datum) ? exactly.exact(datum) : undefined;
 }
 
-/** The state of one aggregate for all groups. Groups are small integers, used again once they are empty. */
+/** The state of one aggregate for all groups. A group is a small integer, which is reused once the group is empty. */
 export interface Accumulator {
-  /** Called before a group's first binding. */
+  /** Initialises a group, before its first binding is added. */
   open(group: number): void;
   /** Adds one binding's input values to a group, or removes them if `sign` is negative. */
   add(group: number, cells: Int32Array, sign: number): void;

@@ -26,7 +26,7 @@ const [OPEN, TOUCHED] = [1, 2];
 
 export class ExtremumHead extends Head {
   readonly #grouping: Grouping;
-  /** Negative if the first cell is the better value. */
+  /** Compares two cells. The result is negative if the first is the better value. */
   readonly #compare: (a: number, b: number) => number;
   readonly #isMin: boolean;
   readonly #values: Forest;
