@@ -37,7 +37,7 @@ async function checkStorage({ log, checkpoints }: Storage, report: Report): Prom
     const checkpoint = await checkpoints.read(generation).catch(note);
     if (!checkpoint) continue;
     const known = report.damage.length;
-    if (checkpoint.history !== log.history)
+    if (checkpoint.history !== log.logId)
       note(damaged(checkpoints, `checkpoint ${generation} is of another log`));
     if (checkpoint.position < log.trimmed)
       note(damaged(checkpoints, `checkpoint ${generation} is older than the log`));

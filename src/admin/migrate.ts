@@ -32,9 +32,9 @@ export async function migrate(dir: string, database: string, destination: Destin
   const storage = await openStorage(await openDisk(folder), settings.warn);
   try {
     const { state, archives } = await recover(storage, settings);
-    const isCopied = await destination.seed(({ history, base, checkpointStore }) => {
+    const isCopied = await destination.seed(({ logId, base, checkpointStore }) => {
       const content = baseOf(saveImage(state, archives));
-      return checkpointStore.put(base, writeBackup({ history, position: base, content }));
+      return checkpointStore.put(base, writeBackup({ history: logId, position: base, content }));
     });
     const { tx, facts } = state.stats();
     const [receipt, position] = [receiptOf(folder, destination.cluster), String(storage.log.position)];

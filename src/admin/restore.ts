@@ -71,14 +71,18 @@ async function build(disk: Disk, file: FileHandle, name: string, tx: number | un
   await loadBackup(file, name, disk.checkpoints);
   const checkpoints = await Checkpoints.open(disk.checkpoints);
   const { content } = await checkpoints.read(checkpoints.generations[0]);
-  const { history } = await StoreLog.create(disk.log, disk.end, FIRST_POSITION);
-  const [state, archives] = [new State(history, toSettings({}, true)), new Archives()];
+  const { logId } = await StoreLog.create(disk.log, disk.end, FIRST_POSITION);
+  const [state, archives] = [new State(logId, toSettings({}, true)), new Archives()];
   await loadBase(state, archives, content);
   if (tx === undefined || tx === state.head.tx) await loadViews(state, archives, content);
   else await revert(state, tx);
   // Twice, so that there are two generations.
   for (let i = 0; i < 2; i++)
-    await checkpoints.write({ history, position: FIRST_POSITION, content: saveImage(state, archives) });
+    await checkpoints.write({
+      history: logId,
+      position: FIRST_POSITION,
+      content: saveImage(state, archives),
+    });
   return state;
 }
 

@@ -20,7 +20,7 @@ export interface Watcher {
  */
 export interface Log {
   /** An id that distinguishes this log from all others, even from a restored copy. */
-  readonly history: string;
+  readonly logId: string;
   /** Whether other servers may append to this log. */
   readonly shared: boolean;
   /** The last position read or written. Positions count from 1, and one position may hold any number of records. */

@@ -18,12 +18,13 @@ const SEQUENCE_BYTES = 6;
 const DELETIONS_PER_WRITE = 4096;
 
 interface Head {
+  /** The log's id. The field's name is part of the stored format. */
   readonly history: string;
   readonly trimmed: number;
 }
 
 export class StoreLog implements Log {
-  readonly history: string;
+  readonly logId: string;
   readonly shared = false;
   readonly memo = undefined;
   position = 0;
@@ -34,7 +35,7 @@ export class StoreLog implements Log {
   #refused: number | undefined;
 
   private constructor(store: Store, end: EndMark, { history, trimmed }: Head) {
-    this.history = history;
+    this.logId = history;
     this.trimmed = trimmed;
     this.#store = store;
     this.#end = end;
@@ -104,7 +105,7 @@ export class StoreLog implements Log {
     while (this.trimmed < through) {
       const trimmed = Math.min(through, this.trimmed + DELETIONS_PER_WRITE);
       await this.#store.write([
-        headEntry({ history: this.history, trimmed }),
+        headEntry({ history: this.logId, trimmed }),
         ...deletions(this.trimmed, trimmed),
       ]);
       this.trimmed = trimmed;

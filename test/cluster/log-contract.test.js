@@ -59,8 +59,8 @@ describe.each(Object.keys(KINDS))('a log in %s', (kind) => {
     for (const text of texts.slice(4)) await append(log, text);
     const again = await reopen();
     expect(await replay(again, 0)).toEqual(texts);
-    expect([again.history, again.position]).toEqual([log.history, log.position]);
-    expect((await start()).log.history).not.toBe(log.history);
+    expect([again.logId, again.position]).toEqual([log.logId, log.position]);
+    expect((await start()).log.logId).not.toBe(log.logId);
   });
 
   test('goes on from any place that it has been at, and takes appends after a replay', async () => {

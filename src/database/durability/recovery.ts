@@ -51,7 +51,7 @@ function setAsideFatal({ views, settings }: State, name: string): void {
 async function load({ log, checkpoints }: Storage, settings: Settings, marker: StartMarker): Promise<Loaded> {
   const faults: string[] = [];
   const blank = (): Loaded => ({
-    state: new State(log.history, settings),
+    state: new State(log.logId, settings),
     archives: new Archives(),
     isSaved: faults.length === 0,
     position: 0,
@@ -61,7 +61,7 @@ async function load({ log, checkpoints }: Storage, settings: Settings, marker: S
     try {
       const checkpoint = await checkpoints.read(generation);
       const { history, position, memo, content } = checkpoint;
-      if (history !== log.history) throw damaged(checkpoints, `checkpoint ${generation} is of another log`);
+      if (history !== log.logId) throw damaged(checkpoints, `checkpoint ${generation} is of another log`);
       if (position < log.trimmed) continue;
       await loadBase(loaded.state, loaded.archives, content);
       if (hasViews(content)) marker.beforeSavedViews();

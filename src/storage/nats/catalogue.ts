@@ -12,8 +12,10 @@ const FORMAT = 1;
 /** The most bytes that the catalogue's stream reserves. A database's claim takes up to about 200 bytes. */
 const MOST_BYTES = 2 ** 24;
 
-export interface Claim extends Pick<SharedDatabase, 'history' | 'base'> {
+export interface Claim extends Pick<SharedDatabase, 'base'> {
   readonly format: number;
+  /** The id of the database's log, or of the cluster. The field's name is part of the stored format. */
+  readonly history: string;
 }
 
 export function newClaim(base: number): Claim {

@@ -72,11 +72,11 @@ export class Nats {
   async hold(database: string): Promise<SharedDatabase> {
     const catalogue = this.#catalogue;
     const claim = (await catalogue.find(database)) ?? (await catalogue.claim(database, newClaim(0)));
-    const [{ history, base }, name] = [claim, this.#nameOf(database, claim)];
-    const hasLostClaim = async (): Promise<boolean> => (await catalogue.find(database))?.history !== history;
-    const stream = new NatsStream(this.#link, { stream: name, database, history }, hasLostClaim);
+    const [{ history: logId, base }, name] = [claim, this.#nameOf(database, claim)];
+    const hasLostClaim = async (): Promise<boolean> => (await catalogue.find(database))?.history !== logId;
+    const stream = new NatsStream(this.#link, { stream: name, database, logId }, hasLostClaim);
     await stream.create();
-    return { history, base, stream, checkpointStore: new NatsCheckpointStore(this.#link, name) };
+    return { logId, base, stream, checkpointStore: new NatsCheckpointStore(this.#link, name) };
   }
 
   /** Atomically creates a database from the checkpoint that `fill` uploads. Returns false if the name is taken. */
@@ -87,7 +87,7 @@ export class Nats {
     if (await this.has(database)) return false;
     const claim = newClaim(1);
     const checkpointStore = new NatsCheckpointStore(this.#link, this.#nameOf(database, claim));
-    await fill({ ...claim, checkpointStore }).catch(async (error: unknown) => {
+    await fill({ logId: claim.history, base: claim.base, checkpointStore }).catch(async (error: unknown) => {
       await checkpointStore.destroy().catch(() => undefined);
       throw error;
     });

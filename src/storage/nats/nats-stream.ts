@@ -18,7 +18,7 @@ const [SETTLING_TRIES, SETTLING_MS] = [20, 100];
 export interface Naming {
   readonly stream: string;
   readonly database: string;
-  readonly history: string;
+  readonly logId: string;
 }
 
 export class NatsStream implements Stream {
@@ -36,8 +36,8 @@ export class NatsStream implements Stream {
     this.name = `the stream ${naming.stream}`;
     this.#link = link;
     this.#naming = naming;
-    this.#subject = `${link.prefix}.log.${naming.history}`;
-    this.#news = `${link.prefix}.news.${naming.history}`;
+    this.#subject = `${link.prefix}.log.${naming.logId}`;
+    this.#news = `${link.prefix}.news.${naming.logId}`;
     this.#hasLostClaim = hasLostClaim;
   }
 

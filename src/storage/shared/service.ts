@@ -50,7 +50,7 @@ export interface CheckpointStore {
 
 /** One database of a cluster as the service stores it: the stream of its log, and its uploaded checkpoints. */
 export interface SharedDatabase {
-  readonly history: string;
+  readonly logId: string;
   /** The log position before the stream's first message: 1 if the database began as a checkpoint, otherwise 0. */
   readonly base: number;
   readonly stream: Stream;

@@ -31,7 +31,7 @@ export class Overtaken extends FactflowError {
 }
 
 export class SharedLog implements Log {
-  readonly history: string;
+  readonly logId: string;
   readonly shared = true;
   trimmed = 0;
   readonly #stream: Stream;
@@ -46,8 +46,8 @@ export class SharedLog implements Log {
   /** When `#confirm` last found the last-read message in the stream, and the count of disruptions then. */
   #confirmed = { time: -Infinity, disruptions: 0 };
 
-  private constructor({ history, base, stream }: SharedDatabase) {
-    this.history = history;
+  private constructor({ logId, base, stream }: SharedDatabase) {
+    this.logId = logId;
     this.#base = base;
     this.#stream = stream;
   }
