@@ -2,7 +2,7 @@ import { keyword } from 'factflow';
 import { expect, test } from 'vitest';
 import { headingOf } from '../../dist/src/cli/input/heading.js';
 import { parseValue } from '../../dist/src/cli/input/notation.js';
-import { onOneLine, sketch } from '../../dist/src/cli/input/sketch.js';
+import { onOneLine, parseTokenTrees } from '../../dist/src/language/text/token-tree.js';
 import { parseTransaction } from '../../dist/src/cli/input/transaction.js';
 import { parseQuery } from '../../dist/src/language/index.js';
 
@@ -61,7 +61,7 @@ test.each([
 
 test('brackets in strings and comments leave nothing open', () => {
   const opens = ['[a "]" ; ]\n (b', '[a "x\\"', '[#{a}] ; [', '[a) [', '{"a": ['].map(
-    (text) => sketch(text).open,
+    (text) => parseTokenTrees(text).open,
   );
   expect(opens).toEqual(['[(', '["', '', '', '{[']);
   expect(onOneLine('[a ; why\n  "b;\nc"]\n')).toBe('[a "b;\\nc"]');

@@ -2,8 +2,9 @@ import { gzipSync } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
 import { keyword, uuid } from '../../dist/src/index.js';
-import { parseEdn, parseJson } from '../../dist/src/import/formats/data.js';
 import { Decoder } from '../../dist/src/import/formats/decoder.js';
+import { parseEdn } from '../../dist/src/import/formats/edn.js';
+import { parseJson } from '../../dist/src/import/formats/json.js';
 import { decodeText, readText } from '../../dist/src/import/formats/text.js';
 
 describe('text', () => {

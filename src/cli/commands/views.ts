@@ -7,7 +7,7 @@ import {
   type ViewDescription,
 } from '../../protocol/index.js';
 import { readingDatabase, withDatabase } from '../client.js';
-import { onOneLine } from '../input/sketch.js';
+import { onOneLine } from '../../language/text/token-tree.js';
 import { textOf, withText } from '../input/text.js';
 import { type Format, recordLines, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';

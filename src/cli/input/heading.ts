@@ -1,4 +1,4 @@
-import { type Form, isVector, itemsOf, print, sketch } from './sketch.js';
+import { type TokenTree, isVector, itemsOf, print, parseTokenTrees } from '../../language/text/token-tree.js';
 
 /** What a table needs to know of a query, and a subscription does not tell. */
 export interface Heading {
@@ -8,15 +8,15 @@ export interface Heading {
 
 const SECTIONS = [':find', ':with', ':in', ':where', ':rules', ':order-by', ':limit', ':offset'];
 
-const isSection = (form: Form): boolean => typeof form === 'string' && SECTIONS.includes(form);
+const isSection = (form: TokenTree): boolean => typeof form === 'string' && SECTIONS.includes(form);
 
-export function isQuery(form: Form | undefined): boolean {
+export function isQuery(form: TokenTree | undefined): boolean {
   return itemsOf(form).slice(0, 1).some(isSection);
 }
 
 /** It is empty if the text is no query. */
 export function headingOf(text: string): Heading {
-  const [query] = sketch(text).forms;
+  const [query] = parseTokenTrees(text).forms;
   const columns = elementsOf(section(query, ':find')).map(print);
   const keys = section(query, ':order-by').flatMap(flatten).map(print);
   const order = keys
@@ -25,7 +25,7 @@ export function headingOf(text: string): Heading {
   return { columns, order };
 }
 
-function section(query: Form | undefined, name: string): Form[] {
+function section(query: TokenTree | undefined, name: string): TokenTree[] {
   const items = itemsOf(query);
   const rest = items.includes(name) ? items.slice(items.indexOf(name) + 1) : [];
   const end = rest.findIndex(isSection);
@@ -34,10 +34,10 @@ function section(query: Form | undefined, name: string): Form[] {
 }
 
 /** `[?x ...]`, `[?x ?y]` and `?x .` give rows too. */
-function elementsOf(find: Form[]): Form[] {
+function elementsOf(find: TokenTree[]): TokenTree[] {
   return find.flatMap(flatten).filter((form) => form !== '.' && form !== '...');
 }
 
-function flatten(form: Form): Form[] {
+function flatten(form: TokenTree): TokenTree[] {
   return isVector(form) ? form.items.flatMap(flatten) : [form];
 }

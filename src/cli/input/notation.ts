@@ -1,8 +1,9 @@
 // Data that a user writes in JSON or in EDN, without saying which.
-import { parseEdn, parseJson } from '../../import/formats/data.js';
+import { parseEdn } from '../../import/formats/edn.js';
+import { parseJson } from '../../import/formats/json.js';
+import { stripComments } from '../../language/text/tokenizer.js';
 import { abbreviate, invalid, quote } from '../../protocol/index.js';
 
-const STRING_OR_COMMENT = /"[^"\\]*(?:\\[^][^"\\]*)*"|;.*/g;
 /** A key with its colon, or null, in text whose strings have been emptied. */
 const ONLY_JSON = /\{\s*""\s*:|[\s,[]null[\s,\]]/;
 const LITERAL =
@@ -13,8 +14,9 @@ export function parseData(text: string): unknown[] {
   try {
     return [parseJson(text)];
   } catch (fault) {
+    const skeleton = stripComments(text, (literal, isClosed) => (isClosed ? '""' : literal));
     // EDN would take the colon and the 1 of {"a":1} for a keyword, and so misread JSON that has a slip in it.
-    if (!ONLY_JSON.test(text.replace(STRING_OR_COMMENT, skeleton))) return parseEdn(text);
+    if (!ONLY_JSON.test(skeleton)) return parseEdn(text);
     const lines = text.split(/[\r\n]+/).filter((line) => line.trim() !== '');
     try {
       return lines.map((line) => parseJson(line));
@@ -23,8 +25,6 @@ export function parseData(text: string): unknown[] {
     }
   }
 }
-
-const skeleton = (token: string): string => (token.startsWith('"') ? '""' : '');
 
 /** A value on the command line. What is not plainly JSON or EDN is a string, as are `007` and `2025-03-14`. */
 export function parseValue(word: string): unknown {

@@ -1,7 +1,7 @@
 // A proof is a graph in which steps are shared, and a chain in it may be 100,000 steps long. So nothing here recurses,
 // a step's premises are printed once, and a deep branch goes on at the left margin: output is linear in the proof.
 import { plural, printable, type Proof } from '../../protocol/index.js';
-import { onOneLine } from '../input/sketch.js';
+import { onOneLine } from '../../language/text/token-tree.js';
 import type { Rows } from './formats.js';
 import { asEdn, bareText } from './values.js';
 

@@ -2,7 +2,7 @@ import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf, printable } from '../../protocol/index.js';
-import { onOneLine } from '../input/sketch.js';
+import { onOneLine } from '../../language/text/token-tree.js';
 
 export const HISTORY_SIZE = 1000;
 

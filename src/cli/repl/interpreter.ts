@@ -17,7 +17,13 @@ import { watch } from '../commands/watch.js';
 import { printProof, toRow } from '../commands/why.js';
 import { headingOf, isQuery } from '../input/heading.js';
 import { parseValue } from '../input/notation.js';
-import { type Form, itemsOf, print, sketch } from '../input/sketch.js';
+import {
+  type TokenTree,
+  itemsOf,
+  onOneLine,
+  print,
+  parseTokenTrees,
+} from '../../language/text/token-tree.js';
 import { parseFacts, parseTransaction } from '../input/transaction.js';
 import { updatesOf } from '../live/follow.js';
 import { type Format, FORMATS } from '../output/formats.js';
@@ -77,8 +83,8 @@ export class Interpreter {
   }
 
   async #evaluate(text: string, signal: AbortSignal): Promise<void> {
-    const { forms, open } = sketch(text);
-    if (text.replace(/;.*/g, '').trim() === '') return;
+    const { forms, open } = parseTokenTrees(text);
+    if (onOneLine(text) === '') return;
     if (isQuery(forms[0])) return this.#ask({ text }, text, signal);
     if (typeof forms[0] === 'string' && open === '')
       throw invalid('expected a query, a rule or a transaction; see .help');
@@ -89,7 +95,7 @@ export class Interpreter {
 
   async #command(name: string, rest: string, signal: AbortSignal): Promise<void> {
     const [database, terminal, format] = [this.#database, this.#terminal, this.#format];
-    const words = (): string[] => wordsOf(sketch(rest).forms);
+    const words = (): string[] => wordsOf(parseTokenTrees(rest).forms);
     switch (name) {
       case '.help':
         return terminal.print(HELP.split('\n'));
@@ -158,12 +164,12 @@ export class Interpreter {
   }
 
   #argsFor(text: string): Argument[] {
-    return itemsOf(sketch(text).forms[0]).includes(':in') ? this.#args : [];
+    return itemsOf(parseTokenTrees(text).forms[0]).includes(':in') ? this.#args : [];
   }
 }
 
 /** Each form as text. A tag and its string are one word. */
-function wordsOf(forms: readonly Form[]): string[] {
+function wordsOf(forms: readonly TokenTree[]): string[] {
   const words: string[] = [];
   for (const word of forms.map(print))
     words.push(/^#[a-z]+$/.test(words.at(-1) ?? '') ? `${words.pop()} ${word}` : word);

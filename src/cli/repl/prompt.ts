@@ -1,6 +1,6 @@
 import { createInterface, type Interface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { sketch } from '../input/sketch.js';
+import { parseTokenTrees } from '../../language/text/token-tree.js';
 import type { Terminal } from '../output/terminal.js';
 import { History, HISTORY_SIZE } from './history.js';
 
@@ -46,7 +46,7 @@ export class Prompt implements AsyncIterable<Entry> {
     try {
       for await (const line of this.#lines) {
         this.#text += `${line}\n`;
-        if (sketch(this.#text).open === '') {
+        if (parseTokenTrees(this.#text).open === '') {
           this.#history.add(this.#text);
           this.#recalled.splice(0, Infinity, ...this.#history.entries);
           this.#running = new AbortController();

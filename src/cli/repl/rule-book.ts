@@ -1,5 +1,5 @@
 import type { Commit, Database } from '../../protocol/index.js';
-import { type Form, itemsOf, print, sketch } from '../input/sketch.js';
+import { type TokenTree, itemsOf, print, parseTokenTrees } from '../../language/text/token-tree.js';
 
 /**
  * The rules that have been entered. A database takes all rules of one name at once, but a person enters the base
@@ -44,19 +44,19 @@ export class RuleBook {
 }
 
 /** Whether a form is a rule or a list of them. The head of a rule is in parentheses, and no operation is. */
-export function isRules(form: Form | undefined): boolean {
+export function isRules(form: TokenTree | undefined): boolean {
   return isRule(form) || isRule(itemsOf(form)[0]);
 }
 
-function isRule(form: Form | undefined): boolean {
+function isRule(form: TokenTree | undefined): boolean {
   const [head] = itemsOf(form);
   return typeof head === 'object' && head.opener === '(';
 }
 
-function rulesIn(text: string): Form[] {
-  return sketch(text).forms.flatMap((form) => (isRule(form) ? [form] : itemsOf(form)));
+function rulesIn(text: string): TokenTree[] {
+  return parseTokenTrees(text).forms.flatMap((form) => (isRule(form) ? [form] : itemsOf(form)));
 }
 
-function nameOf(rule: Form): string {
+function nameOf(rule: TokenTree): string {
   return print(itemsOf(itemsOf(rule)[0])[0] ?? '');
 }

@@ -1,5 +1,5 @@
 import { Decoder } from '../../import/formats/decoder.js';
-import { sketch } from '../input/sketch.js';
+import { parseTokenTrees } from '../../language/text/token-tree.js';
 import type { Entry } from './prompt.js';
 
 /** Entries from a pipe, each as soon as it is whole. One that is left open at the end is given too, to be refused. */
@@ -8,7 +8,7 @@ export async function* scriptOf(input: AsyncIterable<Buffer>): AsyncIterable<Ent
   let [text, open] = ['', ''];
   for await (const line of linesOf(input)) {
     text += line;
-    open = sketch(open + line).open;
+    open = parseTokenTrees(open + line).open;
     if (open !== '') continue;
     yield { text, signal };
     text = '';

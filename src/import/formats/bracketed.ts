@@ -1,6 +1,8 @@
 // Cuts JSON or EDN into its records without reading them, so that an array of any size can stream.
+import { CLOSERS, isEscaped, Tokenizer } from '../../language/text/tokenizer.js';
 import { invalid, plural } from '../../protocol/index.js';
 import { MAX_ROW_LENGTH } from '../source.js';
+import { countLines } from './decoder.js';
 
 /** The text of one record, with whatever lay between it and the one before. */
 export interface Excerpt {
@@ -10,41 +12,42 @@ export interface Excerpt {
   readonly line: number;
 }
 
-export interface Splitter {
-  write(piece: string): Excerpt[];
-  end(): Excerpt[];
-}
-
 /** Records stand at the top, or in a list that does. */
-export class BracketSplitter implements Splitter {
+export class BracketSplitter {
+  /** The text since the last cut, which starts on `#firstLine`. */
   #held = '';
-  #state: 'code' | 'string' | 'escape' | 'comment' = 'code';
-  /** The bracket that ends the list, inside one. */
-  #listEnd: string | undefined;
-  /** Inside the record. */
-  #depth = 0;
-  #line = 1;
   #firstLine = 1;
   #recordLine: number | undefined;
+  /** If the last piece ended inside a string or a comment, a prefix that puts the next tokenizer in that state. */
+  #resume = '';
+  /** The bracket that will close the top-level list, while one is open. */
+  #listEnd: string | undefined;
+  /** How many brackets of the current record are open. */
+  #depth = 0;
 
   write(piece: string): Excerpt[] {
     const excerpts: Excerpt[] = [];
-    let start = 0;
-    for (let at = 0; at < piece.length; at++) {
-      const char = piece[at];
-      if (char === '\n') this.#line++;
-      if (!this.#isCode(char)) continue;
-      if (this.#depth === 0 && this.#crossesList(char)) {
-        excerpts.push(this.#cut(piece.slice(start, at)));
-        start = at + 1;
-      } else if (char === '{' || char === '[' || char === '(') {
-        if (this.#depth++ === 0) this.#recordLine = this.#line;
-      } else if (char === '}' || char === ']' || char === ')') {
-        if (--this.#depth < 0) throw invalid(`line ${this.#line}: this ${char} closes nothing`);
-        if (this.#depth === 0) excerpts.push(this.#cut(piece.slice(start, (start = at + 1))));
+    const text = this.#resume + piece;
+    const tokens = new Tokenizer(text);
+    let start = this.#resume.length;
+    const lineAt = (at: number): number => this.#firstLine + countLines(this.#held + text.slice(start, at));
+    this.#resume = '';
+    for (let kind; (kind = tokens.nextDelimited()) !== 'end';) {
+      const { start: at, end } = tokens;
+      if (kind === 'string') continue;
+      if (kind === 'unclosed') this.#resume = isEscaped(text, end) ? '"\\' : '"';
+      else if (kind === 'comment') this.#resume = end === text.length ? ';' : '';
+      else if (this.#depth === 0 && this.#opensOrClosesList(text[at])) {
+        excerpts.push(this.#cut(text.slice(start, at)));
+        start = end;
+      } else if (kind === 'open') {
+        if (this.#depth++ === 0) this.#recordLine = lineAt(at);
+      } else {
+        if (--this.#depth < 0) throw invalid(`line ${lineAt(at)}: this ${text[at]} closes nothing`);
+        if (this.#depth === 0) excerpts.push(this.#cut(text.slice(start, (start = end))));
       }
     }
-    this.#held += piece.slice(start);
+    this.#held += text.slice(start);
     checkLength(this.#held, this.#recordLine ?? this.#firstLine);
     return excerpts;
   }
@@ -57,46 +60,24 @@ export class BracketSplitter implements Splitter {
     return [this.#cut('')];
   }
 
-  /** Follows strings and comments, in which brackets do not count. */
-  #isCode(char: string): boolean {
-    switch (this.#state) {
-      case 'code':
-        if (char === '"') this.#state = 'string';
-        else if (char === ';') this.#state = 'comment';
-        return true;
-      case 'string':
-        if (char === '"') this.#state = 'code';
-        else if (char === '\\') this.#state = 'escape';
-        return false;
-      case 'escape':
-        this.#state = 'string';
-        return false;
-      case 'comment':
-        if (char === '\n') this.#state = 'code';
-        return false;
-    }
-  }
-
-  #crossesList(char: string): boolean {
+  #opensOrClosesList(char: string): boolean {
     if (char === this.#listEnd) this.#listEnd = undefined;
-    else if (!this.#listEnd && (char === '[' || char === '(')) this.#listEnd = char === '[' ? ']' : ')';
+    else if (!this.#listEnd && (char === '[' || char === '(')) this.#listEnd = CLOSERS[char];
     else return false;
     return true;
   }
 
   #cut(end: string): Excerpt {
-    const excerpt = {
-      text: this.#held + end,
-      firstLine: this.#firstLine,
-      line: this.#recordLine ?? this.#line,
-    };
-    [this.#held, this.#firstLine, this.#recordLine] = ['', this.#line, undefined];
-    return excerpt;
+    const [text, firstLine] = [this.#held + end, this.#firstLine];
+    const lastLine = firstLine + countLines(text);
+    const line = this.#recordLine ?? lastLine;
+    [this.#held, this.#firstLine, this.#recordLine] = ['', lastLine, undefined];
+    return { text, firstLine, line };
   }
 }
 
 /** In JSON Lines, a broken record does not take the next one with it. */
-export class LineSplitter implements Splitter {
+export class LineSplitter {
   #held = '';
   #line = 1;
 

@@ -1,77 +1,66 @@
-// EDN as data. The grammar that reads queries keeps places and symbols, and is a thousand times too slow for facts.
+// Parses EDN data. The Ohm grammar for queries keeps positions and symbols, and is 1,000 times too slow for facts.
 import { readNumber, readString, readTagged } from '../../language/text/literals.js';
+import { faultAt, type Place, withPlace } from '../../language/text/source.js';
+import { CLOSERS, Tokenizer, type TokenKind } from '../../language/text/tokenizer.js';
 import { abbreviate, describe, Keyword, quote } from '../../protocol/index.js';
-import { Scanner } from './scanner.js';
+import { MAX_DEPTH } from './json.js';
 
-const BLANK = /[\s,]+|;[^\r\n]*/y;
-const WORD = /[^\s,()[\]{}";]+/y;
 const NUMBER = /^[+-]?\d+(\.\d*)?([eE][+-]?\d+)?[NM]?$/;
-const BRACKETS = Object.entries({ '[': ']', '(': ')', '#{': '}' });
 const CONSTANTS: Readonly<Record<string, unknown>> = { nil: null, true: true, false: false };
 
-/**
- * The top-level forms. Vectors, lists and sets are arrays, and nil is null. A map is an object, in which a keyword
- * is a key with its colon.
- */
+/** Returns the top-level forms. Vectors, lists and sets become arrays, maps become objects, and nil becomes null. */
 export function parseEdn(text: string): unknown[] {
-  return readForms(new Scanner(text, BLANK), '', 0);
+  return readForms(new Tokenizer(text), '', { text, offset: 0 }, 1);
 }
 
-/** Reads through `close`, which is '' for the end of the text. */
-function readForms(scanner: Scanner, close: string, start: number): unknown[] {
-  return scanner.nested(() => {
-    const forms: unknown[] = [];
-    for (skipDiscarded(scanner); scanner.peek() !== close; skipDiscarded(scanner)) {
-      if (scanner.peek() === '') throw scanner.fault(`this is never closed by ${close}`, start);
-      forms.push(readForm(scanner));
-    }
-    scanner.take(close);
-    return forms;
-  });
-}
-
-function skipDiscarded(scanner: Scanner): void {
-  for (let owed = 0; ;) {
-    if (scanner.take('#_')) owed++;
-    else if (owed-- > 0) readForm(scanner);
-    else return;
+/** Reads forms up to and including the bracket `close`, which is '' for the end of the text. */
+function readForms(tokens: Tokenizer, close: string, at: Place, depth: number): unknown[] {
+  if (depth > MAX_DEPTH)
+    throw faultAt({ ...at, offset: tokens.end }, `the data nests deeper than ${MAX_DEPTH} levels`);
+  const forms: unknown[] = [];
+  for (let discards = 0; ;) {
+    const kind = tokens.next();
+    if (kind === 'discard') discards++;
+    else if (discards > 0) {
+      readForm(tokens, kind, depth);
+      discards--;
+    } else if (tokens.token === close) return forms;
+    else if (kind === 'end') throw faultAt(at, `this is never closed by ${close}`);
+    else forms.push(readForm(tokens, kind, depth));
   }
 }
 
-function readForm(scanner: Scanner): unknown {
-  const first = scanner.peek();
-  const start = scanner.offset;
-  if (first === '"') {
-    const literal = scanner.string();
-    return scanner.convert(start, () => readString(literal));
-  }
-  if (scanner.take('{')) return readMap(scanner, start);
-  for (const [open, close] of BRACKETS) if (scanner.take(open)) return readForms(scanner, close, start);
-  const word = scanner.match(WORD);
-  if (word === undefined) throw scanner.expected('a value');
-  if (first === ':') return scanner.convert(start, () => new Keyword(word));
-  if (NUMBER.test(word)) return scanner.convert(start, () => readNumber(word));
-  if (Object.hasOwn(CONSTANTS, word)) return CONSTANTS[word];
-  if (word.startsWith('#:') && scanner.take('{')) return readMap(scanner, start, word.slice(2));
-  if (first === '#' && scanner.peek() === '"') {
-    const literal = scanner.string();
-    return scanner.convert(start, () => readTagged(word, readString(literal)));
-  }
-  throw scanner.fault(`${quote(abbreviate(word))} is not a value: a string needs double quotes`, start);
+/** Reads the form that starts with the current token. */
+function readForm(tokens: Tokenizer, kind: TokenKind, depth: number): unknown {
+  const { text, token } = tokens;
+  const at = { text, offset: tokens.start };
+  if (kind === 'string') return withPlace(at, () => readString(token));
+  if (kind === 'unclosed') throw faultAt(at, 'this string is never closed');
+  if (token === '{') return toObject(readForms(tokens, '}', at, depth + 1), at);
+  if (kind === 'open') return readForms(tokens, CLOSERS[token], at, depth + 1);
+  if (kind !== 'word') throw faultAt(at, `expected a value, but found ${token ? quote(token) : 'the end'}`);
+  if (token[0] === ':') return withPlace(at, () => new Keyword(token));
+  if (NUMBER.test(token)) return withPlace(at, () => readNumber(token));
+  if (Object.hasOwn(CONSTANTS, token)) return CONSTANTS[token];
+  const tagged = token[0] === '#' ? tokens.next() : undefined;
+  if (token.startsWith('#:') && tokens.token === '{')
+    return toObject(readForms(tokens, '}', at, depth + 1), at, token.slice(2));
+  if (tagged === 'string') return withPlace(at, () => readTagged(token, readString(tokens.token)));
+  if (tagged === 'unclosed') return readForm(tokens, tagged, depth);
+  throw faultAt(at, `${quote(abbreviate(token))} is not a value: a string needs double quotes`);
 }
 
-/** Clojure prints `{:user/name "Ana"}` as `#:user{:name "Ana"}`, which gives a `namespace`. */
-function readMap(scanner: Scanner, start: number, namespace?: string): Record<string, unknown> {
-  const forms = readForms(scanner, '}', start);
-  if (forms.length % 2 !== 0) throw scanner.fault('this map has a key without a value', start);
+/** A keyword key keeps its colon. `namespace` is the `user` of `#:user{:name "Ana"}`, whose key is `:user/name`. */
+function toObject(forms: readonly unknown[], at: Place, namespace?: string): Record<string, unknown> {
+  if (forms.length % 2 !== 0) throw faultAt(at, 'this map has a key without a value');
   const entries = new Map<string, unknown>();
   for (let i = 0; i < forms.length; i += 2) {
     const key = forms[i];
     if (typeof key !== 'string' && !(key instanceof Keyword))
-      throw scanner.fault(`a key must be a keyword or a string, not ${describe(key)}`, start);
+      throw faultAt(at, `a key must be a keyword or a string, not ${describe(key)}`);
     const bare = namespace !== undefined && key instanceof Keyword && !key.name.includes('/');
     const name = bare ? `:${namespace}/${key.name}` : key.toString();
-    if (entries.has(name)) throw scanner.fault(`this map has the key ${describe(key)} twice`, start);
+    if (entries.has(name)) throw faultAt(at, `this map has the key ${describe(key)} twice`);
     entries.set(name, forms[i + 1]);
   }
   return Object.fromEntries(entries);

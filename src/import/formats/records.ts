@@ -1,8 +1,9 @@
 // JSON, JSON Lines and EDN as rows.
 import { describe, invalid, isPlainObject, Keyword, quote, toFactflowError } from '../../protocol/index.js';
 import { BracketSplitter, type Excerpt, LineSplitter } from './bracketed.js';
-import { parseEdn, parseJson } from './data.js';
+import { parseEdn } from './edn.js';
 import type { Input } from './input.js';
+import { parseJson } from './json.js';
 import { ENTITY_KEY } from '../names.js';
 import { type BadRow, Part, type Row, type Source } from '../source.js';
 

@@ -2,8 +2,9 @@
 // One linear pass therefore checks brackets and limits first, and cuts long text into pieces to parse.
 import { MAX_QUERY_LENGTH, plural } from '../../protocol/index.js';
 import { faultAt, type Place } from './source.js';
+import { CLOSERS, Tokenizer } from './tokenizer.js';
 
-export const MAX_NESTING = 128;
+const MAX_NESTING = 128;
 
 /** A run of whole forms, or a long top-level vector that is itself cut into runs. */
 export interface Piece {
@@ -12,7 +13,6 @@ export interface Piece {
   readonly parts?: readonly Piece[];
 }
 
-const CLOSER: Readonly<Record<string, string>> = { '(': ')', '[': ']', '{': '}' };
 const LONG_VECTOR = 4096;
 
 export function outline(text: string): Piece[] {
@@ -22,7 +22,7 @@ export function outline(text: string): Piece[] {
   let pieceStart = 0;
   let partStart = 0;
   for (const offset of brackets(text)) {
-    if (text[offset] in CLOSER) {
+    if (text[offset] in CLOSERS) {
       if (open.push(offset) === 1) [parts, partStart] = [[], offset + 1];
       if (open.length <= MAX_NESTING) continue;
       throw faultAt({ text, offset }, `brackets nest deeper than the limit of ${MAX_NESTING}`);
@@ -40,30 +40,33 @@ export function outline(text: string): Piece[] {
   }
   const offset = open.pop();
   if (offset !== undefined) {
-    throw faultAt({ text, offset }, `this ${text[offset]} is never closed: expected ${CLOSER[text[offset]]}`);
+    throw faultAt(
+      { text, offset },
+      `this ${text[offset]} is never closed: expected ${CLOSERS[text[offset]]}`,
+    );
   }
   return [...pieces, run(text, pieceStart, text.length)];
 }
 
 /** The text of the bracketed form that starts at a place, or whose first item does. Without one, it is empty. */
 export function formAt({ text, offset: place }: Place): string {
-  const offset = text[place] in CLOSER ? place : (openerBefore(text, place) ?? place);
-  if (!(text[offset] in CLOSER)) return '';
+  const offset = text[place] in CLOSERS ? place : (openerBefore(text, place) ?? place);
+  if (!(text[offset] in CLOSERS)) return '';
   let depth = 0;
   for (const at of brackets(text, offset))
-    if ((depth += text[at] in CLOSER ? 1 : -1) === 0) return text.slice(offset, at + 1);
+    if ((depth += text[at] in CLOSERS ? 1 : -1) === 0) return text.slice(offset, at + 1);
   return '';
 }
 
 function openerBefore(text: string, place: number): number | undefined {
   let at = place - 1;
   while (at >= 0 && /[\s,]/.test(text[at])) at--;
-  return text[at] in CLOSER ? at : undefined;
+  return text[at] in CLOSERS ? at : undefined;
 }
 
 function matchingOpener(text: string, offset: number, opener: number | undefined): number {
   if (opener === undefined) throw faultAt({ text, offset }, `this ${text[offset]} closes nothing`);
-  const expected = CLOSER[text[opener]];
+  const expected = CLOSERS[text[opener]];
   if (text[offset] === expected) return opener;
   throw faultAt(
     { text, offset },
@@ -81,15 +84,11 @@ function run(text: string, start: number, end: number): Piece {
 
 /** The offsets of the brackets that are outside strings and comments. */
 function* brackets(text: string, from = 0): Iterable<number> {
-  for (let at = from; at < text.length; at++) {
-    if (text[at] === ';') {
-      while (at < text.length && text[at] !== '\n' && text[at] !== '\r') at++;
-    } else if (text[at] === '"') {
-      const offset = at++;
-      while (at < text.length && text[at] !== '"') at += text[at] === '\\' ? 2 : 1;
-      if (at >= text.length) throw faultAt({ text, offset }, 'this string is never closed: expected "');
-    } else if ('()[]{}'.includes(text[at])) {
-      yield at;
-    }
+  const tokens = new Tokenizer(text);
+  tokens.end = from;
+  for (let kind; (kind = tokens.nextDelimited()) !== 'end';) {
+    const offset = tokens.start;
+    if (kind === 'unclosed') throw faultAt({ text, offset }, 'this string is never closed: expected "');
+    if (kind === 'open' || kind === 'close') yield offset;
   }
 }

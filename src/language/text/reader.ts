@@ -1,10 +1,10 @@
 import { type Grammar, grammar, type Node, type Semantics } from 'ohm-js';
-import { abbreviate, keyword, messageOf, type Value } from '../../protocol/index.js';
+import { abbreviate, keyword, type Value } from '../../protocol/index.js';
 import type { CollectionKind, Form } from './forms.js';
 import { EDN } from './grammar.js';
 import { readNumber, readString, readTagged } from './literals.js';
 import { outline, type Piece } from './outline.js';
-import { faultAt, type Place } from './source.js';
+import { faultAt, type Place, withPlace } from './source.js';
 
 type Item = Form | { readonly kind: 'discard'; readonly at: Place };
 
@@ -73,11 +73,7 @@ function toItem(node: Node, origin: Place): Item {
 }
 
 function literal(at: Place, evaluate: () => Value): Form {
-  try {
-    return { kind: 'value', value: evaluate(), at };
-  } catch (error) {
-    throw faultAt(at, messageOf(error));
-  }
+  return { kind: 'value', value: withPlace(at, evaluate), at };
 }
 
 function collection(kind: CollectionKind, all: readonly Item[], at: Place): Form {

@@ -1,4 +1,4 @@
-import { abbreviate, type FactflowError, invalid, printable } from '../../protocol/index.js';
+import { abbreviate, type FactflowError, invalid, messageOf, printable } from '../../protocol/index.js';
 
 /** A place in query or rule text. */
 export interface Place {
@@ -22,6 +22,15 @@ export function faultAt({ text, offset }: Place, cause: string): FactflowError {
     `line ${position.line}, column ${position.column}: ${printable(abbreviate(cause, MAX_CAUSE_LENGTH))}\n${excerpt}`,
     position,
   );
+}
+
+/** Runs `action`, and rethrows its error with the line and column of `place`. */
+export function withPlace<T>(place: Place, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    throw faultAt(place, messageOf(error));
+  }
 }
 
 function show(text: string): string {
