@@ -51,8 +51,8 @@ export const LAYERS = [
   ...['src/admin/'],
   ...within(
     'src/import',
-    'source.',
-    'names.',
+    'rows.',
+    'column-names.',
     'inference/',
     'options.',
     'formats/',

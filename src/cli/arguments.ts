@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
 import { readIsoDate } from '../import/inference/dates.js';
-import { isTime } from '../import/mapping/times.js';
+import { isTime } from '../import/mapping/time-column.js';
 
 const MILLISECONDS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const BYTES = { '': 1, b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: 2 ** 10, mib: 2 ** 20, gib: 2 ** 30 };

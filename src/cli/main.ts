@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { logVerbosity, setLogVerbosity } from '@grpc/grpc-js';
 import { Command, CommanderError } from 'commander';
 import { packageFile } from '../protocol/package-root.js';
-import { addClientCommands } from './commands/index.js';
+import { addClientCommands } from './client-commands.js';
 import { addDemo } from './demo.js';
 import { addImport } from './import.js';
 import { addMaintenance } from './maintenance.js';

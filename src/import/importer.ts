@@ -8,17 +8,17 @@ import { convert, type ConvertedRows, fingerprint } from './mapping/convert.js';
 import { WESTERN } from './formats/decoder.js';
 import { EdgeMapping } from './mapping/edges.js';
 import { EntityMapping } from './mapping/entities.js';
-import { openSource, stemOf } from './formats/formats.js';
-import { Input } from './formats/input.js';
+import { openSource, stemOf } from './formats/detect-format.js';
+import { Input } from './formats/input-file.js';
 import { type Destination, load } from './sending/load.js';
-import type { AttributeType } from './mapping/mapping.js';
-import { toName } from './names.js';
+import type { AttributeType } from './mapping/row-mapping.js';
+import { toName } from './column-names.js';
 import type { ImportOptions } from './options.js';
 import { replay, type Replayed, type Tell, type Timeline } from './sending/replay.js';
-import { SortedRows } from './sending/sorted.js';
-import type { BadRow, Row, Rows } from './source.js';
-import { nameOf } from './formats/text.js';
-import { showTime, TimeColumn } from './mapping/times.js';
+import { SortedRows } from './sending/external-sort.js';
+import type { BadRow, Row, Rows } from './rows.js';
+import { nameOf } from './formats/read-text.js';
+import { showTime, TimeColumn } from './mapping/time-column.js';
 
 /** It leaves room within the limit on a writer's name. */
 const MAX_STEM_LENGTH = 200;

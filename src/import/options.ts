@@ -1,18 +1,14 @@
-import type { DateOrder } from './inference/dates.js';
-import type { DecimalMark } from './inference/numbers.js';
-import type { ColumnType } from './inference/readings.js';
-import type { Format } from './source.js';
+import type { ColumnType, ParserOptions } from './inference/cell-parsers.js';
+import type { Format } from './rows.js';
 
 /** The flags of `factflow import`, which `docs/import.md` describes. */
-export interface ImportOptions {
+export interface ImportOptions extends ParserOptions {
   readonly id?: string;
   readonly prefix?: string;
   readonly edge?: readonly [from: string, to: string];
   readonly attribute?: string;
   readonly type?: readonly (readonly [column: string, type: ColumnType])[];
   readonly missing?: readonly string[];
-  readonly decimal?: DecimalMark;
-  readonly dates?: DateOrder;
   readonly format?: Format;
   readonly encoding?: string;
   readonly delimiter?: string;

@@ -3,7 +3,7 @@ import stringWidth from 'string-width';
 import { plural, printable, quote } from '../protocol/index.js';
 import type { Stage, Summary } from './importer.js';
 import type { Replayed } from './sending/replay.js';
-import { showTime } from './mapping/times.js';
+import { showTime } from './mapping/time-column.js';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 30;

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { addClientCommands } from '../../dist/src/cli/commands/index.js';
+import { addClientCommands } from '../../dist/src/cli/client-commands.js';
 import { adding, folder, rowsOf } from '../support/databases.js';
 import { times } from '../support/random.js';
 import { FROM_ZRH, lines, REACH, start, terminalOf, withFlights, workbench } from './run.js';

@@ -1,7 +1,7 @@
 import { keyword } from 'factflow';
 import { expect, test } from 'vitest';
 import { headingOf } from '../../dist/src/cli/input/heading.js';
-import { parseValue } from '../../dist/src/cli/input/notation.js';
+import { parseValue } from '../../dist/src/cli/input/json-or-edn.js';
 import { onOneLine, parseTokenTrees } from '../../dist/src/language/text/token-tree.js';
 import { parseTransaction } from '../../dist/src/cli/input/transaction.js';
 import { parseQuery } from '../../dist/src/language/index.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { dotLines, mermaidLines } from '../../dist/src/cli/output/graph.js';
+import { dotLines, mermaidLines } from '../../dist/src/cli/output/plan-graph.js';
 import { stepsOf, treeLines } from '../../dist/src/cli/output/proof.js';
 import { tableLines } from '../../dist/src/cli/output/table.js';
 import { asCsv } from '../../dist/src/cli/output/values.js';

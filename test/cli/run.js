@@ -4,7 +4,7 @@ import { Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { Command, CommanderError } from 'commander';
 import { onTestFinished } from 'vitest';
-import { addClientCommands } from '../../dist/src/cli/commands/index.js';
+import { addClientCommands } from '../../dist/src/cli/client-commands.js';
 import { addImport } from '../../dist/src/cli/import.js';
 import { Terminal } from '../../dist/src/cli/output/terminal.js';
 import { MAIN } from '../support/cli.js';

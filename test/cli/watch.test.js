@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { watch } from '../../dist/src/cli/commands/watch.js';
-import { Copy } from '../../dist/src/cli/live/copy.js';
+import { Copy } from '../../dist/src/cli/live/result-copy.js';
 import { FirstRows } from '../../dist/src/cli/live/first-rows.js';
 import { adding, client, embedded, retracting, server } from '../support/databases.js';
 import { times } from '../support/random.js';

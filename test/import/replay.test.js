@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { importFile } from '../../dist/src/import/importer.js';
-import { SortedRows } from '../../dist/src/import/sending/sorted.js';
-import { Part } from '../../dist/src/import/source.js';
+import { SortedRows } from '../../dist/src/import/sending/external-sort.js';
+import { Part } from '../../dist/src/import/rows.js';
 import { FactflowError, keyword, uuid } from '../../dist/src/protocol/index.js';
 import { workbench } from '../cli/run.js';
 import { embedded, rowsOf } from '../support/databases.js';

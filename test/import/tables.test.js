@@ -3,7 +3,7 @@ import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { DelimitedSplitter } from '../../dist/src/import/formats/delimited.js';
+import { DelimitedSplitter } from '../../dist/src/import/formats/csv-splitter.js';
 import { keyword, uuid } from '../../dist/src/index.js';
 import { imported } from './import.js';
 

@@ -5,7 +5,7 @@ import { keyword, uuid } from '../../dist/src/index.js';
 import { Decoder } from '../../dist/src/import/formats/decoder.js';
 import { parseEdn } from '../../dist/src/import/formats/edn.js';
 import { parseJson } from '../../dist/src/import/formats/json.js';
-import { decodeText, readText } from '../../dist/src/import/formats/text.js';
+import { decodeText, readText } from '../../dist/src/import/formats/read-text.js';
 
 describe('text', () => {
   const TEXT = 'city,price\nZürich,5 €\n';

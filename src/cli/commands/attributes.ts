@@ -3,9 +3,9 @@ import { ATTRIBUTE_TYPES, type AttributeDefinition } from '../../protocol/index.
 import { parseLifetime } from '../arguments.js';
 import { withDatabase } from '../client.js';
 import { parseDeclarations } from '../input/declarations.js';
-import { textOf, withText } from '../input/text.js';
+import { textOf, withText } from '../input/text-argument.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit } from './command.js';
+import { finish, type Flags, printCommit } from './common-options.js';
 
 type AttributeFlags = Flags & Omit<AttributeDefinition, 'name'>;
 

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import type { Explanation } from '../../protocol/index.js';
 import { type ClientFlags, readingDatabase } from '../client.js';
-import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
+import { type QuestionFlags, sourceOf, withQuestion } from '../input/query-argument.js';
 import { formatOption } from '../output/formats.js';
-import { dotLines, mermaidLines } from '../output/graph.js';
+import { dotLines, mermaidLines } from '../output/plan-graph.js';
 import { printableLines, type Terminal } from '../output/terminal.js';
 import { asJson } from '../output/values.js';
-import { finish } from './command.js';
+import { finish } from './common-options.js';
 
 const NOTATIONS = {
   text: ({ text }) => printableLines(text),

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { type Impact, plural, printable, quote, type ViewImpact } from '../../protocol/index.js';
 import { readingDatabase } from '../client.js';
-import { textOf, withText } from '../input/text.js';
+import { textOf, withText } from '../input/text-argument.js';
 import { parseFacts } from '../input/transaction.js';
 import { changeLines } from '../live/change-log.js';
 import { type Format, recordLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags } from './command.js';
+import { finish, type Flags } from './common-options.js';
 
 export function addImpact(program: Command, terminal: Terminal): void {
   const command = withText(program.command('impact'), 'facts', 'JSON or EDN').description(

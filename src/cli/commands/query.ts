@@ -2,11 +2,11 @@ import { type Command, Option } from 'commander';
 import { plural, type QueryResult } from '../../protocol/index.js';
 import { parseDuration, parseTime, parseTx } from '../arguments.js';
 import { readingDatabase } from '../client.js';
-import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
+import { type QuestionFlags, sourceOf, withQuestion } from '../input/query-argument.js';
 import { type Format, formatOption, FORMATS, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { frontierNote } from '../output/values.js';
-import { finish, type Flags } from './command.js';
+import { finish, type Flags } from './common-options.js';
 
 interface QueryFlags extends Flags, QuestionFlags {
   readonly asOf?: number;

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { withDatabase } from '../client.js';
-import { textOf, withText } from '../input/text.js';
+import { textOf, withText } from '../input/text-argument.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit, withExamples } from './command.js';
+import { finish, type Flags, printCommit, withExamples } from './common-options.js';
 
 const REGISTER = [
   `factflow rules '[(reach ?a ?b) [?a :flight ?b]] [(reach ?a ?c) (reach ?a ?b) [?b :flight ?c]]'`,

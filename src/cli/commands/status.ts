@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
-import { showTime } from '../../import/mapping/times.js';
+import { showTime } from '../../import/mapping/time-column.js';
 import type { Database, DatumMap } from '../../protocol/index.js';
 import { readingDatabase } from '../client.js';
 import { fieldLines, type Format, withKeywords } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags } from './command.js';
+import { finish, type Flags } from './common-options.js';
 import { printViews } from './views.js';
 
 export function addStatus(program: Command, terminal: Terminal): void {

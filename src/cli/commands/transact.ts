@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { withDatabase } from '../client.js';
-import { textOf, withText } from '../input/text.js';
+import { textOf, withText } from '../input/text-argument.js';
 import { parseTransaction } from '../input/transaction.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit } from './command.js';
+import { finish, type Flags, printCommit } from './common-options.js';
 
 export function addTransact(program: Command, terminal: Terminal): void {
   const command = withText(program.command('transact'), 'operations', 'JSON or EDN')

@@ -8,10 +8,10 @@ import {
 } from '../../protocol/index.js';
 import { readingDatabase, withDatabase } from '../client.js';
 import { onOneLine } from '../../language/text/token-tree.js';
-import { textOf, withText } from '../input/text.js';
+import { textOf, withText } from '../input/text-argument.js';
 import { type Format, recordLines, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit, withExamples } from './command.js';
+import { finish, type Flags, printCommit, withExamples } from './common-options.js';
 
 const LIST = ['factflow views', 'factflow views --format json'];
 const CREATE = [

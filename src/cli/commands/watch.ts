@@ -2,13 +2,13 @@ import type { Command } from 'commander';
 import type { Database } from '../../protocol/index.js';
 import { readingDatabase } from '../client.js';
 import { type Heading, headingOf } from '../input/heading.js';
-import { type QuestionFlags, sourceOf, withQuestion } from '../input/question.js';
+import { type QuestionFlags, sourceOf, withQuestion } from '../input/query-argument.js';
 import { ChangeLog } from '../live/change-log.js';
 import { follow, unlessForbidden, type Watch } from '../live/follow.js';
 import { LiveTable } from '../live/live-table.js';
 import type { Format } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags } from './command.js';
+import { finish, type Flags } from './common-options.js';
 import { SYSTEM } from './query.js';
 import { textOfView } from './views.js';
 

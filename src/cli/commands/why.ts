@@ -2,13 +2,13 @@ import type { Command } from 'commander';
 import type { Proof, Row } from '../../protocol/index.js';
 import { parseCount } from '../arguments.js';
 import { type ClientFlags, readingDatabase } from '../client.js';
-import { parseValue } from '../input/notation.js';
-import { type QuestionFlags, withQuestion } from '../input/question.js';
-import { textOf } from '../input/text.js';
+import { parseValue } from '../input/json-or-edn.js';
+import { type QuestionFlags, withQuestion } from '../input/query-argument.js';
+import { textOf } from '../input/text-argument.js';
 import { type Format, formatOption, FORMATS, recordLines } from '../output/formats.js';
 import { stepsOf, treeLines } from '../output/proof.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish } from './command.js';
+import { finish } from './common-options.js';
 import { textOfView } from './views.js';
 
 interface WhyFlags extends ClientFlags, QuestionFlags {

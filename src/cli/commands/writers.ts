@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { showTime } from '../../import/mapping/times.js';
+import { showTime } from '../../import/mapping/time-column.js';
 import {
   type Database,
   FactflowError,
@@ -13,7 +13,7 @@ import { readingDatabase, withDatabase } from '../client.js';
 import { unlessForbidden } from '../live/follow.js';
 import { fieldLines, type Format, recordLines, rowLines, withKeywords } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit, withExamples } from './command.js';
+import { finish, type Flags, printCommit, withExamples } from './common-options.js';
 
 const LIST = ['factflow writers', 'factflow writers --format json'];
 const OPEN = ['factflow writers open east --from 2025-03-14', 'factflow writers open west --lease 30s'];

@@ -7,7 +7,7 @@ import {
   quote,
 } from '../../protocol/index.js';
 import { parseLifetime } from '../arguments.js';
-import { parseData } from './notation.js';
+import { parseData } from './json-or-edn.js';
 
 /** Declarations in JSON or EDN, with or without a list around them. The database checks each. */
 export function parseDeclarations(text: string): AttributeDefinition[] {

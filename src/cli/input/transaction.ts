@@ -1,5 +1,5 @@
 import { type Fact, invalid, isPlainObject, Keyword, type Op } from '../../protocol/index.js';
-import { parseData } from './notation.js';
+import { parseData } from './json-or-edn.js';
 
 const VERBS = new Map([
   ['add', 'add'],

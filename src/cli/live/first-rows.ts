@@ -1,7 +1,7 @@
 import type { Row, Update } from '../../protocol/index.js';
 import { compare } from '../../values/order.js';
 import type { Heading } from '../input/heading.js';
-import type { Copy } from './copy.js';
+import type { Copy } from './result-copy.js';
 
 const RESERVE = 1024;
 

@@ -6,7 +6,7 @@ import {
   type SubscribeOptions,
   type Update,
 } from '../../protocol/index.js';
-import { Copy } from './copy.js';
+import { Copy } from './result-copy.js';
 
 const PAUSE_MS = 250;
 

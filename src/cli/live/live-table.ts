@@ -4,7 +4,7 @@ import { clip, tableLines } from '../output/table.js';
 import type { Terminal } from '../output/terminal.js';
 import { frontierNote } from '../output/values.js';
 import { changeLines } from './change-log.js';
-import type { Copy } from './copy.js';
+import type { Copy } from './result-copy.js';
 import { FirstRows } from './first-rows.js';
 import type { Display } from './follow.js';
 import { Screen } from './screen.js';

@@ -1,5 +1,5 @@
 // A datum in each notation. None of them lets a control character through, and none rounds a number or an instant.
-import { showTime } from '../../import/mapping/times.js';
+import { showTime } from '../../import/mapping/time-column.js';
 import { type Datum, isNumeric, isPlainObject, printable, quote, toEdn } from '../../protocol/index.js';
 
 /** Strings and tagged values without their quotes and tags, and all else as EDN. It is not yet printable. */

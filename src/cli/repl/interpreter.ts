@@ -1,4 +1,4 @@
-import { readText } from '../../import/formats/text.js';
+import { readText } from '../../import/formats/read-text.js';
 import {
   type Argument,
   type Commit,
@@ -8,7 +8,7 @@ import {
   type Source,
   suggestion,
 } from '../../protocol/index.js';
-import { printCommit } from '../commands/command.js';
+import { printCommit } from '../commands/common-options.js';
 import { printImpact } from '../commands/impact.js';
 import { printResult } from '../commands/query.js';
 import { printStatus } from '../commands/status.js';
@@ -16,7 +16,7 @@ import { printViews, textOfView } from '../commands/views.js';
 import { watch } from '../commands/watch.js';
 import { printProof, toRow } from '../commands/why.js';
 import { headingOf, isQuery } from '../input/heading.js';
-import { parseValue } from '../input/notation.js';
+import { parseValue } from '../input/json-or-edn.js';
 import {
   type TokenTree,
   itemsOf,

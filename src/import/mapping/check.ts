@@ -1,10 +1,10 @@
 // The first reading of a file, which finds its faults before anything is sent.
 import { invalid, plural, quote, suggestion } from '../../protocol/index.js';
-import { attempt, type Mapping } from './mapping.js';
-import { isSameColumn } from '../names.js';
+import { attempt, type Mapping } from './row-mapping.js';
+import { isSameColumn } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import { MAX_COLUMNS, type Rows } from '../source.js';
-import type { TimeColumn } from './times.js';
+import { MAX_COLUMNS, type Rows } from '../rows.js';
+import type { TimeColumn } from './time-column.js';
 
 const LISTED_FAULTS = 10;
 const LISTED_COLUMNS = 40;

@@ -1,8 +1,8 @@
 // The later readings of a file, which turn its good rows into operations.
 import { createHash } from 'node:crypto';
 import { toEdn } from '../../protocol/index.js';
-import { attempt, type Change, type Mapping } from './mapping.js';
-import type { Rows } from '../source.js';
+import { attempt, type Change, type Mapping } from './row-mapping.js';
+import type { Rows } from '../rows.js';
 
 const FINGERPRINT_DIGITS = 12;
 

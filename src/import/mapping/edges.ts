@@ -1,9 +1,9 @@
 import { quote } from '../../protocol/index.js';
-import { KeyColumn } from './keys.js';
-import type { AttributeType, Change, Evidence, Mapping } from './mapping.js';
-import { isSameColumn } from '../names.js';
+import { KeyColumn } from './key-column.js';
+import type { AttributeType, Change, Evidence, Mapping } from './row-mapping.js';
+import { isSameColumn } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import type { Row, Source } from '../source.js';
+import type { Row, Source } from '../rows.js';
 
 /** Each row is a fact from one entity to another. */
 export class EdgeMapping implements Mapping {

@@ -1,11 +1,11 @@
 import { type Entity, invalid, plural, quote, toAttribute } from '../../protocol/index.js';
-import { Column } from './column.js';
-import { KeyColumn } from './keys.js';
-import type { AttributeType, Change, Evidence, Mapping } from './mapping.js';
-import { ENTITY_KEY, isSameColumn, toName } from '../names.js';
+import { Column } from './value-column.js';
+import { KeyColumn } from './key-column.js';
+import type { AttributeType, Change, Evidence, Mapping } from './row-mapping.js';
+import { ENTITY_KEY, isSameColumn, toName } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import { Repeats } from './repeats.js';
-import { MAX_COLUMNS, Part, type Row, type Source } from '../source.js';
+import { Repeats } from './duplicate-ids.js';
+import { MAX_COLUMNS, Part, type Row, type Source } from '../rows.js';
 
 /** Each row is an entity, and each of its cells a fact. */
 export class EntityMapping implements Mapping {

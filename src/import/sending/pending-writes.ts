@@ -1,6 +1,6 @@
 import { plural, type RefusedWrite, type WriterReport } from '../../protocol/index.js';
 import { locate, type Place } from './load.js';
-import { showTime } from '../mapping/times.js';
+import { showTime } from '../mapping/time-column.js';
 
 const LISTED_LINES = 10;
 

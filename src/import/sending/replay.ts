@@ -16,8 +16,8 @@ import {
 import type { ConvertedRows } from '../mapping/convert.js';
 import { PendingWrites, type Tally } from './pending-writes.js';
 import { atLine } from './load.js';
-import { showTime } from '../mapping/times.js';
-import { idOf, stretches, type Write } from './writes.js';
+import { showTime } from '../mapping/time-column.js';
+import { idOf, stretches, type Write } from './write-batches.js';
 
 export type Timeline = Pick<Database, 'writer' | 'listWriters' | 'closeWriter'>;
 /** Says at once what should not be lost if the import is stopped. */

@@ -1,9 +1,8 @@
 // The ways in which the text of a cell can be a value.
 import { type Entity, isInteger, keyword, uuid, type Uuid, type Value } from '../../protocol/index.js';
-import { DATE_ORDERS, readDate, readIsoDate } from './dates.js';
-import { readNumber } from './numbers.js';
-import type { ImportOptions } from '../options.js';
-import type { Format } from '../source.js';
+import { DATE_ORDERS, type DateOrder, readDate, readIsoDate } from './dates.js';
+import { type DecimalMark, readNumber } from './numbers.js';
+import type { Format } from '../rows.js';
 
 export const COLUMN_TYPES = [
   'string',
@@ -17,6 +16,11 @@ export const COLUMN_TYPES = [
   'skip',
 ] as const;
 export type ColumnType = (typeof COLUMN_TYPES)[number];
+
+export interface ParserOptions {
+  readonly decimal?: DecimalMark;
+  readonly dates?: DateOrder;
+}
 
 export interface Reading {
   readonly type: ColumnType;
@@ -35,14 +39,14 @@ const INTEGER = /^(0|-?[1-9]\d{0,18})(\.0)?$/;
 const UUIDS: Reading = { type: 'uuid', read: readUuid };
 
 /** What a column may turn out to be. The more types a format has of its own, the less its strings can mean. */
-export function inferredReadings(format: Format, options: ImportOptions): Reading[] {
+export function inferredReadings(format: Format, options: ParserOptions): Reading[] {
   if (format === 'edn') return [];
   if (format === 'json' || format === 'jsonl')
     return [UUIDS, ...(options.dates ? dates(options) : [{ type: 'instant', read: readIsoDate } as const])];
   return [...numbers(options), booleans(/^true$/i, /^false$/i), UUIDS, ...dates(options)];
 }
 
-export function declaredReadings(type: ColumnType, options: ImportOptions): Reading[] {
+export function declaredReadings(type: ColumnType, options: ParserOptions): Reading[] {
   switch (type) {
     case 'number':
       return numbers(options, 'loss');
@@ -77,7 +81,7 @@ export function readUuid(text: string): Uuid | undefined {
   return UUID.test(text) ? uuid(text) : undefined;
 }
 
-function numbers({ decimal }: ImportOptions, allowed?: 'loss'): Reading[] {
+function numbers({ decimal }: ParserOptions, allowed?: 'loss'): Reading[] {
   return (decimal ? [decimal] : (['.', ','] as const)).map((mark) => ({
     type: 'number',
     option: mark === '.' ? DECIMAL_POINT : '--decimal comma',
@@ -85,7 +89,7 @@ function numbers({ decimal }: ImportOptions, allowed?: 'loss'): Reading[] {
   }));
 }
 
-function dates({ dates: given }: ImportOptions): Reading[] {
+function dates({ dates: given }: ParserOptions): Reading[] {
   return (given ? [given] : DATE_ORDERS).map((order) => ({
     type: 'instant',
     option: `--dates ${order}`,

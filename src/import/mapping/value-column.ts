@@ -10,10 +10,10 @@ import {
   Uuid,
   type Value,
 } from '../../protocol/index.js';
-import { Inference } from '../inference/inference.js';
+import { Inference } from '../inference/type-inference.js';
 import type { ImportOptions } from '../options.js';
-import { type ColumnType, declaredReadings, inferredReadings } from '../inference/readings.js';
-import type { Format } from '../source.js';
+import { type ColumnType, declaredReadings, inferredReadings } from '../inference/cell-parsers.js';
+import type { Format } from '../rows.js';
 
 /** The cells that become one attribute. Text is read by inference, and what JSON or EDN has typed keeps its type. */
 export class Column {

@@ -1,11 +1,11 @@
 import { basename, extname } from 'node:path';
 import { invalid } from '../../protocol/index.js';
-import type { Input } from './input.js';
+import type { Input } from './input-file.js';
 import type { ImportOptions } from '../options.js';
-import { recordSource } from './records.js';
-import type { Format, Source } from '../source.js';
-import { tableSource } from './table.js';
-import { STANDARD_INPUT } from './text.js';
+import { recordSource } from './record-rows.js';
+import type { Format, Source } from '../rows.js';
+import { tableSource } from './csv-rows.js';
+import { STANDARD_INPUT } from './read-text.js';
 
 const EXTENSIONS: Readonly<Record<string, Format>> = {
   '.csv': 'csv',

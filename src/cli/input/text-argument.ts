@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { readText, STANDARD_INPUT } from '../../import/formats/text.js';
+import { readText, STANDARD_INPUT } from '../../import/formats/read-text.js';
 
 const TEXT = 'as text, a file, or - for standard input';
 

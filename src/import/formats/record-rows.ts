@@ -1,11 +1,11 @@
 // JSON, JSON Lines and EDN as rows.
 import { describe, invalid, isPlainObject, Keyword, quote, toFactflowError } from '../../protocol/index.js';
-import { BracketSplitter, type Excerpt, LineSplitter } from './bracketed.js';
+import { BracketSplitter, type Excerpt, LineSplitter } from './record-splitter.js';
 import { parseEdn } from './edn.js';
-import type { Input } from './input.js';
+import type { Input } from './input-file.js';
 import { parseJson } from './json.js';
-import { ENTITY_KEY } from '../names.js';
-import { type BadRow, Part, type Row, type Source } from '../source.js';
+import { ENTITY_KEY } from '../column-names.js';
+import { type BadRow, Part, type Row, type Source } from '../rows.js';
 
 const MAX_NESTING = 32;
 

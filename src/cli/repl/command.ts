@@ -2,11 +2,11 @@ import type { Command } from 'commander';
 import { invalid, plural } from '../../protocol/index.js';
 import { readingDatabase } from '../client.js';
 import type { Terminal } from '../output/terminal.js';
-import { Interpreter } from '../repl/interpreter.js';
-import { Prompt } from '../repl/prompt.js';
-import { scriptOf } from '../repl/script.js';
-import { finish, type Flags } from './command.js';
-import { rowFormatOption } from './query.js';
+import { Interpreter } from './interpreter.js';
+import { Prompt } from './prompt.js';
+import { scriptOf } from './script.js';
+import { finish, type Flags } from '../commands/common-options.js';
+import { rowFormatOption } from '../commands/query.js';
 
 export function addRepl(program: Command, terminal: Terminal): void {
   const command = program

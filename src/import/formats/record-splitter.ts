@@ -1,7 +1,7 @@
 // Cuts JSON or EDN into its records without reading them, so that an array of any size can stream.
 import { CLOSERS, isEscaped, Tokenizer } from '../../language/text/tokenizer.js';
 import { invalid, plural } from '../../protocol/index.js';
-import { MAX_ROW_LENGTH } from '../source.js';
+import { MAX_ROW_LENGTH } from '../rows.js';
 import { countLines } from './decoder.js';
 
 /** The text of one record, with whatever lay between it and the one before. */

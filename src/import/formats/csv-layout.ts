@@ -1,7 +1,7 @@
 // Finds a table's delimiter and header from its first rows.
 import { abbreviate, invalid, plural, quote } from '../../protocol/index.js';
 import { readDate } from '../inference/dates.js';
-import { type Cells, DelimitedSplitter } from './delimited.js';
+import { type Cells, DelimitedSplitter } from './csv-splitter.js';
 import { readNumber } from '../inference/numbers.js';
 import type { ImportOptions } from '../options.js';
 

@@ -5,8 +5,8 @@
 import type { FileHandle } from 'node:fs/promises';
 import { deserialize, serialize } from 'node:v8';
 import { Keyword, keyword, Uuid, uuid } from '../../protocol/index.js';
-import { scratchFile } from '../formats/input.js';
-import { Part, type TimedRow } from '../source.js';
+import { scratchFile } from '../formats/input-file.js';
+import { Part, type TimedRow } from '../rows.js';
 
 /** A row's weight is its characters, and so much for each cell. */
 const CELL_WEIGHT = 32;

@@ -1,8 +1,8 @@
 // What the commands that read are asked about: a query or a view, and its arguments.
 import { type Command, InvalidArgumentError } from 'commander';
 import { type Argument, messageOf, printable, type Source } from '../../protocol/index.js';
-import { parseValue } from './notation.js';
-import { textOf, withText } from './text.js';
+import { parseValue } from './json-or-edn.js';
+import { textOf, withText } from './text-argument.js';
 
 export interface QuestionFlags {
   readonly view?: string;

@@ -1,11 +1,11 @@
 import { describe, invalid, quote } from '../../protocol/index.js';
-import { Inference } from '../inference/inference.js';
-import { attempt, type Evidence } from './mapping.js';
-import { isSameColumn } from '../names.js';
+import { Inference } from '../inference/type-inference.js';
+import { attempt, type Evidence } from './row-mapping.js';
+import { isSameColumn } from '../column-names.js';
 import { type DecimalMark, readNumber } from '../inference/numbers.js';
 import type { ImportOptions } from '../options.js';
-import { declaredReadings } from '../inference/readings.js';
-import type { Row, Rows, TimedRow } from '../source.js';
+import { declaredReadings } from '../inference/cell-parsers.js';
+import type { Row, Rows, TimedRow } from '../rows.js';
 
 /** Other ways to write a time as a number, and the ranges in which they are likely. As milliseconds, all are in 1970. */
 const LOOKALIKES = [

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import { toEdn } from '../../protocol/index.js';
 import type { ConvertedRows } from '../mapping/convert.js';
 import { BATCH_CHARACTERS, BATCH_OPERATIONS, type Place } from './load.js';
-import type { Change } from '../mapping/mapping.js';
+import type { Change } from '../mapping/row-mapping.js';
 
 /** A report lists no more refusals than this. */
 const STRETCH_WRITES = 1000;

@@ -1,7 +1,7 @@
 // Finds how a column's text is to be read. Each cell strikes out the readings that it does not fit, so the outcome
 // holds for the whole column and does not depend on the order of rows. If none is left, the column is text.
 import { describe, invalid, plural, toEdn, type Value } from '../../protocol/index.js';
-import { DECIMAL_POINT, type Reading } from './readings.js';
+import { DECIMAL_POINT, type Reading } from './cell-parsers.js';
 
 /** What programs write for a missing number or date. In a column of text, NA is Namibia. */
 const PLACEHOLDER = /^(n\/?a|#n\/a|null|nil|none|nan|\\N|-{1,2}|[\u2013\u2014?.]|)$/i;

@@ -1,6 +1,6 @@
 // From rows to facts. A mapping sees every row twice or more: first to learn, and then to convert.
 import { type Entity, FactflowError, type Value } from '../../protocol/index.js';
-import type { BadRow, Row } from '../source.js';
+import type { BadRow, Row } from '../rows.js';
 
 export type Change = readonly ['add', Entity, string, Value] | readonly ['retract', Entity, string];
 

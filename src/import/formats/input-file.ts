@@ -7,7 +7,7 @@ import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { invalid } from '../../protocol/index.js';
 import { Decoder } from './decoder.js';
-import { isGzip, STANDARD_INPUT, unreadable } from './text.js';
+import { isGzip, STANDARD_INPUT, unreadable } from './read-text.js';
 
 /** The text of a piece is garbage soon after it is made, which keeps the heap small. */
 const PIECE_BYTES = 2 ** 16;

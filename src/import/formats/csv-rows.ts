@@ -1,11 +1,11 @@
 // CSV and TSV as rows.
 import { invalid, plural, quote } from '../../protocol/index.js';
-import { type Cells, DelimitedSplitter } from './delimited.js';
-import type { Input } from './input.js';
-import { findLayout, withoutEmptyEnd } from './layout.js';
-import { toName } from '../names.js';
+import { type Cells, DelimitedSplitter } from './csv-splitter.js';
+import type { Input } from './input-file.js';
+import { findLayout, withoutEmptyEnd } from './csv-layout.js';
+import { toName } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import { type BadRow, MAX_ROW_LENGTH, type Row, type Source } from '../source.js';
+import { type BadRow, MAX_ROW_LENGTH, type Row, type Source } from '../rows.js';
 
 /** Old programs end a file with Ctrl-Z. */
 const END_OF_FILE = '\x1a';

@@ -1,9 +1,9 @@
 import { describe, type Entity, invalid, quote, toEntity, toValue } from '../../protocol/index.js';
-import { isOverflow, toText, typeOf } from './column.js';
-import { isSameColumn } from '../names.js';
+import { isOverflow, toText, typeOf } from './value-column.js';
+import { isSameColumn } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import { type ColumnType, declaredReadings, readEntity, readUuid } from '../inference/readings.js';
-import type { Format, Row } from '../source.js';
+import { type ColumnType, declaredReadings, readEntity, readUuid } from '../inference/cell-parsers.js';
+import type { Format, Row } from '../rows.js';
 
 /** A column whose cells name entities: that of `--id`, or an end of `--edge`. */
 export class KeyColumn {
