@@ -14,21 +14,17 @@ import { addWatch } from './commands/watch.js';
 import { addWhy } from './commands/why.js';
 import { addWriters } from './commands/writers.js';
 
-const COMMANDS = [
-  addTransact,
-  addAttributes,
-  addRules,
-  addViews,
-  addQuery,
-  addWatch,
-  addExplain,
-  addWhy,
-  addImpact,
-  addWriters,
-  addStatus,
-  addRepl,
-];
-
 export function addClientCommands(program: Command, terminal: Terminal): void {
-  for (const add of COMMANDS) add(program, terminal);
+  addTransact(program, terminal);
+  addAttributes(program, terminal);
+  addRules(program, terminal);
+  addViews(program, terminal);
+  addQuery(program, terminal);
+  addWatch(program, terminal);
+  addExplain(program, terminal);
+  addWhy(program, terminal);
+  addImpact(program, terminal);
+  addWriters(program, terminal);
+  addStatus(program, terminal);
+  addRepl(program, terminal);
 }

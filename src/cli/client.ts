@@ -56,14 +56,8 @@ export async function withDatabase(
   const [ca, cert, key] = await Promise.all(
     [tlsCa, tlsCert, tlsKey].map(async (path) => path && readText(path)),
   );
-  const secure = tls ?? (ca ?? cert ?? key) !== undefined;
-  const database = await connect({
-    address,
-    database: name,
-    token,
-    tls: secure && { ca, cert, key },
-    retry: 0,
-  });
+  const secure = (tls ?? (ca ?? cert ?? key) !== undefined) && { ca, cert, key };
+  const database = await connect({ address, database: name, token, tls: secure, retry: 0 });
   await action(database).finally(() => database.close());
 }
 

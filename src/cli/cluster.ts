@@ -73,15 +73,8 @@ export async function takeLogFlags<Flags extends LogFlags>(
     return [undefined, rest];
   }
   // The URL may hold a password, so no error repeats it.
-  const urls = log
-    .split(',')
-    .map(
-      (url) =>
-        parseUrl(url.trim()) ??
-        command.error(
-          'error: write --log nats://HOST:PORT, or several with commas between, or tls://HOST:PORT',
-        ),
-    );
+  const usage = 'error: write --log nats://HOST:PORT, or several with commas between, or tls://HOST:PORT';
+  const urls = log.split(',').map((url) => parseUrl(url.trim()) ?? command.error(usage));
   if ((logTlsCert === undefined) !== (logTlsKey === undefined))
     command.error('error: give both --log-tls-cert and --log-tls-key');
   const { name, secret } = urls.find((url) => url.name !== undefined) ?? {};
@@ -95,20 +88,8 @@ export async function takeLogFlags<Flags extends LogFlags>(
   const tls =
     (ca ?? cert) !== undefined || urls.some(({ isSecure }) => isSecure) ? { ca, cert, key } : undefined;
   const servers = urls.map(({ server }) => server);
-  return [
-    {
-      servers,
-      prefix: logPrefix ?? 'factflow',
-      replicas: logReplicas,
-      maxBytes: logMaxBytes,
-      user,
-      password,
-      token,
-      credentials,
-      tls,
-    },
-    rest,
-  ];
+  const stream = { prefix: logPrefix ?? 'factflow', replicas: logReplicas, maxBytes: logMaxBytes };
+  return [{ servers, ...stream, user, password, token, credentials, tls }, rest];
 }
 
 function parseUrl(

@@ -16,10 +16,8 @@ const [REFUSED, WRONG_USAGE] = [1, 2];
 // gRPC would print its own copy of each failure that is reported below.
 if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
 
-const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as Record<
-  string,
-  string
->;
+const manifest = readFileSync(packageFile('package.json'), 'utf8');
+const { version, description } = JSON.parse(manifest) as Record<string, string>;
 const terminal = new Terminal(process.stdout, process.stderr);
 const program = new Command('factflow').description(description).version(version).exitOverride();
 addServe(program);

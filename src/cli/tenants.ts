@@ -45,12 +45,7 @@ export function addTenants(program: Command): void {
       `\nExample:\n  factflow token --auth-secret-file secret --database acme --scope read --view 'inbox=["ana"]'`,
     )
     .action(async (flags: TokenFlags, command: Command) => {
-      const {
-        authSecretFile: secretFile,
-        authKeyFile: keyFile,
-        authIssuer: issuer,
-        authAudience: audience,
-      } = flags;
+      const { authSecretFile: secretFile, authKeyFile: keyFile } = flags;
       const { database, scope, expires = HOUR_MS, view } = flags;
       if ((secretFile ?? keyFile) === undefined)
         command.error('error: give --auth-secret-file or --auth-key-file');
@@ -58,17 +53,9 @@ export function addTenants(program: Command): void {
         throw invalid('a token for views needs the scope read');
       if (database !== EVERY_DATABASE) toDatabaseName(database);
       const { signToken } = await import('../server/auth/signing.js');
-      console.log(
-        await signToken(
-          { secretFile, keyFile, issuer, audience },
-          {
-            database,
-            scopes: scope,
-            expires: Date.now() + expires,
-            confinement: view,
-          },
-        ),
-      );
+      const signer = { secretFile, keyFile, issuer: flags.authIssuer, audience: flags.authAudience };
+      const grant = { database, scopes: scope, expires: Date.now() + expires, confinement: view };
+      console.log(await signToken(signer, grant));
     });
 
   const databases = program.command('databases').description("list or drop a server's databases");

@@ -1,3 +1,5 @@
+import type { Row } from './rows.js';
+
 /** The key under which a record names its own entity. */
 export const ENTITY_KEY = ':db/id';
 
@@ -13,4 +15,13 @@ export function toName(header: string): string {
 
 export function isSameColumn(a: string, b: string): boolean {
   return toName(a) === toName(b);
+}
+
+/** Returns a function that picks a row's non-empty cells in `column`, other than the cells of its parts. */
+export function cellPicker(column: string): (row: Row) => unknown[] {
+  const cache = new Map<string, boolean>();
+  const matches = (name: string): boolean =>
+    cache.get(name) ?? cache.set(name, isSameColumn(name, column)).get(name)!;
+  return ({ names, values, owners }) =>
+    values.filter((cell, i) => matches(names[i]) && !owners?.[i] && cell !== null);
 }

@@ -35,8 +35,7 @@ export interface Summary extends Checked {
   readonly replayed?: Replayed;
 }
 
-/** Without a database, it is a dry run. */
-
+/** Without a database, this is a dry run. */
 export async function importFile(
   path: string,
   options: ImportOptions,
@@ -71,27 +70,21 @@ async function importInput(
     : new EntityMapping(source, prefix, options);
   const times = options.time === undefined ? undefined : new TimeColumn(options.time, options);
   async function* read(stage: Stage): Rows {
-    for await (const rows of source.rows()) {
-      progress(stage, input.fraction);
-      yield missing ? rows.map((row) => without(missing, row)) : rows;
-    }
-  }
-  async function* readSorted(stage: Stage): Rows {
-    for await (const rows of sorted.rows()) {
-      progress(stage, sorted.fraction);
-      yield rows;
+    const isSorted = times !== undefined && (stage === 'numbering' || stage === 'loading');
+    for await (const rows of (isSorted ? sorted : source).rows()) {
+      progress(stage, (isSorted ? sorted : input).fraction);
+      yield missing && !isSorted ? rows.map((row) => without(missing, row)) : rows;
     }
   }
 
   const checked = await check(read('checking'), source.header, mapping, options, times);
   if (times) await sorted.fill(times.stamp(read('sorting')));
-  const reread = times ? readSorted : read;
   const series = mapping.isNumbered
-    ? `${prefix}/${await fingerprint(convert(reread('numbering'), mapping))}/`
+    ? `${prefix}/${await fingerprint(convert(read('numbering'), mapping))}/`
     : '';
   const counts = new Map<string, number>();
   const span: Span = { early: 0 };
-  const converted = convert(reread('loading'), mapping, series);
+  const converted = convert(read('loading'), mapping, series);
   const rows = counting(times ? since(options.since, converted, span) : converted, counts);
   const { writer = `import/${prefix.slice(0, MAX_STEM_LENGTH)}` } = options;
   let replayed: Replayed | undefined;
@@ -101,12 +94,8 @@ async function importInput(
   const attributes = mapping.attributes().map((one) => ({ ...one, values: counts.get(one.attribute) ?? 0 }));
   const notes = [...source.notes, ...mapping.notes(), ...(times?.notes() ?? []), ...spanNotes(span)];
   if (input.encoding === WESTERN) notes.unshift(`read the text as ${WESTERN}; --encoding names another`);
-  if (
-    checked.rows === 1 &&
-    !source.header &&
-    options.rows === undefined &&
-    attributes.some(({ type }) => type === 'ref')
-  )
+  const hasRefs = attributes.some(({ type }) => type === 'ref');
+  if (checked.rows === 1 && !source.header && options.rows === undefined && hasRefs)
     notes.push('the file is one row; if it only wraps the rows, --rows names the key that holds them');
   if (series) notes.push(`rows are numbered from ${quote(`${series}1`)}; --id names them by a column`);
   return { ...checked, rows: checked.rows - span.early, attributes, notes, replayed };

@@ -56,13 +56,9 @@ export function summaryLines({ rows, attributes, notes, replayed }: Summary, ver
 
 function replayLines(rows: number, replayed: Replayed): string[] {
   const { writer, frontier, holders, committed, repeated, waiting, refused, omitted } = replayed;
+  const unlisted = omitted > 0 ? `, less the rows of ${plural(omitted, 'refused write')} not listed` : '';
   const counts = [
-    [
-      committed,
-      omitted > 0
-        ? `committed, less the rows of ${plural(omitted, 'refused write')} not listed`
-        : 'committed',
-    ],
+    [committed, `committed${unlisted}`],
     [repeated, 'sent by an earlier import'],
     [refused, 'refused'],
     [waiting, `waiting for ${holders.map(quote).join(', ') || 'other writers'}`],

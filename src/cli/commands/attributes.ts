@@ -1,11 +1,10 @@
 import { type Command, Option } from 'commander';
 import { ATTRIBUTE_TYPES, type AttributeDefinition } from '../../protocol/index.js';
 import { parseLifetime } from '../arguments.js';
-import { withDatabase } from '../client.js';
 import { parseDeclarations } from '../input/declarations.js';
 import { textOf, withText } from '../input/text-argument.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit } from './common-options.js';
+import { finish, type Flags, runCommit } from './common-options.js';
 
 type AttributeFlags = Flags & Omit<AttributeDefinition, 'name'>;
 
@@ -37,8 +36,6 @@ export function addAttributes(program: Command, terminal: Terminal): void {
     const declarations = areNames
       ? given.map((name) => ({ name, cardinality, type, unique, ttl }))
       : parseDeclarations(await textOf(given[0], command));
-    await withDatabase(flags, async (database) => {
-      await printCommit(terminal, await database.defineAttributes(declarations), flags.format);
-    });
+    await runCommit(terminal, flags, (database) => database.defineAttributes(declarations));
   });
 }

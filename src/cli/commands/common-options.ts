@@ -1,11 +1,11 @@
 // What the commands that use a database have in common.
 import type { Command, Option } from 'commander';
-import type { Commit } from '../../protocol/index.js';
-import { type ClientFlags, withClientOptions } from '../client.js';
-import { fieldLines, type Format, type FormatFlags, formatOption } from '../output/formats.js';
+import type { Commit, Database, DatumMap } from '../../protocol/index.js';
+import { type ClientFlags, withClientOptions, withDatabase } from '../client.js';
+import { fieldLines, type Format, formatOption } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 
-export type Flags = ClientFlags & FormatFlags;
+export type Flags = ClientFlags & { readonly format: Format };
 
 /** Comes last, so that help lists a command's own options before those that all have. */
 export function finish(command: Command, examples: string[], format: Option = formatOption()): Command {
@@ -16,9 +16,20 @@ export function withExamples(command: Command, examples: string[]): Command {
   return command.addHelpText('after', ['\nExamples:', ...examples].join('\n  '));
 }
 
+/** Connects to the database, commits one change to it, and prints the commit. */
+export function runCommit(
+  terminal: Terminal,
+  flags: Flags,
+  change: (database: Database) => Promise<Commit>,
+): Promise<void> {
+  return withDatabase(flags, async (database) => printCommit(terminal, await change(database), flags.format));
+}
+
 export function printCommit(terminal: Terminal, { tx }: Commit, format: Format): Promise<void> {
-  const { isScreen } = terminal;
-  return terminal.print(
-    format === 'table' ? [`ok, at transaction ${tx}`] : fieldLines({ tx }, { format, isScreen }),
-  );
+  return printOk(terminal, `at transaction ${tx}`, { tx }, format);
+}
+
+/** Prints `text` in the table format, and `fields` in the others. */
+export function printOk(terminal: Terminal, text: string, fields: DatumMap, format: Format): Promise<void> {
+  return terminal.print(format === 'table' ? [`ok, ${text}`] : fieldLines(fields, format, terminal.isScreen));
 }

@@ -32,8 +32,7 @@ export function printImpact(terminal: Terminal, { views }: Impact, format: Forma
     ...removed.map((row) => [name, -1, row]),
     ...added.map((row) => [name, 1, row]),
   ]);
-  const style = { format, isScreen: terminal.isScreen };
-  return terminal.print(recordLines({ columns: ['view', 'delta', 'row'], rows }, style));
+  return terminal.print(recordLines({ columns: ['view', 'delta', 'row'], rows }, format, terminal.isScreen));
 }
 
 function* viewLines(views: readonly ViewImpact[]): Iterable<string> {

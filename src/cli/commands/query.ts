@@ -3,7 +3,7 @@ import { plural, type QueryResult } from '../../protocol/index.js';
 import { parseDuration, parseTime, parseTx } from '../arguments.js';
 import { readingDatabase } from '../client.js';
 import { type QuestionFlags, sourceOf, withQuestion } from '../input/query-argument.js';
-import { type Format, formatOption, FORMATS, rowLines } from '../output/formats.js';
+import { type Format, formatOption, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { frontierNote } from '../output/values.js';
 import { finish, type Flags } from './common-options.js';
@@ -53,17 +53,14 @@ export function addQuery(program: Command, terminal: Terminal): void {
 }
 
 /** A pipe gets a row a line, which suits `head`, `grep`, `wc` and `jq` alike. */
-export function rowFormatOption({ isScreen }: Terminal): ReturnType<typeof formatOption> {
-  return formatOption(FORMATS).default(
-    isScreen ? 'table' : 'jsonl',
-    'table on a terminal, and otherwise jsonl',
-  );
+export function rowFormatOption({ isScreen }: Terminal): Option {
+  return formatOption().default(isScreen ? 'table' : 'jsonl', 'table on a terminal, and otherwise jsonl');
 }
 
 export async function printResult(terminal: Terminal, result: QueryResult, format: Format): Promise<void> {
   const { isScreen } = terminal;
   try {
-    await terminal.print(rowLines(result, { format, isScreen }));
+    await terminal.print(rowLines(result, format, isScreen));
     if (isScreen && format === 'table')
       await terminal.print([
         `(${plural(result.rows.length, 'row')} at transaction ${result.tx}${frontierNote(result.frontier)})`,

@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
-import { withDatabase } from '../client.js';
 import { textOf, withText } from '../input/text-argument.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit, withExamples } from './common-options.js';
+import { finish, type Flags, runCommit, withExamples } from './common-options.js';
 
 const REGISTER = [
   `factflow rules '[(reach ?a ?b) [?a :flight ?b]] [(reach ?a ?c) (reach ?a ?b) [?b :flight ?c]]'`,
@@ -25,20 +24,14 @@ export function addRules(program: Command, terminal: Terminal): void {
     async (given: string | undefined, flags: Flags & { replace?: boolean }) => {
       const text = await textOf(given, register);
       if (text.trim() === '') register.error('error: no rules were given; see factflow rules --help');
-      await withDatabase(flags, async (database) => {
-        await printCommit(
-          terminal,
-          await database.registerRules(text, { replace: flags.replace }),
-          flags.format,
-        );
-      });
+      await runCommit(terminal, flags, (database) =>
+        database.registerRules(text, { replace: flags.replace }),
+      );
     },
   );
 
   const drop = rules.command('drop').description('drop rules').argument('<names...>', 'their names');
   finish(drop, DROP).action((names: string[], flags: Flags) =>
-    withDatabase(flags, async (database) =>
-      printCommit(terminal, await database.dropRules(names), flags.format),
-    ),
+    runCommit(terminal, flags, (database) => database.dropRules(names)),
   );
 }

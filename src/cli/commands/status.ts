@@ -19,15 +19,13 @@ export function addStatus(program: Command, terminal: Terminal): void {
 
 export async function printStatus(terminal: Terminal, database: Database, format: Format): Promise<void> {
   const [stats, views] = await Promise.all([database.stats(), database.listViews()]);
-  const style = { format, isScreen: terminal.isScreen };
   const fields = { ...stats, ...(await timeFields(database, stats.frontier, format)) };
   if (format !== 'table') {
     const described = views.map((view) => (format === 'edn' ? withKeywords({ ...view }) : { ...view }));
-    return terminal.print(
-      fieldLines({ ...fields, views: format === 'csv' ? views.length : described }, style),
-    );
+    const all = { ...fields, views: format === 'csv' ? views.length : described };
+    return terminal.print(fieldLines(all, format, terminal.isScreen));
   }
-  await terminal.print([...fieldLines(fields, style), '']);
+  await terminal.print([...fieldLines(fields, format, terminal.isScreen), '']);
   await printViews(terminal, views, format);
 }
 

@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
-import { withDatabase } from '../client.js';
 import { textOf, withText } from '../input/text-argument.js';
 import { parseTransaction } from '../input/transaction.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit } from './common-options.js';
+import { finish, type Flags, runCommit } from './common-options.js';
 
 export function addTransact(program: Command, terminal: Terminal): void {
   const command = withText(program.command('transact'), 'operations', 'JSON or EDN')
@@ -16,8 +15,6 @@ export function addTransact(program: Command, terminal: Terminal): void {
     'factflow transact facts.json --id monday',
   ]).action(async (given: string | undefined, flags: Flags & { id?: string }) => {
     const ops = parseTransaction(await textOf(given, command));
-    await withDatabase(flags, async (database) => {
-      await printCommit(terminal, await database.transact(ops, { id: flags.id }), flags.format);
-    });
+    await runCommit(terminal, flags, (database) => database.transact(ops, { id: flags.id }));
   });
 }

@@ -1,17 +1,13 @@
 import type { Command } from 'commander';
-import {
-  type Database,
-  FactflowError,
-  quote,
-  suggestion,
-  type ViewDescription,
-} from '../../protocol/index.js';
-import { readingDatabase, withDatabase } from '../client.js';
+import type { Database, ViewDescription } from '../../protocol/index.js';
+import { readingDatabase } from '../client.js';
 import { onOneLine } from '../../language/text/token-tree.js';
+import { findNamed } from '../input/find-named.js';
 import { textOf, withText } from '../input/text-argument.js';
-import { type Format, recordLines, rowLines } from '../output/formats.js';
+import { type Format, recordLines } from '../output/formats.js';
+import { tableLines } from '../output/table.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit, withExamples } from './common-options.js';
+import { finish, type Flags, runCommit, withExamples } from './common-options.js';
 
 const LIST = ['factflow views', 'factflow views --format json'];
 const CREATE = [
@@ -39,18 +35,14 @@ export function addViews(program: Command, terminal: Terminal): void {
     .option('--no-checkpoint', 'evaluate it at each start, in place of storing its state');
   finish(create, CREATE).action(
     async (name: string, given: string | undefined, flags: Flags & { checkpoint: boolean }) => {
-      const [text, { checkpoint, format }] = [await textOf(given, create), flags];
-      await withDatabase(flags, async (database) => {
-        await printCommit(terminal, await database.createView(name, text, { checkpoint }), format);
-      });
+      const [text, { checkpoint }] = [await textOf(given, create), flags];
+      await runCommit(terminal, flags, (database) => database.createView(name, text, { checkpoint }));
     },
   );
 
   const drop = views.command('drop').description('drop a view').argument('<name>', 'its name');
   finish(drop, DROP).action((name: string, flags: Flags) =>
-    withDatabase(flags, async (database) =>
-      printCommit(terminal, await database.dropView(name), flags.format),
-    ),
+    runCommit(terminal, flags, (database) => database.dropView(name)),
   );
 }
 
@@ -59,15 +51,13 @@ export function printViews(
   views: readonly ViewDescription[],
   format: Format,
 ): Promise<void> {
-  const style = { format, isScreen: terminal.isScreen };
   if (format !== 'table') {
+    const columns = ['name', 'text', 'checkpoint', 'failure'];
     const rows = views.map(({ name, text, checkpoint, failure = '' }) => [name, text, checkpoint, failure]);
-    return terminal.print(recordLines({ columns: ['name', 'text', 'checkpoint', 'failure'], rows }, style));
+    return terminal.print(recordLines({ columns, rows }, format, terminal.isScreen));
   }
   const rows = views.map((view) => [view.name, stateOf(view), onOneLine(view.text)]);
-  return terminal.print(
-    rows.length > 0 ? rowLines({ columns: ['view', 'state', 'query'], rows }, style) : ['no views'],
-  );
+  return terminal.print(rows.length > 0 ? tableLines(['view', 'state', 'query'], rows) : ['no views']);
 }
 
 function stateOf({ checkpoint, failure }: ViewDescription): string {
@@ -75,10 +65,5 @@ function stateOf({ checkpoint, failure }: ViewDescription): string {
 }
 
 export async function textOfView(database: Database, name: string): Promise<string> {
-  const texts = new Map((await database.listViews()).map((view) => [view.name, view.text]));
-  if (texts.has(name)) return texts.get(name)!;
-  throw new FactflowError(
-    'NOT_FOUND',
-    `there is no view named ${quote(name)}${suggestion(name, texts.keys())}`,
-  );
+  return findNamed(await database.listViews(), name, 'view').text;
 }

@@ -47,8 +47,6 @@ export function toRow(values: unknown[]): Row {
 }
 
 export function printProof(terminal: Terminal, proof: Proof, format: Format | 'tree'): Promise<void> {
-  const { isScreen } = terminal;
-  return terminal.print(
-    format === 'tree' ? treeLines(proof) : recordLines(stepsOf(proof), { format, isScreen }),
-  );
+  if (format === 'tree') return terminal.print(treeLines(proof));
+  return terminal.print(recordLines(stepsOf(proof), format, terminal.isScreen));
 }

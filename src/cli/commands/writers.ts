@@ -1,19 +1,14 @@
 import type { Command } from 'commander';
 import { showTime } from '../../import/mapping/time-column.js';
-import {
-  type Database,
-  FactflowError,
-  quote,
-  type RefusedWrite,
-  suggestion,
-  type WriterDescription,
-} from '../../protocol/index.js';
+import { type Database, quote, type RefusedWrite, type WriterDescription } from '../../protocol/index.js';
 import { parseLifetime, parseTime } from '../arguments.js';
 import { readingDatabase, withDatabase } from '../client.js';
+import { findNamed } from '../input/find-named.js';
 import { unlessForbidden } from '../live/follow.js';
-import { fieldLines, type Format, recordLines, rowLines, withKeywords } from '../output/formats.js';
+import { type Format, recordLines, withKeywords } from '../output/formats.js';
+import { tableLines } from '../output/table.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit, withExamples } from './common-options.js';
+import { finish, type Flags, printCommit, printOk, withExamples } from './common-options.js';
 
 const LIST = ['factflow writers', 'factflow writers --format json'];
 const OPEN = ['factflow writers open east --from 2025-03-14', 'factflow writers open west --lease 30s'];
@@ -47,15 +42,11 @@ export function addWriters(program: Command, terminal: Terminal): void {
     .option('--lease <duration>', 'close it when it has been idle for so long, as in 30s', parseLifetime);
   finish(open, OPEN).action((name: string, flags: Flags & { from?: number; lease?: number }) =>
     withDatabase(flags, async (database) => {
-      const known = (await database.listWriters().catch(unlessForbidden))?.find(
-        (each) => each.open && each.name === name,
-      );
-      const { frontier } = await database.writer(name, {
-        from: flags.from,
-        lease: flags.lease ?? known?.lease,
-      });
-      if (known) terminal.warn([`the writer ${quote(name)} was open already, and keeps its frontier`]);
-      await printOutcome(terminal, `open at ${showTime(frontier)}`, { name, frontier }, flags.format);
+      const known = await describeWriter(database, name);
+      const lease = flags.lease ?? (known?.open ? known.lease : undefined);
+      const { frontier } = await database.writer(name, { from: flags.from, lease });
+      if (known?.open) terminal.warn([`the writer ${quote(name)} was open already, and keeps its frontier`]);
+      await printOk(terminal, `open at ${showTime(frontier)}`, { name, frontier }, flags.format);
     }),
   );
 
@@ -64,13 +55,17 @@ export function addWriters(program: Command, terminal: Terminal): void {
     .argument('<time>', 'milliseconds or an ISO instant', parseTime);
   finish(advance, ADVANCE).action((name: string, time: number, flags: Flags) =>
     withDatabase(flags, async (database) => {
-      const writer = await database.writer(name, { lease: (await findOpen(database, name)).lease });
+      // `database.writer` opens a writer that is not open, so a misspelt name would hold back the frontier.
+      const openWriters = (await database.listWriters()).filter((each) => each.open);
+      const writer = await database.writer(name, {
+        lease: findNamed(openWriters, name, 'open writer').lease,
+      });
       const { tx, frontier, refused } = await writer.advance(time);
       if (writer.frontier > time)
         terminal.warn([`the writer was at ${showTime(writer.frontier)} already, and stays there`]);
       terminal.warn(refusalLines(name, refused));
       const text = `at transaction ${tx}; the database's frontier is ${showTime(frontier)}`;
-      await printOutcome(terminal, text, { tx, frontier }, flags.format);
+      await printOk(terminal, text, { tx, frontier }, flags.format);
     }),
   );
 
@@ -78,35 +73,15 @@ export function addWriters(program: Command, terminal: Terminal): void {
   finish(close, CLOSE).action((name: string, flags: Flags) =>
     withDatabase(flags, async (database) => {
       await printCommit(terminal, await database.closeWriter(name), flags.format);
-      const closed = (await database.listWriters().catch(unlessForbidden))?.find(
-        (each) => each.name === name,
-      );
+      const closed = await describeWriter(database, name);
       terminal.warn(refusalLines(name, closed?.refused ?? []));
     }),
   );
 }
 
-/** Taking up a writer would open one that is not, so a slip in its name would hold the frontier. */
-async function findOpen(database: Database, name: string): Promise<WriterDescription> {
-  const open = new Map(
-    (await database.listWriters()).filter((each) => each.open).map((each) => [each.name, each]),
-  );
-  if (open.has(name)) return open.get(name)!;
-  throw new FactflowError(
-    'NOT_FOUND',
-    `there is no open writer named ${quote(name)}${suggestion(name, open.keys())}`,
-  );
-}
-
-function printOutcome(
-  terminal: Terminal,
-  text: string,
-  fields: Record<string, string | number>,
-  format: Format,
-): Promise<void> {
-  return terminal.print(
-    format === 'table' ? [`ok, ${text}`] : fieldLines(fields, { format, isScreen: terminal.isScreen }),
-  );
+/** Returns undefined if there is no such writer, or if the token may not list writers. */
+async function describeWriter(database: Database, name: string): Promise<WriterDescription | undefined> {
+  return (await database.listWriters().catch(unlessForbidden))?.find((each) => each.name === name);
 }
 
 async function printWriters(
@@ -114,7 +89,6 @@ async function printWriters(
   writers: readonly WriterDescription[],
   format: Format,
 ): Promise<void> {
-  const style = { format, isScreen: terminal.isScreen };
   if (format !== 'table') {
     const described = (write: RefusedWrite) => (format === 'edn' ? withKeywords({ ...write }) : { ...write });
     const rows = writers.map(({ name, open, frontier, holding, lease = 0, waiting, refused }) => [
@@ -122,7 +96,7 @@ async function printWriters(
       format === 'csv' ? refused.length : refused.map(described),
     ]);
     const columns = ['name', 'open', 'frontier', 'holding', 'lease', 'waiting', 'refused'];
-    return terminal.print(recordLines({ columns, rows }, style));
+    return terminal.print(recordLines({ columns, rows }, format, terminal.isScreen));
   }
   const rows = writers.map(({ name, open, frontier, holding, lease, waiting, refused }) => [
     name,
@@ -133,7 +107,7 @@ async function printWriters(
     refused.length,
   ]);
   const columns = ['writer', 'state', 'frontier', 'lease', 'waiting', 'refused'];
-  await terminal.print(rows.length > 0 ? rowLines({ columns, rows }, style) : ['no writers']);
+  await terminal.print(rows.length > 0 ? tableLines(columns, rows) : ['no writers']);
   terminal.warn(writers.flatMap(({ name, refused }) => refusalLines(name, refused)));
 }
 

@@ -1,18 +1,8 @@
 import { type Fact, invalid, isPlainObject, Keyword, type Op } from '../../protocol/index.js';
 import { parseData } from './json-or-edn.js';
 
-const VERBS = new Map([
-  ['add', 'add'],
-  ['retract', 'retract'],
-  ['retractEntity', 'retractEntity'],
-  ['cas', 'cas'],
-  ['db/add', 'add'],
-  ['db/retract', 'retract'],
-  ['db/retractEntity', 'retractEntity'],
-  ['db.fn/retractEntity', 'retractEntity'],
-  ['db/cas', 'cas'],
-  ['db.fn/cas', 'cas'],
-]);
+/** A verb may have Datomic's prefix `db/`. `retractEntity` and `cas` may also have its older prefix `db.fn/`. */
+const VERB = /^(?:db\/|db\.fn\/(?=retractEntity|cas))?(add|retract|retractEntity|cas)$/;
 
 /** Operations in JSON or EDN, with or without a list around them. The database checks each. */
 export function parseTransaction(text: string): Op[] {
@@ -39,5 +29,5 @@ function withVerb(op: unknown): unknown {
   if (!Array.isArray(op)) return op;
   const [first, ...rest] = op as unknown[];
   const name = first instanceof Keyword ? first.name : String(first).replace(/^:/, '');
-  return [VERBS.get(name) ?? first, ...rest];
+  return [VERB.exec(name)?.[1] ?? first, ...rest];
 }

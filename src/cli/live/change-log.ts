@@ -33,19 +33,11 @@ export class ChangeLog implements Display {
   #lines({ tx, frontier, snapshot, added, removed }: Update): Iterable<string> {
     const [format, { isScreen }] = [this.#format, this.#terminal];
     if (format === 'table') return changeLines({ added, removed });
-    if (format !== 'csv')
-      return fieldLines(
-        { tx, ...(frontier !== undefined && { frontier }), snapshot, added, removed },
-        { format, isScreen },
-      );
+    const stamp = { tx, ...(frontier !== undefined && { frontier }) };
+    if (format !== 'csv') return fieldLines({ ...stamp, snapshot, added, removed }, format, isScreen);
     if (snapshot) this.#hasFrontier = frontier !== undefined;
-    const [names, place] = this.#hasFrontier
-      ? [
-          ['tx', 'frontier'],
-          [tx, frontier ?? ''],
-        ]
-      : [['tx'], [tx]];
-    const header = snapshot ? [[...names, 'delta', ...this.#columns]] : [];
+    const place = this.#hasFrontier ? [tx, frontier ?? ''] : [tx];
+    const header = snapshot ? [[...Object.keys(stamp), 'delta', ...this.#columns]] : [];
     const changes = (rows: Row[], delta: number): Row[] => rows.map((row) => [...place, delta, ...row]);
     return csvLines([...header, ...changes(removed, -1), ...changes(added, 1)], isScreen);
   }

@@ -6,46 +6,35 @@ import { asCsv, asEdn, asJson } from './values.js';
 export const FORMATS = ['table', 'json', 'jsonl', 'csv', 'edn'] as const;
 export type Format = (typeof FORMATS)[number];
 
-export interface FormatFlags {
-  readonly format: Format;
-}
-
-/** How to print, and whether that is to a screen. */
-export interface Style {
-  readonly format: Format;
-  readonly isScreen: boolean;
-}
-
 export interface Rows {
   readonly columns: readonly string[];
   readonly rows: readonly Row[];
 }
 
-export function formatOption(choices: readonly string[] = FORMATS, preset = choices[0]): Option {
-  return new Option('--format <format>', 'how to print').choices(choices).default(preset);
+export function formatOption(choices: readonly string[] = FORMATS): Option {
+  return new Option('--format <format>', 'how to print').choices(choices).default(choices[0]);
 }
 
 /** Rows as arrays. Only a table and CSV name the columns. */
-export function rowLines({ columns, rows }: Rows, { format, isScreen }: Style): Iterable<string> {
+export function rowLines({ columns, rows }: Rows, format: Format, isScreen: boolean): Iterable<string> {
   if (format === 'table') return tableLines(columns, rows);
   return format === 'csv' ? csvLines([[...columns], ...rows], isScreen) : listLines(rows, format);
 }
 
 /** Rows as objects or maps, with the columns as their keys. */
-export function recordLines({ columns, rows }: Rows, style: Style): Iterable<string> {
-  const { format } = style;
-  if (format === 'table' || format === 'csv') return rowLines({ columns, rows }, style);
+export function recordLines({ columns, rows }: Rows, format: Format, isScreen: boolean): Iterable<string> {
+  if (format === 'table' || format === 'csv') return rowLines({ columns, rows }, format, isScreen);
   const records = rows.map((row) => Object.fromEntries(columns.map((name, i) => [name, row[i]])));
   return listLines(format === 'edn' ? records.map(withKeywords) : records, format);
 }
 
 /** One record, with no list around it. A table has a line for each field. */
-export function fieldLines(record: DatumMap, style: Style): Iterable<string> {
-  switch (style.format) {
+export function fieldLines(record: DatumMap, format: Format, isScreen: boolean): Iterable<string> {
+  switch (format) {
     case 'table':
       return [...tableLines(['', ''], Object.entries(record))].slice(2);
     case 'csv':
-      return rowLines({ columns: Object.keys(record), rows: [Object.values(record)] }, style);
+      return rowLines({ columns: Object.keys(record), rows: [Object.values(record)] }, format, isScreen);
     case 'edn':
       return [asEdn(withKeywords(record))];
     default:

@@ -16,11 +16,8 @@ export function addRepl(program: Command, terminal: Terminal): void {
       'after',
       '\nHistory is kept in ~/.factflow_history, or in the file that FACTFLOW_HISTORY names.',
     );
-  finish(
-    command,
-    ['factflow repl', 'factflow repl --format csv < steps.edn'],
-    rowFormatOption(terminal),
-  ).action((flags: Flags) =>
+  const examples = ['factflow repl', 'factflow repl --format csv < steps.edn'];
+  finish(command, examples, rowFormatOption(terminal)).action((flags: Flags) =>
     readingDatabase(flags, terminal, async (database) => {
       const isTyped = process.stdin.isTTY && terminal.isScreen;
       const entries = isTyped ? new Prompt(process.stdin, terminal, flags.database) : scriptOf(process.stdin);

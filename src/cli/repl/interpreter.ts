@@ -112,9 +112,8 @@ export class Interpreter {
       }
       case '.explain': {
         const text = await this.#textOf(rest);
-        return terminal.print(
-          printableLines((await database.explain(text, { args: this.#argsFor(text) })).text),
-        );
+        const plan = await database.explain(text, { args: this.#argsFor(text) });
+        return terminal.print(printableLines(plan.text));
       }
       case '.why': {
         const [query = '', ...row] = words();
@@ -145,12 +144,9 @@ export class Interpreter {
   /** The answer is a subscription's snapshot, because a subscription can be cancelled and a query cannot. */
   async #ask(source: Source, text: string, signal: AbortSignal): Promise<void> {
     const updates = updatesOf(this.#database, { source, args: this.#argsFor(text), signal });
+    const columns = [...headingOf(text).columns];
     for await (const { tx, added: rows, warnings } of updates)
-      return printResult(
-        this.#terminal,
-        { tx, columns: [...headingOf(text).columns], rows, warnings },
-        this.#format,
-      );
+      return printResult(this.#terminal, { tx, columns, rows, warnings }, this.#format);
     this.#terminal.note('cancelled');
   }
 

@@ -42,12 +42,8 @@ export function findLayout(sample: string, usual: string, options: ImportOptions
   const titles = rows.slice(0, start).map((row) => row.line);
   if (columns) return { delimiter, header: columns, firstLine: headerLine ? line + 1 : line, titles };
   if (headerLine === undefined) checkHeader(sample, rows[start], delimiter, titles);
-  return {
-    delimiter,
-    header: withoutEmptyEnd(cells).map((name) => name.trim()),
-    firstLine: line + 1,
-    titles,
-  };
+  const header = withoutEmptyEnd(cells).map((name) => name.trim());
+  return { delimiter, header, firstLine: line + 1, titles };
 }
 
 export function withoutEmptyEnd(cells: readonly string[]): readonly string[] {

@@ -2,11 +2,9 @@
 // A row with broken quotes costs only its own line, so that all bad rows can be named, or skipped. That is why this is
 // not a library's parser; the tests compare it with one.
 import { countLines } from './decoder.js';
-import { type BadRow, MAX_ROW_LENGTH } from '../rows.js';
+import { type BadRow, MAX_ROW_LENGTH, type Row } from '../rows.js';
 
-export interface Cells {
-  readonly line: number;
-  readonly length: number;
+export interface Cells extends Pick<Row, 'line' | 'length'> {
   readonly cells: readonly string[];
 }
 

@@ -7,6 +7,9 @@ import { DECIMAL_POINT, type Reading } from './cell-parsers.js';
 const PLACEHOLDER = /^(n\/?a|#n\/a|null|nil|none|nan|\\N|-{1,2}|[\u2013\u2014?.]|)$/i;
 const NUMBER_OR_DATE = /^[-\p{Sc}]{0,2}\p{Nd}+([.,]\p{Nd}+){0,4}( ?\p{Sc})?$|^\d+([-/])\d+\3\d+$/u;
 
+/** The flags, such as `--dates dmy`, that some column of the file has proved right. */
+export type Evidence = ReadonlySet<string | undefined>;
+
 interface Cell {
   readonly text: string;
   readonly line: number;
@@ -40,11 +43,10 @@ export class Inference {
     return type === 'number' && this.#whole && !this.#isDeclared ? 'integer' : type;
   }
 
-  fits(text: string): boolean {
+  fits(cell: string): boolean {
     if (this.#readings.length === 0) return true;
-    return (
-      this.#isPlaceholder(text.trim()) || this.#readings.some((way) => way.read(text.trim()) !== undefined)
-    );
+    const text = cell.trim();
+    return this.#isPlaceholder(text) || this.#readings.some((way) => way.read(text) !== undefined);
   }
 
   observe(cell: string, line: number): void {
@@ -72,12 +74,7 @@ export class Inference {
    * 1.234 has a decimal point, since those who group digits with points put semicolons there. Where a value
    * is `required`, text is no way out.
    */
-  settle(
-    evidence: ReadonlySet<string | undefined>,
-    commas: boolean,
-    column: string,
-    value?: 'required',
-  ): void {
+  settle(evidence: Evidence, commas: boolean, column: string, value?: 'required'): void {
     if (this.#fitting === 0 && !this.#isDeclared) this.#readings = [];
     const doubt = [...this.#doubts.values()].find(({ text }) =>
       disagree(this.#readings.map((way) => way.read(text))),

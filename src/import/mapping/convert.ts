@@ -2,13 +2,11 @@
 import { createHash } from 'node:crypto';
 import { toEdn } from '../../protocol/index.js';
 import { attempt, type Change, type Mapping } from './row-mapping.js';
-import type { Rows } from '../rows.js';
+import type { Row, Rows } from '../rows.js';
 
 const FINGERPRINT_DIGITS = 12;
 
-export interface ConvertedRow {
-  readonly line: number;
-  readonly length: number;
+export interface ConvertedRow extends Pick<Row, 'line' | 'length'> {
   readonly ops: readonly Change[];
   readonly time?: number;
 }

@@ -1,7 +1,7 @@
 const SLOTS = 2 ** 21;
 
 /** So many ids are remembered, in 16 MB. Later ones are still compared with them. */
-export const REMEMBERED_IDS = 1_500_000;
+const REMEMBERED_IDS = 1_500_000;
 
 /** Finds repeated ids by their 53-bit hashes. */
 export class Repeats {

@@ -1,6 +1,7 @@
 import { quote } from '../../protocol/index.js';
 import { KeyColumn } from './key-column.js';
-import type { AttributeType, Change, Evidence, Mapping } from './row-mapping.js';
+import type { Evidence } from '../inference/type-inference.js';
+import type { AttributeType, Change, Mapping } from './row-mapping.js';
 import { isSameColumn } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
 import type { Row, Source } from '../rows.js';
@@ -11,17 +12,14 @@ export class EdgeMapping implements Mapping {
   readonly #from: KeyColumn;
   readonly #to: KeyColumn;
   readonly #attribute: string;
-  readonly #header: readonly string[];
+  readonly #unusedColumns: readonly string[];
 
-  constructor(
-    { format, header = [] }: Source,
-    ends: readonly string[],
-    attribute: string,
-    options: ImportOptions,
-  ) {
-    [this.#from, this.#to] = ends.map((name) => new KeyColumn(name, format, options));
+  constructor(source: Source, ends: readonly string[], attribute: string, options: ImportOptions) {
+    [this.#from, this.#to] = ends.map((name) => new KeyColumn(name, source.format, options));
     this.#attribute = attribute;
-    this.#header = header.filter((name) => options.time === undefined || !isSameColumn(name, options.time));
+    const used = options.time === undefined ? ends : [...ends, options.time];
+    this.#unusedColumns =
+      source.header?.filter((name) => !used.some((each) => isSameColumn(name, each))) ?? [];
   }
 
   observe(row: Row): void {
@@ -43,9 +41,7 @@ export class EdgeMapping implements Mapping {
   }
 
   notes(): string[] {
-    const others = this.#header.filter((name) => !this.#from.matches(name) && !this.#to.matches(name));
-    return others.length > 0
-      ? [`an edge has only its ends, so this left out ${others.map(quote).join(', ')}`]
-      : [];
+    const unused = this.#unusedColumns.map(quote).join(', ');
+    return unused ? [`an edge has only its ends, so this left out ${unused}`] : [];
   }
 }

@@ -1,7 +1,8 @@
 import { type Entity, invalid, plural, quote, toAttribute } from '../../protocol/index.js';
 import { Column } from './value-column.js';
 import { KeyColumn } from './key-column.js';
-import type { AttributeType, Change, Evidence, Mapping } from './row-mapping.js';
+import type { Evidence } from '../inference/type-inference.js';
+import type { AttributeType, Change, Mapping } from './row-mapping.js';
 import { ENTITY_KEY, isSameColumn, toName } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
 import { Repeats } from './duplicate-ids.js';

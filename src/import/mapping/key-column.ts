@@ -1,34 +1,31 @@
 import { describe, type Entity, invalid, quote, toEntity, toValue } from '../../protocol/index.js';
 import { isOverflow, toText, typeOf } from './value-column.js';
-import { isSameColumn } from '../column-names.js';
+import { cellPicker, isSameColumn } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
 import { type ColumnType, declaredReadings, readEntity, readUuid } from '../inference/cell-parsers.js';
 import type { Format, Row } from '../rows.js';
+
+type KeyReader = (text: string) => unknown;
 
 /** A column whose cells name entities: that of `--id`, or an end of `--edge`. */
 export class KeyColumn {
   readonly name: string;
   /** The types of the entities that it has been told of. */
   readonly types = new Set<string>();
-  readonly #read: (text: string) => unknown;
+  readonly #read: KeyReader;
   readonly #declared: ColumnType | undefined;
-  readonly #matches = new Map<string, boolean>();
+  readonly #cellsOf: (row: Row) => unknown[];
 
   constructor(name: string, format: Format, options: ImportOptions) {
     this.name = name;
+    this.#cellsOf = cellPicker(name);
     this.#declared = declaredType(name, options);
     this.#read = reader(this.#declared, format, options);
   }
 
-  matches(name: string): boolean {
-    let match = this.#matches.get(name);
-    if (match === undefined) this.#matches.set(name, (match = isSameColumn(name, this.name)));
-    return match;
-  }
-
   /** Every entity that the row has in this column, and at least one. */
-  all({ names, values, owners }: Row): Entity[] {
-    const cells = values.filter((cell, i) => this.matches(names[i]) && !owners?.[i] && cell !== null);
+  all(row: Row): Entity[] {
+    const cells = this.#cellsOf(row);
     const entities = cells.map((cell) => this.#toEntity(cell)).filter((entity) => entity !== '');
     if (entities.length === 0) throw invalid(`the row has nothing in the column ${quote(this.name)}`);
     return entities;
@@ -52,11 +49,7 @@ export class KeyColumn {
   }
 }
 
-function reader(
-  declared: ColumnType | undefined,
-  format: Format,
-  options: ImportOptions,
-): (text: string) => unknown {
+function reader(declared: ColumnType | undefined, format: Format, options: ImportOptions): KeyReader {
   if (declared === 'string') return (text) => text;
   if (declared) {
     const readings = declaredReadings(declared, options);

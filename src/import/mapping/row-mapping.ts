@@ -1,5 +1,6 @@
 // From rows to facts. A mapping sees every row twice or more: first to learn, and then to convert.
 import { type Entity, FactflowError, type Value } from '../../protocol/index.js';
+import type { Evidence } from '../inference/type-inference.js';
 import type { BadRow, Row } from '../rows.js';
 
 export type Change = readonly ['add', Entity, string, Value] | readonly ['retract', Entity, string];
@@ -8,9 +9,6 @@ export interface AttributeType {
   readonly attribute: string;
   readonly type: string;
 }
-
-/** The options that a file's columns prove right. */
-export type Evidence = ReadonlySet<string | undefined>;
 
 export interface Mapping {
   /** Throws if the row is bad, and then learns nothing from it. */

@@ -1,7 +1,7 @@
 import { describe, invalid, quote } from '../../protocol/index.js';
-import { Inference } from '../inference/type-inference.js';
-import { attempt, type Evidence } from './row-mapping.js';
-import { isSameColumn } from '../column-names.js';
+import { type Evidence, Inference } from '../inference/type-inference.js';
+import { attempt } from './row-mapping.js';
+import { cellPicker } from '../column-names.js';
 import { type DecimalMark, readNumber } from '../inference/numbers.js';
 import type { ImportOptions } from '../options.js';
 import { declaredReadings } from '../inference/cell-parsers.js';
@@ -19,12 +19,13 @@ export class TimeColumn {
   readonly #name: string;
   readonly #marks: readonly DecimalMark[];
   readonly #dates: Inference;
-  readonly #matches = new Map<string, boolean>();
+  readonly #cellsOf: (row: Row) => unknown[];
   /** Those that every time so far fits. */
   #lookalikes: typeof LOOKALIKES | undefined;
 
   constructor(name: string, options: ImportOptions) {
     this.#name = name;
+    this.#cellsOf = cellPicker(name);
     this.#marks = options.decimal ? [options.decimal] : ['.', ','];
     this.#dates = new Inference(declaredReadings('instant', options), true);
   }
@@ -69,8 +70,8 @@ export class TimeColumn {
   }
 
   /** Milliseconds, or text that may be a date. */
-  #cell({ names, values, owners }: Row): number | string {
-    const cells = values.filter((cell, i) => this.#isNamed(names[i]) && !owners?.[i] && cell !== null);
+  #cell(row: Row): number | string {
+    const cells = this.#cellsOf(row);
     if (cells.length !== 1)
       throw invalid(
         `the row has ${cells.length > 1 ? 'several times' : 'no time'} in the column ${quote(this.#name)}`,
@@ -88,12 +89,6 @@ export class TimeColumn {
     const numbers = new Set(this.#marks.map((mark) => readNumber(text, mark)));
     numbers.delete(undefined);
     return numbers.size === 1 ? [...numbers][0] : /^\d+$/.test(text) ? Number(text) : text;
-  }
-
-  #isNamed(name: string): boolean {
-    let match = this.#matches.get(name);
-    if (match === undefined) this.#matches.set(name, (match = isSameColumn(name, this.#name)));
-    return match;
   }
 
   #misfit(cell: unknown): Error {

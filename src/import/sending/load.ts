@@ -38,10 +38,8 @@ export async function load(groups: ConvertedRows, database: Destination): Promis
       await database.transact(rows.flatMap(({ ops }) => ops));
       committed += rows.length;
     } catch (error) {
-      failure = atLine(
-        toFactflowError(error),
-        rows.map(({ line, ops }) => ({ line, operations: ops.length })),
-      );
+      const places = rows.map(({ line, ops }) => ({ line, operations: ops.length }));
+      failure = atLine(toFactflowError(error), places);
       if (!REFUSALS.includes(failure.code) && failure.reason !== 'WRITE_FAILED') inDoubt = rows.length;
     }
   };

@@ -136,15 +136,10 @@ class Replay {
     let failure: FactflowError | undefined;
     for (const [i, receipt] of receipts.entries()) {
       const { time, places } = writes[i];
+      const isRepeat = time < this.#start;
       if (receipt.status === 'rejected')
         failure ??= this.#explain(toFactflowError(receipt.reason), writes[i]);
-      else
-        this.#pending.accept({
-          time,
-          places,
-          sequence: receipt.value.sequence,
-          isRepeat: time < this.#start,
-        });
+      else this.#pending.accept({ time, places, sequence: receipt.value.sequence, isRepeat });
     }
     if (report.status === 'rejected') throw failure ?? atLine(toFactflowError(report.reason), []);
     this.#pending.settle(report.value);

@@ -48,17 +48,8 @@ export function readTagged(tag: string, text: string): Value {
 
 /** RFC 3339, of which any prefix will do. Without an offset it is UTC. */
 function readInstant(text: string): Date {
-  const [
-    ,
-    year,
-    month = '01',
-    day = '01',
-    hour = '00',
-    minute = '00',
-    second = '00',
-    fraction = '',
-    zone = 'Z',
-  ] = INSTANT.exec(text) ?? [];
+  const [, year, month = '01', day = '01', ...time] = INSTANT.exec(text) ?? [];
+  const [hour = '00', minute = '00', second = '00', fraction = '', zone = 'Z'] = time;
   const local = `${year}-${month}-${day}T${hour}:${minute}:${second}.${fraction.padEnd(3, '0').slice(0, 3)}`;
   const instant = new Date(local + zone);
   // JavaScript reads 30 February as a day in March, which shows when it is printed again.
