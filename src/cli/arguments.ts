@@ -18,7 +18,7 @@ export function parseDuration(text: string): number {
     : parseAmount(text, MILLISECONDS, 'Write a number and ms, s, m, h or d, as in 15m.');
 }
 
-/** A ttl or a lease. */
+/** Parses a ttl or a lease, which must be at least 1 ms. */
 export function parseLifetime(text: string): number {
   const milliseconds = Math.round(parseDuration(text));
   if (milliseconds >= 1) return milliseconds;

@@ -29,7 +29,7 @@ export function withAuthOptions(command: Command): Command {
     .option('--auth-audience <aud>', 'accept only tokens for this audience');
 }
 
-/** Splits a command's flags into those for tokens and the rest. */
+/** Splits a command's flags into the authentication options and the remaining flags. */
 export function takeAuthFlags<Flags extends AuthFlags>(
   flags: Flags,
   command: Command,

@@ -1,4 +1,4 @@
-// The commands that stand for the methods of a database. None of them loads the engine.
+// Registers the commands that call a database on a server. None of these commands loads the engine.
 import type { Command } from 'commander';
 import type { Terminal } from './output/terminal.js';
 import { addAttributes } from './commands/attributes.js';

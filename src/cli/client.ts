@@ -47,7 +47,7 @@ export function withClientOptions(command: Command, database = databaseOption('t
     .addOption(new Option('--tls-key <file>', "that certificate's key").env('FACTFLOW_TLS_KEY'));
 }
 
-/** A command does not wait for a server that has gone away. */
+/** Connects, runs `action`, and disconnects. Retries are off, so a command fails at once if the server is down. */
 export async function withDatabase(
   flags: ClientFlags,
   action: (database: RemoteDatabase) => Promise<void>,
@@ -61,14 +61,14 @@ export async function withDatabase(
   await action(database).finally(() => database.close());
 }
 
-/** As `withDatabase`, for a command that reads. A misspelt name would otherwise look like an empty database. */
+/** Like `withDatabase`, but warns if the database does not exist, since a misspelt name would read as empty. */
 export function readingDatabase(
   flags: ClientFlags,
   terminal: Terminal,
   action: (database: RemoteDatabase) => Promise<void>,
 ): Promise<void> {
   return withDatabase(flags, async (database) => {
-    // Whatever keeps the question from being answered is for the command's own call to report.
+    // An error from this check is ignored, because the command's own call will meet it and report it.
     const exists = await database.exists().catch(() => true);
     if (!exists) terminal.warn([`the database ${flags.database} does not exist, so it reads as empty`]);
     await action(database);

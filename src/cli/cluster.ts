@@ -1,4 +1,4 @@
-// The flags that name a cluster's log.
+// The flags for connecting to a cluster's log in NATS JetStream.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { invalid, quote } from '../protocol/index.js';
 import { readText } from '../server/auth/text-file.js';
@@ -48,7 +48,7 @@ export function withLogOptions(command: Command, purpose: string): Command {
     .option('--log-tls-key <file>', "that certificate's key");
 }
 
-/** Splits a command's flags into those of the log, checked and with their files read, and the rest. */
+/** Splits a command's flags into the NATS options and the rest. It validates the NATS flags and reads their files. */
 export async function takeLogFlags<Flags extends LogFlags>(
   flags: Flags,
   command: Command,

@@ -79,15 +79,16 @@ export function addImport(program: Command, terminal: Terminal): void {
 
 async function run(terminal: Terminal, path: string, flags: Flags, database?: Database): Promise<void> {
   const bar = new ProgressBar(process.stderr);
-  const tell = (message: string): void => {
+  const notify = (message: string): void => {
     bar.clear();
     terminal.note(printable(message));
   };
-  const summary = await importFile(path, flags, database, bar.show.bind(bar), tell).finally(() =>
+  const summary = await importFile(path, flags, database, bar.show.bind(bar), notify).finally(() =>
     bar.clear(),
   );
   await terminal.print(summaryLines(summary, flags.dryRun ? 'would import' : 'imported'));
-  if (summary.skipped > 0) [`skipped ${plural(summary.skipped, 'bad row')}`, ...summary.faults].forEach(tell);
+  if (summary.skipped > 0)
+    [`skipped ${plural(summary.skipped, 'bad row')}`, ...summary.faults].forEach(notify);
   const { refused = 0, omitted = 0 } = summary.replayed ?? {};
   if (refused + omitted > 0)
     throw invalid(`the server refused ${omitted > 0 ? 'at least ' : ''}${plural(refused + omitted, 'row')}`);

@@ -62,7 +62,7 @@ export function addMaintenance(program: Command, terminal: Terminal): void {
     .action(({ dir }: { dir: string }) => checkFolder(dir));
 }
 
-/** It is built as a single server's first, which checks all of it. */
+/** Restores the backup into a temporary data folder, which verifies all of it, and then copies it to the cluster. */
 async function restoreInto(nats: NatsOptions, file: string, flags: RestoreFlags): Promise<Migration> {
   const dir = await mkdtemp(join(tmpdir(), 'factflow-'));
   try {

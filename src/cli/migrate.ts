@@ -36,7 +36,7 @@ export function addMigrate(program: Command): void {
     });
 }
 
-/** Runs an action with the means to copy databases into a cluster. */
+/** Connects to NATS, and passes `action` a function that copies a database into the cluster. */
 export async function copying<T>(options: NatsOptions, action: (copy: Copy) => Promise<T>): Promise<T> {
   const [{ migrate }, { Nats }] = await Promise.all([
     import('../admin/index.js'),
@@ -48,7 +48,7 @@ export async function copying<T>(options: NatsOptions, action: (copy: Copy) => P
   return action(copy).finally(() => nats.close());
 }
 
-/** One that fails does not stop the others, and a second run does only what is left. */
+/** A database that fails to copy does not stop the others. A second run skips the databases that were copied. */
 async function copyEach(names: readonly string[], copy: (name: string) => Promise<Migration>): Promise<void> {
   let left = 0;
   for (const name of names) {

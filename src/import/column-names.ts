@@ -1,9 +1,9 @@
 import type { Row } from './rows.js';
 
-/** The key under which a record names its own entity. */
+/** The key of a JSON or EDN record that holds the record's entity id. */
 export const ENTITY_KEY = ':db/id';
 
-/** `Unit Price (EUR)` gives `unit-price-eur`. Two spellings mean the same column if they give the same name. */
+/** Normalises a header: `Unit Price (EUR)` gives `unit-price-eur`. Columns are matched by this name. */
 export function toName(header: string): string {
   return header
     .normalize('NFC')

@@ -1,37 +1,37 @@
-// An import reads its file up to three times, and holds only a piece of it. The first reading checks every row and
-// infers the types. If rows are numbered, the second takes a fingerprint of the facts, which keeps their entities
-// apart from those of any other file. The last one loads. With `--time`, the rows are sorted after the first reading,
-// and the others read them in that order.
+// An import makes up to three passes over its file, and holds only a piece of the file in memory. The first pass checks
+// every row and infers the column types. If some rows have no id, a second pass hashes the facts, and the hash goes
+// into the generated ids so that they differ from any other file's. The last pass loads the facts. With `--time`, the
+// rows are sorted by time after the first pass, and the later passes read the sorted rows.
 import { plural, quote, within } from '../protocol/index.js';
 import { check, type Checked } from './mapping/check.js';
 import { convert, type ConvertedRows, fingerprint } from './mapping/convert.js';
-import { WESTERN } from './formats/decoder.js';
+import { WINDOWS_1252 } from './formats/decoder.js';
 import { EdgeMapping } from './mapping/edges.js';
 import { EntityMapping } from './mapping/entities.js';
 import { openSource, stemOf } from './formats/detect-format.js';
-import { Input } from './formats/input-file.js';
+import { InputFile } from './formats/input-file.js';
 import { type Destination, load } from './sending/load.js';
 import type { AttributeType } from './mapping/row-mapping.js';
 import { toName } from './column-names.js';
 import type { ImportOptions } from './options.js';
-import { replay, type Replayed, type Tell, type Timeline } from './sending/replay.js';
+import { replay, type Replayed, type Notify, type WriterApi } from './sending/replay.js';
 import { SortedRows } from './sending/external-sort.js';
 import type { BadRow, Row, Rows } from './rows.js';
 import { nameOf } from './formats/read-text.js';
 import { showTime, TimeColumn } from './mapping/time-column.js';
 
-/** It leaves room within the limit on a writer's name. */
+/** The default writer name includes at most this much of the prefix, to stay within the limit on a writer's name. */
 const MAX_STEM_LENGTH = 200;
-const NOWHERE: Destination = { transact: () => Promise.resolve({ tx: 0 }) };
+const DRY_RUN: Destination = { transact: () => Promise.resolve({ tx: 0 }) };
 
 export type Stage = 'checking' | 'sorting' | 'numbering' | 'loading';
 export type Progress = (stage: Stage, fraction: number) => void;
 
 export interface Summary extends Checked {
-  /** `values` counts a fact as often as the file has it. */
+  /** `values` is the number of facts with the attribute. A fact that the file has twice counts twice. */
   readonly attributes: readonly (AttributeType & { readonly values: number })[];
   readonly notes: readonly string[];
-  /** What became of the rows, if they went through a writer. */
+  /** The outcome of the rows, if `--time` sent them through a writer. */
   readonly replayed?: Replayed;
 }
 
@@ -39,14 +39,14 @@ export interface Summary extends Checked {
 export async function importFile(
   path: string,
   options: ImportOptions,
-  database: (Destination & Timeline) | undefined,
+  database: (Destination & WriterApi) | undefined,
   progress: Progress = () => {},
-  tell: Tell = () => {},
+  notify: Notify = () => {},
 ): Promise<Summary> {
   const sorted = new SortedRows();
   try {
-    const input = await Input.open(path, options.encoding);
-    return await importInput(path, input, sorted, options, database, progress, tell).finally(() =>
+    const input = await InputFile.open(path, options.encoding);
+    return await importInput(path, input, sorted, options, database, progress, notify).finally(() =>
       Promise.all([input.close(), sorted.close()]),
     );
   } catch (error) {
@@ -56,12 +56,12 @@ export async function importFile(
 
 async function importInput(
   path: string,
-  input: Input,
+  input: InputFile,
   sorted: SortedRows,
   options: ImportOptions,
-  database: (Destination & Timeline) | undefined,
+  database: (Destination & WriterApi) | undefined,
   progress: Progress,
-  tell: Tell,
+  notify: Notify,
 ): Promise<Summary> {
   const { prefix = toName(stemOf(path)) || 'row', edge, attribute = `:${prefix}`, missing } = options;
   const source = await openSource(path, input, options);
@@ -83,42 +83,43 @@ async function importInput(
     ? `${prefix}/${await fingerprint(convert(read('numbering'), mapping))}/`
     : '';
   const counts = new Map<string, number>();
-  const span: Span = { early: 0 };
+  const range: TimeRange = { early: 0 };
   const converted = convert(read('loading'), mapping, series);
-  const rows = counting(times ? since(options.since, converted, span) : converted, counts);
+  const rows = counting(times ? since(options.since, converted, range) : converted, counts);
   const { writer = `import/${prefix.slice(0, MAX_STEM_LENGTH)}` } = options;
   let replayed: Replayed | undefined;
-  if (times && database) replayed = await replay(rows, database, writer, tell);
-  else await load(rows, database ?? NOWHERE);
+  if (times && database) replayed = await replay(rows, database, writer, notify);
+  else await load(rows, database ?? DRY_RUN);
 
   const attributes = mapping.attributes().map((one) => ({ ...one, values: counts.get(one.attribute) ?? 0 }));
-  const notes = [...source.notes, ...mapping.notes(), ...(times?.notes() ?? []), ...spanNotes(span)];
-  if (input.encoding === WESTERN) notes.unshift(`read the text as ${WESTERN}; --encoding names another`);
+  const notes = [...source.notes, ...mapping.notes(), ...(times?.notes() ?? []), ...rangeNotes(range)];
+  if (input.encoding === WINDOWS_1252)
+    notes.unshift(`read the text as ${WINDOWS_1252}; --encoding names another`);
   const hasRefs = attributes.some(({ type }) => type === 'ref');
   if (checked.rows === 1 && !source.header && options.rows === undefined && hasRefs)
     notes.push('the file is one row; if it only wraps the rows, --rows names the key that holds them');
   if (series) notes.push(`rows are numbered from ${quote(`${series}1`)}; --id names them by a column`);
-  return { ...checked, rows: checked.rows - span.early, attributes, notes, replayed };
+  return { ...checked, rows: checked.rows - range.early, attributes, notes, replayed };
 }
 
-/** The times of the rows that are imported, and how many rows were too early for that. */
-interface Span {
+/** The first and last time of the imported rows. `early` counts the rows that `--since` left out. */
+interface TimeRange {
   first?: number;
   last?: number;
   early: number;
 }
 
-async function* since(start = -Infinity, groups: ConvertedRows, span: Span): ConvertedRows {
+async function* since(start = -Infinity, groups: ConvertedRows, range: TimeRange): ConvertedRows {
   for await (const rows of groups) {
     const kept = rows.filter(({ time = start }) => time >= start);
-    span.early += rows.length - kept.length;
-    span.first ??= kept[0]?.time;
-    span.last = kept.at(-1)?.time ?? span.last;
+    range.early += rows.length - kept.length;
+    range.first ??= kept[0]?.time;
+    range.last = kept.at(-1)?.time ?? range.last;
     yield kept;
   }
 }
 
-function spanNotes({ first, last = first, early }: Span): string[] {
+function rangeNotes({ first, last = first, early }: TimeRange): string[] {
   const notes = early > 0 ? [`--since left out ${plural(early, 'earlier row')}`] : [];
   return first === undefined ? notes : [...notes, `times run from ${showTime(first)} to ${showTime(last!)}`];
 }

@@ -1,4 +1,4 @@
-// What an import shows: a bar while it runs, and a summary at its end.
+// The output of an import: a progress bar while it runs, and a summary at the end.
 import stringWidth from 'string-width';
 import { plural, printable, quote } from '../protocol/index.js';
 import type { Stage, Summary } from './importer.js';
@@ -7,13 +7,13 @@ import { showTime } from './mapping/time-column.js';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 30;
-/** The stage, the brackets and the percentage. */
+/** The width of the text around the bar: the stage, the brackets and the percentage. */
 const TEXT_WIDTH = 18;
 const CLEAR_LINE = '\r\x1b[K';
 
 type Terminal = Pick<NodeJS.WriteStream, 'isTTY' | 'columns' | 'write'>;
 
-/** It draws only on a terminal. */
+/** The bar is drawn only if the stream is a terminal. */
 export class ProgressBar {
   readonly #terminal: Terminal;
   #drawn: number | undefined;

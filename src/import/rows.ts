@@ -1,22 +1,22 @@
-// What every format gives: rows of named cells.
+// Every file format is parsed into the same model: rows of named cells.
 import { MAX_VALUE_LENGTH } from '../protocol/index.js';
 
 export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'edn'] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** In characters. It bounds what a quote or a bracket that is never closed can make a reader hold. */
+/** The limit in characters. It bounds the text that a parser buffers when a quote or bracket is never closed. */
 export const MAX_ROW_LENGTH = MAX_VALUE_LENGTH;
-/** Records whose keys are data would otherwise fill memory with columns. */
+/** Without this limit, records that use data (such as user ids) as keys would fill memory with columns. */
 export const MAX_COLUMNS = 20_000;
 
-/** Cell `i` has `names[i]` and `values[i]`. A name repeats if it has several values, and an empty cell is null. */
+/** Cell `i` has `names[i]` and `values[i]`. A column with several values repeats its name. An empty cell is null. */
 export interface Row {
   readonly line: number;
-  /** Of its text, all of which a value that was cut from it may keep in memory. */
+  /** The length of the row's text. A value that was sliced from the text may keep all of that text in memory. */
   readonly length: number;
   readonly names: readonly string[];
   readonly values: readonly unknown[];
-  /** The part that each cell describes, if not the row itself. */
+  /** `owners[i]` is the part that cell `i` belongs to, or undefined if the cell belongs to the row itself. */
   readonly owners?: readonly (Part | undefined)[];
 }
 
@@ -29,9 +29,9 @@ export interface BadRow {
   readonly fault: string;
 }
 
-/** An object in an array, which becomes an entity of its own. */
+/** A part is an object inside an array of a JSON or EDN record. It becomes an entity of its own. */
 export class Part {
-  /** From the row's entity, as in `/items/2`. */
+  /** The path from the row to the part, such as `/items/2`. */
   readonly path: string;
 
   constructor(path: string) {
@@ -39,16 +39,16 @@ export class Part {
   }
 }
 
-/** Rows come in groups, since an await for each would cost more than reading it. */
+/** Rows are yielded in groups, because one `await` for each row would cost more than parsing the row. */
 export type Rows = AsyncIterable<readonly (Row | TimedRow | BadRow)[]>;
 
-export interface Source {
+export interface RowSource {
   readonly format: Format;
   /** The names of the columns, if they are known before the rows. */
   readonly header?: readonly string[];
   readonly delimiter?: string;
-  /** What a user should know about how the file was understood. */
+  /** Messages for the user about how the file was interpreted. */
   readonly notes: readonly string[];
-  /** Reads from the start. */
+  /** Each call reads the file from its start. */
   rows(): Rows;
 }

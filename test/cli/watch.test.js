@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { watch } from '../../dist/src/cli/commands/watch.js';
-import { Copy } from '../../dist/src/cli/live/result-copy.js';
+import { ResultCopy } from '../../dist/src/cli/live/result-copy.js';
 import { FirstRows } from '../../dist/src/cli/live/first-rows.js';
 import { adding, client, embedded, retracting, server } from '../support/databases.js';
 import { times } from '../support/random.js';
@@ -74,7 +74,7 @@ test('a live table fits its window, keeps its order and gives the window back', 
 });
 
 test('the first rows stay right while the result is read again only rarely', () => {
-  const [copy, first] = [new Copy(), new FirstRows([])];
+  const [copy, first] = [new ResultCopy(), new FirstRows([])];
   const scans = vi.spyOn(copy, 'rows');
   const apply = (added, removed) => first.apply(copy.apply({ added, removed }), copy);
   apply(

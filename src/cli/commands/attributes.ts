@@ -4,7 +4,7 @@ import { parseLifetime } from '../arguments.js';
 import { parseDeclarations } from '../input/declarations.js';
 import { textOf, withText } from '../input/text-argument.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, runCommit } from './common-options.js';
+import { withCommonOptions, type Flags, runCommit } from './common-options.js';
 
 type AttributeFlags = Flags & Omit<AttributeDefinition, 'name'>;
 
@@ -21,7 +21,7 @@ export function addAttributes(program: Command, terminal: Terminal): void {
     .addOption(new Option('--type <type>', 'the type of its values').choices(ATTRIBUTE_TYPES))
     .option('--unique', 'no two entities may hold the same value')
     .option('--ttl <duration>', 'retract each fact so long after it was added, as in 10m', parseLifetime);
-  finish(command, [
+  withCommonOptions(command, [
     'factflow attributes :attempt/card :attempt/country --ttl 10m',
     'factflow attributes :user/email --type string --cardinality one --unique',
     `factflow attributes '{:name :login/user :ttl "1h"}'`,

@@ -1,4 +1,4 @@
-// What the commands that use a database have in common.
+// The options and the output that the client commands share.
 import type { Command, Option } from 'commander';
 import type { Commit, Database, DatumMap } from '../../protocol/index.js';
 import { type ClientFlags, withClientOptions, withDatabase } from '../client.js';
@@ -7,8 +7,12 @@ import type { Terminal } from '../output/terminal.js';
 
 export type Flags = ClientFlags & { readonly format: Format };
 
-/** Comes last, so that help lists a command's own options before those that all have. */
-export function finish(command: Command, examples: string[], format: Option = formatOption()): Command {
+/** Call this after adding a command's own options, so that the help lists those before the common ones. */
+export function withCommonOptions(
+  command: Command,
+  examples: string[],
+  format: Option = formatOption(),
+): Command {
   return withExamples(withClientOptions(command.addOption(format)), examples);
 }
 

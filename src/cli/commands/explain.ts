@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import type { Explanation } from '../../protocol/index.js';
 import { type ClientFlags, readingDatabase } from '../client.js';
-import { type QuestionFlags, sourceOf, withQuestion } from '../input/query-argument.js';
+import { type SourceFlags, sourceOf, withQueryOrView } from '../input/query-argument.js';
 import { formatOption } from '../output/formats.js';
 import { dotLines, mermaidLines } from '../output/plan-graph.js';
 import { printableLines, type Terminal } from '../output/terminal.js';
 import { asJson } from '../output/values.js';
-import { finish } from './common-options.js';
+import { withCommonOptions } from './common-options.js';
 
 const NOTATIONS = {
   text: ({ text }) => printableLines(text),
@@ -15,12 +15,12 @@ const NOTATIONS = {
   json: (plan) => [asJson({ ...plan, operators: plan.operators.map((operator) => ({ ...operator })) })],
 } satisfies Record<string, (plan: Explanation) => Iterable<string>>;
 
-interface ExplainFlags extends ClientFlags, QuestionFlags {
+interface ExplainFlags extends ClientFlags, SourceFlags {
   readonly format: keyof typeof NOTATIONS;
 }
 
 export function addExplain(program: Command, terminal: Terminal): void {
-  const command = withQuestion(program.command('explain')).description(
+  const command = withQueryOrView(program.command('explain')).description(
     "print a query's plan, with its sizes and work if it is running",
   );
   const examples = [
@@ -28,7 +28,7 @@ export function addExplain(program: Command, terminal: Terminal): void {
     'factflow explain --view from-zrh --format dot | dot -Tsvg > plan.svg',
     'factflow explain rings.edn --format mermaid',
   ];
-  finish(command, examples, formatOption(Object.keys(NOTATIONS))).action(
+  withCommonOptions(command, examples, formatOption(Object.keys(NOTATIONS))).action(
     async (given: string | undefined, flags: ExplainFlags) => {
       const [source, options] = [await sourceOf(given, command), { args: flags.arg }];
       await readingDatabase(flags, terminal, async (database) => {

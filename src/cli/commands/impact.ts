@@ -6,13 +6,13 @@ import { parseFacts } from '../input/transaction.js';
 import { changeLines } from '../live/change-log.js';
 import { type Format, recordLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags } from './common-options.js';
+import { withCommonOptions, type Flags } from './common-options.js';
 
 export function addImpact(program: Command, terminal: Terminal): void {
   const command = withText(program.command('impact'), 'facts', 'JSON or EDN').description(
     'print the rows that views would gain and lose if some facts were retracted',
   );
-  finish(command, [
+  withCommonOptions(command, [
     `factflow impact '["ZRH" :flight "JFK"]'`,
     `factflow impact '[["ZRH", ":flight"], ["GVA", ":flight"]]' --format csv`,
   ]).action(async (given: string | undefined, flags: Flags) => {

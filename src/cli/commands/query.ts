@@ -2,23 +2,23 @@ import { type Command, Option } from 'commander';
 import { plural, type QueryResult } from '../../protocol/index.js';
 import { parseDuration, parseTime, parseTx } from '../arguments.js';
 import { readingDatabase } from '../client.js';
-import { type QuestionFlags, sourceOf, withQuestion } from '../input/query-argument.js';
+import { type SourceFlags, sourceOf, withQueryOrView } from '../input/query-argument.js';
 import { type Format, formatOption, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { frontierNote } from '../output/values.js';
-import { finish, type Flags } from './common-options.js';
+import { withCommonOptions, type Flags } from './common-options.js';
 
-interface QueryFlags extends Flags, QuestionFlags {
+interface QueryFlags extends Flags, SourceFlags {
   readonly asOf?: number;
   readonly through?: number;
   readonly timeout?: number;
   readonly system?: boolean;
 }
 
-export const SYSTEM = "ask about the database's own dataflows, arrangements and subscriptions";
+export const SYSTEM_HELP = "ask about the database's own dataflows, arrangements and subscriptions";
 
 export function addQuery(program: Command, terminal: Terminal): void {
-  const command = withQuestion(program.command('query'))
+  const command = withQueryOrView(program.command('query'))
     .description("print a query's result")
     .option('--as-of <tx>', 'answer as of an earlier commit', parseTx)
     .addOption(
@@ -30,7 +30,7 @@ export function addQuery(program: Command, terminal: Terminal): void {
         .conflicts(['asOf', 'system']),
     )
     .option('--timeout <duration>', 'give up after so long, as in 500ms or 10s', parseDuration)
-    .option('--system', SYSTEM);
+    .option('--system', SYSTEM_HELP);
   const examples = [
     `factflow query '[:find ?to :where ["ZRH" :flight ?to]]'`,
     `factflow query '[:find ?to :in $ ?from :where (reach ?from ?to)]' --arg ZRH`,
@@ -38,7 +38,7 @@ export function addQuery(program: Command, terminal: Terminal): void {
     'factflow query --view alerts --through 2025-03-14T10:00:00Z --timeout 30s',
     'factflow query --view from-zrh --format json',
   ];
-  finish(command, examples, rowFormatOption(terminal)).action(
+  withCommonOptions(command, examples, rowFormatOption(terminal)).action(
     async (given: string | undefined, flags: QueryFlags) => {
       const source = await sourceOf(given, command);
       const { arg: args, asOf, through, timeout, system, format } = flags;
@@ -52,7 +52,7 @@ export function addQuery(program: Command, terminal: Terminal): void {
   );
 }
 
-/** A pipe gets a row a line, which suits `head`, `grep`, `wc` and `jq` alike. */
+/** Output to a pipe defaults to one row on each line, which suits `head`, `grep`, `wc` and `jq`. */
 export function rowFormatOption({ isScreen }: Terminal): Option {
   return formatOption().default(isScreen ? 'table' : 'jsonl', 'table on a terminal, and otherwise jsonl');
 }

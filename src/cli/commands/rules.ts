@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { textOf, withText } from '../input/text-argument.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, runCommit, withExamples } from './common-options.js';
+import { withCommonOptions, type Flags, runCommit, withExamples } from './common-options.js';
 
 const REGISTER = [
   `factflow rules '[(reach ?a ?b) [?a :flight ?b]] [(reach ?a ?c) (reach ?a ?b) [?b :flight ?c]]'`,
@@ -20,7 +20,7 @@ export function addRules(program: Command, terminal: Terminal): void {
     .alias('add')
     .description('register rules, which is the default')
     .option('--replace', 'allow new rules under a name that is in use');
-  finish(register, REGISTER).action(
+  withCommonOptions(register, REGISTER).action(
     async (given: string | undefined, flags: Flags & { replace?: boolean }) => {
       const text = await textOf(given, register);
       if (text.trim() === '') register.error('error: no rules were given; see factflow rules --help');
@@ -31,7 +31,7 @@ export function addRules(program: Command, terminal: Terminal): void {
   );
 
   const drop = rules.command('drop').description('drop rules').argument('<names...>', 'their names');
-  finish(drop, DROP).action((names: string[], flags: Flags) =>
+  withCommonOptions(drop, DROP).action((names: string[], flags: Flags) =>
     runCommit(terminal, flags, (database) => database.dropRules(names)),
   );
 }

@@ -4,14 +4,14 @@ import type { Database, DatumMap } from '../../protocol/index.js';
 import { readingDatabase } from '../client.js';
 import { fieldLines, type Format, withKeywords } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags } from './common-options.js';
+import { withCommonOptions, type Flags } from './common-options.js';
 import { printViews } from './views.js';
 
 export function addStatus(program: Command, terminal: Terminal): void {
   const command = program
     .command('status')
     .description("print a database's sizes, its work, its frontier and its views");
-  finish(command, ['factflow status', 'factflow status --database acme --format json']).action(
+  withCommonOptions(command, ['factflow status', 'factflow status --database acme --format json']).action(
     (flags: Flags) =>
       readingDatabase(flags, terminal, (database) => printStatus(terminal, database, flags.format)),
   );

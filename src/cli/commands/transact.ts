@@ -2,13 +2,13 @@ import type { Command } from 'commander';
 import { textOf, withText } from '../input/text-argument.js';
 import { parseTransaction } from '../input/transaction.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, runCommit } from './common-options.js';
+import { withCommonOptions, type Flags, runCommit } from './common-options.js';
 
 export function addTransact(program: Command, terminal: Terminal): void {
   const command = withText(program.command('transact'), 'operations', 'JSON or EDN')
     .description('add and retract facts in one transaction')
     .option('--id <id>', 'a transaction that repeats this id within 24 hours changes nothing');
-  finish(command, [
+  withCommonOptions(command, [
     `factflow transact '[:db/add "ZRH" :flight "JFK"]'`,
     `factflow transact '[["retract", "ZRH", ":flight", "JFK"]]'`,
     `factflow transact '{:db/id "ana" :name "Ana" :skill [:sql :go]}'`,

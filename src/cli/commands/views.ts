@@ -7,7 +7,7 @@ import { textOf, withText } from '../input/text-argument.js';
 import { type Format, recordLines } from '../output/formats.js';
 import { tableLines } from '../output/table.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, runCommit, withExamples } from './common-options.js';
+import { withCommonOptions, type Flags, runCommit, withExamples } from './common-options.js';
 
 const LIST = ['factflow views', 'factflow views --format json'];
 const CREATE = [
@@ -24,7 +24,7 @@ export function addViews(program: Command, terminal: Terminal): void {
   withExamples(views, [LIST[0], CREATE[0], ...DROP]);
 
   const list = views.command('list', { isDefault: true }).description('list the views, which is the default');
-  finish(list, LIST).action((flags: Flags) =>
+  withCommonOptions(list, LIST).action((flags: Flags) =>
     readingDatabase(flags, terminal, async (database) =>
       printViews(terminal, await database.listViews(), flags.format),
     ),
@@ -33,7 +33,7 @@ export function addViews(program: Command, terminal: Terminal): void {
   const create = withText(views.command('create').argument('<name>', 'its name'), 'query', 'Datalog')
     .description('create a view')
     .option('--no-checkpoint', 'evaluate it at each start, in place of storing its state');
-  finish(create, CREATE).action(
+  withCommonOptions(create, CREATE).action(
     async (name: string, given: string | undefined, flags: Flags & { checkpoint: boolean }) => {
       const [text, { checkpoint }] = [await textOf(given, create), flags];
       await runCommit(terminal, flags, (database) => database.createView(name, text, { checkpoint }));
@@ -41,7 +41,7 @@ export function addViews(program: Command, terminal: Terminal): void {
   );
 
   const drop = views.command('drop').description('drop a view').argument('<name>', 'its name');
-  finish(drop, DROP).action((name: string, flags: Flags) =>
+  withCommonOptions(drop, DROP).action((name: string, flags: Flags) =>
     runCommit(terminal, flags, (database) => database.dropView(name)),
   );
 }

@@ -2,25 +2,25 @@ import type { Command } from 'commander';
 import type { Database } from '../../protocol/index.js';
 import { readingDatabase } from '../client.js';
 import { type Heading, headingOf } from '../input/heading.js';
-import { type QuestionFlags, sourceOf, withQuestion } from '../input/query-argument.js';
+import { type SourceFlags, sourceOf, withQueryOrView } from '../input/query-argument.js';
 import { ChangeLog } from '../live/change-log.js';
 import { follow, unlessForbidden, type Watch } from '../live/follow.js';
 import { LiveTable } from '../live/live-table.js';
 import type { Format } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags } from './common-options.js';
-import { SYSTEM } from './query.js';
+import { withCommonOptions, type Flags } from './common-options.js';
+import { SYSTEM_HELP } from './query.js';
 import { textOfView } from './views.js';
 
 export function addWatch(program: Command, terminal: Terminal): void {
-  const command = withQuestion(program.command('watch'))
+  const command = withQueryOrView(program.command('watch'))
     .description("keep a query's result on the screen, or print its changes to a pipe")
-    .option('--system', SYSTEM);
-  finish(command, [
+    .option('--system', SYSTEM_HELP);
+  withCommonOptions(command, [
     `factflow watch '[:find ?to :where (reach "ZRH" ?to)]'`,
     `factflow watch --view from-zrh | grep '^-'`,
     'factflow watch inbox.edn --arg ana --format jsonl >> changes.jsonl',
-  ]).action(async (given: string | undefined, flags: Flags & QuestionFlags & { system?: boolean }) => {
+  ]).action(async (given: string | undefined, flags: Flags & SourceFlags & { system?: boolean }) => {
     const [source, { arg: args, system, format }] = [await sourceOf(given, command), flags];
     await readingDatabase(flags, terminal, (database) =>
       watch(terminal, database, { source, args, system }, format),
@@ -39,7 +39,7 @@ export async function watch(
   const display = isLive
     ? new LiveTable(terminal, heading)
     : new ChangeLog(terminal, format, heading.columns);
-  // The frontier on a screen should move also while the result does not.
+  // A live table asks for progress updates, so that the frontier it shows moves even while the result is unchanged.
   const progress = isLive && !watched.system;
   await untilStopped((stopped) => {
     const signal = watched.signal ? AbortSignal.any([watched.signal, stopped]) : stopped;
@@ -47,7 +47,7 @@ export async function watch(
   });
 }
 
-/** If a token allows a view but not its text, the columns can still be had, and only the order is not known. */
+/** If the token may read a view but not its text, the columns come from querying the view, and the order is unknown. */
 async function headingFor(database: Database, { source, args }: Watch): Promise<Heading> {
   if ('text' in source) return headingOf(source.text);
   const text = await textOfView(database, source.view).catch(unlessForbidden);
@@ -55,7 +55,7 @@ async function headingFor(database: Database, { source, args }: Watch): Promise<
   return { columns: (await database.queryView(source.view, { args })).columns, order: [] };
 }
 
-/** The first signal asks the task to end, so that it can give the window back. A second one ends the process. */
+/** The first SIGINT or SIGTERM aborts the task, so that it can restore the terminal. A second one ends the process. */
 async function untilStopped(task: (signal: AbortSignal) => Promise<void>): Promise<void> {
   const controller = new AbortController();
   const stop = (): void => controller.abort();

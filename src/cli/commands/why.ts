@@ -3,21 +3,21 @@ import type { Proof, Row } from '../../protocol/index.js';
 import { parseCount } from '../arguments.js';
 import { type ClientFlags, readingDatabase } from '../client.js';
 import { parseValue } from '../input/json-or-edn.js';
-import { type QuestionFlags, withQuestion } from '../input/query-argument.js';
+import { type SourceFlags, withQueryOrView } from '../input/query-argument.js';
 import { textOf } from '../input/text-argument.js';
 import { type Format, formatOption, FORMATS, recordLines } from '../output/formats.js';
 import { stepsOf, treeLines } from '../output/proof.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish } from './common-options.js';
+import { withCommonOptions } from './common-options.js';
 import { textOfView } from './views.js';
 
-interface WhyFlags extends ClientFlags, QuestionFlags {
+interface WhyFlags extends ClientFlags, SourceFlags {
   readonly bindings?: number;
   readonly format: Format | 'tree';
 }
 
 export function addWhy(program: Command, terminal: Terminal): void {
-  const command = withQuestion(program.command('why'))
+  const command = withQueryOrView(program.command('why'))
     .description("prove one row of a query's result, down to facts")
     .usage('[options] <query> <row...>')
     .argument('[row...]', 'a list in EDN or JSON, or its values one by one')
@@ -27,7 +27,7 @@ export function addWhy(program: Command, terminal: Terminal): void {
     'factflow why routes.edn ZRH JFK',
     'factflow why --view from-zrh JFK --format json',
   ];
-  finish(command, examples, formatOption(['tree', ...FORMATS])).action(async () => {
+  withCommonOptions(command, examples, formatOption(['tree', ...FORMATS])).action(async () => {
     const flags = command.opts<WhyFlags>();
     const { view, arg: args, bindings, format } = flags;
     const words = command.args.slice(view === undefined ? 1 : 0);
@@ -41,7 +41,7 @@ export function addWhy(program: Command, terminal: Terminal): void {
   });
 }
 
-/** One list is the whole row. */
+/** The user may give the row as one list, or as separate values. */
 export function toRow(values: unknown[]): Row {
   return (values.length === 1 && Array.isArray(values[0]) ? values[0] : values) as Row;
 }

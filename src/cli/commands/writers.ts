@@ -8,7 +8,7 @@ import { unlessForbidden } from '../live/follow.js';
 import { type Format, recordLines, withKeywords } from '../output/formats.js';
 import { tableLines } from '../output/table.js';
 import type { Terminal } from '../output/terminal.js';
-import { finish, type Flags, printCommit, printOk, withExamples } from './common-options.js';
+import { withCommonOptions, type Flags, printCommit, printOk, withExamples } from './common-options.js';
 
 const LIST = ['factflow writers', 'factflow writers --format json'];
 const OPEN = ['factflow writers open east --from 2025-03-14', 'factflow writers open west --lease 30s'];
@@ -26,7 +26,7 @@ export function addWriters(program: Command, terminal: Terminal): void {
   const list = writers
     .command('list', { isDefault: true })
     .description('list the writers, which is the default');
-  finish(list, LIST).action((flags: Flags) =>
+  withCommonOptions(list, LIST).action((flags: Flags) =>
     readingDatabase(flags, terminal, async (database) =>
       printWriters(terminal, await database.listWriters(), flags.format),
     ),
@@ -40,7 +40,7 @@ export function addWriters(program: Command, terminal: Terminal): void {
       parseTime,
     )
     .option('--lease <duration>', 'close it when it has been idle for so long, as in 30s', parseLifetime);
-  finish(open, OPEN).action((name: string, flags: Flags & { from?: number; lease?: number }) =>
+  withCommonOptions(open, OPEN).action((name: string, flags: Flags & { from?: number; lease?: number }) =>
     withDatabase(flags, async (database) => {
       const known = await describeWriter(database, name);
       const lease = flags.lease ?? (known?.open ? known.lease : undefined);
@@ -53,7 +53,7 @@ export function addWriters(program: Command, terminal: Terminal): void {
   const advance = named('advance')
     .description('promise that a writer writes nothing before a time')
     .argument('<time>', 'milliseconds or an ISO instant', parseTime);
-  finish(advance, ADVANCE).action((name: string, time: number, flags: Flags) =>
+  withCommonOptions(advance, ADVANCE).action((name: string, time: number, flags: Flags) =>
     withDatabase(flags, async (database) => {
       // `database.writer` opens a writer that is not open, so a misspelt name would hold back the frontier.
       const openWriters = (await database.listWriters()).filter((each) => each.open);
@@ -70,7 +70,7 @@ export function addWriters(program: Command, terminal: Terminal): void {
   );
 
   const close = named('close').description('close a writer, so that it no longer holds the frontier');
-  finish(close, CLOSE).action((name: string, flags: Flags) =>
+  withCommonOptions(close, CLOSE).action((name: string, flags: Flags) =>
     withDatabase(flags, async (database) => {
       await printCommit(terminal, await database.closeWriter(name), flags.format);
       const closed = await describeWriter(database, name);

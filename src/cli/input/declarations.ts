@@ -9,7 +9,7 @@ import {
 import { parseLifetime } from '../arguments.js';
 import { parseData } from './json-or-edn.js';
 
-/** Declarations in JSON or EDN, with or without a list around them. The database checks each. */
+/** Parses attribute declarations in JSON or EDN, with or without an enclosing list. The database validates them. */
 export function parseDeclarations(text: string): AttributeDefinition[] {
   const forms = parseData(text).flat();
   if (forms.length === 0)

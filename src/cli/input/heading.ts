@@ -1,6 +1,6 @@
 import { type TokenTree, isVector, itemsOf, print, parseTokenTrees } from '../../language/text/token-tree.js';
 
-/** What a table needs to know of a query, and a subscription does not tell. */
+/** A query's column names and sort order. A table needs them, and a subscription's updates do not include them. */
 export interface Heading {
   readonly columns: readonly string[];
   readonly order: readonly { readonly column: number; readonly descending: boolean }[];
@@ -14,7 +14,7 @@ export function isQuery(form: TokenTree | undefined): boolean {
   return itemsOf(form).slice(0, 1).some(isSection);
 }
 
-/** It is empty if the text is no query. */
+/** Returns an empty heading if the text is not a query. */
 export function headingOf(text: string): Heading {
   const [query] = parseTokenTrees(text).forms;
   const columns = elementsOf(section(query, ':find')).map(print);
@@ -33,7 +33,7 @@ function section(query: TokenTree | undefined, name: string): TokenTree[] {
   return !isVector(query) && isVector(forms[0]) ? forms[0].items : forms;
 }
 
-/** `[?x ...]`, `[?x ?y]` and `?x .` give rows too. */
+/** Returns the columns of `:find`. The forms `[?x ...]`, `[?x ?y]` and `?x .` also give rows, so they are unwrapped. */
 function elementsOf(find: TokenTree[]): TokenTree[] {
   return find.flatMap(flatten).filter((form) => form !== '.' && form !== '...');
 }

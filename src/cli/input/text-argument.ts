@@ -11,7 +11,7 @@ export function withText(command: Command, name: string, notation: string): Comm
     .option('--encoding <name>', 'of a file that is not UTF-8, UTF-16 or Windows-1252');
 }
 
-/** The text that an argument stands for. Without one it is standard input, unless that would wait for typing. */
+/** Resolves an argument to text: the argument itself, a file's content, or standard input if that is not a terminal. */
 export async function textOf(given: string | undefined, command: Command): Promise<string> {
   if (given === undefined && process.stdin.isTTY)
     command.error(`error: give the ${command.registeredArguments.at(-1)!.name()} ${TEXT}`);

@@ -4,12 +4,12 @@ import { parseData } from './json-or-edn.js';
 /** A verb may have Datomic's prefix `db/`. `retractEntity` and `cas` may also have its older prefix `db.fn/`. */
 const VERB = /^(?:db\/|db\.fn\/(?=retractEntity|cas))?(add|retract|retractEntity|cas)$/;
 
-/** Operations in JSON or EDN, with or without a list around them. The database checks each. */
+/** Parses operations in JSON or EDN, with or without an enclosing list. The database validates them. */
 export function parseTransaction(text: string): Op[] {
   return listed(text, 'operations such as [:db/add "ana" :age 34]').map(withVerb) as Op[];
 }
 
-/** Facts in JSON or EDN, with or without a list around them. */
+/** Parses facts in JSON or EDN, with or without an enclosing list. */
 export function parseFacts(text: string): Fact[] {
   return listed(text, 'facts such as ["ana" :age 34]') as Fact[];
 }
@@ -20,7 +20,7 @@ function listed(text: string, expected: string): unknown[] {
   return values.flatMap((value) => (isList(value) ? value : [value]));
 }
 
-/** An operation or a fact starts with a plain value, and a list of them does not. */
+/** Tells a list of operations or facts from a single one, whose first element is never an array or a map. */
 function isList(value: unknown): value is unknown[] {
   return Array.isArray(value) && (value.length === 0 || Array.isArray(value[0]) || isPlainObject(value[0]));
 }

@@ -4,12 +4,12 @@ import type { Terminal } from '../output/terminal.js';
 import { asEdn } from '../output/values.js';
 import type { Display } from './follow.js';
 
-/** Prints each update as it comes. */
+/** Prints each update as lines of output, without redrawing the screen. */
 export class ChangeLog implements Display {
   readonly #terminal: Terminal;
   readonly #format: Format;
   readonly #columns: readonly string[];
-  /** Whether the header of CSV has that column. Later lines must fit it, also if a first writer comes. */
+  /** Whether the CSV header has a frontier column. Later lines must match the header, even if a frontier appears. */
   #hasFrontier = false;
 
   constructor(terminal: Terminal, format: Format, columns: readonly string[]) {
@@ -24,8 +24,8 @@ export class ChangeLog implements Display {
       await this.#terminal.print(this.#lines(update));
   }
 
-  outage(isAway: boolean): void {
-    this.#terminal.note(isAway ? 'the server is away; waiting for it' : 'the server is back');
+  outage(isDown: boolean): void {
+    this.#terminal.note(isDown ? 'the server is away; waiting for it' : 'the server is back');
   }
 
   close(): void {}
@@ -43,7 +43,7 @@ export class ChangeLog implements Display {
   }
 }
 
-/** Removals come first, so that a row's old form stands before its new one. */
+/** Removals come first, so that a changed row's old version is printed before its new version. */
 export function* changeLines({ added, removed }: { added: Row[]; removed: Row[] }): Iterable<string> {
   for (const row of removed) yield `- ${asEdn(row)}`;
   for (const row of added) yield `+ ${asEdn(row)}`;

@@ -6,39 +6,39 @@ import {
   type SubscribeOptions,
   type Update,
 } from '../../protocol/index.js';
-import { Copy } from './result-copy.js';
+import { ResultCopy } from './result-copy.js';
 
 const PAUSE_MS = 250;
 
-/** Whatever shows a changing result. */
+/** A display shows a changing result: a `LiveTable` on a terminal, or else a `ChangeLog`. */
 export interface Display {
-  /** Only the first update is a snapshot. The copy has taken it in. */
-  update(update: Update, copy: Copy): Promise<void> | void;
-  /** Tells that the server has gone away, or is back. */
-  outage(isAway: boolean): void;
+  /** Only the first update is a snapshot. Each update has already been applied to `copy`. */
+  update(update: Update, copy: ResultCopy): Promise<void> | void;
+  /** Called when the server becomes unreachable, and again when it is back. */
+  outage(isDown: boolean): void;
   close(): void;
 }
 
 export interface Watch extends Pick<SubscribeOptions, 'args' | 'system' | 'progress'> {
   readonly source: Source;
-  /** Ends it. */
+  /** Aborting this signal ends the watch. */
   readonly signal?: AbortSignal;
 }
 
 /**
- * Feeds a display until the watch is ended. The client could wait for a lost server by itself, but then a stale
- * result would pass for a live one. Where a cursor is of no more use, a new snapshot is shown as a change.
+ * Sends updates to a display until the watch is aborted. This function reconnects by itself, because the client's
+ * silent retries would let a stale result look live. If the cursor has expired, a new snapshot is shown as a change.
  */
 export async function follow(database: Database, watch: Watch, display: Display): Promise<void> {
-  const copy = new Copy();
+  const copy = new ResultCopy();
   let after: string | undefined;
-  let isAway = false;
+  let isDown = false;
   while (!watch.signal?.aborted) {
     try {
-      // A resumed subscription says nothing until the result changes, so the server is asked whether it is back.
-      if (isAway) {
+      // A resumed subscription is silent until the result changes, so `stats` is called to see if the server is back.
+      if (isDown) {
         await database.stats().catch(unlessForbidden);
-        display.outage((isAway = false));
+        display.outage((isDown = false));
       }
       for await (const update of updatesOf(database, watch, after)) {
         after = watch.system ? undefined : update.cursor;
@@ -46,17 +46,17 @@ export async function follow(database: Database, watch: Watch, display: Display)
       }
       return;
     } catch (error) {
-      if (!copy.hasBegun || !(error instanceof FactflowError)) throw error;
+      if (!copy.hasSnapshot || !(error instanceof FactflowError)) throw error;
       if (error.code === 'OUT_OF_RANGE' && after !== undefined) after = undefined;
       else if (error.code === 'UNAVAILABLE') {
-        if (!isAway) display.outage((isAway = true));
+        if (!isDown) display.outage((isDown = true));
         await sleep(PAUSE_MS);
       } else if (error.reason !== 'READER_STALLED') throw error;
     }
   }
 }
 
-/** They end quietly when the watch is ended, and the server then stops its work. */
+/** Yields a subscription's updates. Aborting the watch ends them without an error, and the server stops its work. */
 export async function* updatesOf(
   database: Database,
   { source, args, system, progress, signal }: Watch,
@@ -77,7 +77,7 @@ export async function* updatesOf(
   }
 }
 
-/** A token may allow a view, and nothing else. */
+/** A `catch` handler that ignores only `PERMISSION_DENIED`, since a token may allow one view and no other call. */
 export function unlessForbidden(error: unknown): undefined {
   if (!(error instanceof FactflowError) || error.code !== 'PERMISSION_DENIED') throw error;
 }

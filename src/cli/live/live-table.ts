@@ -4,27 +4,27 @@ import { clip, tableLines } from '../output/table.js';
 import type { Terminal } from '../output/terminal.js';
 import { frontierNote } from '../output/values.js';
 import { changeLines } from './change-log.js';
-import type { Copy } from './result-copy.js';
+import type { ResultCopy } from './result-copy.js';
 import { FirstRows } from './first-rows.js';
 import type { Display } from './follow.js';
 import { Screen } from './screen.js';
 
-/** The latest changes are listed under the table, since their rows may be out of sight. */
+/** This many recent changes are listed under the table, because the changed rows may not fit on the screen. */
 const RECENT_CHANGES = 5;
 const HEADER_LINES = 2;
 
-/** A result as a table that fills the window. It leaves its last state behind when it is closed. */
+/** Shows a result as a table that fills the window. After `close`, the last table stays on the terminal. */
 export class LiveTable implements Display {
   readonly #terminal: Terminal;
   readonly #columns: readonly string[];
   readonly #first: FirstRows;
   readonly #warnings = new Set<string>();
-  /** It opens with the first update, so that a refused query leaves the window alone. */
+  /** The screen is opened on the first update, so that a rejected query does not clear the window. */
   #screen: Screen | undefined;
   #cause = '';
   #frontier: number | undefined;
   #changes: string[] = [];
-  #isAway = false;
+  #isDown = false;
 
   constructor(terminal: Terminal, { columns, order }: Heading) {
     this.#terminal = terminal;
@@ -32,7 +32,7 @@ export class LiveTable implements Display {
     this.#first = new FirstRows(order);
   }
 
-  update(update: Update, copy: Copy): void {
+  update(update: Update, copy: ResultCopy): void {
     const { tx, snapshot, added, removed, warnings } = update;
     this.#first.apply(update, copy);
     this.#frontier = update.frontier;
@@ -47,8 +47,8 @@ export class LiveTable implements Display {
     this.#screen.refresh();
   }
 
-  outage(isAway: boolean): void {
-    this.#isAway = isAway;
+  outage(isDown: boolean): void {
+    this.#isDown = isDown;
     this.#screen?.refresh();
   }
 
@@ -57,12 +57,12 @@ export class LiveTable implements Display {
     this.#terminal.warn([...this.#warnings]);
   }
 
-  #frame(copy: Copy, width: number, height: number): string[] {
+  #frame(copy: ResultCopy, width: number, height: number): string[] {
     const warnings = [...this.#warnings].slice(-2).map((warning) => `warning: ${printable(warning)}`);
     const notes = [...warnings, ...this.#changes.slice(0, RECENT_CHANGES)].slice(0, Math.floor(height / 3));
     const rows = this.#first.take(Math.max(0, height - HEADER_LINES - notes.length - 2), copy);
     const count = `${rows.length < copy.size ? `first ${rows.length} of ` : ''}${plural(copy.size, 'row')}`;
-    const status = `${this.#isAway ? 'waiting for the server; ' : ''}${count} ${this.#cause}${frontierNote(this.#frontier)}`;
+    const status = `${this.#isDown ? 'waiting for the server; ' : ''}${count} ${this.#cause}${frontierNote(this.#frontier)}`;
     const footer = ['', status, ...notes].map((line) => clip(line, width));
     return [...tableLines(this.#columns, rows, width), ...footer].slice(-height);
   }

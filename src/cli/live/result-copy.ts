@@ -1,13 +1,12 @@
 import { type Row, toEdn, type Update } from '../../protocol/index.js';
 
-/** A reader's copy of a result. */
-export class Copy {
+/** The client's copy of a subscription's result. */
+export class ResultCopy {
   #rows = new Map<string, Row>();
-  #hasBegun = false;
+  #hasSnapshot = false;
 
-  /** Whether it has had a snapshot. */
-  get hasBegun(): boolean {
-    return this.#hasBegun;
+  get hasSnapshot(): boolean {
+    return this.#hasSnapshot;
   }
 
   get size(): number {
@@ -18,10 +17,10 @@ export class Copy {
     return this.#rows.values();
   }
 
-  /** Returns the update, in which any snapshot but the first has become the difference that it makes. */
+  /** Applies an update and returns it. A snapshot after the first is returned as its difference from the old rows. */
   apply(update: Update): Update {
-    if (update.snapshot && this.#hasBegun) return this.#replace(update);
-    this.#hasBegun = true;
+    if (update.snapshot && this.#hasSnapshot) return this.#replace(update);
+    this.#hasSnapshot = true;
     for (const row of update.removed) this.#rows.delete(toEdn(row));
     for (const row of update.added) this.#rows.set(toEdn(row), row);
     return update;

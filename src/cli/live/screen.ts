@@ -1,16 +1,16 @@
 import type { Stream } from '../output/terminal.js';
 
-// The alternate screen keeps frames out of the scrollback. Without wrapping, a glyph that a terminal draws wider than
-// was reckoned spoils only its own line.
+// The terminal's alternate screen keeps frames out of the scrollback. Line wrapping is turned off, so a character that
+// the terminal draws wider than expected spoils only its own line.
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
 const [HOME, ERASE_LINE, ERASE_BELOW] = ['\x1b[H', '\x1b[2K', '\x1b[J'];
 const FRAME_MS = 50;
 
-/** Printable lines that fit the window. */
+/** Renders the lines to draw. They must fit the window and contain no control characters. */
 type Frame = (width: number, height: number) => string[];
 
-/** Takes over a terminal's window, and draws it at a bounded rate however often it is refreshed. */
+/** Draws on the terminal's whole window, at most once every `FRAME_MS` however often `refresh` is called. */
 export class Screen {
   readonly #out: Stream;
   readonly #frame: Frame;
@@ -28,7 +28,7 @@ export class Screen {
     this.#timer ??= setTimeout(() => this.#draw(), Math.max(0, this.#drawn + FRAME_MS - performance.now()));
   };
 
-  /** Gives the window back, and prints the last frame there with room for a prompt. */
+  /** Leaves the alternate screen, and prints the last frame on the normal screen, with a line free for the prompt. */
   close(): void {
     clearTimeout(this.#timer);
     process.off('SIGTSTP', this.#suspend);
@@ -51,7 +51,7 @@ export class Screen {
     return this.#out.rows || 24;
   }
 
-  /** Ctrl-Z. With no listener the signal stops the process, and `kill` returns when that goes on. */
+  /** Handles Ctrl-Z. With the listener removed, the signal suspends the process, and `kill` returns when it resumes. */
   readonly #suspend = (): void => {
     this.#out.write(LEAVE);
     process.off('SIGTSTP', this.#suspend).kill(process.pid, 'SIGTSTP');

@@ -15,20 +15,20 @@ export function formatOption(choices: readonly string[] = FORMATS): Option {
   return new Option('--format <format>', 'how to print').choices(choices).default(choices[0]);
 }
 
-/** Rows as arrays. Only a table and CSV name the columns. */
+/** Formats each row as an array. Only the table and CSV formats include the column names. */
 export function rowLines({ columns, rows }: Rows, format: Format, isScreen: boolean): Iterable<string> {
   if (format === 'table') return tableLines(columns, rows);
   return format === 'csv' ? csvLines([[...columns], ...rows], isScreen) : listLines(rows, format);
 }
 
-/** Rows as objects or maps, with the columns as their keys. */
+/** Formats each row as a JSON object or an EDN map, with the column names as keys. */
 export function recordLines({ columns, rows }: Rows, format: Format, isScreen: boolean): Iterable<string> {
   if (format === 'table' || format === 'csv') return rowLines({ columns, rows }, format, isScreen);
   const records = rows.map((row) => Object.fromEntries(columns.map((name, i) => [name, row[i]])));
   return listLines(format === 'edn' ? records.map(withKeywords) : records, format);
 }
 
-/** One record, with no list around it. A table has a line for each field. */
+/** Formats a single record, without an enclosing list. The table format has one line for each field. */
 export function fieldLines(record: DatumMap, format: Format, isScreen: boolean): Iterable<string> {
   switch (format) {
     case 'table':
@@ -46,7 +46,7 @@ export function* csvLines(rows: readonly Row[], isScreen: boolean): Iterable<str
   for (const row of rows) yield row.map((datum) => asCsv(datum, isScreen)).join(',');
 }
 
-/** An item a line, so that no result has to fit one string. */
+/** Yields one line for each item, so that a large result never has to fit in one string. */
 function* listLines(items: readonly Datum[], format: 'json' | 'jsonl' | 'edn'): Iterable<string> {
   const [write, separator] = format === 'edn' ? [asEdn, ''] : [asJson, ','];
   if (items.length === 0 && format !== 'jsonl') yield '[]';
@@ -56,7 +56,7 @@ function* listLines(items: readonly Datum[], format: 'json' | 'jsonl' | 'edn'): 
   }
 }
 
-/** A record as EDN has it. */
+/** Puts a colon before each key, so that the keys print as EDN keywords. */
 export function withKeywords(record: DatumMap): DatumMap {
   return Object.fromEntries(Object.entries(record).map(([key, datum]) => [`:${key}`, datum]));
 }

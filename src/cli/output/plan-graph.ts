@@ -1,4 +1,4 @@
-// A plan as a graph for Graphviz or Mermaid. Nodes are numbered, so a user's text stands only in labels, escaped.
+// Prints a query plan for Graphviz or Mermaid. Node ids are numbers, so a user's text appears only in escaped labels.
 import { type OperatorDescription, plural, printable } from '../../protocol/index.js';
 
 interface Graph {

@@ -1,18 +1,18 @@
-// A proof is a graph in which steps are shared, and a chain in it may be 100,000 steps long. So nothing here recurses,
-// a step's premises are printed once, and a deep branch goes on at the left margin: output is linear in the proof.
+// A proof is a graph with shared steps, and a chain of steps may be 100,000 long. So no function here recurses. To keep
+// the output linear in the proof's size, a step's premises are printed once, and a deep branch restarts unindented.
 import { plural, printable, type Proof } from '../../protocol/index.js';
 import { onOneLine } from '../../language/text/token-tree.js';
 import type { Rows } from './formats.js';
 import { asEdn, bareText } from './values.js';
 
-const DEEPEST = 16;
+const MAX_DEPTH = 16;
 
 /** A line that is still to be printed. */
 interface Branch {
-  /** A step, or how many bindings of an aggregate are left out. */
+  /** A proof step, or the number of an aggregate's bindings that the proof omits. */
   readonly step: Proof | number;
   readonly depth: number;
-  /** What stands before its own line, and before those of its premises. */
+  /** `lead` is the prefix of this step's line, and `indent` is the prefix of its premises' lines. */
   readonly lead: string;
   readonly indent: string;
 }
@@ -31,21 +31,21 @@ export function* treeLines(proof: Proof): Iterable<string> {
         continue;
       }
       const isLeaf = step.premises.length === 0;
-      const [seen, tooDeep] = [depth > 0 && labels.has(step), depth === DEEPEST && !isLeaf];
+      const [seen, tooDeep] = [depth > 0 && labels.has(step), depth === MAX_DEPTH && !isLeaf];
       if (!labels.has(step) && !isLeaf && (tooDeep || uses.get(step)! > 1)) labels.set(step, labels.size + 1);
       const label = labels.get(step);
       if (seen || tooDeep) {
         if (!seen) roots.push(step);
-        yield `${lead}${claim(step)}  see #${label}`;
+        yield `${lead}${conclusion(step)}  see #${label}`;
       } else {
-        yield `${lead}${label ? `#${label} ` : ''}${claim(step)}${ground(step)}`;
+        yield `${lead}${label ? `#${label} ` : ''}${conclusion(step)}${justification(step)}`;
         for (const premise of branchesOf(step, branch).reverse()) pending.push(premise);
       }
     }
   }
 }
 
-/** Each step once, with its premises as the ids of other steps. The first, with id 0, is the row's. */
+/** Returns one row for each step, with its premises as step ids. Step 0 concludes the row that was asked about. */
 export function stepsOf(proof: Proof): Rows {
   const ids = new Map([...countUses(proof).keys()].map((step, id) => [step, id]));
   return {
@@ -56,7 +56,7 @@ export function stepsOf(proof: Proof): Rows {
   };
 }
 
-/** A map's iterator also visits what is added meanwhile, so the map is its own queue. */
+/** Counts the uses of each step. The map is also the work queue, since its iterator visits newly added entries. */
 function countUses(proof: Proof): Map<Proof, number> {
   const uses = new Map([[proof, 1]]);
   for (const { premises } of uses.keys())
@@ -71,8 +71,7 @@ function branchesOf({ premises, omitted }: Proof, { depth, indent }: Branch): Br
   });
 }
 
-/** What the step shows to hold. */
-function claim({ kind, name, values, clause, bindings }: Proof): string {
+function conclusion({ kind, name, values, clause, bindings }: Proof): string {
   switch (kind) {
     case 'fact':
       return `[${asEdn(values[0])} ${printable(bareText(values[1]))} ${asEdn(values[2])}]`;
@@ -94,8 +93,8 @@ function assignments(bindings: Proof['bindings']): string {
   return each.length > 0 ? `with ${each.join(', ')}` : '';
 }
 
-/** Why it holds, where the premises do not say. */
-function ground({ kind, premises, omitted }: Proof): string {
+/** Returns a suffix that says why a step holds, for facts, aggregates and negations. */
+function justification({ kind, premises, omitted }: Proof): string {
   if (kind === 'aggregate') return `  over ${plural(premises.length + omitted, 'binding')}`;
   return kind === 'fact' ? '  fact' : kind === 'absence' ? '  nothing matches' : '';
 }

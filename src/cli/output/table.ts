@@ -4,14 +4,14 @@ import { isNumeric, printable, type Row } from '../../protocol/index.js';
 import { bareText } from './values.js';
 
 const GAP = '  ';
-/** A longer cell runs into its neighbours, so that one of them does not widen every line. */
+/** A longer cell overflows its column, so that one long cell does not widen every line. */
 const WIDEST_COLUMN = 60;
 
-// These take longer to load than most commands take to run, and ASCII needs neither.
+// These two are loaded on first use: loading takes longer than most commands run, and ASCII text needs neither.
 let graphemes: Intl.Segmenter | undefined;
 let unicode: { readonly default: typeof stringWidth } | undefined;
 
-/** Aligned columns under their names. With a `width`, long cells are cut so that no line is wider. */
+/** Formats rows as aligned columns under a header. If `width` is given, cells are truncated so that every line fits. */
 export function* tableLines(
   columns: readonly string[],
   rows: readonly Row[],
@@ -27,7 +27,7 @@ export function* tableLines(
   const widths =
     width === undefined
       ? wanted.map((each) => Math.min(each, WIDEST_COLUMN))
-      : share(wanted, width - GAP.length * (names.length - 1));
+      : divideWidth(wanted, width - GAP.length * (names.length - 1));
 
   const cell = (whole: string, i: number): string => {
     const text = width === undefined ? whole : clip(whole, widths[i]);
@@ -40,8 +40,8 @@ export function* tableLines(
   for (const row of cells) yield line(row);
 }
 
-/** Narrow columns get what they want, and the others equal parts of the rest. */
-function share(wanted: readonly number[], room: number): number[] {
+/** Divides `room` among the columns. Narrow columns get their full width, and the others share the rest equally. */
+function divideWidth(wanted: readonly number[], room: number): number[] {
   const widths = [...wanted];
   const narrowFirst = [...wanted.keys()].sort((a, b) => wanted[a] - wanted[b]);
   narrowFirst.forEach((column, done) => {
@@ -51,7 +51,7 @@ function share(wanted: readonly number[], room: number): number[] {
   return widths;
 }
 
-/** Cuts printable text to so many cells of a terminal, at a cost that follows the room and not the text. */
+/** Truncates text to `room` terminal columns. The cost depends on `room`, not on the length of the text. */
 export function clip(text: string, room: number): string {
   if (text.length <= room && widthOf(text) <= room) return text;
   let [kept, used] = [0, 0];

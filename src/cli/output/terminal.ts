@@ -1,7 +1,7 @@
 import type { Writable } from 'node:stream';
 import { printable, toFactflowError } from '../../protocol/index.js';
 
-/** A stream that may be a terminal's. */
+/** An output stream, with the properties that it has if it is a terminal. */
 export type Stream = Writable & {
   readonly isTTY?: boolean;
   readonly columns?: number;
@@ -10,7 +10,7 @@ export type Stream = Writable & {
 
 const CHUNK_LENGTH = 2 ** 16;
 
-/** Where a command prints. A closed pipe fails the `print` that meets it, which ends the command. */
+/** A command's standard output and error. If the output pipe is closed, `print` rejects, which ends the command. */
 export class Terminal {
   readonly out: Stream;
   readonly #err: Stream;
@@ -18,7 +18,7 @@ export class Terminal {
   constructor(out: Stream, err: Stream) {
     this.out = out;
     this.#err = err;
-    // A failure goes to the write's callback and is also emitted, which would end the process if nothing listened.
+    // A write error goes to the write's callback, and is also emitted. Without a listener, it would end the process.
     for (const stream of [out, err]) stream.on('error', () => undefined);
   }
 
@@ -27,7 +27,7 @@ export class Terminal {
     return this.out.isTTY === true;
   }
 
-  /** Resolves once the lines have been handed on, so a slow reader holds the command back. */
+  /** Resolves once the stream has accepted the lines, so that a slow reader applies backpressure to the command. */
   async print(lines: Iterable<string>): Promise<void> {
     let chunk = '';
     for (const line of lines) {
@@ -39,7 +39,7 @@ export class Terminal {
     if (chunk !== '') await write(this.out, chunk);
   }
 
-  /** Says something that is no part of the result. */
+  /** Prints a message on standard error, apart from the result. */
   note(message: string): void {
     write(this.#err, `${printableLines(message).join('\n')}\n`).catch(() => undefined);
   }

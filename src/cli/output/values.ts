@@ -1,15 +1,15 @@
-// A datum in each notation. None of them lets a control character through, and none rounds a number or an instant.
+// Formats a value as EDN, JSON or CSV. Control characters are escaped, and numbers and instants are never rounded.
 import { showTime } from '../../import/mapping/time-column.js';
 import { type Datum, isNumeric, isPlainObject, printable, quote, toEdn } from '../../protocol/index.js';
 
-/** Strings and tagged values without their quotes and tags, and all else as EDN. It is not yet printable. */
+/** Formats strings and tagged values without quotes or tags, and the rest as EDN. Control characters remain. */
 export function bareText(datum: Datum): string {
   if (datum instanceof Date) return datum.toISOString();
   if (datum instanceof Uint8Array) return Buffer.from(datum).toString('base64');
   return Array.isArray(datum) || isPlainObject(datum) ? toEdn(datum) : (datum as string).toString();
 }
 
-/** Follows the mention of a transaction. A database that has had no writer has no frontier. */
+/** Returns the text that follows "at transaction N". It is empty if the database has never had a writer. */
 export function frontierNote(frontier: number | undefined): string {
   return frontier === undefined ? '' : `, frontier ${showTime(frontier)}`;
 }
@@ -18,7 +18,7 @@ export function asEdn(datum: Datum): string {
   return printable(toEdn(datum));
 }
 
-/** An integer keeps all its digits. What JSON has no type for is a string. */
+/** An integer keeps all its digits. A value of a type that JSON lacks, such as an instant, becomes a string. */
 export function asJson(datum: Datum): string {
   if (isNumeric(datum) || typeof datum === 'boolean') return String(datum);
   if (Array.isArray(datum)) return `[${datum.map(asJson).join(',')}]`;
@@ -30,7 +30,10 @@ export function asJson(datum: Datum): string {
 const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 const NEGATIVE_NUMBER = /^-\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 
-/** A spreadsheet reads a cell as text if an apostrophe leads it. Off a screen, a cell keeps its tabs and line ends. */
+/**
+ * A cell that a spreadsheet would run as a formula gets a leading apostrophe. Tabs and line ends are escaped only
+ * when the output is a screen.
+ */
 export function asCsv(datum: Datum, onScreen: boolean): string {
   const bare = bareText(datum);
   const text = FORMULA.test(bare) && !NEGATIVE_NUMBER.test(bare) ? `'${bare}` : bare;

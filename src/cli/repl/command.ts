@@ -5,7 +5,7 @@ import type { Terminal } from '../output/terminal.js';
 import { Interpreter } from './interpreter.js';
 import { Prompt } from './prompt.js';
 import { scriptOf } from './script.js';
-import { finish, type Flags } from '../commands/common-options.js';
+import { withCommonOptions, type Flags } from '../commands/common-options.js';
 import { rowFormatOption } from '../commands/query.js';
 
 export function addRepl(program: Command, terminal: Terminal): void {
@@ -17,7 +17,7 @@ export function addRepl(program: Command, terminal: Terminal): void {
       '\nHistory is kept in ~/.factflow_history, or in the file that FACTFLOW_HISTORY names.',
     );
   const examples = ['factflow repl', 'factflow repl --format csv < steps.edn'];
-  finish(command, examples, rowFormatOption(terminal)).action((flags: Flags) =>
+  withCommonOptions(command, examples, rowFormatOption(terminal)).action((flags: Flags) =>
     readingDatabase(flags, terminal, async (database) => {
       const isTyped = process.stdin.isTTY && terminal.isScreen;
       const entries = isTyped ? new Prompt(process.stdin, terminal, flags.database) : scriptOf(process.stdin);

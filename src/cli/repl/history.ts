@@ -6,12 +6,12 @@ import { onOneLine } from '../../language/text/token-tree.js';
 
 export const HISTORY_SIZE = 1000;
 
-/** Earlier entries, each on one line. The file is appended to, so that two terminals can share it. */
+/** The REPL's history, with each entry on one line. Entries are appended to the file, so two terminals can share it. */
 export class History {
-  /** The newest comes first, as readline has it. */
+  /** The newest entry comes first, which is the order that readline expects. */
   readonly entries: string[] = [];
   readonly #warn: (message: string) => void;
-  /** Empty if there is no file, or it has failed. */
+  /** The history file's path. It is '' if history is turned off, or after an error in reading or writing the file. */
   #path: string;
 
   constructor(
@@ -32,7 +32,7 @@ export class History {
     const line = printable(onOneLine(entry).replaceAll('\t', ' '));
     if (line === '' || line === this.entries[0]) return;
     this.entries.unshift(line);
-    // Entries hold data, so the file is for its owner alone.
+    // Entries may contain private data, so only the file's owner may read it.
     this.#withFile(() => appendFileSync(this.#path, `${line}\n`, { mode: 0o600 }));
   }
 

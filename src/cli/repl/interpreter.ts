@@ -48,7 +48,7 @@ const HELP = `A query prints its rows, a rule is registered, and anything else i
 .format FORMAT    ${FORMATS.join(', ')}
 .views  .status  .help  .exit`;
 
-/** Runs entries, and holds what one of them leaves for the next. */
+/** Runs the REPL's entries, and keeps the state between them: the output format, the arguments and the rules. */
 export class Interpreter {
   readonly #database: Database;
   readonly #terminal: Terminal;
@@ -63,7 +63,7 @@ export class Interpreter {
     this.#format = format;
   }
 
-  /** A failure is reported, and the next entry runs. Returns how many failed. */
+  /** Runs every entry, reporting each error and then continuing. Returns the number of entries that failed. */
   async runAll(entries: AsyncIterable<Entry>): Promise<number> {
     let failures = 0;
     for await (const { text, signal } of entries) {
@@ -141,7 +141,7 @@ export class Interpreter {
     }
   }
 
-  /** The answer is a subscription's snapshot, because a subscription can be cancelled and a query cannot. */
+  /** Reads the result from a subscription's snapshot, because a subscription can be cancelled and a query cannot. */
   async #ask(source: Source, text: string, signal: AbortSignal): Promise<void> {
     const updates = updatesOf(this.#database, { source, args: this.#argsFor(text), signal });
     const columns = [...headingOf(text).columns];
@@ -164,7 +164,7 @@ export class Interpreter {
   }
 }
 
-/** Each form as text. A tag and its string are one word. */
+/** Prints each form as one word. A tag and its string, such as `#inst "2025"`, count as one word. */
 function wordsOf(forms: readonly TokenTree[]): string[] {
   const words: string[] = [];
   for (const word of forms.map(print))

@@ -4,19 +4,20 @@ import { parseTokenTrees } from '../../language/text/token-tree.js';
 import type { Terminal } from '../output/terminal.js';
 import { History, HISTORY_SIZE } from './history.js';
 
+/** An entry is one unit of REPL input: a query, rules, a transaction, or a command such as `.help`. */
 export interface Entry {
   readonly text: string;
   /** Aborted when the user no longer wants the answer. */
   readonly signal: AbortSignal;
 }
 
-/** Entries as a person types them. One is whole once its brackets balance. */
+/** Reads entries from a terminal. An entry may span several lines, and is complete once its brackets balance. */
 export class Prompt implements AsyncIterable<Entry> {
   readonly #terminal: Terminal;
   readonly #name: string;
   readonly #history: History;
   readonly #lines: Interface;
-  /** What the arrow keys bring back. Readline adds each line to it, where whole entries are wanted. */
+  /** Readline's history. Readline adds single lines to this array, so it is overwritten with complete entries. */
   readonly #recalled: string[];
   #text = '';
   #running: AbortController | undefined;
@@ -67,7 +68,7 @@ export class Prompt implements AsyncIterable<Entry> {
     this.#lines.prompt();
   }
 
-  /** Ctrl-C stops what is running, or else drops what has been typed. If a call does not stop, a second one leaves. */
+  /** Ctrl-C cancels the running entry, or else discards the typed text. If cancelling hangs, a second Ctrl-C exits. */
   #interrupt(): void {
     if (this.#running?.signal.aborted) {
       this.#lines.close();

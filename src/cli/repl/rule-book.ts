@@ -2,8 +2,9 @@ import type { Commit, Database } from '../../protocol/index.js';
 import { type TokenTree, itemsOf, print, parseTokenTrees } from '../../language/text/token-tree.js';
 
 /**
- * The rules that have been entered. A database takes all rules of one name at once, but a person enters the base
- * case and then the step. So a rule joins those of its name that were entered here, and never replaces any others.
+ * The rules entered in this REPL. A database takes all rules of one name at once, but a user enters the base case first
+ * and the recursive case later. So a new rule is registered together with the rules of its name that were entered here.
+ * `add` never replaces rules that were registered elsewhere.
  */
 export class RuleBook {
   readonly #database: Database;
@@ -20,7 +21,7 @@ export class RuleBook {
     const earlier = names
       .flatMap((name) => [...this.#rules.get(name)!])
       .filter((rule) => !entered.includes(rule));
-    // The new text comes first, so that a fault in it is reported at its own line.
+    // The new text comes first, so that an error in it has the line number that the user expects.
     return this.#register([text, ...earlier].join('\n'), true);
   }
 
@@ -43,7 +44,7 @@ export class RuleBook {
   }
 }
 
-/** Whether a form is a rule or a list of them. The head of a rule is in parentheses, and no operation is. */
+/** Whether a form is a rule or a list of rules. Unlike an operation, a rule starts with a head in parentheses. */
 export function isRules(form: TokenTree | undefined): boolean {
   return isRule(form) || isRule(itemsOf(form)[0]);
 }

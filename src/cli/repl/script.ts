@@ -2,7 +2,7 @@ import { Decoder } from '../../import/formats/decoder.js';
 import { parseTokenTrees } from '../../language/text/token-tree.js';
 import type { Entry } from './prompt.js';
 
-/** Entries from a pipe, each as soon as it is whole. One that is left open at the end is given too, to be refused. */
+/** Yields each entry from a pipe once it is complete. An unclosed last entry is yielded too, and then fails. */
 export async function* scriptOf(input: AsyncIterable<Buffer>): AsyncIterable<Entry> {
   const { signal } = new AbortController();
   let [text, open] = ['', ''];
@@ -16,7 +16,7 @@ export async function* scriptOf(input: AsyncIterable<Buffer>): AsyncIterable<Ent
   if (text !== '') yield { text, signal };
 }
 
-/** Each keeps its end, which may be part of a string. */
+/** Each line keeps its line end, which may be part of a string literal. */
 async function* linesOf(chunks: AsyncIterable<Buffer>): AsyncIterable<string> {
   let decoder: Decoder | undefined;
   let line = '';

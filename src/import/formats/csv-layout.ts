@@ -10,14 +10,14 @@ export interface Layout {
   readonly header: readonly string[];
   /** Rows of data begin on this line or later. */
   readonly firstLine: number;
-  /** The lines above the header that are not empty. */
+  /** The numbers of the title lines, which are the non-empty lines above the header. */
   readonly titles: readonly number[];
 }
 
-/** Of two that fit equally well, the earlier wins: cells often hold commas, and hardly ever tabs. */
+/** If two delimiters score the same, the earlier one wins: cells often contain commas, and hardly ever tabs. */
 const DELIMITERS = ['\t', ';', ',', '|'];
 const SAMPLE_ROWS = 200;
-/** Excel's way of naming the delimiter. */
+/** Excel names the delimiter in a first line such as `sep=;`. */
 const HINT = /^"?sep=(.)"?\n/i;
 
 export function findLayout(sample: string, usual: string, options: ImportOptions): Layout {
@@ -50,7 +50,7 @@ export function withoutEmptyEnd(cells: readonly string[]): readonly string[] {
   return cells.slice(0, cells.findLastIndex((cell) => cell.trim() !== '') + 1);
 }
 
-/** The best one cuts the header in several cells, and the most rows in as many. */
+/** Picks the delimiter that splits the header into two or more cells, and the most rows into that number of cells. */
 function bestDelimiter(split: (delimiter: string) => Cells[], usual: string): string {
   let [best, bestScore] = [usual, 0];
   for (const delimiter of DELIMITERS) {
@@ -58,7 +58,7 @@ function bestDelimiter(split: (delimiter: string) => Cells[], usual: string): st
     const table = rows.slice(headerIndex(rows));
     const width = table[0]?.cells.length ?? 0;
     if (width < 2) continue;
-    // A delimiter that only the cells hold makes the true header look like a title.
+    // A character that occurs only in data cells leaves the real header unsplit, so that header looks like a title.
     const isSuspect =
       table.length < rows.length &&
       DELIMITERS.some((other) => table[0].cells.some((cell) => cell.includes(other)));
@@ -68,7 +68,7 @@ function bestDelimiter(split: (delimiter: string) => Cells[], usual: string): st
   return best;
 }
 
-/** Passes only what cannot be a header. Taking a row of data for one would lose it without a word. */
+/** Skips only rows that cannot be the header. Otherwise a data row could be taken as the header and silently lost. */
 function headerIndex(rows: readonly Cells[]): number {
   const width = commonest(rows.map(({ cells }) => cells.length));
   const isFull = (row: Cells): boolean => row.cells.length >= width && filled(row) > width / 2;
@@ -89,7 +89,7 @@ function headerIndex(rows: readonly Cells[]): number {
     (width > 2 && groupsColumns(row, rows[i + 1]) && !!rows[i + 2]?.cells.some(isValue)) ||
     isSetApart(i);
   const index = rows.findIndex((row, i) => !isTitle(row, i));
-  // With no row below it, it is more likely a bad row than a header.
+  // A candidate with no row below it is more likely a bad row than the header.
   return index < 0 || index === rows.length - 1 ? 0 : index;
 }
 
@@ -117,7 +117,7 @@ function isValue(cell: string): boolean {
   return (readNumber(cell, '.') ?? readNumber(cell, ',') ?? readDate(cell, 'dmy')) !== undefined;
 }
 
-/** The larger of two that are equally common. */
+/** Returns the most frequent number. A tie goes to the larger number. */
 function commonest(numbers: readonly number[]): number {
   const count = (n: number): number => numbers.filter((other) => other === n).length;
   return [...new Set(numbers)].sort((a, b) => count(b) - count(a) || b - a)[0] ?? 0;

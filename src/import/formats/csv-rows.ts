@@ -1,24 +1,24 @@
-// CSV and TSV as rows.
+// Converts the lines of CSV and TSV files to rows.
 import { invalid, plural, quote } from '../../protocol/index.js';
 import { type Cells, DelimitedSplitter } from './csv-splitter.js';
-import type { Input } from './input-file.js';
+import type { InputFile } from './input-file.js';
 import { findLayout, withoutEmptyEnd } from './csv-layout.js';
 import { toName } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import { type BadRow, MAX_ROW_LENGTH, type Row, type Source } from '../rows.js';
+import { type BadRow, MAX_ROW_LENGTH, type Row, type RowSource } from '../rows.js';
 
 /** Old programs end a file with Ctrl-Z. */
 const END_OF_FILE = '\x1a';
 const TOTAL = /^(grand )?(totals?|sum):?$/i;
 
-export function tableSource(
-  input: Input,
+export function csvSource(
+  input: InputFile,
   format: 'csv' | 'tsv',
   sample: string,
   options: ImportOptions,
-): Source {
+): RowSource {
   const { delimiter, header, firstLine, titles } = findLayout(sample, format === 'csv' ? ',' : '\t', options);
-  // Only a whole attribute, such as :user/name, keeps its colon.
+  // A header keeps its leading colon only if it is a namespaced attribute, such as :user/name.
   const names = header.map((name, i) => (toName(name) ? name.replace(/^:(?!.+\/)/, '') : `column-${i + 1}`));
   checkDistinct(names, firstLine - 1);
 
@@ -55,7 +55,7 @@ export function tableSource(
   };
 }
 
-/** Files that were joined end to end repeat their header. */
+/** Empty rows are not data, and nor are copies of the header, which occur where files were concatenated. */
 function isData(cells: readonly string[], header: readonly string[]): boolean {
   if (header.length > 1 && header.every((name, i) => cells[i] === name)) return false;
   return cells.some((cell) => cell !== '' && cell !== END_OF_FILE);

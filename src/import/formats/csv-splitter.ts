@@ -1,6 +1,6 @@
-// RFC 4180, and what people write in its place: a quote inside a bare cell is text, and spaces around a cell are not.
-// A row with broken quotes costs only its own line, so that all bad rows can be named, or skipped. That is why this is
-// not a library's parser; the tests compare it with one.
+// Splits CSV (RFC 4180) into cells, leniently: a quote inside an unquoted cell is text, and spaces around a cell are
+// dropped. After a row with unbalanced quotes, parsing resumes on the next line, so every bad row can be reported or
+// skipped. That recovery is the reason for not using a CSV library. The tests compare this parser with one.
 import { countLines } from './decoder.js';
 import { type BadRow, MAX_ROW_LENGTH, type Row } from '../rows.js';
 
@@ -14,12 +14,12 @@ export class DelimitedSplitter {
   #offset = 0;
   #line = 1;
 
-  /** A space as the delimiter stands for any run of spaces. */
+  /** If the delimiter is a space, any run of spaces separates two cells. */
   constructor(delimiter: string) {
     this.#delimiter = delimiter;
   }
 
-  /** Gives the rows that this piece completes. Requires that lines end in a line feed, also the last. */
+  /** Returns the rows that this piece completes. Every line, including the last, must end in a line feed. */
   write(piece: string, last = false): (Cells | BadRow)[] {
     this.#text = this.#text.slice(this.#offset) + piece;
     this.#offset = 0;
@@ -28,7 +28,7 @@ export class DelimitedSplitter {
     return rows;
   }
 
-  /** How much text waits for the end of its row. */
+  /** The number of buffered characters that belong to a row that is not complete yet. */
   get pending(): number {
     return this.#text.length - this.#offset;
   }
@@ -54,7 +54,7 @@ export class DelimitedSplitter {
           [at, lineEnd] = [end, closingLineEnd];
           continue;
         }
-        // Most programs that write tabs quote nothing, so there the quote is text.
+        // Most programs that write TSV never quote cells, so in TSV an unbalanced quote is ordinary text.
         if (delimiter !== '\t')
           return this.#skip('a quote is not closed at the end of its cell; inside quotes, write " as ""');
       }
@@ -83,7 +83,7 @@ function closingQuote(text: string, open: number): number {
   return at;
 }
 
-/** `="007"` is how an export keeps a spreadsheet from dropping the zeros. */
+/** Trims an unquoted cell, and unwraps `="007"`, which exports write so that a spreadsheet keeps the leading zeros. */
 function bare(text: string): string {
   const cell = text.trim();
   return cell.startsWith('="') && /^="[^"]*"$/.test(cell) ? cell.slice(2, -1) : cell;

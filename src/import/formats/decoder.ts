@@ -1,14 +1,15 @@
-// From bytes to text, piece by piece. A byte-order mark settles the encoding, then the user's word, then the zero bytes
-// of UTF-16. Otherwise it stays open until the first byte beyond ASCII, which may come a gigabyte into the file.
+// Decodes bytes to text, piece by piece. The encoding is taken from a byte-order mark, else from `--encoding`, else
+// from the zero bytes typical of UTF-16. Failing those, the first non-ASCII byte decides, even a gigabyte into the
+// file.
 import { isAscii, isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import { type FactflowError, invalid, quote } from '../../protocol/index.js';
 
-export const WESTERN = 'Windows-1252';
+export const WINDOWS_1252 = 'Windows-1252';
 const UTF8 = 'UTF-8';
 
-/** The mark of UTF-32LE begins as that of UTF-16LE does, so it comes first. */
-const MARKS = {
+/** UTF-32LE must be tested first, because its byte-order mark starts with the mark of UTF-16LE. */
+const BYTE_ORDER_MARKS = {
   fffe0000: 'UTF-32LE',
   '0000feff': 'UTF-32BE',
   efbbbf: UTF8,
@@ -30,21 +31,21 @@ export function isEncoding(name: string): boolean {
 }
 
 export class Decoder {
-  /** Undefined while all has been ASCII. */
+  /** The encoding is undefined while nothing has named one and every byte so far is ASCII. */
   encoding: string | undefined;
   #guessed = false;
   #started = false;
   #other: ReturnType<typeof iconv.getDecoder> | undefined;
-  /** The start of a UTF-8 character that the next piece completes. */
+  /** The first bytes of a UTF-8 character that continues in the next piece. */
   #held: Buffer = Buffer.alloc(0);
   #line = 1;
 
-  /** `head` is the start of the bytes, which must still be written. */
+  /** `head` is the first piece of the input. The constructor only inspects it, so pass it to `write` as well. */
   constructor(head: Buffer, encoding?: string) {
     if (encoding !== undefined && !isEncoding(encoding)) throw invalid(`unknown encoding ${quote(encoding)}`);
     const kind = byPrefix(NOT_TEXT, head);
     if (kind) throw invalid(`this is not text but ${kind}`);
-    this.#use(byPrefix(MARKS, head) ?? encoding ?? unmarkedUtf16(head));
+    this.#use(byPrefix(BYTE_ORDER_MARKS, head) ?? encoding ?? unmarkedUtf16(head));
   }
 
   write(bytes: Buffer, last = false): string {
@@ -70,11 +71,11 @@ export class Decoder {
       this.encoding ??= UTF8;
       return text;
     }
-    // Other encodings form a character of UTF-8 only by accident, so one with many of them is damaged UTF-8.
+    // Other encodings rarely form valid multi-byte UTF-8 characters, so text with many of those is damaged UTF-8.
     const broken = text.split(REPLACEMENT).length - 1;
     if (this.encoding !== undefined || text.replace(/[\0-\x7f\ufffd]+/g, '').length >= broken)
       throw this.#fault(text, text.indexOf(REPLACEMENT), `is not valid UTF-8: repair it, or ${ADVICE}`);
-    this.#use(WESTERN);
+    this.#use(WINDOWS_1252);
     this.#guessed = true;
     return this.#convert(all, last);
   }
@@ -82,10 +83,10 @@ export class Decoder {
   #convert(bytes: Buffer, last: boolean): string {
     const text = this.#other!.write(bytes) + ((last && this.#other!.end()) || '');
     if (/^(utf|ucs)/i.test(this.encoding!)) return text;
-    // Western words have an accent here and there. Other scripts, misread, have nothing else.
+    // Five non-ASCII characters in a row suggest another script, such as Cyrillic, misread as Windows-1252.
     const at = text.search(this.#guessed ? /\ufffd|[\xa1-\u02ff]{5}/ : /\ufffd/);
     if (at < 0) return text;
-    const expected = this.#guessed ? `UTF-8 or ${WESTERN}` : this.encoding;
+    const expected = this.#guessed ? `UTF-8 or ${WINDOWS_1252}` : this.encoding;
     throw this.#fault(text, at, `is not valid ${expected}: ${ADVICE}`);
   }
 
@@ -107,7 +108,7 @@ function byPrefix(table: Record<string, string>, head: Buffer): string | undefin
   return Object.entries(table).find(([prefix]) => start.startsWith(prefix))?.[1];
 }
 
-/** Digits, commas and line ends have a zero byte in UTF-16, always on the same side. */
+/** Detects UTF-16 without a byte-order mark: its ASCII characters put zero bytes all at even or all at odd offsets. */
 function unmarkedUtf16(head: Buffer): string | undefined {
   const sample = head.subarray(0, 4096);
   const zeros = [0, 0];
@@ -119,7 +120,7 @@ function unmarkedUtf16(head: Buffer): string | undefined {
   throw invalid(`this does not look like text; if it is, ${ADVICE}`);
 }
 
-/** The length without a last character of UTF-8 that may be incomplete. */
+/** Returns the length of `bytes` without a final UTF-8 character that may be incomplete. */
 function wholeCharacters(bytes: Buffer): number {
   for (let at = bytes.length - 1; at >= Math.max(0, bytes.length - 3) && bytes[at] >= 0x80; at--)
     if (bytes[at] >= 0xc0) return at;

@@ -1,10 +1,10 @@
 import { basename, extname } from 'node:path';
 import { invalid } from '../../protocol/index.js';
-import type { Input } from './input-file.js';
+import type { InputFile } from './input-file.js';
 import type { ImportOptions } from '../options.js';
 import { recordSource } from './record-rows.js';
-import type { Format, Source } from '../rows.js';
-import { tableSource } from './csv-rows.js';
+import type { Format, RowSource } from '../rows.js';
+import { csvSource } from './csv-rows.js';
 import { STANDARD_INPUT } from './read-text.js';
 
 const EXTENSIONS: Readonly<Record<string, Format>> = {
@@ -17,15 +17,15 @@ const EXTENSIONS: Readonly<Record<string, Format>> = {
   '.edn': 'edn',
 };
 
-export async function openSource(path: string, input: Input, options: ImportOptions): Promise<Source> {
+export async function openSource(path: string, input: InputFile, options: ImportOptions): Promise<RowSource> {
   const sample = await input.sample();
   if (sample.trim() === '') throw invalid('it is empty');
   const named = EXTENSIONS[extname(unpackedName(path)).toLowerCase()];
-  // JSON and JSON Lines are often saved under each other's names.
+  // A file named .jsonl often holds a plain JSON array.
   const isArray = named === 'jsonl' && /^\s*\[\s*\{/.test(sample);
   const format = options.format ?? (isArray ? 'json' : (named ?? recognise(sample)));
   return format === 'csv' || format === 'tsv'
-    ? tableSource(input, format, sample, options)
+    ? csvSource(input, format, sample, options)
     : recordSource(input, format, options.rows);
 }
 

@@ -9,17 +9,17 @@ import { invalid } from '../../protocol/index.js';
 import { Decoder } from './decoder.js';
 import { isGzip, STANDARD_INPUT, unreadable } from './read-text.js';
 
-/** The text of a piece is garbage soon after it is made, which keeps the heap small. */
+/** Files are read in pieces of this size. Each piece's text is soon garbage, which keeps the heap small. */
 const PIECE_BYTES = 2 ** 16;
 const SAMPLE_LENGTH = 2 ** 18;
 
 /** A file whose text can be read several times, piece by piece. */
-export class Input {
+export class InputFile {
   readonly #file: FileHandle;
   readonly #stats: Stats;
   readonly #given: string | undefined;
   #position = 0;
-  /** As the last reading found it. */
+  /** The encoding that the last complete pass detected. */
   encoding: string | undefined;
 
   private constructor(file: FileHandle, stats: Stats, encoding: string | undefined) {
@@ -28,29 +28,29 @@ export class Input {
     this.#given = encoding;
   }
 
-  static async open(path: string, encoding?: string): Promise<Input> {
+  static async open(path: string, encoding?: string): Promise<InputFile> {
     try {
       let file = path === STANDARD_INPUT ? await spool(process.stdin) : await open(path);
       if (!(await file.stat()).isFile()) file = await spool(file.createReadStream());
-      return new Input(file, await file.stat(), encoding);
+      return new InputFile(file, await file.stat(), encoding);
     } catch (error) {
       throw unreadable(error);
     }
   }
 
-  /** How much of the file the present reading has passed, from 0 to 1. */
+  /** The fraction of the file that the current pass has read, from 0 to 1. */
   get fraction(): number {
     return this.#position / Math.max(this.#stats.size, 1);
   }
 
-  /** The start of the text. */
+  /** Returns the start of the text, for detecting the format and the layout. */
   async sample(): Promise<string> {
     let sample = '';
     for await (const piece of this.text()) if ((sample += piece).length > SAMPLE_LENGTH) break;
     return sample;
   }
 
-  /** Every line ends in a line feed, also the last. */
+  /** Yields the text in pieces. Line ends are converted to line feeds, and the last line gets one too. */
   async *text(): AsyncGenerator<string> {
     let decoder: Decoder | undefined;
     let held = '';
@@ -75,7 +75,7 @@ export class Input {
   async #unpacked(): Promise<AsyncIterable<Buffer>> {
     const { buffer: head } = await this.#file.read(Buffer.alloc(2), 0, 2, 0);
     if (!isGzip(head)) return this.#bytes();
-    // A failure reaches whoever reads the stream.
+    // The callback can ignore errors, because they also reach the code that iterates over the stream.
     return pipeline(this.#bytes(), createGunzip({ chunkSize: PIECE_BYTES }), () => {});
   }
 
@@ -83,7 +83,7 @@ export class Input {
     for (let position = 0; position < this.#stats.size;) {
       const piece = Buffer.allocUnsafe(PIECE_BYTES);
       const { bytesRead } = await this.#file.read(piece, 0, PIECE_BYTES, position);
-      // What was checked must be what is loaded.
+      // Every pass must see the same bytes, or the import would load rows that it has not checked.
       const { size, mtimeMs } = await this.#file.stat();
       if (bytesRead === 0 || size !== this.#stats.size || mtimeMs !== this.#stats.mtimeMs)
         throw invalid('the file changed while it was being read');
@@ -97,7 +97,7 @@ function withLineFeeds(text: string): string {
   return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
 }
 
-/** It has no name, so nothing is left behind however the process ends. */
+/** Opens a temporary file and unlinks it at once, so that nothing is left behind however the process ends. */
 export async function scratchFile(): Promise<FileHandle> {
   const path = join(tmpdir(), `factflow-${randomUUID()}`);
   const file = await open(path, 'wx+', 0o600);
@@ -105,7 +105,7 @@ export async function scratchFile(): Promise<FileHandle> {
   return file;
 }
 
-/** A pipe can be read only once. */
+/** Copies a stream to a temporary file, because an import makes several passes and a pipe can be read only once. */
 async function spool(stream: Readable): Promise<FileHandle> {
   const file = await scratchFile();
   try {

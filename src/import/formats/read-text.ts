@@ -1,4 +1,4 @@
-// Whole files as text, however they were saved.
+// Reads a whole file as text, whatever its encoding, and whether or not it is gzipped.
 import { constants } from 'node:buffer';
 import { readFile } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
@@ -22,7 +22,7 @@ export function decodeText(bytes: Uint8Array, encoding?: string): string {
   return new Decoder(plain, encoding).write(plain, true);
 }
 
-/** As `decodeText`, for a file or for `-`, which is standard input. */
+/** Reads and decodes a file, or standard input if `path` is `-`. */
 export async function readText(path: string, encoding?: string): Promise<string> {
   try {
     return decodeText(await (path === STANDARD_INPUT ? buffer(process.stdin) : readFile(path)), encoding);
@@ -39,7 +39,7 @@ export function isGzip(head: Uint8Array): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
 }
 
-/** A failure of the file system or of zlib, in a user's words. */
+/** Converts an error from the file system or from zlib to a message for the user. */
 export function unreadable(error: unknown): FactflowError {
   if (error instanceof FactflowError) return error;
   return invalid(CAUSES[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error));

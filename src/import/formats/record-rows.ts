@@ -1,18 +1,18 @@
-// JSON, JSON Lines and EDN as rows.
+// Converts the records of JSON, JSON Lines and EDN files to rows.
 import { describe, invalid, isPlainObject, Keyword, quote, toFactflowError } from '../../protocol/index.js';
-import { BracketSplitter, type Excerpt, LineSplitter } from './record-splitter.js';
+import { BracketSplitter, type RecordText, LineSplitter } from './record-splitter.js';
 import { parseEdn } from './edn.js';
-import type { Input } from './input-file.js';
+import type { InputFile } from './input-file.js';
 import { parseJson } from './json.js';
 import { ENTITY_KEY } from '../column-names.js';
-import { type BadRow, Part, type Row, type Source } from '../rows.js';
+import { type BadRow, Part, type Row, type RowSource } from '../rows.js';
 
 const MAX_NESTING = 32;
 
-/** With `key`, the rows are in the array that each record has under it. */
-export function recordSource(input: Input, format: 'json' | 'jsonl' | 'edn', key?: string): Source {
+/** If `key` (from `--rows`) is given, each top-level record holds an array of rows under that key. */
+export function recordSource(input: InputFile, format: 'json' | 'jsonl' | 'edn', key?: string): RowSource {
   const parse = format === 'edn' ? parseEdn : parseElement;
-  const toRows = ({ text, firstLine, line }: Excerpt): (Row | BadRow)[] => {
+  const toRows = ({ text, firstLine, line }: RecordText): (Row | BadRow)[] => {
     try {
       const records = key === undefined ? parse(text) : parse(text).flatMap((outer) => unwrap(outer, key));
       return records.map((record) => ({ line, length: text.length / records.length, ...flatten(record) }));
@@ -33,7 +33,7 @@ export function recordSource(input: Input, format: 'json' | 'jsonl' | 'edn', key
   };
 }
 
-/** An element of an array comes with the comma before it. */
+/** The splitter leaves the preceding comma in the text of an array element, so the comma is removed here. */
 function parseElement(text: string): unknown[] {
   const element = text.replace(/^(\s*),/, '$1');
   return element.trim() === '' ? [] : [parseJson(element)];
@@ -45,7 +45,7 @@ function unwrap(outer: unknown, key: string): unknown[] {
   return rows;
 }
 
-/** A nested object gives names with dots, an array gives several cells, and an object in an array gives a part. */
+/** A nested object gives dotted names (`a.b`), an array gives several cells, and an object in an array a `Part`. */
 function flatten(form: unknown): Pick<Row, 'names' | 'values' | 'owners'> {
   const record = toRecord(form);
   const [names, values, owners]: [string[], unknown[], (Part | undefined)[]] = [[], [], []];
@@ -75,7 +75,7 @@ function flatten(form: unknown): Pick<Row, 'names' | 'values' | 'owners'> {
   return { names, values, owners };
 }
 
-/** A fact, alone or as an addition, is a record with one attribute. */
+/** A fact `[e a v]` or an operation `[:db/add e a v]` is treated as a record with one attribute. */
 function toRecord(form: unknown): Record<string, unknown> {
   if (isPlainObject(form)) return form;
   if (Array.isArray(form)) {

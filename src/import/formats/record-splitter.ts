@@ -1,18 +1,18 @@
-// Cuts JSON or EDN into its records without reading them, so that an array of any size can stream.
+// Splits JSON or EDN into the texts of its records without parsing them, so that an array of any size can stream.
 import { CLOSERS, isEscaped, Tokenizer } from '../../language/text/tokenizer.js';
 import { invalid, plural } from '../../protocol/index.js';
 import { MAX_ROW_LENGTH } from '../rows.js';
 import { countLines } from './decoder.js';
 
-/** The text of one record, with whatever lay between it and the one before. */
-export interface Excerpt {
+/** The text of one record, preceded by any commas, blanks and comments since the previous record. */
+export interface RecordText {
   readonly text: string;
-  /** Where the text starts, and where the record does. */
+  /** `firstLine` is the line on which `text` starts, and `line` is the line of the record's opening bracket. */
   readonly firstLine: number;
   readonly line: number;
 }
 
-/** Records stand at the top, or in a list that does. */
+/** Finds records by matching brackets. A record is either at the top level or an element of a top-level list. */
 export class BracketSplitter {
   /** The text since the last cut, which starts on `#firstLine`. */
   #held = '';
@@ -25,8 +25,8 @@ export class BracketSplitter {
   /** How many brackets of the current record are open. */
   #depth = 0;
 
-  write(piece: string): Excerpt[] {
-    const excerpts: Excerpt[] = [];
+  write(piece: string): RecordText[] {
+    const records: RecordText[] = [];
     const text = this.#resume + piece;
     const tokens = new Tokenizer(text);
     let start = this.#resume.length;
@@ -38,21 +38,21 @@ export class BracketSplitter {
       if (kind === 'unclosed') this.#resume = isEscaped(text, end) ? '"\\' : '"';
       else if (kind === 'comment') this.#resume = end === text.length ? ';' : '';
       else if (this.#depth === 0 && this.#opensOrClosesList(text[at])) {
-        excerpts.push(this.#cut(text.slice(start, at)));
+        records.push(this.#cut(text.slice(start, at)));
         start = end;
       } else if (kind === 'open') {
         if (this.#depth++ === 0) this.#recordLine = lineAt(at);
       } else {
         if (--this.#depth < 0) throw invalid(`line ${lineAt(at)}: this ${text[at]} closes nothing`);
-        if (this.#depth === 0) excerpts.push(this.#cut(text.slice(start, (start = end))));
+        if (this.#depth === 0) records.push(this.#cut(text.slice(start, (start = end))));
       }
     }
     this.#held += text.slice(start);
     checkLength(this.#held, this.#recordLine ?? this.#firstLine);
-    return excerpts;
+    return records;
   }
 
-  end(): Excerpt[] {
+  end(): RecordText[] {
     if (this.#depth > 0)
       throw invalid(`line ${this.#recordLine}: this record, or a string in it, is never closed`);
     if (this.#listEnd)
@@ -67,7 +67,7 @@ export class BracketSplitter {
     return true;
   }
 
-  #cut(end: string): Excerpt {
+  #cut(end: string): RecordText {
     const [text, firstLine] = [this.#held + end, this.#firstLine];
     const lastLine = firstLine + countLines(text);
     const line = this.#recordLine ?? lastLine;
@@ -76,12 +76,12 @@ export class BracketSplitter {
   }
 }
 
-/** In JSON Lines, a broken record does not take the next one with it. */
+/** Splits JSON Lines at line ends and ignores brackets, so that a malformed record does not affect the next one. */
 export class LineSplitter {
   #held = '';
   #line = 1;
 
-  write(piece: string): Excerpt[] {
+  write(piece: string): RecordText[] {
     const lines = piece.split('\n');
     lines[0] = this.#held + lines[0];
     this.#held = lines.pop()!;
@@ -89,7 +89,7 @@ export class LineSplitter {
     return lines.map((text) => ({ text, firstLine: this.#line, line: this.#line++ }));
   }
 
-  end(): Excerpt[] {
+  end(): RecordText[] {
     return [];
   }
 }

@@ -1,4 +1,4 @@
-// The ways in which the text of a cell can be a value.
+// A cell parser converts the text of a cell to one type, in one notation. Type inference chooses among the parsers.
 import { type Entity, isInteger, keyword, uuid, type Uuid, type Value } from '../../protocol/index.js';
 import { DATE_ORDERS, type DateOrder, readDate, readIsoDate } from './dates.js';
 import { type DecimalMark, readNumber } from './numbers.js';
@@ -22,39 +22,39 @@ export interface ParserOptions {
   readonly dates?: DateOrder;
 }
 
-export interface Reading {
+export interface CellParser {
   readonly type: ColumnType;
-  /** The option that picks it among the readings of its type. */
+  /** The flag, such as `--dates dmy`, that selects this parser among the parsers of its type. */
   readonly option?: string;
-  /** Undefined if the text does not fit. */
+  /** Returns undefined if the parser rejects the text. */
   read(text: string): Value | undefined;
 }
 
 export const DECIMAL_POINT = '--decimal point';
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
-/** A data frame writes 7 as 7.0 in a column that has a gap. */
+/** Data frame libraries write the integer 7 as 7.0 in a column that has missing values. */
 const INTEGER = /^(0|-?[1-9]\d{0,18})(\.0)?$/;
 
-const UUIDS: Reading = { type: 'uuid', read: readUuid };
+const UUIDS: CellParser = { type: 'uuid', read: readUuid };
 
-/** What a column may turn out to be. The more types a format has of its own, the less its strings can mean. */
-export function inferredReadings(format: Format, options: ParserOptions): Reading[] {
+/** The candidate parsers for a column without `--type`. A format with more types of its own gets fewer parsers. */
+export function inferredParsers(format: Format, options: ParserOptions): CellParser[] {
   if (format === 'edn') return [];
   if (format === 'json' || format === 'jsonl')
     return [UUIDS, ...(options.dates ? dates(options) : [{ type: 'instant', read: readIsoDate } as const])];
   return [...numbers(options), booleans(/^true$/i, /^false$/i), UUIDS, ...dates(options)];
 }
 
-export function declaredReadings(type: ColumnType, options: ParserOptions): Reading[] {
+export function declaredParsers(type: ColumnType, options: ParserOptions): CellParser[] {
   switch (type) {
     case 'number':
       return numbers(options, 'loss');
     case 'integer':
-      return numbers(options, 'loss').map((reading) => ({
+      return numbers(options, 'loss').map((parser) => ({
         type,
-        option: reading.option,
-        read: (text) => [reading.read(text)].find((value) => value !== undefined && isInteger(value)),
+        option: parser.option,
+        read: (text) => [parser.read(text)].find((value) => value !== undefined && isInteger(value)),
       }));
     case 'boolean':
       return [booleans(/^(true|t|yes|y|on|1)$/i, /^(false|f|no|n|off|0)$/i)];
@@ -72,7 +72,7 @@ export function declaredReadings(type: ColumnType, options: ParserOptions): Read
   }
 }
 
-/** An id is read by itself and not by its column. Only so is it the same entity in every file that names it. */
+/** An id's type depends only on its own text, not on its column, so that it names the same entity in every file. */
 export function readEntity(text: string): Entity {
   return (INTEGER.test(text) ? readNumber(text, '.') : readUuid(text)) ?? text;
 }
@@ -81,7 +81,7 @@ export function readUuid(text: string): Uuid | undefined {
   return UUID.test(text) ? uuid(text) : undefined;
 }
 
-function numbers({ decimal }: ParserOptions, allowed?: 'loss'): Reading[] {
+function numbers({ decimal }: ParserOptions, allowed?: 'loss'): CellParser[] {
   return (decimal ? [decimal] : (['.', ','] as const)).map((mark) => ({
     type: 'number',
     option: mark === '.' ? DECIMAL_POINT : '--decimal comma',
@@ -89,7 +89,7 @@ function numbers({ decimal }: ParserOptions, allowed?: 'loss'): Reading[] {
   }));
 }
 
-function dates({ dates: given }: ParserOptions): Reading[] {
+function dates({ dates: given }: ParserOptions): CellParser[] {
   return (given ? [given] : DATE_ORDERS).map((order) => ({
     type: 'instant',
     option: `--dates ${order}`,
@@ -97,6 +97,6 @@ function dates({ dates: given }: ParserOptions): Reading[] {
   }));
 }
 
-function booleans(yes: RegExp, no: RegExp): Reading {
+function booleans(yes: RegExp, no: RegExp): CellParser {
   return { type: 'boolean', read: (text) => (yes.test(text) ? true : no.test(text) ? false : undefined) };
 }

@@ -1,4 +1,4 @@
-// Dates and times as people write them. One without a zone is in UTC, so that a file means the same everywhere.
+// Parses common notations of dates and times. A time without a zone is UTC, so a file means the same everywhere.
 
 export const DATE_ORDERS = ['dmy', 'mdy', 'ymd'] as const;
 export type DateOrder = (typeof DATE_ORDERS)[number];
@@ -6,7 +6,7 @@ export type DateOrder = (typeof DATE_ORDERS)[number];
 const MONTHS = 'january february march april may june july august september october november december'.split(
   ' ',
 );
-/** As in POSIX, a year of two digits is in the last century from here on. */
+/** As in POSIX, the two-digit years 69 to 99 mean 1969 to 1999, and 00 to 68 mean 2000 to 2068. */
 const PIVOT = 69;
 const MAX_LENGTH = 64;
 
@@ -26,7 +26,7 @@ export function readIsoDate(text: string): Date | undefined {
   return ISO.test(text) ? readDate(text, 'ymd') : undefined;
 }
 
-/** The order matters only where the text does not show it. Whoever writes dots puts the day first, unless `dotted`. */
+/** `order` applies to ambiguous dates such as 03/04/2025. Dates with dots, such as 03.04.2025, use `dotted` instead. */
 export function readDate(text: string, order: DateOrder, dotted: DateOrder = 'dmy'): Date | undefined {
   if (text.length > MAX_LENGTH) return undefined;
   const time = TIME.exec(text);
@@ -38,7 +38,7 @@ export function readDate(text: string, order: DateOrder, dotted: DateOrder = 'dm
   const century = year.length === 4 ? 0 : Number(year) < PIVOT ? 2000 : 1900;
   const date = new Date(0);
   date.setUTCFullYear(century + Number(year), month - 1, day);
-  // 30 February has become a day in March.
+  // JavaScript turns an invalid day, such as 30 February, into a day of another month.
   return date.getUTCMonth() === month - 1 ? new Date(date.getTime() + milliseconds) : undefined;
 }
 
@@ -46,7 +46,7 @@ function numericDay(text: string, order: DateOrder): Day | undefined {
   const [, a, separator, b, c] = NUMERIC.exec(text) ?? [];
   if (a === undefined) return undefined;
   if (a.length === 4) return c.length < 4 ? [a, +b, +c] : undefined;
-  // 1.2.10 is a version, and 1-2-10 a code.
+  // Short texts such as 1.2.10 and 1-2-10 are more likely versions or codes than dates.
   if (c.length < 4 && separator !== '/' && text.length < 8) return undefined;
   if (order === 'ymd') return a.length === 2 && c.length < 4 ? [a, +b, +c] : undefined;
   if (c.length === 1) return undefined;
@@ -59,7 +59,7 @@ function namedDay(text: string): Day | undefined {
   return parts && month > 0 ? [parts.year, month, +parts.day] : undefined;
 }
 
-/** In UTC, so it may be negative. */
+/** Returns the milliseconds since midnight UTC. A zone offset can make the result negative. */
 function sinceMidnight(time: RegExpExecArray): number | undefined {
   const [, hour, minute, second = '0', fraction = '', half, sign, zoneHours = '0', zoneMinutes = '0'] = time;
   if (+hour > (half ? 12 : 23) || +minute > 59 || +second > 59 || +zoneHours > 23) return undefined;

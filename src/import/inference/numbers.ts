@@ -1,19 +1,19 @@
-// Numbers as people write them.
+// Parses numbers with a decimal point or comma, grouped digits, currency signs or accounting notation.
 import { canonicalNumber, fitsInt64, type Numeric } from '../../protocol/index.js';
 
 export type DecimalMark = '.' | ',';
 
 const SHORT_INTEGER = /^(?:0|-?[1-9]\d{0,14})$/;
-/** Leading zeros, a telephone number and an IP address. */
+/** Matches codes that only look like numbers: digits with leading zeros, telephone numbers and IP addresses. */
 const CODE = /^[-+\u2212]?0\d|^\+[\d ]{7,}$|^(?:(?:1?\d?\d|2[0-5]\d)\.){3}[12]\d\d$/;
 /** Accountants write -12.50 as (12.50) or 12.50-. */
 const ACCOUNTED = /^\((.{0,30}\d[.,]\d+)\)$|^(.{0,30}\d[.,]\d+)-$/;
 const CURRENCY = /\s?\p{Sc}\s?/u;
-/** So many digits tell any two doubles apart. */
+/** This many significant digits distinguish any two doubles. */
 const DOUBLE_DIGITS = 17;
 const MAX_LENGTH = 100;
 
-/** Digits are grouped by three, or in India by two before the last three. */
+/** Digits are grouped in threes (1,234,567), or in the Indian way (12,34,567). */
 const spelling = (mark: string, separator: string): RegExp =>
   new RegExp(
     String.raw`^([-+\u2212]?)(\d*|[1-9]\d{0,2}(?:[${separator}'\u2019 \u00a0\u202f\u2009]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})` +
@@ -22,8 +22,8 @@ const spelling = (mark: string, separator: string): RegExp =>
 const SPELLINGS = { '.': spelling('.', ','), ',': spelling(',', '.') };
 
 /**
- * Undefined if the text is no number, or if a number would lose some of it: a leading zero, a digit or a currency sign.
- * Whoever declares a column a number has `allowed` that.
+ * Returns undefined if the text is not a number, or if converting it would lose a leading zero, a digit or a currency
+ * sign. Such a loss is `allowed` in a column that the user declared numeric with `--type`.
  */
 export function readNumber(text: string, mark: DecimalMark, allowed?: 'loss'): Numeric | undefined {
   if (SHORT_INTEGER.test(text)) return Number(text);
@@ -49,7 +49,7 @@ export function readNumber(text: string, mark: DecimalMark, allowed?: 'loss'): N
   return allowed || keeps(number, whole + fraction) ? canonicalNumber(number) : undefined;
 }
 
-/** Programs print doubles with more digits than they need, and those are no loss. */
+/** Whether the double preserves `digits`. Surplus digits from printing a double in full do not count as lost. */
 function keeps(number: number, digits: string): boolean {
   if (number === 0) return !/[1-9]/.test(digits);
   if (digits.length <= DOUBLE_DIGITS) return true;

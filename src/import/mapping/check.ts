@@ -1,4 +1,4 @@
-// The first reading of a file, which finds its faults before anything is sent.
+// The first pass over a file, which finds the bad rows and infers the types before anything is sent.
 import { invalid, plural, quote, suggestion } from '../../protocol/index.js';
 import { attempt, type Mapping } from './row-mapping.js';
 import { isSameColumn } from '../column-names.js';
@@ -12,7 +12,7 @@ const LISTED_COLUMNS = 40;
 export interface Checked {
   readonly rows: number;
   readonly skipped: number;
-  /** The first bad rows, a line of text for each. */
+  /** One message for each of the first bad rows. */
   readonly faults: readonly string[];
 }
 
@@ -30,8 +30,8 @@ export async function check(
   for await (const rows of groups) {
     for (const row of rows) {
       if (!header && 'names' in row && keys.size < MAX_COLUMNS) for (const name of row.names) keys.add(name);
-      const refusal = attempt(row, (sound) =>
-        times ? times.observe(sound, () => mapping.observe(sound)) : mapping.observe(sound),
+      const refusal = attempt(row, (valid) =>
+        times ? times.observe(valid, () => mapping.observe(valid)) : mapping.observe(valid),
       );
       if (!refusal) good++;
       else if (bad++ < LISTED_FAULTS) faults.push(`  line ${refusal.line}: ${refusal.fault}`);
@@ -46,8 +46,8 @@ export async function check(
         : `If the file was misunderstood, see ${header ? '--delimiter and --header-line' : '--format and --rows'}.`;
     throw invalid([plural(bad, 'bad row'), ...faults, `Nothing was imported. ${advice}`].join('\n'));
   }
-  const evidence = mapping.settle();
-  times?.settle(evidence);
+  const evidence = mapping.resolve();
+  times?.resolve(evidence);
   return { rows: good, skipped: bad, faults };
 }
 

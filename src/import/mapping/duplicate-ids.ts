@@ -1,10 +1,10 @@
 const SLOTS = 2 ** 21;
 
-/** So many ids are remembered, in 16 MB. Later ones are still compared with them. */
+/** At most this many ids are stored, in 16 MB. Later ids are compared with the stored ones, but not with each other. */
 const REMEMBERED_IDS = 1_500_000;
 
 /** Finds repeated ids by their 53-bit hashes. */
-export class Repeats {
+export class DuplicateIds {
   readonly #hashes = new Float64Array(SLOTS);
   #size = 0;
   count = 0;
@@ -27,7 +27,7 @@ export class Repeats {
   }
 }
 
-/** Never 0, which marks a free slot. */
+/** The hash is never 0, because 0 marks a free slot. */
 function hashOf(text: string): number {
   let [high, low] = [0x811c9dc5, 0x9e3779b9];
   for (let i = 0; i < text.length; i++) {

@@ -4,9 +4,9 @@ import type { Evidence } from '../inference/type-inference.js';
 import type { AttributeType, Change, Mapping } from './row-mapping.js';
 import { isSameColumn } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import type { Row, Source } from '../rows.js';
+import type { Row, RowSource } from '../rows.js';
 
-/** Each row is a fact from one entity to another. */
+/** The mapping for `--edge`: each row becomes a fact that links one entity to another. */
 export class EdgeMapping implements Mapping {
   readonly isNumbered = false;
   readonly #from: KeyColumn;
@@ -14,7 +14,7 @@ export class EdgeMapping implements Mapping {
   readonly #attribute: string;
   readonly #unusedColumns: readonly string[];
 
-  constructor(source: Source, ends: readonly string[], attribute: string, options: ImportOptions) {
+  constructor(source: RowSource, ends: readonly string[], attribute: string, options: ImportOptions) {
     [this.#from, this.#to] = ends.map((name) => new KeyColumn(name, source.format, options));
     this.#attribute = attribute;
     const used = options.time === undefined ? ends : [...ends, options.time];
@@ -27,7 +27,7 @@ export class EdgeMapping implements Mapping {
     for (const entity of this.#to.all(row)) this.#to.observe(entity);
   }
 
-  settle(): Evidence {
+  resolve(): Evidence {
     return new Set();
   }
 

@@ -5,22 +5,22 @@ import type { Evidence } from '../inference/type-inference.js';
 import type { AttributeType, Change, Mapping } from './row-mapping.js';
 import { ENTITY_KEY, isSameColumn, toName } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import { Repeats } from './duplicate-ids.js';
-import { MAX_COLUMNS, Part, type Row, type Source } from '../rows.js';
+import { DuplicateIds } from './duplicate-ids.js';
+import { MAX_COLUMNS, Part, type Row, type RowSource } from '../rows.js';
 
-/** Each row is an entity, and each of its cells a fact. */
+/** The default mapping: each row becomes an entity, and each of its cells becomes a fact. */
 export class EntityMapping implements Mapping {
   isNumbered = false;
-  readonly #source: Source;
+  readonly #source: RowSource;
   readonly #prefix: string;
   readonly #options: ImportOptions;
   readonly #id: KeyColumn;
-  readonly #repeats = new Repeats();
+  readonly #duplicates = new DuplicateIds();
   readonly #columns = new Map<string, Column>();
-  /** Null for a name that gives no facts. Names that differ only in their spelling share a column. */
+  /** Maps a name to its column, or to null if it gives no facts. Several spellings may map to one column. */
   readonly #byName = new Map<string, Column | null>([[ENTITY_KEY, null]]);
 
-  constructor(source: Source, prefix: string, options: ImportOptions) {
+  constructor(source: RowSource, prefix: string, options: ImportOptions) {
     this.#source = source;
     this.#prefix = prefix;
     this.#options = options;
@@ -36,14 +36,14 @@ export class EntityMapping implements Mapping {
     );
     if (entity === undefined) return void (this.isNumbered = true);
     this.#id.observe(entity);
-    if (this.#options.id !== undefined) this.#repeats.observe(entity.toString(), row.line);
+    if (this.#options.id !== undefined) this.#duplicates.observe(entity.toString(), row.line);
   }
 
-  settle(): Evidence {
+  resolve(): Evidence {
     const columns = [...this.#columns.values()];
     const evidence = new Set(columns.map(({ inference }) => inference.evidence));
     for (const { inference, label } of columns)
-      inference.settle(evidence, this.#source.delimiter === ',', label);
+      inference.resolve(evidence, this.#source.delimiter === ',', label);
     return evidence;
   }
 
@@ -75,7 +75,7 @@ export class EntityMapping implements Mapping {
     const notes = [...this.#columns.values()].map(({ count, inference, label }) =>
       count === 0 ? `the column ${label} is empty` : inference.note(label),
     );
-    const { count, firstLine, isExact } = this.#repeats;
+    const { count, firstLine, isExact } = this.#duplicates;
     if (count > 0) {
       const rows = `${isExact ? '' : 'at least '}${plural(count, 'row')}`;
       notes.push(`${rows} repeated an id, first on line ${firstLine}; rows with one id are one entity`);

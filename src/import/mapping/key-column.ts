@@ -2,15 +2,15 @@ import { describe, type Entity, invalid, quote, toEntity, toValue } from '../../
 import { isOverflow, toText, typeOf } from './value-column.js';
 import { cellPicker, isSameColumn } from '../column-names.js';
 import type { ImportOptions } from '../options.js';
-import { type ColumnType, declaredReadings, readEntity, readUuid } from '../inference/cell-parsers.js';
+import { type ColumnType, declaredParsers, readEntity, readUuid } from '../inference/cell-parsers.js';
 import type { Format, Row } from '../rows.js';
 
 type KeyReader = (text: string) => unknown;
 
-/** A column whose cells name entities: that of `--id`, or an end of `--edge`. */
+/** A column whose cells are entity ids: the column of `--id`, or one of the two columns of `--edge`. */
 export class KeyColumn {
   readonly name: string;
-  /** The types of the entities that it has been told of. */
+  /** The types of the ids that were passed to `observe`. */
   readonly types = new Set<string>();
   readonly #read: KeyReader;
   readonly #declared: ColumnType | undefined;
@@ -23,7 +23,7 @@ export class KeyColumn {
     this.#read = reader(this.#declared, format, options);
   }
 
-  /** Every entity that the row has in this column, and at least one. */
+  /** Returns the row's entities in this column, and throws if there are none. */
   all(row: Row): Entity[] {
     const cells = this.#cellsOf(row);
     const entities = cells.map((cell) => this.#toEntity(cell)).filter((entity) => entity !== '');
@@ -52,10 +52,10 @@ export class KeyColumn {
 function reader(declared: ColumnType | undefined, format: Format, options: ImportOptions): KeyReader {
   if (declared === 'string') return (text) => text;
   if (declared) {
-    const readings = declaredReadings(declared, options);
-    // An id cannot wait for the rest of its column, so it must mean the same in every reading.
+    const parsers = declaredParsers(declared, options);
+    // Ids are converted before the column's type is inferred, so all parsers must agree on the value.
     return (text) => {
-      const [value, ...others] = readings.map((reading) => reading.read(text.trim()));
+      const [value, ...others] = parsers.map((parser) => parser.read(text.trim()));
       return others.every((other) => other === value) ? value : undefined;
     };
   }
@@ -64,7 +64,7 @@ function reader(declared: ColumnType | undefined, format: Format, options: Impor
   return (text) => readEntity(text.trim());
 }
 
-/** `skip` leaves out a column's facts, but not its use as a key. */
+/** `--type COLUMN=skip` drops the column's facts, but the column can still supply ids. */
 function declaredType(name: string, { type = [] }: ImportOptions): ColumnType | undefined {
   return type.findLast(([column, declared]) => isSameColumn(column, name) && declared !== 'skip')?.[1];
 }

@@ -1,4 +1,4 @@
-// From rows to facts. A mapping sees every row twice or more: first to learn, and then to convert.
+// A mapping turns rows into facts. It first observes every row to infer types, and converts the rows in later passes.
 import { type Entity, FactflowError, type Value } from '../../protocol/index.js';
 import type { Evidence } from '../inference/type-inference.js';
 import type { BadRow, Row } from '../rows.js';
@@ -11,19 +11,19 @@ export interface AttributeType {
 }
 
 export interface Mapping {
-  /** Throws if the row is bad, and then learns nothing from it. */
+  /** Updates the type inference with a row. For a bad row, it throws and leaves the inference unchanged. */
   observe(row: Row): void;
-  /** Ends the learning, and throws if the file is ambiguous. */
-  settle(): Evidence;
-  /** Whether some rows have no id, and so need `fallback`. */
+  /** Fixes the column types after the last `observe`, and throws if a column is ambiguous. */
+  resolve(): Evidence;
+  /** Whether some rows have no id. `convert` gives such a row the id `fallback`. */
   readonly isNumbered: boolean;
-  /** Throws for the rows that `observe` threw for. */
+  /** Throws for the same rows as `observe`. */
   convert(row: Row, fallback: Entity): Change[];
   attributes(): AttributeType[];
   notes(): string[];
 }
 
-/** Turns a mapping's refusal into a bad row. */
+/** Runs `step` on a row, and returns a `BadRow` if `step` throws a `FactflowError`. */
 export function attempt<T>(row: Row | BadRow, step: (row: Row) => T): T | BadRow {
   try {
     return 'fault' in row ? row : step(row);

@@ -1,40 +1,40 @@
 import { describe, invalid, quote } from '../../protocol/index.js';
-import { type Evidence, Inference } from '../inference/type-inference.js';
+import { type Evidence, TypeInference } from '../inference/type-inference.js';
 import { attempt } from './row-mapping.js';
 import { cellPicker } from '../column-names.js';
 import { type DecimalMark, readNumber } from '../inference/numbers.js';
 import type { ImportOptions } from '../options.js';
-import { declaredReadings } from '../inference/cell-parsers.js';
+import { declaredParsers } from '../inference/cell-parsers.js';
 import type { Row, Rows, TimedRow } from '../rows.js';
 
-/** Other ways to write a time as a number, and the ranges in which they are likely. As milliseconds, all are in 1970. */
+/** Other numeric notations of time, with their usual ranges. Read as milliseconds, they all fall in 1970. */
 const LOOKALIKES = [
   { name: "a spreadsheet's day numbers", from: 20_000, to: 60_000 },
   { name: 'dates written as YYYYMMDD', from: 19_000_101, to: 21_000_101 },
   { name: 'seconds since 1970', from: 1e9, to: 1e10 },
 ];
 
-/** The column of `--time`. A number in it is milliseconds, and a date is read as in any column of instants. */
+/** The column of `--time`. A number in it means milliseconds. A date is parsed as in any column of instants. */
 export class TimeColumn {
   readonly #name: string;
   readonly #marks: readonly DecimalMark[];
-  readonly #dates: Inference;
+  readonly #dates: TypeInference;
   readonly #cellsOf: (row: Row) => unknown[];
-  /** Those that every time so far fits. */
+  /** The entries of `LOOKALIKES` whose range contains every time so far. */
   #lookalikes: typeof LOOKALIKES | undefined;
 
   constructor(name: string, options: ImportOptions) {
     this.#name = name;
     this.#cellsOf = cellPicker(name);
     this.#marks = options.decimal ? [options.decimal] : ['.', ','];
-    this.#dates = new Inference(declaredReadings('instant', options), true);
+    this.#dates = new TypeInference(declaredParsers('instant', options), true);
   }
 
-  /** Learns from a row, unless its time is bad or `accept` throws. */
+  /** Updates the date inference with a row, unless the row's time is invalid or `accept` throws. */
   observe(row: Row, accept: () => void): void {
     const cell = this.#cell(row);
     if (typeof cell === 'string' && (!this.#dates.fits(cell) || this.#dates.read(cell) === null))
-      throw this.#misfit(cell);
+      throw this.#mismatch(cell);
     accept();
     if (typeof cell === 'string') this.#dates.observe(cell, row.line);
     this.#lookalikes = (this.#lookalikes ?? LOOKALIKES).filter(
@@ -42,15 +42,15 @@ export class TimeColumn {
     );
   }
 
-  settle(evidence: Evidence): void {
-    this.#dates.settle(evidence, false, quote(this.#name), 'required');
+  resolve(evidence: Evidence): void {
+    this.#dates.resolve(evidence, false, quote(this.#name), 'required');
   }
 
-  /** The rows that have a time, with it. Requires `settle`. */
+  /** Adds each row's time to the row, and drops the rows without a valid time. Call `resolve` first. */
   async *stamp(groups: Rows): AsyncIterable<TimedRow[]> {
     for await (const rows of groups) {
       yield rows
-        .map((row) => attempt(row, (sound) => ({ ...sound, time: this.#read(sound) })))
+        .map((row) => attempt(row, (valid) => ({ ...valid, time: this.#read(valid) })))
         .filter((row) => 'time' in row);
     }
   }
@@ -66,10 +66,10 @@ export class TimeColumn {
     if (typeof cell === 'number') return cell;
     const date = this.#dates.read(cell);
     if (date instanceof Date) return date.getTime();
-    throw this.#misfit(cell);
+    throw this.#mismatch(cell);
   }
 
-  /** Milliseconds, or text that may be a date. */
+  /** Returns the row's time cell, either as milliseconds or as text that may be a date. */
   #cell(row: Row): number | string {
     const cells = this.#cellsOf(row);
     if (cells.length !== 1)
@@ -80,10 +80,10 @@ export class TimeColumn {
     const time =
       typeof cell === 'string' ? this.#number(cell.trim()) : cell instanceof Date ? cell.getTime() : cell;
     if (typeof time === 'string' || (typeof time === 'number' && isTime(time))) return time;
-    throw this.#misfit(cell);
+    throw this.#mismatch(cell);
   }
 
-  /** It leaves as text what has two readings, and 1.7E+12, which is a time that a spreadsheet has rounded. */
+  /** Parses a number. An ambiguous one stays text, and so does 1.7E+12, a time that a spreadsheet has rounded. */
   #number(text: string): unknown {
     if (/[e:]/i.test(text)) return text;
     const numbers = new Set(this.#marks.map((mark) => readNumber(text, mark)));
@@ -91,7 +91,7 @@ export class TimeColumn {
     return numbers.size === 1 ? [...numbers][0] : /^\d+$/.test(text) ? Number(text) : text;
   }
 
-  #misfit(cell: unknown): Error {
+  #mismatch(cell: unknown): Error {
     return invalid(
       `${describe(cell)} in the column ${quote(this.#name)} is not a time: ` +
         'write whole milliseconds in plain digits, or an instant such as 2025-03-14T09:30:00Z',
@@ -103,7 +103,7 @@ export function isTime(milliseconds: number): boolean {
   return new Date(milliseconds).getTime() === milliseconds;
 }
 
-/** Event time need not follow a clock, so the number comes first. */
+/** Prints the number first and the date second, because event time need not be clock time. */
 export function showTime(time: number): string {
   return isTime(time) ? `${time} (${new Date(time).toISOString()})` : String(time);
 }

@@ -10,21 +10,21 @@ import {
   Uuid,
   type Value,
 } from '../../protocol/index.js';
-import { Inference } from '../inference/type-inference.js';
+import { TypeInference } from '../inference/type-inference.js';
 import type { ImportOptions } from '../options.js';
-import { type ColumnType, declaredReadings, inferredReadings } from '../inference/cell-parsers.js';
+import { type ColumnType, declaredParsers, inferredParsers } from '../inference/cell-parsers.js';
 import type { Format } from '../rows.js';
 
-/** The cells that become one attribute. Text is read by inference, and what JSON or EDN has typed keeps its type. */
+/** The cells that become one attribute. The type of text cells is inferred, and other values keep their own type. */
 export class Column {
   readonly attribute: string;
-  /** As a message shows it. */
+  /** The column's name, quoted for messages. */
   readonly label: string;
-  readonly inference: Inference;
+  readonly inference: TypeInference;
   readonly #declared: ColumnType | undefined;
   readonly #ownTypes = new Set<string>();
   #hasText = false;
-  /** Whether it has an integer beyond 64 bits, which only text can hold. */
+  /** Whether the column has an integer beyond 64 bits. The column is then imported as text. */
   #overflows = false;
   count = 0;
 
@@ -38,8 +38,8 @@ export class Column {
     this.attribute = attribute;
     this.label = quote(name);
     this.#declared = declared;
-    const readings = declared ? declaredReadings(declared, options) : inferredReadings(format, options);
-    this.inference = new Inference(readings, declared !== undefined);
+    const parsers = declared ? declaredParsers(declared, options) : inferredParsers(format, options);
+    this.inference = new TypeInference(parsers, declared !== undefined);
   }
 
   get type(): string {
@@ -49,10 +49,11 @@ export class Column {
     return [...types].sort().join(', ');
   }
 
-  /** Throws if the cell makes its row a bad one. */
+  /** Throws if the cell is not a valid value, or does not fit the declared type. */
   check(cell: unknown): void {
     const value = this.#prepare(cell);
-    if (typeof value === 'string' && this.#declared && !this.inference.fits(value)) throw this.#misfit(value);
+    if (typeof value === 'string' && this.#declared && !this.inference.fits(value))
+      throw this.#mismatch(value);
   }
 
   observe(cell: unknown, line: number): void {
@@ -69,16 +70,16 @@ export class Column {
     this.#ownTypes.add('ref');
   }
 
-  /** Requires that the inference is settled. Null if the cell stands for no value. */
+  /** Call `inference.resolve` first. Returns null for a placeholder such as NA. */
   read(cell: unknown): Value | null {
     const prepared = this.#prepare(cell);
     if (typeof prepared !== 'string') return this.#overflows && !this.#declared ? toText(prepared) : prepared;
     const value = this.inference.read(prepared);
-    if (value === undefined) throw this.#misfit(prepared);
+    if (value === undefined) throw this.#mismatch(prepared);
     return value;
   }
 
-  /** A value of another type than the declared one is read from its text. */
+  /** Converts a value that does not have the declared type to text, which is then parsed as that type. */
   #prepare(cell: unknown): Value {
     const value = isOverflow(cell) ? String(cell) : toValue(cell);
     if (this.#declared === undefined || typeof value === 'string') return value;
@@ -86,7 +87,7 @@ export class Column {
     return fits || (this.#declared === 'ref' && value instanceof Keyword) ? value : toText(value);
   }
 
-  #misfit(text: string): Error {
+  #mismatch(text: string): Error {
     return invalid(`${describe(text)} in the column ${this.label} is not of the type ${this.#declared}`);
   }
 }

@@ -1,18 +1,18 @@
-// An external merge sort of rows by time. Rows of one time keep the order of the file.
-//
-// Memory holds one run while the file is read, and one block of each run while they are merged. A file that fits one run
-// never reaches the disk.
+// A stable external merge sort of rows by time. A run is a sorted sequence of rows, stored as a list of blocks. Memory
+// holds one run while the file is read, and one block of each run during the merge. A file that fits in one run is
+// never written to disk.
 import type { FileHandle } from 'node:fs/promises';
 import { deserialize, serialize } from 'node:v8';
 import { Keyword, keyword, Uuid, uuid } from '../../protocol/index.js';
 import { scratchFile } from '../formats/input-file.js';
 import { Part, type TimedRow } from '../rows.js';
 
-/** A row's weight is its characters, and so much for each cell. */
+/** A row's weight estimates its memory: its number of characters, plus this much for each cell. */
 const CELL_WEIGHT = 32;
 const RUN_WEIGHT = 2 ** 23;
 const BLOCK_WEIGHT = 2 ** 15;
 
+/** Calling a block loads its rows, from memory or from the temporary file. */
 type Block = () => Promise<readonly TimedRow[]>;
 
 interface Cursor {
@@ -26,7 +26,7 @@ export class SortedRows {
   readonly #runs: Block[][] = [];
   #file: FileHandle | undefined;
   #bytes = 0;
-  /** The time at which the last run ends. */
+  /** The time of the last row of the last run. */
   #end = Infinity;
   #size = 0;
   #given = 0;
@@ -35,7 +35,7 @@ export class SortedRows {
     this.#runWeight = runWeight;
   }
 
-  /** How many of the rows the present reading has passed, from 0 to 1. */
+  /** The fraction of the rows that the current pass has yielded, from 0 to 1. */
   get fraction(): number {
     return this.#given / Math.max(this.#size, 1);
   }
@@ -53,7 +53,7 @@ export class SortedRows {
     if (run.length > 0) await this.#add(run, (block) => Promise.resolve(() => Promise.resolve(block)));
   }
 
-  /** Reads from the start. */
+  /** Each call merges the runs from their start. */
   async *rows(): AsyncIterable<TimedRow[]> {
     const cursors: Cursor[] = this.#runs.map((run) => ({ blocks: run.values(), rows: [], index: 0 }));
     for (const cursor of cursors) await refill(cursor);
@@ -74,7 +74,7 @@ export class SortedRows {
     await this.#file?.close();
   }
 
-  /** Rows that follow the last run lengthen it, so a file that is in order makes only one. */
+  /** If the rows start no earlier than the last run ends, they extend that run. So a sorted file makes a single run. */
   async #add(rows: TimedRow[], keep: (block: TimedRow[]) => Promise<Block>): Promise<void> {
     rows.sort((a, b) => a.time - b.time);
     if (rows[0].time < this.#end) this.#runs.push([]);
@@ -117,7 +117,7 @@ function weightOf({ length, values }: TimedRow): number {
 const CLASSES = { keyword, uuid, part: (path: string) => new Part(path) };
 type Packed = [kind: keyof typeof CLASSES, text: string];
 
-/** Serialising forgets classes. No cell is an array, so one can stand for an instance. */
+/** `v8.serialize` drops classes, so an instance is stored as `[kind, text]`. No real cell is an array. */
 function pack(cell: unknown): unknown {
   if (cell instanceof Keyword) return ['keyword', cell.toString()] satisfies Packed;
   if (cell instanceof Uuid) return ['uuid', cell.toString()] satisfies Packed;

@@ -1,5 +1,5 @@
-// Sends rows in transactions. One is under way while the next is made, and never two, so after a failure what has
-// been committed is exactly the first so many rows.
+// Sends rows in transactions. The next transaction is built while one is in flight, but two are never in flight at
+// once. So after a failure, the committed rows are exactly a prefix of the file's rows.
 import {
   type Database,
   type ErrorCode,
@@ -9,11 +9,11 @@ import {
 } from '../../protocol/index.js';
 import type { ConvertedRow, ConvertedRows } from '../mapping/convert.js';
 
-/** A transaction ends with the row that takes it to either. */
+/** A transaction ends with the row that makes it reach either of these limits. */
 export const BATCH_OPERATIONS = 20_000;
 export const BATCH_CHARACTERS = 2 ** 21;
 
-/** After any other failure, the transaction may have been committed. */
+/** These errors mean that the transaction was not committed. After any other error, it may have been. */
 const REFUSALS: readonly ErrorCode[] = [
   'INVALID_ARGUMENT',
   'RESOURCE_EXHAUSTED',
@@ -23,8 +23,8 @@ const REFUSALS: readonly ErrorCode[] = [
 
 export type Destination = Pick<Database, 'transact'>;
 
-/** A row's part in a list of operations. */
-export interface Place {
+/** A row's line in the file, and how many consecutive operations of a transaction came from that row. */
+export interface RowSpan {
   readonly line: number;
   readonly operations: number;
 }
@@ -38,23 +38,23 @@ export async function load(groups: ConvertedRows, database: Destination): Promis
       await database.transact(rows.flatMap(({ ops }) => ops));
       committed += rows.length;
     } catch (error) {
-      const places = rows.map(({ line, ops }) => ({ line, operations: ops.length }));
-      failure = atLine(toFactflowError(error), places);
+      const spans = rows.map(({ line, ops }) => ({ line, operations: ops.length }));
+      failure = atLine(toFactflowError(error), spans);
       if (!REFUSALS.includes(failure.code) && failure.reason !== 'WRITE_FAILED') inDoubt = rows.length;
     }
   };
 
-  let underWay: Promise<void> | undefined;
+  let inFlight: Promise<void> | undefined;
   try {
     for await (const batch of batches(groups)) {
-      await underWay;
+      await inFlight;
       if (failure) break;
-      underWay = send(batch);
+      inFlight = send(batch);
     }
   } catch (error) {
     failure ??= toFactflowError(error);
   }
-  await underWay;
+  await inFlight;
   if (failure) throw new FactflowError(failure.code, `${failure.message}\n${outcome(committed, inDoubt)}`);
 }
 
@@ -73,19 +73,19 @@ async function* batches(groups: ConvertedRows): AsyncGenerator<ConvertedRow[]> {
   if (batch.length > 0) yield batch;
 }
 
-/** The server names an operation, and the user knows only lines. */
+/** Translates the operation index in a server's error message to the line of the row that produced the operation. */
 export function locate(
   message: string,
-  places: readonly Place[],
+  spans: readonly RowSpan[],
 ): { line: number; cause: string } | undefined {
   const [, index, cause] = /^operation at index (\d+): (.*)/s.exec(message) ?? [];
   let before = Number(index);
-  const place = places.find(({ operations }) => (before -= operations) < 0);
-  return place && { line: place.line, cause };
+  const span = spans.find(({ operations }) => (before -= operations) < 0);
+  return span && { line: span.line, cause };
 }
 
-export function atLine(error: FactflowError, places: readonly Place[]): FactflowError {
-  const row = locate(error.message, places);
+export function atLine(error: FactflowError, spans: readonly RowSpan[]): FactflowError {
+  const row = locate(error.message, spans);
   const lost = error.code === 'UNAVAILABLE' ? 'the server is unavailable: ' : '';
   const message = row
     ? `line ${row.line}: the server refused the row: ${row.cause}`

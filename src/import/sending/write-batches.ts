@@ -1,48 +1,49 @@
-// Groups rows that are in the order of time into writes, and writes into stretches that are sent without waiting.
+// Groups time-ordered rows into writes, and writes into batches. The writes of one batch are sent concurrently.
 import { hash } from 'node:crypto';
 import { toEdn } from '../../protocol/index.js';
 import type { ConvertedRows } from '../mapping/convert.js';
-import { BATCH_CHARACTERS, BATCH_OPERATIONS, type Place } from './load.js';
+import { BATCH_CHARACTERS, BATCH_OPERATIONS, type RowSpan } from './load.js';
 import type { Change } from '../mapping/row-mapping.js';
 
-/** A report lists no more refusals than this. */
-const STRETCH_WRITES = 1000;
+/** A writer's report lists at most this many refusals, so a batch has at most this many writes. */
+const BATCH_WRITES = 1000;
 
+/** Rows of one time, which the database commits or refuses together. */
 export interface Write {
   readonly time: number;
-  /** How many writes of its time come before it. */
+  /** The number of earlier writes with the same time. */
   readonly part: number;
   readonly ops: Change[];
-  readonly places: Place[];
+  readonly spans: RowSpan[];
 }
 
-/** A stretch has at most one write of each time, so sending one again cannot change the order within a time. */
-export async function* stretches(groups: ConvertedRows): AsyncGenerator<Write[]> {
-  let [stretch, inStretch, inWrite] = [[] as Write[], 0, 0];
+/** A batch has at most one write for each time, so resending a write cannot reorder the writes of one time. */
+export async function* writeBatches(groups: ConvertedRows): AsyncGenerator<Write[]> {
+  let [batch, inBatch, inWrite] = [[] as Write[], 0, 0];
   let write: Write | undefined;
   for await (const rows of groups) {
     for (const { time = 0, line, length, ops } of rows) {
       if (write?.time !== time || inWrite >= 1) {
-        if (inStretch >= 1 || stretch.length === STRETCH_WRITES) {
-          yield stretch;
-          [stretch, inStretch] = [[], 0];
+        if (inBatch >= 1 || batch.length === BATCH_WRITES) {
+          yield batch;
+          [batch, inBatch] = [[], 0];
         }
-        write = { time, part: write?.time === time ? write.part + 1 : 0, ops: [], places: [] };
-        stretch.push(write);
+        write = { time, part: write?.time === time ? write.part + 1 : 0, ops: [], spans: [] };
+        batch.push(write);
         inWrite = 0;
       }
       for (const op of ops) write.ops.push(op);
-      write.places.push({ line, operations: ops.length });
-      // The row's share of a full batch.
+      write.spans.push({ line, operations: ops.length });
+      // The row's size as a fraction of the limits on one transaction.
       const share = Math.max((ops.length || 1) / BATCH_OPERATIONS, length / BATCH_CHARACTERS);
       inWrite += share;
-      inStretch += share;
+      inBatch += share;
     }
   }
-  if (stretch.length > 0) yield stretch;
+  if (batch.length > 0) yield batch;
 }
 
-/** The same in every import of the same rows, so that the database takes them once. */
+/** A write's id depends only on its rows, so the database recognises the write when a file is imported again. */
 export function idOf({ time, part, ops }: Write): string {
   const text = ops.map(
     ([, entity, attribute, value]) =>

@@ -9,7 +9,7 @@ export interface Collection {
   readonly at: Place;
 }
 
-/** One piece of EDN, with its place in the text. */
+/** A form is one EDN element (a collection, a symbol or a literal value), with its place in the text. */
 export type Form =
   | Collection
   | { readonly kind: 'symbol'; readonly name: string; readonly at: Place }
@@ -19,12 +19,12 @@ export function symbolOf(form: Form | undefined): string | undefined {
   return form?.kind === 'symbol' ? form.name : undefined;
 }
 
-/** With its colon. */
+/** Returns the keyword as text, with its colon. */
 export function keywordOf(form: Form | undefined): string | undefined {
   return form?.kind === 'value' && form.value instanceof Keyword ? form.value.toString() : undefined;
 }
 
-/** Clojure takes a list wherever it takes a vector. */
+/** A sequence is a list or a vector. As in Clojure, a list is accepted wherever a vector is. */
 export function isSequence(form: Form | undefined): form is Collection {
   return form?.kind === 'vector' || form?.kind === 'list';
 }
@@ -35,7 +35,7 @@ export function pairsOf({ items }: Collection): [Form, Form][] {
 
 const BRACKETS = { list: ['(', ')'], vector: ['[', ']'], map: ['{', '}'], set: ['#{', '}'] } as const;
 
-/** The form without its comments and layout. */
+/** Prints a form without its comments and original spacing. */
 export function print(form: Form): string {
   if (form.kind === 'symbol') return form.name;
   if (form.kind === 'value') return toEdn(form.value);

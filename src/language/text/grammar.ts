@@ -1,6 +1,6 @@
 /**
- * The EDN that queries and rules are written in. A discard mark is an item of its own, so that a run of
- * them does not nest. `malformed` takes whatever else is there, so that an error can name the word.
+ * The Ohm grammar of the EDN in which queries and rules are written. The discard mark `#_` is an item of its own, so
+ * many marks in a row do not nest. `malformed` matches any other word, so that an error message can quote it.
  */
 export const EDN = String.raw`
 Edn {

@@ -1,4 +1,4 @@
-// The values that EDN's literals stand for. A bad one throws, and the reader adds the place.
+// Converts EDN literals to values. An invalid literal throws, and the caller adds the line and column.
 import { abbreviate, invalid, quote, toValue, uuid, type Value } from '../../protocol/index.js';
 
 const ESCAPES: Readonly<Record<string, string>> = {
@@ -20,7 +20,7 @@ export function readNumber(literal: string): Value {
   return toValue(BigInt(digits));
 }
 
-/** The literal includes its quotes. */
+/** `literal` includes its quotes. */
 export function readString(literal: string): string {
   const text = literal.slice(1, -1).replace(/\\(u[0-9a-fA-F]{4}|.)/gsu, (escape, code: string) => {
     if (code.length === 5) return String.fromCharCode(parseInt(code.slice(1), 16));
@@ -46,13 +46,13 @@ export function readTagged(tag: string, text: string): Value {
   }
 }
 
-/** RFC 3339, of which any prefix will do. Without an offset it is UTC. */
+/** Accepts an RFC 3339 timestamp or a prefix of one, such as `2025-03`. A timestamp without an offset is in UTC. */
 function readInstant(text: string): Date {
   const [, year, month = '01', day = '01', ...time] = INSTANT.exec(text) ?? [];
   const [hour = '00', minute = '00', second = '00', fraction = '', zone = 'Z'] = time;
   const local = `${year}-${month}-${day}T${hour}:${minute}:${second}.${fraction.padEnd(3, '0').slice(0, 3)}`;
   const instant = new Date(local + zone);
-  // JavaScript reads 30 February as a day in March, which shows when it is printed again.
+  // JavaScript turns 30 February into a day in March. Printing the date again detects that.
   if (!Number.isNaN(instant.getTime()) && new Date(`${local}Z`).toISOString() === `${local}Z`) return instant;
   throw invalid(`${quote(abbreviate(text))} is not an instant such as "2025-03-14T09:30:00Z"`);
 }

@@ -1,12 +1,12 @@
-// Ohm takes time and memory far out of proportion to its input, and overflows the stack on deep nesting.
-// One linear pass therefore checks brackets and limits first, and cuts long text into pieces to parse.
+// Ohm's time and memory grow much faster than its input, and deep nesting overflows its stack. So `outline` first
+// checks brackets and limits in one linear pass, and cuts long text into pieces that Ohm parses one at a time.
 import { MAX_QUERY_LENGTH, plural } from '../../protocol/index.js';
 import { faultAt, type Place } from './source.js';
 import { CLOSERS, Tokenizer } from './tokenizer.js';
 
 const MAX_NESTING = 128;
 
-/** A run of whole forms, or a long top-level vector that is itself cut into runs. */
+/** A range of text that holds complete forms. A long top-level vector has its content cut into `parts`. */
 export interface Piece {
   readonly start: number;
   readonly end: number;
@@ -48,7 +48,7 @@ export function outline(text: string): Piece[] {
   return [...pieces, run(text, pieceStart, text.length)];
 }
 
-/** The text of the bracketed form that starts at a place, or whose first item does. Without one, it is empty. */
+/** Returns the text of the bracketed form that starts at a place, or whose first item starts there, or else ''. */
 export function formAt({ text, offset: place }: Place): string {
   const offset = text[place] in CLOSERS ? place : (openerBefore(text, place) ?? place);
   if (!(text[offset] in CLOSERS)) return '';

@@ -25,10 +25,10 @@ function readPieces(text: string, pieces: readonly Piece[]): Item[] {
   });
 }
 
-/** It takes a tenth of a second to build, which a database that is only written to need not spend. */
+/** The parser is built on first use. That takes 0.1 s, which a database that is never queried need not spend. */
 let parser: { readonly edn: Grammar; readonly semantics: Semantics } | undefined;
 
-/** The semantics only wrap the parse tree: the functions below walk it, which keeps them typed. */
+/** Ohm's semantics object only wraps the parse tree. The functions below walk the tree, so that the walk is typed. */
 function buildParser(): NonNullable<typeof parser> {
   const edn = grammar(EDN);
   return { edn, semantics: edn.createSemantics() };

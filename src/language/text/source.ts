@@ -1,16 +1,16 @@
 import { abbreviate, type FactflowError, invalid, messageOf, printable } from '../../protocol/index.js';
 
-/** A place in query or rule text. */
+/** A position in the text of a query, of rules or of data. */
 export interface Place {
   readonly text: string;
   readonly offset: number;
 }
 
-/** How much of a long line an excerpt shows on each side of the fault. */
+/** How many characters of a long line an error message shows on each side of the error. */
 const CONTEXT = 60;
 const MAX_CAUSE_LENGTH = 1000;
 
-/** An error with the line, the column and an excerpt that points at the fault. */
+/** Creates an error whose message has the line, the column, and an excerpt with a caret under the place. */
 export function faultAt({ text, offset }: Place, cause: string): FactflowError {
   const lines = text.slice(0, offset).split(/\r\n?|\n/);
   const before = [...lines[lines.length - 1]];
