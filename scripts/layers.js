@@ -6,9 +6,12 @@ import { dirname, relative, resolve, sep } from 'node:path';
  * with, so a folder's own entry stands for the files in it that no other entry covers.
  */
 export const LAYERS = [
-  ...['generated/'],
+  'generated/',
   ...within('src/protocol', '', 'wire/'),
-  ...['src/codec/', 'src/values/', 'src/rings/', 'src/arrangements/'],
+  'src/codec/',
+  'src/values/',
+  'src/rings/',
+  'src/arrangements/',
   ...within('src/language', 'text/', 'functions/', 'program.', 'syntax/', 'lowering/', 'checking/', ''),
   ...within(
     'src/planner',
@@ -23,7 +26,7 @@ export const LAYERS = [
   ),
   ...within('src/dataflow', 'kernel/', 'warnings.', 'row-order.', 'operator.', 'join/'),
   ...within('src/dataflow', 'operators/heads/', 'operators/trees/', 'operators/', ''),
-  ...['src/workers/'],
+  'src/workers/',
   ...within('src/storage', '', 'shared/', 'nats/', 'index.'),
   ...within(
     'src/database',
@@ -48,7 +51,7 @@ export const LAYERS = [
     'monitoring/',
   ),
   ...within('src/server', 'gateway/', ''),
-  ...['src/admin/'],
+  'src/admin/',
   ...within(
     'src/import',
     'rows.',
@@ -60,9 +63,9 @@ export const LAYERS = [
     'sending/',
     '',
   ),
-  ...['clients/typescript/'],
+  'clients/typescript/',
   ...within('src/cli', 'arguments.', 'output/', 'input/', 'client.', 'live/', 'commands/', 'repl/', ''),
-  ...['src/index.'],
+  'src/index.',
 ];
 
 function within(folder, ...parts) {

@@ -11,7 +11,7 @@ import { toSettings } from '../database/settings.js';
 export interface Destination {
   readonly cluster: string;
   /** Makes a database from what `fill` shelves, unless the name is taken. */
-  seed(fill: (holding: Omit<SharedDatabase, 'stream'>) => Promise<void>): Promise<boolean>;
+  seed(fill: (shared: Omit<SharedDatabase, 'stream'>) => Promise<void>): Promise<boolean>;
 }
 
 export interface Migration {

@@ -15,7 +15,7 @@ class ThreadHeapGauge implements HeapGauge {
   readonly #capacity = heapBytes();
   #unmeasured = 0;
   /** Callbacks for when the heap is full. Each frees its owner's memory if that is large, and says whether it did. */
-  readonly shedders = new Set<() => boolean>();
+  readonly onPressure = new Set<() => boolean>();
 
   note(bytes: number): void {
     this.#unmeasured += bytes;
@@ -35,7 +35,7 @@ class ThreadHeapGauge implements HeapGauge {
   }
 
   #shed(): boolean {
-    return [...this.shedders].filter((shed) => shed()).length > 0;
+    return [...this.onPressure].filter((shed) => shed()).length > 0;
   }
 
   #shareWith(bytes: number): number {

@@ -45,7 +45,7 @@ export class FakeService {
       warn: (text) => this.warnings.push(text),
     };
     const recovered = await recoverReplica(
-      { history: '0'.repeat(16), base: 0, stream, checkpointStore: this.#checkpointStore },
+      { logId: '0'.repeat(16), base: 0, stream, checkpointStore: this.#checkpointStore },
       folder,
       settings,
     );

@@ -5,8 +5,8 @@ import { FactflowError, quote, toFactflowError } from '../../protocol/index.js';
 import {
   type SharedDatabase,
   openSharedStorage,
-  Overtaken,
-  Rewritten,
+  LogTrimmedError,
+  LogTailLostError,
   type Storage,
 } from '../../storage/index.js';
 import { type Recovered, recover } from './recovery.js';
@@ -20,31 +20,31 @@ const MAX_TRIES = 4;
  * are only a copy, so damage to them costs a download.
  */
 export async function recoverReplica(
-  holding: SharedDatabase,
+  shared: SharedDatabase,
   home: string,
   settings: Settings,
 ): Promise<Recovered> {
-  const folder = join(home, holding.history);
+  const folder = join(home, shared.logId);
   for (let [tries, damages] = [1, 0]; ; tries++) {
     let storage: Storage | undefined;
     try {
       const skipped = Math.max(0, damages - 1);
-      storage = await openSharedStorage(holding, {
+      storage = await openSharedStorage(shared, {
         folder,
         checkpointBytes: settings.checkpointBytes,
         skipped,
       });
-      await removeOthers(home, holding.history);
+      await removeOthers(home, shared.logId);
       return await recover(storage, settings, home);
     } catch (error) {
       await storage?.close();
       const { code, message } = toFactflowError(error);
-      if (error instanceof Rewritten)
+      if (error instanceof LogTailLostError)
         throw new FactflowError(
           code,
           `${message}: restore a backup, or delete ${quote(folder)} to go on with what is left`,
         );
-      if (tries === MAX_TRIES || (code !== 'DATA_LOSS' && !(error instanceof Overtaken))) throw error;
+      if (tries === MAX_TRIES || (code !== 'DATA_LOSS' && !(error instanceof LogTrimmedError))) throw error;
       if (code !== 'DATA_LOSS') continue;
       if (damages++ === 2) throw error;
       settings.warn(`starting from another checkpoint, since ${message}`);
@@ -54,7 +54,7 @@ export async function recoverReplica(
 }
 
 /** Those of a database of the same name that has been dropped. */
-async function removeOthers(home: string, history: string): Promise<void> {
+async function removeOthers(home: string, logId: string): Promise<void> {
   for (const other of await readdir(home))
-    if (other !== history && other !== START_MARKER) await rm(join(home, other), { recursive: true });
+    if (other !== logId && other !== START_MARKER) await rm(join(home, other), { recursive: true });
 }

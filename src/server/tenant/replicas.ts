@@ -26,11 +26,11 @@ export async function openReplica(
     connecting = undefined;
     throw error;
   });
-  const [holding, folder] = [await service.hold(name!), folderOf(dir!, name!, REPLICAS)];
+  const [shared, folder] = [await service.hold(name!), folderOf(dir!, name!, REPLICAS)];
   const release = async (): Promise<void> => {
-    holding.stream.close();
-    if (holding.stream.isDropped) await rm(folder, { recursive: true, force: true });
+    shared.stream.close();
+    if (shared.stream.isDropped) await rm(folder, { recursive: true, force: true });
   };
   const settings = { ...toSettings(tuning, true), ...server, viewIdle };
-  return { core: new Core(await recoverReplica(holding, folder, settings), onLoss), release };
+  return { core: new Core(await recoverReplica(shared, folder, settings), onLoss), release };
 }

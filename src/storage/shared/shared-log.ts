@@ -17,14 +17,14 @@ interface Memo {
 }
 
 /** Thrown when the log has lost a message that this server has already applied. */
-export class Rewritten extends FactflowError {
+export class LogTailLostError extends FactflowError {
   constructor({ name }: Stream, sequence: number) {
     super('DATA_LOSS', `${name} has lost message ${sequence}, which it had acknowledged`);
   }
 }
 
 /** Thrown when the log was trimmed past this server's position, so that the server needs a newer checkpoint. */
-export class Overtaken extends FactflowError {
+export class LogTrimmedError extends FactflowError {
   constructor({ name }: Stream) {
     super('UNAVAILABLE', `this server has fallen behind what ${name} keeps, and starts from a checkpoint`);
   }
@@ -68,7 +68,7 @@ export class SharedLog implements Log {
   }
 
   async *replay(after: number, memo?: unknown): AsyncIterable<Uint8Array> {
-    if (after < this.trimmed) throw new Overtaken(this.#stream);
+    if (after < this.trimmed) throw new LogTrimmedError(this.#stream);
     const { progress, checksum } = (memo ?? {}) as Partial<Memo>;
     [this.#sequence, this.#checksum, this.#assembler] = [
       after - this.#base,
@@ -86,7 +86,7 @@ export class SharedLog implements Log {
       const messages = toMessages({ sender, counter, records }, this.#stream.maxMessageBytes, Date.now());
       const published = new Map<number, Uint8Array>();
       for await (const [sequence, i] of inOrder(messages.length, (i) => this.#stream.publish(messages[i]))) {
-        if (sequence <= this.#sequence) throw new Rewritten(this.#stream, sequence);
+        if (sequence <= this.#sequence) throw new LogTailLostError(this.#stream, sequence);
         published.set(sequence, messages[i]);
       }
       const last = [...published.keys()].reduce((a, b) => Math.max(a, b));
@@ -116,7 +116,7 @@ export class SharedLog implements Log {
   async verify(position: number, memo: unknown): Promise<void> {
     const [sequence, { checksum }] = [position - this.#base, memo as Memo];
     if (checksum !== undefined && checksumOf(await this.#fetch(sequence)) !== checksum)
-      throw new Rewritten(this.#stream, sequence);
+      throw new LogTailLostError(this.#stream, sequence);
   }
 
   /** Keeps the message at `through` itself, so that a replay from there can verify its checksum. */
@@ -164,7 +164,7 @@ export class SharedLog implements Log {
     const message = await this.#stream.get(sequence);
     if (message) return message;
     const { first } = await this.#stream.extent();
-    throw sequence < first ? new Overtaken(this.#stream) : new Rewritten(this.#stream, sequence);
+    throw sequence < first ? new LogTrimmedError(this.#stream) : new LogTailLostError(this.#stream, sequence);
   }
 }
 
