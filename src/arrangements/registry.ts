@@ -1,3 +1,4 @@
+import { type Datum, weigh } from '../protocol/index.js';
 import {
   type Archive,
   Dictionary,
@@ -12,6 +13,8 @@ import { type CellHolder, type Registry, ResourceScope } from './resource-scope.
 import { Meter } from './meter.js';
 import type { OrderedIndex } from './ordered-index.js';
 import { Relation } from './relation.js';
+
+const BYTES_PER_STEP = 256;
 
 interface AttributeEntry {
   readonly attribute: Attribute;
@@ -55,6 +58,12 @@ export class Arrangements implements Registry, Persistent {
     this.followers = new Followers(this.memory, this.meter);
     this.#dictionaryMemory = new Memory(undefined, this.memory);
     this.dictionary = new Dictionary(this.#dictionaryMemory);
+  }
+
+  /** Encodes a value that a query computed. Hashing a list or a map counts as work, so that it can be interrupted. */
+  encodeComputed(datum: Datum): number {
+    if (typeof datum === 'object') this.meter.spend(Math.floor(weigh(datum) / BYTES_PER_STEP));
+    return this.dictionary.encode(datum);
   }
 
   openScope(): ResourceScope {

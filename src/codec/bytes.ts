@@ -94,6 +94,10 @@ export class ByteReader {
     this.#buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
+  get offset(): number {
+    return this.#at;
+  }
+
   byte(): number {
     return this.#buffer.readUInt8(this.#take(1));
   }

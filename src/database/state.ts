@@ -58,7 +58,7 @@ export class State implements Persistent {
         return timeline.frontier;
       },
     };
-    this.history = new History(settings, arrangements.dictionary);
+    this.history = new History(settings, arrangements);
     const results = (this.results = new LiveResults(context, limits));
     const views = (this.views = new Views(results, context, viewIdle === undefined));
     const subscribers = (this.subscribers = new Subscribers(results, this.head));

@@ -20,6 +20,12 @@ const READS_AT_ONCE = 8;
 /** Remembers the batches of every array in the latest checkpoint, so that the next writes only what has changed. */
 export class Archives {
   #known = new Map<string, Batches>();
+  readonly #checkHeap: (bytes: number) => void;
+
+  /** `checkHeap` gets the size of each object that is loaded onto the JavaScript heap, and may throw to stop the load. */
+  constructor(checkHeap: (bytes: number) => void = () => {}) {
+    this.#checkHeap = checkHeap;
+  }
 
   /** Synchronously copies what has changed in `parts`. The batches of any other part are forgotten. */
   save(parts: ReadonlyMap<string, Persistent>): Record<string, Section> {
@@ -44,7 +50,7 @@ export class Archives {
       for (let block; (block = blocks.pop());) bytes.set(block, await block.bytes());
     };
     await Promise.all(Array.from({ length: READS_AT_ONCE }, read));
-    return new Loader(name, '', section, { bytes, known: this.#known });
+    return new Loader(name, '', section, { bytes, known: this.#known, checkHeap: this.#checkHeap });
   }
 }
 
@@ -128,6 +134,7 @@ class Saver extends SectionArchive<Saving> implements Archive {
 interface Loading {
   readonly bytes: ReadonlyMap<Block, Uint8Array>;
   readonly known: Map<string, Batches>;
+  readonly checkHeap: (bytes: number) => void;
 }
 
 class Loader extends SectionArchive<Loading> implements Archive {
@@ -171,8 +178,11 @@ class Loader extends SectionArchive<Loading> implements Archive {
     const objects = new Array<T>(this.#find(this.section.arrays, name).length);
     this.#load(name, dirty, (first, runs, reader) =>
       runs.forEach((start, end) => {
-        for (let record = first + start; record < Math.min(first + end, objects.length); record++)
+        for (let record = first + start; record < Math.min(first + end, objects.length); record++) {
+          const { offset } = reader;
           objects[record] = readData(reader) as T;
+          this.pass.checkHeap(reader.offset - offset);
+        }
       }),
     );
     return objects;

@@ -1,14 +1,16 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import type { HeapGauge } from '../values/index.js';
+import { type HeapGauge, heapIsFull } from '../values/index.js';
 import { heapBytes } from './machine.js';
 
 /** The heap is measured each time this fraction of its capacity has been allocated. */
 const MEASURED_EVERY = 1 / 64;
 /** When the heap is fuller than this fraction, a garbage collection is forced, to measure the live data. */
-const COLLECTED_ABOVE = 0.85;
+const COLLECTED_ABOVE = 0.77;
 /** The heap counts as full when live data exceed this fraction. V8 itself runs out of memory soon after 80%. */
-const FULL_ABOVE = 0.75;
+const FULL_ABOVE = 0.72;
+/** A database that is being loaded shares the heap if others' live data exceed this fraction. */
+const SHARED_ABOVE = 0.15;
 
 /** Measures this thread's JavaScript heap, whoever has filled it: any of its databases, or the program around them. */
 class ThreadHeapGauge implements HeapGauge {
@@ -32,6 +34,21 @@ class ThreadHeapGauge implements HeapGauge {
     }
     this.#unmeasured = 0;
     return true;
+  }
+
+  /**
+   * Returns a check to call with the size of each value of a database that is being loaded. It throws if the database
+   * does not fit beside the others. A database that has the heap to itself is never refused, so that it can be shrunk.
+   */
+  checkForLoading(): (bytes: number) => void {
+    let loaded = 0;
+    let isShared: boolean | undefined;
+    return (bytes) => {
+      if ((loaded += bytes) < MEASURED_EVERY * this.#capacity) return;
+      if (isShared === undefined) collectGarbage();
+      isShared ??= this.#shareWith(0) > SHARED_ABOVE;
+      if (isShared && !this.hasRoom(bytes)) throw heapIsFull();
+    };
   }
 
   #shed(): boolean {

@@ -180,7 +180,7 @@ test('a strict tool can call the server by reflection alone', async () => {
   const { address } = await server();
   const buf = createRequire(import.meta.url).resolve('@bufbuild/buf/bin/buf');
   const curl = async (method, request) => {
-    const flags = ['--protocol', 'grpc', '--http2-prior-context', '--data', JSON.stringify(request)];
+    const flags = ['--protocol', 'grpc', '--http2-prior-knowledge', '--data', JSON.stringify(request)];
     const { stdout } = await promisify(execFile)(buf, ['curl', ...flags, `http://${address}/${method}`]);
     return JSON.parse(stdout);
   };

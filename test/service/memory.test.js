@@ -122,6 +122,56 @@ test('a stalled reader of large values is cut off before they fill the heap', as
   await expect(stalled.after(commit)).rejects.toMatchObject({ ...tooLarge, reason: 'READER_STALLED' });
 });
 
+test('many subscribers to a large result share its rows', async () => {
+  const { db } = await smallServer(await folder());
+  await db.transact(times(100_000, (i) => ['add', i, ':n', `name ${i}`]));
+  const bystander = await Copy.of(db, LABELS);
+  const open = (query) => db.subscribe(query)[Symbol.asyncIterator]().next();
+  const same = await Promise.all(times(40, () => open('[:find ?e ?v :where [?e :n ?v]]').then(() => 'ok')));
+  expect(new Set(same)).toEqual(new Set(['ok']));
+  const commit = await db.transact([['add', 1, ':label', 1]]);
+  expect(await bystander.after(commit)).toEqual(sorted([['label 1']]));
+});
+
+const texts = (key, count) => times(count, (i) => ['add', `${key} ${i}`, ':text', `${key} ${i}`.padEnd(1e4)]);
+
+test('a past that is larger than the heap is refused', async () => {
+  const { db } = await smallServer(await folder());
+  for (let round = 0; round < 32; round++) {
+    const facts = texts(round, 1000);
+    await db.transact(facts);
+    await db.transact(facts.map(([, entity]) => ['retractEntity', entity]));
+  }
+  const count = '[:find (count ?t) :where [_ :text ?t]]';
+  await expect(db.query(count, { asOf: 1 })).rejects.toMatchObject(tooLarge);
+  expect((await db.query(count, { asOf: 63 })).rows).toEqual([[1000]]);
+});
+
+test('a database that does not fit beside the others on its thread is refused until it does', async () => {
+  const [dir, flags] = [await folder(), ['--threads', '1', '--retention', '0']];
+  const open = ({ address }, name) => client(address, name, { retry: 0 });
+  for (const name of ['a', 'b']) {
+    const server = await smallServer(dir, flags);
+    const db = await open(server, name);
+    for (let round = 0; round < 11; round++) await db.transact(texts(round, 1000));
+    await server.stop();
+  }
+  const server = await smallServer(dir, flags);
+  const [a, b] = [await open(server, 'a'), await open(server, 'b')];
+  expect((await a.stats()).facts).toBe(11_000);
+  await expect(b.stats()).rejects.toMatchObject(tooLarge);
+  await server.db.dropDatabase('a');
+  expect((await b.stats()).facts).toBe(11_000);
+});
+
+test('a proof that is larger than the heap is refused', async () => {
+  const { db } = await smallServer(await folder());
+  await db.transact(times(400_000, (i) => ['add', i, ':n', i]));
+  const count = '[:find (count ?e) :where [?e :n ?n] [(inc ?n) ?m]]';
+  await expect(db.why(count, [400_000], { bindings: 400_000 })).rejects.toMatchObject(tooLarge);
+  expect((await db.why(count, [400_000])).kind).toBe('aggregate');
+});
+
 test("default limits follow the container's limit", async () => {
   const container = ['--import', `data:text/javascript,process.constrainedMemory = () => ${2 ** 27}`];
   const { db } = await smallServer(await folder(), [], container);

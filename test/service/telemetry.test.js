@@ -185,7 +185,7 @@ test("a warning from a database's thread is logged, and a closed standard error 
 
 test('lines that a full standard error has no room for are dropped and counted', async () => {
   const script = `
-    import { Log } from '${built('server/monitoring/log.js')}';
+    import { Log } from '${built('server/logging/log.js')}';
     const log = new Log('info');
     for (let i = 0; i < 3000; i++) log.warn('x'.repeat(1000));
     console.log('not blocked');

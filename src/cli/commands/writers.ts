@@ -54,7 +54,7 @@ export function addWriters(program: Command, terminal: Terminal): void {
     .description('promise that a writer writes nothing before a time')
     .argument('<time>', 'milliseconds or an ISO instant', parseTime);
   withCommonOptions(advance, ADVANCE).action((name: string, time: number, flags: Flags) =>
-    withDatabase(flags, async (database) => {
+    readingDatabase(flags, terminal, async (database) => {
       // `database.writer` opens a writer that is not open, so a misspelt name would hold back the frontier.
       const openWriters = (await database.listWriters()).filter((each) => each.open);
       const writer = await database.writer(name, {
@@ -71,7 +71,7 @@ export function addWriters(program: Command, terminal: Terminal): void {
 
   const close = named('close').description('close a writer, so that it no longer holds the frontier');
   withCommonOptions(close, CLOSE).action((name: string, flags: Flags) =>
-    withDatabase(flags, async (database) => {
+    readingDatabase(flags, terminal, async (database) => {
       await printCommit(terminal, await database.closeWriter(name), flags.format);
       const closed = await describeWriter(database, name);
       terminal.warn(refusalLines(name, closed?.refused ?? []));

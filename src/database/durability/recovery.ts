@@ -1,5 +1,6 @@
 import { describe, exhausted, FactflowError, messageOf } from '../../protocol/index.js';
 import { Archives, damaged, type Storage } from '../../storage/index.js';
+import { heapGauge } from '../../workers/heap-gauge.js';
 import { decodeCommand } from '../transactions/commands.js';
 import { hasViews, loadBase, loadViews } from './image.js';
 import type { Settings } from '../settings.js';
@@ -52,7 +53,7 @@ async function load({ log, checkpoints }: Storage, settings: Settings, marker: S
   const faults: string[] = [];
   const blank = (): Loaded => ({
     state: new State(log.logId, settings),
-    archives: new Archives(),
+    archives: new Archives(heapGauge.checkForLoading()),
     isSaved: faults.length === 0,
     position: 0,
   });
@@ -70,6 +71,7 @@ async function load({ log, checkpoints }: Storage, settings: Settings, marker: S
       if (faults.length > 0) settings.warn(`recovering from an older checkpoint, since ${faults[0]}`);
       return { ...loaded, position, memo, isSaved: loaded.isSaved && whole };
     } catch (error) {
+      if (error instanceof FactflowError && error.code === 'RESOURCE_EXHAUSTED') throw error;
       faults.push(messageOf(error));
     }
   }

@@ -1,6 +1,6 @@
-import type { Attribute } from '../../arrangements/index.js';
+import type { Arrangements, Attribute } from '../../arrangements/index.js';
 import { outOfRange } from '../query/commit-point.js';
-import type { Archive, Dictionary, Persistent } from '../../values/index.js';
+import type { Archive, Persistent } from '../../values/index.js';
 import {
   cellsFor,
   entriesOf,
@@ -23,15 +23,15 @@ const PAGE_BYTES = 2 ** 18;
  */
 export class History implements Persistent {
   readonly #settings: Settings;
-  readonly #dictionary: Dictionary;
+  readonly #arrangements: Arrangements;
   #pages: Page[] = [];
   #writer: PageWriter | undefined;
   #pageBytes = 0;
   #recordedBytes = 0;
 
-  constructor(settings: Settings, dictionary: Dictionary) {
+  constructor(settings: Settings, arrangements: Arrangements) {
     this.#settings = settings;
-    this.#dictionary = dictionary;
+    this.#arrangements = arrangements;
   }
 
   get bytes(): number {
@@ -52,7 +52,11 @@ export class History implements Persistent {
       return this.clear();
     }
     const before = this.bytes;
-    (this.#writer ??= new PageWriter(heading.tx, previous)).add(heading, attributes, this.#dictionary);
+    (this.#writer ??= new PageWriter(heading.tx, previous)).add(
+      heading,
+      attributes,
+      this.#arrangements.dictionary,
+    );
     this.#recordedBytes += this.bytes - before;
     if (this.#writer.bytes > Math.min(PAGE_BYTES, retentionBytes / 8)) this.#turnPage();
     const pages = this.#pages;
@@ -100,8 +104,10 @@ export class History implements Persistent {
     chosen: (entry: Entry) => boolean = () => true,
   ): Promise<Entry[]> {
     const entries: Entry[] = [];
+    let bytes = 0;
     for (const page of this.#all()) {
       if (page.last <= tx || !worthReading(page)) continue;
+      this.#arrangements.heapBudget.expect(page.bytes, (bytes += page.bytes));
       for (const entry of await entriesOf(page)) if (entry.tx > tx && chosen(entry)) entries.push(entry);
     }
     return entries;

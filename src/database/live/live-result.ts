@@ -15,6 +15,7 @@ export class LiveResult implements ResultSource {
   readonly users = { subscription: 0, view: 0 };
   /** Why it can no longer be kept up to date, once that is so. */
   failure: FactflowError | undefined;
+  #snapshot: { readonly tx: number; readonly rows: WeakRef<Row[]> } | undefined;
 
   constructor(spec: QuerySpec, key: QueryKey) {
     this.spec = spec;
@@ -23,6 +24,13 @@ export class LiveResult implements ResultSource {
 
   all(): Row[] {
     return this.plan.rows(this);
+  }
+
+  /** The rows at the latest commit, `tx`, for readers that do not modify them. Those who ask together share one copy. */
+  sharedRows(tx: number): Row[] {
+    const rows = (this.#snapshot?.tx === tx && this.#snapshot.rows.deref()) || this.all();
+    this.#snapshot = { tx, rows: new WeakRef(rows) };
+    return rows;
   }
 
   warnings(): string[] {

@@ -84,7 +84,7 @@ export class Outbox implements Subscription {
   end(failure?: FactflowError): void {
     if (this.#ended) return;
     this.#ended = true;
-    heapGauge.shedders.delete(this.#shed);
+    heapGauge.onPressure.delete(this.#shed);
     this.#failure = failure;
     for (const reader of this.#readers.splice(0)) reader(this.next());
   }
@@ -130,7 +130,7 @@ export class Outbox implements Subscription {
     if (this.#merged) return this.#merged.absorb(value);
     this.#waiting.push(value);
     this.#waitingRows += weight(value);
-    if (this.#waiting.length === 2) heapGauge.shedders.add(this.#shed);
+    if (this.#waiting.length === 2) heapGauge.onPressure.add(this.#shed);
     if (this.#waiting.length >= 2) heapGauge.hasRoom(0);
   }
 
@@ -159,18 +159,18 @@ export class Outbox implements Subscription {
     const first = this.#waiting.shift();
     if (first) {
       this.#waitingRows -= weight(first);
-      if (this.#waiting.length === 1 && !this.#merged) heapGauge.shedders.delete(this.#shed);
+      if (this.#waiting.length === 1 && !this.#merged) heapGauge.onPressure.delete(this.#shed);
       return first;
     }
     const merged = this.#merged?.toUpdate();
-    if (merged) heapGauge.shedders.delete(this.#shed);
+    if (merged) heapGauge.onPressure.delete(this.#shed);
     this.#merged = undefined;
     return merged;
   }
 
   #startMerging(): void {
     const merged = (this.#merged = new MergedUpdates());
-    heapGauge.shedders.add(this.#shed);
+    heapGauge.onPressure.add(this.#shed);
     for (const update of this.#waiting.splice(this.#waiting[0].snapshot ? 1 : 0)) merged.absorb(update);
     this.#waitingRows = 0;
   }

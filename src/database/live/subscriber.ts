@@ -1,7 +1,8 @@
 import type { Update } from '../../protocol/index.js';
 import { withFrontier } from '../query/commit-point.js';
 import type { Rows } from '../query/difference.js';
-import type { QuerySpec, ResultSource } from '../query/query-spec.js';
+import type { QuerySpec } from '../query/query-spec.js';
+import type { LiveResult } from './live-result.js';
 
 /** What a subscription asks for. */
 export interface SubscriberOptions {
@@ -33,11 +34,10 @@ export class Subscriber<Queue extends { push(update: Update): void }> {
     [this.options, this.origin, this.queue, this.#tx] = [options, origin, queue, origin.tx];
   }
 
-  snapshot(result: ResultSource, factors: readonly (readonly number[])[] | undefined): void {
-    const update = {
-      ...this.#update({ added: result.all(), removed: [] }, result.warnings()),
-      snapshot: true,
-    };
+  snapshot(result: LiveResult): void {
+    const added = this.options.sharesRows ? result.sharedRows(this.#tx) : result.all();
+    const update = { ...this.#update({ added, removed: [] }, result.warnings()), snapshot: true };
+    const { factors } = result.plan.running.plan;
     for (const warning of update.warnings) this.#sentWarnings.add(warning);
     this.queue.push(factors ? { ...update, factors: factors.map((columns) => [...columns]) } : update);
   }

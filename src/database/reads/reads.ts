@@ -76,9 +76,7 @@ export class Reads {
     const options = { spec: views.specOf(request), progress, sharesRows };
     if (cursor === undefined)
       return this.#meter.polling(interrupt, () =>
-        subscribers.add(options, outbox, ({ subscriber, result }) =>
-          subscriber.snapshot(result, result.plan.running.plan.factors),
-        ),
+        subscribers.add(options, outbox, ({ subscriber, result }) => subscriber.snapshot(result)),
       );
     const tx = readCursor(cursor, options.spec, head.logId, settings.placeholderLogId);
     const travel = await TimeTravel.to(tx, options.spec, this.#parts, progress);

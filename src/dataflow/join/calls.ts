@@ -100,7 +100,7 @@ class BoundCall {
   /** `NO_CELL` if there is no result. */
   value(): number {
     const outcome = this.#outcome();
-    return outcome === undefined ? NO_CELL : this.#context.arrangements.dictionary.encode(outcome);
+    return outcome === undefined ? NO_CELL : this.#context.arrangements.encodeComputed(outcome);
   }
 
   /** The distinct items of a result that is a list. */

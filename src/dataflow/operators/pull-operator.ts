@@ -100,8 +100,6 @@ export class PullOperator implements Operator {
     const pull = new Pull(arrangements, (entity, field) =>
       this.#reads.add(Int32Array.of(codeOf(field), entity, root)),
     );
-    this.outputs[0].add(
-      Int32Array.of(root, arrangements.dictionary.encode(pull.entity(root, this.#pattern))),
-    );
+    this.outputs[0].add(Int32Array.of(root, arrangements.encodeComputed(pull.entity(root, this.#pattern))));
   }
 }

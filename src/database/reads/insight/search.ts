@@ -19,6 +19,8 @@ import { type Derivation, Derivations, type Found, summarises } from './derivati
 import { linearOf, withLinearCopies } from './linear.js';
 
 const MAX_DERIVATIONS = 1_000_000;
+/** The heap that a derivation takes with its goals, and again as steps of the proof. */
+export const BYTES_PER_DERIVATION = 1024;
 
 /** A row of a predicate, to be proved. */
 export interface Goal {
@@ -66,7 +68,7 @@ export class Search {
   readonly #bindings: number;
   readonly #goals = new Map<string, Goal>();
   readonly #derivations = new Map<Predicate, Derivations>();
-  #room = MAX_DERIVATIONS;
+  #taken = 0;
 
   /** `bindings` is the most to choose for one summary. */
   constructor(program: Program, context: QueryContext, bindings: number) {
@@ -177,6 +179,7 @@ export class Search {
   }
 
   *#expand(goals: readonly Goal[]): Iterable<[Goal, Found]> {
+    const { heapBudget } = this.#context.arrangements;
     for (const predicate of new Set(goals.map((goal) => goal.predicate))) {
       const derivations =
         this.#derivations.get(predicate) ?? new Derivations(predicate, this.#program, this.#context);
@@ -184,10 +187,13 @@ export class Search {
       const own = goals.filter((goal) => goal.predicate === predicate);
       for (const [place, { count, take }] of derivations.of(own.map(({ row }) => row)).entries()) {
         const counted = (most: number): Derivation[] => {
-          if ((this.#room -= Math.min(most, count)) >= 0) return take(most);
-          throw exhausted(
-            `the search for a proof has passed the limit of ${plural(MAX_DERIVATIONS, 'derivation')}`,
-          );
+          const taken = Math.min(most, count);
+          if ((this.#taken += taken) > MAX_DERIVATIONS)
+            throw exhausted(
+              `the search for a proof has passed the limit of ${plural(MAX_DERIVATIONS, 'derivation')}`,
+            );
+          heapBudget.expect(BYTES_PER_DERIVATION * taken, BYTES_PER_DERIVATION * this.#taken);
+          return take(most);
         };
         yield [own[place], { count, take: counted }];
       }

@@ -29,7 +29,7 @@ import {
 import { RunningQuery, type QueryContext } from '../../query/running-query.js';
 import { queryOf } from '../../query/query-spec.js';
 import { type Derivation, summarises } from './derivations.js';
-import { type Goal, Search, valuesOf } from './search.js';
+import { BYTES_PER_DERIVATION, type Goal, Search, valuesOf } from './search.js';
 
 /** Calls that only move values into variables. */
 const PLUMBING = ['identity', EACH, NTH];
@@ -105,6 +105,8 @@ class ProofWriter {
       const { goal, from, opened } = top;
       if (this.#steps.has(goal)) continue;
       if (opened) {
+        const bytes = BYTES_PER_DERIVATION * goal.chosen!.length;
+        this.#arrangements.heapBudget.expect(bytes, bytes + BYTES_PER_DERIVATION * this.#steps.size);
         this.#steps.set(goal, this.#stepsOf(goal, from));
         continue;
       }

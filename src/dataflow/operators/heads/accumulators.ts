@@ -37,7 +37,8 @@ export interface Accumulator {
 }
 
 export function accumulatorFor({ name, limit, further = 0 }: Aggregate, context: Context): Accumulator {
-  const { dictionary, heapBudget } = context.arrangements;
+  const { arrangements } = context;
+  const { dictionary, heapBudget } = arrangements;
   const list = (forest: Forest, root: number, from: number, to: number, repeats: boolean): Datum[] => {
     const items: Datum[] = [];
     forest.each(root, from, to, (cell, times) => {
@@ -54,14 +55,16 @@ export function accumulatorFor({ name, limit, further = 0 }: Aggregate, context:
     case 'median':
       return new Median(context);
     case 'distinct':
-      return ordered((forest, root, total) => dictionary.encode(list(forest, root, 0, total, false)));
+      return ordered((forest, root, total) =>
+        arrangements.encodeComputed(list(forest, root, 0, total, false)),
+      );
     case 'min':
       if (limit === undefined) return ordered((forest, root) => forest.select(root, 0));
-      return ordered((forest, root) => dictionary.encode(list(forest, root, 0, limit, true)));
+      return ordered((forest, root) => arrangements.encodeComputed(list(forest, root, 0, limit, true)));
     case 'max':
       if (limit === undefined) return ordered((forest, root, total) => forest.select(root, total - 1));
       return ordered((forest, root, total) =>
-        dictionary.encode(list(forest, root, total - limit, total, true).reverse()),
+        arrangements.encodeComputed(list(forest, root, total - limit, total, true).reverse()),
       );
     default:
       return new Summed(context, name, 1 + further);
