@@ -62,7 +62,7 @@ export class RemoteQuery {
       ? connection.read('Query', { ...fields, ...source }, this.#deadline)
       : unwrapped(
           connection.read('QueryView', { ...fields, name: source.view }, this.#deadline),
-          ({ result }) => result,
+          ({ result }) => result!,
         );
   }
 }

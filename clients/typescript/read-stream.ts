@@ -92,7 +92,7 @@ export class ReadStream {
   #receive({ frames }: ResponseOf<'ReadStream'>): void {
     for (const { id, response, end } of frames) {
       const read = this.#reads.get(id);
-      if (response) read?.push(response);
+      if (response) read?.push(response as Buffer);
       if (!end) continue;
       this.#reads.delete(id);
       read?.end(end.refusal ? fromRefusal(end.refusal) : undefined);

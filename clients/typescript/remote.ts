@@ -102,7 +102,7 @@ class Remote implements RemoteDatabase {
     const { name, from, lease = 0 } = toWriterRequest(given, options);
     const request = { name, from: from?.toString(), lease: String(lease) };
     const { report } = await this.#repeatable((connection) => connection.unary('OpenWriter', request));
-    return new WriterHandle(decodeWriterStatus(report), {
+    return new WriterHandle(decodeWriterStatus(report!), {
       write: async (time, ops, identity) => {
         const chunks = encodeOperations(toBatch(ops)).map((chunk) => ({
           ...chunk,
@@ -249,7 +249,7 @@ class Remote implements RemoteDatabase {
   async #closeWriter(name: string, heard: number): Promise<WriterStatus> {
     const request = { name, heard: String(heard) };
     return decodeWriterStatus(
-      (await this.#repeatable((connection) => connection.unary('CloseWriter', request))).report,
+      (await this.#repeatable((connection) => connection.unary('CloseWriter', request))).report!,
     );
   }
 
@@ -278,7 +278,7 @@ class Remote implements RemoteDatabase {
         ? connection.read('Subscribe', { ...fields, after, ...source })
         : unwrapped(
             connection.read('SubscribeView', { ...fields, after, name: source.view }),
-            ({ update }) => update,
+            ({ update }) => update!,
           );
     this.#subscriptions.add(subscription);
     const ranking = this.#servers.rankingFor(args);

@@ -1,8 +1,6 @@
-import { execFileSync } from 'node:child_process';
-import { createRequire } from 'node:module';
+import { execSync } from 'node:child_process';
 
 /** Tests run against `dist`, so it is brought up to date first. */
 export default function build() {
-  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  execFileSync(process.execPath, [tsc, '--noCheck'], { stdio: 'inherit' });
+  execSync('npm run --silent build -- --noCheck', { stdio: 'inherit' });
 }

@@ -9,8 +9,8 @@ const TYPES = [undefined, ...ATTRIBUTE_TYPES];
 export function encodeAttribute({ name, cardinality, type, unique, ttl = 0 }: Declaration): AttributeMessage {
   return {
     name,
-    cardinality: CARDINALITIES.indexOf(cardinality),
-    type: TYPES.indexOf(type),
+    cardinality: CARDINALITIES.indexOf(cardinality) as AttributeMessage['cardinality'],
+    type: TYPES.indexOf(type) as AttributeMessage['type'],
     unique,
     ttl: String(ttl),
   };

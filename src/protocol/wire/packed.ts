@@ -1,23 +1,10 @@
 // Values as cells and a column-wise dictionary. Nesting is by reference, so it has no limit of depth.
+import { _factflow_v1_Dictionary_Type as Type } from '../../../generated/factflow/v1/Dictionary.js';
 import { isInline } from '../cells.js';
 import { invalid } from '../errors.js';
 import { type Datum, type DatumMap, itemsOf, Keyword, Uuid } from '../values.js';
 import type { DictionaryMessage } from './messages.js';
 import { decodeInteger } from './plain.js';
-
-const Type = {
-  integer: 1,
-  double: 2,
-  string: 3,
-  false: 4,
-  true: 5,
-  keyword: 6,
-  instant: 7,
-  uuid: 8,
-  bytes: 9,
-  list: 10,
-  map: 11,
-};
 
 export class Packer {
   readonly dictionary: DictionaryMessage = {
@@ -42,22 +29,22 @@ export class Packer {
     return cell;
   }
 
-  #append(datum: Datum): number {
+  #append(datum: Datum): Type {
     const { integers, doubles, strings, blobs, items } = this.dictionary;
-    const put = <T>(column: T[], item: T, type: number): number => column.push(item) && type;
-    if (typeof datum === 'string') return put(strings, datum, Type.string);
-    if (typeof datum === 'number') return put(doubles, datum, Type.double);
-    if (typeof datum === 'bigint') return put(integers, String(datum), Type.integer);
-    if (typeof datum === 'boolean') return datum ? Type.true : Type.false;
-    if (datum instanceof Keyword) return put(strings, datum.toString(), Type.keyword);
-    if (datum instanceof Date) return put(doubles, datum.getTime(), Type.instant);
-    if (datum instanceof Uuid) return put(strings, datum.text, Type.uuid);
-    if (datum instanceof Uint8Array) return put(blobs, datum, Type.bytes);
+    const put = <T>(column: T[], item: T, type: Type): Type => column.push(item) && type;
+    if (typeof datum === 'string') return put(strings, datum, Type.TYPE_STRING);
+    if (typeof datum === 'number') return put(doubles, datum, Type.TYPE_DOUBLE);
+    if (typeof datum === 'bigint') return put(integers, String(datum), Type.TYPE_INTEGER);
+    if (typeof datum === 'boolean') return datum ? Type.TYPE_TRUE : Type.TYPE_FALSE;
+    if (datum instanceof Keyword) return put(strings, datum.toString(), Type.TYPE_KEYWORD);
+    if (datum instanceof Date) return put(doubles, datum.getTime(), Type.TYPE_INSTANT);
+    if (datum instanceof Uuid) return put(strings, datum.text, Type.TYPE_UUID);
+    if (datum instanceof Uint8Array) return put(blobs, datum, Type.TYPE_BYTES);
     const cells: number[] = [];
     for (const item of itemsOf(datum)) cells.push(this.cell(item));
     items.push(cells.length);
     for (const cell of cells) items.push(cell);
-    return Array.isArray(datum) ? Type.list : Type.map;
+    return Array.isArray(datum) ? Type.TYPE_LIST : Type.TYPE_MAP;
   }
 }
 
@@ -81,29 +68,29 @@ export class Unpacker {
 
   #decode(type: number, from: DictionaryMessage): Datum {
     switch (type) {
-      case Type.integer:
+      case Type.TYPE_INTEGER:
         return decodeInteger(this.#next(from, 'integers'));
-      case Type.double:
+      case Type.TYPE_DOUBLE:
         return this.#next(from, 'doubles');
-      case Type.string:
+      case Type.TYPE_STRING:
         return this.#next(from, 'strings');
-      case Type.false:
-      case Type.true:
-        return type === Type.true;
-      case Type.keyword:
+      case Type.TYPE_FALSE:
+      case Type.TYPE_TRUE:
+        return type === Type.TYPE_TRUE;
+      case Type.TYPE_KEYWORD:
         return new Keyword(this.#next(from, 'strings'));
-      case Type.instant:
+      case Type.TYPE_INSTANT:
         return new Date(this.#next(from, 'doubles'));
-      case Type.uuid:
+      case Type.TYPE_UUID:
         return new Uuid(this.#next(from, 'strings'));
-      case Type.bytes:
+      case Type.TYPE_BYTES:
         return new Uint8Array(this.#next(from, 'blobs'));
-      case Type.list:
-      case Type.map: {
+      case Type.TYPE_LIST:
+      case Type.TYPE_MAP: {
         const items: Datum[] = [];
         for (const count = this.#next(from, 'items'); items.length < count;)
           items.push(this.datum(this.#next(from, 'items')));
-        return type === Type.list ? items : toMap(items);
+        return type === Type.TYPE_LIST ? items : toMap(items);
       }
       default:
         throw invalid(`a packed dictionary has an entry of the unknown type ${type}`);

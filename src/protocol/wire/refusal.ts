@@ -6,7 +6,7 @@ import type { Refusal } from './messages.js';
 const MAX_MESSAGE_LENGTH = 2000;
 
 export function toRefusal(error: unknown): Refusal {
-  const { code, message, reason = '', line, column, cursor } = toFactflowError(error);
+  const { code, message, reason = '', line = 0, column = 0, cursor = '' } = toFactflowError(error);
   const text = abbreviate(message.toWellFormed(), MAX_MESSAGE_LENGTH);
   return { code: ERROR_CODES.indexOf(code) + 1, message: text, reason, line, column, cursor };
 }

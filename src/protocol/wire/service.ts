@@ -21,9 +21,9 @@ export function keepalive(milliseconds: number): Record<string, number> {
   return { 'grpc.keepalive_time_ms': milliseconds, 'grpc.keepalive_timeout_ms': milliseconds };
 }
 
-export type Service = {
-  readonly [Name in keyof Methods]: MethodDefinition<RequestOf<Name>, ResponseOf<Name>>;
-};
+/** An encoder accepts a message with fields left out. A decoder fills in their defaults. */
+type Codec<Request, Response> = MethodDefinition<Partial<Request>, Partial<Response>, Request, Response>;
+export type Service = { readonly [Name in keyof Methods]: Codec<RequestOf<Name>, ResponseOf<Name>> };
 
 export const PROTO_FILE = packageFile('proto/factflow/v1/factflow.proto');
 

@@ -1,5 +1,5 @@
 import { Metadata, status, type StatusObject } from '@grpc/grpc-js';
-import { type FactflowError, toFactflowError } from '../errors.js';
+import { type FactflowError, timedOut, toFactflowError } from '../errors.js';
 import { fromRefusal, toRefusal } from './refusal.js';
 
 /**
@@ -39,17 +39,9 @@ function fitted(message: string, room: number): string {
 export function fromStatus(error: unknown): FactflowError {
   const { code, details, metadata } = error as Partial<StatusObject>;
   if (typeof code !== 'number' || details === undefined) return toFactflowError(error);
-  const text = (key: string): string | undefined => metadata?.get(`factflow-${key}`)[0]?.toString();
-  const [line, column] = ['line', 'column'].map((key) => Number(text(key)) || undefined);
-  return fromRefusal({
-    code,
-    message:
-      code === status.DEADLINE_EXCEEDED
-        ? 'the call has passed its timeout'
-        : details.replace(/\.? Resolution note: $/, ''),
-    reason: text('reason') ?? '',
-    line,
-    column,
-    cursor: text('cursor'),
-  });
+  const text = (key: string): string => metadata?.get(`factflow-${key}`)[0]?.toString() ?? '';
+  const [line, column] = [Number(text('line')), Number(text('column'))];
+  const message =
+    code === status.DEADLINE_EXCEEDED ? timedOut().message : details.replace(/\.? Resolution note: $/, '');
+  return fromRefusal({ code, message, reason: text('reason'), line, column, cursor: text('cursor') });
 }

@@ -40,7 +40,7 @@ export function decodeWriter({
     lease: Number(lease) || undefined,
     ...mapValues(numbers, Number),
     refused: refused.map(({ time, sequence, refusal }) => {
-      const { code, message, reason } = fromRefusal(refusal);
+      const { code, message, reason } = fromRefusal(refusal!);
       return { time: Number(time), sequence: Number(sequence), code, message, ...(reason && { reason }) };
     }),
   };
@@ -51,7 +51,7 @@ export function encodeWriterStatus({ tx, frontier, writer }: WriterStatus): Repo
 }
 
 export function decodeWriterStatus({ tx, frontier, writer }: ReportMessage): WriterStatus {
-  return { tx: Number(tx), frontier: Number(frontier), writer: decodeWriter(writer) };
+  return { tx: Number(tx), frontier: Number(frontier), writer: decodeWriter(writer!) };
 }
 
 /** What to spread into a result or an update. */
