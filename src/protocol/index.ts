@@ -3,6 +3,7 @@
 export * from './api.js';
 export * from './batch.js';
 export * from './cells.js';
+export * from './database.js';
 export * from './errors.js';
 export * from './insight.js';
 export * from './limits.js';

@@ -1,9 +1,6 @@
 // The API of event time.
-import type { Op, TransactOptions } from './api.js';
+import type { Op, Time, TransactOptions } from './api.js';
 import type { ErrorCode, ErrorReason } from './errors.js';
-
-/** A whole number of milliseconds. It need not follow any clock. */
-export type Time = number | Date;
 
 export interface WriterOptions {
   /**
