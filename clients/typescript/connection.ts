@@ -48,11 +48,11 @@ export class Connection {
   #readyAt = performance.now();
   readonly #destination: Destination;
   readonly #seen: Seen;
-  readonly #hasRivals: boolean;
+  readonly #isClustered: boolean;
   readonly #service = loadService();
   readonly #checks = new Set<ClientUnaryCall>();
   #reads: ReadStream | undefined;
-  #awaySince: number | undefined;
+  #downSince: number | undefined;
   #opening: Promise<boolean> | undefined;
   #tried = false;
   #probing = false;
@@ -63,12 +63,12 @@ export class Connection {
     this.#client = createClient(address, destination);
     this.#destination = destination;
     this.#seen = seen;
-    this.#hasRivals = destination.addresses.length > 1;
+    this.#isClustered = destination.addresses.length > 1;
   }
 
   /** When the server was first found to be away, unless it has been found since. */
-  get awaySince(): number | undefined {
-    return this.#awaySince;
+  get downSince(): number | undefined {
+    return this.#downSince;
   }
 
   /** Finds out whether the server takes calls. Those who ask meanwhile share the attempt. */
@@ -76,8 +76,8 @@ export class Connection {
     return (this.#opening ??= this.#reach().then((serves) => {
       this.#opening = undefined;
       this.#tried = true;
-      if (serves) this.found();
-      else this.lost();
+      if (serves) this.markUp();
+      else this.markDown();
       return serves;
     }));
   }
@@ -87,18 +87,18 @@ export class Connection {
     const ready = this.#client.getChannel().getConnectivityState(true) === connectivityState.READY;
     if (ready) this.#readyAt = performance.now();
     else this.#replaceStalledChannel();
-    if (ready && !this.#hasRivals) this.found();
+    if (ready && !this.#isClustered) this.markUp();
     return ready && this.#tried;
   }
 
-  found(): void {
-    this.#awaySince = undefined;
+  markUp(): void {
+    this.#downSince = undefined;
   }
 
   /** Calls prefer the other servers until this one is found again. */
-  lost(): void {
-    this.#awaySince ??= performance.now();
-    if (this.#hasRivals && !this.#probing) void this.#probe();
+  markDown(): void {
+    this.#downSince ??= performance.now();
+    if (this.#isClustered && !this.#probing) void this.#probe();
   }
 
   unary<Name extends keyof Methods>(name: Name, request: RequestOf<Name>): Promise<ResponseOf<Name>> {
@@ -107,7 +107,7 @@ export class Connection {
       this.#client.makeUnaryRequest(
         path,
         requestSerialize,
-        this.#seen.noting(responseDeserialize),
+        this.#seen.tracking(responseDeserialize),
         request,
         this.#metadata(),
         (error, response) => (error ? reject(fromStatus(error)) : resolve(response as ResponseOf<Name>)),
@@ -126,7 +126,7 @@ export class Connection {
     if (!this.#reads?.isOpen)
       this.#reads = new ReadStream(this.duplex('ReadStream', authorization), authorization);
     const start = { method, request: requestSerialize(request), seen: String(this.#seenTx()), authorization };
-    return this.#reads.start(start, this.#seen.noting(responseDeserialize), deadline);
+    return this.#reads.start(start, this.#seen.tracking(responseDeserialize), deadline);
   }
 
   /** A backup has a call of its own, so that its bytes are not in the way of updates. */
@@ -156,7 +156,7 @@ export class Connection {
     return this.#client.makeBidiStreamRequest(
       path,
       requestSerialize,
-      this.#seen.noting(responseDeserialize),
+      this.#seen.tracking(responseDeserialize),
       this.#metadata(authorization),
     );
   }
@@ -178,7 +178,7 @@ export class Connection {
    * the server's name is not looked up again.
    */
   #replaceStalledChannel(): void {
-    const since = Math.max(this.#readyAt, this.#awaySince ?? Infinity);
+    const since = Math.max(this.#readyAt, this.#downSince ?? Infinity);
     if (this.#closed || performance.now() - since < STALLED_MS) return;
     this.#client.close();
     [this.#client, this.#readyAt] = [createClient(this.address, this.#destination), performance.now()];
@@ -186,14 +186,14 @@ export class Connection {
 
   async #reach(): Promise<boolean> {
     const deadline = Date.now() + Math.min(CONNECT_TIMEOUT_MS, this.#destination.keepalive);
-    return (await becomesReady(this.#client, deadline)) && (!this.#hasRivals || this.#serves());
+    return (await becomesReady(this.#client, deadline)) && (!this.#isClustered || this.#serves());
   }
 
   async #probe(): Promise<void> {
     this.#probing = true;
-    while (this.#awaySince !== undefined && !this.#closed) {
+    while (this.#downSince !== undefined && !this.#closed) {
       await sleep(PROBE_MS, undefined, { ref: false });
-      if (!this.#closed && this.isReady() && (await this.#serves())) this.found();
+      if (!this.#closed && this.isReady() && (await this.#serves())) this.markUp();
     }
     this.#probing = false;
   }
@@ -231,7 +231,7 @@ export class Connection {
 
   /** A server without rivals has every commit, and need not be told. */
   #seenTx(): number {
-    return this.#hasRivals ? this.#seen.tx : 0;
+    return this.#isClustered ? this.#seen.tx : 0;
   }
 
   /** It is empty without a token. */

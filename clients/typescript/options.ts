@@ -1,10 +1,16 @@
-import { describe, invalid, toAmount, toDatabaseName, toOptions, toText } from '../../src/protocol/index.js';
+import {
+  describe,
+  invalid,
+  MAX_TIMER_MS,
+  toAmount,
+  toDatabaseName,
+  toOptions,
+  toText,
+} from '../../src/protocol/index.js';
 import { DEFAULT_ADDRESS, KEEPALIVE_MS } from '../../src/protocol/wire/index.js';
 
 /** With another server to go to, a false alarm costs little. */
 const CLUSTER_KEEPALIVE_MS = 3000;
-/** A timer that is set for longer fires at once. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Certificates and keys are the contents of PEM files. */
 export interface TlsOptions {
@@ -81,9 +87,7 @@ export function toDestination(options: unknown): Destination {
     retry: toAmount(retry, 'retry', 0),
     spread: toSpread(spread),
     keepalive:
-      keepalive === undefined
-        ? usualKeepalive
-        : Math.min(toAmount(keepalive, 'keepalive', 1), LONGEST_TIMER_MS),
+      keepalive === undefined ? usualKeepalive : Math.min(toAmount(keepalive, 'keepalive', 1), MAX_TIMER_MS),
   };
 }
 

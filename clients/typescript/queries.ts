@@ -6,7 +6,7 @@ import {
   type QueryResponse,
 } from '../../src/protocol/wire/index.js';
 import type { Connection } from './connection.js';
-import { persistently } from './outage.js';
+import { withRetries } from './failover.js';
 import { type Messages, required, unwrapped } from './responses.js';
 import type { Servers } from './servers.js';
 
@@ -21,9 +21,9 @@ export class RemoteQuery {
   constructor(servers: Servers, request: QueryRequest) {
     this.#request = request;
     this.#deadline = Date.now() + (request.timeout ?? Infinity);
-    this.ask = persistently(servers, (connection) => this.#attempt(connection), {
+    this.ask = withRetries(servers, (connection) => this.#attempt(connection), {
       isWanted: () => !this.#cancelled && Date.now() < this.#deadline,
-      waits: request.through !== undefined,
+      isLongPoll: request.through !== undefined,
     });
   }
 

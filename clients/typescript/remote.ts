@@ -50,7 +50,7 @@ import { type CallKind, CallOrder } from './call-order.js';
 import type { Connection } from './connection.js';
 import { encodeFact, explain, impact, why } from './insight.js';
 import { type ConnectOptions, toDestination } from './options.js';
-import { type Attempt, persistently } from './outage.js';
+import { type Attempt, withRetries } from './failover.js';
 import { RemoteQuery } from './queries.js';
 import { type Messages, unwrapped } from './responses.js';
 import { Servers } from './servers.js';
@@ -101,7 +101,7 @@ class Remote implements RemoteDatabase {
   async writer(given: unknown, options?: unknown): Promise<Writer> {
     const { name, from, lease = 0 } = toWriterRequest(given, options);
     const request = { name, from: from?.toString(), lease: String(lease) };
-    const { report } = await this.#repeatable((connection) => connection.unary('OpenWriter', request));
+    const { report } = await this.#idempotent((connection) => connection.unary('OpenWriter', request));
     return new WriterHandle(decodeWriterStatus(report!), {
       write: async (time, ops, identity) => {
         const chunks = encodeOperations(toBatch(ops)).map((chunk) => ({
@@ -207,8 +207,8 @@ class Remote implements RemoteDatabase {
 
   /** It is never sent twice, since the second might drop a new database of the same name. */
   async dropDatabase(): Promise<void> {
-    const drop = persistently(this.#servers, (connection) => connection.unary('DropDatabase', {}), {
-      patience: 0,
+    const drop = withRetries(this.#servers, (connection) => connection.unary('DropDatabase', {}), {
+      retryMs: 0,
     });
     await this.#run('barrier', async () => {
       this.#transactions.close();
@@ -242,14 +242,14 @@ class Remote implements RemoteDatabase {
   }
 
   #send(chunks: readonly Partial<TransactStreamRequest>[], id?: string): Promise<TransactStreamResponse> {
-    const made = performance.now();
-    return this.#run('transact', () => this.#transactions.send(chunks, id, made));
+    const calledAt = performance.now();
+    return this.#run('transact', () => this.#transactions.send(chunks, id, calledAt));
   }
 
   async #closeWriter(name: string, heard: number): Promise<WriterStatus> {
     const request = { name, heard: String(heard) };
     return decodeWriterStatus(
-      (await this.#repeatable((connection) => connection.unary('CloseWriter', request))).report!,
+      (await this.#idempotent((connection) => connection.unary('CloseWriter', request))).report!,
     );
   }
 
@@ -259,7 +259,7 @@ class Remote implements RemoteDatabase {
       // A later call on another stream could overtake the cancellation, so it waits for the server to confirm that.
       return this.#order.run('unsubscribe', () => cancelled);
     });
-    subscription.awaits(this.#start(subscription, source, options));
+    subscription.setStart(this.#start(subscription, source, options));
     return subscription;
   }
 
@@ -295,16 +295,16 @@ class Remote implements RemoteDatabase {
       });
       return { tx: Number(tx) };
     };
-    return this.#repeatable(attempt);
+    return this.#idempotent(attempt);
   }
 
   /** A change that has no further effect when it is made again. */
-  #repeatable<T>(call: Attempt<T>): Promise<T> {
-    return this.#run('barrier', persistently(this.#servers, call));
+  #idempotent<T>(call: Attempt<T>): Promise<T> {
+    return this.#run('barrier', withRetries(this.#servers, call));
   }
 
   #read<T>(call: Attempt<T>): Promise<T> {
-    return this.#run('read', persistently(this.#servers, call));
+    return this.#run('read', withRetries(this.#servers, call));
   }
 
   #run<T>(kind: CallKind, call: () => Promise<T>): Promise<T> {

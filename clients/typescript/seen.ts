@@ -1,6 +1,6 @@
 /** The places where a response can have a `tx`. */
-type Stamped = { readonly tx?: string } & {
-  readonly [Part in 'report' | 'result' | 'update']?: Stamped | null;
+type WithTx = { readonly tx?: string } & {
+  readonly [Part in 'report' | 'result' | 'update']?: WithTx | null;
 };
 
 /** The highest `tx` that any server has told a client of. A server that is told of it reads nothing older. */
@@ -12,12 +12,12 @@ export class Seen {
   }
 
   /** Gives a decoder for the responses of one call, which notes the `tx` of each. */
-  noting<T extends object>(decode: (bytes: Buffer) => T): (bytes: Buffer) => T {
+  tracking<T extends object>(decode: (bytes: Buffer) => T): (bytes: Buffer) => T {
     const mark = this.#mark;
     return (bytes) => {
       const response = decode(bytes);
-      const { report, result, update }: Stamped = response;
-      const { tx = '0' }: Stamped = report ?? result ?? update ?? response;
+      const { report, result, update }: WithTx = response;
+      const { tx = '0' }: WithTx = report ?? result ?? update ?? response;
       mark.tx = Math.max(mark.tx, Number(tx));
       return response;
     };

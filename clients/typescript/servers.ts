@@ -3,7 +3,7 @@ import { Connection } from './connection.js';
 import type { Destination } from './options.js';
 import { rank, rankForSubscription } from './placement.js';
 import { Seen } from './seen.js';
-import { within } from './within.js';
+import { withTimeout } from './timeout.js';
 
 /** How long `connect` waits for a server before it tries the next as well. */
 const HEAD_START_MS = 250;
@@ -11,7 +11,7 @@ const HEAD_START_MS = 250;
 /** The servers of one database, and what all the calls of a client know of them. */
 export class Servers {
   /** For how many milliseconds a call is tried again while every server is away. */
-  readonly patience: number;
+  readonly retryMs: number;
   /** In the order in which the database's calls try them. */
   readonly ranking: readonly Connection[];
   readonly seen = new Seen();
@@ -20,7 +20,7 @@ export class Servers {
   readonly #connections = new Map<string, Connection>();
 
   private constructor(destination: Destination) {
-    this.patience = destination.retry;
+    this.retryMs = destination.retry;
     this.#destination = destination;
     for (const address of rank(destination.addresses, destination.database))
       this.#connections.set(address, new Connection(address, destination, this.seen));
@@ -42,8 +42,8 @@ export class Servers {
   }
 
   /** Since when every server has been away, if they all are. */
-  get awaySince(): number | undefined {
-    const latest = Math.max(...this.ranking.map(({ awaySince }) => awaySince ?? Infinity));
+  get downSince(): number | undefined {
+    const latest = Math.max(...this.ranking.map(({ downSince }) => downSince ?? Infinity));
     return latest < Infinity ? latest : undefined;
   }
 
@@ -56,7 +56,7 @@ export class Servers {
   }
 
   /** Whether a call failed because the server or the way to it went away, or its token ran out and there may be another. */
-  isLost(error: unknown): error is FactflowError {
+  isRetryable(error: unknown): error is FactflowError {
     if (!(error instanceof FactflowError)) return false;
     const { code, message, reason } = error;
     if (reason) return reason === 'TOKEN_EXPIRED' && typeof this.#destination.token === 'function';
@@ -78,7 +78,7 @@ async function anyAnswers(ranking: readonly Connection[]): Promise<boolean> {
   for (const connection of ranking) {
     const opened = connection.open();
     tries.push(opened);
-    if (await within(HEAD_START_MS, Promise.race([anyTrue(tries), opened]))) return true;
+    if (await withTimeout(HEAD_START_MS, Promise.race([anyTrue(tries), opened]))) return true;
   }
   return (await anyTrue(tries)) || ranking.some((connection) => connection.isReady());
 }

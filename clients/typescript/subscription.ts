@@ -1,7 +1,7 @@
 import { FactflowError, type Row, type Subscription, type Update } from '../../src/protocol/index.js';
 import { decodeFrontier, decodeRows, type SubscribeResponse } from '../../src/protocol/wire/index.js';
 import type { Connection } from './connection.js';
-import { Outage } from './outage.js';
+import { Failover } from './failover.js';
 import type { Messages } from './responses.js';
 import type { Servers } from './servers.js';
 
@@ -24,7 +24,7 @@ export interface Feed {
 export class RemoteSubscription implements Subscription {
   readonly #onClose: OnClose;
   readonly #servers: Servers;
-  #outage!: Outage;
+  #failover!: Failover;
   #feed!: Feed;
   #cursor: string | undefined;
   /** The server of the latest call. */
@@ -34,7 +34,7 @@ export class RemoteSubscription implements Subscription {
   #first: SubscribeResponse | undefined;
   /** The start, and then the latest read: each read waits for the one before. */
   #latest: Promise<unknown> = Promise.resolve();
-  readonly #made = performance.now();
+  readonly #calledAt = performance.now();
   #failure: Error | undefined;
   #closing: Promise<void> | undefined;
 
@@ -44,15 +44,15 @@ export class RemoteSubscription implements Subscription {
   }
 
   /** Makes reads wait for a start, and fail if it does. */
-  awaits(start: Promise<void>): void {
+  setStart(start: Promise<void>): void {
     this.#latest = start.catch((error: Error) => (this.#failure = error));
   }
 
   /** Resolves once the server has answered. */
   start(feed: Feed): Promise<void> {
     this.#feed = feed;
-    this.#outage = new Outage(this.#servers, { ranking: feed.ranking });
-    this.#outage.made = this.#made;
+    this.#failover = new Failover(this.#servers, { ranking: feed.ranking });
+    this.#failover.calledAt = this.#calledAt;
     this.#cursor = feed.after;
     return this.#connect();
   }
@@ -78,17 +78,17 @@ export class RemoteSubscription implements Subscription {
 
   async #connect(): Promise<void> {
     for (;;) {
-      const connection = await this.#outage.choose(() => !this.#closing);
+      const connection = await this.#failover.choose(() => !this.#closing);
       if (this.#closing) return;
       try {
         this.#messages = this.#feed.call(connection, this.#cursor);
         this.#connection = connection;
         const first = await this.#messages.next();
         this.#first = this.#cursor === undefined ? first : undefined;
-        return this.#outage.end(connection);
+        return this.#failover.onSuccess(connection);
       } catch (error) {
-        if (!this.#servers.isLost(error)) throw error;
-        if (!this.#closing) this.#outage.lose(connection, error);
+        if (!this.#servers.isRetryable(error)) throw error;
+        if (!this.#closing) this.#failover.onFailure(connection, error);
       }
     }
   }
@@ -115,8 +115,8 @@ export class RemoteSubscription implements Subscription {
   }
 
   async #reconnect(error: unknown): Promise<undefined> {
-    if (this.#closing || !this.#servers.isLost(error)) throw error;
-    this.#outage.lose(this.#connection!, error);
+    if (this.#closing || !this.#servers.isRetryable(error)) throw error;
+    this.#failover.onFailure(this.#connection!, error);
     await this.#connect();
   }
 

@@ -14,13 +14,13 @@ import {
 } from '../../src/protocol/wire/index.js';
 import { fromStatus } from '../../src/protocol/wire/status.js';
 import type { Connection } from './connection.js';
-import { Outage } from './outage.js';
+import { Failover } from './failover.js';
 import type { Servers } from './servers.js';
 
 /** An open stream keeps the process alive, so an idle one is closed. */
 const IDLE_MS = 500;
-/** The server remembers the client's own ids for this much longer than the client's patience. */
-const SPARE_SECONDS = 300;
+/** The server remembers the client's own ids for this much longer than the client's retryMs. */
+const ID_MARGIN_SECONDS = 300;
 /** An `attempt` is a 32-bit number other than 0. */
 const ATTEMPTS = 2 ** 32 - 1;
 
@@ -43,7 +43,7 @@ interface Unanswered {
  */
 export class TransactionStream {
   readonly #servers: Servers;
-  readonly #outage: Outage;
+  readonly #failover: Failover;
   readonly #session = randomBytes(16).toString('base64url');
   readonly #firstAttempt = randomInt(ATTEMPTS);
   #stream: Stream | undefined;
@@ -57,13 +57,13 @@ export class TransactionStream {
 
   constructor(servers: Servers) {
     this.#servers = servers;
-    this.#outage = new Outage(servers);
+    this.#failover = new Failover(servers);
   }
 
   /** `made` is when the caller asked for it. */
-  send(chunks: readonly Chunk[], id: string | undefined, made: number): Promise<TransactStreamResponse> {
-    this.#outage.made = made;
-    if (this.#unanswered.size === 0 && this.#connection !== (this.#outage.favourite ?? this.#connection))
+  send(chunks: readonly Chunk[], id: string | undefined, calledAt: number): Promise<TransactStreamResponse> {
+    this.#failover.calledAt = calledAt;
+    if (this.#unanswered.size === 0 && this.#connection !== (this.#failover.preferred ?? this.#connection))
       this.close();
     return new Promise((resolve, reject) => {
       const transaction = { chunks, identity: this.#identify(id), resolve, reject };
@@ -83,9 +83,9 @@ export class TransactionStream {
   #identify(id: string | undefined): Identity | undefined {
     const attempt = 1 + ((this.#firstAttempt + this.#count) % ATTEMPTS);
     if (id !== undefined) return toIdentity(id, { attempt });
-    const { patience } = this.#servers;
-    const seconds = Math.min(Math.ceil(patience / 1000) + SPARE_SECONDS, MAX_ID_SECONDS);
-    return patience > 0
+    const { retryMs } = this.#servers;
+    const seconds = Math.min(Math.ceil(retryMs / 1000) + ID_MARGIN_SECONDS, MAX_ID_SECONDS);
+    return retryMs > 0
       ? { id: `${this.#session}.${this.#count}`, seconds, resent: false, attempt }
       : undefined;
   }
@@ -120,7 +120,7 @@ export class TransactionStream {
     const oldest = this.#count - this.#unanswered.size;
     const transaction = this.#unanswered.get(oldest);
     this.#unanswered.delete(oldest);
-    this.#outage.end(this.#connection);
+    this.#failover.onSuccess(this.#connection);
     if (response.refusal) transaction?.reject(fromRefusal(response.refusal));
     else transaction?.resolve(response);
     if (this.#unanswered.size === 0) this.#idle?.refresh();
@@ -132,9 +132,9 @@ export class TransactionStream {
     clearTimeout(this.#idle);
     // Were it only ended, its server would go on with what it has been sent.
     stream?.cancel();
-    if (!this.#servers.isLost(cause)) return this.#abandon(cause);
-    this.#outage.lose(this.#connection, cause);
-    if (this.#unanswered.size === 0) this.#outage.forget();
+    if (!this.#servers.isRetryable(cause)) return this.#abandon(cause);
+    this.#failover.onFailure(this.#connection, cause);
+    if (this.#unanswered.size === 0) this.#failover.reset();
     else void this.#start(cause);
   }
 
@@ -142,7 +142,7 @@ export class TransactionStream {
   async #start(loss?: FactflowError): Promise<void> {
     this.#waitingForServer = true;
     try {
-      const connection = await this.#outage.choose();
+      const connection = await this.#failover.choose();
       if (loss && [...this.#unanswered.values()].some(mayBeForgotten)) throw loss;
       const stream = this.#open(connection);
       for (const transaction of this.#unanswered.values()) this.#write(stream, transaction);
@@ -157,7 +157,7 @@ export class TransactionStream {
   #abandon(error: FactflowError): void {
     for (const { reject } of this.#unanswered.values()) reject(error);
     this.#unanswered.clear();
-    this.#outage.forget();
+    this.#failover.reset();
   }
 }
 
@@ -168,5 +168,5 @@ function inDoubt({ code, message, reason }: FactflowError): FactflowError {
 
 /** Whether the server may no longer know the id, so that a copy could commit a second time. */
 function mayBeForgotten({ identity, sent }: Unanswered): boolean {
-  return sent !== undefined && Date.now() - sent > 1000 * ((identity?.seconds ?? 0) - SPARE_SECONDS / 2);
+  return sent !== undefined && Date.now() - sent > 1000 * ((identity?.seconds ?? 0) - ID_MARGIN_SECONDS / 2);
 }

@@ -81,10 +81,10 @@ export class BatchBuilder {
   #bytes = 0;
   readonly #values: Value[] = [];
   readonly #attributes: string[] = [];
-  readonly #attributePlaces = new Map<unknown, number>();
+  readonly #attributeIndexes = new Map<unknown, number>();
   /** Most operations have the attribute of the one before. */
   #lastAttribute: string | undefined;
-  #lastPlace = 0;
+  #lastAttributeBits = 0;
 
   /** How many operations have been appended. */
   get operations(): number {
@@ -193,15 +193,15 @@ export class BatchBuilder {
   }
 
   #attribute(input: unknown): number {
-    if (typeof input === 'string' && input === this.#lastAttribute) return this.#lastPlace;
-    let place = this.#attributePlaces.get(input);
-    if (place === undefined) {
+    if (typeof input === 'string' && input === this.#lastAttribute) return this.#lastAttributeBits;
+    let index = this.#attributeIndexes.get(input);
+    if (index === undefined) {
       const name = toAttribute(input);
-      place = this.#attributePlaces.get(name) ?? this.#attributes.push(this.#charge(name)) - 1;
-      this.#attributePlaces.set(name, place);
+      index = this.#attributeIndexes.get(name) ?? this.#attributes.push(this.#charge(name)) - 1;
+      this.#attributeIndexes.set(name, index);
     }
-    this.#lastAttribute = this.#attributes[place];
-    return (this.#lastPlace = place << ATTRIBUTE_SHIFT);
+    this.#lastAttribute = this.#attributes[index];
+    return (this.#lastAttributeBits = index << ATTRIBUTE_SHIFT);
   }
 
   #entity(input: unknown): number {

@@ -11,4 +11,4 @@ export * from './requests.js';
 export * from './text.js';
 export * from './time.js';
 export * from './values.js';
-export * from './writer.js';
+export * from './writer-handle.js';

@@ -1,8 +1,16 @@
 // What `explain`, `why` and `impact` take and give.
 import type { Argument, Row } from './api.js';
 import { atOperation, type Batch, toBatch } from './batch.js';
-import { invalid, within } from './errors.js';
-import { type GivenSource, type Source, toAmount, toArray, toOptions, toQueryRequest } from './requests.js';
+import { invalid } from './errors.js';
+import {
+  type GivenSource,
+  type Source,
+  toAmount,
+  toArray,
+  toEach,
+  toOptions,
+  toQueryRequest,
+} from './requests.js';
 import {
   checkDepth,
   type Datum,
@@ -110,13 +118,7 @@ export function toExplainRequest(source: GivenSource, options: unknown): Explain
 export function toWhyRequest(text: unknown, row: unknown, options: unknown): WhyRequest {
   const { args, bindings = 100 } = toOptions(options, ['args', 'bindings']);
   const request = toQueryRequest({ text }, { args });
-  const cells = Array.from(toArray(row, 'the row'), (cell, column) => {
-    try {
-      return toDatum(cell, 0);
-    } catch (error) {
-      throw within(`row[${column}]`, error);
-    }
-  });
+  const cells = toEach(toArray(row, 'the row'), 'row', (cell) => toDatum(cell, 0));
   const most = Math.floor(Math.min(toAmount(bindings, 'bindings', 0), 2 ** 32 - 1));
   return { text: text as string, args: request.args, row: cells, bindings: most };
 }

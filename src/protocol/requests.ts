@@ -115,7 +115,8 @@ function toChoice<T extends string>(input: unknown, name: string, choices: reado
   throw invalid(`${name} must be one of ${choices.join(', ')}, not ${describe(input)}`);
 }
 
-function toEach<T>(input: unknown, name: string, convert: (item: unknown) => T): T[] {
+/** Converts each item of an array. A failure names the item's index. */
+export function toEach<T>(input: unknown, name: string, convert: (item: unknown) => T): T[] {
   return Array.from(toArray(input, name), (item, index) => {
     try {
       return convert(item);
@@ -218,13 +219,8 @@ export function toQueryRequest(source: GivenSource, options: unknown): QueryRequ
 }
 
 export function toSubscribeRequest(source: GivenSource, options: unknown): SubscribeRequest {
-  const { args, after, progress, factorised, system } = toOptions(options, [
-    'args',
-    'after',
-    'progress',
-    'factorised',
-    'system',
-  ]);
+  const known = ['args', 'after', 'progress', 'factorised', 'system'];
+  const { args, after, progress, factorised, system } = toOptions(options, known);
   return {
     source: toSource(source),
     args: toArguments(args),

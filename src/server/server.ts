@@ -12,10 +12,10 @@ import { limitPublicRequests, registerService } from './gateway/grpc-calls.js';
 import type { Endpoint } from './monitoring/endpoint.js';
 import type { Log } from './logging/log.js';
 import { reflection } from './gateway/reflection.js';
-import { type Hosting, IDLE_MS, Tenants } from './hosting/tenants.js';
+import { type HostingOptions, IDLE_MS, TenantPool } from './hosting/tenant-pool.js';
 import type { AuthOptions } from './auth/tokens.js';
 
-export interface ServerOptions extends Hosting {
+export interface ServerOptions extends HostingOptions {
   /** `HOST:PORT`. Port 0 picks a free one. */
   readonly listen: string;
   /** Without a folder or `nats`, all is kept in memory. */
@@ -46,24 +46,14 @@ export interface Server {
 const GRACE_MS = 1000;
 
 /** Resolves once the default database has recovered, or the cluster's log is reached, and the port is open. */
-export async function startServer({
-  listen,
-  dir,
-  nats,
-  auth,
-  tls,
-  keepalive: ping = KEEPALIVE_MS,
-  metrics,
-  log,
-  signal,
-  ...hosting
-}: ServerOptions): Promise<Server> {
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const { listen, dir, nats, auth, tls, metrics, log, signal } = options;
   const tokens = auth && (await (await import('./auth/tokens.js')).Tokens.load(auth));
   const credentials = await credentialsFor(tls);
-  const viewIdle = hosting.idle ?? IDLE_MS;
+  const viewIdle = options.idle ?? IDLE_MS;
   const cluster =
     nats && (await (await import('./hosting/cluster.js')).Cluster.join({ nats, viewIdle }, dir));
-  const tenants = new Tenants(hosting, cluster ?? (dir === undefined ? dir : catalogueIn(dir)), log);
+  const tenants = new TenantPool(options, cluster ?? (dir === undefined ? dir : catalogueIn(dir)), log);
   let endpoint: Endpoint | undefined;
   let gateway: Gateway | undefined;
   // The libraries load while this thread would only wait for the default database.
@@ -79,7 +69,7 @@ export async function startServer({
   const grpc = new GrpcServer({
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
     'grpc.enable_channelz': 0,
-    ...keepalive(ping),
+    ...keepalive(options.keepalive ?? KEEPALIVE_MS),
     interceptors: [limitPublicRequests],
   });
   const health = new HealthImplementation({ '': 'SERVING', [SERVICE_NAME]: 'SERVING' });

@@ -56,10 +56,10 @@ export function encodeOperations({ steps, attributes, values }: Batch): Operatio
     };
     const pack = (cell: number): number => (cell < REFERENCE ? cell << 1 : refer(values[cell - REFERENCE]));
     for (; at < steps.length && bytes < CHUNK_BYTES; at += STEP_WIDTH, bytes += STEP_BYTES) {
-      const place = steps[at] >> ATTRIBUTE_SHIFT;
+      const index = steps[at] >> ATTRIBUTE_SHIFT;
       packed.kinds.push(KINDS[steps[at] & (ACTION_MASK | CONTINUES)] as PackedOperations['kinds'][number]);
       packed.entities.push(pack(steps[at + 1]));
-      packed.attributes.push(hasAttribute(steps[at]) ? (names[place] ??= refer(attributes[place])) : 0);
+      packed.attributes.push(hasAttribute(steps[at]) ? (names[index] ??= refer(attributes[index])) : 0);
       packed.values.push(pack(steps[at + 2]));
     }
     if (bytes > MAX_CHUNK_BYTES)

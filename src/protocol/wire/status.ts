@@ -21,11 +21,11 @@ export function toStatus(error: unknown): StatusObject {
     metadata.set(name, text);
     room -= HEADER_BYTES + name.length + text.length;
   }
-  return { code, details: fitted(message, room), metadata };
+  return { code, details: truncate(message, room), metadata };
 }
 
 /** Cuts a message to `room` bytes as grpc-js sends it, percent-encoded: a space takes 3, and an emoji 12. */
-function fitted(message: string, room: number): string {
+function truncate(message: string, room: number): string {
   if (encodeURI(message).length <= room) return message;
   let [end, bytes] = [0, ELLIPSIS.length];
   for (const character of message) {

@@ -1,17 +1,11 @@
 import { FactflowError } from '../errors.js';
-import type { WriterStatus, WriterState } from '../writer.js';
+import type { WriterStatus, WriterState } from '../writer-handle.js';
 import type { ReportMessage, WriterMessage } from './messages.js';
 import { mapValues } from './plain.js';
 import { fromRefusal, toRefusal } from './refusal.js';
 
-export function encodeWriter({
-  name,
-  open,
-  holding,
-  refused,
-  lease = 0,
-  ...numbers
-}: WriterState): WriterMessage {
+export function encodeWriter(state: WriterState): WriterMessage {
+  const { name, open, holding, refused, lease = 0, ...numbers } = state;
   return {
     name,
     open,
@@ -25,14 +19,8 @@ export function encodeWriter({
   };
 }
 
-export function decodeWriter({
-  name,
-  open,
-  holding,
-  refused,
-  lease,
-  ...numbers
-}: WriterMessage): WriterState {
+export function decodeWriter(writer: WriterMessage): WriterState {
+  const { name, open, holding, refused, lease, ...numbers } = writer;
   return {
     name,
     open,

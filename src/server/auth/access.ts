@@ -4,7 +4,7 @@ import type { CallHeaders } from '../client-call.js';
 import { EVERY_DATABASE, type Grant, type Scope } from './grant.js';
 import type { Tokens } from './tokens.js';
 
-const NEEDS: Record<keyof Methods, Scope> = {
+const REQUIRED_SCOPE: Record<keyof Methods, Scope> = {
   Query: 'read',
   Subscribe: 'read',
   QueryView: 'read',
@@ -34,7 +34,7 @@ const NEEDS: Record<keyof Methods, Scope> = {
 };
 
 /** All that a token with views may call. Each read on a `ReadStream` is authorised by itself too. */
-const FOR_CONFINED: readonly (keyof Methods)[] = ['QueryView', 'SubscribeView', 'ReadStream'];
+const CONFINED_METHODS: readonly (keyof Methods)[] = ['QueryView', 'SubscribeView', 'ReadStream'];
 
 /** What a server without authentication grants everyone. */
 const EVERYTHING: Grant = { database: EVERY_DATABASE, scopes: ['admin'], expires: Infinity };
@@ -52,18 +52,18 @@ export async function authorise(
 ): Promise<Access> {
   const grant = tokens ? await tokens.grantOf(headers.authorization) : EVERYTHING;
   const database = toDatabaseName(headers.database);
-  if (!reaches(grant, database))
+  if (!coversDatabase(grant, database))
     throw denied(
       `the token is for the database ${describe(grant.database)}, and this call is for ${describe(database)}`,
     );
-  if (!grant.scopes.includes(NEEDS[method]) && !grant.scopes.includes('admin'))
-    throw denied(`${method} needs a token with the scope ${NEEDS[method]}`);
-  if (grant.confinement && !FOR_CONFINED.includes(method))
+  if (!grant.scopes.includes(REQUIRED_SCOPE[method]) && !grant.scopes.includes('admin'))
+    throw denied(`${method} needs a token with the scope ${REQUIRED_SCOPE[method]}`);
+  if (grant.confinement && !CONFINED_METHODS.includes(method))
     throw denied('the token allows only reading the views that it names');
   return { database, grant };
 }
 
-export function reaches(grant: Grant, database: string): boolean {
+export function coversDatabase(grant: Grant, database: string): boolean {
   return grant.database === database || grant.database === EVERY_DATABASE;
 }
 

@@ -7,13 +7,13 @@ import type { KeySource, Verify } from './key-sources.js';
 /** The least time between the end of one reading and the start of the next, whatever tokens come. */
 const COOLDOWN_MS = 5000;
 /** How long a routine reading holds up calls, which then go on with the earlier keys. */
-const PATIENCE_MS = 1000;
+const REFRESH_WAIT_MS = 1000;
 
 /** A reading of the source that is under way. Neither promise rejects. */
-interface Reading {
-  readonly whole: Promise<void>;
-  /** Resolves with `whole`, or after `PATIENCE_MS`. */
-  readonly brief: Promise<void>;
+interface Refresh {
+  readonly finished: Promise<void>;
+  /** Resolves with `finished`, or after `REFRESH_WAIT_MS`. */
+  readonly finishedOrTimedOut: Promise<void>;
 }
 
 export class KeyCache {
@@ -22,9 +22,9 @@ export class KeyCache {
   #verify: Verify | undefined;
   /** When the last reading ended, well or badly. */
   #readAt = performance.now();
-  #reading: Reading | undefined;
+  #refresh: Refresh | undefined;
   /** Why the last reading failed. */
-  #fault: string | undefined;
+  #lastFailure: string | undefined;
 
   private constructor(source: KeySource) {
     this.#source = source;
@@ -45,34 +45,34 @@ export class KeyCache {
   /** Gives the same function for as long as the keys have not been read again. */
   async current(): Promise<Verify> {
     if (!this.#verify) return this.latest();
-    if (performance.now() - this.#readAt > this.#source.refreshMs) await this.#read().brief;
+    if (performance.now() - this.#readAt > this.#source.refreshMs) await this.#read().finishedOrTimedOut;
     return this.#verify;
   }
 
   /** For a token that no current key has signed: the keys are read again, unless they just were. */
   async latest(): Promise<Verify> {
-    if (performance.now() - this.#readAt > COOLDOWN_MS) await this.#read().whole;
+    if (performance.now() - this.#readAt > COOLDOWN_MS) await this.#read().finished;
     if (this.#verify) return this.#verify;
     throw new FactflowError('UNAVAILABLE', 'the server has not yet been able to fetch the keys for tokens');
   }
 
-  #read(): Reading {
-    if (this.#reading) return this.#reading;
-    const whole = this.#source
+  #read(): Refresh {
+    if (this.#refresh) return this.#refresh;
+    const finished = this.#source
       .read()
       .then(
-        (verify) => void ([this.#verify, this.#fault] = [verify, undefined]),
+        (verify) => void ([this.#verify, this.#lastFailure] = [verify, undefined]),
         (error: unknown) => this.#report(error),
       )
-      .finally(() => ([this.#readAt, this.#reading] = [performance.now(), undefined]));
-    const brief = Promise.race([whole, sleep(PATIENCE_MS, undefined, { ref: false })]);
-    return (this.#reading = { whole, brief });
+      .finally(() => ([this.#readAt, this.#refresh] = [performance.now(), undefined]));
+    const finishedOrTimedOut = Promise.race([finished, sleep(REFRESH_WAIT_MS, undefined, { ref: false })]);
+    return (this.#refresh = { finished, finishedOrTimedOut });
   }
 
   /** A provider may be down, or a file unreadable while it is replaced, so the keys from before stay. */
   #report(error: unknown): void {
     const outcome = this.#verify ? 'the earlier keys are still accepted' : 'no token is accepted yet';
-    if (this.#fault !== messageOf(error)) warn(`${outcome}, since ${messageOf(error)}`);
-    this.#fault = messageOf(error);
+    if (this.#lastFailure !== messageOf(error)) warn(`${outcome}, since ${messageOf(error)}`);
+    this.#lastFailure = messageOf(error);
   }
 }

@@ -12,7 +12,7 @@ import { isLoopback } from '../../protocol/wire/index.js';
 import { readText } from './text-file.js';
 
 /** Exactly one is given. */
-export interface KeyPlaces {
+export interface KeyLocations {
   readonly secretFile?: string;
   readonly jwksFile?: string;
   readonly jwksUrl?: string;
@@ -33,7 +33,7 @@ const [FILE_REFRESH_MS, URL_REFRESH_MS] = [5000, 300_000];
 const FETCH_MS = 5000;
 const MAX_SET_BYTES = 2 ** 20;
 
-export async function keySourceFor({ secretFile, jwksFile, jwksUrl }: KeyPlaces): Promise<KeySource> {
+export async function keySourceFor({ secretFile, jwksFile, jwksUrl }: KeyLocations): Promise<KeySource> {
   if (secretFile !== undefined) {
     if ((await readSecret(secretFile)).length < MIN_SECRET_BYTES)
       warn(`a secret of fewer than ${MIN_SECRET_BYTES} bytes can be guessed from a token`);
@@ -110,9 +110,9 @@ async function download(url: URL): Promise<string> {
     });
     if (status !== 200) {
       await body?.cancel();
-      const mayPass = status >= 500 || status === 408 || status === 429;
+      const isTransient = status >= 500 || status === 408 || status === 429;
       throw new FactflowError(
-        mayPass ? 'UNAVAILABLE' : 'INVALID_ARGUMENT',
+        isTransient ? 'UNAVAILABLE' : 'INVALID_ARGUMENT',
         `${failure}: HTTP status ${status}`,
       );
     }

@@ -4,7 +4,7 @@ import { FactflowError, isPlainObject, messageOf } from '../../protocol/index.js
 import type { Confinement } from '../channel.js';
 import { expired, type Grant } from './grant.js';
 import { KeyCache } from './key-cache.js';
-import { type KeyPlaces, keySourceFor, type Verify } from './key-sources.js';
+import { type KeyLocations, keySourceFor, type Verify } from './key-sources.js';
 
 /** Who makes a token and whom it is for: its claims `iss` and `aud`. A server checks those that it is given. */
 export interface Parties {
@@ -12,7 +12,7 @@ export interface Parties {
   readonly audience?: string;
 }
 
-export type AuthOptions = KeyPlaces & Parties;
+export type AuthOptions = KeyLocations & Parties;
 
 /** How far the issuer's clock may be ahead, for `nbf`. jose allows as much past `exp`, so `grantOf` checks that itself. */
 const LEEWAY_SECONDS = 30;

@@ -2,13 +2,13 @@
 import type { Readable } from 'node:stream';
 import { stopping, toFactflowError } from '../../protocol/index.js';
 import { loadService, type Methods, type ResponseOf } from '../../protocol/wire/index.js';
-import { type Access, authorise, reaches } from '../auth/access.js';
+import { type Access, authorise, coversDatabase } from '../auth/access.js';
 import type { ClientCall } from '../client-call.js';
 import type { Grant } from '../auth/grant.js';
-import { type Monitors, watched } from '../monitoring/calls.js';
+import { type Monitors, monitored } from '../monitoring/call-monitor.js';
 import { ReadStream } from './read-stream.js';
 import { relay } from './relay.js';
-import type { Tenants } from '../hosting/tenants.js';
+import type { TenantPool } from '../hosting/tenant-pool.js';
 import type { Tokens } from '../auth/tokens.js';
 
 /** The methods that can change an empty database, and so create one. */
@@ -22,12 +22,12 @@ const CREATING: readonly (keyof Methods)[] = [
 ];
 
 export class Gateway {
-  readonly #tenants: Tenants;
+  readonly #tenants: TenantPool;
   readonly #tokens: Tokens | undefined;
   readonly #monitors: Monitors;
   readonly #readStreams = new Set<ReadStream>();
 
-  constructor(tenants: Tenants, tokens: Tokens | undefined, monitors: Monitors) {
+  constructor(tenants: TenantPool, tokens: Tokens | undefined, monitors: Monitors) {
     this.#tenants = tenants;
     this.#tokens = tokens;
     this.#monitors = monitors;
@@ -35,7 +35,7 @@ export class Gateway {
 
   /** Answers or refuses a call. It resolves once the call is under way, with its grant unless it was refused. */
   readonly serve = async (given: ClientCall): Promise<Grant | undefined> => {
-    const call = watched(given, this.#monitors);
+    const call = monitored(given, this.#monitors);
     try {
       const access = await authorise(call.method, call.headers, this.#tokens);
       await this.#route(call, access, await call.receive());
@@ -61,7 +61,7 @@ export class Gateway {
         return void (request as Readable).once('close', () => this.#readStreams.delete(stream));
       }
       case 'ListDatabases': {
-        const databases = (await tenants.list()).filter(({ name }) => reaches(grant, name));
+        const databases = (await tenants.list()).filter(({ name }) => coversDatabase(grant, name));
         return respond(call, method, { databases });
       }
       case 'DatabaseExists':

@@ -49,15 +49,15 @@ export class Cluster implements Catalogue {
 
   /** Until it is closed, it tells of each outage as it begins and as it ends. */
   async watch(onChange: (outage: FactflowError | undefined) => void): Promise<void> {
-    for (let failing = 0; this.#undo.length > 0; await sleep(PROBE_MS, undefined, { ref: false })) {
+    for (let failingMs = 0; this.#undo.length > 0; await sleep(PROBE_MS, undefined, { ref: false })) {
       const began = performance.now();
-      const trouble = await this.#nats.probe();
-      failing = trouble ? failing + Math.min(PROBE_MS + performance.now() - began, LONGEST_PROBE_MS) : 0;
-      const patience = this.outage ? 0 : trouble?.mayPass ? ELECTION_MS : RECONNECTION_MS;
-      const isCutOff = failing > patience;
+      const failure = await this.#nats.probe();
+      failingMs = failure ? failingMs + Math.min(PROBE_MS + performance.now() - began, LONGEST_PROBE_MS) : 0;
+      const graceMs = this.outage ? 0 : failure?.mayPass ? ELECTION_MS : RECONNECTION_MS;
+      const isCutOff = failingMs > graceMs;
       const wasCutOff = this.outage !== undefined;
       this.outage = isCutOff
-        ? new FactflowError('UNAVAILABLE', `the server is cut off from the log: ${trouble!.cause}`)
+        ? new FactflowError('UNAVAILABLE', `the server is cut off from the log: ${failure!.cause}`)
         : undefined;
       if (isCutOff !== wasCutOff && this.#undo.length > 0) onChange(this.outage);
     }

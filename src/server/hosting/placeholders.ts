@@ -1,16 +1,11 @@
 // A placeholder is an empty database in memory, which answers reads of a database that does not exist. It has no folder,
 // is not listed, and lasts only while it has calls. All placeholders share one thread.
-import { type FactflowError, type Limits, MAX_TIMER_MS, stopping } from '../../protocol/index.js';
-import type { Tenant, TenantUse } from './tenant.js';
+import { type FactflowError, type Limits, stopping } from '../../protocol/index.js';
+import { newTenant, type Tenant, type TenantUse } from './tenant.js';
 import { Thread } from './thread.js';
 
-interface Placeholder extends Tenant {
-  readonly opened: Promise<void>;
-  users: number;
-}
-
 export class Placeholders {
-  readonly #byName = new Map<string, Placeholder>();
+  readonly #byName = new Map<string, Tenant>();
   readonly #idleMs: number;
   #thread: Thread | undefined;
   #opened = 0;
@@ -18,7 +13,7 @@ export class Placeholders {
 
   /** The thread ends once it has had no placeholder for `idleMs`. */
   constructor(idleMs: number) {
-    this.#idleMs = Math.min(idleMs, MAX_TIMER_MS);
+    this.#idleMs = idleMs;
   }
 
   get size(): number {
@@ -64,28 +59,19 @@ export class Placeholders {
     await thread?.end(stopping());
   }
 
-  #open(name: string, limits: Limits): Placeholder {
+  #open(name: string, limits: Limits): Tenant {
     clearTimeout(this.#idleTimer);
     const thread = (this.#thread ??= new Thread({ onDeath: () => this.#forgetThread() }));
     // A placeholder that has been handed over may still be finishing a query, so each has a name of its own on the thread.
     const database = `${name} ${++this.#opened}`;
     const opened = thread.perform({ kind: 'open placeholder', database, name, limits });
-    const placeholder: Placeholder = {
-      name,
-      key: database,
-      thread,
-      limits,
-      calls: new Set(),
-      queued: 0,
-      opened,
-      users: 0,
-    };
+    const placeholder = newTenant({ name, key: database, thread, limits, opened });
     thread.tenants.add(database);
     this.#byName.set(name, placeholder);
     return placeholder;
   }
 
-  #close(placeholder: Placeholder): void {
+  #close(placeholder: Tenant): void {
     const { name, key, thread } = placeholder;
     if (this.#byName.get(name) === placeholder) this.#byName.delete(name);
     // Closing fails only if the thread has ended, and then nothing is left to close.

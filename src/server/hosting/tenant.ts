@@ -11,6 +11,14 @@ export interface Tenant {
   readonly calls: Set<TenantCall>;
   /** The weight of the requests that it has not begun to answer. */
   queued: number;
+  /** Resolves once the thread has opened the database. */
+  readonly opened: Promise<void>;
+  /** How many `TenantUse`s are not done. */
+  users: number;
+}
+
+export function newTenant(fields: Omit<Tenant, 'calls' | 'queued' | 'users'>): Tenant {
+  return { ...fields, calls: new Set(), queued: 0, users: 0 };
 }
 
 /** A call that a tenant is answering. */

@@ -32,7 +32,7 @@ export class Log {
   readonly #stderr = new Stderr();
   #logger: Logger | undefined;
   /** Until the server has started. If it fails to, its command says why, and these would only bury that. */
-  #held: Line[] | undefined = [];
+  #buffered: Line[] | undefined = [];
 
   constructor(level: LogLevel) {
     this.#level = level;
@@ -45,9 +45,9 @@ export class Log {
   }
 
   started(fields: Pick<Fields, 'address' | 'metrics'>): void {
-    const held = this.#held ?? [];
-    this.#held = undefined;
-    for (const line of held) this.#write(...line);
+    const buffered = this.#buffered ?? [];
+    this.#buffered = undefined;
+    for (const line of buffered) this.#write(...line);
     this.info('server started', fields);
   }
 
@@ -73,7 +73,7 @@ export class Log {
 
   #write(...line: Line): void {
     const [level, message, fields] = line;
-    if (this.#held && level !== 'warn') this.#held.push(line);
+    if (this.#buffered && level !== 'warn') this.#buffered.push(line);
     else this.prepare()?.[level](fields, message);
   }
 }

@@ -1,6 +1,6 @@
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { Tenants } from '../hosting/tenants.js';
-import type { Census } from './census.js';
+import type { TenantPool } from '../hosting/tenant-pool.js';
+import type { StatsCache } from './stats-cache.js';
 
 const GAUGES = [
   ['tx', 'tx', 'The latest commit.'],
@@ -17,8 +17,8 @@ const GAUGES = [
 ] as const;
 
 /** Made anew for each scrape, so that a database's series leave memory with it. */
-export async function databaseMetrics(tenants: Tenants, census: Census): Promise<Registry> {
-  await census.refresh(tenants.loaded);
+export async function databaseMetrics(tenants: TenantPool, statsCache: StatsCache): Promise<Registry> {
+  await statsCache.refresh(tenants.loaded);
   const { loaded, threads } = tenants;
   const registry = new Registry();
   const registers = [registry];
@@ -35,13 +35,13 @@ export async function databaseMetrics(tenants: Tenants, census: Census): Promise
   const work = new Counter(ofDatabase('work_total', 'Index probes and rows visited since it was loaded.'));
   const gauges = GAUGES.map(([stat, name, help]) => [stat, new Gauge(ofDatabase(name, help))] as const);
   for (const tenant of loaded) {
-    const [labels, reading] = [{ database: tenant.name }, census.latest(tenant)];
+    const [labels, sample] = [{ database: tenant.name }, statsCache.latest(tenant)];
     queued.set(labels, tenant.queued);
-    if (!reading) continue;
-    age.set(labels, (performance.now() - reading.time) / 1000);
-    work.inc(labels, reading.stats.work);
+    if (!sample) continue;
+    age.set(labels, (performance.now() - sample.time) / 1000);
+    work.inc(labels, sample.stats.work);
     for (const [stat, gauge] of gauges)
-      if (reading.stats[stat] !== undefined) gauge.set(labels, reading.stats[stat]);
+      if (sample.stats[stat] !== undefined) gauge.set(labels, sample.stats[stat]);
   }
   return registry;
 }

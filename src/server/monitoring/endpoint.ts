@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { FactflowError, messageOf } from '../../protocol/index.js';
-import type { Tenants } from '../hosting/tenants.js';
+import type { TenantPool } from '../hosting/tenant-pool.js';
 import { Metrics } from './metrics.js';
 
 export interface Endpoint {
@@ -12,7 +12,7 @@ export interface Endpoint {
 }
 
 /** Serves `/metrics` over HTTP on `HOST:PORT`. */
-export async function serveMetrics(listen: string, tenants: Tenants): Promise<Endpoint> {
+export async function serveMetrics(listen: string, tenants: TenantPool): Promise<Endpoint> {
   const metrics = new Metrics(tenants);
   const server = createServer((request, response) => {
     answer(request, response, metrics).catch(() => response.writeHead(500).end());

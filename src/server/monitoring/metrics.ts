@@ -2,8 +2,8 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { ErrorCode } from '../../protocol/index.js';
 import { loadService, type Methods } from '../../protocol/wire/index.js';
-import type { Tenants } from '../hosting/tenants.js';
-import { Census } from './census.js';
+import type { TenantPool } from '../hosting/tenant-pool.js';
+import { StatsCache } from './stats-cache.js';
 import { databaseMetrics } from './database-metrics.js';
 
 type Method = keyof Methods;
@@ -12,8 +12,8 @@ type Status = ErrorCode | 'OK';
 const SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600];
 
 export class Metrics {
-  readonly #tenants: Tenants;
-  readonly #census = new Census();
+  readonly #tenants: TenantPool;
+  readonly #statsCache = new StatsCache();
   readonly #registry = new Registry();
   readonly #calls = new Counter(this.#named('calls_total', 'Calls that have ended.', 'method', 'status'));
   readonly #open = new Gauge(this.#named('open_calls', 'Calls and streams that have not ended.', 'method'));
@@ -25,7 +25,7 @@ export class Metrics {
   readonly #received = new Counter(this.#named('received_bytes_total', 'Bytes of requests.', 'method'));
   readonly #sent = new Counter(this.#named('sent_bytes_total', 'Bytes of responses.', 'method'));
 
-  constructor(tenants: Tenants) {
+  constructor(tenants: TenantPool) {
     this.#tenants = tenants;
     collectDefaultMetrics({ register: this.#registry });
     // A rate misses the first step of a series that does not start from zero.
@@ -63,7 +63,7 @@ export class Metrics {
   }
 
   async scrape(): Promise<string> {
-    return Registry.merge([await databaseMetrics(this.#tenants, this.#census), this.#registry]).metrics();
+    return Registry.merge([await databaseMetrics(this.#tenants, this.#statsCache), this.#registry]).metrics();
   }
 
   #named(name: string, help: string, ...labelNames: string[]) {

@@ -18,10 +18,10 @@ import {
 import type { Catalogue } from './catalogue.js';
 import type { Log } from '../logging/log.js';
 import { Placeholders } from './placeholders.js';
-import type { Tenant, TenantUse } from './tenant.js';
+import { newTenant, type Tenant, type TenantUse } from './tenant.js';
 import { Thread } from './thread.js';
 
-export interface Hosting extends Tuning {
+export interface HostingOptions extends Tuning {
   /** Limits of single databases, by name, in place of those in `limits`. */
   readonly databaseLimits?: Readonly<Record<string, Partial<Limits>>>;
   /** How many threads run databases. Further databases share them. */
@@ -33,14 +33,10 @@ export interface Hosting extends Tuning {
 }
 
 export const IDLE_MS = 300_000;
-const OPEN_DATABASES = 1024;
 /** How often the catalogue is asked whether another process has created a database that has readers here. */
 const CREATION_POLL_MS = 200;
 
 interface Entry extends Tenant {
-  readonly opened: Promise<void>;
-  /** Those who have asked for it and are not done. */
-  users: number;
   isOpen?: boolean;
   /** What its start marker said before it was loaded. */
   readonly marker: string | undefined;
@@ -49,30 +45,34 @@ interface Entry extends Tenant {
   timer?: NodeJS.Timeout;
 }
 
-export class Tenants {
-  readonly #hosting: Hosting;
+export class TenantPool {
+  readonly #hosting: HostingOptions;
+  readonly #maxOpen: number;
+  readonly #idleMs: number;
   readonly #catalogue: Catalogue | undefined;
   /** The database that stays open on a single server, since its lock is what keeps a second one off the folder. */
-  readonly #resident: string | undefined;
+  readonly #pinned: string | undefined;
   readonly #log: Log | undefined;
   readonly #threads = new Set<Thread>();
   /** The least recently used comes first. */
   readonly #open = new Map<string, Entry>();
   /** Settles when a database's folder is free again. */
-  readonly #leaving = new Map<string, Promise<void>>();
+  readonly #closing = new Map<string, Promise<void>>();
   /** Databases that were only in memory, on a thread that died. */
   readonly #lost = new Map<string, FactflowError>();
   readonly #placeholders: Placeholders;
-  #isAwaitingCreations = false;
+  #isPolling = false;
   #closed = false;
 
   /** Without a catalogue, all is kept in memory. */
-  constructor(hosting: Hosting, catalogue: Catalogue | undefined, log?: Log) {
+  constructor(hosting: HostingOptions, catalogue: Catalogue | undefined, log?: Log) {
     this.#hosting = hosting;
+    this.#maxOpen = hosting.openDatabases ?? 1024;
+    this.#idleMs = Math.min(hosting.idle ?? IDLE_MS, MAX_TIMER_MS);
     this.#catalogue = catalogue;
-    this.#resident = catalogue?.replica ? undefined : 'default';
+    this.#pinned = catalogue?.replica ? undefined : 'default';
     this.#log = log;
-    this.#placeholders = new Placeholders(hosting.idle ?? IDLE_MS);
+    this.#placeholders = new Placeholders(this.#idleMs);
   }
 
   /** Those that have recovered. Looking at them is not a use. */
@@ -85,7 +85,7 @@ export class Tenants {
   }
 
   async start(): Promise<void> {
-    if (this.#resident) (await this.useOrCreate(this.#resident)).done();
+    if (this.#pinned) (await this.useOrCreate(this.#pinned)).done();
   }
 
   /** A database, which is loaded if need be, or a placeholder if there is none of that name. */
@@ -93,20 +93,19 @@ export class Tenants {
     const exists = await this.exists(name);
     if (exists || this.#open.has(name)) return this.useOrCreate(name);
     this.#checkAvailable();
-    const { openDatabases = OPEN_DATABASES } = this.#hosting;
-    if (this.#placeholders.size >= openDatabases && !this.#placeholders.has(name))
+    if (this.#placeholders.size >= this.#maxOpen && !this.#placeholders.has(name))
       throw exhausted(
-        `the server is at its limit of reading ${plural(openDatabases, 'database')} that do not exist (--open-databases)`,
+        `the server is at its limit of reading ${plural(this.#maxOpen, 'database')} that do not exist (--open-databases)`,
       );
     const using = this.#placeholders.use(name, this.#limitsOf(name));
-    void this.#awaitCreations();
+    void this.#pollForCreations();
     return (await using) ?? this.use(name);
   }
 
   /** A database, which is loaded or created if need be. Readers of its placeholder move to it ahead of the caller. */
   async useOrCreate(name: string): Promise<TenantUse> {
-    do await this.#untilFree(name);
-    while (this.#leaving.has(name));
+    do await this.#untilClosed(name);
+    while (this.#closing.has(name));
     if (this.#lost.has(name)) throw this.#lost.get(name)!;
     const entry = this.#open.get(name) ?? this.#load(name);
     const use = this.#retain(entry);
@@ -120,7 +119,7 @@ export class Tenants {
   }
 
   async exists(name: string): Promise<boolean> {
-    await this.#untilFree(name);
+    await this.#untilClosed(name);
     return this.#open.has(name) || this.#lost.has(name) || ((await this.#catalogue?.has(name)) ?? false);
   }
 
@@ -137,18 +136,18 @@ export class Tenants {
   /** Ends its calls and deletes all of it. Its next write starts a new one. */
   async drop(name: string): Promise<void> {
     const catalogue = this.#catalogue;
-    do await this.#untilFree(name);
-    while (this.#leaving.has(name));
+    do await this.#untilClosed(name);
+    while (this.#closing.has(name));
     const entry = this.#open.get(name);
-    const wasHere = this.#lost.delete(name) || entry !== undefined;
+    const wasKnown = this.#lost.delete(name) || entry !== undefined;
     for (const call of entry?.calls ?? [])
       call.abort(new FactflowError('FAILED_PRECONDITION', `the database ${name} was dropped`));
-    await this.#leave(name, entry, async () => {
+    await this.#evict(name, entry, async () => {
       if (await catalogue?.has(name)) await catalogue!.remove(name);
-      else if (!wasHere) throw new FactflowError('NOT_FOUND', `there is no database ${name}`);
+      else if (!wasKnown) throw new FactflowError('NOT_FOUND', `there is no database ${name}`);
     });
     this.#log?.info('database dropped', { database: name });
-    if (name === this.#resident) await this.start();
+    if (name === this.#pinned) await this.start();
   }
 
   /** Sends the clients of all databases elsewhere. */
@@ -168,8 +167,8 @@ export class Tenants {
     this.interruptEvaluations();
     await Promise.allSettled([
       this.#placeholders.close(),
-      ...this.#leaving.values(),
-      ...Array.from(this.#open.values(), (entry) => this.#leave(entry.name, entry)),
+      ...this.#closing.values(),
+      ...Array.from(this.#open.values(), (entry) => this.#evict(entry.name, entry)),
     ]);
     await Promise.all(Array.from(this.#threads, (thread) => thread.end(stopping())));
   }
@@ -180,22 +179,22 @@ export class Tenants {
   }
 
   /** Waits for the database to finish closing, if it is. */
-  async #untilFree(name: string): Promise<void> {
+  async #untilClosed(name: string): Promise<void> {
     this.#checkAvailable();
-    await this.#leaving.get(name);
+    await this.#closing.get(name);
     this.#checkAvailable();
   }
 
   #retain(entry: Entry): TenantUse {
     entry.users++;
     clearTimeout(entry.timer);
-    return { tenant: entry, done: () => --entry.users === 0 && this.#rest(entry) };
+    return { tenant: entry, done: () => --entry.users === 0 && this.#markIdle(entry) };
   }
 
   /** Another server of a cluster, or `factflow restore`, can create a database without this one being told. */
-  async #awaitCreations(): Promise<void> {
-    if (this.#isAwaitingCreations) return;
-    this.#isAwaitingCreations = true;
+  async #pollForCreations(): Promise<void> {
+    if (this.#isPolling) return;
+    this.#isPolling = true;
     while (this.#placeholders.size > 0) {
       await sleep(CREATION_POLL_MS, undefined, { ref: false });
       for (const name of this.#placeholders.names) {
@@ -206,7 +205,7 @@ export class Tenants {
         }
       }
     }
-    this.#isAwaitingCreations = false;
+    this.#isPolling = false;
   }
 
   #limitsOf(name: string): Limits {
@@ -221,36 +220,20 @@ export class Tenants {
 
   #load(name: string): Entry {
     const { dir, replica } = this.#catalogue ?? {};
-    const {
-      openDatabases = OPEN_DATABASES,
-      retention,
-      retentionBytes,
-      checkpointBytes,
-      workers,
-    } = this.#hosting;
-    if (this.#open.size >= openDatabases) {
-      const resting = [...this.#open.values()].find((entry) => this.#mayLeave(entry));
-      if (!resting)
+    const { retention, retentionBytes, checkpointBytes, workers } = this.#hosting;
+    if (this.#open.size >= this.#maxOpen) {
+      const idlest = [...this.#open.values()].find((entry) => this.#isEvictable(entry));
+      if (!idlest)
         throw exhausted(
-          `the server is at its limit of ${plural(openDatabases, 'open database')} (--open-databases)`,
+          `the server is at its limit of ${plural(this.#maxOpen, 'open database')} (--open-databases)`,
         );
-      void this.#leave(resting.name, resting);
+      void this.#evict(idlest.name, idlest);
     }
     const [limits, marker] = [this.#limitsOf(name), this.#markerOf(name)];
-    const [thread, began] = [this.#place(name), performance.now()];
+    const [thread, began] = [this.#assignThread(name), performance.now()];
     const options = { dir, database: name, retention, retentionBytes, checkpointBytes, workers, limits };
     const opened = thread.perform({ kind: 'open', database: name, options, replica });
-    const entry: Entry = {
-      name,
-      key: name,
-      thread,
-      limits,
-      marker,
-      calls: new Set(),
-      queued: 0,
-      opened,
-      users: 0,
-    };
+    const entry: Entry = { ...newTenant({ name, key: name, thread, limits, opened }), marker };
     this.#open.set(name, entry);
     opened.then(
       () =>
@@ -261,13 +244,13 @@ export class Tenants {
       (failure: FactflowError) => {
         if (this.#open.get(name) !== entry) return;
         this.#log?.error('database failed', failure, { database: name, during: 'load' });
-        void this.#leave(name, entry);
+        void this.#evict(name, entry);
       },
     );
     return entry;
   }
 
-  #place(name: string): Thread {
+  #assignThread(name: string): Thread {
     const [emptiest] = [...this.#threads].sort((a, b) => a.tenants.size - b.tenants.size);
     const isFull = this.#threads.size >= (this.#hosting.threads ?? 64);
     const thread = emptiest?.tenants.size === 0 || isFull ? emptiest : this.#spawn();
@@ -278,7 +261,7 @@ export class Tenants {
   #spawn(): Thread {
     const thread: Thread = new Thread({
       onDeath: (failure, cause) => this.#onThreadDeath(thread, failure, cause),
-      onLoss: (name, failure) => this.#abandon(name, thread, failure),
+      onLoss: (name, failure) => this.#onLogLost(name, thread, failure),
       onWarning: (message) => {
         const [database, another] = thread.tenants;
         if (this.#log) this.#log.warn(message, another === undefined ? { database } : {});
@@ -289,27 +272,26 @@ export class Tenants {
     return thread;
   }
 
-  #mayLeave({ name, users }: Entry): boolean {
-    return users === 0 && name !== this.#resident && this.#catalogue !== undefined;
+  #isEvictable({ name, users }: Entry): boolean {
+    return users === 0 && name !== this.#pinned && this.#catalogue !== undefined;
   }
 
-  #rest(entry: Entry): void {
+  #markIdle(entry: Entry): void {
     if (this.#open.get(entry.name) !== entry) return;
     this.#open.delete(entry.name);
     this.#open.set(entry.name, entry);
-    const idle = Math.min(this.#hosting.idle ?? IDLE_MS, MAX_TIMER_MS);
-    if (this.#mayLeave(entry))
-      entry.timer = setTimeout(() => void this.#leave(entry.name, entry), idle).unref();
+    if (this.#isEvictable(entry))
+      entry.timer = setTimeout(() => void this.#evict(entry.name, entry), this.#idleMs).unref();
   }
 
   /** Closes a database, and calls `then` before anyone can open it again. Only `then` can fail. */
-  #leave(name: string, entry: Entry | undefined, then?: () => Promise<void>): Promise<void> {
+  #evict(name: string, entry: Entry | undefined, then?: () => Promise<void>): Promise<void> {
     this.#open.delete(name);
     clearTimeout(entry?.timer);
-    const left = (entry ? this.#unload(entry) : Promise.resolve()).then(then);
-    const forget = (): void => void this.#leaving.delete(name);
-    this.#leaving.set(name, left.then(forget, forget));
-    return left;
+    const closed = (entry ? this.#unload(entry) : Promise.resolve()).then(then);
+    const forget = (): void => void this.#closing.delete(name);
+    this.#closing.set(name, closed.then(forget, forget));
+    return closed;
   }
 
   /** A thread without databases ends, which gives all of its memory back. */
@@ -330,12 +312,12 @@ export class Tenants {
   }
 
   /** Its next use loads it again. */
-  #abandon(name: string, thread: Thread, failure: FactflowError): void {
+  #onLogLost(name: string, thread: Thread, failure: FactflowError): void {
     const entry = this.#open.get(name);
     if (entry?.thread !== thread) return;
     this.#log?.warn(failure.message, { database: name });
     for (const call of entry.calls) call.abort(failure);
-    void this.#leave(name, entry);
+    void this.#evict(name, entry);
   }
 
   #onThreadDeath(thread: Thread, failure: FactflowError, cause: string): void {
@@ -351,8 +333,8 @@ export class Tenants {
           new FactflowError('DATA_LOSS', `${message}, and it was only in memory: drop it to start anew`),
         );
       entry.diedInView = !entry.isOpen && this.#markerOf(entry.name) !== entry.marker;
-      void this.#leave(entry.name, entry);
-      if (entry.name === this.#resident && entry.isOpen) this.start().catch(() => undefined);
+      void this.#evict(entry.name, entry);
+      if (entry.name === this.#pinned && entry.isOpen) this.start().catch(() => undefined);
     }
   }
 }

@@ -18,7 +18,7 @@ const DEADLINE_SLACK_MS = 50;
 const COMMITTED = 0x08;
 
 /** The same call, watched. Without monitors it costs nothing. */
-export function watched(call: ClientCall, { log, metrics }: Monitors): ClientCall {
+export function monitored(call: ClientCall, { log, metrics }: Monitors): ClientCall {
   if (!log && !metrics) return call;
   const [{ method }, began] = [call, performance.now()];
   // The bytes of a read stream are counted under the methods of its reads.

@@ -1,5 +1,5 @@
 /** What a promise gives, or undefined if it takes longer. No timer is left to keep the process alive. */
-export function within<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
+export function withTimeout<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, milliseconds, undefined);
     promise.then(resolve, reject).finally(() => clearTimeout(timer));

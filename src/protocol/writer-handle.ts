@@ -65,11 +65,11 @@ export class WriterHandle implements Writer {
   }
 
   #report({ tx, frontier, writer }: WriterStatus): WriterReport {
-    const news = Math.max(0, writer.refusals - this.#heard);
-    const refused = writer.refused.slice(Math.max(0, writer.refused.length - news));
-    this.#heard += news;
+    const unreported = Math.max(0, writer.refusals - this.#heard);
+    const refused = writer.refused.slice(Math.max(0, writer.refused.length - unreported));
+    this.#heard += unreported;
     this.#frontier = writer.frontier;
-    return { tx, frontier, refused, omitted: news - refused.length };
+    return { tx, frontier, refused, omitted: unreported - refused.length };
   }
 }
 
