@@ -1,9 +1,9 @@
-/** Calls of one kind may overlap. A `barrier` overlaps with nothing. */
+/** Calls of one kind may overlap. A `barrier` overlaps with no other call. */
 export type CallKind = 'read' | 'unsubscribe' | 'transact' | 'barrier';
 
 /**
- * Makes remote calls take effect in the order in which they were made, as embedded ones do. Transactions keep
- * their order on their stream, and reads change nothing, so a call waits only for earlier ones of another kind.
+ * Makes remote calls take effect in the order in which they were made, as embedded calls do. Transactions keep their
+ * order on their stream, and reads change nothing, so a call waits only for earlier calls of another kind.
  */
 export class CallOrder {
   #kind: CallKind = 'barrier';

@@ -27,19 +27,19 @@ import type { Messages } from './responses.js';
 import type { Seen } from './seen.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
-/** A channel to a server that is away is replaced if it has not connected in this time. */
+/** The channel to a server that is down is replaced if it has not connected in this time. */
 const STALLED_MS = 5000;
 const PING_TIMEOUT_MS = 2000;
-/** How often a server that is away is asked whether it is back. */
+/** The interval between health checks of a server that is down. */
 const PROBE_MS = 500;
 /** A `grpc.health.v1.HealthCheckResponse` with the status `SERVING`. */
 const SERVING = Buffer.of(0x08, 0x01);
 
 /**
- * A channel to one database of one server, with typed calls. It connects when it is first asked to.
+ * A channel to one database of one server, with typed calls. The channel connects on first use.
  *
- * A server that is stopping, or is cut off from its log, keeps its channel ready and refuses calls. So one that has
- * rivals must pass a health check before it is chosen, at first and after each loss.
+ * A server that is stopping, or is cut off from its log, keeps its channel ready and refuses calls. So if the client
+ * has several addresses, a server must pass a health check before its first call and after each failure.
  */
 export class Connection {
   readonly address: string;
@@ -66,12 +66,12 @@ export class Connection {
     this.#isClustered = destination.addresses.length > 1;
   }
 
-  /** When the server was first found to be away, unless it has been found since. */
+  /** When the server was marked as down, by `performance.now()`. Undefined while the server counts as up. */
   get downSince(): number | undefined {
     return this.#downSince;
   }
 
-  /** Finds out whether the server takes calls. Those who ask meanwhile share the attempt. */
+  /** Connects, and resolves with whether the server accepts calls. Concurrent callers share one attempt. */
   open(): Promise<boolean> {
     return (this.#opening ??= this.#reach().then((serves) => {
       this.#opening = undefined;
@@ -82,7 +82,7 @@ export class Connection {
     }));
   }
 
-  /** Whether a call can be made without `open`. Asking starts an attempt to connect, if none is under way. */
+  /** Whether a call can be made without `open`. Also starts to connect, if the channel is idle. */
   isReady(): boolean {
     const ready = this.#client.getChannel().getConnectivityState(true) === connectivityState.READY;
     if (ready) this.#readyAt = performance.now();
@@ -95,7 +95,7 @@ export class Connection {
     this.#downSince = undefined;
   }
 
-  /** Calls prefer the other servers until this one is found again. */
+  /** Calls prefer the other servers until this server is marked as up again. */
   markDown(): void {
     this.#downSince ??= performance.now();
     if (this.#isClustered && !this.#probing) void this.#probe();
@@ -129,7 +129,7 @@ export class Connection {
     return this.#reads.start(start, this.#seen.tracking(responseDeserialize), deadline);
   }
 
-  /** A backup has a call of its own, so that its bytes are not in the way of updates. */
+  /** A backup has a call of its own, so that its bytes do not delay updates on the `ReadStream`. */
   async *backup(): AsyncGenerator<Uint8Array, void> {
     const { path, requestSerialize, responseDeserialize } = this.#service.Backup;
     const call = this.#client.makeServerStreamRequest(
@@ -161,7 +161,7 @@ export class Connection {
     );
   }
 
-  /** Resolves after one round trip, or with why that failed. */
+  /** Makes one round trip. Resolves with undefined if it succeeds, and otherwise with the error's message. */
   async ping(): Promise<string | undefined> {
     return (await this.#check(PING_TIMEOUT_MS)).error?.details;
   }
@@ -174,8 +174,8 @@ export class Connection {
   }
 
   /**
-   * grpc-js has no timeout for connecting. An old address that drops packets would hold the channel for minutes, in which
-   * the server's name is not looked up again.
+   * grpc-js has no timeout for connecting. An old address that drops packets would hold the channel for minutes, in
+   * which the server's name is not looked up again.
    */
   #replaceStalledChannel(): void {
     const since = Math.max(this.#readyAt, this.#downSince ?? Infinity);
@@ -229,12 +229,12 @@ export class Connection {
     return metadata;
   }
 
-  /** A server without rivals has every commit, and need not be told. */
+  /** The commit that a read must reflect. A single server has every commit, so it is sent 0. */
   #seenTx(): number {
     return this.#isClustered ? this.#seen.tx : 0;
   }
 
-  /** It is empty without a token. */
+  /** The value of the `authorization` header, or the empty string if there is no token. */
   #authorization(): string {
     const { token } = this.#destination;
     return token === undefined ? '' : `Bearer ${typeof token === 'function' ? ask(token) : token}`;
@@ -276,7 +276,7 @@ function createClient(address: string, { tls, keepalive: ping }: Destination): C
   }
 }
 
-/** Unlike `waitForReady`, this gives up at the first refusal. */
+/** Unlike `waitForReady`, this gives up when the first attempt to connect fails. */
 async function becomesReady(client: Client, deadline: number): Promise<boolean> {
   const channel = client.getChannel();
   for (;;) {

@@ -30,7 +30,7 @@ export function credentialsFor(
   ];
 }
 
-/** Without gRPC's scheme, the port, and the brackets of IPv6. */
+/** The host of an address, without gRPC's scheme, the port, or the brackets of IPv6. */
 function hostOf(address: string): string {
   return address.replace(/^(dns:|ipv[46]:)(.*\/)?|:\d+$|[[\]]/g, '');
 }

@@ -2,19 +2,19 @@ import { type Datum, invalid, type Row, toEdn, type Update } from '../../src/pro
 
 interface Factor {
   readonly columns: readonly number[];
-  /** Those of its columns that an earlier factor has too. */
+  /** The columns that this factor shares with earlier factors. */
   readonly shared: readonly number[];
-  /** The later factors that hang from it. */
+  /** This factor's children in the join tree. */
   readonly children: Factor[];
-  /** By the values of the shared columns, and then by the rest. */
+  /** The factor's tuples, keyed by the values of the shared columns and then by the whole tuple. */
   readonly tuples: Map<string, Map<string, Datum[]>>;
 }
 
-/** A reader's copy of a factorised subscription. It holds the factors, and lists the rows only when asked. */
+/** A reader's copy of a factorised subscription. The copy holds the factors, and lists the rows only when asked. */
 export class FactorisedResult implements Iterable<Row> {
   #factors: Factor[] = [];
 
-  /** Takes the subscription's next update. Do not call it while listing rows. */
+  /** Applies the subscription's next update. Do not call this while iterating over the rows. */
   apply({ snapshot, factors, added, removed }: Update): void {
     if (snapshot) this.#factors = arrange(factors);
     if (this.#factors.length === 0)
@@ -23,7 +23,7 @@ export class FactorisedResult implements Iterable<Row> {
     for (const tuple of added) this.#change(tuple, true);
   }
 
-  /** The number of rows, in time that follows the size of the factors. It is a bigint beyond 2^53. */
+  /** Counts the rows, in time proportional to the size of the factors. A count beyond 2^53 is a bigint. */
   count(): number | bigint {
     const counted = new Map<unknown, bigint>();
     const row: Row = [];
@@ -42,7 +42,7 @@ export class FactorisedResult implements Iterable<Row> {
     return count > 2 ** 53 ? count : Number(count);
   }
 
-  /** Each row once, in no particular order. */
+  /** Yields each row once, in no particular order. */
   *[Symbol.iterator](): Iterator<Row> {
     if (this.#factors.length > 0) yield* this.#rows(0, []);
   }

@@ -5,15 +5,17 @@ import type { Servers } from './servers.js';
 import { withTimeout } from './timeout.js';
 
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [2, 200];
-/** How often a call that waits for a channel to open looks whether it should still. */
+/** How often a call that waits for a channel to open checks whether it has been cancelled or has timed out. */
 const POLL_MS = 50;
-/** A call that waits by design, and has lasted this long, must have reached a server. */
+/** A long poll that has lasted this long is taken to have reached a server. */
 const REACHED_MS = 1000;
 
 /**
- * A time in which one call gets no answer. The call goes down its ranking in rounds: it tries each server once, those
- * known to be away last, and pauses only when all have failed. Its retryMs runs from the first such time. Calls that
- * stood in line behind one another do not each start it anew.
+ * Chooses the server for each attempt of one call. Attempts go in rounds: a round tries each server once in ranking
+ * order, with servers that are marked as down last. When all have failed, the call backs off before the next round.
+ *
+ * The call fails when its retry period (`retryMs`) ends. The period starts when all servers are down, or when the call
+ * was made if that is later. So calls that were queued behind one another do not each wait a full period.
  */
 export class Failover {
   readonly #servers: Servers;
@@ -24,7 +26,6 @@ export class Failover {
   #cause: FactflowError | undefined;
   #deadline: number | undefined;
   #pause = FIRST_PAUSE_MS;
-  /** When the call was made. */
   calledAt = performance.now();
 
   constructor(servers: Servers, { ranking = servers.ranking, retryMs = servers.retryMs } = {}) {
@@ -33,12 +34,14 @@ export class Failover {
     this.#retryMs = retryMs;
   }
 
-  /** The best server that is not known to be away. */
+  /** The highest-ranked candidate that is not marked as down. */
   get preferred(): Connection | undefined {
     return this.#candidates.find(({ downSince }) => downSince === undefined);
   }
 
-  /** Gives a server that is worth a try, or any once the call is no longer wanted. It fails when retryMs has run out. */
+  /**
+   * Resolves with the server to try next, or any server once `isWanted` is false. Rejects when the retry period ends.
+   */
   async choose(isWanted = (): boolean => true): Promise<Connection> {
     while (isWanted()) {
       const connection = this.preferred ?? this.#lastResort();
@@ -48,29 +51,28 @@ export class Failover {
     return this.#ranking[0];
   }
 
-  /** A try was lost. With no retryMs there is no other, and the next `choose` fails. */
+  /** Records a failed attempt. If `retryMs` is 0, there is no retry: the next `choose` rejects. */
   onFailure(connection: Connection, cause: FactflowError): void {
     this.#cause = cause;
-    // A loss with a reason is no fault of the server, so the call starts again from the top.
+    // A failure with a reason, such as an expired token, is not the server's fault, so a new round starts.
     if (!cause.reason) connection.markDown();
     if (cause.reason || this.#retryMs === 0) this.#candidates = [];
     else this.#skip(connection);
   }
 
-  /** The server has answered. */
   onSuccess(connection: Connection): void {
     connection.markUp();
     this.reset();
   }
 
-  /** The next wait is for another call, which gets what is left of the servers' absence. */
+  /** Prepares for another call. If the servers are still down, that call gets only the rest of the retry period. */
   reset(): void {
     this.#candidates = this.#ranking;
     this.#cause = this.#deadline = undefined;
     this.#pause = FIRST_PAUSE_MS;
   }
 
-  /** A call that will not come round again cannot wait for a channel to become ready by itself. */
+  /** A server that is marked as down but is connected. A call without retries cannot wait for that, and takes any. */
   #lastResort(): Connection | undefined {
     return (
       this.#candidates.find((each) => each.isReady()) ??
@@ -104,16 +106,16 @@ export class Failover {
 
 interface RetryOptions {
   readonly isWanted?: () => boolean;
-  /** Whether the server may rightly take long to answer, so that each loss is an outage of its own. */
+  /** Whether the server may take long to answer by design. Each failure of such a call starts a new retry period. */
   readonly isLongPoll?: boolean;
-  /** With 0, the call is sent at most once. */
+  /** Overrides the client's retry period. With 0, the call is sent at most once. */
   readonly retryMs?: number;
 }
 
-/** One try. `resent` says whether an earlier one may have reached a server. */
+/** One attempt at a call. `resent` says whether an earlier attempt may have reached a server. */
 export type Attempt<T> = (connection: Connection, resent: boolean) => Promise<T>;
 
-/** Gives the means to make a call until it is answered or no longer wanted. */
+/** Returns a function that repeats a call until it is answered, is no longer wanted, or its retry period ends. */
 export function withRetries<T>(
   servers: Servers,
   call: Attempt<T>,

@@ -1,4 +1,4 @@
-// One attempt at each of the calls that ask about a database. Their arguments have been checked.
+// Each function makes one attempt at `explain`, `why` or `impact`, with arguments that have been checked.
 import {
   type Explanation,
   type ExplainRequest,

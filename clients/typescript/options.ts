@@ -9,14 +9,14 @@ import {
 } from '../../src/protocol/index.js';
 import { DEFAULT_ADDRESS, KEEPALIVE_MS } from '../../src/protocol/wire/index.js';
 
-/** With another server to go to, a false alarm costs little. */
+/** The default keepalive with several addresses. It is short, since a needless failover costs little. */
 const CLUSTER_KEEPALIVE_MS = 3000;
 
 /** Certificates and keys are the contents of PEM files. */
 export interface TlsOptions {
-  /** The authority that signed the server's certificate. The default is those that Node trusts. */
+  /** The authority that signed the server's certificate. The default is the authorities that Node trusts. */
   readonly ca?: string | Uint8Array;
-  /** The client's own certificate and its key, for a server that asks for one. */
+  /** The client's own certificate and its key, for a server that requires mutual TLS. */
   readonly cert?: string | Uint8Array;
   readonly key?: string | Uint8Array;
   /** The name that the server's certificate has, if that is not the host of the address. */
@@ -25,13 +25,16 @@ export interface TlsOptions {
 
 export interface ConnectOptions {
   /**
-   * `HOST:PORT`, or those of several servers that share a log, in an array or with commas between. The default is
-   * `127.0.0.1:7411`.
+   * `HOST:PORT`, or the addresses of several servers that share a log, in an array or separated by commas. The default
+   * is `127.0.0.1:7411`.
    */
   readonly address?: string | readonly string[];
-  /** The default is `default`. A database exists from its first write. */
+  /** The database's name. The default is `default`. A database exists from its first write. */
   readonly database?: string;
-  /** A function is asked at each call, so subscriptions and transactions go on when one token expires. */
+  /**
+   * A bearer token, or a function that returns one. A function is called for each request, so subscriptions and
+   * transactions outlive the expiry of one token.
+   */
   readonly token?: string | (() => string);
   readonly tls?: boolean | TlsOptions;
   /**
@@ -42,15 +45,15 @@ export interface ConnectOptions {
   /** Over how many servers the database's subscriptions with arguments are spread. The default is all. */
   readonly spread?: number;
   /**
-   * Every how many milliseconds a server with open calls is pinged, and how long it has to answer that or a new
-   * connection. The default is 20,000 for one address, and 3,000 for several.
+   * The milliseconds between pings of a server with open calls, and also the timeout of a ping or of a new connection.
+   * The default is 20,000 for one address, and 3,000 for several.
    */
   readonly keepalive?: number;
 }
 
-/** The same, checked. */
+/** `ConnectOptions` after validation, with the defaults filled in. */
 export interface Destination {
-  /** At least one, and each once. */
+  /** One or more addresses, without duplicates. */
   readonly addresses: readonly string[];
   readonly database: string;
   readonly token?: string | (() => unknown);
@@ -105,7 +108,7 @@ function toSpread(input: unknown): number {
   throw invalid(`spread must be a whole number from 1 up, not ${describe(input)}`);
 }
 
-/** An error never shows a token. */
+/** The error's message never quotes the token, which is a secret. */
 export function toToken(input: unknown): string {
   if (typeof input === 'string' && /^[!-~]+$/.test(input.trim())) return input.trim();
   throw invalid('a token must be a string of printable ASCII without spaces');

@@ -1,5 +1,5 @@
-// Rendezvous hashing. Every client ranks the servers alike, whatever its language and the order of its list, so one
-// server does the work that they share. When a server goes, only the keys that it had move.
+// Rendezvous hashing. Every client ranks the servers alike, whatever its language and the order of its list, so
+// identical subscriptions meet on one server and share their work. When a server goes down, only its own keys move.
 import { createHash } from 'node:crypto';
 import { type Datum, toEdn } from '../../src/protocol/index.js';
 
@@ -15,7 +15,7 @@ export function rank(addresses: readonly string[], key: string): string[] {
     .map(({ address }) => address);
 }
 
-/** Arguments choose among the first `spread` of `ranking`, which is the database's. */
+/** Reorders the first `spread` servers of the database's `ranking` by a hash of the subscription's arguments. */
 export function rankForSubscription(
   ranking: readonly string[],
   database: string,

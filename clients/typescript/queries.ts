@@ -10,7 +10,7 @@ import { withRetries } from './failover.js';
 import { type Messages, required, unwrapped } from './responses.js';
 import type { Servers } from './servers.js';
 
-/** One query, asked until it is answered, its deadline has passed or it is cancelled. */
+/** One query, which is retried until it is answered, its deadline has passed or it is cancelled. */
 export class RemoteQuery {
   readonly ask: () => Promise<QueryResult>;
   readonly #request: QueryRequest;
@@ -27,7 +27,7 @@ export class RemoteQuery {
     });
   }
 
-  /** It then fails as a call on a closed database does. */
+  /** Makes the query fail with the error of a call on a closed database. */
   cancel(): void {
     this.#cancelled = true;
     void this.#responses?.cancel();

@@ -13,13 +13,13 @@ import {
 import { fromStatus } from '../../src/protocol/wire/status.js';
 import type { Messages } from './responses.js';
 
-/** An open stream keeps the process alive, so one without reads is closed after this long. */
+/** An open stream keeps the process alive, so a stream without reads is closed after this long. */
 const IDLE_MS = 500;
 /** How long a server has to confirm that a read or the stream has ended. */
 const CONFIRMATION_MS = 2000;
-/** Responses are acknowledged once so many, or so many bytes, have been consumed. */
+/** Responses are acknowledged once this many responses, or this many bytes, have been consumed. */
 const [ACKNOWLEDGE_RESPONSES, ACKNOWLEDGE_BYTES] = [64, 2 ** 17];
-/** A larger request would make the server end the whole stream. The rest of a message is left for the frame's fields. */
+/** A larger request would make the server end the whole stream. The margin is for the frame's other fields. */
 const MAX_REQUEST_BYTES = MAX_MESSAGE_BYTES - 2 ** 16;
 const MAX_ID = 2 ** 32 - 1;
 
@@ -51,7 +51,7 @@ export class ReadStream {
     });
   }
 
-  /** Whether it takes new reads. */
+  /** Whether the stream accepts new reads. */
   get isOpen(): boolean {
     return this.#isOpen;
   }
@@ -78,7 +78,7 @@ export class ReadStream {
     return read;
   }
 
-  /** Cancels the reads that are left. The stream is reset only if the server does not end it. */
+  /** Cancels the open reads. The stream is reset only if the server does not end it. */
   close(): void {
     if (!this.#isOpen) return;
     this.#isOpen = false;
@@ -107,11 +107,11 @@ export class ReadStream {
   }
 }
 
-/** One read. It acknowledges responses only as they are consumed, so a slow reader slows its own read and no other. */
+/** One read. Responses are acknowledged only as they are consumed, so a slow reader slows its own read and no other. */
 class Read<T> implements Messages<T> {
   readonly #decode: (response: Buffer) => T;
   readonly #send: (frame: Omit<RequestFrame, 'id'>) => void;
-  /** For the deadline, and after a cancellation for its confirmation. */
+  /** Times the read's deadline, or after a cancellation the wait for the server's confirmation. */
   #timer: NodeJS.Timeout | undefined;
   #responses: Buffer[] = [];
   #unacknowledged = { responses: 0, bytes: 0 };
@@ -152,7 +152,7 @@ class Read<T> implements Messages<T> {
     }));
   }
 
-  /** A response is a view of a whole message, which it would keep in memory while its reader stalls. So it is copied. */
+  /** Copies a response that must wait for its reader, since as a slice it would keep its whole message in memory. */
   push(response: Buffer): void {
     if (this.#cancellation) return;
     this.#responses.push(this.#wakeReader ? response : Buffer.from(response));

@@ -59,12 +59,12 @@ import { TransactionStream } from './transaction-stream.js';
 
 type SchemaMethod = 'DefineAttributes' | 'RegisterRules' | 'DropRules' | 'CreateView' | 'DropView';
 
-/** Connects to a server, or to several that share a log. It fails with `UNAVAILABLE` if none answers. */
+/** Connects to a server, or to several that share a log. Rejects with `UNAVAILABLE` if no server answers. */
 export async function connect(options?: ConnectOptions): Promise<RemoteDatabase> {
   return new Remote(await Servers.open(toDestination(options)));
 }
 
-/** Arguments are checked here too, since the encoder would quietly turn a bad value into a good one. */
+/** The client checks arguments as the server does, since protobuf would silently coerce a bad value, as 1.5 to 1. */
 class Remote implements RemoteDatabase {
   readonly #servers: Servers;
   readonly #transactions: TransactionStream;
@@ -205,7 +205,7 @@ class Remote implements RemoteDatabase {
     return (await this.#read((connection) => connection.unary('DatabaseExists', {}))).exists;
   }
 
-  /** It is never sent twice, since the second might drop a new database of the same name. */
+  /** The request is never retried, since a retry might drop a new database of the same name. */
   async dropDatabase(): Promise<void> {
     const drop = withRetries(this.#servers, (connection) => connection.unary('DropDatabase', {}), {
       retryMs: 0,
@@ -233,7 +233,7 @@ class Remote implements RemoteDatabase {
     const request = toQueryRequest(given, options);
     const query = new RemoteQuery(this.#servers, request);
     if (request.through === undefined) return this.#run('read', query.ask);
-    // Later calls must not wait for it, since they may be what moves the frontier.
+    // Later calls must not wait for this query, since they may be what moves the frontier.
     const { result } = await this.#run('read', () => {
       this.#waiting.add(query);
       return Promise.resolve({ result: query.ask().finally(() => this.#waiting.delete(query)) });
@@ -256,7 +256,8 @@ class Remote implements RemoteDatabase {
   #subscribe(source: GivenSource, options: unknown): Subscription {
     const subscription: RemoteSubscription = new RemoteSubscription(this.#servers, (cancelled) => {
       if (!this.#subscriptions.delete(subscription) || this.#closing) return Promise.resolve();
-      // A later call on another stream could overtake the cancellation, so it waits for the server to confirm that.
+      // A later call on another stream could overtake the cancellation, so later calls wait for the server's
+      // confirmation.
       return this.#order.run('unsubscribe', () => cancelled);
     });
     subscription.setStart(this.#start(subscription, source, options));
@@ -285,7 +286,10 @@ class Remote implements RemoteDatabase {
     await this.#run('read', () => subscription.start({ after, progress, ranking, call }));
   }
 
-  /** Defining something again changes nothing. A drop that finds nothing the second time has had its effect. */
+  /**
+   * Schema changes are safe to retry: a repeated definition changes nothing, and a retried drop that finds nothing to
+   * drop counts as a success.
+   */
   #changeSchema<Name extends SchemaMethod>(name: Name, request: RequestOf<Name>): Promise<Commit> {
     const attempt: Attempt<Commit> = async (connection, resent) => {
       const { tx } = await connection.unary(name, request).catch((error: FactflowError) => {
@@ -298,7 +302,7 @@ class Remote implements RemoteDatabase {
     return this.#idempotent(attempt);
   }
 
-  /** A change that has no further effect when it is made again. */
+  /** Runs a change that is safe to retry, after all earlier calls and before all later ones. */
   #idempotent<T>(call: Attempt<T>): Promise<T> {
     return this.#run('barrier', withRetries(this.#servers, call));
   }

@@ -2,13 +2,13 @@ import { FactflowError } from '../../src/protocol/index.js';
 
 /** The responses of one read. */
 export interface Messages<T> {
-  /** Undefined at the end. One call at a time. */
+  /** Resolves with the next response, or undefined after the last. Calls of `next` must not overlap. */
   next(): Promise<T | undefined>;
-  /** Resolves once the server knows, or has had ample time to. */
+  /** Resolves once the server has confirmed the cancellation, or after a timeout. */
   cancel(): Promise<void>;
 }
 
-/** The messages that stand inside some others. */
+/** Maps each response to the message that it wraps, as a `QueryViewResponse` wraps a `QueryResponse`. */
 export function unwrapped<Outer, T>(messages: Messages<Outer>, unwrap: (message: Outer) => T): Messages<T> {
   return {
     next: () => messages.next().then((message) => (message === undefined ? undefined : unwrap(message))),

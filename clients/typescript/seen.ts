@@ -1,9 +1,9 @@
-/** The places where a response can have a `tx`. */
+/** The fields in which a response can carry a `tx`. */
 type WithTx = { readonly tx?: string } & {
   readonly [Part in 'report' | 'result' | 'update']?: WithTx | null;
 };
 
-/** The highest `tx` that any server has told a client of. A server that is told of it reads nothing older. */
+/** The highest `tx` in any response so far. Calls send it, so that no server answers from an older state. */
 export class Seen {
   #mark = { tx: 0 };
 
@@ -11,7 +11,7 @@ export class Seen {
     return this.#mark.tx;
   }
 
-  /** Gives a decoder for the responses of one call, which notes the `tx` of each. */
+  /** Wraps the decoder of one call's responses, so that it records the `tx` of each response. */
   tracking<T extends object>(decode: (bytes: Buffer) => T): (bytes: Buffer) => T {
     const mark = this.#mark;
     return (bytes) => {
@@ -23,7 +23,7 @@ export class Seen {
     };
   }
 
-  /** The database has been dropped. What earlier calls still bring is of the old one, and does not count. */
+  /** Starts again from 0 after the database is dropped. Late responses to earlier calls are then ignored. */
   reset(): void {
     this.#mark = { tx: 0 };
   }

@@ -8,15 +8,15 @@ import { withTimeout } from './timeout.js';
 /** How long `connect` waits for a server before it tries the next as well. */
 const HEAD_START_MS = 250;
 
-/** The servers of one database, and what all the calls of a client know of them. */
+/** The servers of one database, with the state that all of a client's calls share. */
 export class Servers {
-  /** For how many milliseconds a call is tried again while every server is away. */
+  /** The retry period: for how many milliseconds a call is retried while every server is down. */
   readonly retryMs: number;
-  /** In the order in which the database's calls try them. */
+  /** The servers, in the order in which the database's calls try them. */
   readonly ranking: readonly Connection[];
   readonly seen = new Seen();
   readonly #destination: Destination;
-  /** By address, in that order. */
+  /** The same connections as `ranking` and in the same order, keyed by address. */
   readonly #connections = new Map<string, Connection>();
 
   private constructor(destination: Destination) {
@@ -41,13 +41,13 @@ export class Servers {
     );
   }
 
-  /** Since when every server has been away, if they all are. */
+  /** The time since which every server has been down, or undefined if any server is up. */
   get downSince(): number | undefined {
     const latest = Math.max(...this.ranking.map(({ downSince }) => downSince ?? Infinity));
     return latest < Infinity ? latest : undefined;
   }
 
-  /** The order in which a subscription with these arguments tries them. */
+  /** The order in which a subscription with these arguments tries the servers. */
   rankingFor(args: Datum[]): Connection[] {
     const { database, spread } = this.#destination;
     return rankForSubscription([...this.#connections.keys()], database, args, spread).map((address) =>
@@ -55,7 +55,7 @@ export class Servers {
     );
   }
 
-  /** Whether a call failed because the server or the way to it went away, or its token ran out and there may be another. */
+  /** Whether a failure came from losing the server or the connection, or from an expired token that can be renewed. */
   isRetryable(error: unknown): error is FactflowError {
     if (!(error instanceof FactflowError)) return false;
     const { code, message, reason } = error;
@@ -72,7 +72,9 @@ export class Servers {
   }
 }
 
-/** One that answers but does not serve will do if none is better, since calls can wait for it. */
+/**
+ * Whether any server answers. As a last resort a connected but unhealthy server counts, since calls can wait for it.
+ */
 async function anyAnswers(ranking: readonly Connection[]): Promise<boolean> {
   const tries: Promise<boolean>[] = [];
   for (const connection of ranking) {

@@ -8,19 +8,20 @@ import type { Servers } from './servers.js';
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
-/** `cancelled` resolves once the server knows of the cancellation. */
+/** `cancelled` resolves once the server has confirmed the cancellation. */
 type OnClose = (cancelled: Promise<void>) => Promise<void>;
 
+/** What a subscription needs in order to start, and to resume on another server. */
 export interface Feed {
   readonly after: string | undefined;
   readonly progress: boolean;
   /** The servers, in the order in which to try them. */
   readonly ranking: readonly Connection[];
-  /** Starts a call that asks for bookmarks. */
+  /** Starts a call that asks for bookmarks, which are empty updates that only carry a newer cursor. */
   readonly call: (connection: Connection, after: string | undefined) => Messages<SubscribeResponse>;
 }
 
-/** A subscription that outlives its calls: when one is lost, the next starts from the last cursor. */
+/** A subscription that survives lost connections: when a call fails, a new call resumes from the last cursor. */
 export class RemoteSubscription implements Subscription {
   readonly #onClose: OnClose;
   readonly #servers: Servers;
@@ -30,9 +31,9 @@ export class RemoteSubscription implements Subscription {
   /** The server of the latest call. */
   #connection: Connection | undefined;
   #messages: Messages<SubscribeResponse> | undefined;
-  /** The first message of a snapshot, which is read ahead to learn that the server has taken it. */
+  /** The first message of a snapshot, which is read ahead to learn that the server accepted the subscription. */
   #first: SubscribeResponse | undefined;
-  /** The start, and then the latest read: each read waits for the one before. */
+  /** The promise that the next read waits for: first the subscription's start, and then the previous read. */
   #latest: Promise<unknown> = Promise.resolve();
   readonly #calledAt = performance.now();
   #failure: Error | undefined;
@@ -43,7 +44,7 @@ export class RemoteSubscription implements Subscription {
     this.#onClose = onClose;
   }
 
-  /** Makes reads wait for a start, and fail if it does. */
+  /** Makes reads wait for `start`, and fail if `start` rejects. */
   setStart(start: Promise<void>): void {
     this.#latest = start.catch((error: Error) => (this.#failure = error));
   }
@@ -106,7 +107,7 @@ export class RemoteSubscription implements Subscription {
     } catch (error) {
       if (this.#closing) return DONE;
       void this.close();
-      // Updates that were sent before the failure may not have been read.
+      // Report this client's own cursor, since the server's may be past updates that were never read.
       const { code, message, reason } = error as FactflowError;
       throw reason === 'READER_STALLED'
         ? new FactflowError(code, message, { reason, cursor: this.#cursor })

@@ -17,9 +17,9 @@ import type { Connection } from './connection.js';
 import { Failover } from './failover.js';
 import type { Servers } from './servers.js';
 
-/** An open stream keeps the process alive, so an idle one is closed. */
+/** An open stream keeps the process alive, so an idle stream is closed after this long. */
 const IDLE_MS = 500;
-/** The server remembers the client's own ids for this much longer than the client's retryMs. */
+/** The server is asked to remember a generated id for the retry period plus this margin. */
 const ID_MARGIN_SECONDS = 300;
 /** An `attempt` is a 32-bit number other than 0. */
 const ATTEMPTS = 2 ** 32 - 1;
@@ -32,14 +32,15 @@ interface Unanswered {
   readonly identity: Identity | undefined;
   readonly resolve: (response: TransactStreamResponse) => void;
   readonly reject: (error: FactflowError) => void;
-  /** When it was first sent. */
+  /** When the request was first sent, in milliseconds since 1970. */
   sent?: number;
 }
 
 /**
- * Sends transactions, writes and advances down one stream, which answers several times sooner than a call for each would. If the stream is
- * lost, all that are unanswered go down a new one, in order and under the same ids, so each commits once.
- * Otherwise it moves to a better server only while none is unanswered, since two streams would not keep their order.
+ * Sends transactions, writes and advances on one stream, which is several times faster than a unary call for each. If
+ * the stream fails, the unanswered requests are resent on a new stream, in order and under the same ids, so each
+ * commits once. A working stream moves to a higher-ranked server only while no request is unanswered, since two streams
+ * would not keep the order.
  */
 export class TransactionStream {
   readonly #servers: Servers;
@@ -47,9 +48,8 @@ export class TransactionStream {
   readonly #session = randomBytes(16).toString('base64url');
   readonly #firstAttempt = randomInt(ATTEMPTS);
   #stream: Stream | undefined;
-  /** The server of the stream. */
   #connection!: Connection;
-  /** By the number of each transaction, in order. */
+  /** The requests that await a response, keyed by sequence number, oldest first. */
   readonly #unanswered = new Map<number, Unanswered>();
   #count = 0;
   #waitingForServer = false;
@@ -60,7 +60,7 @@ export class TransactionStream {
     this.#failover = new Failover(servers);
   }
 
-  /** `made` is when the caller asked for it. */
+  /** `calledAt` is when the application made the call, by `performance.now()`. */
   send(chunks: readonly Chunk[], id: string | undefined, calledAt: number): Promise<TransactStreamResponse> {
     this.#failover.calledAt = calledAt;
     if (this.#unanswered.size === 0 && this.#connection !== (this.#failover.preferred ?? this.#connection))
@@ -130,7 +130,7 @@ export class TransactionStream {
     const stream = this.#stream;
     this.#stream = undefined;
     clearTimeout(this.#idle);
-    // Were it only ended, its server would go on with what it has been sent.
+    // Cancel the stream. If it were only ended, the server would go on to commit the requests that it has received.
     stream?.cancel();
     if (!this.#servers.isRetryable(cause)) return this.#abandon(cause);
     this.#failover.onFailure(this.#connection, cause);
@@ -138,7 +138,10 @@ export class TransactionStream {
     else void this.#start(cause);
   }
 
-  /** Sends all that are unanswered down a new stream. `loss` is what ended the one before, if any were on it. */
+  /**
+   * Sends the unanswered requests on a new stream. `loss` is the previous stream's failure, if it had requests in
+   * flight.
+   */
   async #start(loss?: FactflowError): Promise<void> {
     this.#waitingForServer = true;
     try {

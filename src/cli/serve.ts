@@ -121,7 +121,8 @@ export function addServe(program: Command): void {
       const { divertWarnings, Log, startServer } = await import('../server/index.js');
       const log = new Log(logLevel);
       divertWarnings((message) => log.warn(message));
-      // A signal must not kill a start, or the view that it was evaluating would be taken for the cause.
+      // Catch signals during startup too. If one killed the process, the next start would blame the view being
+      // evaluated.
       const signal = onFirstSignal();
       const server = await startServer({ ...options, ...limit, auth, tls, log, nats, signal }).catch(
         (error: unknown) => (signal.aborted ? process.exit() : Promise.reject(error as Error)),
@@ -141,7 +142,7 @@ export function addServe(program: Command): void {
     });
 }
 
-/** A second signal finds no listener, and so ends the process at once. */
+/** Aborts on the first SIGINT or SIGTERM. A second signal finds no listener, and so ends the process at once. */
 function onFirstSignal(): AbortSignal {
   const controller = new AbortController();
   const onSignal = (): void => {

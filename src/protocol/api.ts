@@ -3,10 +3,10 @@ import type { Datum, Entity, Keyword, Value } from './values.js';
 
 export type Op =
   | readonly ['add', Entity, string | Keyword, Value]
-  /** Without a value: all of them. */
+  /** Without a value, this retracts all of the entity's values for the attribute. */
   | readonly ['retract', Entity, string | Keyword, Value?]
   | readonly ['retractEntity', Entity]
-  /** Replaces the expected value by the new one. `null` expects that there is none. */
+  /** Compare-and-swap: replaces the expected value by the new one. `null` expects the entity to have no value. */
   | readonly ['cas', Entity, string | Keyword, Value | null, Value]
   | { readonly ':db/id': Entity; readonly [attribute: string]: Value | readonly Value[] };
 
@@ -32,13 +32,13 @@ export interface AttributeDefinition {
   /** No two entities may hold the same value. */
   readonly unique?: boolean;
   /**
-   * Each fact is retracted so many milliseconds after it was last added: in event time if a writer added it, and
-   * otherwise by the clock.
+   * Time to live. Each fact is retracted this many milliseconds after it was last added: in event time if a writer
+   * added it, and otherwise by the clock.
    */
   readonly ttl?: number;
 }
 
-/** A whole number of milliseconds. It need not follow any clock. */
+/** An event time: a whole number of milliseconds that the application chooses. It need not follow any clock. */
 export type Time = number | Date;
 
 export type Row = Datum[];
@@ -56,7 +56,7 @@ export interface TransactOptions {
 }
 
 export interface RegisterOptions {
-  /** Allows new text under a name that is in use. */
+  /** Allows a rule that is already registered to be redefined. */
   readonly replace?: boolean;
 }
 
@@ -69,7 +69,7 @@ export interface ViewDescription {
   name: string;
   text: string;
   checkpoint: boolean;
-  /** Why it is set aside, if it is. */
+  /** Set if the view has failed and is no longer maintained: the message of that failure. */
   failure?: string;
 }
 
@@ -77,23 +77,26 @@ export interface QueryOptions {
   readonly args?: readonly Argument[];
   /** Answer as of this `tx`, which must be within the retained history. */
   readonly asOf?: number;
-  /** Wait until the frontier has passed this event time, and answer as of that time. Later calls do not wait with it. */
+  /**
+   * Wait until the frontier has passed this event time, and answer as of that time. The wait does not block later
+   * calls.
+   */
   readonly through?: Time;
-  /** After so many milliseconds, the wait or the work is stopped and the query fails with `DEADLINE_EXCEEDED`. */
+  /** After this many milliseconds, the wait or the work is stopped and the query fails with `DEADLINE_EXCEEDED`. */
   readonly timeout?: number;
-  /** Ask about the database's own dataflows, arrangements and subscriptions, in place of its facts. */
+  /** Query the database's own dataflows, arrangements and subscriptions, in place of its facts. */
   readonly system?: boolean;
 }
 
 export interface SubscribeOptions {
   readonly args?: readonly Argument[];
-  /** The `cursor` of an update to the same query. The subscription goes on from there, without a snapshot. */
+  /** The `cursor` of an update to the same query. The subscription resumes from that update, without a snapshot. */
   readonly after?: string;
   /** Also deliver an empty update for each transaction that leaves the result as it was. */
   readonly progress?: boolean;
   /** Deliver factors of the result in place of its rows. `FactorisedResult` takes such updates and lists the rows. */
   readonly factorised?: boolean;
-  /** As for a query. */
+  /** As `QueryOptions.system`. */
   readonly system?: boolean;
 }
 
@@ -102,20 +105,22 @@ export interface QueryResult {
   columns: string[];
   rows: Row[];
   warnings: string[];
-  /** The result reflects all that happened before this event time. It is absent until a writer has been opened. */
+  /**
+   * The result reflects all that happened before this event time. The field is absent until a writer has been opened.
+   */
   frontier?: number;
 }
 
 export interface Update {
   tx: number;
-  /** An opaque name for this place in the subscription. */
+  /** An opaque position in the subscription. Pass it as `after` to resume from this update. */
   cursor: string;
   /** True for the first update, whose `added` is the whole result. */
   snapshot: boolean;
   added: Row[];
   removed: Row[];
   warnings: string[];
-  /** As for a query. It never goes back. */
+  /** As `QueryResult.frontier`. It never decreases from one update to the next. */
   frontier?: number;
   /**
    * Only in the snapshot of a factorised subscription: for each factor, its columns of the result. Each item of `added`
@@ -132,23 +137,22 @@ export interface Subscription extends AsyncIterableIterator<Update, undefined> {
 export interface Stats {
   tx: number;
   facts: number;
-  /** Indexes, and tables that have none. An attribute has two. */
+  /** The number of indexes, plus tables that have no index. Each attribute has two indexes. */
   arrangements: number;
-  /** The rows in all arrangements. */
   arrangedRows: number;
-  /** Distinct live queries. */
+  /** The number of distinct live queries. */
   dataflows: number;
   subscriptions: number;
   /** Memory held by arrangements, the dictionary and waiting writes. */
   bytes: number;
-  /** The size of the retained history. */
+  /** The size of the history that is kept for `asOf` and for cursors. */
   historyBytes: number;
   /** Index probes and rows visited since the database was opened. */
   work: number;
-  /** The least frontier of the open writers. It is absent until a writer has been opened. */
+  /** The least frontier of the open writers. The field is absent until a writer has been opened. */
   frontier?: number;
-  /** Open writers. */
+  /** The number of open writers. */
   writers: number;
-  /** Writes that wait for the frontier. */
+  /** The number of writes that are durable and will commit when the frontier passes their time. */
   waitingWrites: number;
 }

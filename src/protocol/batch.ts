@@ -7,28 +7,31 @@ import { describe, isPlainObject, toAttribute, toEntity, toValue, type Value, we
 export const MAX_TRANSACTION_STEPS = 5_000_000;
 export const MAX_TRANSACTION_BYTES = 2 ** 28;
 
-/** What one step of a transaction does. The log stores these numbers. */
+/**
+ * A step is the unit that an operation is compiled to: `add` is one step, `cas` two, and a map one for each value. An
+ * action is what a step does. The log stores these numbers.
+ */
 export const Action = {
   add: 0,
   retract: 1,
   retractAll: 2,
   retractEntity: 3,
-  /** The first half of `cas`: the value must be the only one, and is retracted. */
+  /** The first step of a `cas`: checks that the value is the entity's only one, and retracts it. */
   take: 4,
-  /** The first half of a `cas` from `null`. */
+  /** The first step of a `cas` that expects `null`: checks that the entity has no value. */
   expectNone: 5,
-  /** Adds the second or a later value of an array in a map, which cardinality one refuses. */
+  /** Adds the second or a later item of an array in a map. An attribute of cardinality one refuses this. */
   addAnother: 6,
-  /** Holds the place of a map without attributes. */
+  /** Stands for a map without attributes, so that later operations keep their indexes in error messages. */
   nothing: 7,
 } as const;
 
 /** A step is three integers: a header, then the entity's and the value's cells. */
 export const STEP_WIDTH = 3;
 export const ACTION_MASK = 7;
-/** Set in the header of each step but the first that one operation gave rise to. */
+/** A header bit that is set in every step of an operation except its first. */
 export const CONTINUES = 8;
-/** The rest of the header is a place in `attributes`. */
+/** The header's bits from this one up are an index into `Batch.attributes`. */
 export const ATTRIBUTE_SHIFT = 4;
 
 export function hasAttribute(header: number): boolean {
@@ -57,7 +60,7 @@ export function toBatch(ops: unknown): Batch {
   return builder.finish();
 }
 
-/** Names the operation that gave rise to the step at `offset` as the place of a failure. */
+/** Prefixes an error's message with the index of the operation that the step at `offset` belongs to. */
 export function atStep({ steps }: Batch, offset: number, error: unknown): FactflowError {
   let index = -1;
   for (let at = 0; at <= offset; at += STEP_WIDTH) if (!(steps[at] & CONTINUES)) index++;
@@ -82,21 +85,20 @@ export class BatchBuilder {
   readonly #values: Value[] = [];
   readonly #attributes: string[] = [];
   readonly #attributeIndexes = new Map<unknown, number>();
-  /** Most operations have the attribute of the one before. */
+  /** A cache of the last attribute looked up, since most operations repeat the previous one's attribute. */
   #lastAttribute: string | undefined;
   #lastAttributeBits = 0;
 
-  /** How many operations have been appended. */
   get operations(): number {
     return this.#operations;
   }
 
-  /** Roughly the memory that they take. */
+  /** Roughly the memory that the appended operations take. */
   get bytes(): number {
     return this.#bytes + this.#steps.byteLength;
   }
 
-  /** Makes room for so many more steps. */
+  /** Reserves space for this many more steps. */
   expect(steps: number): void {
     const needed = this.#length / STEP_WIDTH + steps;
     if (needed > MAX_TRANSACTION_STEPS) throw tooManySteps();
@@ -107,13 +109,14 @@ export class BatchBuilder {
     this.#steps = grown;
   }
 
-  /** Appends a step as the wire has it. The attribute is undefined if its action has none. */
+  /** Appends one step of packed operations. `attribute` is undefined if the step's action takes none. */
   appendStep(header: number, entity: unknown, attribute: unknown, value: unknown): void {
     const continues = (header & CONTINUES) !== 0 && this.#operations > 0;
     try {
       if (header & CONTINUES && !continues) throw invalid('there is no operation before it to be part of');
       const named = attribute === undefined ? 0 : this.#attribute(attribute);
-      // The same operations must make the same batch in whichever form they come, since a repeated id compares them.
+      // Plain and packed forms must give identical batches, since a transaction that repeats an id is compared with the
+      // first.
       const subject = continues ? this.#steps[this.#length - STEP_WIDTH + 1] : this.#entity(entity);
       this.#push(header | named, subject, this.#value(value));
     } catch (error) {
@@ -146,7 +149,7 @@ export class BatchBuilder {
         if (op.length !== 4) throw invalid("write ['add', entity, attribute, value]");
         return this.#push(Action.add | this.#attribute(op[2]), this.#entity(op[1]), this.#value(op[3]));
       case 'retract':
-        // An undefined value is refused: a slip in the caller must not retract every value.
+        // An undefined value is refused: a mistake in the caller must not retract every value.
         if (op.length === 4) {
           return this.#push(Action.retract | this.#attribute(op[2]), this.#entity(op[1]), this.#value(op[3]));
         }

@@ -23,14 +23,14 @@ export interface Database {
   dropRules(names: readonly string[]): Promise<Commit>;
   /** Resolves once the transaction is durable. */
   transact(ops: readonly Op[], options?: TransactOptions): Promise<Commit>;
-  /** Opens a source of writes in event time, or takes up the open one of that name. */
+  /** Opens a source of writes in event time, or attaches to the open writer of that name. */
   writer(name: string, options?: WriterOptions): Promise<Writer>;
-  /** The open writers, and the closed ones that have waiting writes or refusals that nobody has heard. */
+  /** Lists the open writers, and the closed writers that still have waiting writes or unacknowledged refusals. */
   listWriters(): Promise<WriterDescription[]>;
-  /** Closes a writer whose own program will not. Its waiting writes still commit. */
+  /** Closes a writer by name, as when its program has crashed. The writer's waiting writes still commit. */
   closeWriter(name: string): Promise<Commit>;
   query(text: string, options?: QueryOptions): Promise<QueryResult>;
-  /** A fault in the query is thrown when the first update is read. */
+  /** If the query is invalid, the error is thrown when the first update is read. */
   subscribe(text: string, options?: SubscribeOptions): Subscription;
   /** Names a query, which is then kept up to date and stored, with or without readers. */
   createView(name: string, text: string, options?: ViewOptions): Promise<Commit>;
@@ -38,14 +38,14 @@ export interface Database {
   listViews(): Promise<ViewDescription[]>;
   queryView(name: string, options?: QueryOptions): Promise<QueryResult>;
   subscribeView(name: string, options?: SubscribeOptions): Subscription;
-  /** How a query is or would be evaluated. It evaluates nothing. */
+  /** Describes the plan that evaluates a query, without running the query. */
   explain(text: string, options?: ExplainOptions): Promise<Explanation>;
   explainView(name: string, options?: ExplainOptions): Promise<Explanation>;
-  /** A proof of one row of a query's result, down to facts. It fails with `NOT_FOUND` if the result has no such row. */
+  /** Proves one row of a query's result, down to facts. Fails with `NOT_FOUND` if the result has no such row. */
   why(text: string, row: readonly Datum[], options?: WhyOptions): Promise<Proof>;
-  /** How views would change if some facts were retracted. It changes nothing. */
+  /** Reports how views would change if some facts were retracted, without retracting them. */
   impact(facts: readonly Fact[]): Promise<Impact>;
-  /** The bytes of a file for `factflow restore`. It holds the database as it is when the first of them are read. */
+  /** Streams a file for `factflow restore`. The file holds the database as of the moment its first chunk is read. */
   backup(): AsyncIterable<Uint8Array>;
   stats(): Promise<Stats>;
   /** Finishes the calls already made, ends subscriptions and releases everything. */
@@ -54,16 +54,16 @@ export interface Database {
 
 export interface DatabaseDescription {
   name: string;
-  /** Whether it is in memory. */
+  /** Whether the database is in the server's memory. */
   loaded: boolean;
 }
 
-/** A database on a server, which may have others. */
+/** A connection to one of a server's databases. */
 export interface RemoteDatabase extends Database {
-  /** Those that the token reaches. */
+  /** Lists the databases that the token gives access to. */
   listDatabases(): Promise<DatabaseDescription[]>;
-  /** Whether this database has been created, which its first write does. Until then it answers as an empty one. */
+  /** Whether a first write has created this database. Until then, reads see an empty database. */
   exists(): Promise<boolean>;
-  /** Deletes this database and ends its calls. Its next write starts an empty one. */
+  /** Deletes this database and ends its calls. The next write creates a new, empty database. */
   dropDatabase(): Promise<void>;
 }

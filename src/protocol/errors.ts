@@ -20,7 +20,7 @@ export const ERROR_CODES = [
 
 export type ErrorCode = (typeof ERROR_CODES)[number];
 
-/** Refusals that depend on the state of the database, so that a program may want to handle them. */
+/** Identifies a failure that depends on the state of the database, and that a program may want to handle. */
 export type ErrorReason =
   | 'CAS_MISMATCH'
   | 'NOT_UNIQUE'
@@ -34,10 +34,10 @@ export type ErrorReason =
 
 export interface ErrorDetails {
   readonly reason?: ErrorReason;
-  /** Where in query or rule text the fault is, counted from 1. */
+  /** The position of the error in query or rule text, counted from 1. */
   readonly line?: number;
   readonly column?: number;
-  /** For a reader that was cut off, where to resume. */
+  /** With `READER_STALLED`, the cursor from which the subscription can be resumed. */
   readonly cursor?: string;
 }
 
@@ -88,14 +88,14 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** A `RangeError` is the runtime running out of stack, or of room in an array or a string. */
+/** A `RangeError` becomes `RESOURCE_EXHAUSTED`, since it means a stack overflow or too large an array or string. */
 export function toFactflowError(error: unknown): FactflowError {
   if (error instanceof FactflowError) return error;
   const code = error instanceof RangeError ? 'RESOURCE_EXHAUSTED' : 'INTERNAL';
   return Object.assign(new FactflowError(code, messageOf(error)), { cause: error });
 }
 
-/** The same failure, with the place where it happened put before its message. */
+/** Copies an error, with `place` (such as "args[2]") put before its message. */
 export function within(place: string, error: unknown): FactflowError {
   const { code, message, reason } = toFactflowError(error);
   return new FactflowError(code, `${place}: ${message}`, reason && { reason });

@@ -1,4 +1,4 @@
-// What `explain`, `why` and `impact` take and give.
+// The arguments and results of `explain`, `why` and `impact`.
 import type { Argument, Row } from './api.js';
 import { atOperation, type Batch, toBatch } from './batch.js';
 import { invalid } from './errors.js';
@@ -22,24 +22,24 @@ import {
 } from './values.js';
 
 export interface ExplainOptions {
-  /** A plan can depend on them. */
+  /** The query's arguments, which can affect its plan. */
   readonly args?: readonly Argument[];
 }
 
 /** One step of a plan, which keeps one or more relations. */
 export interface OperatorDescription {
-  /** Unique in the plan. */
+  /** No other operator of the plan has this name. */
   name: string;
   kind:
     'rules' | 'recursion' | 'values' | 'aggregate' | 'range' | 'passing' | 'passing sum' | 'pull' | 'window';
-  /** Attributes, and the names of earlier operators. */
+  /** The attributes and the earlier operators that this operator reads. */
   inputs: string[];
-  /** Its rules, variable orders, view trees and arrangements, as lines to read. Their wording may change. */
+  /** The operator's rules, variable orders, view trees and arrangements, for people to read. The wording may change. */
   details: string[];
-  /** How many running queries and views use it. If none does, `rows` and `work` are 0. */
+  /** How many running queries and views use the operator. If none does, `rows` and `work` are 0. */
   users: number;
   rows: number;
-  /** Index probes and rows visited since it started. */
+  /** Index probes and rows visited since the operator started. */
   work: number;
 }
 
@@ -47,9 +47,9 @@ export interface Explanation {
   tx: number;
   /** The whole plan, for people to read. */
   text: string;
-  /** The names of rules that depend on one another. Each list comes after those that it uses. */
+  /** Each stratum lists mutually recursive rules by name, and comes after the strata that it uses. */
   strata: string[][];
-  /** Each comes after its inputs. The last gives the result. */
+  /** Each operator comes after its inputs. The last operator gives the result. */
   operators: OperatorDescription[];
 }
 
@@ -62,40 +62,40 @@ export interface WhyOptions {
 /** A step of a proof. A premise that is used twice is one object. */
 export interface Proof {
   /**
-   * - `fact`: the database holds it.
-   * - `rule`: a rule's body, or the query's, holds with these bindings. A `min` or `max` gives the one that attains it.
-   * - `aggregate`: the row sums up its premises, each of which is a `binding` of the body.
+   * - `fact`: the fact is in the database.
+   * - `rule`: a rule's body, or the query's, holds with these bindings. A `min` or `max` shows its winning binding.
+   * - `aggregate`: the row aggregates its premises, each of which is a `binding` of the body.
    * - `absence`: a negated clause has no match.
    * - `call`: a test passes, or a function gives a result.
    */
   kind: 'fact' | 'rule' | 'aggregate' | 'binding' | 'absence' | 'call';
-  /** The rule or the function, if there is one. It is empty for the query itself. */
+  /** The name of the rule or the function, if the step has one. Empty for the query itself. */
   name: string;
-  /** A fact's entity, attribute and value; a rule's or the query's row; a call's arguments and then its result, if any. */
+  /** A fact's entity, attribute and value; a rule's or the query's row; a call's arguments and then any result. */
   values: Row;
-  /** The rule or the clause, as it was written. It is empty for a fact. */
+  /** The source text of the rule or the clause. Empty for a fact. */
   clause: string;
-  /** The values of its variables, by names such as `?x`. */
+  /** The values of the clause's variables, by names such as `?x`. */
   bindings: Record<string, Datum>;
   premises: Proof[];
   /** How many more bindings an aggregate has than its premises show. */
   omitted: number;
 }
 
-/** Without a value, all of the entity's values for the attribute. */
+/** A fact to retract. Without a value, it stands for all of the entity's values for the attribute. */
 export type Fact = readonly [Entity, string | Keyword, Value?];
 
 export interface ViewImpact {
   name: string;
   added: Row[];
   removed: Row[];
-  /** Why its change could not be worked out, if it could not. */
+  /** Set if the view's change could not be computed: the message of that failure. */
   failure?: string;
 }
 
 export interface Impact {
   tx: number;
-  /** Those that would change, by name. */
+  /** The views that would change, sorted by name. */
   views: ViewImpact[];
 }
 

@@ -2,11 +2,11 @@ import { exhausted, type FactflowError } from './errors.js';
 import { toAmount, toOptions } from './requests.js';
 import { plural } from './text.js';
 
-/** What one database may use. Whatever passes a limit fails, and the rest of the database goes on. */
+/** The resources that one database may use. A call or a live query that exceeds a limit fails, and the others go on. */
 export interface Limits {
   /** Memory held by facts, indexes, waiting writes and the state of live queries. */
   readonly databaseBytes: number;
-  /** The part of that which is on the JavaScript heap: strings, lists, pulled maps and waiting writes. */
+  /** The part of `databaseBytes` that is on the JavaScript heap: strings, lists, pulled maps and waiting writes. */
   readonly heapBytes: number;
   /** Index probes and rows visited by one operator, for its first evaluation or for one transaction. */
   readonly evaluationWork: number;
@@ -15,19 +15,19 @@ export interface Limits {
   /** Rows that a recursion which computes new values may derive at once. Such a recursion need not end. */
   readonly inventedRows: number;
   readonly resultRows: number;
-  /** Operations in one transaction. It cannot be raised. */
+  /** Operations in one transaction. This limit cannot be raised. */
   readonly transactionOperations: number;
   /** Subscriptions, and queries that wait for an event time. */
   readonly subscriptions: number;
-  /** The size of the requests that wait for their turn. */
+  /** The total size of the requests that are queued for the database. */
   readonly queuedBytes: number;
-  /** Rows of merged updates that wait for one reader. */
+  /** Rows that are buffered for one slow subscriber, after its updates have been merged. */
   readonly readerRows: number;
-  /** The size of the writes that wait for the frontier. Those that wait for another writer may take half of it. */
+  /** The size of the writes that wait for the frontier. Writes that another writer holds back may take half of this. */
   readonly waitingBytes: number;
 }
 
-/** The defaults on a machine with memory to spare. A smaller heap or container lowers those that count bytes. */
+/** The defaults on a machine with memory to spare. A smaller heap or container lowers the byte limits. */
 export const DEFAULT_LIMITS: Limits = {
   databaseBytes: 2 ** 33,
   heapBytes: Infinity,
@@ -49,12 +49,12 @@ export function toLimits(input: unknown, defaults = DEFAULT_LIMITS): Limits {
   return { ...defaults, ...Object.fromEntries(given) };
 }
 
-/** The refusal of something that `passes` a limit, which counts in `unit`. */
+/** The error for an exceeded limit. `passes` starts the message, as in "the requests that wait would pass". */
 export function overLimit(passes: string, limits: Limits, name: keyof Limits, unit: string): FactflowError {
   return exhausted(`${passes} the limit of ${plural(limits[name], unit)} (${name})`);
 }
 
 export const MAX_WORKERS = 256;
 
-/** A timer for longer than this goes off at once. */
+/** The longest delay of `setTimeout`. With a longer one, the timer fires at once. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;

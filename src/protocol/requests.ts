@@ -10,9 +10,9 @@ export const MAX_RULES_LENGTH = 2 ** 20;
 const MAX_NAME_LENGTH = 256;
 const DAY_SECONDS = 24 * 60 * 60;
 export const MAX_ID_SECONDS = 7 * DAY_SECONDS;
-/** That of a `Date`. */
+/** The latest time that a `Date` can hold. */
 const MAX_TIME = 8.64e15;
-/** So that a time and a duration add up exactly. */
+/** Small enough that a time plus a duration stays below 2^53, and so is exact. */
 const MAX_DURATION = 1e14;
 const MAX_ARGUMENT_DEPTH = 8;
 const DATABASE_NAME = /^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$/;
@@ -25,7 +25,7 @@ export interface Declaration {
   readonly ttl?: number;
 }
 
-/** What is asked: a query's text, or a view's name. */
+/** What a read evaluates: a query's text, or a view's name. */
 export type Source = { readonly text: string } | { readonly view: string };
 
 export interface QueryRequest {
@@ -58,14 +58,14 @@ export interface WriterRequest {
   readonly lease?: number;
 }
 
-/** What makes a transaction commit only once. */
+/** A transaction's idempotency key, which makes it commit only once however often it is sent. */
 export interface Identity {
   readonly id: string;
   /** How long the id is remembered. */
   readonly seconds: number;
-  /** Whether this is a copy of a request whose answer was lost, as opposed to a new try after a refusal. */
+  /** True for a copy that is sent because the response was lost. False for a retry after a refusal. */
   readonly resent: boolean;
-  /** A number that all copies of one call share, or 0. */
+  /** A random number that the original request and its copies share, or 0 if the client gave none. */
   readonly attempt: number;
 }
 
@@ -166,7 +166,7 @@ export function toTransactionId(options: unknown): string | undefined {
   return id === undefined ? undefined : toName(id, 'a transaction id');
 }
 
-/** A period of 0 stands for the default. */
+/** An `idSeconds` of 0 means the default of one day. */
 export function toIdentity(
   id: string | undefined,
   sent?: { idSeconds?: number; resent?: boolean; attempt?: number },

@@ -1,11 +1,11 @@
 const CONTROL = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
-/** Escapes what could move a terminal's cursor, reorder its text or forge a log line. */
+/** Escapes the characters that could move a terminal's cursor, reorder its text or forge a log line. */
 export function printable(text: string): string {
   return text.replace(CONTROL, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-/** Reports trouble that no call fails for. */
+/** Emits a process warning, for a problem that fails no call. */
 export function warn(message: string): void {
   process.emitWarning(printable(message), 'FactflowWarning');
 }
@@ -23,7 +23,7 @@ export function plural(count: number, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** "; did you mean x?" if one of `known` is a few edits from `name`, and otherwise nothing. */
+/** "; did you mean x?" if one of `known` is a few edits from `name`, and otherwise the empty string. */
 export function suggestion(name: string, known: Iterable<string>): string {
   if (name.length > 100) return '';
   let nearest: string | undefined;
@@ -36,7 +36,7 @@ export function suggestion(name: string, known: Iterable<string>): string {
   return nearest === undefined ? '' : `; did you mean ${nearest}?`;
 }
 
-/** Insertions, deletions, replacements and swaps of neighbours. */
+/** Counts the insertions, deletions, replacements and swaps of adjacent characters that turn `a` into `b`. */
 function editDistance(a: string, b: string): number {
   let older: number[] = [];
   let previous = Array.from({ length: b.length + 1 }, (_, j) => j);

@@ -7,9 +7,9 @@ const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 /** The most UTF-16 code units in a string, or bytes in a byte array. */
 export const MAX_VALUE_LENGTH = 2 ** 24;
 
-/** A name such as `:status/open`. It never equals a string. */
+/** A name such as `:status/open`. A keyword never equals a string. */
 export class Keyword {
-  /** Without the colon. */
+  /** The keyword's text without its leading colon. */
   readonly name: string;
 
   constructor(text: string) {
@@ -29,7 +29,7 @@ export class Keyword {
 }
 
 export class Uuid {
-  /** In lower case, with hyphens. */
+  /** The UUID in lower case, with hyphens. */
   readonly text: string;
 
   constructor(text: string) {
@@ -76,8 +76,8 @@ export function isInteger(datum: Datum): datum is Numeric {
 }
 
 /**
- * The one spelling of a number: a bigint exactly if it is a 64-bit integer beyond 2^53, and never -0.
- * Requires a finite number, or a bigint that fits 64 bits.
+ * The canonical form of a number, which equal numbers share: a bigint exactly if it is a 64-bit integer beyond 2^53,
+ * and never -0. Requires a finite number, or a bigint that fits 64 bits.
  */
 export function canonicalNumber(n: Numeric): Numeric {
   if (n >= -EXACT && n <= EXACT) return Number(n) + 0;
@@ -150,7 +150,7 @@ export function isPlainObject(input: unknown): input is Record<string, unknown> 
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-/** A datum as EDN. Two canonical data are equal exactly if they print alike. */
+/** Prints a datum as EDN. Two canonical data are equal exactly if they print the same text. */
 export function toEdn(datum: Datum): string {
   if (typeof datum === 'string') return quote(datum);
   if (typeof datum !== 'object' || datum instanceof Keyword) return datum.toString();
@@ -163,7 +163,7 @@ export function toEdn(datum: Datum): string {
   return Array.isArray(datum) ? `[${parts.join(' ')}]` : `{${parts.join(' ')}}`;
 }
 
-/** Anything at all, briefly and safely, for an error message. */
+/** Describes any input for an error message, in a short text without control characters. */
 export function describe(input: unknown): string {
   if (typeof input === 'string') return quote(abbreviate(input));
   if (typeof input === 'function' || typeof input === 'symbol') return `a ${typeof input}`;
@@ -174,10 +174,10 @@ export function describe(input: unknown): string {
   return Array.isArray(input) ? 'an array' : 'an object';
 }
 
-/** The most lists and maps inside one another. Deeper data would overflow the stack of whoever walks it. */
+/** How deeply lists and maps may nest. Deeper data would overflow the stack of a recursive function. */
 const MAX_DEPTH = 2048;
 
-/** Roughly the bytes that a datum takes, in memory or on the wire. It refuses data that nest too deeply. */
+/** Roughly the bytes that a datum takes, in memory or on the wire. Throws if the datum nests too deeply. */
 export function weigh(datum: Datum, depth = 0): number {
   if (typeof datum === 'string' || datum instanceof Uint8Array) return 8 + datum.length;
   if (typeof datum !== 'object' || datum instanceof Date) return 8;
@@ -194,7 +194,7 @@ export function checkDepth(depth: number): void {
     throw exhausted(`a result nests deeper than the limit of ${plural(MAX_DEPTH, 'level')}`);
 }
 
-/** A list's items, or a map's keys and values in turn. */
+/** A list's items, or a map's keys and values alternately. */
 export function itemsOf(datum: Datum[] | DatumMap): Datum[] {
   return Array.isArray(datum) ? datum : Object.entries(datum).flat(1);
 }

@@ -1,30 +1,33 @@
-// The caller's end of a writer, which is the same embedded and remote.
+// The `Writer` object that callers hold. The embedded database and the remote client both use it.
 import { FactflowError } from './errors.js';
 import { toTime } from './requests.js';
 import type { Receipt, Writer, WriterDescription, WriterReport } from './time.js';
 import { describe } from './values.js';
 
-/** `refused` is the latest of all the `refusals` that it ever had, after the first `heard`. */
+/**
+ * `refusals` counts all of the writer's refused writes, and `heard` those that it has acknowledged. `refused` lists the
+ * latest of the unacknowledged ones.
+ */
 export interface WriterState extends WriterDescription {
   refusals: number;
   heard: number;
 }
 
-/** A writer and its database, after a call. */
+/** The state of a writer after a call, with the database's last commit and frontier. */
 export interface WriterStatus {
   readonly tx: number;
   readonly frontier: number;
   readonly writer: WriterState;
 }
 
-/** One writer's calls on its database. */
+/** How a `WriterHandle` reaches its database: directly, or over gRPC. */
 export interface WriterLink {
   write(time: number, ops: unknown, options: unknown): Promise<Receipt>;
   advance(time: number, heard: number): Promise<WriterStatus>;
   close(heard: number): Promise<WriterStatus>;
 }
 
-/** The database repeats a refusal until a later call says that it was heard, so a lost answer loses none. */
+/** The database reports a refusal until a later call acknowledges it, so a lost response loses no refusal. */
 export class WriterHandle implements Writer {
   readonly name: string;
   readonly #link: WriterLink;
@@ -54,7 +57,7 @@ export class WriterHandle implements Writer {
   async close(): Promise<WriterReport> {
     this.#closed = true;
     const report = this.#report(await this.#link.close(this.#heard));
-    // If this fails, the refusals are only reported once more, to the next writer of that name.
+    // The second close acknowledges the refusals. If it fails, the next writer of this name gets them again.
     if (report.refused.length > 0) await this.#link.close(this.#heard).catch(() => undefined);
     return report;
   }

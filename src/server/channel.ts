@@ -1,11 +1,11 @@
-// What the gateway and a tenant's thread say to each other. Requests and responses pass as the bytes that they have on
-// the wire, so that decoding and encoding them is the tenant's own work.
+// The messages between the gateway (the main thread, which talks to clients) and a tenant's thread (which runs
+// databases). Requests and responses cross as serialized bytes, so the tenant's thread pays for decoding and encoding.
 import type { OpenOptions } from '../database/index.js';
 import type { Limits } from '../protocol/index.js';
 import type { Methods, Refusal } from '../protocol/wire/index.js';
 import type { NatsOptions } from '../storage/index.js';
 
-/** For a token that is confined to views: each one's name, and its arguments as the token gives them. */
+/** The only views that a confined token may read: each view's name, with the arguments that the token gives for it. */
 export type Confinement = readonly (readonly [view: string, args: readonly unknown[]])[];
 
 /** The methods that a database answers. The gateway answers the others itself. */
@@ -14,7 +14,7 @@ export type TenantMethod = Exclude<
   'ReadStream' | 'ListDatabases' | 'DatabaseExists' | 'DropDatabase'
 >;
 
-/** What a database of a cluster is opened with. */
+/** The options for opening a database as a replica of a cluster's shared log. */
 export interface Replica {
   readonly nats: NatsOptions;
   /** The name of the cluster that the server has joined. */
@@ -22,7 +22,7 @@ export interface Replica {
   readonly viewIdle: number;
 }
 
-/** Each names a call. Opening and closing a database are calls too. */
+/** A message to a tenant's thread. `call` is the id of its call. Opening and closing a database count as calls. */
 export type ToTenant = { readonly call: number } & (
   | {
       readonly kind: 'open';
@@ -41,54 +41,54 @@ export type ToTenant = { readonly call: number } & (
       readonly kind: 'start';
       readonly database: string;
       readonly method: TenantMethod;
-      /** Absent if the requests are a stream. */
+      /** The call's only request. Absent if the client streams its requests. */
       readonly request?: Uint8Array;
       readonly confinement?: Confinement;
       /** The latest commit that the client has seen. */
       readonly seen?: number;
-      /** For a subscription that began on a placeholder, the cursor that it has reached. */
+      /** For a subscription that is moved from a placeholder (see `placeholders.ts`), the cursor to resume from. */
       readonly after?: string;
     }
   | { readonly kind: 'request'; readonly bytes: Uint8Array }
   | { readonly kind: 'last request' }
   | { readonly kind: 'cancel' }
-  /** Responses of this weight have left for the client. */
+  /** Flow control: the client has consumed responses of this total weight. */
   | { readonly kind: 'credit'; readonly weight: number }
 );
 
 export type FromTenant = { readonly call: number } & (
   | {
       readonly kind: 'response';
-      /** The parts of one message. A part that many calls share crosses once. */
+      /** Concatenated, the parts are one response. A part that many calls share is copied between threads only once. */
       readonly parts: readonly Uint8Array[];
       /** Set if the message completes an update of a subscription. */
       readonly cursor?: string;
     }
   | { readonly kind: 'finish'; readonly refusal?: Refusal }
-  /** Requests of this weight have been taken. */
+  /** Flow control: the thread has consumed requests of this total weight. */
   | { readonly kind: 'credit'; readonly weight: number }
 );
 
-/** What a thread posts: the messages of one turn, a warning, or that a database can no longer follow its shared log. */
+/** What a tenant's thread posts: a batch of messages, a warning, or the name of a replica that lost its shared log. */
 export type Posted =
   FromTenant[] | { readonly warning: string } | { readonly lost: string; readonly refusal: Refusal };
 
-/** In each direction, a call may have messages of this weight on their way. */
+/** The flow-control window: the total weight of the messages that one call may have in flight in each direction. */
 export const WINDOW = 2 ** 20;
-/** Credit is given back in amounts of at least this. */
+/** A receiver sends a `credit` message, which reopens the window, once it has consumed this much weight. */
 export const CREDIT = WINDOW / 4;
 
-/** The bytes of a message, and what it costs beyond them. */
+/** A message's weight, the unit of flow control: its bytes plus a fixed overhead. */
 export function weightOf(...parts: readonly Uint8Array[]): number {
   return parts.reduce((weight, { length }) => weight + length, 512);
 }
 
-/** A view would cross between threads with all of the buffer that it is cut from. */
+/** Copies a slice of a larger buffer, since `postMessage` would otherwise clone the whole buffer. */
 export function compact(bytes: Uint8Array): Uint8Array {
   return bytes.byteLength === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
 }
 
-/** Posts all the messages of one turn together. */
+/** Batches the messages of one turn of the event loop into one `postMessage`. */
 export class Outgoing<Message> {
   readonly #post: (messages: Message[]) => void;
   #messages: Message[] = [];
@@ -105,11 +105,13 @@ export class Outgoing<Message> {
 const CANCELLATION_SLOTS = 2 ** 14;
 
 /**
- * The calls that have been cancelled, in memory that both threads see, since a busy thread reads no message. A later
- * call may take an earlier one's slot, which only lets that work go on.
+ * The ids of cancelled calls. They are in shared memory, since a thread that is evaluating a query reads no messages. A
+ * later id may overwrite an earlier one's slot, and then the earlier call's evaluation is just not interrupted.
  */
 export class Cancellations {
-  /** One for each of the latest calls, and a last one that is 1 once the server is stopping. */
+  /**
+   * A cancelled call's id is at the index `id % CANCELLATION_SLOTS`. The last slot is 1 once the server is stopping.
+   */
   readonly slots: Float64Array;
 
   constructor(slots: Float64Array = new Float64Array(new SharedArrayBuffer(8 * (CANCELLATION_SLOTS + 1)))) {

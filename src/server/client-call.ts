@@ -14,11 +14,11 @@ export interface CallHeaders {
 export interface ClientCall {
   readonly method: keyof Methods;
   readonly headers: CallHeaders;
-  /** When the client gives up, in milliseconds since 1970, or `Infinity`. */
+  /** The call's deadline, in milliseconds since 1970, or `Infinity`. */
   readonly deadline: number;
-  /** Gives the only request, or the stream of them. No body is read until this is called, so a refusal buffers none. */
+  /** Gives the only request, or the request stream. No body is read before this, so a refused call buffers nothing. */
   readonly receive: () => Promise<Uint8Array | Readable>;
-  /** `onTaken` is called once the client has taken the response, so that it no longer counts for flow control. */
+  /** `onTaken` is called once the client has consumed the response, which then stops counting for flow control. */
   readonly write: (response: Buffer, onTaken?: () => void) => void;
   readonly finish: (failure?: FactflowError) => void;
   readonly isCancelled: () => boolean;

@@ -16,22 +16,22 @@ import { type HostingOptions, IDLE_MS, TenantPool } from './hosting/tenant-pool.
 import type { AuthOptions } from './auth/tokens.js';
 
 export interface ServerOptions extends HostingOptions {
-  /** `HOST:PORT`. Port 0 picks a free one. */
+  /** `HOST:PORT`. Port 0 picks a free port. */
   readonly listen: string;
-  /** Without a folder or `nats`, all is kept in memory. */
+  /** The data folder. Without `dir` or `nats`, all data is kept in memory. */
   readonly dir?: string;
-  /** The log of the cluster to be a part of. */
+  /** The shared log of the cluster to join. */
   readonly nats?: NatsOptions;
-  /** Without keys, no token is asked for. */
+  /** How tokens are verified. Without this option, calls need no token. */
   readonly auth?: AuthOptions;
   readonly tls?: TlsFiles;
-  /** After how many milliseconds a client is pinged, and how long it then has to answer. */
+  /** The milliseconds between pings of a client, and also the timeout of each ping. */
   readonly keepalive?: number;
-  /** The `HOST:PORT` on which to serve `/metrics`, to anyone. */
+  /** The `HOST:PORT` on which to serve `/metrics`, without authentication. */
   readonly metrics?: string;
-  /** Without one, the server reports only warnings, as those of the process. */
+  /** Without a log, the server reports only warnings, through `process.emitWarning`. */
   readonly log?: Log;
-  /** Ends a start that is still evaluating views, which then fails. */
+  /** Aborts a startup that is still evaluating views. `startServer` then rejects. */
   readonly signal?: AbortSignal;
 }
 
@@ -42,7 +42,7 @@ export interface Server {
   stop(): Promise<void>;
 }
 
-/** How long a stopping server lets clients read what is on its way to them. */
+/** How long a stopping server waits for clients to read the responses that are in flight. */
 const GRACE_MS = 1000;
 
 /** Resolves once the default database has recovered, or the cluster's log is reached, and the port is open. */
@@ -56,7 +56,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const tenants = new TenantPool(options, cluster ?? (dir === undefined ? dir : catalogueIn(dir)), log);
   let endpoint: Endpoint | undefined;
   let gateway: Gateway | undefined;
-  // The libraries load while this thread would only wait for the default database.
+  // The logging and metrics libraries are loaded while another thread recovers the default database.
   const monitor = async (): Promise<void> => {
     await nextTurn();
     log?.prepare();
@@ -102,7 +102,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     log?.info('server stopped');
   };
   try {
-    // Both settle first, so that a failure of one leaves nothing of the other open.
+    // Wait for both tasks to settle, so that if one fails, `stop` can close what the other has opened.
     await Promise.allSettled(starting);
     signal?.removeEventListener('abort', interrupt);
     signal?.throwIfAborted();

@@ -2,7 +2,7 @@ import { ATTRIBUTE_TYPES } from '../api.js';
 import type { Declaration } from '../requests.js';
 import type { AttributeMessage } from './messages.js';
 
-/** By the numbers of the proto's enums. */
+/** These two lists are indexed by the numbers of the proto's enums. */
 const CARDINALITIES = [undefined, 'one', 'many'];
 const TYPES = [undefined, ...ATTRIBUTE_TYPES];
 
@@ -16,7 +16,7 @@ export function encodeAttribute({ name, cardinality, type, unique, ttl = 0 }: De
   };
 }
 
-/** An unknown number is passed on, to be refused by name. */
+/** An unknown enum number is passed through, so that `toDeclarations` refuses it and names the field. */
 export function decodeAttribute({ name, cardinality, type, unique, ttl }: AttributeMessage): unknown {
   const named = (names: readonly unknown[], code: number): unknown => (code in names ? names[code] : code);
   return {

@@ -1,6 +1,6 @@
 import { CHUNK_BYTES } from './service.js';
 
-/** Cuts a list into runs of about one chunk's bytes. An empty list gives none. */
+/** Splits a list into runs of up to `CHUNK_BYTES`, or of one larger item. An empty list gives no runs. */
 export function* chunksOf<T>(
   items: readonly T[],
   bytesOf: (item: T) => number,

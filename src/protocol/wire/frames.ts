@@ -1,4 +1,4 @@
-// What both ends of a `ReadStream` share. A frame is one event of one read, and a message holds several frames.
+// Code for both ends of a `ReadStream`. A frame is one event of one read, and a message holds several frames.
 import { CHUNK_BYTES } from './service.js';
 
 /** The RPCs that a `ReadStream` can carry. */

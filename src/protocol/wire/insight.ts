@@ -1,4 +1,5 @@
-// Plans and proofs on the wire. A proof travels as a list, since it may be too deep to nest and may use a step many times.
+// Codecs for plans and proofs. A proof travels as a list, since it may be too deep to nest and may use a step many
+// times.
 import type { Explanation, OperatorDescription, Proof } from '../insight.js';
 import { weigh } from '../values.js';
 import { chunksOf } from './chunks.js';
@@ -58,7 +59,7 @@ export function* encodeProof(root: Proof): Iterable<WhyResponse> {
   }
 }
 
-/** Appends steps to those that came before them. */
+/** Decodes one chunk of a proof and appends it to `steps`, which holds the steps of the earlier chunks. */
 export function decodeSteps(messages: readonly StepMessage[], steps: Proof[]): void {
   for (const { kind, name, values, clause, bindings, premises, omitted } of messages) {
     steps.push({

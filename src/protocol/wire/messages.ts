@@ -1,5 +1,5 @@
 // Names for the message types that `npm run build` generates from `proto/factflow/v1/factflow.proto`. They describe
-// decoded messages: a 64-bit integer is a decimal string, a missing message is null, and an unset oneof field is absent.
+// decoded messages: a 64-bit integer is a decimal string, a missing message is null, and an unset oneof is absent.
 import type { FactflowServiceDefinition as Definition } from '../../../generated/factflow/v1/FactflowService.js';
 
 export type { AttributeDefinition as AttributeMessage } from '../../../generated/factflow/v1/AttributeDefinition.js';

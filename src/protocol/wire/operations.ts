@@ -18,7 +18,7 @@ import { Packer, Unpacker } from './packed.js';
 import { decodeValue, mapValues } from './plain.js';
 import { CHUNK_BYTES, MAX_MESSAGE_BYTES } from './service.js';
 
-/** The header of a step, for each of the proto's kinds from 1 on. */
+/** The step header for each `PackedOperations.Kind`, starting with kind 1. */
 const HEADERS: readonly number[] = [
   Action.add,
   Action.retract,
@@ -31,12 +31,12 @@ const HEADERS: readonly number[] = [
   Action.nothing,
 ];
 const KINDS = Array.from({ length: 1 << ATTRIBUTE_SHIFT }, (_, header) => HEADERS.indexOf(header) + 1);
-/** The most that a step takes on the wire, without the values that it refers to. */
+/** The most bytes that a step takes on the wire, without the values that it refers to. */
 const STEP_BYTES = 16;
-/** A step is never split, and must fit one message also if each character takes three bytes. */
+/** A step is never split, and must fit one message even if each character takes three bytes. */
 const MAX_CHUNK_BYTES = Math.floor(MAX_MESSAGE_BYTES / 3);
 
-/** The chunks of a transaction, of which there is at least one. */
+/** Splits a transaction into chunks, one for each message. An empty transaction gives one chunk. */
 export function encodeOperations({ steps, attributes, values }: Batch): Operations[] {
   const chunks: Operations[] = [];
   for (let at = 0; at < steps.length || chunks.length === 0;) {

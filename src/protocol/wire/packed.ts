@@ -1,4 +1,5 @@
-// Values as cells and a column-wise dictionary. Nesting is by reference, so it has no limit of depth.
+// The packed encoding: each value is a 32-bit cell, which holds a small integer or refers to a dictionary that is
+// stored by column. A list refers to its items by their cells, so protobuf's limit on nesting does not apply.
 import { _factflow_v1_Dictionary_Type as Type } from '../../../generated/factflow/v1/Dictionary.js';
 import { isInline } from '../cells.js';
 import { invalid } from '../errors.js';

@@ -1,4 +1,4 @@
-// Values as one message each.
+// The plain encoding, in which each value is a `Value` message.
 import { invalid } from '../errors.js';
 import { canonicalNumber, type Datum, isInteger, Keyword, Uuid } from '../values.js';
 import type { ValueMessage } from './messages.js';

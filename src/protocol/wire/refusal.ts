@@ -2,7 +2,7 @@ import { ERROR_CODES, type ErrorReason, FactflowError, toFactflowError } from '.
 import { abbreviate } from '../text.js';
 import type { Refusal } from './messages.js';
 
-/** A message may quote a text of any length. `toStatus` cuts it further if it must travel in a header. */
+/** An error may quote text of any length, so its message is truncated. `toStatus` truncates it further for a header. */
 const MAX_MESSAGE_LENGTH = 2000;
 
 export function toRefusal(error: unknown): Refusal {

@@ -11,7 +11,7 @@ interface Encoded {
   readonly packed: PackedRows | null;
 }
 
-/** Each chunk is encoded only when it is asked for, so a slow reader holds rows and not messages. */
+/** Each chunk is encoded only when it is asked for, so no encoded messages pile up for a slow reader. */
 export function* encodeResult(
   { tx, columns, rows, warnings, frontier }: QueryResult,
   pack: boolean,
@@ -30,7 +30,7 @@ export function* encodeResult(
   }
 }
 
-/** The rows of each chunk of an update, which are the same for all its readers. */
+/** Encodes an update's rows in chunks. The rows are the same for all subscribers, unlike the fields of `headerOf`. */
 export function* encodeChange(
   update: Pick<Update, 'added' | 'removed'>,
   pack: boolean,
@@ -49,7 +49,7 @@ export function* encodeChange(
   }
 }
 
-/** The other fields of a chunk. */
+/** The fields of an update's chunk other than its rows. */
 export function headerOf(
   { tx, cursor, snapshot, warnings, frontier, factors = [] }: Update,
   more: boolean,
@@ -78,7 +78,10 @@ export function decodeRows(packed: PackedRows | null, rows: Row[]): void {
   }
 }
 
-/** At least one chunk, each with a run of every list. Short lists share one. */
+/**
+ * Splits lists of rows into one or more chunks. A chunk has a run, perhaps empty, of each list, so short lists share
+ * one.
+ */
 function* chunksOfLists(lists: readonly Row[][]): Iterable<{ runs: Row[][]; more: boolean }> {
   let chunk = { runs: lists.map((): Row[] => []), bytes: 0 };
   for (const [i, list] of lists.entries()) {
@@ -98,7 +101,7 @@ function encodeRows(rows: readonly Row[], pack: boolean): Encoded {
   if (!pack || rows.length === 0)
     return { plain: rows.map((row) => ({ values: row.map(encodeValue) })), packed: null };
   const packer = new Packer();
-  // Only factors differ in length, and their order means nothing.
+  // Rows differ in length only in a factorised subscription, where their order does not matter.
   const longestFirst = rows.toSorted((a, b) => b.length - a.length);
   const columns = longestFirst[0].map((): { cells: number[] } => ({ cells: [] }));
   for (const row of longestFirst)

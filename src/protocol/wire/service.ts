@@ -4,19 +4,19 @@ import type { Methods, RequestOf, ResponseOf } from './messages.js';
 
 export const SERVICE_NAME = 'factflow.v1.FactflowService';
 export const DATABASE_KEY = 'factflow-database';
-/** The metadata that gives the latest `tx` that a client has seen. */
+/** The metadata key for the latest `tx` that a client has seen. */
 export const SEEN_KEY = 'factflow-seen';
 export const DEFAULT_ADDRESS = '127.0.0.1:7411';
 
-/** Chunks aim at this size. Only one row or operation that is larger by itself makes a larger message. */
+/** The target size of a message. A message is larger only if a single row or operation is. */
 export const CHUNK_BYTES = 2 ** 18;
 
-/** The most that a server accepts in one message, which it decodes in one go. */
+/** The largest message that a server accepts. The server decodes a message without yielding. */
 export const MAX_MESSAGE_BYTES = 2 ** 26;
 
 export const KEEPALIVE_MS = 20_000;
 
-/** The options with which either end pings the other while calls are open, and drops it if it does not answer. */
+/** Channel options that ping the peer while calls are open, and drop the connection if the peer does not answer. */
 export function keepalive(milliseconds: number): Record<string, number> {
   return { 'grpc.keepalive_time_ms': milliseconds, 'grpc.keepalive_timeout_ms': milliseconds };
 }
@@ -29,7 +29,10 @@ export const PROTO_FILE = packageFile('proto/factflow/v1/factflow.proto');
 
 let service: Service | undefined;
 
-/** 64-bit integers come as strings, since as numbers they would be rounded without a word. */
+/**
+ * 64-bit integers are decoded as strings, since numbers would be silently rounded. Keep these options in step with the
+ * `generate` script in `package.json`.
+ */
 export function loadService(): Service {
   return (service ??= loadSync(PROTO_FILE, { longs: String, defaults: true })[
     SERVICE_NAME

@@ -3,11 +3,12 @@ import { type FactflowError, timedOut, toFactflowError } from '../errors.js';
 import { fromRefusal, toRefusal } from './refusal.js';
 
 /**
- * The most that a status's message and metadata take as headers. gRPC's libraries drop a call whose trailers pass 8 KiB,
- * and nginx by default one whose headers pass 4 KiB. What is left of that is for the headers that every response has.
+ * The most bytes that a status's message and metadata take as headers. gRPC's libraries drop a call whose trailers pass
+ * 8 KiB, and nginx by default one whose headers pass 4 KiB. The rest of the 4 KiB is for the headers that every
+ * response has.
  */
 const MAX_STATUS_BYTES = 3584;
-/** What HTTP/2 counts for each header, beside its name and value. */
+/** The overhead that HTTP/2 counts for each header, in addition to its name and value. */
 const HEADER_BYTES = 32;
 const ELLIPSIS = '...';
 
@@ -35,7 +36,7 @@ function truncate(message: string, room: number): string {
   return message.slice(0, end) + ELLIPSIS;
 }
 
-/** Takes what a gRPC call failed with. */
+/** Converts the error of a failed gRPC call. */
 export function fromStatus(error: unknown): FactflowError {
   const { code, details, metadata } = error as Partial<StatusObject>;
   if (typeof code !== 'number' || details === undefined) return toFactflowError(error);

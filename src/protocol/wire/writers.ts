@@ -42,7 +42,7 @@ export function decodeWriterStatus({ tx, frontier, writer }: ReportMessage): Wri
   return { tx: Number(tx), frontier: Number(frontier), writer: decodeWriter(writer!) };
 }
 
-/** What to spread into a result or an update. */
+/** Gives `{ frontier }`, or `{}` if the message has no frontier, to spread into a result or an update. */
 export function decodeFrontier({ frontier }: { frontier?: string }): { frontier?: number } {
   return frontier === undefined ? {} : { frontier: Number(frontier) };
 }

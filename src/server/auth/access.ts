@@ -33,7 +33,9 @@ const REQUIRED_SCOPE: Record<keyof Methods, Scope> = {
   DropDatabase: 'admin',
 };
 
-/** All that a token with views may call. Each read on a `ReadStream` is authorised by itself too. */
+/**
+ * The only methods for a token that is confined to views. Each read on a `ReadStream` is also authorised separately.
+ */
 const CONFINED_METHODS: readonly (keyof Methods)[] = ['QueryView', 'SubscribeView', 'ReadStream'];
 
 /** What a server without authentication grants everyone. */
@@ -44,7 +46,7 @@ export interface Access {
   readonly grant: Grant;
 }
 
-/** Decides before the database is looked for, so that a refusal says nothing about it and creates nothing. */
+/** Checks a call's token before the database is looked up, so that a refusal reveals nothing and creates nothing. */
 export async function authorise(
   method: keyof Methods,
   headers: CallHeaders,

@@ -8,7 +8,7 @@ import { readText } from './text-file.js';
 export interface TlsFiles {
   readonly cert: string;
   readonly key: string;
-  /** With it, a client must show a certificate that this authority has signed. */
+  /** If this is set, a client must present a certificate that this authority has signed. */
   readonly clientCa?: string;
 }
 

@@ -1,17 +1,17 @@
-// What a token allows.
 import { FactflowError } from '../../protocol/index.js';
 import type { Confinement } from '../channel.js';
 
 export const SCOPES = ['read', 'write', 'admin'] as const;
 export type Scope = (typeof SCOPES)[number];
 
-/** As the database of a token, it stands for all. */
+/** A token with this as its `database` claim is valid for all databases. */
 export const EVERY_DATABASE = '*';
 
+/** What a verified token allows. */
 export interface Grant {
   readonly database: string;
   readonly scopes: readonly string[];
-  /** In milliseconds since 1970. */
+  /** When the token expires, in milliseconds since 1970. */
   readonly expires: number;
   readonly confinement?: Confinement;
 }

@@ -1,36 +1,36 @@
-// The latest keys that could be read from a source. jose has a cache for URLs, but it refuses every token once its keys
-// are old and the provider is down, and it then fetches for each token, since only a success starts its cooldown.
+// Caches the last keys that were read successfully from a source. jose has a cache for URLs, but once its keys are
+// stale and the provider is down, it refuses every token. It then also fetches for every token, since only a success
+// starts its cooldown.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FactflowError, messageOf, warn } from '../../protocol/index.js';
 import type { KeySource, Verify } from './key-sources.js';
 
-/** The least time between the end of one reading and the start of the next, whatever tokens come. */
+/** The least time between the end of one refresh of the keys and the start of the next, whatever tokens arrive. */
 const COOLDOWN_MS = 5000;
-/** How long a routine reading holds up calls, which then go on with the earlier keys. */
+/** How long calls wait for a periodic refresh before they go on with the cached keys. */
 const REFRESH_WAIT_MS = 1000;
 
-/** A reading of the source that is under way. Neither promise rejects. */
+/** A read of the key source that is in progress. Neither promise rejects. */
 interface Refresh {
   readonly finished: Promise<void>;
-  /** Resolves with `finished`, or after `REFRESH_WAIT_MS`. */
   readonly finishedOrTimedOut: Promise<void>;
 }
 
 export class KeyCache {
   readonly #source: KeySource;
-  /** Undefined until a reading has succeeded. */
+  /** Verifies a token with the cached keys. Undefined until the source has been read successfully. */
   #verify: Verify | undefined;
-  /** When the last reading ended, well or badly. */
+  /** When the last refresh ended, whether it succeeded or failed. */
   #readAt = performance.now();
   #refresh: Refresh | undefined;
-  /** Why the last reading failed. */
+  /** The message of the last refresh's failure, kept so that the same warning is not repeated. */
   #lastFailure: string | undefined;
 
   private constructor(source: KeySource) {
     this.#source = source;
   }
 
-  /** A mistake in the settings fails. An outage does not, so that a server can restart during one. */
+  /** Rejects if the settings are wrong, but not if the provider is down, so that a server can restart in an outage. */
   static async open(source: KeySource): Promise<KeyCache> {
     const cache = new KeyCache(source);
     try {
@@ -42,14 +42,14 @@ export class KeyCache {
     return cache;
   }
 
-  /** Gives the same function for as long as the keys have not been read again. */
+  /** Refreshes the keys if they are stale. Returns the same function object until a refresh succeeds. */
   async current(): Promise<Verify> {
     if (!this.#verify) return this.latest();
     if (performance.now() - this.#readAt > this.#source.refreshMs) await this.#read().finishedOrTimedOut;
     return this.#verify;
   }
 
-  /** For a token that no current key has signed: the keys are read again, unless they just were. */
+  /** For a token that no cached key verifies: refreshes the keys, unless the last refresh was within the cooldown. */
   async latest(): Promise<Verify> {
     if (performance.now() - this.#readAt > COOLDOWN_MS) await this.#read().finished;
     if (this.#verify) return this.#verify;
@@ -69,7 +69,7 @@ export class KeyCache {
     return (this.#refresh = { finished, finishedOrTimedOut });
   }
 
-  /** A provider may be down, or a file unreadable while it is replaced, so the keys from before stay. */
+  /** Warns and keeps the cached keys, since a provider may be down, or a file unreadable while it is replaced. */
   #report(error: unknown): void {
     const outcome = this.#verify ? 'the earlier keys are still accepted' : 'no token is accepted yet';
     if (this.#lastFailure !== messageOf(error)) warn(`${outcome}, since ${messageOf(error)}`);

@@ -11,20 +11,20 @@ import { FactflowError, invalid, messageOf, quote, warn } from '../../protocol/i
 import { isLoopback } from '../../protocol/wire/index.js';
 import { readText } from './text-file.js';
 
-/** Exactly one is given. */
+/** Exactly one of the fields is set. */
 export interface KeyLocations {
   readonly secretFile?: string;
   readonly jwksFile?: string;
   readonly jwksUrl?: string;
 }
 
-/** Checks a token against the keys of one reading, and gives its claims. */
+/** Verifies a token against the keys from one read of a source, and gives the token's claims. */
 export type Verify = (token: string, options: JWTVerifyOptions) => Promise<{ payload: JWTPayload }>;
 
 export interface KeySource {
-  /** For how long one reading is used. */
+  /** How long the keys are cached before the source is read again. */
   readonly refreshMs: number;
-  /** It fails with `UNAVAILABLE` for a fault that may pass by itself. */
+  /** Rejects with `UNAVAILABLE` if the failure may be transient. */
   read(): Promise<Verify>;
 }
 
@@ -45,7 +45,7 @@ export async function keySourceFor({ secretFile, jwksFile, jwksUrl }: KeyLocatio
   return { refreshMs: URL_REFRESH_MS, read: async () => setVerifier(await download(url), nameOf(url)) };
 }
 
-/** White space around it is not part of it, since editors add that. */
+/** Strips white space around the secret, since editors add it. */
 export async function readSecret(path: string): Promise<Uint8Array> {
   const secret = (await readText(path, 'latin1')).replace(/^[ \t\r\n]+|[ \t\r\n]+$/g, '');
   if (secret === '') throw invalid(`the secret in ${quote(path)} is empty`);
@@ -71,7 +71,7 @@ function setVerifier(text: string, name: string): Verify {
   }
 }
 
-/** Without a `kid`, several keys may fit a token, as while one replaces another. */
+/** Tries each matching key. Several keys may match a token that has no `kid`, as during key rotation. */
 async function tryEach(token: string, options: JWTVerifyOptions, error: unknown): ReturnType<Verify> {
   if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
   for await (const key of error) {
@@ -84,7 +84,7 @@ async function tryEach(token: string, options: JWTVerifyOptions, error: unknown)
   throw new errors.JWSSignatureVerificationFailed();
 }
 
-/** Whoever can change the keys on their way can sign any token. */
+/** Requires TLS or loopback, since an attacker who can replace the keys in transit can sign any token. */
 function toKeySetUrl(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const isSafe = url?.protocol === 'https:' || (url?.protocol === 'http:' && isLoopback(`${url.hostname}:0`));
@@ -94,7 +94,7 @@ function toKeySetUrl(text: string): URL {
   );
 }
 
-/** A query may hold a credential, so no message shows it. */
+/** The URL for error messages. It omits the query string, which may hold a credential. */
 function nameOf({ origin, pathname }: URL): string {
   return origin + pathname;
 }

@@ -7,14 +7,14 @@ import { readSecret } from './key-sources.js';
 import { readText } from './text-file.js';
 import type { Parties } from './tokens.js';
 
-/** One of the files is given. */
+/** Either `secretFile` or `keyFile` is set. */
 export interface Signer extends Parties {
   readonly secretFile?: string;
   /** A private key, in PEM or as a JSON Web Key. */
   readonly keyFile?: string;
 }
 
-/** By a key's curve, or its type if it has none. */
+/** The signing algorithm for each curve, or for each key type that has no curve. */
 const ALGORITHMS: Partial<Record<string, string>> = {
   RSA: 'RS256',
   'P-256': 'ES256',

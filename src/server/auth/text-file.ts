@@ -4,8 +4,9 @@ import { invalid, messageOf, quote } from '../../protocol/index.js';
 const MARKS = { efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' };
 
 /**
- * Reads a file of keys or certificates as an editor may have saved it: with a byte-order mark, or in UTF-16.
- * With `latin1`, each character of the result is one byte: of the file, or of its text in UTF-8 if it has such a mark.
+ * Reads a file of keys or certificates as an editor may have saved it: with a byte-order mark, or in UTF-16. With
+ * `latin1`, each character of the result is one byte of the file. A file with a byte-order mark is converted to UTF-8
+ * first.
  */
 export async function readText(path: string, encoding: 'utf8' | 'latin1' = 'utf8'): Promise<string> {
   const bytes = await readFile(path).catch((error: unknown) => {

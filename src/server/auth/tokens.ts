@@ -1,4 +1,5 @@
-// Tokens are JWTs with the claims `database`, `scope` or `scp`, `exp` and perhaps `views`. `docs/security.md` says what they allow.
+// Tokens are JWTs with the claims `database`, `scope` or `scp`, `exp` and optionally `views`. `docs/security.md` says
+// what they allow.
 import { errors, type JWTPayload, type JWTVerifyOptions } from 'jose';
 import { FactflowError, isPlainObject, messageOf } from '../../protocol/index.js';
 import type { Confinement } from '../channel.js';
@@ -6,7 +7,7 @@ import { expired, type Grant } from './grant.js';
 import { KeyCache } from './key-cache.js';
 import { type KeyLocations, keySourceFor, type Verify } from './key-sources.js';
 
-/** Who makes a token and whom it is for: its claims `iss` and `aud`. A server checks those that it is given. */
+/** A token's claims `iss` and `aud`. A server checks each claim only if it is configured with a value for it. */
 export interface Parties {
   readonly issuer?: string;
   readonly audience?: string;
@@ -14,14 +15,14 @@ export interface Parties {
 
 export type AuthOptions = KeyLocations & Parties;
 
-/** How far the issuer's clock may be ahead, for `nbf`. jose allows as much past `exp`, so `grantOf` checks that itself. */
+/** The clock skew allowed for `nbf`. jose applies it to `exp` too, so `grantOf` checks the expiry itself. */
 const LEEWAY_SECONDS = 30;
 const MAX_CACHED_TOKENS = 10_000;
 
 export class Tokens {
   readonly #keys: KeyCache;
   readonly #checks: JWTVerifyOptions;
-  /** The tokens that each reading of the keys has verified. So a token is verified again when the keys are read again. */
+  /** A cache of verified tokens. It is keyed by the verifier, so each token is verified again after a key refresh. */
   readonly #grants = new WeakMap<Verify, Map<string, Grant>>();
 
   private constructor(keys: KeyCache, { issuer, audience }: Parties) {

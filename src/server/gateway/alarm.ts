@@ -1,6 +1,6 @@
 import { MAX_TIMER_MS } from '../../protocol/index.js';
 
-/** A timer for a time of day, however far off. `setTimeout` itself fires at once for more than 25 days. */
+/** A timer for an absolute time, however distant. `setTimeout` fires at once if its delay is over 24.8 days. */
 export class Alarm {
   readonly #action: () => void;
   #timer: NodeJS.Timeout | undefined;
@@ -9,7 +9,7 @@ export class Alarm {
     this.#action = action;
   }
 
-  /** Replaces any earlier time. It is in milliseconds since 1970, or `Infinity` for never. */
+  /** Replaces any time that was set before. `time` is in milliseconds since 1970, or `Infinity` for never. */
   set(time: number): void {
     this.clear();
     const delay = time - Date.now();

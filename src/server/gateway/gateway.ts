@@ -1,4 +1,4 @@
-// The thread that talks to clients. It checks who may make a call, and passes the call on without decoding it.
+// The gateway runs on the main thread. It authorises each call, and relays it undecoded to its database's thread.
 import type { Readable } from 'node:stream';
 import { stopping, toFactflowError } from '../../protocol/index.js';
 import { loadService, type Methods, type ResponseOf } from '../../protocol/wire/index.js';
@@ -11,7 +11,7 @@ import { relay } from './relay.js';
 import type { TenantPool } from '../hosting/tenant-pool.js';
 import type { Tokens } from '../auth/tokens.js';
 
-/** The methods that can change an empty database, and so create one. */
+/** The methods that create their database if it does not exist. No other method can change an empty database. */
 const CREATING: readonly (keyof Methods)[] = [
   'Transact',
   'TransactStream',
@@ -33,7 +33,7 @@ export class Gateway {
     this.#monitors = monitors;
   }
 
-  /** Answers or refuses a call. It resolves once the call is under way, with its grant unless it was refused. */
+  /** Answers or refuses a call. Resolves once the call has started, with its grant, or undefined if it was refused. */
   readonly serve = async (given: ClientCall): Promise<Grant | undefined> => {
     const call = monitored(given, this.#monitors);
     try {

@@ -1,4 +1,4 @@
-// Turns gRPC's calls into `ClientCall`s, whose messages stay bytes.
+// Turns gRPC's calls into `ClientCall`s, without decoding their messages.
 import type { Readable } from 'node:stream';
 import {
   type Server,
@@ -24,8 +24,8 @@ type Stream = ServerDuplexStream<Buffer, Buffer>;
 const MAX_PUBLIC_REQUEST_BYTES = 2 ** 12;
 
 /**
- * Registers every method as a two-way stream, which on the wire is no different. For the other kinds of method, grpc-js
- * buffers the whole request before it calls the handler, and so before the token is checked.
+ * Registers every method as a two-way stream, since all kinds of method look the same on the wire. For the other kinds
+ * of method, grpc-js buffers the whole request before it calls the handler, and so before the token is checked.
  */
 export function registerService(server: Server, onCall: (call: ClientCall) => void): void {
   const service = loadService();
@@ -37,8 +37,8 @@ export function registerService(server: Server, onCall: (call: ClientCall) => vo
 }
 
 /**
- * Lowers the limit on messages for the services that ask for no token. grpc-js has one limit for a whole server, so this
- * sets the two fields in which each call keeps its copy.
+ * Lowers the limit on message size for health checks and reflection, which need no token. grpc-js has one limit for a
+ * whole server, so this sets the two fields in which each call keeps its copy of that limit.
  */
 export const limitPublicRequests: ServerInterceptor = ({ path }, call) => {
   if (!path.startsWith(`/${SERVICE_NAME}/`)) {

@@ -1,5 +1,5 @@
-// The server's end of a `ReadStream`. Each read on it becomes a call of its own, which the gateway authorises, counts and
-// relays like any other.
+// The server's end of a `ReadStream`. Each read on it becomes a call of its own, which the gateway authorises, counts
+// and relays like any other.
 import type { Readable } from 'node:stream';
 import protobuf from 'protobufjs/minimal.js';
 import {
@@ -28,16 +28,16 @@ import { weightOf } from '../channel.js';
 import type { CallHeaders, ClientCall } from '../client-call.js';
 import { expired, type Grant } from '../auth/grant.js';
 
-/** No more frames are received while this much waits: responses for the socket, and reads for their database to load. */
+/** The stream pauses while its backlog weighs more than this: unsent responses, and reads whose database is loading. */
 const MAX_BACKLOG = 2 ** 24;
 
-/** How long a stream outlasts its last token, in which its client can show a new one. */
+/** How long a stream stays open after its last token expires, so that the client can present a new token. */
 const RENEWAL_MS = 1000;
 
-/** Starts a read. It never rejects, and gives the grant of the read's token unless that was refused. */
+/** Starts a read, and never rejects. Resolves with the grant of the read's token, or undefined if it was refused. */
 export type StartRead = (read: ClientCall) => Promise<Grant | undefined>;
 
-/** `onWritten` is called once the frame has left for the client. */
+/** `onWritten` is called once the frame has been written to the socket. */
 type OutgoingFrame = ResponseFrame & { readonly onWritten?: () => void };
 
 export class ReadStream {
@@ -62,7 +62,7 @@ export class ReadStream {
     requests.on('end', () => this.#halfClose()).resume();
   }
 
-  /** Ends the reads that are left, and then the stream. */
+  /** Cancels the open reads, and then ends the stream. */
   end(failure?: FactflowError): void {
     if (this.#isEnded) return;
     this.#isEnded = true;
@@ -138,7 +138,6 @@ export class ReadStream {
   }
 }
 
-/** How a read sends its frames. */
 interface ReadOutput {
   readonly respond: (response: Buffer, onWritten: () => void) => void;
   readonly end: (failure: FactflowError | undefined) => void;
@@ -156,7 +155,7 @@ class Read implements ClientCall {
   readonly #output: ReadOutput;
   readonly #timeout = new Alarm(() => this.cancel(timedOut()));
   readonly #cancelListeners: (() => void)[] = [];
-  /** For each response that has not been taken, oldest first: whom to tell when it is. */
+  /** The `onTaken` callback of each response that has not been taken, oldest first. */
   readonly #untaken: ((() => void) | undefined)[] = [];
   /** How many of `#untaken` have been written, and how many acknowledged. */
   #written = 0;
@@ -212,7 +211,7 @@ class Read implements ClientCall {
   }
 }
 
-/** The frames are counted before they are decoded, since 64 MiB of empty ones would fill the gateway's heap. */
+/** The frames are counted before they are decoded, since 64 MiB of empty frames would fill the gateway's heap. */
 function decodeFrames(message: Buffer): RequestFrame[] {
   try {
     const reader = protobuf.Reader.create(message);

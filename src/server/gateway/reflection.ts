@@ -7,7 +7,9 @@ import descriptor, {
 } from 'protobufjs/ext/descriptor/index.js';
 import { PROTO_FILE } from '../../protocol/wire/index.js';
 
-/** Describes the services under the names that their files give, and in a form that strict tools accept. */
+/**
+ * The gRPC reflection service. It uses the field names of the proto files, and descriptors that strict tools accept.
+ */
 export function reflection(): ReflectionService {
   const { FileDescriptorProto } = descriptor;
   const definition = loadSync([PROTO_FILE, healthProto], { keepCase: true });
@@ -20,7 +22,7 @@ export function reflection(): ReflectionService {
   return new ReflectionService({ all: { ...described, fileDescriptorProtos } as typeof described });
 }
 
-/** The loader names the entries of a map `Values`, where the language demands `ValuesEntry`. */
+/** proto-loader names the entry type of a map `values` as `Values`, but protobuf requires `ValuesEntry`. */
 function repair({ nestedType = [], field = [] }: IDescriptorProto): void {
   for (const nested of nestedType) {
     repair(nested);

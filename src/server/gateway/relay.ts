@@ -7,10 +7,10 @@ import type { ClientCall } from '../client-call.js';
 import { expired, type Grant } from '../auth/grant.js';
 import type { TenantCall, TenantUse } from '../hosting/tenant.js';
 
-/** What a call that waits costs beyond its request. */
+/** The overhead that each queued call counts towards `queuedBytes`, in addition to its request's bytes. */
 const CALL_WEIGHT = 4096;
 
-/** A call that may be made, with its only request or the stream of them. */
+/** A call that has passed authorisation, with its only request or its request stream. */
 export interface AuthorisedCall {
   readonly call: ClientCall;
   readonly method: TenantMethod;
@@ -19,8 +19,8 @@ export interface AuthorisedCall {
 }
 
 /**
- * Hands a call to a tenant's thread, and ends the use when that has finished with it. With `after`, the call is a
- * subscription that goes on from that cursor.
+ * Sends a call to a tenant's thread, and calls `use.done` when the thread has finished the call. With `after`, the call
+ * is a subscription that resumes from that cursor.
  */
 export function relay(authorised: AuthorisedCall, use: TenantUse, after?: string): void {
   if (authorised.call.isCancelled()) return use.done();
@@ -33,23 +33,23 @@ export function relay(authorised: AuthorisedCall, use: TenantUse, after?: string
 }
 
 /**
- * Carries one call between a client and a tenant's thread, with flow control by bytes in both directions. gRPC's own
- * signal counts 16 messages of any size, and its `drain` never comes after a cancellation.
+ * Carries one call between a client and a tenant's thread, with flow control by bytes in both directions. The
+ * backpressure of grpc-js would not do: it counts 16 messages of any size, and its `drain` never comes after a
+ * cancellation.
  */
 class Relay implements TenantCall {
   readonly #authorised: AuthorisedCall;
   readonly #use: TenantUse;
-  /** The call's number on the thread. */
   readonly #id: number;
   readonly #expiry = new Alarm(() => this.#expire());
-  /** This call's part of the tenant's `queued`. */
+  /** The weight that this call has added to `Tenant.queued`. */
   #queued = 0;
-  /** The weight of the responses that the client has taken, and the thread has not been credited for. */
+  /** The weight of the responses that the client has consumed since the last `credit` message to the thread. */
   #taken = 0;
   #hasResponded = false;
-  /** Set while the last response completed an update of a subscription. */
+  /** The subscription's cursor, if the last response completed an update. Undefined in the middle of an update. */
   #cursor: string | undefined;
-  /** The tenant that the call is waiting to move to. */
+  /** The newly created database that this call will move to from its placeholder. */
   #successor: TenantUse | undefined;
   #isExpired = false;
   #isDetached = false;
@@ -84,7 +84,7 @@ class Relay implements TenantCall {
     this.#finish(failure);
   }
 
-  /** A call that has had part of an answer stays: a query to its end, and a subscription until that update is complete. */
+  /** A partly answered query does not move. A subscription moves only once its current update is complete. */
   moveTo(successor: TenantUse): void {
     this.#successor = successor;
     if (this.#hasResponded && this.#cursor === undefined) return;
@@ -136,7 +136,10 @@ class Relay implements TenantCall {
     this.#taken = 0;
   }
 
-  /** Transactions that the database has been given are still answered, so that their sender knows what became of them. */
+  /**
+   * Handles the token's expiry. A stream still answers the transactions it has taken, so the client learns their
+   * outcome.
+   */
   #expire(): void {
     if (this.#authorised.request instanceof Uint8Array) return this.abort(expired());
     this.#isExpired = true;
@@ -150,7 +153,7 @@ class Relay implements TenantCall {
     this.#authorised.call.finish(failure);
   }
 
-  /** From now on, nothing that the thread says of this call reaches the client. */
+  /** After this, the thread's messages about this call no longer reach the client. */
   #detach(): void {
     this.#isDetached = true;
     this.#expiry.clear();

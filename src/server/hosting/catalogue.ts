@@ -4,16 +4,16 @@ import { databasesIn, folderOf, removeFolder, REPLICAS } from '../../database/du
 import { FactflowError, quote } from '../../protocol/index.js';
 import type { Replica } from '../channel.js';
 
-/** Where a server's databases are when they are not in memory. */
+/** The databases that a server has in durable storage: in its folder, or in a cluster's shared log. */
 export interface Catalogue {
   readonly dir: string;
-  /** Set if other servers have the same ones. */
+  /** Set if the databases are shared with the other servers of a cluster. */
   readonly replica?: Replica;
-  /** Set while they cannot be reached. */
+  /** Set while the shared log cannot be reached. */
   readonly outage?: FactflowError;
   names(): Promise<string[]>;
   has(name: string): Promise<boolean>;
-  /** Requires that this server has closed it. */
+  /** Deletes a database, which this server must have closed already. */
   remove(name: string): Promise<void>;
 }
 

@@ -1,4 +1,4 @@
-// A server's place in a cluster. Servers do not know of each other: each knows only the log.
+// A server's membership of a cluster. Servers do not know of each other: each talks only to the shared log.
 import { existsSync } from 'node:fs';
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -12,9 +12,12 @@ import type { Catalogue } from './catalogue.js';
 import type { Replica } from '../channel.js';
 
 const PROBE_MS = 500;
-/** An outage sends all clients away, so a reconnection or an election, which may take 9 seconds, must not count as one. */
+/**
+ * How long probes may fail before an outage is declared. An outage ends all calls, so neither a reconnection nor a NATS
+ * leader election, which may take 9 seconds, must count as one.
+ */
 const [RECONNECTION_MS, ELECTION_MS] = [1500, 12_000];
-/** Nor must a pause of this process, so no one probe counts for more than this. */
+/** One failed probe counts for at most this long, so that a pause of this process is not taken for an outage. */
 const LONGEST_PROBE_MS = 2500;
 
 export class Cluster implements Catalogue {
@@ -22,14 +25,14 @@ export class Cluster implements Catalogue {
   readonly replica: Replica;
   outage: FactflowError | undefined;
   readonly #nats: Nats;
-  /** What closing has to undo, in the order in which it was done. */
+  /** Cleanup steps in the order of acquisition. `close` runs them in reverse. */
   readonly #undo: (() => Promise<void>)[];
 
   private constructor(dir: string, replica: Replica, nats: Nats, undo: (() => Promise<void>)[]) {
     [this.dir, this.replica, this.#nats, this.#undo] = [dir, replica, nats, undo];
   }
 
-  /** Without a folder, this server's checkpoints last only as long as it does. */
+  /** If no folder is given, checkpoints go to a temporary folder that `close` deletes. */
   static async join(replica: Omit<Replica, 'cluster'>, given: string | undefined): Promise<Cluster> {
     const nats = await Nats.connect(replica.nats);
     const undo = [() => nats.close()];
@@ -47,7 +50,7 @@ export class Cluster implements Catalogue {
     }
   }
 
-  /** Until it is closed, it tells of each outage as it begins and as it ends. */
+  /** Probes the shared log until `close` is called. Calls `onChange` when an outage begins and when it ends. */
   async watch(onChange: (outage: FactflowError | undefined) => void): Promise<void> {
     for (let failingMs = 0; this.#undo.length > 0; await sleep(PROBE_MS, undefined, { ref: false })) {
       const began = performance.now();
@@ -81,7 +84,7 @@ export class Cluster implements Catalogue {
   }
 }
 
-/** A single server's data must not seem to have gone, nor have an empty database take its name. */
+/** Refuses a folder with unmigrated databases, which would seem lost and could have their names taken by empty ones. */
 async function checkMigrated(dir: string, cluster: string): Promise<void> {
   const names = await databasesIn(dir).catch(() => []);
   const left = names.filter((name) => !existsSync(receiptOf(folderOf(dir, name), cluster)));
@@ -93,7 +96,7 @@ async function checkMigrated(dir: string, cluster: string): Promise<void> {
   );
 }
 
-/** If NATS has lost all its data, empty databases must not be served in their place without a word. */
+/** Refuses another cluster's folder. Otherwise, if NATS lost its data, empty databases would silently be served. */
 async function checkOwner(folder: string, cluster: string): Promise<void> {
   const path = join(folder, '.cluster');
   const owner = await readFile(path, 'utf8').catch(() => '');

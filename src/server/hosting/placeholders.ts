@@ -1,5 +1,5 @@
-// A placeholder is an empty database in memory, which answers reads of a database that does not exist. It has no folder,
-// is not listed, and lasts only while it has calls. All placeholders share one thread.
+// A placeholder is an empty database in memory, which answers reads of a database that does not exist. A placeholder
+// has no folder, is not listed, and lasts only while it has calls. All placeholders share one thread.
 import { type FactflowError, type Limits, stopping } from '../../protocol/index.js';
 import { newTenant, type Tenant, type TenantUse } from './tenant.js';
 import { Thread } from './thread.js';
@@ -28,7 +28,7 @@ export class Placeholders {
     return this.#byName.has(name);
   }
 
-  /** Gives undefined if the database was created meanwhile. */
+  /** Opens or reuses the placeholder for a name. Gives undefined if the database was created meanwhile. */
   async use(name: string, limits: Limits): Promise<TenantUse | undefined> {
     const placeholder = this.#byName.get(name) ?? this.#open(name, limits);
     const done = (): void => void (--placeholder.users === 0 && this.#close(placeholder));
@@ -62,7 +62,7 @@ export class Placeholders {
   #open(name: string, limits: Limits): Tenant {
     clearTimeout(this.#idleTimer);
     const thread = (this.#thread ??= new Thread({ onDeath: () => this.#forgetThread() }));
-    // A placeholder that has been handed over may still be finishing a query, so each has a name of its own on the thread.
+    // A placeholder may still be finishing a query after `handOver`, so each gets a unique key on the thread.
     const database = `${name} ${++this.#opened}`;
     const opened = thread.perform({ kind: 'open placeholder', database, name, limits });
     const placeholder = newTenant({ name, key: database, thread, limits, opened });

@@ -1,5 +1,5 @@
-// The databases of one server. Each runs on a thread of its own while there are threads to spare, so that whatever one
-// does, from parsing to collecting its garbage, the operating system keeps the others and the gateway going.
+// Loads a server's databases on demand, and evicts idle ones. Up to the limit on threads, each database has its own
+// thread, so that its parsing, evaluation and garbage collection block neither the other databases nor the gateway.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Tuning } from '../../database/index.js';
 import { folderOf, REPLICAS } from '../../database/durability/layout.js';
@@ -22,25 +22,25 @@ import { newTenant, type Tenant, type TenantUse } from './tenant.js';
 import { Thread } from './thread.js';
 
 export interface HostingOptions extends Tuning {
-  /** Limits of single databases, by name, in place of those in `limits`. */
+  /** Limits for individual databases, by name, which override `limits`. */
   readonly databaseLimits?: Readonly<Record<string, Partial<Limits>>>;
-  /** How many threads run databases. Further databases share them. */
+  /** How many threads run databases. Further databases share those threads. */
   readonly threads?: number;
-  /** After how many milliseconds without a call a database leaves memory. */
+  /** After how many milliseconds without a call a database is unloaded. */
   readonly idle?: number;
   /** How many databases may be in memory. */
   readonly openDatabases?: number;
 }
 
 export const IDLE_MS = 300_000;
-/** How often the catalogue is asked whether another process has created a database that has readers here. */
+/** How often to check whether another process has created a database that has a placeholder here. */
 const CREATION_POLL_MS = 200;
 
 interface Entry extends Tenant {
   isOpen?: boolean;
-  /** What its start marker said before it was loaded. */
+  /** The text of the database's start marker (see `start-marker.ts`) before this load. */
   readonly marker: string | undefined;
-  /** Whether its thread died in a view while it loaded, which the next load will avoid. */
+  /** Whether the thread died while it evaluated a view during loading. The next load skips that view. */
   diedInView?: boolean;
   timer?: NodeJS.Timeout;
 }
@@ -50,21 +50,21 @@ export class TenantPool {
   readonly #maxOpen: number;
   readonly #idleMs: number;
   readonly #catalogue: Catalogue | undefined;
-  /** The database that stays open on a single server, since its lock is what keeps a second one off the folder. */
+  /** The database that a single server never evicts, since its lock keeps a second server out of the folder. */
   readonly #pinned: string | undefined;
   readonly #log: Log | undefined;
   readonly #threads = new Set<Thread>();
-  /** The least recently used comes first. */
+  /** The open databases, least recently used first. */
   readonly #open = new Map<string, Entry>();
-  /** Settles when a database's folder is free again. */
+  /** For each database that is closing, a promise that resolves when the database can be opened again. */
   readonly #closing = new Map<string, Promise<void>>();
-  /** Databases that were only in memory, on a thread that died. */
+  /** The databases whose data is lost, because they were only in memory and their thread died. */
   readonly #lost = new Map<string, FactflowError>();
   readonly #placeholders: Placeholders;
   #isPolling = false;
   #closed = false;
 
-  /** Without a catalogue, all is kept in memory. */
+  /** Without a catalogue, all data is kept in memory. */
   constructor(hosting: HostingOptions, catalogue: Catalogue | undefined, log?: Log) {
     this.#hosting = hosting;
     this.#maxOpen = hosting.openDatabases ?? 1024;
@@ -75,7 +75,7 @@ export class TenantPool {
     this.#placeholders = new Placeholders(this.#idleMs);
   }
 
-  /** Those that have recovered. Looking at them is not a use. */
+  /** The databases that have finished loading. Reading this list does not delay their eviction. */
   get loaded(): Tenant[] {
     return [...this.#open.values()].filter(({ isOpen }) => isOpen);
   }
@@ -88,7 +88,7 @@ export class TenantPool {
     if (this.#pinned) (await this.useOrCreate(this.#pinned)).done();
   }
 
-  /** A database, which is loaded if need be, or a placeholder if there is none of that name. */
+  /** Acquires a database, loading it if necessary. If the database does not exist, acquires a placeholder for it. */
   async use(name: string): Promise<TenantUse> {
     const exists = await this.exists(name);
     if (exists || this.#open.has(name)) return this.useOrCreate(name);
@@ -102,7 +102,9 @@ export class TenantPool {
     return (await using) ?? this.use(name);
   }
 
-  /** A database, which is loaded or created if need be. Readers of its placeholder move to it ahead of the caller. */
+  /**
+   * Acquires a database, loading or creating it if necessary. Its placeholder's calls move to it before this resolves.
+   */
   async useOrCreate(name: string): Promise<TenantUse> {
     do await this.#untilClosed(name);
     while (this.#closing.has(name));
@@ -133,7 +135,7 @@ export class TenantPool {
     return [...names].sort().map((name) => ({ name, loaded: this.#open.has(name) }));
   }
 
-  /** Ends its calls and deletes all of it. Its next write starts a new one. */
+  /** Ends a database's calls and deletes its data. The next write to that name creates a new database. */
   async drop(name: string): Promise<void> {
     const catalogue = this.#catalogue;
     do await this.#untilClosed(name);
@@ -150,19 +152,19 @@ export class TenantPool {
     if (name === this.#pinned) await this.start();
   }
 
-  /** Sends the clients of all databases elsewhere. */
+  /** Fails every open call of every database, so that clients retry on another server. */
   endCalls(failure: FactflowError): void {
     for (const { calls } of this.#open.values()) for (const call of calls) call.abort(failure);
     for (const name of this.#placeholders.names) this.#placeholders.endCalls(name, failure);
   }
 
-  /** Refuses further calls, and stops all evaluation but that of commits. `close` must follow. */
+  /** Refuses further calls, and stops all evaluation except that of commits. `close` must follow. */
   interruptEvaluations(): void {
     this.#closed = true;
     for (const thread of this.#threads) thread.interruptEvaluations();
   }
 
-  /** Finishes the transactions that databases have taken, and ends their queries and streams. */
+  /** Finishes the transactions that databases have accepted, and ends their queries and streams. */
   async close(): Promise<void> {
     this.interruptEvaluations();
     await Promise.allSettled([
@@ -178,7 +180,6 @@ export class TenantPool {
     if (this.#catalogue?.outage) throw this.#catalogue.outage;
   }
 
-  /** Waits for the database to finish closing, if it is. */
   async #untilClosed(name: string): Promise<void> {
     this.#checkAvailable();
     await this.#closing.get(name);
@@ -191,7 +192,7 @@ export class TenantPool {
     return { tenant: entry, done: () => --entry.users === 0 && this.#markIdle(entry) };
   }
 
-  /** Another server of a cluster, or `factflow restore`, can create a database without this one being told. */
+  /** Another server of a cluster, or `factflow restore`, can create a database without this server being told. */
   async #pollForCreations(): Promise<void> {
     if (this.#isPolling) return;
     this.#isPolling = true;
@@ -284,7 +285,7 @@ export class TenantPool {
       entry.timer = setTimeout(() => void this.#evict(entry.name, entry), this.#idleMs).unref();
   }
 
-  /** Closes a database, and calls `then` before anyone can open it again. Only `then` can fail. */
+  /** Closes a database, and runs `then` before the database can be opened again. Rejects only if `then` does. */
   #evict(name: string, entry: Entry | undefined, then?: () => Promise<void>): Promise<void> {
     this.#open.delete(name);
     clearTimeout(entry?.timer);
@@ -294,14 +295,14 @@ export class TenantPool {
     return closed;
   }
 
-  /** A thread without databases ends, which gives all of its memory back. */
+  /** Closes a database on its thread. A thread with no databases left is terminated, which frees all its memory. */
   async #unload({ name, thread, opened }: Entry): Promise<void> {
     const close = async (): Promise<void> => {
       try {
         await thread.perform({ kind: 'close', database: name });
         this.#log?.info('database unloaded', { database: name });
       } catch (error) {
-        // The death of its thread has been told already.
+        // If the thread has died, `#onThreadDeath` has already logged the failure.
         if (this.#threads.has(thread))
           this.#log?.error('database failed', toFactflowError(error), { database: name, during: 'unload' });
       }
@@ -311,7 +312,7 @@ export class TenantPool {
     if (thread.tenants.size === 0 && this.#threads.delete(thread)) await thread.end(stopping());
   }
 
-  /** Its next use loads it again. */
+  /** Evicts a replica that can no longer follow its shared log. The next call loads the database again. */
   #onLogLost(name: string, thread: Thread, failure: FactflowError): void {
     const entry = this.#open.get(name);
     if (entry?.thread !== thread) return;

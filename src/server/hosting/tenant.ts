@@ -1,15 +1,15 @@
 import type { FactflowError, Limits } from '../../protocol/index.js';
 import type { Thread } from './thread.js';
 
-/** A database in memory, as the gateway knows it. */
+/** A tenant is a database that is loaded on a thread. This is the gateway's record of it. */
 export interface Tenant {
   readonly name: string;
-  /** What its thread knows it by. */
+  /** The database's id on its thread. It differs from `name` only for a placeholder. */
   readonly key: string;
   readonly thread: Thread;
   readonly limits: Limits;
   readonly calls: Set<TenantCall>;
-  /** The weight of the requests that it has not begun to answer. */
+  /** The weight (see `weightOf`) of the requests that the database has not begun to answer. */
   queued: number;
   /** Resolves once the thread has opened the database. */
   readonly opened: Promise<void>;
@@ -24,11 +24,11 @@ export function newTenant(fields: Omit<Tenant, 'calls' | 'queued' | 'users'>): T
 /** A call that a tenant is answering. */
 export interface TenantCall {
   abort(failure: FactflowError): void;
-  /** Goes on with the database that has just been created, without the client noticing. It takes the use over. */
+  /** Moves the call from a placeholder to the new database, invisibly to the client. The call then owns `successor`. */
   moveTo(successor: TenantUse): void;
 }
 
-/** Keeps a tenant in memory until `done` is called. */
+/** A counted reference, which keeps a tenant in memory until `done` is called. */
 export interface TenantUse {
   readonly tenant: Tenant;
   readonly done: () => void;

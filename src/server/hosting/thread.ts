@@ -6,31 +6,31 @@ import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } 
 
 type WithoutCall<Message> = Message extends unknown ? Omit<Message, 'call'> : never;
 
-/** The gateway's end of a call. Nothing follows `finish`. */
+/** Receives a thread's messages about one call. `finish` is the last message. */
 export type Listener = (message: FromTenant) => void;
 
 export interface ThreadEvents {
-  /** It has ended by itself, as when its heap is full, and its calls fail next. `cause` is Node's code for that. */
+  /** Called when the thread dies, as from a full heap, before its calls are failed. `cause` is Node's error code. */
   readonly onDeath: (failure: FactflowError, cause: string) => void;
   readonly onWarning?: (message: string) => void;
-  /** A database can no longer follow its shared log. */
+  /** Called when a database can no longer follow its shared log. */
   readonly onLoss?: (database: string, failure: FactflowError) => void;
 }
 
-/** The gateway's end of a thread that runs databases. */
+/** The gateway's handle on a worker thread that runs databases. */
 export class Thread {
-  /** The names of its databases. */
+  /** The keys of the databases on this thread. */
   readonly tenants = new Set<string>();
   readonly #worker: Worker;
   readonly #cancellations = new Cancellations();
   readonly #outgoing = new Outgoing<ToTenant>((messages) => this.#worker.postMessage(messages));
   readonly #listeners = new Map<number, Listener>();
-  /** The calls that have asked for a result, and have had none of it. */
+  /** The calls that evaluate a query and have had no response yet. */
   readonly #queries = new Set<number>();
   #calls = 0;
   #failure: FactflowError | undefined;
 
-  /** It throws `RESOURCE_EXHAUSTED` if the system has no room for another thread. */
+  /** Throws `RESOURCE_EXHAUSTED` if the system has no room for another thread. */
   constructor({ onDeath, onWarning, onLoss }: ThreadEvents) {
     this.#worker = startThread(new URL('../tenant/main.js', import.meta.url), {
       workerData: this.#cancellations.slots,
@@ -45,14 +45,14 @@ export class Thread {
       const code = error.code === 'ERR_WORKER_INIT_FAILED' ? 'RESOURCE_EXHAUSTED' : 'UNAVAILABLE';
       const failure = (this.#failure = new FactflowError(code, message));
       onDeath(failure, error.code ?? error.name);
-      // A query that has filled the heap must not be tried again.
+      // Clients retry after `UNAVAILABLE`, and a query that may have filled the heap must not be retried.
       const ofQueries = error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? exhausted(message) : failure;
       for (const call of this.#listeners.keys())
         this.#refuse(call, this.#queries.has(call) ? ofQueries : failure);
     });
   }
 
-  /** Returns the call's number. */
+  /** Starts a call on the thread, and returns the call's id. */
   begin(message: WithoutCall<ToTenant>, listener: Listener): number {
     const call = ++this.#calls;
     this.#listeners.set(call, listener);
@@ -69,7 +69,7 @@ export class Thread {
     if (this.#listeners.has(message.call)) this.#outgoing.send(message);
   }
 
-  /** Interrupts all evaluation but that of commits, now and from now on. The clients will ask again elsewhere. */
+  /** Interrupts current and future evaluations, except those of commits. Clients will retry on another server. */
   interruptEvaluations(): void {
     this.#cancellations.stop();
   }
@@ -83,7 +83,9 @@ export class Thread {
     });
   }
 
-  /** Requires that its databases are closed. Calls that still wait for a slow reader end with `failure`. */
+  /**
+   * Terminates the thread, whose databases must be closed. Calls that still wait for a slow reader end with `failure`.
+   */
   async end(failure: FactflowError): Promise<void> {
     this.#failure ??= failure;
     await this.#worker.terminate();

@@ -1,5 +1,5 @@
-// One JSON object a line. An error's message can quote facts or a query, so of a failure only the code and the reason
-// are taken, and `Fields` has no place for more.
+// The server's log, with one JSON object on each line. An error's message can quote facts or a query, so only a
+// failure's code and reason are logged, and `Fields` has no field for the message.
 import { createRequire } from 'node:module';
 import type { Level, LevelWithSilent, Logger, pino } from 'pino';
 import type { ErrorCode, ErrorReason } from '../../protocol/index.js';
@@ -20,7 +20,7 @@ interface Fields {
   readonly code?: ErrorCode | 'OK';
   readonly reason?: ErrorReason;
   readonly during?: 'load' | 'run' | 'unload';
-  /** Node's code for what ended a thread. */
+  /** Node's error code for the death of a thread. */
   readonly cause?: string;
   readonly durationMs?: number;
 }
@@ -31,14 +31,14 @@ export class Log {
   readonly #level: LogLevel;
   readonly #stderr = new Stderr();
   #logger: Logger | undefined;
-  /** Until the server has started. If it fails to, its command says why, and these would only bury that. */
+  /** Lines are buffered until the server has started, so that they do not bury the error of a failed startup. */
   #buffered: Line[] | undefined = [];
 
   constructor(level: LogLevel) {
     this.#level = level;
   }
 
-  /** Loads the library, which the first line would otherwise do. */
+  /** Loads pino ahead of time. Otherwise the first logged line would load it. */
   prepare(): Logger | undefined {
     if (this.#level === 'silent') return undefined;
     return (this.#logger ??= createLogger(this.#level, this.#stderr));

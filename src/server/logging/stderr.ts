@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** How much may wait for a reader that has fallen behind. */
+/** The most output that is buffered when the reader of standard error falls behind. */
 const MAX_WAITING = 2 ** 20;
 const FLUSH_MS = 500;
 
-/** Standard error, as a place that loses lines sooner than hold up the server or fill its memory. */
+/** Writes to standard error, and drops lines rather than block the server or fill its memory. */
 export class Stderr {
-  /** The lines that found no room, since the last one that did. */
+  /** How many lines have been dropped since the last line that was written. */
   dropped = 0;
 
   constructor() {
@@ -20,7 +20,7 @@ export class Stderr {
     process.stderr.write(line);
   }
 
-  /** Gives up on a reader that does not read. */
+  /** Waits for buffered lines to be written, for at most `FLUSH_MS`. */
   async flush(): Promise<void> {
     if (process.stderr.writableLength > 0)
       await Promise.race([new Promise((resolve) => process.stderr.write('', resolve)), sleep(FLUSH_MS)]);

@@ -1,4 +1,4 @@
-/** Takes this thread's warnings from Node, which would print them as text among the lines of the log. */
+/** Sends this thread's warnings to `listener`. Node would print them as plain text among the log's JSON lines. */
 export function divertWarnings(listener: (message: string) => void): void {
   process.removeAllListeners('warning').on('warning', ({ message }) => listener(message));
 }

@@ -1,4 +1,4 @@
-// Tells the log and the metrics what becomes of each call.
+// Records the outcome of each call in the log and the metrics.
 import { type ErrorCode, toDatabaseName } from '../../protocol/index.js';
 import { fromRefusal, loadService } from '../../protocol/wire/index.js';
 import type { ClientCall } from '../client-call.js';
@@ -12,12 +12,14 @@ export interface Monitors {
 
 /** The failures that are the server's fault. */
 const FAULTS: readonly ErrorCode[] = ['INTERNAL', 'UNKNOWN', 'DATA_LOSS'];
-/** A client cancels at its deadline, which comes before the server's copy by the time that the call took to arrive. */
+/**
+ * A cancellation this close to the deadline counts as a timeout, since the server's deadline lags by the network delay.
+ */
 const DEADLINE_SLACK_MS = 50;
-/** The key of `tx` in a `TransactStreamResponse`, by which a commit is known without decoding it. */
+/** The protobuf tag of `tx`. A `TransactStreamResponse` that starts with it is a commit, and need not be decoded. */
 const COMMITTED = 0x08;
 
-/** The same call, watched. Without monitors it costs nothing. */
+/** Wraps a call so that it reports to the log and the metrics. With neither, returns the call unwrapped. */
 export function monitored(call: ClientCall, { log, metrics }: Monitors): ClientCall {
   if (!log && !metrics) return call;
   const [{ method }, began] = [call, performance.now()];
@@ -50,7 +52,7 @@ export function monitored(call: ClientCall, { log, metrics }: Monitors): ClientC
     async receive() {
       const request = await call.receive();
       const count = ({ length }: Uint8Array): void => traffic?.received(method, length);
-      // Listening to a stream that is paused does not start it.
+      // Pause the stream first, or adding a `data` listener would start it flowing.
       if (request instanceof Uint8Array) count(request);
       else request.pause().on('data', count);
       return request;
@@ -84,7 +86,7 @@ function refusalIn(response: Buffer): Failure | undefined {
   return refusal ? fromRefusal(refusal) : undefined;
 }
 
-/** A header that is not a name could hold anything. */
+/** The call's database name, for the log. An invalid name is left out, since it could hold anything. */
 function databaseOf({ headers }: ClientCall): string | undefined {
   try {
     return toDatabaseName(headers.database);

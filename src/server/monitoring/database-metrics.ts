@@ -16,7 +16,7 @@ const GAUGES = [
   ['frontier', 'frontier', 'The event time up to which results are complete, in milliseconds.'],
 ] as const;
 
-/** Made anew for each scrape, so that a database's series leave memory with it. */
+/** Builds a new registry for each scrape, so that a database's series disappear when the database is unloaded. */
 export async function databaseMetrics(tenants: TenantPool, statsCache: StatsCache): Promise<Registry> {
   await statsCache.refresh(tenants.loaded);
   const { loaded, threads } = tenants;

@@ -23,7 +23,7 @@ export async function serveMetrics(listen: string, tenants: TenantPool): Promise
   } catch (error) {
     throw new FactflowError('UNAVAILABLE', `cannot serve metrics on ${listen}: ${messageOf(error)}`);
   }
-  // A connection that cannot be accepted is the scraper's to retry.
+  // Ignore a failure to accept a connection: the scraper will retry.
   server.on('error', () => undefined);
   return {
     metrics,

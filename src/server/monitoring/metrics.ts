@@ -28,7 +28,7 @@ export class Metrics {
   constructor(tenants: TenantPool) {
     this.#tenants = tenants;
     collectDefaultMetrics({ register: this.#registry });
-    // A rate misses the first step of a series that does not start from zero.
+    // Start each series at zero, or Prometheus's `rate` would miss its first increment.
     this.#transactions.inc({ status: 'OK' }, 0);
     for (const method of Object.keys(loadService())) {
       this.#calls.inc({ method, status: 'OK' }, 0);

@@ -1,22 +1,22 @@
-// Asks the databases that are in memory for their stats. It goes straight to their threads, past `TenantPool.use`, so that
-// it neither loads a database nor counts as a use of one.
+// Caches the stats of loaded databases for the metrics. It asks their threads directly, not through `TenantPool.use`,
+// so that a scrape neither loads a database nor delays its eviction.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Stats } from '../../protocol/index.js';
 import { loadService, mapValues } from '../../protocol/wire/index.js';
 import type { Tenant } from '../hosting/tenant.js';
 
-/** How long a busy database is waited for, before its last answer has to do. */
+/** How long a scrape waits for a busy database before it uses the cached stats. */
 const TIMEOUT_MS = 250;
 
 export interface Sample {
   readonly stats: Stats;
-  /** As `performance.now()` gives it. */
+  /** When the stats arrived, by `performance.now()`. */
   readonly time: number;
 }
 
 export class StatsCache {
   readonly #samples = new WeakMap<Tenant, Sample>();
-  /** A database has one question at a time, so that they do not pile up behind a long query. */
+  /** Each database has at most one request in flight, so that requests do not pile up behind a long query. */
   readonly #pending = new WeakMap<Tenant, Promise<void>>();
 
   async refresh(tenants: readonly Tenant[]): Promise<void> {
@@ -24,7 +24,7 @@ export class StatsCache {
     await Promise.race([Promise.all(answers), sleep(TIMEOUT_MS, undefined, { ref: false })]);
   }
 
-  /** There is none until the database has answered once. */
+  /** Returns undefined until the database has answered once. */
   latest(tenant: Tenant): Sample | undefined {
     return this.#samples.get(tenant);
   }
