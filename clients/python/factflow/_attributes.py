@@ -19,7 +19,7 @@ AttributeType = Literal[
 
 @dataclass(frozen=True)
 class Attribute:
-    """What `define_attributes` takes. An attribute needs no declaration to be used."""
+    """A declaration for `define_attributes`. An attribute needs no declaration to be used."""
 
     name: str | Keyword
     #: With "one", a new value retracts the old.
@@ -27,8 +27,8 @@ class Attribute:
     type: AttributeType | None = None
     #: No two entities may hold the same value.
     unique: bool = False
-    #: Each fact is retracted so many seconds after it was last added: in event time if a writer added it, and
-    #: otherwise by the server's clock.
+    #: Time to live. Each fact is retracted this many seconds after it was last added: in event time if a
+    #: writer added it, and otherwise by the server's clock.
     ttl: Duration | None = None
 
 

@@ -1,4 +1,4 @@
-"""Keeps a database's calls in order, and repeats each kind in the way that is safe for it."""
+"""Keeps a database's calls in order, and retries each kind of call only when that is safe."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ T = TypeVar("T")
 
 
 class Calls:
-    """Only submitted calls run on after they return, so waiting for those is all that order takes."""
+    """Keeps order by waiting for submitted transactions, the only calls that run on after they return."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -47,7 +47,7 @@ class Calls:
         return self._transactions.send_advance(advance, decode)
 
     def unary(self, method: str, **fields: object) -> Message:
-        """For a gRPC call of its own that changes nothing the second time, such as a definition."""
+        """Makes a unary call that is safe to retry, such as a definition."""
 
         def attempt(route: Route) -> Message:
             return self._connection.unary(route.choose(), method, **fields)
@@ -55,13 +55,13 @@ class Calls:
         return self._call(attempt)
 
     def read_one(self, method: str, **fields: object) -> Message:
-        """For a read with one response."""
+        """Makes a read that has one response."""
         return self.read(method, _only_response, math.inf, **fields)
 
     def read(
         self, method: str, assemble: Callable[[Iterator[Message]], T], deadline: float, **fields: object
     ) -> T:
-        """For an answer in chunks, which starts over if it is cut short."""
+        """Makes a read whose answer comes in chunks, and restarts the read if it is interrupted."""
 
         def attempt(route: Route) -> T:
             server = route.choose(deadline)
@@ -71,7 +71,7 @@ class Calls:
         return self._call(attempt, deadline, waits=fields.get("through") is not None)
 
     def stream(self, method: str) -> Iterator[Message]:
-        """For messages that are passed on as they come, and so cannot start over after the first."""
+        """Yields responses as they arrive. The call cannot be retried after its first response."""
 
         def begin(route: Route) -> tuple[Responses, list[Message]]:
             responses = self._connection.download(route.choose(), method)
@@ -105,12 +105,12 @@ class Calls:
             raise
 
     def drop(self, method: str, **fields: object) -> Message:
-        """A drop that finds nothing the second time has had its effect."""
+        """Drops rules or a view. A retry that finds nothing to drop counts as a success."""
         sent = False
 
         def attempt(route: Route) -> Message:
             nonlocal sent
-            server = route.choose_live()  # A try that cannot reach a server must not count.
+            server = route.choose_live()  # A try that reaches no server does not count as sent.
             resent, sent = sent, True
             try:
                 return self._connection.unary(server, method, **fields)
@@ -122,7 +122,7 @@ class Calls:
         return self._call(attempt)
 
     def drop_database(self) -> None:
-        """It is never sent twice, since the second might drop a new database of the same name."""
+        """The request is never retried, since a retry might drop a new database of the same name."""
         self._take_turn()
         self._transactions.rest()
         route = Route(self._connection)
@@ -152,7 +152,7 @@ class Calls:
         return persistently(route, lambda: attempt(route), deadline, waits)
 
     def _take_turn(self, deadline: float = math.inf) -> None:
-        """Waits for earlier transactions. If they gave up on the server, this call has waited long enough."""
+        """Waits for earlier transactions. If their retry period ran out, this call fails with them."""
         self._check_open()
         failure = self._transactions.drain(deadline)
         if isinstance(failure, FactflowError) and is_broken_link(failure):

@@ -1,4 +1,7 @@
-"""Checks of a call's arguments. Protobuf would take some bad ones quietly, and refuse others obscurely."""
+"""Checks of a call's arguments.
+
+Protobuf would silently accept some bad values, and refuse others with obscure errors.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from typing import Any, TypeVar, Union
 from ._errors import FactflowError, describe, invalid, within
 
 T = TypeVar("T")
-#: A number is in seconds.
+#: A duration that is given as a number is in seconds.
 Duration = Union[float, timedelta]
 
 MAX_QUERY_LENGTH = 2**16
@@ -73,14 +76,14 @@ def to_spread(given: object) -> int | None:
 
 
 def in_seconds(given: object) -> float | None:
-    """`None` unless it is a `Duration`."""
+    """Converts a `Duration` to seconds. Returns `None` for anything else."""
     if isinstance(given, timedelta):
         return given.total_seconds()
     return given if isinstance(given, (int, float)) and not isinstance(given, bool) else None
 
 
 def to_seconds(given: object, name: str) -> float:
-    """`None` sets no limit."""
+    """Checks a duration and converts it to seconds. `None` means no limit."""
     if given is None:
         return math.inf
     if (seconds := in_seconds(given)) is None or not seconds >= 0:
@@ -89,7 +92,7 @@ def to_seconds(given: object, name: str) -> float:
 
 
 def to_items(given: object, name: str) -> Iterator[Any]:
-    """Strings and mappings are iterable too, but one in place of a list is a slip."""
+    """Iterates over a collection. A string or a mapping is refused, since it is most likely a mistake."""
     if not isinstance(given, Iterable) or isinstance(given, (str, bytes, bytearray, Mapping)):
         raise invalid(f"{name} must be a list, not {describe(given)}")
     return iter(given)
@@ -106,7 +109,7 @@ def to_each(given: object, name: str, convert: Callable[[Any], T]) -> list[T]:
 
 
 def to_positions(given: object, name: str, convert: Callable[[Any], T]) -> list[T]:
-    """As `to_each`, where an item's place gives it its meaning."""
+    """As `to_each`, for a sequence whose order matters."""
     if isinstance(given, Set):
         raise invalid(f"{name} must be a list, not a set, which has no order")
     return to_each(given, name, convert)

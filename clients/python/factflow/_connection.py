@@ -34,7 +34,7 @@ def seconds_until(deadline: float) -> float | None:
 
 
 class Responses(Iterator[Message]):
-    """The messages of one gRPC call. It reads only when asked to, so a slow reader slows the server."""
+    """The responses of one gRPC call. They are read on demand, so a slow reader slows the server."""
 
     def __init__(self, call: Any, seen: Seen, on_failure: Callable[[FactflowError], None]) -> None:
         self._call = call
@@ -51,15 +51,15 @@ class Responses(Iterator[Message]):
         return response
 
     def close(self) -> None:
-        """Cancels the call. Any thread may."""
+        """Cancels the call. Any thread may call this."""
         self._call.cancel()
 
 
 class Connection:
     def __init__(self, destination: Destination, patience: float, spread: int | None) -> None:
-        #: For how many seconds a call is tried again while servers are away.
+        #: The retry period: for how many seconds a call is retried while all servers are down.
         self.patience = patience
-        #: It is notified when a server is up again.
+        #: This condition is notified when a server is up again.
         self.changed = threading.Condition()
         self._destination = destination
         self._spread = spread
@@ -91,7 +91,7 @@ class Connection:
         return [self._servers[address] for address in addresses]
 
     def is_lost(self, error: FactflowError) -> bool:
-        """Whether another try may succeed: the link broke, or the token ran out and there may be another."""
+        """Whether a retry may succeed: the connection broke, or the token expired and can be renewed."""
         return self._destination.renews_token if error.reason == "TOKEN_EXPIRED" else is_broken_link(error)
 
     def unary(self, server: Server, method: str, **fields: object) -> Message:
@@ -135,7 +135,7 @@ class Connection:
         return self._stream(server, "stream_stream", method, requests)
 
     def forget_commits(self) -> None:
-        """The database has been dropped, and the next one counts from 0."""
+        """Resets the latest seen commit after a drop, since a new database counts commits from 0."""
         self._seen = Seen()
 
     def close(self) -> None:
@@ -144,7 +144,7 @@ class Connection:
             server.close()
 
     def _note_failure(self, seen: Seen, failure: FactflowError) -> None:
-        """`seen` is that of the failed call's start."""
+        """`seen` is the `Seen` that was current when the failed call started."""
         if seen is self._seen and is_drop_of(self._destination.database, failure):
             self.forget_commits()
 

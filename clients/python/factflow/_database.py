@@ -37,19 +37,19 @@ def connect(
 ) -> Database:
     """Connects to a server, or fails with UNAVAILABLE if none answers. It creates no database.
 
-    `address` may list the servers of a cluster, as a sequence or with commas.
-    A function as `token` is asked at each call, so subscriptions and transactions outlive one token.
-    `retry` is for how many seconds calls and subscriptions wait for a server that has gone away.
-    `spread` is over how many servers the database's subscriptions with `args` are placed: by default, all.
-    `keepalive` is after how many seconds a quiet server is pinged, and how long it has to answer or to accept
-    a connection: by default 20, or 3 with several addresses.
+    `address` may list the servers of a cluster, as a sequence or with commas. A function as `token` is called
+    for each request, so subscriptions and transactions outlive one token. `retry` is for how many seconds
+    calls and subscriptions wait for a server that has gone away. `spread` is over how many servers the
+    database's subscriptions with `args` are placed: by default, all. `keepalive` is after how many seconds a
+    quiet server is pinged, and how long it has to answer or to accept a connection: by default 20, or 3 with
+    several addresses.
     """
     destination = Destination(address, database, token, tls, keepalive)
     return Database(Connection(destination, check.to_seconds(retry, "retry"), check.to_spread(spread)))
 
 
 class Database:
-    """One database. Threads may share it, and each one's calls take effect in their order."""
+    """One database. Threads may share it, and each thread's calls take effect in their order."""
 
     def __init__(self, connection: Connection) -> None:
         self._calls = Calls(connection)
@@ -60,7 +60,7 @@ class Database:
         return Commit(self._calls.unary("DefineAttributes", attributes=declarations).tx)
 
     def register_rules(self, text: str, *, replace: bool = False) -> Commit:
-        """Stores rules for queries to call. `replace` allows new text under a name that is in use."""
+        """Stores rules for queries to call. `replace` allows a registered rule to be redefined."""
         text = check.to_text(text, "rule text", check.MAX_RULES_LENGTH)
         return Commit(
             self._calls.unary("RegisterRules", text=text, replace=check.to_flag(replace, "replace")).tx
@@ -84,10 +84,10 @@ class Database:
         return self._calls.submit(encode_operations(ops), id, lambda answer: Commit(answer.tx))
 
     def writer(self, name: str, *, start: Time | None = None, lease: Duration | None = None) -> Writer:
-        """Opens a source of writes in event time, or takes up the open one of that name.
+        """Opens a source of writes in event time, or attaches to the open writer of that name.
 
         `start` is a new writer's frontier. It defaults to the database's, or 0, and must not be before it.
-        With `lease`, the writer is closed when it has neither written nor advanced for so many seconds.
+        With `lease`, the writer is closed when it has neither written nor advanced for that many seconds.
         """
         fields = {
             "name": check.to_writer_name(name),
@@ -97,11 +97,11 @@ class Database:
         return Writer(self._calls, self._calls.unary("OpenWriter", **fields).report.writer)
 
     def list_writers(self) -> list[WriterDescription]:
-        """The open ones, and the closed ones that have waiting writes or refusals that nobody has heard."""
+        """Lists open writers, and closed writers with waiting writes or unacknowledged refusals."""
         return [decode_writer(state) for state in self._calls.read_one("ListWriters").writers]
 
     def close_writer(self, name: str) -> Commit:
-        """Closes a writer from outside, so that it no longer holds the frontier. Its refusals are kept."""
+        """Closes a writer by name, so that it stops holding back the frontier. Its refusals are kept."""
         return Commit(self._calls.unary("CloseWriter", name=check.to_writer_name(name)).report.tx)
 
     def query(
@@ -116,8 +116,8 @@ class Database:
     ) -> QueryResult:
         """Answers a query once, now or `as_of` an earlier `tx`. `args` has one item for each `:in` binding.
 
-        `through` waits until the frontier has passed an event time, and answers as of that time.
-        `timeout` is in seconds. With `system`, it asks about the database's own state in place of its facts.
+        `through` waits until the frontier has passed an event time, and answers as of that time. `timeout` is
+        in seconds. With `system`, the query reads the database's own state in place of its facts.
         """
         text, system = check.to_query_text(text), check.to_flag(system, "system")
         if system and through is not None:
@@ -136,7 +136,7 @@ class Database:
     ) -> Subscription:
         """Gives a query's whole result, and then the exact change to it after each transaction.
 
-        `after` goes on from an update's cursor, without a snapshot. `progress` adds an empty update for each
+        `after` resumes from an update's cursor, without a snapshot. `progress` adds an empty update for each
         transaction that changes nothing. `factorised` gives updates for a `FactorisedResult`.
         """
         text, system = check.to_query_text(text), check.to_flag(system, "system")
@@ -183,7 +183,7 @@ class Database:
         )
 
     def explain(self, text: str, *, args: Sequence[Argument] = ()) -> Explanation:
-        """Describes how a query is evaluated, or would be. It evaluates nothing."""
+        """Describes the plan that evaluates a query, without running the query."""
         text = check.to_query_text(text)
         return decode_explanation(self._calls.read_one("Explain", text=text, args=encode_arguments(args)))
 
@@ -207,25 +207,25 @@ class Database:
         )
 
     def impact(self, facts: Iterable[Fact]) -> Impact:
-        """Says how views would change if some facts were retracted. It changes nothing."""
+        """Says how views would change if some facts were retracted, without retracting them."""
         retracted = check.to_each(facts, "facts", encode_fact)
         return self._calls.read("Impact", read_impact, math.inf, facts=retracted, packed=True)
 
     def backup(self) -> Iterator[bytes]:
-        """The bytes of a file for `factflow restore`, as of the first read. It is not resumed once begun."""
+        """Streams a file for `factflow restore`, as of the first read. A failed backup is not resumed."""
         return (chunk.data for chunk in self._calls.stream("Backup"))
 
     def stats(self) -> Stats:
         return decode_stats(self._calls.read_one("Stats"))
 
     def list_databases(self) -> list[DatabaseDescription]:
-        """Those on the server that the token reaches."""
+        """Lists the server's databases that the token gives access to."""
         return [
             DatabaseDescription(it.name, it.loaded) for it in self._calls.unary("ListDatabases").databases
         ]
 
     def exists(self) -> bool:
-        """Whether a write has created this database. Until then it answers reads as an empty one."""
+        """Whether a write has created this database. Until then, reads see an empty database."""
         return bool(self._calls.unary("DatabaseExists").exists)
 
     def drop_database(self) -> None:

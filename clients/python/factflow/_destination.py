@@ -1,4 +1,4 @@
-"""Where to connect and with what credentials, checked."""
+"""The validated addresses and credentials of a connection."""
 
 from __future__ import annotations
 
@@ -18,9 +18,9 @@ from ._errors import describe, invalid
 Token = Union[str, Callable[[], str]]
 Pem = Union[str, bytes, "PathLike[str]"]
 
-# With one server there is nowhere else to go, so there is no hurry to give up on it.
+# With one server, failover is impossible, so the default keepalive is longer.
 _KEEPALIVE_SECONDS, _CLUSTER_KEEPALIVE_SECONDS = 20, 3
-# The least that gRPC takes as the timeout of a connection, and a day.
+# The minimum is the shortest connection timeout that gRPC accepts. The maximum is one day.
 _MIN_KEEPALIVE_SECONDS, _MAX_KEEPALIVE_SECONDS = 0.1, 86_400
 _ADDRESS = re.compile(r"\S+:\d{1,5}")
 _LOOPBACK = re.compile(r"(localhost|127(\.\d{1,3}){3}|\[::1\]):\d+", re.IGNORECASE)
@@ -32,9 +32,9 @@ _TOKEN = re.compile(r"[!-~]+")
 class Tls:
     """Certificates and keys are the contents of PEM files, or `Path`s to them."""
 
-    #: The authority that signed the server's certificate. The default is those that gRPC trusts.
+    #: The authority that signed the server's certificate. The default is the authorities that gRPC trusts.
     ca: Pem | None = None
-    #: The client's own certificate and its key, for a server that asks for one.
+    #: The client's own certificate and its key, for a server that requires mutual TLS.
     cert: Pem | None = None
     key: Pem | None = field(default=None, repr=False)
     #: The name that the server's certificate has, if that is not the host of the address.
@@ -68,7 +68,7 @@ class Destination:
         self._credentials = _credentials(self.tls) if self.tls else None
 
     def metadata(self, seen: int) -> list[tuple[str, str]]:
-        """For one call. `seen` is the latest commit that the client knows of."""
+        """The metadata for one call. `seen` is the latest commit that the client knows of."""
         token = _ask(self._token) if callable(self._token) else self._token
         bearer = [("authorization", f"Bearer {token}")] if token else []
         floor = [("factflow-seen", str(seen))] if seen and self._is_cluster else []
@@ -81,8 +81,8 @@ class Destination:
             "grpc.keepalive_timeout_ms": keepalive_ms,
             # Later releases of gRPC wait this long for the answer to a ping instead.
             "grpc.http2.ping_timeout_ms": keepalive_ms,
-            # Despite its name, this is how long a connection may take. A frozen server's kernel accepts one, and
-            # the address that a server has left may never answer.
+            # Despite its name, this is how long a connection may take. A frozen server's kernel accepts one,
+            # and the address that a server has left may never answer.
             "grpc.min_reconnect_backoff_ms": min(keepalive_ms, 5000),
             # Otherwise pings stop on a subscription that is quiet, which is where they are needed.
             "grpc.http2.max_pings_without_data": 0,
@@ -127,7 +127,7 @@ def _to_keepalive(given: object) -> float:
 
 
 def _to_token(given: object) -> str:
-    """An error never shows a token."""
+    """The error's message never quotes the token, which is a secret."""
     if not isinstance(given, str) or not _TOKEN.fullmatch(given.strip()):
         raise invalid("a token must be a string of printable ASCII without spaces")
     return given.strip()
@@ -143,7 +143,7 @@ def _ask(token: Callable[[], str]) -> str:
 def _credentials(tls: Tls) -> grpc.ChannelCredentials:
     if tls.server_name is not None:
         to_text(tls.server_name, "server_name", 1024)
-    # gRPC aborts the process if it gets only one.
+    # gRPC aborts the process if it gets a certificate without a key, or a key without a certificate.
     if (tls.cert is None) != (tls.key is None):
         raise invalid("tls.cert and tls.key must be given together")
     return grpc.ssl_channel_credentials(_pem(tls.ca, "ca"), _pem(tls.key, "key"), _pem(tls.cert, "cert"))

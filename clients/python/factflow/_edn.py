@@ -1,4 +1,4 @@
-"""Arguments as the EDN text that the TypeScript client writes, so that both place a subscription alike."""
+"""Arguments as the EDN text that the TypeScript client writes, so that both choose the same server."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from typing import Any
 
 from ._proto import Message
 
-# What the TypeScript client escapes and JSON does not.
+# The characters that the TypeScript client escapes and JSON does not.
 _CONTROL = re.compile("[\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
 def to_edn(values: Iterable[Message]) -> str:
-    """A list of `Value` messages. For doubles, instants and bytes the text is stable, but may differ."""
+    """Prints a list of `Value` messages.
+
+    For doubles, instants and bytes the text is stable, but may differ from the TypeScript client's.
+    """
     return f"[{' '.join(map(_print, values))}]"
 
 

@@ -23,10 +23,10 @@ class FactflowError(Exception):
         self.message = message
         #: Names a refusal that a program may want to handle, such as "CAS_MISMATCH" or "BEHIND_FRONTIER".
         self.reason = reason
-        #: Where in query or rule text the fault is, counted from 1.
+        #: The position of the error in query or rule text, counted from 1.
         self.line = line
         self.column = column
-        #: For a reader that was cut off, where to resume.
+        #: With "READER_STALLED", the cursor from which the subscription can be resumed.
         self.cursor = cursor
 
     def __str__(self) -> str:
@@ -59,7 +59,7 @@ def timed_out() -> FactflowError:
 
 
 def within(place: str, error: FactflowError) -> FactflowError:
-    """The same failure, with the place where it happened put before its message."""
+    """Copies an error, with `place` (such as "args[2]") put before its message."""
     return FactflowError(error.code, f"{place}: {error}", reason=error.reason)
 
 
@@ -68,7 +68,7 @@ _BRIEF.maxstring = _BRIEF.maxother = 80
 
 
 def describe(given: object) -> str:
-    """Anything at all, briefly, for an error message."""
+    """Describes any object briefly, for an error message."""
     try:
         return _BRIEF.repr(given)
     except ValueError:  # Python refuses to print an integer of thousands of digits.

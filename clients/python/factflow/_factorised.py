@@ -18,11 +18,11 @@ _Partial = dict[int, Any]
 @dataclass
 class _Factor:
     columns: tuple[int, ...]
-    #: Those of its columns that an earlier factor has too.
+    #: The columns that this factor shares with earlier factors.
     shared: list[int]
-    #: The later factors that hang from it.
+    #: This factor's children in the join tree.
     children: list[_Factor] = field(default_factory=list)
-    #: By the values of the shared columns, and then by all.
+    #: The factor's tuples, keyed by the values of the shared columns and then by the whole tuple.
     tuples: dict[Hashable, dict[Hashable, _Partial]] = field(default_factory=dict)
 
     def key(self, row: _Partial) -> Hashable:
@@ -39,7 +39,7 @@ class FactorisedResult(Iterable[Row]):
         self._factors: list[_Factor] = []
 
     def apply(self, update: Update) -> None:
-        """Takes the subscription's next update. Do not call it while listing rows."""
+        """Applies the subscription's next update. Do not call this while iterating over the rows."""
         if update.snapshot:
             self._factors = _arrange(update.factors or [])
         if not self._factors:
@@ -50,7 +50,10 @@ class FactorisedResult(Iterable[Row]):
             self._change(row, present=True)
 
     def count(self) -> int:
-        """The number of rows, in time that follows the size of the factors. It can be too large for `len`."""
+        """Counts the rows, in time proportional to the factors' size.
+
+        The count can be too large for `len`.
+        """
         counted: dict[Hashable, int] = {}
 
         def count_below(factor: _Factor, parent: _Partial) -> int:
@@ -62,7 +65,7 @@ class FactorisedResult(Iterable[Row]):
         return count_below(self._factors[0], {}) if self._factors else 0
 
     def __iter__(self) -> Iterator[Row]:
-        """Each row once, in no particular order."""
+        """Yields each row once, in no particular order."""
         return self._rows(0, {}) if self._factors else iter(())
 
     def _rows(self, place: int, row: _Partial) -> Iterator[Row]:

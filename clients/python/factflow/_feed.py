@@ -1,4 +1,4 @@
-"""The updates of a subscription, over as many reads as it takes."""
+"""The updates of a subscription, which a new read resumes whenever a read fails."""
 
 from __future__ import annotations
 
@@ -33,12 +33,12 @@ class _EncodedUpdate:
 class Feed:
     """Buffers what the stream's thread receives until a reader takes it. Any thread may read or close.
 
-    When a read is lost, the next starts from the cursor of the last whole update. It starts only once the
-    buffer is empty, or each loss would add a flow-control window to the buffer of a stalled reader.
+    When a read is lost, the next starts from the cursor of the last whole update. That read starts only once
+    the buffer is empty, or each loss would add a flow-control window to the buffer of a stalled reader.
 
-    `start_read` must ask for bookmarks: a resumed read is then answered at once, and a quiet one's cursor
-    stays within the retained history. A finalizer may call `close` while its thread holds any lock, so no
-    other lock is taken under `_changed`.
+    `start_read` must ask for bookmarks: a resumed read is then answered at once, and a quiet subscription's
+    cursor stays within the retained history. A finalizer may call `close` while its thread holds any lock, so
+    no other lock is taken under `_changed`.
     """
 
     def __init__(
@@ -63,12 +63,13 @@ class Feed:
         self._is_awaited = False
         #: Whether any read has had a response, and whether the latest has.
         self._has_started = self._is_answered = False
-        #: Why the latest read ended, until the buffer is empty. Then it is resumed, or has a `_failure`.
+        #: The error that ended the latest read. Once the buffer is empty, the feed resumes or sets
+        #: `_failure`.
         self._loss: FactflowError | None = None
         self._failure: Exception | None = None
 
     def start(self) -> None:
-        """Returns once the server has taken the subscription, or it is closed."""
+        """Returns once the server has accepted the subscription, or the feed is closed."""
         self._connect()
         with self._changed:
             self._changed.wait_for(lambda: self._has_started or self._failure or self.is_closed)
@@ -165,7 +166,7 @@ class Feed:
                 return
             cause, self._loss = self._loss, None
         if cause.reason == "READER_STALLED":
-            cause.cursor = self._cursor  # Updates that the server sent after it may not have arrived.
+            cause.cursor = self._cursor  # The server's cursor may be past updates that never arrived.
         try:
             self._outage.note(cause)
             self._resumer.submit(lambda: self._resume(cause))

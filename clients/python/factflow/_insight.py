@@ -1,4 +1,4 @@
-"""What `explain`, `why` and `impact` take and give."""
+"""The arguments and results of `explain`, `why` and `impact`."""
 
 from __future__ import annotations
 
@@ -17,14 +17,14 @@ from ._values import Map, Row
 class Operator:
     """One step of a plan, which keeps one or more relations."""
 
-    #: Unique in the plan.
+    #: No other operator of the plan has this name.
     name: str
     kind: str
-    #: Attributes, and the names of earlier operators.
+    #: The attributes and the earlier operators that this operator reads.
     inputs: list[str]
-    #: Lines to read. Their wording may change.
+    #: A description of the operator for people to read. The wording may change.
     details: list[str]
-    #: How many running queries and views use it. If none does, `rows` and `work` are 0.
+    #: How many running queries and views use the operator. If none does, `rows` and `work` are 0.
     users: int
     rows: int
     work: int
@@ -35,9 +35,9 @@ class Explanation:
     tx: int
     #: The whole plan, for people to read.
     text: str
-    #: The names of rules that depend on one another. Each list comes after those that it uses.
+    #: Each stratum lists mutually recursive rules by name, and comes after the strata that it uses.
     strata: list[list[str]]
-    #: Each comes after its inputs. The last gives the result.
+    #: Each operator comes after its inputs. The last operator gives the result.
     operators: list[Operator]
 
 
@@ -48,13 +48,13 @@ class Proof:
 
     #: "fact", "rule", "aggregate", "binding", "absence" or "call".
     kind: str
-    #: The rule or the function, if there is one. It is empty for the query itself.
+    #: The name of the rule or the function, if the step has one. Empty for the query itself.
     name: str
     #: A fact's entity, attribute and value; a rule's or the query's row; a call's arguments and result.
     values: Row
-    #: The rule or the clause, as it was written.
+    #: The source text of the rule or the clause.
     clause: str
-    #: The values of its variables, by names such as "?x".
+    #: The values of the clause's variables, by names such as "?x".
     bindings: Map
     premises: list[Proof] = field(repr=False)
     #: How many more bindings an aggregate has than its premises show.
@@ -66,14 +66,14 @@ class ViewImpact:
     name: str
     added: list[Row]
     removed: list[Row]
-    #: Why its change could not be worked out, if it could not.
+    #: Set if the view's change could not be computed: the message of that failure.
     failure: str | None = None
 
 
 @dataclass(frozen=True)
 class Impact:
     tx: int
-    #: Those that would change, by name.
+    #: The views that would change, sorted by name.
     views: list[ViewImpact]
 
 

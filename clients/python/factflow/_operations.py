@@ -16,11 +16,11 @@ from ._values import Entity, Keyword, Value
 #: `("add", e, a, v)`, `("retract", e, a, v)`, `("retract", e, a)`, `("retract_entity", e)`,
 #: `("cas", e, a, expected, v)` or `{":db/id": e, a: v, ...}`.
 Op = Union[Sequence[Optional[Value]], Mapping[Any, object]]
-#: Without a value, all of the entity's values for the attribute.
+#: A fact to retract. Without a value, it stands for all of the entity's values for the attribute.
 Fact = Union[tuple[Entity, Union[str, Keyword], Value], tuple[Entity, Union[str, Keyword]]]
 
 _CHUNK_BYTES = 2**18
-_MAX_MESSAGE_BYTES = 2**26 - 2**12  # The rest is room for the id.
+_MAX_MESSAGE_BYTES = 2**26 - 2**12  # The rest of the limit is left for the id.
 _MAX_STEPS = 5_000_000
 _STEP_BYTES = 16
 
@@ -33,14 +33,14 @@ _FORMS = {
     "cas": "('cas', entity, attribute, expected, value)",
 }
 
-# Stands in a column that the step's kind ignores. `None` cannot: a slip must not retract every value.
+# Fills a column that the step's kind ignores. `None` would let a caller's mistake retract every value.
 _IGNORED = object()
-#: One place in the columns: a kind, and an entity, attribute and value that have yet to be checked.
+#: One row of the packed columns: a kind, and an entity, attribute and value that have yet to be checked.
 _Step = tuple[str, Any, Any, Any]
 
 
 def encode_operations(ops: object) -> list[Message]:
-    """The `PackedOperations` of a transaction, of which there is at least one."""
+    """Encodes a transaction as one or more `PackedOperations` messages."""
     chunks: list[Message] = []
     chunk, steps = _Chunk(), 0
     for index, op in enumerate(to_items(ops, "a transaction")):
@@ -66,7 +66,7 @@ def _steps_of(op: object) -> Iterator[_Step]:
 
 
 def _steps_of_tuple(name: object, *rest: object) -> Iterator[_Step]:
-    if name == "retractEntity":  # As TypeScript and JSON files spell it.
+    if name == "retractEntity":  # The TypeScript client and JSON files use this spelling.
         name = "retract_entity"
     if not isinstance(name, str) or name not in _FORMS:
         raise invalid(f"unknown operation {describe(name)}: use add, retract, retract_entity or cas")

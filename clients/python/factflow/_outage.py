@@ -1,4 +1,4 @@
-"""Going to another server when one has gone away, and waiting when all have."""
+"""Failover to another server when one is down, and back-off when all are down."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from ._status import is_broken_link
 T = TypeVar("T")
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.2
-# A call that waits by design, and has lasted this long, must have reached a server.
+# A long poll that has lasted this long is taken to have reached a server.
 _REACHED_SECONDS = 1
-# Its own generator, so that an outage does not disturb a program that has seeded the shared one.
+# A private generator, so that retries do not disturb a program that has seeded the `random` module.
 _JITTER = random.Random()
 
 
 class Outage:
-    """A time in which one call gets no answer. It begins with the first loss."""
+    """The retry state of one call. The retry period starts at the call's first failure."""
 
     def __init__(self, route: Route, deadline: float = math.inf) -> None:
         self._route = route
@@ -33,7 +33,7 @@ class Outage:
         self._pause_ends = 0.0
 
     def wait(self, cause: FactflowError) -> None:
-        """Returns when another try is worth while. Raises if there is to be none."""
+        """Returns when the call should be retried. Raises if it must not be retried."""
         self.note(cause)
         self.pause(cause)
 
@@ -61,7 +61,9 @@ class Outage:
             pass
 
     def is_overdue(self) -> bool:
-        """Whether a call that has queued since `note` can skip `pause`: it is over, and a server is up."""
+        """Whether a call that has queued since `note` can skip `pause`: the back-off is over, and a server is
+        up.
+        """
         if time.monotonic() < self._pause_ends:
             return False
         if not self._route.has_candidate():
@@ -69,7 +71,7 @@ class Outage:
         return self._route.has_candidate()
 
     def end(self) -> None:
-        """The server has answered, so the next loss begins another outage."""
+        """Records that the server has answered, so the next failure starts a new retry period."""
         self._patience_ends = None
         self._pause = _FIRST_PAUSE
         self._route.start_round()
@@ -87,9 +89,9 @@ class Outage:
 
 
 def persistently(route: Route, call: Callable[[], T], deadline: float = math.inf, waits: bool = False) -> T:
-    """Makes a call until it is answered. It must be safe to repeat.
+    """Retries a call until it is answered. The call must be safe to repeat.
 
-    If it `waits`, the server may rightly take long to answer, so each loss is an outage of its own.
+    `waits` marks a long poll, for which each failure starts a new retry period.
     """
     outage = Outage(route, deadline)
     while True:

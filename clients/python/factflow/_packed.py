@@ -14,7 +14,7 @@ from ._proto import Message, enum, message
 from ._scalars import Scalar, from_double, from_instant
 from ._values import Keyword, Map, Row
 
-#: Integers from minus this, and below it, need no entry.
+#: Integers in [-_INLINE, _INLINE) are stored in the cell itself, without a dictionary entry.
 _INLINE = 2**30
 
 _TYPES = enum("Dictionary.Type")
@@ -34,7 +34,7 @@ class Packer:
     """Builds the dictionary of one message."""
 
     def __init__(self) -> None:
-        #: Roughly what the dictionary takes on the wire.
+        #: Roughly the bytes that the dictionary takes on the wire.
         self.size = 0
         self._types: list[int] = []
         self._columns: dict[str, list[Any]] = {column: [] for _, column in _PLACES.values()}
@@ -78,7 +78,7 @@ def _resolve(cells: Iterable[int], entries: list[Any]) -> list[Any]:
 
 
 def _decode_entries(dictionary: Message) -> list[Any]:
-    """Lists and maps refer to earlier entries, so no depth of nesting recurses."""
+    """Lists and maps refer to earlier entries, so decoding needs no recursion."""
     entries: list[Any] = []
     integers, doubles = iter(dictionary.integers), iter(dictionary.doubles)
     strings, blobs, items = iter(dictionary.strings), iter(dictionary.blobs), iter(dictionary.items)

@@ -1,7 +1,7 @@
 """Which server gets a call, by rendezvous hashing.
 
 Clients that have the same addresses agree without talking, so a database or a subscription is computed on one
-server. When a server goes, only its own keys move, and they spread over all the others.
+server. When a server goes down, only its own keys move, and they spread over all the others.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ def rank(addresses: Iterable[str], key: str) -> list[str]:
 def place(
     addresses: Iterable[str], database: str, args: Sequence[Message] = (), spread: int | None = None
 ) -> list[str]:
-    """All addresses, best first. A subscription's `args` reorder the database's first `spread`."""
+    """All addresses, best first. A subscription's `args` reorder the first `spread` addresses."""
     ranking = rank(addresses, database)
     if args and len(ranking[:spread]) > 1:
         ranking[:spread] = rank(ranking[:spread], f"{database}\n{to_edn(args)}")

@@ -44,7 +44,7 @@ def _encode(given: Any, limit: int, maps: bool, depth: int = 0) -> Message:
         raise invalid(f"collections nest deeper than the limit of {limit}")
     items = [_encode(item, limit, maps, depth + 1) for item in (given.values() if is_map else given)]
     if isinstance(given, (set, frozenset)):
-        # Their order differs between processes, and a subscription's server must not.
+        # A set's order differs between processes, and must not affect which server gets a subscription.
         items.sort(key=_Value.SerializeToString)
     if is_map:
         return _Value(map_value=message("ValueMap")(entries=dict(zip(given, items))))
@@ -58,7 +58,7 @@ def decode_value(value: Message) -> Any:
 
 
 def decode_map(entries: Mapping[str, Message]) -> Map:
-    """Sorted, since protobuf keeps no order."""
+    """Decodes a map with its keys sorted, since protobuf keeps no order."""
     return Map((key, decode_value(entries[key])) for key in sorted(entries))
 
 

@@ -22,7 +22,7 @@ for _file in descriptor_pb2.FileDescriptorSet.FromString(_DESCRIPTORS).file:
 
 SERVICE = _POOL.FindServiceByName("factflow.v1.FactflowService")
 
-# Protobuf 4.22 added the first, and 6 removed the second.
+# Protobuf 4.22 added `GetMessageClass`, and version 6 removed `GetPrototype`.
 _class_of = getattr(message_factory, "GetMessageClass", None) or (
     getattr(message_factory, "MessageFactory")(_POOL).GetPrototype
 )

@@ -1,4 +1,4 @@
-"""Finds a server that answers, without waiting long for one that does not."""
+"""Finds a server that answers, without waiting long for a dead server."""
 
 from __future__ import annotations
 
@@ -16,9 +16,10 @@ _HEAD_START_SECONDS = 0.5
 
 
 def first_to_answer(servers: Iterable[Server], timeout: float | None) -> Server:
-    """Asks each when the one before has failed or used its head start, and marks down those that it passes.
+    """Sends staggered health checks, and returns the first server that reports that it is serving.
 
-    One that answers but does not serve is the last resort. If none answers, it raises the last failure.
+    A server that fails or uses up its head start is marked as down, and the next server is asked. A server
+    that answers but is not serving is the last resort. If no server answers, the last failure is raised.
     """
     unasked = deque(servers)
     asked: dict[grpc.Future, Server] = {}

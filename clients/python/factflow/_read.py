@@ -17,7 +17,7 @@ Acknowledge = Callable[[], None]
 OnResponse = Callable[[Message, Acknowledge], None]
 OnEnd = Callable[[Optional[FactflowError]], None]
 
-# Acknowledgements are sent once they cover so many responses, or so many bytes.
+# Acknowledgements are sent once they cover this many responses, or this many bytes.
 _ACKNOWLEDGE_RESPONSES, _ACKNOWLEDGE_BYTES = 64, 2**17
 
 

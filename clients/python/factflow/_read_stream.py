@@ -23,7 +23,7 @@ from ._server import Server
 from ._status import from_refusal, from_status
 
 _PATH = f"/{SERVICE.full_name}/ReadStream"
-# An open stream holds three threads, so one without reads is closed.
+# An open stream holds three threads, so a stream without reads is closed.
 _IDLE_SECONDS = 0.5
 _BATCH_FRAMES, _BATCH_BYTES = 1024, 2**18
 # The server ends the whole stream at a larger message.
@@ -39,11 +39,12 @@ class _Call:
     """The state of one gRPC call of `ReadStream`."""
 
     def __init__(self, authorization: str) -> None:
-        #: The last that the server was sent.
+        #: The last `authorization` value that was sent to the server.
         self.authorization = authorization
-        #: Those whose end has not arrived, by id.
+        #: The reads whose end has not arrived, by id.
         self.reads: dict[int, Read] = {}
-        #: Serialized requests of one frame each, and then `None`. Joined, they are one request of them all.
+        #: Serialized requests of one frame each, and then `None`. Concatenated requests are one valid
+        #: request.
         self.outbox = queue.SimpleQueue[Optional[bytes]]()
         self._last_id = 0
 
@@ -69,7 +70,7 @@ class ReadStream:
     def start(
         self, read: Read, method: str, request: bytes, timeout: float | None, metadata: list[tuple[str, str]]
     ) -> None:
-        """`timeout` and `metadata` are those that the read would have as a gRPC call of its own."""
+        """Starts a read, with the `timeout` and `metadata` that it would have as a gRPC call of its own."""
         headers = dict(metadata)
         authorization, seen = headers.get("authorization", ""), int(headers.get("factflow-seen", 0))
         if len(request) + len(authorization) + _FRAME_BYTES > _MAX_MESSAGE_BYTES:
@@ -126,11 +127,11 @@ class ReadStream:
         except grpc.RpcError as error:
             failure = from_status(error)
         finally:
-            responses.cancel()  # It has ended already, unless this thread has failed.
+            responses.cancel()  # The call has ended already, unless this thread has failed.
             with self._lock:
                 self._retire(call)
             for id in list(call.reads):
-                call.reads.pop(id).end(copy.copy(failure))  # Each gets a traceback of its own.
+                call.reads.pop(id).end(copy.copy(failure))  # Each read gets its own traceback.
 
     def _dispatch(self, call: _Call, frame: Message) -> None:
         if frame.HasField("response"):

@@ -1,4 +1,4 @@
-"""What calls give back, and how it is put together from chunks."""
+"""The results of calls, and the functions that assemble them from chunks."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ._values import Row
 
 @dataclass(frozen=True)
 class Commit:
-    #: It grows with every commit.
+    #: The number of the commit. Each commit has a higher number than the one before.
     tx: int
 
 
@@ -33,7 +33,7 @@ class Update:
     """The change to a result from one commit to a later one."""
 
     tx: int
-    #: An opaque name for this place in the subscription, for `after`.
+    #: An opaque position in the subscription. Pass it as `after` to resume from this update.
     cursor: str
     #: True for the first update, whose `added` is the whole result.
     snapshot: bool
@@ -42,7 +42,7 @@ class Update:
     warnings: list[str]
     #: Only in the snapshot of a factorised subscription: for each factor, its columns of the result.
     factors: list[tuple[int, ...]] | None = None
-    #: As in `QueryResult`. It never goes back.
+    #: As in `QueryResult`. The frontier never decreases from one update to the next.
     frontier: int | None = None
 
 
@@ -51,14 +51,14 @@ class ViewDescription:
     name: str
     text: str
     checkpoint: bool
-    #: Why it is set aside, if it is.
+    #: Set if the view has failed and is no longer maintained: the message of that failure.
     failure: str | None = None
 
 
 @dataclass(frozen=True)
 class DatabaseDescription:
     name: str
-    #: Whether it is in memory.
+    #: Whether the database is in the server's memory.
     loaded: bool
 
 
@@ -66,10 +66,10 @@ class DatabaseDescription:
 class Stats:
     tx: int
     facts: int
-    #: Indexes, and tables that have none. An attribute has two.
+    #: The number of indexes, plus tables that have no index. Each attribute has two indexes.
     arrangements: int
     arranged_rows: int
-    #: Distinct live queries.
+    #: The number of distinct live queries.
     dataflows: int
     subscriptions: int
     #: Memory held by arrangements, the dictionary and waiting writes.
@@ -79,9 +79,9 @@ class Stats:
     work: int
     #: The least frontier of the open writers. `None` until a writer has been opened.
     frontier: int | None
-    #: Those that are open.
+    #: The number of open writers.
     writers: int
-    #: Writes that wait for the frontier.
+    #: The number of writes that wait for the frontier.
     waiting_writes: int
 
 

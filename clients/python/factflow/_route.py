@@ -1,4 +1,4 @@
-"""The way of one call through the servers."""
+"""Chooses the server for each attempt of one call."""
 
 from __future__ import annotations
 
@@ -15,20 +15,21 @@ _POLL_SECONDS = 0.05
 
 
 class Route:
-    """Each try goes to the best server that is up and has not failed this call in this round.
+    """Each attempt goes to the best server that is up and has not failed this call in this round.
 
-    A server may seem healthy and still fail a call. Without rounds, two such could keep it from a third.
+    A server may seem healthy and still fail a call. Without rounds, two such servers could keep the call from
+    ever trying a third.
     """
 
     def __init__(self, connection: Connection, args: Sequence[Message] = ()) -> None:
         self.connection = connection
         self._ranking = connection.ranking(args)
         self._failed: set[Server] = set()
-        #: That of the latest try.
+        #: The server of the latest attempt.
         self.server = self._ranking[0]
 
     def choose(self, deadline: float = math.inf) -> Server:
-        """For the next try. With no patience it is the only one, so it is not spent on a dead server."""
+        """Chooses the next attempt's server. With a retry period of 0, checks first that it is alive."""
         candidates = self._candidates()
         if len(self._ranking) > 1 and (not candidates or self.connection.patience == 0):
             return self.choose_live(deadline)
@@ -43,7 +44,7 @@ class Route:
         return self.server
 
     def lose(self) -> None:
-        """The latest try's server has failed it. Other calls skip that one too."""
+        """Records that the latest attempt failed, and marks its server as down for other calls too."""
         self._failed.add(self.server)
         self.server.mark_down()
 
@@ -51,20 +52,21 @@ class Route:
         return bool(self._candidates())
 
     def has_better(self) -> bool:
-        """Whether a new call would go to another server than the latest try did."""
+        """Whether a new call would go to another server than the latest attempt did."""
         return next((server for server in self._ranking if server.is_up), self.server) is not self.server
 
     def start_round(self) -> None:
         self._failed.clear()
 
     def await_server(self, deadline: float, is_wanted: Callable[[], bool]) -> bool:
-        """Starts a round. Says whether a server is up before the deadline, and while that is wanted."""
+        """Starts a round, and waits for a server to be up. Returns false at the deadline or if not wanted."""
         self.start_round()
         while is_wanted() and not self.connection.is_closed and time.monotonic() < deadline:
             for server in self._ranking:
                 server.hurry()
             with self.connection.changed:
-                # The best gets a moment, or servers that return together would get calls by chance.
+                # Wait briefly for the best server, or servers that restart together would get calls by
+                # chance.
                 self.connection.changed.wait_for(lambda: self._ranking[0].is_up, _POLL_SECONDS)
             if self.has_candidate():
                 return True

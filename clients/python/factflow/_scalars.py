@@ -11,8 +11,8 @@ from uuid import UUID
 from ._errors import describe, exhausted, invalid
 from ._values import DistantInstant, Keyword, is_keyword_name
 
-#: A checked value: the field of the `Value` message that it goes in, and what goes there. Unlike the values
-#: themselves, the scalars of `True` and `1` differ.
+#: A checked value: the field of the `Value` message that it goes in, and that field's value. Unlike the
+#: values themselves, the scalars of `True` and `1` differ.
 Scalar = tuple[str, Any]
 
 MAX_INSTANT = 8_640_000_000_000_000

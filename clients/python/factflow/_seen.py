@@ -8,14 +8,17 @@ from ._proto import Message
 
 
 class Seen:
-    """For one life of a database. A drop starts another, which late answers about this one do not reach."""
+    """The highest `tx` seen.
+
+    A drop replaces this object, so late responses about the old database are ignored.
+    """
 
     def __init__(self) -> None:
         self.tx = 0
         self._lock = threading.Lock()
 
     def note(self, response: Message) -> None:
-        """Takes any response. Those that name a commit call it `tx`, or hold it in a writer's report."""
+        """Records a response's `tx`, which is a field of the response itself or of its writer's report."""
         tx = getattr(response, "tx", 0) or (response.report.tx if hasattr(response, "report") else 0)
         with self._lock:
             self.tx = max(self.tx, tx)

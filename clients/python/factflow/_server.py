@@ -1,4 +1,4 @@
-"""The channel to one server, and whether that server is worth a call."""
+"""The channel to one server, and whether that server is up."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _RECHECK_SECONDS = 0.5
 
 
 class Server:
-    """It counts as up until it fails a call. A thread then asks after its health until it serves again.
+    """A server counts as up until a call to it fails. A thread then polls its health until it serves again.
 
     The channel's state would not do: a server that is stopping, or cut off from the log, stays connected.
     """
@@ -29,7 +29,7 @@ class Server:
     def __init__(
         self, address: str, destination: Destination, changed: threading.Condition, ended: threading.Event
     ) -> None:
-        """`changed` is notified when it is up again. Once `ended` is set, nobody needs it."""
+        """`changed` is notified when the server is up again. Health checks stop once `ended` is set."""
         self.address = address
         self.is_up = True
         self._destination = destination
@@ -64,7 +64,11 @@ class Server:
                 threading.Thread(target=self._watch, name="factflow-health", daemon=True).start()
 
     def doubt(self) -> None:
-        """Keepalive pings only during a call, so calls with short timeouts might never find it frozen."""
+        """Checks the server's health after a timeout.
+
+        Keepalive pings are sent only during a call, so calls with short timeouts might never detect a frozen
+        server.
+        """
 
         def judge(answer: grpc.Future) -> None:
             if answer.code() is not grpc.StatusCode.OK:
@@ -74,7 +78,7 @@ class Server:
             self.ask_health(self._destination.keepalive).add_done_callback(judge)
 
     def hurry(self) -> None:
-        """A call has nowhere to go, so the next check is not to wait for its turn."""
+        """Triggers the next health check at once, because a call is waiting for a server."""
         self._is_awaited.set()
 
     def close(self) -> None:

@@ -35,7 +35,7 @@ def from_refusal(refusal: Message) -> FactflowError:
 
 
 def is_broken_link(error: FactflowError) -> bool:
-    """Whether the server or the way to it went away. gRPC has several ways to say so."""
+    """Whether the server or the connection to it was lost. gRPC reports that in several ways."""
     if error.code in ("INTERNAL", "UNKNOWN"):
         return any(sign in error.message for sign in ("RST_STREAM", "Stream removed"))
     return error.code in ("UNAVAILABLE", "CANCELLED") and error.reason is None

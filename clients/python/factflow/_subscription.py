@@ -24,7 +24,7 @@ class Subscription(Iterator[Update]):
         return update
 
     def poll(self, timeout: Duration | None = 0) -> Update | None:
-        """The next update, or `None` if the subscription is closed or none comes within so many seconds."""
+        """The next update, or `None` if the subscription is closed or none comes within `timeout` seconds."""
         return self._feed.take(time.monotonic() + to_seconds(timeout, "timeout"))
 
     @property
@@ -32,7 +32,7 @@ class Subscription(Iterator[Update]):
         return self._feed.is_closed
 
     def close(self) -> None:
-        """Any thread may call it. A loop that waits for an update then ends."""
+        """Ends the subscription, and any loop that waits for an update. Any thread may call this."""
         if not self.closed:
             self._feed.close()
             self._feed.await_cancellation()

@@ -11,7 +11,7 @@ from ._errors import describe, invalid
 from ._scalars import MAX_INSTANT, to_milliseconds
 from ._values import DistantInstant
 
-#: A whole number of milliseconds, which need not follow any clock. An instant counts them from 1970.
+#: An event time: whole milliseconds, which need not follow any clock. An instant counts from 1970.
 Time = Union[int, datetime, DistantInstant]
 
 _MAX_DURATION_SECONDS = 10**11
@@ -30,7 +30,7 @@ def to_time(given: object, name: str) -> int:
 
 
 def encode_duration(given: Duration | None, name: str) -> int:
-    """To the nearest millisecond. `None` is 0, which sets no limit."""
+    """Rounds a duration to milliseconds. `None` becomes 0, which means no limit."""
     if given is None:
         return 0
     if (seconds := in_seconds(given)) is None or not 0.001 <= seconds <= _MAX_DURATION_SECONDS:

@@ -1,9 +1,9 @@
 """Sends transactions, writes and advances down one stream, so that they keep order and share writes to disk.
 
-If the stream is lost, all that are unanswered go down a new one, in order and under the same ids, so each
-commits once. One thread opens the streams and reads their answers. It lives while there is a stream or an
-unanswered entry. A stream leaves a working server for a better one only while nothing is unanswered, or the
-two could commit out of order.
+If the stream is lost, the unanswered requests are resent on a new stream, in order and under the same ids, so
+each commits once. One thread opens the streams and reads their answers. That thread lives while there is a
+stream or an unanswered entry. A stream leaves a working server for a better one only while nothing is
+unanswered, since two streams could commit out of order.
 """
 
 from __future__ import annotations
@@ -29,16 +29,18 @@ from ._route import Route
 from ._status import from_refusal, is_broken_link
 
 T = TypeVar("T")
-#: Makes a result of the server's answer. It runs on the stream's thread, in the order of the answers.
+#: Converts the server's answer to a result. The function runs on the stream's thread, in the order of the
+#: answers.
 Decode = Callable[[Message], T]
 
-# An open stream holds two threads here and the database in the server's memory, so an idle one is closed.
+# An open stream holds two threads here and the database in the server's memory, so an idle stream is closed.
 _IDLE_SECONDS = 0.5
-# The server remembers the client's own ids for this much longer than the client's patience.
+# The server is asked to remember a generated id for the retry period plus this margin.
 _SPARE_SECONDS = 300
 _DAY_SECONDS = 24 * 60 * 60
 _MAX_ID_SECONDS = 7 * _DAY_SECONDS
-# `send` waits while so much is unanswered, so a producer that outruns the server does not fill the memory.
+# `send` waits while this many bytes are unanswered, so a producer that outruns the server does not fill the
+# memory.
 _WINDOW_BYTES = 2**24
 _ENTRY_BYTES = 2048
 
@@ -52,15 +54,15 @@ class _Transaction:
     chunks: list[Message]
     id: str
     id_seconds: int
-    #: All copies share it, so that an original which was stuck on one server is refused if its copy was.
+    #: All copies share this number, so that a delayed original is refused if its copy was refused.
     attempt: int
     #: For a write, its writer and time.
     fields: dict[str, object]
-    #: When it was first sent, by the wall clock, which runs on while the machine sleeps.
+    #: When the transaction was first sent, by the wall clock, which runs on while the machine sleeps.
     sent: float | None = None
 
     def requests(self) -> Iterator[Message]:
-        """Marks it as sent. Each request is built only when the stream has room for it."""
+        """Marks the transaction as sent. Each request is built only when the stream has room for it."""
         fields = dict(self.fields, id=self.id, id_seconds=self.id_seconds, attempt=self.attempt)
         fields.update(resent=self.sent is not None)
         self.sent = self.sent or time.time()
@@ -74,7 +76,7 @@ class _Transaction:
 
 @dataclass
 class _Advance:
-    """It needs no id, since a copy changes nothing."""
+    """An advance of a writer's frontier. It needs no id, since repeating it changes nothing."""
 
     request: Message
 
@@ -112,7 +114,10 @@ class TransactionStream:
         return self._enqueue(_Advance(advance), 0, decode)
 
     def drain(self, deadline: float = math.inf) -> BaseException | None:
-        """Waits for those sent so far. If it had to, it gives the failure of the last."""
+        """Waits for all requests sent so far.
+
+        If it had to wait, returns the last request's failure or `None`.
+        """
         self._refuse_callback()
         with self._changed:
             latest = self._latest
@@ -131,7 +136,7 @@ class TransactionStream:
     def _enqueue(self, content: _Transaction | _Advance, size: int, decode: Decode[T]) -> Future[T]:
         self._refuse_callback()
         entry = _Entry(content, _ENTRY_BYTES + size, decode, Future())
-        entry.answer.set_running_or_notify_cancel()  # It cannot be called back.
+        entry.answer.set_running_or_notify_cancel()  # A queued request cannot be cancelled.
         with self._changed:
             self._changed.wait_for(lambda: self._unanswered_bytes < _WINDOW_BYTES)
             if not self._unanswered and self._route.has_better():
@@ -147,7 +152,7 @@ class TransactionStream:
         return entry.answer
 
     def _identity(self, id: str | None) -> tuple[str, int, int]:
-        """The id, for how long it is remembered, and the attempt."""
+        """Returns the id, the seconds for which the server remembers it, and the attempt number."""
         attempt = secrets.randbits(32) or 1
         if id is not None:
             return id, _DAY_SECONDS, attempt
@@ -224,11 +229,11 @@ class TransactionStream:
                 )
                 error = FactflowError(error.code, f"{error}: {advice}", reason=error.reason)
             for _ in range(len(self._unanswered)):
-                self._settle(copy.copy(error))  # Each gets a traceback of its own.
+                self._settle(copy.copy(error))  # Each future gets its own traceback.
             outage.end()
 
     def _settle(self, result: Message | FactflowError) -> None:
-        """Answers the oldest. Its callbacks run outside the lock."""
+        """Completes the oldest unanswered request. Its future's callbacks run outside the lock."""
         with self._changed:
             entry = self._unanswered.popleft()
         if isinstance(result, FactflowError):

@@ -1,4 +1,4 @@
-"""The values that Python has no type for, and names for the unions of all."""
+"""The values that Python has no type for, and type aliases for values and rows."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def is_keyword_name(name: str) -> bool:
 class Keyword:
     """A name such as `:status/open`, given with or without its colon. It never equals a string."""
 
-    #: Without the colon.
+    #: The keyword's text without its leading colon.
     name: str
 
     def __post_init__(self) -> None:
@@ -48,12 +48,15 @@ class Keyword:
 class DistantInstant:
     """An instant outside the years 1 to 9999, which other clients can store and a `datetime` cannot hold."""
 
-    #: Since 1970, UTC.
+    #: Milliseconds since 1970, UTC.
     milliseconds: int
 
 
 class Map(Mapping[str, Any]):
-    """What `pull` gives. It equals a `dict` of the same items, but is frozen, so rows can go in sets."""
+    """The result of a `pull`.
+
+    A map equals a `dict` of the same items, but is frozen, so rows can go in sets.
+    """
 
     __slots__ = ("_entries",)
 

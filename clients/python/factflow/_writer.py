@@ -1,4 +1,4 @@
-"""The caller's end of a writer, and what the database says about one."""
+"""The `Writer` object that callers hold, and the database's reports about writers."""
 
 from __future__ import annotations
 
@@ -29,11 +29,11 @@ class Receipt:
 
 @dataclass(frozen=True)
 class RefusedWrite:
-    """A write that was found invalid when its turn came. It has changed nothing."""
+    """A write that proved invalid when the frontier passed its time. The write has changed nothing."""
 
     time: int
     sequence: int
-    #: These three are as in `FactflowError`.
+    #: `code`, `message` and `reason` are as in `FactflowError`.
     code: str
     message: str
     reason: str | None = None
@@ -41,12 +41,13 @@ class RefusedWrite:
 
 @dataclass(frozen=True)
 class WriterReport:
-    #: The last commit, and the database's frontier, once the writes that the call has freed are committed.
+    #: The last commit, and the database's frontier, once the writes that the call has unblocked are
+    #: committed.
     tx: int
     frontier: int
     #: The writer's writes that were refused since its last report, oldest first.
     refused: list[RefusedWrite]
-    #: How many refusals came before those, and are not listed. The latest 1,000 are kept.
+    #: How many older refusals are missing from `refused`, since only the latest 1,000 are kept.
     omitted: int
 
 
@@ -55,20 +56,20 @@ class WriterDescription:
     name: str
     open: bool
     frontier: int
-    #: Whether it is open, and no open writer has an earlier frontier.
+    #: Whether the writer is open, and no open writer has an earlier frontier.
     holding: bool
-    #: In seconds.
+    #: The writer's lease in seconds, if it has one.
     lease: float | None
-    #: How many of its writes wait for the database's frontier.
+    #: How many of the writer's writes wait for the database's frontier.
     waiting: int
-    #: The refusals that it is not known to have heard.
+    #: The writer's refused writes that it has not acknowledged.
     refused: list[RefusedWrite]
 
 
 class Writer:
     """A named, durable source of writes in event time. Threads may share it.
 
-    The database repeats a refusal until a later call says that it was heard, so a lost answer loses none.
+    The database reports a refusal until a later call acknowledges it, so a lost response loses no refusal.
     """
 
     def __init__(self, calls: Calls, state: Message) -> None:
@@ -85,11 +86,11 @@ class Writer:
 
     @property
     def frontier(self) -> int:
-        """It writes nothing before this time. This is as of its last call that was answered."""
+        """The writer writes nothing before this time. The value is from the writer's last answered call."""
         return self._frontier
 
     def write(self, time: Time, ops: Iterable[Op], *, id: str | None = None) -> Receipt:
-        """Returns once the write is durable. It commits when the database's frontier has passed its time.
+        """Returns once the write is durable. The write commits when the database's frontier passes its time.
 
         A write that repeats one of this writer's `id`s gets the first result and changes nothing.
         """
@@ -104,11 +105,12 @@ class Writer:
         )
 
     def advance(self, time: Time) -> WriterReport:
-        """Promises nothing earlier than `time`, and returns once the writes that this frees have committed.
+        """Moves the writer's frontier to `time`, and returns once the writes that this unblocks have
+        committed.
 
         A time that is not after the writer's frontier only renews its lease.
         """
-        # Refusals count as heard only after the wait, so that one which Ctrl-C ends loses none.
+        # Refusals are acknowledged only after the wait, so that none is lost if Ctrl-C interrupts the wait.
         answer: Future[Message] = self._advance(time, lambda answer: answer)
         return self._hear(answer.result().report)
 
@@ -117,10 +119,10 @@ class Writer:
         return self._advance(time, lambda answer: self._hear(answer.report))
 
     def close(self) -> WriterReport:
-        """Stops holding the frontier. Waiting writes still commit, and a later `close` reports refusals."""
+        """Closes the writer. Waiting writes still commit, and a later `close` reports refusals."""
         report = self._hear(self._close())
         if report.refused:
-            # If this fails, the refusals are only reported once more, to the next writer of that name.
+            # This acknowledges the refusals. If it fails, the next writer of this name gets them again.
             with suppress(FactflowError):
                 self._close()
         return report
@@ -129,7 +131,7 @@ class Writer:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
-        """After an exception it stays open, as after a crash: closing would promise that no more comes.
+        """After an exception the writer stays open, as after a crash: closing would promise no more writes.
 
         Nobody gets the report of this close, so refusals in it are raised.
         """
@@ -147,7 +149,7 @@ class Writer:
         return report
 
     def _hear(self, report: Message) -> WriterReport:
-        """Calls that were under way together are told of the same refusals, which only the first reports."""
+        """Builds a report. Concurrent calls receive the same refusals, and only the first reports them."""
         state = report.writer
         with self._lock:
             news = max(0, state.refusals - self._heard)
