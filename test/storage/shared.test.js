@@ -150,7 +150,7 @@ async function trimmedService() {
   return { service, behind, losses, dir };
 }
 
-test('a server that the trim has overtaken says so, and starts again from the checkpointStore, or from the older checkpoint there', async () => {
+test('a server that the trim has overtaken says so, and starts again from the checkpoint store, or from the older checkpoint there', async () => {
   const { service, behind, losses, dir } = await trimmedService();
   await expect(behind.stats()).rejects.toMatchObject({ code: 'UNAVAILABLE' });
   expect(losses).toEqual([expect.stringMatching(/fallen behind/)]);
