@@ -6,13 +6,13 @@ import type { PlanContext, Traits } from './nodes/plan-context.js';
 import { dereference, isRecursive, reference } from './plan.js';
 import { withSemijoins } from './aggregates/semijoins.js';
 
-/** Turns the relations of a transformed program into nodes, one for each cycle among them. */
+/** Turns the relations of a transformed program into nodes, one for each strongly connected component. */
 export class Assembly {
   readonly #derived: ReadonlyMap<string, Derived>;
   readonly #context: PlanContext;
   readonly #references = new Map<string, string>();
 
-  /** Adds the nodes of `root` and of all that it needs. */
+  /** Adds the nodes for `root` and for every relation that it depends on. */
   constructor(derived: ReadonlyMap<string, Derived>, root: string, context: PlanContext) {
     this.#derived = derived;
     this.#context = context;
@@ -25,14 +25,14 @@ export class Assembly {
     return this.#references.get(name)!;
   }
 
-  /** A relation that several names have come to is known by the first. */
+  /** The name of each relation, by reference. If several names share one relation, the first is used. */
   get names(): Record<string, string> {
     return Object.fromEntries(
       Array.from(this.#references, ([name, relation]) => [relation, name] as const).reverse(),
     );
   }
 
-  /** In canonical form, with their atoms on references. */
+  /** A relation's rules in canonical form, with the names of derived relations replaced by references. */
   rulesOf(name: string): Rule[] {
     return this.#derived.get(name)!.rules.map(({ head, body }) =>
       canonical({
@@ -57,7 +57,7 @@ export class Assembly {
     });
   }
 
-  /** A relation that is not recursive, and that something other than delta joins into a head maintains. */
+  /** Plans a non-recursive relation as something better than a general `rules` node, if its form allows that. */
   #addSpecial({ arity, rows, parameters, aggregates, rules }: Derived): string | undefined {
     if (rows) return this.#context.nodes.add({ kind: 'values', arity, rows, parameters });
     if (rules.length !== 1) return undefined;

@@ -19,9 +19,9 @@ import { splitComputedJoins } from './rewriting/computed-joins.js';
 import type { Statistics } from './statistics.js';
 
 export interface PlanOptions {
-  /** Whether the result is wanted as factors, in place of rows. */
+  /** Whether to return the result as factors instead of rows. See `planFactors`. */
   readonly factorised?: boolean;
-  /** Whether arithmetic may move into rings, as it may by default. See `PlanContext`. */
+  /** Whether arithmetic may be expanded into rings. The default is true. See `PlanContext`. */
   readonly expandsArithmetic?: boolean;
 }
 
@@ -78,7 +78,7 @@ function assemble(
   return { assembly: new Assembly(demand.derived, relation, context), relation };
 }
 
-/** The query's own calls read a recursive rule in full if that is running anyway. */
+/** Makes the query's own calls read a recursive predicate in full if the engine already maintains it in full. */
 function reusing({ program }: Source, root: string, runsInFull: (name: string) => boolean): PrefersFull {
   const answers = new Map<unknown, boolean>();
   return (name, scope) => {

@@ -1,8 +1,8 @@
 // A plan is plain data: a list of nodes, each of which maintains one or more relations.
 //
-// A node's key is a hash of all that determines its contents, its inputs' keys included. Two plans that
-// need the same relation therefore name it alike, whatever their variable names and clause order, and the
-// engine runs the node once.
+// A node's key is a hash of everything that determines its contents, including its inputs' keys. Two plans that need
+// the same relation therefore give it the same key, whatever their variable names and clause order, and the engine runs
+// the node once.
 import {
   type Aggregates,
   type Atom,
@@ -23,60 +23,61 @@ import type { StatisticName } from '../rings/index.js';
 export interface Member {
   readonly arity: number;
   readonly aggregates?: Aggregates;
-  /** A member gains no row while one of lower priority has rows to gain. See `Fixpoint`. */
+  /** No row enters this member while a member of lower priority has rows waiting to enter. See `Fixpoint`. */
   readonly priority: number;
   readonly rules: readonly Rule[];
 }
 
-/** One view of a tree: a join, summed over all its variables but those of its head. */
+/** One view of a view tree: a join, summed over all its variables except those of its head. */
 export interface ViewPlan {
-  /** An internal atom stands for an earlier view, by its place in the tree. */
+  /** An internal atom (see `isInternal`) refers to a child view, by its index in the tree's `views`. */
   readonly rule: Rule;
-  /** The variables whose values this view multiplies into its payloads. Each belongs to one view. */
+  /** The variables whose values this view multiplies into its payloads. Each variable is owned by one view. */
   readonly owned: readonly string[];
 }
 
+/** A view tree: an aggregate over a join, computed as nested partial sums. A row's sums are called its payload. */
 export interface Tree {
-  /** Each comes after its children. The last is the root, unless there is a chain. */
+  /** Every view comes after its children. The last view is the root, unless there is a `chain`. */
   readonly views: readonly ViewPlan[];
-  /** Views keyed (x0, x1), (x1, x2) and so on, whose product as matrices is the root. */
+  /** The indexes of views keyed (x0, x1), (x1, x2) and so on, whose matrix product is the root. */
   readonly chain?: readonly number[];
   readonly statistics: readonly { readonly name: StatisticName; readonly inputs: readonly Term[] }[];
-  /** The calls that give the statistics' inputs, in order. The ring stands in for them. */
+  /** The calls that compute the statistics' inputs, in order. They are expanded into the ring, and never run. */
   readonly arithmetic: readonly Call[];
   /** The tree must be planned again once one of these attributes has two values for an entity. */
   readonly assumed: readonly string[];
-  /** The attributes that the tree lists because each entity has one value. */
+  /** Attributes that are joined directly, without a view of their own, because each entity has one value. */
   readonly singleValued: readonly string[];
 }
 
-/** For each output column, its place among a group's key and then its statistics. */
+/** For each output column, its index in the list of a group's key columns followed by its statistics. */
 export type Layout = readonly number[];
 
-/** Sums up to a position. The tree's key is a partition and then a position. */
+/** Running (prefix) sums. The tree's key is the partition columns, followed by the position that orders the sum. */
 export interface Running {
   readonly tree: Tree;
-  /** Whether the greater positions are the ones that count. */
+  /** Whether the sum at a position covers the greater positions, instead of the lesser. */
   readonly descending: boolean;
-  /** Whether a position itself is left out of its sum. */
+  /** Whether the sum at a position excludes that position. */
   readonly strict: boolean;
 }
 
-/** A test of a running sum that passes for all sums on one side of some threshold. */
+/** A monotone test of a running sum: it passes for all sums on one side of some threshold. */
 export interface Threshold {
   readonly running: Running;
-  /** Whether a position with nothing up to it has a sum of zero, or none. */
+  /** Whether a sum over no rows is zero. Otherwise the position has no sum, and fails the test. */
   readonly fillsZeros: boolean;
-  /** At most one row for each partition: that, and then a value for each of `variables` but the first. */
+  /** A relation with at most one row for each partition: the partition columns, then the parameters' values. */
   readonly parameters: string;
-  /** The running sum, and then the parameters. */
+  /** The variable of the running sum, followed by those of the parameters. */
   readonly variables: readonly string[];
-  /** Each feeds the next, and the last is a comparison. */
+  /** The test itself. Each call's result is an argument of the next, and the last call is a comparison. */
   readonly calls: readonly Call[];
 }
 
 export type NodeBody =
-  /** Predicates that depend on one another, or one that is not recursive. */
+  /** Mutually recursive predicates, or a single predicate that is not recursive. */
   | { readonly kind: 'rules'; readonly members: readonly Member[] }
   | {
       readonly kind: 'values';
@@ -85,9 +86,9 @@ export type NodeBody =
       readonly parameters?: Predicate['parameters'];
     }
   | { readonly kind: 'aggregate'; readonly tree: Tree; readonly layout: Layout }
-  /** The running sums at each (partition, position) of the domain. */
+  /** The running sums at each row of `domain`, a relation of the (partition, position) pairs that are asked for. */
   | { readonly kind: 'range'; readonly running: Running; readonly domain: string; readonly layout: Layout }
-  /** The (partition, position) rows of the domain that pass. */
+  /** The rows of `domain` whose running sum passes the threshold. */
   | { readonly kind: 'passing'; readonly threshold: Threshold; readonly domain: string }
   /** For each partition, the sum of another tree, keyed (partition, position), over the positions that pass. */
   | {
@@ -96,41 +97,41 @@ export type NodeBody =
       readonly tree: Tree;
       readonly layout: Layout;
     }
-  /** From entities to (entity, map) pairs. */
+  /** Pairs each entity of `input` with its pulled map. */
   | { readonly kind: 'pull'; readonly input: string; readonly pattern: PullPattern }
   | {
       readonly kind: 'window';
       readonly input: string;
       readonly order: readonly SortKey[];
       readonly window: Window;
-      /** How many of the first columns split the rows, each part with a window of its own. */
+      /** The number of leading columns that partition the rows. Each partition has its own window. */
       readonly partition: number;
     };
 
 export type PlanNode = NodeBody & { readonly key: string };
 
 export interface Plan {
-  /** Each comes after those that it reads. */
+  /** Every node comes after the nodes that it reads. */
   readonly nodes: readonly PlanNode[];
   readonly output: string;
-  /** The planner's names for relations, by their references. They start with that of the rule. */
+  /** The planner's name for each relation, by reference. A name starts with that of the rule that it came from. */
   readonly names: Readonly<Record<string, string>>;
   /** For a factorised result, the columns of each factor. An output row is a factor's number and its cells. */
   readonly factors?: readonly (readonly number[])[];
   /** The attributes that the query names. */
   readonly attributes: readonly string[];
-  /** Whether it reads those that it does not name too. */
+  /** Whether the query also reads attributes that it does not name. */
   readonly readsEveryAttribute: boolean;
 }
 
-/** How many of a plan's nodes are of the kinds that beat a join by more than a constant factor. */
+/** Counts the nodes (running sums, thresholds, matrix chains) that are asymptotically faster than a plain join. */
 export function specialisedNodes({ nodes }: Plan): number {
   return nodes.filter(
     (node) => 'running' in node || 'threshold' in node || ('tree' in node && node.tree.chain),
   ).length;
 }
 
-/** How a plan names a derived relation. The key is empty for a member of the node that does the naming. */
+/** A reference is a plan's name for a derived relation. Within the relation's own node, `key` is empty. */
 export function reference(key: string, member: number): string {
   return `${key}.${member}`;
 }
@@ -140,6 +141,7 @@ export function dereference(name: string): { key: string; member: number } {
   return { key, member: Number(member) };
 }
 
+/** Whether a reference is to a relation of the same node: a member of its recursion, or a view of its tree. */
 export function isInternal(relation: string): boolean {
   return relation.startsWith('.');
 }
@@ -149,14 +151,14 @@ export function isRecursive({ body }: Pick<Rule, 'body'>): boolean {
   return body.some((literal) => isDerived(literal) && isInternal(literal.relation));
 }
 
-/** Whether it can derive rows while its node has none, so that a first evaluation has to run it. */
+/** Whether a rule can derive rows while its node is still empty, so that the first evaluation has to run it. */
 export function hasFirstPass({ body }: Rule): boolean {
   return !isRecursive({ body: body.filter(({ negated }) => !negated) });
 }
 
 /**
- * The atom on `EACH_ATTRIBUTE` that makes a rule a template, if it has one. Only a node of rules can run a template,
- * so its body must not move into any other.
+ * A template is a rule with an atom on `EACH_ATTRIBUTE`, and stands for one rule per attribute. Returns that atom, if
+ * any. Only a `rules` node can run a template, so its body must not be moved into a node of another kind.
  */
 export function templateAtom({ body }: Rule): Atom | undefined {
   return body.find(

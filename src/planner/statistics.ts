@@ -2,7 +2,7 @@ import type { Atom } from '../language/index.js';
 
 /** What the planner may ask about the present data. The answers affect speed, never results. */
 export interface Statistics {
-  /** At most how many rows match an atom's constants. */
+  /** An upper bound on the number of rows that match an atom's constants. */
   count(atom: Atom): number;
   /** How many facts an attribute has, and how many distinct entities and values. */
   sizes(attribute: string): { readonly facts: number; readonly distinct: readonly [number, number] };

@@ -1,23 +1,23 @@
-// What queries have in common if they differ only in arguments, constants, variable names and clause order.
+// A query's shape is what remains when its arguments, constants, variable names and clause order are ignored.
 import { toEdn } from '../../protocol/index.js';
 import type { Constant, Term } from '../program.js';
 import { type Naming, refineColours } from './colour-refinement.js';
 import { type Binding, type Clause, type Column, type Input, type QuerySyntax, WILDCARD } from './syntax.js';
 
-/** A place where queries of one shape may differ. */
+/** A constant or an input: a position at which queries of one shape may have different values. */
 export type Hole = Constant | Input;
 
 export interface Shape {
-  /** Equal only for queries that mean the same once their holes, in order, are filled alike. */
+  /** Queries with equal keys are equivalent when their holes, taken in order, are given the same values. */
   readonly key: string;
   readonly holes: readonly Hole[];
 }
 
-/** Enough to tell apart the variables of all but long, nearly symmetric chains. A tie only loses sharing. */
+/** Rounds of colour refinement. Only long, nearly symmetric chains need more, and a tie only loses sharing. */
 const REFINEMENTS = 2;
-/** Telling variables apart takes time quadratic in their number. */
+/** Refinement takes time quadratic in the number of variables, so it is skipped for queries with more than this. */
 const MAX_REFINED = 48;
-/** Their keywords name attributes. */
+/** Functions whose arguments after the first are not holes, because their keywords name attributes. */
 const LOOKUPS = ['get-else', 'get-some', 'missing?'];
 
 const shapes = new WeakMap<QuerySyntax, Shape>();
@@ -28,7 +28,7 @@ export function shapeOf(syntax: QuerySyntax): Shape {
   return shape;
 }
 
-/** Whether the constant at a place of a clause is a hole. */
+/** Whether the term at index `place` of a clause is a hole. Attribute names and lists are part of the shape. */
 function isHole(clause: Clause, term: Term, place: number): term is Constant {
   if (term.kind !== 'constant' || Array.isArray(term.value)) return false;
   if (clause.kind === 'pattern') return place !== 1;
@@ -38,7 +38,7 @@ function isHole(clause: Clause, term: Term, place: number): term is Constant {
 function findShape(syntax: QuerySyntax): Shape {
   const namesBy = (naming: Naming): string[] => [...new Set(new Printer(naming).query(syntax).names)];
   const names = namesBy(() => '');
-  // A variable is described by the text of the whole query, with only that variable marked.
+  // A variable's colour is computed from the text of the whole query, with only that variable marked.
   const colour = refineColours(names.length <= MAX_REFINED ? REFINEMENTS : 0, (colourOf) => {
     const marking = (own: string): string =>
       new Printer((name) => (name === own ? '*' : colourOf(name))).query(syntax).text;
@@ -50,7 +50,7 @@ function findShape(syntax: QuerySyntax): Shape {
   return { key: JSON.stringify([text, order, window, rules.map((rule) => rule.text).sort()]), holes };
 }
 
-/** Text, with the variables and the holes in it in their order. */
+/** The text of part of a query, with its variables and its holes in order of appearance. */
 interface Printed {
   readonly text: string;
   readonly names: readonly string[];

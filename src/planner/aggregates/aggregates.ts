@@ -49,7 +49,7 @@ export function planExistence({ head, body }: Rule, context: PlanContext): strin
   return context.nodes.addRules({ head, body: [atom(passing, terms)] });
 }
 
-/** Plans an aggregate of one rule that is not recursive, and returns the reference to it. */
+/** Plans a non-recursive aggregate that has a single rule, and returns the reference to its relation. */
 export function planAggregate(rule: Rule, aggregates: Aggregates, context: PlanContext): string {
   const { nodes, traits } = context;
   const grouped = toGrouped(rule, aggregates);
@@ -69,7 +69,7 @@ export function planAggregate(rule: Rule, aggregates: Aggregates, context: PlanC
   return nodes.add({ kind: 'aggregate', tree, layout: grouped.layout });
 }
 
-/** A sum over the positions that pass a threshold, if it is grouped just as the running sum is partitioned. */
+/** Plans a sum over the positions that pass a threshold, if its group key is the running sum's partition key. */
 function planPassingSum(
   rule: Rule,
   { keys, statistics, layout }: Grouped,
@@ -92,14 +92,15 @@ function planPassingSum(
   });
 }
 
-/** Whether an aggregate asks only which values there are, and not how often. */
+/** Whether an aggregate depends only on the set of values, and not on how often each occurs. */
 function ignoresRepeats({ name, limit }: Aggregate): boolean {
   return limit === undefined && ['min', 'max', 'distinct', 'count-distinct'].includes(name);
 }
 
 /**
- * Aggregates that no ring holds list the join, unless that would multiply independent parts and they can do with
- * sets. Each then gets its set of values, the others share a tree, and the results are joined on their keys.
+ * Plans aggregates of which some, such as `min`, have no ring. Normally the whole join is enumerated. If that would
+ * multiply independent parts of the body, and those aggregates ignore repeats, each reads its own set of values
+ * instead. The ring aggregates then share a view tree, and all results are joined on the group key.
  */
 function planMixed(rule: Rule, aggregates: Aggregates, context: PlanContext): string {
   const { nodes } = context;

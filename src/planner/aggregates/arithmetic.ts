@@ -39,7 +39,7 @@ function isSmall(polynomial: Polynomial): boolean {
   return polynomial.length <= MAX_SUMMANDS && Math.max(...degrees) <= MAX_DEGREE;
 }
 
-/** A term as a polynomial, given the results of some calls. A constant that is no number stands for itself. */
+/** Returns a function that expands a term through `arithmetic`, or undefined if a polynomial would be too large. */
 export function polynomialsOf(arithmetic: readonly Call[]): ((term: Term) => Polynomial) | undefined {
   const results = new Map<string, Polynomial>();
   const of = (term: Term): Polynomial => {
@@ -57,16 +57,16 @@ export function polynomialsOf(arithmetic: readonly Call[]): ((term: Term) => Pol
 export interface Extraction {
   readonly body: readonly Literal[];
   readonly arithmetic: readonly Call[];
-  /** The attributes whose having one value for each entity is why nothing was taken out. */
+  /** Set if the arithmetic was left in the body only because these attributes have one value for each entity. */
   readonly unexpanded?: readonly string[];
 }
 
 /**
- * Takes out of a body the arithmetic that only feeds aggregates and that ties several atoms together. A sum of
- * products is a product of sums, so the atoms can then be summed apart. Tests that the operands are numbers stay.
+ * Removes from a body the arithmetic that only feeds aggregates and that spans several atoms. Once it is expanded to a
+ * polynomial, each atom can be summed separately. The body keeps a test that each operand is a number.
  *
- * A ring does not round each product as the join would. So arithmetic stays where there is nothing to gain: on one
- * atom, or on single values of one entity.
+ * A ring does not round each product as the join would. So arithmetic stays in the body where expanding it gains
+ * nothing: when all operands come from one atom, or are single values of one entity.
  */
 export function extractArithmetic(
   body: readonly Literal[],
@@ -99,7 +99,7 @@ export function extractArithmetic(
   return { body: [...rest, ...operands.map((name) => call(OPERAND, [variable(name)]))], arithmetic };
 }
 
-/** The attributes that give all the operands, if each of those is one entity or its only value so far. */
+/** If all operands come from single-valued attributes of one entity (or are that entity), returns the attributes. */
 function attributesOfOneEntity(
   operands: readonly string[],
   body: readonly Literal[],

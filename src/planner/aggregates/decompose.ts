@@ -1,6 +1,6 @@
-// Chooses a variable order, from the top down. A view lists a few variables. What is left of its body then falls
-// into independent parts, and each part is summed by itself in a child view, keyed by the variables that it
-// shares with the listed ones. So the parts add up where a listing would multiply them.
+// Chooses a view tree's variable order, from the top down. A view lists (enumerates) a few variables, its bag. The rest
+// of its body then falls into independent parts, and each part is summed separately in a child view, keyed by the
+// variables that it shares with the bag. So the costs of the parts add up, where a flat join would multiply them.
 //
 // A part gets no view, and is listed by its parent, if:
 // - the listed variables determine it, so there is nothing to sum;
@@ -10,9 +10,10 @@ import { atom, isVariable, type Literal, variable, variablesOf } from '../../lan
 import { allVariables, isPositive, partsWithout, removeEars, standsAlone } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 
-/** Makes the middle of a tree its root where nothing else decides. */
+/** A small cost for each join on the way to the root, so that ties go to the variable in the middle of the body. */
 const COST_OF_AN_EDGE = 0.05;
 
+/** A subtree of the decomposition: its key variables, the literals that it joins directly, and its child views. */
 export interface Branch {
   readonly key: readonly string[];
   readonly listed: readonly Literal[];
@@ -27,7 +28,7 @@ export class Decomposer {
   readonly #body: readonly Literal[];
   readonly #context: PlanContext;
   readonly #acyclic: boolean;
-  /** For a variable, a relation that holds at least its relevant values. Made on first need. */
+  /** For each variable, an indicator: a relation with a superset of its relevant values. Built on first use. */
   #indicators: Map<string, string> | undefined;
 
   constructor(body: readonly Literal[], context: PlanContext) {
@@ -62,8 +63,8 @@ export class Decomposer {
   }
 
   /**
-   * Atoms that keep a part of the body to the values that a selective clause elsewhere leaves relevant (indicator
-   * projections). Without them, a question about one customer would sum the orders of all.
+   * Returns atoms that restrict a part of the body to the key values that a selective clause elsewhere allows
+   * (indicator projections). Without them, a query about one customer would sum the orders of all customers.
    */
   guards(key: readonly string[], part: readonly Literal[]): Literal[] {
     if (part.some((literal) => this.#context.isAnchor(literal))) return [];
@@ -73,7 +74,7 @@ export class Decomposer {
     );
   }
 
-  /** Each indicator is one semi-join away from another, so none lists a path. Those that go unused are dropped. */
+  /** Derives each indicator from another by one semi-join, so none enumerates paths. Unused ones are dropped later. */
   #spread(): Map<string, string> {
     const indicators = new Map<string, string>();
     const cover = (literal: Literal, from: readonly Literal[]): void => {
@@ -100,7 +101,7 @@ export class Decomposer {
     return this.#acyclic || part.filter(isPositive).some(covers);
   }
 
-  /** The variable that changes to a part's atoms reach with the least fanning out. */
+  /** Picks the variable to list next: the one that changes to the part's atoms reach with the least fan-out. */
   #centre(part: readonly Literal[], bag: ReadonlySet<string>): string {
     const atoms = part.filter(isPositive);
     const free = (literals: readonly Literal[]): string[] =>

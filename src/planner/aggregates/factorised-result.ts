@@ -1,8 +1,8 @@
 // A result as the join of its projections: the payloads of the relational ring, kept as relations.
 //
-// The body is cut at the variables of the head. Each piece, projected onto those, is a factor, and the factors form
-// a tree. Two passes of semi-joins, up and then down, leave in each exactly the tuples that some row has. So a reader
-// can list the rows without meeting a dead end, and the factors are never larger than the rows that they stand for.
+// The body is cut into pieces at the variables of the head. Each piece, projected onto those variables, is a factor,
+// and the factors form a join tree. Semi-joins up and then down the tree (Yannakakis) remove all dangling tuples. So a
+// reader can enumerate the rows without backtracking, and no factor is larger than the flat result.
 import {
   type Atom,
   atom,
@@ -19,7 +19,7 @@ import { allVariables, isPositive, partsWithout, removeEars, standsAlone } from 
 import type { PlanContext } from '../nodes/plan-context.js';
 import { withSemijoins } from './semijoins.js';
 
-/** Each factor's columns come with every factor after its parent. The output's rows are padded to one width. */
+/** Returns each factor's columns, parents first, and an output relation whose rows are padded to one width. */
 export function planFactors(
   { head, body }: Rule,
   context: PlanContext,
@@ -62,7 +62,7 @@ export function planFactors(
   return { output: context.nodes.addRules(...rules), factors };
 }
 
-/** Parts of a body that share only free variables, can each be evaluated alone, and form no cycle. */
+/** Splits a body into pieces that share only head (free) variables, can each be evaluated alone, and are acyclic. */
 function piecesOf(body: readonly Literal[], free: readonly string[]): Literal[][] {
   const hiding = partsWithout(new Set(free), body);
   let pieces = [

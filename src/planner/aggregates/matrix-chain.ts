@@ -8,8 +8,8 @@ export interface Link {
 }
 
 /**
- * The links of a body that is a product of three matrices or more, from one variable to another. No one tree suits
- * such a chain: whichever pair it multiplied first, a change to one row or column would spread to a whole matrix.
+ * Splits a body into links, one per matrix, if it is a product of three or more matrices from `from` to `to`. No view
+ * tree suits such a chain: whichever pair it multiplied first, a change to one row or column would fill a matrix.
  */
 export function findChain(
   from: string,
@@ -25,7 +25,7 @@ export function findChain(
           isAttribute(literal.relation) &&
           !(isVariable(literal.terms[1]) && literal.terms[1].name === name)),
     );
-  /** The literals on the side of `from`, if a variable cuts it off from `to`. */
+  /** The literals on the `from` side of a variable, if removing that variable disconnects `from` from `to`. */
   const before = (name: string): Literal[] | undefined => {
     const part = partsWithout(new Set([name]), body).find((each) => allVariables(each).includes(from));
     return part && allVariables(part).includes(name) && !allVariables(part).includes(to) ? part : undefined;

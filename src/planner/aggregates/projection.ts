@@ -1,6 +1,6 @@
-// `:with` makes bindings distinct over some variables, which in general takes a relation of all those bindings. Often
-// the variables left out are functions of the others, as the customer is of the order. No two bindings then fall
-// together, and the aggregate can be a view tree over the body itself.
+// `:with` makes bindings distinct over some variables, which in general means storing that projection. But often the
+// variables left out are functions of the others, as the customer is of the order. The projection then merges no two
+// bindings, and the aggregate can be a view tree over the body itself.
 import {
   isAttribute,
   isDerived,
@@ -15,11 +15,11 @@ import type { PlanContext } from '../nodes/plan-context.js';
 
 export interface Unprojected {
   readonly rule: Rule;
-  /** It has the same bindings only for as long as these attributes have one value for each entity. */
+  /** The rule is equivalent to the original only while these attributes have one value for each entity. */
   readonly assumed: readonly string[];
 }
 
-/** An aggregating rule over one relation, with that relation's own body in its place if that is safe. */
+/** Inlines the projection that an aggregating rule reads, if that projection removes no duplicates. */
 export function withoutProjection({ head, body }: Rule, context: PlanContext): Unprojected | undefined {
   const [only] = body;
   if (body.length !== 1 || !isDerived(only) || only.negated) return undefined;

@@ -35,7 +35,7 @@ function isComparison(literal: Literal): literal is Call & { result: undefined }
   );
 }
 
-/** An aggregate as running sums, if one of its keys does nothing in its body but bound one variable. */
+/** Plans an aggregate as running sums, if the inner body uses one of its keys only as the bound of an inequality. */
 export function asRunning(
   { keys, statistics, body, layout }: Grouped,
   context: PlanContext,
@@ -77,7 +77,7 @@ export function asRunning(
   return undefined;
 }
 
-/** An atom on the partitions that a domain has. */
+/** Returns an atom that enumerates the distinct partitions of a domain. */
 export function partitionsOf(domain: string, terms: readonly Term[], context: PlanContext): Atom {
   const head = terms.map((_, i) => variable(`partition${i}`));
   const relation = context.nodes.addRules({ head, body: [atom(domain, [...head, variable('position')])] });
@@ -85,7 +85,7 @@ export function partitionsOf(domain: string, terms: readonly Term[], context: Pl
   return atom(relation, terms);
 }
 
-/** A rule's test of a running sum, apart from the rest of its body. */
+/** A rule body, split into its test of a running sum and the remaining literals. */
 export interface Tested {
   readonly threshold: Threshold;
   /** An atom on the (partition, position) rows that the running sum is defined for. */
@@ -93,7 +93,7 @@ export interface Tested {
   readonly rest: readonly Literal[];
 }
 
-/** Finds a running `sum` or `count` that a rule does nothing with but compare, perhaps after scaling it. */
+/** Finds a running `sum` or `count` that a rule uses only in one comparison, perhaps after monotone arithmetic. */
 export function findThreshold({ head, body }: Rule, context: PlanContext): Tested | undefined {
   for (const source of body.filter(isPositive)) {
     const relation = context.traits.get(source.relation)?.running;
@@ -140,7 +140,7 @@ export function findThreshold({ head, body }: Rule, context: PlanContext): Teste
   return undefined;
 }
 
-/** The calls that take a value, once each and monotonically, to a comparison, if that is its only use. */
+/** The chain of monotone calls from a variable to a comparison. Undefined if a value in it has any other use. */
 function testOf(name: string, kept: readonly Term[], body: readonly Literal[]): Call[] | undefined {
   const [use, ...others] = body.filter((literal) => variablesOf(literal).includes(name));
   if (use?.kind !== 'call' || others.length > 0 || namesOf(kept).includes(name)) return undefined;
@@ -159,7 +159,7 @@ function testOf(name: string, kept: readonly Term[], body: readonly Literal[]): 
   return following && [use, ...following];
 }
 
-/** The aggregates, and the arithmetic on them, that have one value for each partition. */
+/** Finds the literals (aggregates, and arithmetic on them) that have one value for each partition. */
 function parametersOf(
   partition: readonly Term[],
   body: readonly Literal[],

@@ -5,14 +5,14 @@ import type { PlanContext } from '../nodes/plan-context.js';
 import { isInternal, isRecursive } from '../plan.js';
 import { blankLoneVariables } from '../rules/simplify.js';
 
-/** Whether listing a tree would multiply the sizes of some of its parts. */
+/** Whether a flat join of the branch would form the cross product of independent parts. */
 export function multiplies({ children }: Branch): boolean {
   return children.length > 1 || children.some(multiplies);
 }
 
 /**
- * The view tree of a rule that gives a set. Where independent parts of a body only have to exist, each becomes
- * a relation of its own, so that a postcode with a house and a shop is not found once for every such pair.
+ * The counterpart of a view tree for a rule that yields a set. Each independent, existential part of the body becomes
+ * its own relation, so that a postcode with a house and a shop is not derived once for every (house, shop) pair.
  */
 export function withSemijoins(given: Rule, context: PlanContext): Rule {
   const { head, body } = blankLoneVariables(given, ({ relation }) => !isInternal(relation));

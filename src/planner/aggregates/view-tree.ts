@@ -17,7 +17,7 @@ import { allVariables, isPositive } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 import { type Layout, reference, type Tree, type ViewPlan } from '../plan.js';
 
-/** An aggregating rule, taken apart. */
+/** An aggregating rule, split into its group key, its statistics (the aggregates that a ring maintains) and body. */
 export interface Grouped {
   readonly keys: readonly Term[];
   readonly statistics: Tree['statistics'];
@@ -25,7 +25,7 @@ export interface Grouped {
   readonly layout: Layout;
 }
 
-/** Undefined unless a ring can maintain all the aggregates. */
+/** Splits an aggregating rule. Returns undefined unless a ring can maintain all its aggregates. */
 export function toGrouped({ head, body }: Rule, aggregates: Aggregates): Grouped | undefined {
   const keyColumns = [...aggregates.keys()].filter((column) => !aggregates[column]);
   const places = inputPlaces(aggregates);
@@ -60,7 +60,7 @@ export function planTree(
     : { body: given, arithmetic: [] };
   const decomposer = new Decomposer(body, context);
   const views: ViewPlan[] = [];
-  /** `taken` are the variables that another view owns. */
+  /** Adds a branch's views, and returns the index of the top one. `taken` holds variables that other views own. */
   const add = (
     branch: Branch,
     head: readonly Term[],

@@ -1,6 +1,6 @@
-// The order of one join. It binds one variable at a time: every atom on that variable counts its candidates,
-// the one with the fewest proposes them, and the others validate. So whatever the order of variables, the
-// join does no more work than the largest result that relations of these sizes could have.
+// Orders one worst-case optimal join (generic join), which binds one variable at a time. Every atom on the variable
+// counts its candidates, the atom with the fewest proposes them, and the others validate them. So in any variable
+// order, the work is bounded by the largest result that relations of these sizes could have (the AGM bound).
 import {
   type Atom,
   type Call,
@@ -16,10 +16,10 @@ import {
 } from '../../language/index.js';
 import type { Statistics } from '../statistics.js';
 
-/** A way for an atom to list candidates. `key` is the columns that are bound. */
+/** A way for an atom to enumerate the candidates for a variable. `key` holds the columns that are already bound. */
 export type Proposer = { readonly atom: Atom; readonly column: number } & (
   | { readonly kind: 'rows'; readonly key: readonly number[] }
-  /** The distinct values of the column, where rows would repeat them. */
+  /** The distinct values of the column, for when several rows may have the same value. */
   | { readonly kind: 'values'; readonly key: readonly number[] }
   /** The distinct values of the column between two bounds, of which one may be missing. */
   | { readonly kind: 'range'; readonly least?: Term; readonly most?: Term }
@@ -28,21 +28,21 @@ export type Proposer = { readonly atom: Atom; readonly column: number } & (
 export type Step =
   /** Binds an atom's variables to each row of the delta. */
   | { readonly kind: 'source'; readonly atom: Atom }
-  /** Binds an atom's other variables to each of its rows, where no other atom has a say in them. */
+  /** Binds an atom's remaining variables to each of its matching rows. No other positive atom has those variables. */
   | { readonly kind: 'list'; readonly atom: Atom; readonly key: readonly number[] }
   /** Binds one variable. A `lookup` or `check` follows for each atom on it. */
   | { readonly kind: 'extend'; readonly variable: string; readonly proposers: readonly Proposer[] }
-  /** Finds the rows of a partly bound atom, and goes no further if there are none. */
+  /** Finds the rows of a partly bound atom, and rejects the binding if there are none. */
   | { readonly kind: 'lookup'; readonly atom: Atom; readonly key: readonly number[] }
   | { readonly kind: 'check'; readonly atom: Atom }
   | { readonly kind: 'call'; readonly call: Call };
 
-/** A first evaluation scans an attribute with fewer facts than this, rather than sort them. */
+/** A first evaluation scans an attribute with fewer facts than this, instead of building an ordered index. */
 const RANGE_FLOOR = 1024;
-/** Nor does it sort them if another start is this many times smaller. */
+/** A first evaluation also builds no ordered index if another atom to start from is this many times smaller. */
 const RANGE_ADVANTAGE = 16;
 
-/** The delta query for changes to `source`, or without one the single pass of a first evaluation. */
+/** Plans the delta query for changes to `source`. Without a source, plans the first evaluation of the whole rule. */
 export function planJoin(rule: Rule, statistics: Statistics, source?: Atom): Step[] {
   return new JoinOrder(rule, statistics, source).steps;
 }
@@ -52,7 +52,7 @@ class JoinOrder {
   readonly #statistics: Statistics;
   readonly #isDelta: boolean;
   readonly #bound = new Set<string>();
-  /** The literals that no step has dealt with in full. */
+  /** The literals that the steps so far have not fully evaluated. */
   #open: Literal[];
   readonly #lookedUp = new Map<Atom, number>();
 
@@ -70,7 +70,7 @@ class JoinOrder {
     }
   }
 
-  /** Adds every step that binds nothing, and so can only end the search sooner. */
+  /** Adds every step that binds no variable, and so can only prune the search. */
   #filter(): void {
     const isSettled = (literal: Literal): boolean => this.#unbound(literal).length === 0;
     for (const atom of this.#atoms().filter(isSettled)) this.#close({ kind: 'check', atom }, atom);
@@ -89,7 +89,7 @@ class JoinOrder {
     }
   }
 
-  /** Whether a call's result reaches, through other calls, anything that can reject a binding. */
+  /** Whether a call's result is used, directly or through other calls, by a literal that can reject a binding. */
   #constrains(call: Call): boolean {
     const results = new Set(this.#unbound(call));
     const passed = new Set<Literal>([call]);
@@ -122,7 +122,7 @@ class JoinOrder {
     );
   }
 
-  /** Prefers a variable that cannot fan out or that several atoms narrow, and leaves lone ones to the end. */
+  /** Picks the next variable: preferably one that cannot fan out or that several atoms narrow. Lone ones come last. */
   #best(names: readonly string[]): string {
     const score = (name: string): number => {
       const joined = this.#atomsOn(name).filter((atom) => this.#isJoined(atom));
@@ -145,7 +145,7 @@ class JoinOrder {
     return atoms[counts.indexOf(Math.min(...counts))];
   }
 
-  /** A comparison that lets an ordered index stand in for the scan of `start`. */
+  /** Looks for a comparison that lets a range scan of an ordered index replace the full scan of `start`. */
   #range(start: Atom): Proposer | undefined {
     for (const atom of this.#atoms().filter((candidate) => this.#key(candidate).length === 0)) {
       for (const [column, term] of atom.terms.entries()) {
@@ -162,7 +162,7 @@ class JoinOrder {
     return undefined;
   }
 
-  /** The comparisons themselves still run afterwards, so these may be loose. */
+  /** The bounds that comparisons put on a variable. They may be loose, since the comparisons still run afterwards. */
   #bounds(name: string): { least?: Term; most?: Term } {
     const bounds: { least?: Term; most?: Term } = {};
     for (const call of this.#open) {

@@ -8,15 +8,15 @@ import { planJoin, type Step } from './join-order.js';
 
 /** The joins that evaluate and maintain one rule. */
 export interface RuleJoins {
-  /** The single pass of a first evaluation. A rule that needs a row of its own recursion has one only to check warnings. */
+  /** The join for the first evaluation. A rule that fails `hasFirstPass` has one only to recheck its warnings. */
   readonly first?: readonly Step[];
-  /** For each atom whose changes the node follows, the delta query that starts from them. */
+  /** For each atom whose changes the node follows, the delta query that starts from those changes. */
   readonly deltas: ReadonlyMap<Atom, readonly Step[]>;
 }
 
 /** A node of a plan with its join orders, which is all that the engine runs and `explain` shows. */
 export type PhysicalNode = PlanNode & {
-  /** In the order of `rulesOf`. A template has none here: it is planned for each attribute, as those appear. */
+  /** The joins of each rule, in the order of `rulesOf`. Templates have none: they are planned per attribute, later. */
   readonly joins: readonly (RuleJoins | undefined)[];
 };
 
@@ -27,8 +27,8 @@ export function planNodeJoins(node: PlanNode, statistics: Statistics, live: bool
 }
 
 /**
- * A node that is not `live` follows no input, and needs only the delta queries of its recursion. The internal atoms of a
- * node that cannot recurse are the child views of a view tree.
+ * A node that is not `live` never sees its inputs change, so it needs delta queries only for its recursion.
+ * `mayRecurse` is false for a view tree, whose internal atoms are child views and not recursive calls.
  */
 export function planRuleJoins(
   rule: Rule,

@@ -18,7 +18,7 @@ import { blankLoneVariables } from '../rules/simplify.js';
 export class Nodes {
   readonly #nodes = new Map<string, PlanNode>();
 
-  /** Returns the reference to the node's first relation. */
+  /** Adds a node, unless an equal one exists, and returns the reference to its first relation. */
   add(body: NodeBody): string {
     const key = createHash('sha256').update(print(body)).digest('hex').slice(0, 32);
     if (!this.#nodes.has(key)) this.#nodes.set(key, { ...body, key });
@@ -29,12 +29,12 @@ export class Nodes {
     return this.add({ kind: 'rules', members: members.map(standard) });
   }
 
-  /** Adds the union of some rules whose atoms are references already. */
+  /** Adds a node for the union of some rules. Their derived atoms must already name relations by reference. */
   addRules(...rules: Rule[]): string {
     return this.addMembers([{ arity: rules[0].head.length, priority: 0, rules }]);
   }
 
-  /** The rule of a relation that is a set and has only one, if that is neither recursive nor a template. */
+  /** The only rule of a relation. Undefined if there are several, or it aggregates, recurses or is a template. */
   soleRuleOf(relation: string): Rule | undefined {
     const node = this.#nodes.get(dereference(relation).key);
     if (node?.kind !== 'rules' || node.members.length !== 1) return undefined;
@@ -43,7 +43,7 @@ export class Nodes {
     return isRecursive(rules[0]) || templateAtom(rules[0]) ? undefined : rules[0];
   }
 
-  /** The nodes that a relation needs, each after those that it reads. */
+  /** The nodes that a relation depends on, in topological order. */
   neededBy(output: string): PlanNode[] {
     const needed = new Set([dereference(output).key]);
     for (const key of needed) {
@@ -55,10 +55,10 @@ export class Nodes {
 }
 
 function standard({ arity, aggregates, priority, rules }: Member): Member {
-  // A recursive atom is always listed, since a derivation needs the stamp of each row in it.
+  // A recursive atom never becomes an existence test, since a derivation needs the stamp of each recursive row.
   const existential = ({ relation }: { relation: string }): boolean => !aggregates && !isInternal(relation);
   const blanked = rules.map((rule) => canonical(blankLoneVariables(rule, existential)));
-  // Two bodies of an aggregate may come out alike, and then both still count.
+  // An aggregate keeps duplicate rules: two bodies may have the same canonical form, and both must be counted.
   return { arity, aggregates, priority, rules: aggregates ? blanked : sortedDistinct(blanked, printRule) };
 }
 

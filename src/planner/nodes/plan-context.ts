@@ -12,16 +12,16 @@ import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
 import type { Statistics } from '../statistics.js';
 
-/** An attribute with this many facts, and never two for one entity, is taken to stay that way. */
+/** The statistics of an attribute with this many facts are trusted: if it is single-valued, it likely stays so. */
 const CONVINCING = 64;
-/** A constant is selective if it matches no more than one in so many of its attribute's facts. */
+/** A constant is selective if it matches at most one in this many of its attribute's facts. */
 const SELECTIVE = 8;
 
 /** A relation that holds running sums. */
 export interface RunningRelation {
   readonly running: Running;
   readonly domain: string;
-  /** Its columns for the partition, then for the position, then for its statistics. */
+  /** The relation's partition columns, then its position column, then the columns of its statistics. */
   readonly columns: readonly number[];
   readonly fillsZeros: boolean;
 }
@@ -30,15 +30,15 @@ export interface RunningRelation {
 export interface Traits {
   /** Columns that determine all the others. */
   readonly key?: readonly number[];
-  /** Whether it holds only what a call asked for, or constants. */
+  /** Whether the relation holds only constants or demanded rows, and so is likely to be small. */
   readonly restricted?: boolean;
   readonly running?: RunningRelation;
 }
 
-/** What the choice of a view tree goes by: the data as it is now, and the relations planned so far. */
+/** What the planner consults to choose a view tree: statistics of the data, and the relations planned so far. */
 export class PlanContext {
   readonly nodes: Nodes;
-  /** Whether arithmetic may move into rings, which cannot leave out the bindings that overflow. */
+  /** Whether arithmetic may be expanded into rings. A ring cannot skip the single bindings that overflow. */
   readonly expandsArithmetic: boolean;
   readonly traits = new Map<string, Traits>();
   readonly #statistics: Statistics;
@@ -55,14 +55,14 @@ export class PlanContext {
     return this.#statistics.isSingleValued(relation) || (facts >= CONVINCING && distinct[0] === facts);
   }
 
-  /** Unlike `isSingleValued`, this holds however few the facts are. */
+  /** Whether no entity has two values at present. Unlike `isSingleValued`, this needs no minimum number of facts. */
   hasNoSecondValue(relation: string): boolean {
     if (!isAttribute(relation)) return false;
     const { facts, distinct } = this.#statistics.sizes(relation);
     return distinct[0] === facts;
   }
 
-  /** Whether an atom is likely to leave only a small part of the data relevant. */
+  /** Whether an atom is selective: likely to restrict the query to a small part of the data. */
   isAnchor(literal: Literal): literal is Atom & { negated: false; anchor?: true } {
     if (!isPositive(literal) || variablesOf(literal).length === 0) return false;
     if (!isAttribute(literal.relation)) return this.traits.get(literal.relation)?.restricted === true;
@@ -79,11 +79,11 @@ export class PlanContext {
     const sizes = isAttribute(relation) ? this.#statistics.sizes(relation) : undefined;
     if (sizes && sizes.facts >= CONVINCING)
       return Math.round(2 * Math.log2(sizes.facts / sizes.distinct[column])) / 2;
-    // More often than not, an entity has one value and a value has several entities.
+    // Without statistics, guess that an entity has about one value and that a value has several entities.
     return sizes && column === 0 ? 0.25 : 1;
   }
 
-  /** The given variables, with all that some literals make functions of them. */
+  /** The closure of the given variables under the functional dependencies of some literals. */
   determined(given: Iterable<string>, literals: readonly Literal[]): Set<string> {
     const known = new Set(given);
     for (let size = -1; size < known.size;) {

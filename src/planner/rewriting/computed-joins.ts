@@ -26,7 +26,7 @@ export function splitComputedJoins(derived: Map<string, Derived>): void {
         const inside = side;
         const rest = rules[i].body.filter((literal) => !inside.includes(literal));
         const needed = [...namesOf(rules[i].head), ...rest.flatMap(variablesOf)];
-        // An aggregate counts bindings, so none of their variables may be dropped.
+        // An aggregate counts bindings, so under one no variable may be projected away.
         const kept = [...new Set(side.flatMap(variablesOf))].filter((v) => aggregates ?? needed.includes(v));
         const part: Rule = { head: kept.map(variable), body: side };
         const relation = `${name} part ${parts++}`;
@@ -37,7 +37,7 @@ export function splitComputedJoins(derived: Map<string, Derived>): void {
   }
 }
 
-/** Atoms tied by variables, with the calls that they feed, if only the calls' results tie them to another atom. */
+/** Finds connected atoms, and the calls on their variables, that join another atom only through a call's result. */
 function computedSide(body: readonly Literal[]): Literal[] | undefined {
   if (!body.some((literal) => literal.kind === 'call' && literal.result)) return undefined;
   const atoms = body.filter((literal) => literal.kind === 'atom' && !literal.negated);

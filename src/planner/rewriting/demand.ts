@@ -1,8 +1,9 @@
 // Demand-driven evaluation (magic sets). A call that binds arguments gets a copy of its callee, guarded by a
 // relation of the argument values that callers ask for.
 //
-// Copies are private to a scope: a predicate, or a cycle of them, that is evaluated in full. So what is in
-// full never depends on who asked for it, and every query can share it.
+// The copies are private to a scope: a predicate, or a cycle of predicates, that is evaluated in full (for all
+// arguments). A relation that is evaluated in full therefore never depends on its callers, and every query can share
+// it.
 //
 // The result need not be stratified, since the demand for a negated or aggregated predicate may depend on
 // that predicate's own callers. Each relation therefore keeps its original stratum's height as a priority.
@@ -33,7 +34,7 @@ export interface Derived {
   readonly rows?: Predicate['rows'];
   readonly parameters?: Predicate['parameters'];
   readonly fillsZeros?: boolean;
-  /** Whether it holds only what some call asked for, and so is likely to be small. */
+  /** Whether the relation holds only what some call demanded, and so is likely to be small. */
   readonly restricted?: boolean;
   readonly rules: Rule[];
 }
@@ -59,7 +60,7 @@ export class Demand {
     this.#prefersFull = prefersFull;
   }
 
-  /** Derives a predicate in full, with all that it needs, and returns the name of its relation. */
+  /** Adds the rules that evaluate a predicate in full, and those of its callees. Returns the name of its relation. */
   derive(name: string): string {
     const relation = this.#full(name);
     for (let i = 0; i < this.#pending.length; i++) this.#pending[i]();
@@ -108,7 +109,7 @@ export class Demand {
     }
   }
 
-  /** Points a body's calls at the relations that answer them, and adds the rules that make their demand. */
+  /** Redirects a body's calls to the relations that answer them, and adds the rules that derive their demand. */
   #rewrite(body: readonly Literal[], scope: string, guard?: Guard): Literal[] {
     const sideways = new Sideways(this.#source.program, this.#source.statistics, body, guard);
     for (let literal; (literal = sideways.next());) {

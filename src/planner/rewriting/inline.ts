@@ -19,15 +19,15 @@ import {
 import { canonical } from '../rules/canonical.js';
 import { blankLoneVariables, unify } from '../rules/simplify.js';
 
-/** Inlining stops before a body grows past this. */
+/** Inlining stops before a body has more literals than this. */
 const MAX_INLINED_LENGTH = 32;
 
 /**
- * The program's predicates, simplified and in canonical form, with calls replaced by the callee's body where
- * that gives the join more to work with.
+ * Returns the program's predicates, simplified and in canonical form, with calls replaced by the callee's body where
+ * that gives the join more orders to choose from.
  *
- * A callee is inlined if its head determines all its variables. One that hides a join variable is not: it
- * removes duplicates, and a chain of such rules, inlined, would list every path where it lists only their ends.
+ * A callee is inlined only if its head determines all its variables. A callee that projects away a join variable
+ * removes duplicates, and inlining a chain of those would enumerate every path instead of only the paths' ends.
  */
 export function inline(program: Program): Map<string, Predicate> {
   const prepared = new Map<string, Predicate>();

@@ -2,10 +2,10 @@
 //
 //   [(path ?a ?b) [?a :edge ?x] (path ?x ?b)]
 //
-// Demand for one ?a spreads to every ?x that it reaches, and each of those would get its own answers: the
-// closure of everything reached. But the rule hands ?b on untouched, so all those answers are only ever
-// copied back to the source. It is enough to keep which ?x each source reaches (its context), and to give the
-// source the answers that the rules without recursion have for those.
+// Under plain magic sets, demand for one ?a (a source) spreads to every ?x that it reaches, and each ?x gets its own
+// answers: the transitive closure of everything reached. But the rule passes ?b through unchanged, so those answers are
+// only ever copied back to the source. It is enough to store which ?x each source reaches (its context), and to give
+// the source the answers of the non-recursive rules for that context.
 import {
   type Atom,
   atom,
@@ -42,7 +42,7 @@ export interface Call {
 export const boundOf = (terms: readonly Term[], mode: Mode): Term[] => terms.filter((_, i) => mode[i]);
 const freeOf = (terms: readonly Term[], mode: Mode): Term[] => terms.filter((_, i) => !mode[i]);
 
-/** Whether two lists are the same distinct variables. */
+/** Whether two lists hold the same variables in the same order, with no repeats and no constants. */
 function same(a: readonly Term[], b: readonly Term[]): boolean {
   const names = namesOf(a);
   return (
@@ -56,7 +56,7 @@ function mentions(names: readonly string[], terms: readonly Term[], body: readon
   return [...namesOf(terms), ...body.flatMap(variablesOf)].some((name) => names.includes(name));
 }
 
-/** The factored rules for a call, or undefined if it cannot be factored or would not gain by it. */
+/** The factored rules for a call, or undefined if the call cannot be factored or would not be faster for it. */
 export function factor(
   entry: Call,
   program: Program,
@@ -68,13 +68,13 @@ export function factor(
   return new Factoring(entry, program).rules(predicates);
 }
 
-/** One rule, seen from a call in some mode. */
+/** A rule, with its head split into the arguments that a call's mode binds and those that it leaves free. */
 interface Shape {
   readonly name: string;
   readonly mode: Mode;
   readonly bound: readonly Term[];
   readonly free: readonly Term[];
-  /** The recursive calls in its body, and the other literals. */
+  /** The recursive calls in the body. `rest` holds the other literals. */
   readonly calls: readonly Atom[];
   readonly rest: readonly Literal[];
 }
@@ -83,7 +83,7 @@ class Factoring {
   readonly #entry: Call;
   readonly #program: Program;
   readonly #source: readonly Term[];
-  /** The calls that a source's demand spreads to. Each has a relation of (source, bound arguments). */
+  /** The calls that demand spreads to, by the name of their context relation of (source, bound arguments). */
   readonly #contexts = new Map<string, { name: string; mode: Mode }>();
 
   constructor(entry: Call, program: Program) {
@@ -109,7 +109,7 @@ class Factoring {
     const exits = rules.filter(
       ({ head, guard }) => head.relation === entry.answers && guard.relation !== entry.answers,
     );
-    // Answers do not say which context they came from, so rules may build on them only if there is just one.
+    // Answers do not record their context, so a rule may read them only if there is a single context relation.
     const buildsOnAnswers = rules.some(({ guard }) => guard.relation === entry.answers);
     if (steps.length === 0 || (buildsOnAnswers && this.#contexts.size > 1)) return undefined;
     if (!entry.few && !answersGrowWithContext(exits, steps)) return undefined;
@@ -124,13 +124,13 @@ class Factoring {
     return { name, mode, bound: boundOf(head, mode), free: freeOf(head, mode), calls, rest };
   }
 
-  /** No recursion: the rule gives answers for whatever is in the context. */
+  /** Exit rule: the body has no recursive call, so it gives the source answers for every tuple of its context. */
   #exit({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
     if (calls.length > 0 || !this.#binds(rest, bound, free)) return undefined;
     return { head: this.#answer(free), guard: this.#context(name, mode, bound), body: rest };
   }
 
-  /** Right-linear: the free arguments are handed on untouched, so the rule only widens the context. */
+  /** Right-linear rule: the free arguments pass through unchanged, so the rule only adds to the context. */
   #step({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
     if (calls.length !== 1 || mentions(namesOf(free), bound, rest)) return undefined;
     const [{ relation, terms }] = calls;
@@ -140,7 +140,7 @@ class Factoring {
     return { head, guard: this.#context(name, mode, bound), body: rest };
   }
 
-  /** Left-linear: the bound arguments are handed on untouched, so the rule makes answers from answers. */
+  /** Left-linear rule: the bound arguments pass through unchanged, so the rule derives answers from answers. */
   #extension({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
     if (calls.length !== 1 || calls[0].relation !== name || !same(bound, boundOf(calls[0].terms, mode)))
       return undefined;
@@ -150,7 +150,7 @@ class Factoring {
     return { head: this.#answer(free), guard: this.#answer(earlier), body: rest };
   }
 
-  /** `(path ?a ?x) (path ?x ?b)`: each answer is a new place to go on from. */
+  /** Doubly recursive rule, as in `(path ?a ?x) (path ?x ?b)`: each answer is added to the context. */
   #chain({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
     if (calls.length !== 2 || rest.length > 0 || calls.some(({ relation }) => relation !== name))
       return undefined;
@@ -186,8 +186,8 @@ class Factoring {
 }
 
 /**
- * Many sources each keep a context, which may be far larger than their answers: think of the root above each
- * node of a deep tree. That cannot happen if every relation that a step follows also gives answers.
+ * Each source stores its own context, which may be far larger than its answers: finding the root above each node of a
+ * deep tree stores every ancestor. That cannot happen if the exit rules read every relation that the steps follow.
  */
 function answersGrowWithContext(exits: readonly GuardedRule[], steps: readonly GuardedRule[]): boolean {
   const relations = (rules: readonly GuardedRule[]): string[] =>

@@ -1,7 +1,7 @@
 // Sideways information passing: which of a call's arguments the rest of the body binds first.
 //
-// More bound arguments make a callee do less, but the demand for them is itself a relation. Two arguments
-// from unrelated clauses would demand their cross product, so a call takes only those that come together.
+// The more arguments are bound, the less the callee computes. But the demanded values are stored as a relation, and
+// arguments from unrelated clauses would fill it with their cross product. So a call is passed only related arguments.
 import {
   type Atom,
   hasInputs,
@@ -17,22 +17,22 @@ import {
 import { connectedTo } from '../rules/hypergraph.js';
 import type { Statistics } from '../statistics.js';
 
-/** A clause with a constant that matches no more facts than this is taken to name a few entities. */
+/** A clause whose constant matches at most this many facts is assumed to select only a few entities. */
 const FEW = 64;
 
 /** Where a variable's values come from. */
 interface Provenance {
-  /** The place among the placed literals of the one that bound it. */
+  /** The index in `placed` of the literal that bound the variable. */
   readonly place: number;
-  /** The atom that listed its values. Undefined if the guard determines them. */
+  /** The atom that enumerated the variable's values. Undefined if the guard determines them. */
   readonly lister?: Literal;
-  /** The guard's variable that it was reached from. Undefined if it was reached from a clause of its own. */
+  /** The guard variable from which joins led to this one. Undefined if they started from an unrelated clause. */
   readonly root?: string;
   readonly few: boolean;
 }
 
+/** The atom that restricts a rule to the demanded arguments: in magic sets, its magic predicate. */
 export interface Guard {
-  /** Binds what the callers of this rule bind. */
   readonly atom: Atom;
   readonly few: boolean;
 }
@@ -41,11 +41,11 @@ export interface Passing {
   readonly mode: Mode;
   /** Whether the demand is expected to hold few tuples. */
   readonly few: boolean;
-  /** A body that binds the passed arguments to at least the values that the call needs. */
+  /** A body that binds the passed arguments to a superset of the values that the call needs. */
   readonly body: readonly Literal[];
 }
 
-/** Walks one body. The caller takes each literal from `next`, and hands it, or its rewriting, to `place`. */
+/** Orders one body. The caller takes each literal from `next`, and hands it, or its rewriting, to `place`. */
 export class Sideways {
   readonly placed: Literal[] = [];
   readonly #program: Program;
@@ -80,7 +80,7 @@ export class Sideways {
     for (const name of variablesOf(original)) if (!this.#bound.has(name)) this.#bind(name, provenance);
   }
 
-  /** What to pass to the call that `next` just gave. */
+  /** Chooses the arguments to pass to the call that `next` has just returned. */
   passing(call: Atom): Passing {
     const { aggregates } = this.#program.predicate(call.relation);
     const modeFor = (names: readonly string[]): Mode =>
@@ -88,7 +88,7 @@ export class Sideways {
     const keys = namesOf(call.terms.filter((_, i) => !aggregates?.[i]));
     const available = [...this.#bound].filter((name) => keys.includes(name));
     const together = this.#together(available);
-    // A recursion from a constant is better joined with another clause than asked about each of its rows.
+    // If a recursive call has a constant, computing it once and joining is cheaper than testing each row of a clause.
     const onlyTests =
       this.#program.stratum(call.relation).recursive &&
       modeFor([]).includes(true) &&
@@ -104,7 +104,7 @@ export class Sideways {
     };
   }
 
-  /** Filters first, then whatever hangs on to what is bound, then a new start from a constant, then any. */
+  /** Lowest goes first: filters, then atoms that join with a bound variable, then atoms with a constant, then any. */
   #rank(literal: Literal): number {
     if (!this.#program.safety.isReady(literal, this.#bound)) return Infinity;
     if (literal.kind === 'call' || literal.negated) return isDerived(literal) ? 2 : 0;
@@ -121,12 +121,12 @@ export class Sideways {
     if (isAttribute(start.relation)) {
       return start.terms.some(({ kind }) => kind === 'constant') && this.#statistics.count(start) <= FEW;
     }
-    // Each member of a shared query is planned for as it would be alone.
+    // Parameters count as few, so that a shared query gets the plan that each of its members would get alone.
     const { rows, parameters } = this.#program.predicate(start.relation);
     return parameters !== undefined || (rows?.length ?? Infinity) <= FEW;
   }
 
-  /** Of bound variables, in the order of their binding, those whose values do not multiply one another's. */
+  /** Picks, from variables in binding order, those that can be demanded together without forming a cross product. */
   #together(names: readonly string[]): string[] {
     const chosen = new Map<string, Provenance>();
     for (const name of names) {
@@ -141,7 +141,7 @@ export class Sideways {
     return [...chosen.keys()];
   }
 
-  /** The placed literals that bear on the passed variables, less those on the far side of the call. */
+  /** The placed literals connected to the passed variables, except later ones on the call's other variables. */
   #bodyFor(passed: readonly string[], all: readonly string[]): Literal[] {
     const needed = Math.max(...passed.map((name) => this.#provenance.get(name)!.place));
     const isFar = (literal: Literal): boolean =>

@@ -11,7 +11,7 @@ import {
 } from '../../language/index.js';
 import { toEdn } from '../../protocol/index.js';
 
-/** Enough to tell apart the variables of all but long, nearly symmetric chains. */
+/** Rounds of colour refinement. Four tell apart the variables of all but long, nearly symmetric chains. */
 const REFINEMENTS = 4;
 
 function printTerm(term: Term, naming: Naming): string {
@@ -28,7 +28,7 @@ export function printRule({ head, body }: Rule): string {
   return `${head.map((term) => printTerm(term, (name) => name)).join(' ')} <- ${body.map((l) => printLiteral(l)).join()}`;
 }
 
-/** The items that print differently, in the order of their texts. */
+/** Sorts items by their printed text, and keeps one item for each text. */
 export function sortedDistinct<T>(items: readonly T[], print: (item: T) => string): T[] {
   const distinct = new Map(items.map((item) => [print(item), item]));
   return [...distinct.keys()].sort().map((text) => distinct.get(text)!);
@@ -36,7 +36,7 @@ export function sortedDistinct<T>(items: readonly T[], print: (item: T) => strin
 
 /** The same rule with its clauses in a standard order and its variables numbered, so that equal rules print alike. */
 export function canonical({ head, body }: Rule): Rule {
-  // A variable is described by its places in the head and in each literal.
+  // A variable's colour is computed from its positions in the head and in each literal.
   const colour = refineColours(REFINEMENTS, (colourOf) => {
     const roles = new Map<string, string[]>();
     const note = (terms: readonly Term[], shape: string): void =>

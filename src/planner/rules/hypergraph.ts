@@ -1,7 +1,7 @@
 // A body as a hypergraph: its variables are the nodes, and each literal is an edge.
 import { type Atom, hasInputs, type Literal, variablesOf } from '../../language/index.js';
 
-/** The literals that a chain of shared variables ties to the given ones, in their order. */
+/** The literals that are connected to the given variables through shared variables, in their original order. */
 export function connectedTo<T extends Literal>(names: Iterable<string>, literals: readonly T[]): T[] {
   const reached = new Set(names);
   const tied = new Set<Literal>();
@@ -23,7 +23,7 @@ export function allVariables(literals: readonly Literal[]): string[] {
   return [...new Set(literals.flatMap(variablesOf))];
 }
 
-/** The parts that a body falls into without some variables. A literal that has no other variable is in none. */
+/** The connected components of a body once some variables are removed. Literals left with no variable are omitted. */
 export function partsWithout(removed: ReadonlySet<string>, literals: readonly Literal[]): Literal[][] {
   let parts: { names: Set<string>; members: Set<Literal> }[] = [];
   for (const literal of literals) {
@@ -39,7 +39,7 @@ export function partsWithout(removed: ReadonlySet<string>, literals: readonly Li
   return parts.map(({ members }) => literals.filter((literal) => members.has(literal)));
 }
 
-/** Whether some literals bind all their variables by themselves. */
+/** Whether the literals bind all their own variables, and so can be evaluated without the rest of the body. */
 export function standsAlone(literals: readonly Literal[]): boolean {
   const bound = new Set(allVariables(literals.filter(isPositive)));
   const waiting = literals.filter((literal) => !isPositive(literal));
@@ -50,8 +50,8 @@ export function standsAlone(literals: readonly Literal[]): boolean {
 }
 
 /**
- * Removes ears for as long as it can (GYO): an edge whose variables, as far as others have them, are all in one other
- * edge, its parent. It returns [ear, parent] places in that order, and those left, which is one if the graph is acyclic.
+ * GYO reduction: repeatedly removes an ear, an edge whose shared variables all lie in one other edge, its parent.
+ * Returns [ear, parent] indexes in order of removal, and the edges left. An acyclic hypergraph leaves only one.
  */
 export function removeEars(edges: readonly (readonly string[])[]): {
   ears: [number, number][];

@@ -28,7 +28,7 @@ export function unify(rule: Rule): Rule {
   );
 }
 
-/** The two terms that a literal makes equal, unless they are different constants. */
+/** The two terms that a literal equates. Undefined if it is no equality, or if they are different constants. */
 function equated(literal: Literal): readonly Term[] | undefined {
   if (literal.kind !== 'call' || literal.negated || literal.name !== (literal.result ? 'identity' : '='))
     return undefined;
@@ -57,8 +57,8 @@ export function loneVariables({ head, body }: Rule): Set<string> {
 }
 
 /**
- * In a rule that gives a set, a variable mentioned once only has to exist. This blanks such variables in the
- * chosen atoms, where that leaves at most one column, which is what an index can test for.
+ * In a rule that yields a set, a variable mentioned once is existential. Replaces such variables by blanks in the
+ * chosen atoms, provided that at most one column is left, because an index can test existence on only one column.
  */
 export function blankLoneVariables(rule: Rule, chosen: (atom: Atom) => boolean): Rule {
   const lone = loneVariables(rule);
