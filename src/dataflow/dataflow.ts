@@ -5,10 +5,10 @@ import { StalePlan } from './operator.js';
 
 /** A running plan: the nodes that one query holds, and the relation that is its result. */
 export class Dataflow {
-  /** The plan's reference to its result. Dataflows with one key have one result. */
+  /** The plan's reference to its result. Dataflows with the same key have the same result. */
   readonly key: string;
   readonly nodes: Node<Dataflow>[] = [];
-  /** If it has any, it is shared by many queries, and its result is theirs together. */
+  /** The parameter relations. A dataflow that has any serves many queries, and outputs the union of their results. */
   readonly parameters: Relation[] = [];
   /** Set once all nodes are running. */
   output!: Relation;
@@ -20,14 +20,14 @@ export class Dataflow {
     this.key = key;
   }
 
-  /** The warnings that the transaction in flight gave cause for. */
+  /** The warnings raised by the current transaction. */
   raisedWarnings(): string[] {
     const raised: string[] = [];
     for (const { warnings } of this.nodes) if (warnings.raised.size > 0) raised.push(...warnings.raised);
     return raised.length > 1 ? [...new Set(raised)] : raised;
   }
 
-  /** Whether any node has a cause for a warning, or may have. */
+  /** Whether any node has a warning that still applies, or that has not been rechecked. */
   get mayWarn(): boolean {
     return this.nodes.some(({ warnings }) => warnings.standing().length > 0);
   }
@@ -37,7 +37,7 @@ export class Dataflow {
     this.nodes.push(node);
   }
 
-  /** Frees its nodes. If it is to be planned again, `output` becomes a copy of the result before this transaction. */
+  /** Frees the nodes. If the plan is stale or has parameters, `output` becomes a copy of the last committed result. */
   stop(failure: FactflowError | StalePlan, arrangements: Arrangements): void {
     const { output } = this;
     const scope =

@@ -20,11 +20,11 @@ import { statisticsOf } from './statistics.js';
 
 type Node = NodeOf<Dataflow>;
 
-/** Brings dataflows through transactions. */
+/** Advances dataflows by one transaction at a time. */
 export interface Stepper {
   /**
-   * Follows the changes to some attributes, which are sealed. It returns the dataflows that may have something to
-   * tell: a changed result, a warning or a failure.
+   * Propagates the sealed changes of some attributes. Returns the dataflows that may have something to report: a
+   * changed result, a warning or a failure.
    */
   propagate(attributes: readonly Attribute[], redeclared: boolean): Set<Dataflow>;
   /** Ends the transaction, once its changes have been read. */
@@ -43,13 +43,13 @@ export class Engine implements Stepper {
   readonly #limits: Limits;
   readonly #workers: WorkerPool | undefined;
   readonly #graph: Graph<Dataflow>;
-  /** The nodes that have yet to step in this transaction, highest rank first, and those that have. */
+  /** The nodes that have yet to step in this transaction, highest rank first. `#stepped` has those that are done. */
   readonly #agenda: Node[] = [];
   readonly #stepped: Node[] = [];
-  /** If it is set, no other node steps. */
+  /** When set, only these nodes step. See `confinedTo`. */
   #only: ReadonlySet<Node> | undefined;
 
-  /** With a workers, the arrangements should be on a shared heap, or each job copies them. */
+  /** With `workers`, the arrangements should be in shared memory. Otherwise each job copies them. */
   constructor(arrangements: Arrangements, limits: Limits, workers?: WorkerPool) {
     this.#arrangements = arrangements;
     this.#limits = limits;
@@ -94,7 +94,7 @@ export class Engine implements Stepper {
     }
   }
 
-  /** Adds (1) or removes (-1) parameters of a dataflow, between transactions. Returns false if that has stopped it. */
+  /** Adds (1) or removes (-1) parameter rows, between transactions. Returns false if that stopped the dataflow. */
   feed(dataflow: Dataflow, rows: ParameterRows, sign: number): boolean {
     const { dictionary, meter } = this.#arrangements;
     dataflow.parameters.forEach((relation, place) => {
@@ -116,17 +116,16 @@ export class Engine implements Stepper {
     return !dataflow.failure;
   }
 
-  /** The running node of a key, if there is one. */
   inspect(key: string): Readonly<Pick<Node, 'users' | 'operator' | 'work'>> | undefined {
     return this.#graph.nodes.get(key);
   }
 
-  /** A node with the join orders that it runs with, or that it would get if it started now. */
+  /** Returns a node with the join orders that it runs with, or that it would get if it started now. */
   physical(node: PlanNode): PhysicalNode {
     return this.#graph.nodes.get(node.key)?.plan ?? planNodeJoins(node, this.#graph.statistics, true);
   }
 
-  /** The warnings that the present facts give cause for. */
+  /** The warnings that apply to the present facts. Rechecks those whose cause may have gone. */
   standingWarnings({ nodes }: Dataflow): string[] {
     for (const node of nodes) {
       if (!node.doubtsWarnings || node.warnings.suspected.size === 0) continue;
@@ -139,8 +138,9 @@ export class Engine implements Stepper {
   }
 
   /**
-   * Steps only some nodes, with all that they read. The caller must bring the facts back to what they are now before it uses
-   * the engine in any other way, and the other nodes will then never know. A node that fails stops all its users.
+   * Returns a stepper for only the given nodes, which must include all that they read. The caller must restore the
+   * present facts before any other use of the engine, so that the other nodes miss nothing. A node that fails still
+   * stops all its users.
    */
   confinedTo({ nodes }: Pick<Dataflow, 'nodes'>): Stepper {
     const only = new Set(nodes);
@@ -185,7 +185,7 @@ export class Engine implements Stepper {
     return affected;
   }
 
-  /** If the node gives the dataflow's result, it is stopped as soon as that is too large. */
+  /** Evaluates a new node. If the node produces the dataflow's result, it fails as soon as that result is too large. */
   #evaluate(node: Node, { key, parameters }: Dataflow, live: boolean): void {
     const { outputs } = node.operator;
     const result = dereference(key);
@@ -203,20 +203,20 @@ export class Engine implements Stepper {
     this.#account(node, work, bytes);
   }
 
-  /** Gives a node what has been spent since the meter stood at `work`, and the heap budget at `bytes`. */
+  /** Charges a node for the work and heap used since the meter read `work` and the heap budget read `bytes`. */
   #account(node: Node, work: number, bytes: number): void {
     const { meter, heapBudget } = this.#arrangements;
     node.work += meter.work - work;
     node.computedBytes += Math.max(0, heapBudget.bytes - bytes);
   }
 
-  /** Lets an output grow by one result, or if it is shared by those of so many members. */
+  /** Limits an output's growth to the size of one result, or of `members` results if the dataflow is shared. */
   #limit(output: Relation, members: number | undefined): void {
     const { rows, message } = resultLimit(this.#limits, output.arity - Number(members !== undefined));
     output.limit = { rows: Math.min(output.top + rows * (members ?? 1), NO_LIMIT.rows), message };
   }
 
-  /** Rebuilding indexes is part of loading, so the meter is left with only the joins that ran: there should be none. */
+  /** Restores a node from a checkpoint. Rebuilding indexes is not metered, so any work shown is a join that ran. */
   #load(node: Node, archive: Archive): void {
     const { meter, followers } = this.#arrangements;
     const before = followers.work;
@@ -259,13 +259,13 @@ export class Engine implements Stepper {
     }
   }
 
-  /** Releasing at once keeps the nodes that read a broken one from ever stepping. */
+  /** Stops a dataflow. Its nodes are released at once, so that the readers of a broken node never step. */
   #fail(dataflow: Dataflow, error: unknown, affected: Set<Dataflow>): void {
     dataflow.stop(error instanceof StalePlan ? error : toFactflowError(error), this.#arrangements);
     affected.add(dataflow);
   }
 
-  /** What a failed dataflow computed must not use up the heap for the next one in the same commit. */
+  /** Frees the values that a failed dataflow computed, so that the next one in the same commit has heap to use. */
   #sweepAfterFailure(): void {
     if (this.#arrangements.heapBudget.needsSweep) this.#arrangements.sweep();
   }

@@ -1,7 +1,7 @@
 import { NO_LIMIT, type RowLimit } from '../arrangements/index.js';
 import { type Limits, plural } from '../protocol/index.js';
 
-/** A result reaches its reader as arrays on the JavaScript heap, so a wide one must be shorter. */
+/** Rows wider than this count as more than one row, since a result is delivered as arrays on the JavaScript heap. */
 const COLUMNS_PER_ROW = 5;
 
 export function resultLimit({ resultRows }: Limits, columns: number): RowLimit {

@@ -28,12 +28,12 @@ import { WindowOperator } from './operators/window-operator.js';
 
 type Resources = Pick<Context, 'arrangements' | 'limits' | 'workers'>;
 
-/** The running nodes of one engine, and who reads what. */
+/** The running nodes of one engine, and the nodes that read each relation. */
 export class Graph<User> {
   readonly nodes = new Map<string, Node<User>>();
   readonly readers = new Map<Relation, Set<Node<User>>>();
   readonly readersOfEverything = new Set<Node<User>>();
-  /** How many nodes there have ever been. */
+  /** The number of nodes created so far, which is the next node's rank. */
   created = 0;
   readonly statistics: Statistics;
 
@@ -50,11 +50,11 @@ export class Graph<User> {
   }
 }
 
-/** A running operator. It is shared by all the dataflows whose plans have its key, and ends with the last. */
+/** A running operator. All dataflows whose plans have its key share it, and it is released with the last of them. */
 export class Node<User = unknown> implements Context {
   readonly key: string;
   readonly plan: PhysicalNode;
-  /** Greater than that of every node that it reads. */
+  /** The node's place in topological order: greater than the rank of every node that it reads. */
   readonly rank: number;
   readonly arrangements: Arrangements;
   readonly limits: Limits;
@@ -62,19 +62,19 @@ export class Node<User = unknown> implements Context {
   readonly scope: ResourceScope;
   readonly warnings: Warnings;
   readonly operator: Operator;
-  /** The dataflows that use it. */
+  /** The dataflows that use this node. */
   readonly users = new Set<User>();
-  /** Its inputs that the transaction in flight has changed. */
+  /** The inputs that the current transaction has changed. */
   readonly changed: Relation[] = [];
   scheduled = false;
-  /** Its part of the meter's work. */
+  /** The metered work that this node has done. */
   work = 0;
-  /** The heap that the values which it has computed took, some of which may have been swept since. */
+  /** The heap bytes of the values that this node has computed. Some of them may have been swept since. */
   computedBytes = 0;
-  /** Whether it has stepped since its suspected warnings were last known to stand. */
+  /** Whether the node has stepped or been loaded since its suspected warnings were last checked. */
   doubtsWarnings = false;
   readonly #graph: Graph<User>;
-  /** By the body of each rule. */
+  /** The join orders of each rule, keyed by its body. */
   readonly #joins: Map<Rule['body'], RuleJoins | undefined>;
   readonly #isLive: boolean;
   readonly #inputs = new Map<string, Relation>();
@@ -113,7 +113,7 @@ export class Node<User = unknown> implements Context {
     return relation;
   }
 
-  /** The rules that a template gives for each attribute are not in the plan, and are planned here at first need. */
+  /** Rules instantiated from a template are not in the plan, so their joins are planned here on first use. */
   joinsOf(rule: Rule): RuleJoins {
     const joins = this.#joins.get(rule.body) ?? planRuleJoins(rule, this.#graph.statistics, this.#isLive);
     this.#joins.set(rule.body, joins);

@@ -7,7 +7,7 @@ import type { Warnings } from './warnings.js';
 
 /** What a transaction changed, as far as one operator is concerned. */
 export interface Changes {
-  /** The operator's inputs that changed. They are sealed. */
+  /** The operator's inputs that changed. They are sealed: their changes in this transaction are final. */
   readonly relations: readonly Relation[];
   /** All attributes whose facts or declaration changed. */
   readonly attributes: readonly Attribute[];
@@ -32,22 +32,22 @@ export interface Operator {
   /** Builds what only changes need, so that a one-shot query does not pay for it. */
   follow?(): void;
   step(changes: Changes): void;
-  /** Raises again the suspected warnings that still have a cause. */
+  /** Raises again those suspected warnings that still apply. See `Warnings`. */
   recheck?(): void;
 }
 
 export interface Context {
   readonly arrangements: Arrangements;
-  /** Holds all that the operator allocates or shares. */
+  /** Owns everything that the operator allocates or shares, and releases it with the node. */
   readonly scope: ResourceScope;
   readonly limits: Limits;
   readonly workers: WorkerPool | undefined;
   readonly warnings: Warnings;
-  /** An attribute, or a relation of an earlier node, which becomes an input. */
+  /** Returns an attribute's facts or an earlier node's relation, and registers it as an input of the operator. */
   read(name: string): Relation;
   /** The join orders that the planner chose for a rule of the operator. */
   joinsOf(rule: Rule): RuleJoins;
-  /** Has `step` called in every transaction that changes any attribute. */
+  /** Asks for `step` to be called in every transaction that changes any attribute. */
   readEveryAttribute(): void;
 }
 

@@ -2,7 +2,7 @@ import { type Arrangements, ENTITY, NO_GROUP, type Relation, VALUE } from '../ar
 import { isAttribute } from '../language/index.js';
 import { isInternal, type Statistics } from '../planner/index.js';
 
-/** Exact counts from the base indexes. `derived` gives any other relation, where those exist yet. */
+/** Exact counts from the attributes' indexes. `derived` looks up a derived relation, if its node is running. */
 export function statisticsOf(
   arrangements: Arrangements,
   derived?: (reference: string) => Relation | undefined,

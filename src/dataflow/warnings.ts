@@ -1,23 +1,23 @@
 import type { Archive, Persistent } from '../values/index.js';
 
-/** What one operator has to tell its readers about rows and values that it left out. */
+/** The warnings of one operator, which tell readers about rows and values that it left out. */
 export class Warnings implements Persistent {
-  /** Those that the transaction in flight gave cause for. */
+  /** The warnings raised by the current transaction. */
   readonly raised = new Set<string>();
-  /** Those that were raised at some time and whose cause may since have gone. */
+  /** The warnings that were raised at some time, and whose cause may since have gone. */
   readonly suspected = new Set<string>();
-  /** True while derivations are taken away, which is no cause for a warning. */
+  /** True while derivations are being retracted, which must not raise warnings. */
   muted = false;
   readonly #causes = new Map<string, number>();
 
-  /** For a cause whose end will go unnoticed. */
+  /** Raises a warning whose cause is not tracked. The warning stays suspected until the operator is rechecked. */
   raise(message: string): void {
     if (this.muted) return;
     this.raised.add(message);
     this.suspected.add(message);
   }
 
-  /** For a cause that comes (1) and goes (-1). */
+  /** Counts a cause of a warning as it appears (1) or disappears (-1). The warning stands while it has a cause. */
   count(message: string, sign: number): void {
     const causes = (this.#causes.get(message) ?? 0) + sign;
     if (causes === 0) this.#causes.delete(message);

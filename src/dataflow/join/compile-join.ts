@@ -27,16 +27,17 @@ import {
 } from '../kernel/probes.js';
 import { SourceWriter } from '../kernel/source-writer.js';
 
-/** The first field of a recursive relation's row: when it last entered. */
+/** The index of a recursive row's stamp among its fields: the time at which it last entered. See `Fixpoint`. */
 export const STAMP = 0;
 
+/** Receives a join's derivations: the head tuple of each binding that satisfies the body. */
 export interface Sink {
   /**
    * What follows the head's cells in a derivation: the latest stamp among its internal rows, or those rows in the
    * order of the body. A derivation takes at least one integer.
    */
   readonly wants: 'stamp' | 'rows';
-  /** Takes derivations that were gained (1) or lost (-1). A join is under way, so nothing that it reads may change. */
+  /** Takes derivations that were gained (1) or lost (-1). The join is still running, so its inputs must not change. */
   absorb(derivations: Int32Array, length: number, sign: number): void;
 }
 
@@ -56,24 +57,24 @@ export function keyColumn({ terms }: Atom): number | undefined {
 
 export class JoinWriter {
   readonly writer = new SourceWriter();
-  /** The integers in a derivation. */
+  /** The number of integers in a derivation. */
   readonly width: number;
-  /** Whether the kernel can resume its outermost loop, without doing again more than a few probes. */
+  /** Whether the kernel can pause and resume its outermost loop, repeating no more than a few probes. */
   divisible = true;
-  /** The relations that it reads through their Bloom filters. */
+  /** The relations that the join probes through their Bloom filters. */
   readonly filtered = new Set<Relation>();
   readonly #rule: Rule;
   readonly #environment: JoinContext;
   readonly #source: Atom | undefined;
   #loops = 0;
-  /** Whether its second loop can be resumed too. One item of the first may be a hub, and most of the work. */
+  /** Whether the second loop can be resumed too. With skewed data, one item of the first may be most of the work. */
   #resumesWithin = true;
   readonly #variables = new Map<string, string>();
-  /** For each partly bound atom, its entries under the columns bound so far. */
+  /** For each partly bound atom, the index entries that match the columns bound so far. */
   readonly #groups = new Map<Atom, Run>();
-  /** For an atom that may have proposed the last variable: a test that it did, and the row that it gave. */
+  /** For each atom that may have proposed the last variable: expressions for whether it did, and for its row. */
   readonly #proposals = new Map<Atom, { won: string; row: string; isAlone: boolean }>();
-  /** Tests of visibility, which wait until the probes beside them have passed: most candidates fail those. */
+  /** Tests that rows are in the version being read. They are written after adjacent probes, which reject more rows. */
   readonly #unseen: string[] = [];
   /** The row that each positive atom has matched. */
   readonly #rows = new Map<Atom, string>();
@@ -108,7 +109,7 @@ export class JoinWriter {
     );
   }
 
-  /** Which of a pass's masks an atom is read with. */
+  /** Which of a pass's version masks an atom is read with. See `Pass`. */
   mask(atom: Atom): 'before' | 'after' | 'other' {
     const source = this.#source;
     if (!source || isInternal(source.relation) !== isInternal(atom.relation)) return 'other';
@@ -144,7 +145,7 @@ export class JoinWriter {
       this.#found(atom, row);
       return this.#bindColumns(atom, row, key, carried);
     }
-    // One pass needs no list. No version shows a vacant row, and a relation is compacted before most are.
+    // A single scan needs no list of rows. Vacant rows are in no version, and compaction keeps them a minority.
     const row = this.#loop('0', this.writer.field(this.#relation(atom), 'top'), 1);
     this.#found(atom, row);
     this.#requireVisible();
@@ -200,7 +201,7 @@ export class JoinWriter {
     return cached(writer, index.keys, writer.field(index.slots, 'size'));
   }
 
-  /** The entries of an atom's rows. They carry the first column outside the key. */
+  /** The index entries of an atom's matching rows. Each entry also carries the first column outside the key. */
   #entriesOf(atom: Atom, key: readonly number[]): Run {
     if (key.length > 0) return this.#groups.get(atom)!;
     const relation = this.#relation(atom);
@@ -229,7 +230,7 @@ export class JoinWriter {
     const { writer } = this;
     const [first, length] = [writer.constant('first', start), writer.constant('length', size)];
     if (++this.#loops === 1) {
-      // The probes that lead here count once, however many slices there are.
+      // The probes before this loop are metered only once, however many slices the loop is run in.
       writer.line('if (item > 0) work = 0;');
       writer.open(
         `outermost: for (items = Math.min(pass.to, ${length}); item < items && !gauge.paused; item++)`,
@@ -249,13 +250,13 @@ export class JoinWriter {
     return at;
   }
 
-  /** Resuming a loop repeats the steps before it, which only probes are cheap enough for. */
+  /** Resuming a loop repeats the steps before it. So the loop after a step costlier than a probe cannot resume. */
   #noteCostlyStep(): void {
     if (this.#loops === 0) this.divisible = false;
     if (this.#loops === 1) this.#resumesWithin = false;
   }
 
-  /** Binds or tests each column of a row, but for those that its group's key settled. */
+  /** Binds or tests each column of a row, except the key columns, which the index lookup has already matched. */
   #bindColumns(atom: Atom, row: string, key: readonly number[], carried?: string): void {
     const columns = [...atom.terms.keys()].filter((column) => !key.includes(column));
     columns.forEach((column, i) => {
@@ -330,7 +331,7 @@ export class JoinWriter {
     this.#unify(result, `${list}[${this.#loop('0', `${list}.length`, 1)}]`);
   }
 
-  /** Binds a variable that is new, and tests any other term. */
+  /** Binds `term` to a cell if it is an unbound variable, and otherwise tests that the two are equal. */
   #unify(term: Term, cell: string): void {
     if (term.kind !== 'variable' || this.#variables.has(term.name)) {
       this.writer.line(`if (${cell} !== ${this.#term(term)}) continue;`);

@@ -5,14 +5,14 @@ import { type JoinContext, JoinWriter } from './compile-join.js';
 import { END, FUEL, instantiate, outputFor, type Pass } from '../kernel/kernel.js';
 import { type Owner, stepFor } from '../kernel/morsels.js';
 
-/** An atom that the join cannot do without. */
+/** A positive input atom of a delta query. If its relation is empty, the join has no result. */
 interface Input {
   readonly relation: Relation;
   readonly mask: 'before' | 'after' | 'other';
   readonly hasBlank: boolean;
 }
 
-/** One way through a rule's body. It takes its indexes at once, and is compiled when it first has work to do. */
+/** One join order of a rule. Its indexes are acquired at once, but its kernel is compiled only when first needed. */
 export class CompiledJoin {
   readonly #environment: JoinContext;
   readonly #written: JoinWriter;
@@ -37,7 +37,7 @@ export class CompiledJoin {
     }
   }
 
-  /** Hands the sink every derivation. See `Pass` for the arguments. */
+  /** Runs the join, and sends every derivation to the sink. See `Pass` for the arguments. */
   run(rows: Int32Array, count: number, before: number, after: number, other: number, sign: number): void {
     if (this.#lacksInput(before, after, other)) return;
     const pass: Pass = {
@@ -53,7 +53,7 @@ export class CompiledJoin {
       patience: this.#patience,
     };
     const owner = (this.#owner ??= this.#compile());
-    // Each time the kernel pauses, what its last items cost is taken for a sample of those that are left.
+    // Each time the kernel pauses, the cost of the remaining items is estimated from the items that it has just done.
     while (pass.from < pass.to) {
       const { from } = pass;
       const { work } = owner.meter;
@@ -65,7 +65,7 @@ export class CompiledJoin {
     }
   }
 
-  /** Finishes a pass with other threads, if there are any and it is worth their while. */
+  /** Finishes a pass on worker threads, if there are any and enough work is left. Returns whether it did. */
   #share(pass: Pass, work: number, owner: Owner): boolean {
     const { workers } = this.#environment.context;
     const step = workers ? stepFor(pass, work, this.#clauses, workers) : 0;
@@ -76,11 +76,11 @@ export class CompiledJoin {
     return true;
   }
 
-  /** Spares a load into empty relations all delta queries but one, which makes it a single pass. */
+  /** Whether an input is empty in the version read. A load into empty relations thus runs only one delta query. */
   #lacksInput(before: number, after: number, other: number): boolean {
     for (const input of this.#inputs) {
       const mask = input.mask === 'before' ? before : input.mask === 'after' ? after : other;
-      // A key can be present throughout although none of its rows is, but not if there were no rows before.
+      // With blanks, a key can be in both versions although no single row is. So test only whether there were old rows.
       if (input.relation.isEmptyIn(input.hasBlank && mask !== NEW ? OLD : mask)) return true;
     }
     return false;

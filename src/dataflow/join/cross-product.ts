@@ -3,8 +3,8 @@ import { isAttribute, namesOf, type Rule } from '../../language/index.js';
 import { isPositive } from '../../planner/index.js';
 
 /**
- * The number of rows that a rule gives, if its clauses have nothing in common and so give the product of their sizes.
- * That is what a mistyped variable leads to, and it can be refused without listing any.
+ * The number of rows that a rule yields if its clauses share no variable, and otherwise undefined. A mistyped variable
+ * leads to such a cross product, and knowing its size lets the query be refused before any row is computed.
  */
 export function crossProductSize(
   { head, body }: Rule,

@@ -1,10 +1,10 @@
-// A rule has one delta query for each atom of its body. A change is pushed in two halves:
+// A rule has one delta query for each atom of its body, its source. Kept rows are in both the old and the new version.
 //
-//   losses   the source's lost rows, joined with what is kept (atoms before it) and what was (atoms after it)
-//   gains    the source's new rows, joined with what is (atoms before it) and what is kept (atoms after it)
+//   losses   the source's lost rows, joined with the kept rows of earlier atoms and the old rows of later atoms
+//   gains    the source's added rows, joined with the new rows of earlier atoms and the kept rows of later atoms
 //
-// So each lost derivation is found once, by its first lost row, and each new one once, by its last new row,
-// however many atoms change together. No derivation is visited that neither was nor is.
+// So each lost derivation is found once, by its first lost row, and each new one once, by its last new row, however
+// many atoms change together. The queries never visit a derivation that is in neither the old nor the new version.
 import { type Delta, type ResourceScope, NEW, type Relation } from '../../arrangements/index.js';
 import type { Atom, Rule } from '../../language/index.js';
 import { dereference, hasBlank, isInternal } from '../../planner/index.js';
@@ -24,7 +24,7 @@ const NO_ROWS = new Int32Array(0);
 export class DeltaQueries {
   readonly #context: Context;
   readonly #internals: readonly Relation[];
-  /** By the relation or head whose changes they push. */
+  /** The delta queries, keyed by the relation or head whose changes they start from. */
   readonly #queries = new Map<Delta, DeltaQuery[]>();
 
   constructor(context: Context, internals: readonly Relation[]) {
@@ -32,7 +32,7 @@ export class DeltaQueries {
     this.#internals = internals;
   }
 
-  /** Adds the delta queries of a rule's inputs. */
+  /** Adds a delta query for each atom of a rule that reads an input of the operator. */
   followInputs(rule: Rule, sink: Sink): void {
     for (const atom of rule.body) {
       if (atom.kind !== 'atom' || isInternal(atom.relation)) continue;
@@ -49,7 +49,7 @@ export class DeltaQueries {
     this.#queries.set(source, queries);
   }
 
-  /** `earlier` is the mask of the version before the change, and `other` that for the other kind of atom. */
+  /** Pushes losses, then gains. `earlier` is the mask of the version before the change. For `other`, see `Pass`. */
   push(changed: readonly Delta[], earlier: number, other = NEW): void {
     const { warnings } = this.#context;
     const kept = earlier | NEW;

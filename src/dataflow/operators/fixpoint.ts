@@ -1,8 +1,8 @@
 // Maintains rules, recursive or not, under additions and retractions.
 //
-// Counting derivations is wrong on cycles, where rows can keep one another alive. So a recursive row has a
-// stamp from a clock that ticks whenever a row enters, and counts apart the derivations whose recursive body rows all
-// have earlier stamps: its support. Stamps fall along every chain of support, so such a chain ends in facts.
+// Counting derivations is wrong on cycles, where rows can keep one another alive. So each recursive row has a stamp,
+// from a clock that ticks whenever a row enters. A row's support is the number of its derivations whose recursive body
+// rows all have earlier stamps. Stamps decrease along every chain of support, so such a chain ends in facts.
 //
 // Invariants, between rounds:
 // - Every derivation from present rows has been absorbed by its head, exactly once.
@@ -20,12 +20,12 @@ import type { Archive, Persistent } from '../../values/index.js';
 import { STAMP } from '../join/compile-join.js';
 import type { Head } from './heads/index.js';
 
-/** Once the clock has passed this, stamps are numbered anew before they can overflow. */
+/** Once the clock has passed this, stamps are renumbered so that they cannot overflow. */
 const CLOCK_LIMIT = 2 ** 30;
 /** One run must not take the clock from `CLOCK_LIMIT` past 2^31. */
 const MAX_ROWS_IN_RUN = 2 ** 29;
 
-/** Runs the delta queries of some changed relations, whose earlier version has the mask `earlier`. */
+/** Runs the delta queries of some changed relations. `earlier` is the mask of their version before the change. */
 export type Push = (changed: readonly Delta[], earlier: number) => void;
 
 export class Fixpoint implements Persistent {
@@ -39,7 +39,7 @@ export class Fixpoint implements Persistent {
   readonly #round: Head[] = [];
   #clock = 0;
 
-  /** More than `rowLimit` rows entering in one run is taken for a recursion without end. */
+  /** A run in which more than `rowLimit` rows enter is assumed to be an endless recursion, and fails. */
   constructor(
     levels: readonly (readonly Head[])[],
     push: Push,

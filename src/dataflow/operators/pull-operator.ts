@@ -11,20 +11,20 @@ import { hasWildcard, pulledAttributes } from '../../planner/index.js';
 import type { Changes, Context, Operator } from '../operator.js';
 import { Pull } from './pull.js';
 
-/** The columns of a read: what was read, from which entity, for which root. */
+/** The columns of `#reads`: the attribute's code, the entity it was read from, and the root entity being pulled. */
 const [WHAT, FROM, ROOT] = [0, 1, 2];
 const EVERY_ATTRIBUTE = -1;
 
 /**
- * Pairs each input entity with its pulled map. It remembers what each root's pull read, so a change pulls
- * again only the roots that it is part of, at the cost of the rows that it replaces.
+ * Pairs each input entity (a root) with its pulled map. The operator records what each root's pull read, so a change
+ * pulls again only the roots that it affects, at a cost proportional to the rows that it replaces.
  */
 export class PullOperator implements Operator {
   readonly outputs: readonly Relation[];
   readonly #context: Context;
   readonly #input: Relation;
   readonly #pattern: PullPattern;
-  /** What a forward read of each named attribute is known by. Its reverse is the next number. */
+  /** The code in `#reads` for a forward read of each named attribute. A reverse read has that code plus 1. */
   readonly #codes = new Map<string, number>();
   readonly #byRoot: HashIndex;
   readonly #reads: Relation;
@@ -55,7 +55,7 @@ export class PullOperator implements Operator {
 
   step({ attributes, redeclared }: Changes): void {
     const input = this.#input;
-    // A new cardinality changes the shape of maps whose facts are as they were.
+    // A change of cardinality changes the shape of maps even if no fact changed, so every root is pulled again.
     const inputs = redeclared ? input.scan() : [...input.entering.view(), ...input.leaving.view()];
     const stale = new Set(Array.from(inputs, (row) => input.cell(row, 0)));
     for (const attribute of attributes) this.#findReaders(attribute, stale);

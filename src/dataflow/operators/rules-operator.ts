@@ -20,14 +20,14 @@ interface HeadedRule {
   readonly head: Head;
 }
 
-/** Rules, recursive or not: delta joins that feed heads, run to a fixpoint. */
+/** Maintains rules, recursive or not. Delta queries feed derivations to heads, and run semi-naively to a fixpoint. */
 export class RulesOperator implements Operator {
   readonly outputs: readonly Relation[];
   readonly #context: Context;
   readonly #heads: readonly Head[];
   readonly #fixpoint: Fixpoint;
   readonly #rules: HeadedRule[] = [];
-  /** Rules that stand for one rule for each attribute, and the attributes that they have been given so far. */
+  /** Rules that stand for one rule per attribute. `#attributes` has those that they are instantiated for so far. */
   readonly #templates: HeadedRule[] = [];
   readonly #attributes = new Set<Attribute>();
   readonly #joins: DeltaQueries;
@@ -61,7 +61,7 @@ export class RulesOperator implements Operator {
   prepare(): void {
     if (this.#templates.length > 0) {
       this.#context.readEveryAttribute();
-      // Their other inputs may change in the very transaction that brings the first attribute.
+      // Register the templates' other inputs now: they may change in the transaction that adds the first attribute.
       for (const { rule } of this.#templates)
         for (const { relation } of rule.body.filter(isDerived))
           if (!isInternal(relation)) this.#context.read(relation);
@@ -115,7 +115,7 @@ export class RulesOperator implements Operator {
     }
   }
 
-  /** Adds and returns the templates' rules for those of the attributes that are new. */
+  /** Instantiates the templates for those attributes that are new, and returns the rules that this adds. */
   #instantiate(attributes: Iterable<Attribute>): HeadedRule[] {
     const first = this.#rules.length;
     for (const attribute of attributes) {

@@ -21,6 +21,5 @@ export class ValuesOperator implements Operator {
       this.outputs[0].add(Int32Array.from(row, (datum) => dictionary.encode(datum)));
   }
 
-  /** It has no input that could change. */
   step(): void {}
 }

@@ -19,7 +19,7 @@ export class WindowOperator implements Operator {
   readonly #forest: Forest;
   readonly #start: number;
   readonly #end: number;
-  /** For each part of the rows, the root of its tree. */
+  /** For each partition, the root of its order-statistic tree. */
   readonly #parts: Table;
 
   constructor(
@@ -77,14 +77,14 @@ export class WindowOperator implements Operator {
     return this.#parts.intern(this.#rows.cells, row * this.#rows.stride);
   }
 
-  /** Returns the part's new root. */
+  /** Inserts (1) or removes (-1) a row in a partition's tree, and returns the new root. */
   #change(part: number, row: number, sign: number): number {
     const root = this.#forest.add(this.#parts.field(part, ROOT), row, sign);
     this.#parts.setField(part, ROOT, root);
     return root;
   }
 
-  /** The row that is in the window only because `row` is in the tree, and the one that is out of it for that reason. */
+  /** Returns the row that the presence of `row` pushes into the window, and the row that it pushes out, if any. */
   #displaced(row: number, root: number): (number | undefined)[] {
     const forest = this.#forest;
     const rank = forest.rank(root, (other) => this.#compare(other, row) < 0);

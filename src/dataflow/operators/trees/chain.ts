@@ -1,8 +1,8 @@
 // A product of matrices, whose entries are payloads. No partial product is stored.
 //
-// The change to one link is written as a sum of outer products of two vectors. Each vector goes its own way to one
-// end of the chain, by products of a vector and a matrix, and only there are the two multiplied out. So a change of
-// rank r to one of k matrices of size n costs about r k n^2, where multiplying matrices costs n^3.
+// Each matrix is a link of the chain. The change to a link is written as a sum of outer products of two vectors. Each
+// vector is carried to its end of the chain by vector-matrix products, and only then are the two multiplied out. So a
+// change of rank r to one of k matrices of size n costs about r k n^2, where multiplying matrices costs n^3.
 import { type HashIndex, type Meter, NEW, OLD } from '../../../arrangements/index.js';
 import { type Exact, exactly, type Ring } from '../../../rings/index.js';
 import type { Context } from '../../operator.js';
@@ -36,7 +36,7 @@ export class Chain {
     this.#meter = arrangements.meter;
   }
 
-  /** Adds the change to the root. The links must be sealed. Those before a change are read new, and those after it old. */
+  /** Adds the sealed links' changes to the root. Links left of a change are read new, and those right of it old. */
   step(): void {
     const key = new Int32Array(2);
     for (let at = 0; at < this.#links.length; at++) {
@@ -63,7 +63,7 @@ export class Chain {
     }
   }
 
-  /** One outer product if the change has rank one, and otherwise one for each row or each column, whichever are fewer. */
+  /** Writes a link's change as outer products: one if it has rank one, else one per row or column (the fewer). */
   #factorChange({ view, embedding }: Child): Outer[] {
     const lines = [new Map<number, Vector>(), new Map<number, Vector>()];
     for (const row of view.changed.view()) {
@@ -89,7 +89,7 @@ export class Chain {
     return Array.from(columns, ([cell, column]) => ({ vectors: [column, unit(cell)] }));
   }
 
-  /** A vector times one link, which it enters at one end. */
+  /** Multiplies a vector by the link `at`. The vector is indexed by the link's column `end`. */
   #through(vector: Vector, at: number, end: number): Vector {
     const { view, embedding, indexes } = this.#links[at];
     const { relation } = view;
@@ -113,7 +113,7 @@ export class Chain {
   }
 }
 
-/** A full matrix has rank one if it is its first column times its first row, over the entry where they cross. */
+/** A dense matrix has rank one if it equals its first column times its first row, divided by their common entry. */
 function asRankOne(
   rows: ReadonlyMap<number, Vector>,
   columns: ReadonlyMap<number, Vector>,

@@ -16,21 +16,21 @@ export interface Child {
 }
 
 /**
- * Maintains one view from its join. A derivation's payload is the product of its children's payloads and of the
- * values that this view owns. A product is linear in each factor, so the change to the view is a sum of joins in
- * each of which one factor is the change: first the inputs, with the children as they were, and then each child.
+ * Maintains one view from its join. A derivation's payload is the product of its children's payloads and of the values
+ * that this view owns. A product is linear in each factor, so the view's change is a sum of delta queries, one per
+ * changed factor: first the input relations, joined with the old children, and then each child in turn.
  */
 export class JoinView implements Sink {
   readonly wants = 'rows';
   readonly #view: View;
   readonly #context: Context;
   readonly #joins: DeltaQueries;
-  /** Its head is the view's key, and then the variables to lift. */
+  /** The view's rule. Its head is the view's key, followed by the variables to lift (multiply into the payload). */
   readonly #rule: Rule;
   readonly #lifts: readonly { readonly lift?: Lift; readonly note?: (value: Exact | undefined) => void }[];
   readonly #children: readonly Child[];
   readonly #childJoins: CompiledJoin[] = [];
-  /** The version in which each child is read by the join under way. */
+  /** For each child, the version of its payloads that the running join reads. */
   readonly #versions: Version[];
   readonly #payload: Exact[] = [];
   readonly #factor: Exact[] = [];
@@ -68,14 +68,14 @@ export class JoinView implements Sink {
       this.#childJoins.push(this.#joins.compile(this.#rule, this, atom));
   }
 
-  /** The children must be sealed. */
+  /** Applies the changes of the inputs and of the children, which must already be sealed. */
   step(inputs: readonly Relation[]): void {
     this.#versions.fill('old');
     this.#joins.push(inputs, OLD, OLD);
     for (let i = 0; i < this.#children.length; i++) {
       const { items, length } = this.#children[i].view.changed;
       this.#versions[i] = 'change';
-      // The change may be a loss, and a warning was raised when the binding first came.
+      // Only a row that enters the child can bring new bindings. The others raised their warnings when they came.
       this.#context.warnings.muted = this.#children[i].view.relation.entering.length === 0;
       if (length > 0) this.#childJoins[i].run(items, length, NEW, OLD, NEW, 1);
       this.#versions[i] = 'new';

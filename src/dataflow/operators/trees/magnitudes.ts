@@ -2,13 +2,13 @@ import { type Call, namesOf, type Term } from '../../../language/index.js';
 import { type Exact, exactly } from '../../../rings/index.js';
 import type { Archive, Persistent } from '../../../values/index.js';
 
-/** Below this, no arithmetic overflows, whatever its rounding. */
+/** Arithmetic whose magnitude stays below this cannot overflow, however it is rounded. */
 const SAFE = 2 ** 62;
 
 /**
- * Watches arithmetic that a ring stands in for. A binding whose arithmetic overflows gives no row, and a ring cannot
- * leave single bindings out. So this keeps the largest magnitude that each operand has had, and says when the
- * worst combination of those could overflow.
+ * Detects possible overflow in arithmetic that was expanded into a ring. A binding whose arithmetic overflows must give
+ * no row, but a ring cannot skip single bindings. So this class records the largest magnitude that each operand has
+ * had, and reports when the worst combination of those could overflow.
  */
 export class Magnitudes implements Persistent {
   readonly #arithmetic: readonly Call[];
@@ -22,7 +22,7 @@ export class Magnitudes implements Persistent {
     }
   }
 
-  /** Undefined for a variable that is not an operand. */
+  /** Returns a function that records a variable's values, or undefined if the variable is not an operand. */
   noter(name: string): ((value: Exact | undefined) => void) | undefined {
     const largest = this.#largest.get(name);
     return (

@@ -3,10 +3,10 @@ import type { Threshold as ThresholdPlan } from '../../../planner/index.js';
 import type { Changes, Context, Operator } from '../../operator.js';
 import { MEMBERS, type Searcher, Threshold } from './threshold.js';
 
-/** 1 for an entry that is in the output, so that a subtree's total says whether it needs a visit. */
+/** A payload component that is 1 for an entry in the output. A subtree's total shows whether it is up to date. */
 const PASSING = MEMBERS + 1;
 
-/** The rows of a domain whose running sum passes. A change costs O(log n) for itself and each row that comes or goes. */
+/** The rows of a domain whose running sum passes. A change costs O(log n), plus that for each output row changed. */
 export class PassingOperator implements Operator, Searcher {
   readonly outputs: readonly Relation[];
   readonly #threshold: Threshold;

@@ -7,15 +7,15 @@ import { MEMBERS, type Searcher, Threshold } from './threshold.js';
 import { ViewTree } from './view-tree.js';
 
 /**
- * An aggregate over the positions whose running sum passes, such as VWAP. Its payloads stand in the same tree as the
- * weights, and whole subtrees are added at once. So a change costs O(log n), however many positions it moves across.
+ * An aggregate over the positions whose running sum passes, such as VWAP. Its payloads are stored in the same search
+ * tree as the weights, and whole subtrees are added at once. So a change costs O(log n), however far the cut-off moves.
  */
 export class PassingSumOperator implements Operator, Searcher {
   readonly outputs: readonly Relation[];
   readonly #threshold: Threshold;
   readonly #tree: ViewTree;
   readonly #results: Results;
-  /** The sum so far, of the partition being searched. */
+  /** The sum accumulated so far for the partition that is being searched. */
   readonly #sum: Payloads;
   readonly #scratch: Exact[] = [];
 

@@ -6,7 +6,7 @@ import { Results } from './results.js';
 import { ENTRY_FIELDS, RunningSums } from './running-sums.js';
 import { ViewTree } from './view-tree.js';
 
-/** The positions from one on, in one partition, or just that one. */
+/** The positions of one partition whose output is stale: all from `from` onwards, or only `from` if `single`. */
 interface Span {
   readonly partition: number;
   readonly from: number;
@@ -14,8 +14,8 @@ interface Span {
 }
 
 /**
- * Aggregates over all positions up to each of a domain's. A new row of the domain costs O(log n), and so does a
- * change to what is summed, plus the output rows that it changes.
+ * Maintains a running aggregate at each position of a domain. A new row of the domain costs O(log n). So does a change
+ * to the summed rows, plus the output rows that it changes.
  */
 export class RangeOperator implements Operator {
   readonly outputs: readonly Relation[];
@@ -24,7 +24,7 @@ export class RangeOperator implements Operator {
   readonly #domain: Relation;
   readonly #strict: boolean;
   readonly #sums: RunningSums;
-  /** The component after the ring's own, which is 1 for an entry of the domain. */
+  /** The index of an extra payload component, after the ring's own, that is 1 for an entry in the domain. */
   readonly #member: number;
   readonly #results: Results;
   readonly #scratch: Payloads;
@@ -104,7 +104,7 @@ export class RangeOperator implements Operator {
       if (sums.roots(partition).length === 0) sums.partitions.delete(partition);
   }
 
-  /** Renews the rows of a span within a subtree, given the sum of all that comes before the subtree. */
+  /** Recomputes the output rows of a span within a subtree. `before` is the sum of all entries before the subtree. */
   #visit(node: number, before: readonly Exact[], span: Span): void {
     const sums = this.#sums;
     const { forest, own, totals } = sums;

@@ -5,10 +5,10 @@ import type { Payloads, Statistic } from '../../../rings/index.js';
 import { Readout } from '../heads/index.js';
 import type { Context } from '../../operator.js';
 
-/** A group's fields: whether it has a row, and then for each statistic its cell and its causes for warnings. */
+/** A group's fields: whether it has an output row, and then each statistic's cell and warning flags. */
 const [SHOWN, FIRST_CELL, CAUSES, FIELDS_EACH] = [0, 1, 1, 2];
 
-/** The output of an aggregate: a row for each group that has one. It keeps its notes in the owner's table of groups. */
+/** An aggregate's output, with at most one row per group. Its state is kept in the operator's table of groups. */
 export class Results {
   readonly output: Relation;
   readonly #groups: Table;
@@ -21,7 +21,7 @@ export class Results {
     return FIRST_CELL + FIELDS_EACH * statistics;
   }
 
-  /** Its fields in `groups` start at `first`. */
+  /** The fields of `groups` from `first` on are reserved for this object. `Results.fields` says how many. */
   constructor(
     context: Context,
     statistics: readonly Statistic[],
@@ -37,7 +37,7 @@ export class Results {
     this.#tuple = new Int32Array(layout.length);
   }
 
-  /** Replaces a group's row. Without payloads the group has no bindings. */
+  /** Replaces a group's output row. `payloads` is undefined if the group has no bindings. */
   update(group: number, payloads: Payloads | undefined, slot: number): void {
     const { output } = this;
     const groups = this.#groups;

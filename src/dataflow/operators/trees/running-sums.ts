@@ -3,30 +3,30 @@ import { exactly, Payloads } from '../../../rings/index.js';
 import { type Dictionary, Kind } from '../../../values/index.js';
 import type { Context } from '../../operator.js';
 
-/** An entry's field: whether it is in a tree. A partition's fields: a tree for each type, since types do not compare. */
+/** An entry's one field says whether it is in a tree. A partition has one root per type, as types do not compare. */
 const PLACED = 0;
 export const ENTRY_FIELDS = 1;
 export const PARTITION_FIELDS = Object.keys(Kind).length;
 
 export interface Shape {
-  /** The columns of a partition. An entry has one more, its position. */
+  /** The number of columns in a partition's key. An entry has one more column, its position. */
   readonly arity: number;
   readonly descending: boolean;
-  /** The components of an entry's payload. */
+  /** The number of components in an entry's payload. */
   readonly width: number;
-  /** The owner's fields, from `ENTRY_FIELDS` and `PARTITION_FIELDS` on. */
+  /** The numbers of extra fields for the caller's use. They start at `ENTRY_FIELDS` and at `PARTITION_FIELDS`. */
   readonly entryFields: number;
   readonly partitionFields: number;
-  /** Called whenever a subtree's totals have been made anew, with its children's entries or `NO_ROW`. */
+  /** Called after a subtree's totals are recomputed, with the entries of its root and children (or `NO_ROW`). */
   readonly summarise?: (entry: number, left: number, right: number) => void;
 }
 
-/** An ordered index with ring sums in its nodes: for each partition, entries by position, each with a payload. */
+/** Search trees augmented with subtree sums. Each partition holds entries, ordered by position, with payloads. */
 export class RunningSums {
   readonly entries: Table;
   readonly partitions: Table;
   readonly forest: Forest;
-  /** By entry: its own payload, and the sum of those in its subtree. */
+  /** For each entry, `own` has its payload, and `totals` has the sum of the payloads in its subtree. */
   readonly own: Payloads;
   readonly totals: Payloads;
   readonly #shape: Shape;
@@ -49,7 +49,7 @@ export class RunningSums {
     return this.entries.cell(entry, this.#shape.arity);
   }
 
-  /** Negative if the first position counts towards the sum at the second. */
+  /** Compares positions in summing order: negative if `a` counts towards the running sum at `b`. */
   compare(a: number, b: number): number {
     return this.#shape.descending ? this.#dictionary.compare(b, a) : this.#dictionary.compare(a, b);
   }
@@ -58,7 +58,6 @@ export class RunningSums {
     return this.partitions.intern(this.entries.cells, entry * this.entries.stride);
   }
 
-  /** The roots of a partition's trees. */
   roots(partition: number): number[] {
     return Object.values(Kind).flatMap((kind) => this.partitions.field(partition, kind) || []);
   }
@@ -67,7 +66,7 @@ export class RunningSums {
     return this.partitions.field(partition, this.#dictionary.kind(position));
   }
 
-  /** The entry for a row of (partition, position). After changing its payload, call `place`. */
+  /** Finds or creates the entry for a (partition, position) row. After changing its payload, call `place`. */
   entryOf({ cells, stride }: Relation, row: number): number {
     const { size } = this.entries;
     const entry = this.entries.intern(cells, row * stride);
@@ -75,7 +74,7 @@ export class RunningSums {
     return entry;
   }
 
-  /** Brings the tree up to date with an entry's payload, and deletes the entry if that is zero. Returns its partition. */
+  /** Updates the tree after an entry's payload changed, deleting the entry if that is zero. Returns its partition. */
   place(entry: number): number {
     const partition = this.partitionOf(entry);
     const kind = this.#dictionary.kind(this.positionOf(entry));
@@ -91,7 +90,7 @@ export class RunningSums {
     return partition;
   }
 
-  /** Makes a node's totals anew from its children's. */
+  /** Recomputes a node's totals from its own payload and its children's totals. */
   refresh(node: number): void {
     const { forest, own, totals } = this;
     const entry = forest.item(node);

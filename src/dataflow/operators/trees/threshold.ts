@@ -1,9 +1,9 @@
-// The positions whose running sum passes a test (RPAI's problem, without shifting keys).
+// Finds the positions whose running sum passes a test: the problem that RPAI indexes solve, but without shifting keys.
 //
-// Each subtree knows the least and the greatest running sum inside it, relative to its start. The test is monotone, so
-// if both pass or both fail then so does every position in the subtree, and the search need not enter it. While no
-// weight is negative, running sums only rise and the search follows one path: O(log n). Negative weights cost one more
-// path for each further time that the sum crosses the threshold, and the answer is right all the same.
+// A position's weight is what it adds to the running sum. Each subtree stores the least and the greatest running sum
+// inside it, relative to its start. The test is monotone, so if both pass or both fail then so does every position in
+// the subtree, and the search skips it. While no weight is negative, running sums only rise and the search follows one
+// path: O(log n). With negative weights the answer is still right, and each further crossing costs one more path.
 import { EMPTY, NO_ROW, type Relation } from '../../../arrangements/index.js';
 import { BUILTINS, type Call, namesOf, Undefined } from '../../../language/index.js';
 import type { Threshold as ThresholdPlan } from '../../../planner/index.js';
@@ -14,17 +14,21 @@ import type { Context } from '../../operator.js';
 import { ENTRY_FIELDS, PARTITION_FIELDS, RunningSums } from './running-sums.js';
 import { ViewTree } from './view-tree.js';
 
-/** An entry's components: its bindings, its weight, and from `MEMBERS` on the owner's. That one is zero for no member. */
+/**
+ * An entry's payload: its number of bindings, its weight, and from `MEMBERS` on the operator's own components. The
+ * `MEMBERS` component is zero unless the operator wants the entry tested, so the search skips subtrees where it is
+ * zero.
+ */
 const [BINDINGS, WEIGHT] = [0, 1];
 export const MEMBERS = 2;
 const [LEAST, GREATEST] = [0, 1];
-/** An entry's field: whether its weight leaves out values. A partition's: whether it has parameters, then those. */
+/** `SKIPS` flags an entry whose weight omits non-numbers. A partition has a flag, then its parameters' values. */
 const SKIPS = ENTRY_FIELDS;
 const [HAS_PARAMETERS, PARAMETERS] = [PARTITION_FIELDS, PARTITION_FIELDS + 1];
 
-/** What a search does with what it finds. */
+/** The callbacks through which a search reports which entries pass. */
 export interface Searcher {
-  /** Whether it is done with a subtree that passes or fails as a whole, given the entry at its root. */
+  /** Called with the root entry of a subtree that passes or fails as a whole. Returns false to visit it anyway. */
   subtree(entry: number, passes: boolean): boolean;
   entry(entry: number, passes: boolean): void;
   /** Called for each node that the search entered, after its subtree. */
@@ -34,7 +38,7 @@ export interface Searcher {
 export class Threshold {
   readonly sums: RunningSums;
   readonly tree: ViewTree;
-  /** Where the owner's fields start in a partition. */
+  /** The first field of a partition that is free for the operator's own use. */
   readonly firstField: number;
   readonly #plan: ThresholdPlan;
   readonly #context: Context;
@@ -59,7 +63,7 @@ export class Threshold {
     });
   }
 
-  /** Takes in the changes to weights and parameters. Without `inputs`, it takes in all of them. */
+  /** Applies the changes to weights and parameters. Without `inputs`, evaluates both from scratch. */
   absorb(inputs?: readonly Relation[]): void {
     const parameters = this.#parameters;
     if (inputs) this.tree.step(inputs);
@@ -70,7 +74,7 @@ export class Threshold {
     for (const row of inputs ? parameters.entering.view() : parameters.scan()) this.#setParameters(row, 1);
   }
 
-  /** Must follow a change to an entry's components. */
+  /** Must be called after any change to an entry's payload. Marks its partition for the next search. */
   place(entry: number): void {
     this.#dirty.add(this.sums.place(entry));
   }
@@ -131,7 +135,7 @@ export class Threshold {
     }
   }
 
-  /** `bindings` and `sum` are those of all that comes before the subtree. */
+  /** Searches a subtree. `bindings` and `sum` are the totals of all entries before it. */
   #search(node: number, bindings: Exact, sum: Exact, test: Test, searcher: Searcher): void {
     const { forest, own, totals } = this.sums;
     if (node === EMPTY || totals.get(forest.item(node), MEMBERS) === 0) return;
@@ -188,7 +192,7 @@ export class Threshold {
   }
 }
 
-/** Undefined where arithmetic is, which says nothing about the sums nearby. */
+/** Tests a running sum. Gives undefined if the arithmetic has no result, which says nothing about nearby sums. */
 type Test = (sum: Exact) => boolean | undefined;
 
 function further(a: Exact, b: Exact, sign: number): Exact {

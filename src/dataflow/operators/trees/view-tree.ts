@@ -1,5 +1,5 @@
-// An aggregate over a join, as a tree of views with ring payloads (F-IVM). Each view sums out some variables below
-// the join with its siblings, and a change travels from its leaf to the root. The join itself is never listed.
+// An aggregate over a join, as a tree of views with ring payloads (F-IVM). Each view sums out some variables before it
+// is joined with its siblings, and a change travels from its leaf to the root. The full join is never enumerated.
 import { type Attribute, ENTITY, type Relation } from '../../../arrangements/index.js';
 import { dereference, polynomialsOf, type Tree } from '../../../planner/index.js';
 import { Ring, Statistic } from '../../../rings/index.js';
@@ -9,7 +9,7 @@ import { type Child, childAtoms, JoinView } from './join-view.js';
 import { Magnitudes } from './magnitudes.js';
 import { View } from './view.js';
 
-/** A step may cost this much for each fact, and so much besides, before a new plan is the cheaper course. */
+/** Once a single-valued attribute gains a second value, a step that needs more work than this forces a new plan. */
 const [WORK_PER_FACT, WORK_BESIDES] = [16, 10_000];
 
 export class ViewTree {
@@ -23,7 +23,7 @@ export class ViewTree {
   readonly #singleValued: readonly Attribute[];
   readonly #assumed: readonly Attribute[];
 
-  /** `fields` are for the owner, in the root's rows. */
+  /** `fields` is the number of extra fields that the operator needs in each row of the root. */
   constructor(
     { views, chain, statistics, arithmetic, singleValued, assumed }: Tree,
     context: Context,
@@ -68,7 +68,7 @@ export class ViewTree {
     this.#joins = views.map((plan, place) => new JoinView(plan, this.#views[place], children[place], shared));
   }
 
-  /** As after `step`, the root's change is then the owner's to read, until `commit`. */
+  /** Computes all views. After this or `step`, the operator reads the root's changes and then calls `commit`. */
   evaluate(): void {
     if (this.#assumed.some(hasSecondValue)) throw secondValue();
     this.#update((join) => join.evaluate());
@@ -80,7 +80,7 @@ export class ViewTree {
 
   step(inputs: readonly Relation[]): void {
     if (this.#assumed.some(gainsSecondValue)) throw secondValue();
-    // Listing an attribute is right whatever its facts, but with many values for one entity it may be slow.
+    // The plan stays correct if an entity has several values, but may be slow, so the step then gets a budget.
     if (!this.#singleValued.some(hasSecondValue)) return this.#update((join) => join.step(inputs));
     const budget = this.#singleValued.reduce(
       (work, { facts }) => work + WORK_PER_FACT * facts.listed,
@@ -115,7 +115,7 @@ function secondValue(): StalePlan {
   return new StalePlan('an attribute has several values for one entity');
 }
 
-/** Requires that no entity had two values before the transaction, so that at most one of its rows is leaving. */
+/** Assumes that no entity had two values before the transaction, so that at most one of an entity's rows is leaving. */
 function gainsSecondValue({ facts, byEntity }: Attribute): boolean {
   if (facts.listed === byEntity.groups) return false;
   const { items, length } = facts.entering;
@@ -131,7 +131,7 @@ function gainsSecondValue({ facts, byEntity }: Attribute): boolean {
   return false;
 }
 
-/** Within a transaction, entities that have lost their only value can hide one. */
+/** May miss a second value during a transaction, since entities that have just lost their only value still count. */
 function hasSecondValue({ facts, byEntity }: Attribute): boolean {
   return facts.count > byEntity.groups;
 }

@@ -2,7 +2,7 @@ import { FreeList, IntList, type Relation } from '../../../arrangements/index.js
 import { COUNT, type Exact, exactly, Payloads, type Ring } from '../../../rings/index.js';
 import type { Context } from '../../operator.js';
 
-/** A row's fields: the places of its payload and of the change to it, each counted from 1 so that 0 is none. */
+/** A row's fields: the indexes of its payload and of its pending change, each plus 1 so that 0 means none. */
 const [SLOT, CHANGE] = [0, 1];
 export const VIEW_FIELDS = 2;
 
@@ -18,14 +18,14 @@ export class View {
   readonly relation: Relation;
   readonly ring: Ring;
   readonly sums: Payloads;
-  /** Once sealed, the rows whose payloads changed. */
+  /** The rows whose payloads changed. Valid from `seal` until `commit`. */
   readonly changed: IntList;
   readonly #touched: IntList;
   readonly #changes: Payloads;
   readonly #vacant: FreeList;
   #slots = 0;
 
-  /** `fields` are for the owner, from `VIEW_FIELDS` on. */
+  /** `fields` is the number of extra fields for the caller's use. They start at `VIEW_FIELDS`. */
   constructor({ scope }: Context, arity: number, ring: Ring, fields = 0) {
     this.relation = scope.relation(arity, VIEW_FIELDS + fields);
     this.ring = ring;
