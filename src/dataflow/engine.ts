@@ -128,11 +128,11 @@ export class Engine implements Stepper {
   /** The warnings that apply to the present facts. Rechecks those whose cause may have gone. */
   standingWarnings({ nodes }: Dataflow): string[] {
     for (const node of nodes) {
-      if (!node.doubtsWarnings || node.warnings.suspected.size === 0) continue;
+      if (!node.needsRecheck || node.warnings.suspected.size === 0) continue;
       node.warnings.suspected.clear();
       node.operator.recheck?.();
       node.warnings.raised.clear();
-      node.doubtsWarnings = false;
+      node.needsRecheck = false;
     }
     return [...new Set(nodes.flatMap(({ warnings }) => warnings.standing()))];
   }
@@ -200,11 +200,11 @@ export class Engine implements Stepper {
     }
     node.warnings.raised.clear();
     if (live) node.operator.follow?.();
-    this.#account(node, work, bytes);
+    this.#charge(node, work, bytes);
   }
 
   /** Charges a node for the work and heap used since the meter read `work` and the heap budget read `bytes`. */
-  #account(node: Node, work: number, bytes: number): void {
+  #charge(node: Node, work: number, bytes: number): void {
     const { meter, heapBudget } = this.#arrangements;
     node.work += meter.work - work;
     node.computedBytes += Math.max(0, heapBudget.bytes - bytes);
@@ -221,7 +221,7 @@ export class Engine implements Stepper {
     const { meter, followers } = this.#arrangements;
     const before = followers.work;
     node.scope.persist(archive);
-    node.doubtsWarnings = true;
+    node.needsRecheck = true;
     node.operator.prepare?.();
     node.operator.follow?.();
     meter.work -= followers.work - before;
@@ -237,10 +237,10 @@ export class Engine implements Stepper {
     } finally {
       this.#liftLimits();
     }
-    this.#account(node, work, bytes);
+    this.#charge(node, work, bytes);
     node.changed.length = 0;
     node.scheduled = false;
-    node.doubtsWarnings = true;
+    node.needsRecheck = true;
     this.#stepped.push(node);
     for (const output of node.operator.outputs) if (output.changed) this.#wakeReaders(output);
   }

@@ -72,7 +72,7 @@ export class Node<User = unknown> implements Context {
   /** The heap bytes of the values that this node has computed. Some of them may have been swept since. */
   computedBytes = 0;
   /** Whether the node has stepped or been loaded since its suspected warnings were last checked. */
-  doubtsWarnings = false;
+  needsRecheck = false;
   readonly #graph: Graph<User>;
   /** The join orders of each rule, keyed by its body. */
   readonly #joins: Map<Rule['body'], RuleJoins | undefined>;

@@ -46,7 +46,7 @@ export class Assembly {
     names.forEach((name, member) => this.#references.set(name, reference('', member)));
     const members = names.map((name) => ({ ...this.#derived.get(name)!, rules: this.rulesOf(name) }));
     const recursive = members.some(({ rules }) => rules.some(isRecursive));
-    const first = (recursive ? undefined : this.#addSpecial(members[0])) ?? this.#addMembers(members);
+    const first = (recursive ? undefined : this.#addSpecialised(members[0])) ?? this.#addMembers(members);
     names.forEach((name, member) => {
       const relation = member === 0 ? first : reference(dereference(first).key, member);
       this.#references.set(name, relation);
@@ -58,7 +58,7 @@ export class Assembly {
   }
 
   /** Plans a non-recursive relation as something better than a general `rules` node, if its form allows that. */
-  #addSpecial({ arity, rows, parameters, aggregates, rules }: Derived): string | undefined {
+  #addSpecialised({ arity, rows, parameters, aggregates, rules }: Derived): string | undefined {
     if (rows) return this.#context.nodes.add({ kind: 'values', arity, rows, parameters });
     if (rules.length !== 1) return undefined;
     if (aggregates) return planAggregate(rules[0], aggregates, this.#context);

@@ -25,13 +25,17 @@ export interface PlanOptions {
   readonly expandsArithmetic?: boolean;
 }
 
-export interface Surroundings {
+export interface PlanEnvironment {
   readonly statistics: Statistics;
   /** Whether the engine already has the node with this key. */
   readonly isRunning: (key: string) => boolean;
 }
 
-export function planQuery(query: Query, options: PlanOptions, { statistics, isRunning }: Surroundings): Plan {
+export function planQuery(
+  query: Query,
+  options: PlanOptions,
+  { statistics, isRunning }: PlanEnvironment,
+): Plan {
   const { program, root, pulls, order, window } = query;
   const source = { program, predicates: inline(program), statistics };
   const context = (): PlanContext =>

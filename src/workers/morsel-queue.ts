@@ -43,7 +43,7 @@ export class MorselQueue {
   /** Builds every pass with the same object shape and small integers, so that no pass deoptimises the kernel. */
   passOf(morsel: number): Pass {
     const { pass, step } = this.#job;
-    const { rows, count, before, after, other, sign, patience } = pass;
+    const { rows, count, before, after, other, sign, pauseAfter } = pass;
     const from = (pass.from + morsel * step) | 0;
     const to = Math.min(from + step, pass.to) | 0;
     return {
@@ -56,7 +56,7 @@ export class MorselQueue {
       from,
       to,
       within: morsel === 0 ? pass.within : 0,
-      patience,
+      pauseAfter,
     };
   }
 

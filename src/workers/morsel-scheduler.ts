@@ -27,14 +27,14 @@ export function workerPoolOf(
  * returned, or whose worker stopped reporting. So the result is correct even if workers fail.
  */
 export class MorselScheduler implements WorkerPool {
-  readonly grain: number;
+  readonly morselWork: number;
   readonly minMorsels: number;
   readonly #pool: ThreadPool;
   readonly #count: number;
 
-  constructor(pool: ThreadPool, count: number, { grain = 2 ** 15, minMorsels = 8 } = {}) {
+  constructor(pool: ThreadPool, count: number, { morselWork = 2 ** 15, minMorsels = 8 } = {}) {
     this.#pool = pool;
-    this.grain = grain;
+    this.morselWork = morselWork;
     this.minMorsels = minMorsels;
     this.#count = count;
   }

@@ -23,9 +23,9 @@ class JobRunner {
     this.#lane = lane;
   }
 
-  run({ blueprint, width }: Assignment['job']): void {
+  run({ kernelSource, width }: Assignment['job']): void {
     const queue = this.#queue;
-    const kernel = instantiate(blueprint, { meter: this, sink: this, output: outputFor(width) });
+    const kernel = instantiate(kernelSource, { meter: this, sink: this, output: outputFor(width) });
     while (!queue.closed && (this.#morsel = queue.claimNext()) < queue.morsels) {
       this.#work = this.#length = 0;
       try {

@@ -6,7 +6,7 @@ import { random, times } from '../support/random.js';
 import { throughWorkers } from '../support/workers.js';
 
 const TRIANGLES = '[:find ?a ?b ?c :where [?a :edge ?b] [?b :edge ?c] [?a :edge ?c]]';
-const SMALL_MORSELS = { grain: 2048 };
+const SMALL_MORSELS = { morselWork: 2048 };
 
 function edges(seed, count, nodes, name = (node) => node) {
   const choices = random(seed);

@@ -43,7 +43,7 @@ describe('random view trees, chains, running sums and thresholds agree with it t
 
 describe('they do so when worker threads run every join that has two items to divide', () => {
   test.each(times(Math.ceil(SEEDS / GROUP / 4), (i) => i * GROUP))('from seed %i', async (first) => {
-    const workers = throughWorkers({ grain: 1, minMorsels: 1 });
+    const workers = throughWorkers({ morselWork: 1, minMorsels: 1 });
     await sumOverGroup(first, (seed) =>
       checkOrShrink(seed, 18, seed % 2 ? aggregating : undefined, (generated) =>
         check(generated, workers.open),

@@ -60,7 +60,7 @@ export class JoinWriter {
   /** The number of integers in a derivation. */
   readonly width: number;
   /** Whether the kernel can pause and resume its outermost loop, repeating no more than a few probes. */
-  divisible = true;
+  resumable = true;
   /** The relations that the join probes through their Bloom filters. */
   readonly filtered = new Set<Relation>();
   readonly #rule: Rule;
@@ -75,7 +75,7 @@ export class JoinWriter {
   /** For each atom that may have proposed the last variable: expressions for whether it did, and for its row. */
   readonly #proposals = new Map<Atom, { won: string; row: string; isAlone: boolean }>();
   /** Tests that rows are in the version being read. They are written after adjacent probes, which reject more rows. */
-  readonly #unseen: string[] = [];
+  readonly #visibilityTests: string[] = [];
   /** The row that each positive atom has matched. */
   readonly #rows = new Map<Atom, string>();
 
@@ -233,26 +233,26 @@ export class JoinWriter {
       // The probes before this loop are metered only once, however many slices the loop is run in.
       writer.line('if (item > 0) work = 0;');
       writer.open(
-        `outermost: for (items = Math.min(pass.to, ${length}); item < items && !gauge.paused; item++)`,
+        `outermost: for (items = Math.min(pass.to, ${length}); item < items && !reporter.paused; item++)`,
       );
-      writer.line('work = gauge.tally(work + 1);');
+      writer.line('work = reporter.tally(work + 1);');
       return writer.constant('at', `${first} + item * ${width}`);
     }
     const resumes = this.#loops === 2 && this.#resumesWithin;
     const begin = resumes ? writer.constant('begin', `within > 0 ? within : ${first}`) : first;
     const [at, end] = [writer.fresh('at'), writer.fresh('end')];
-    const charged = `gauge.tally(work + ${length})`;
+    const charged = `reporter.tally(work + ${length})`;
     writer.line(resumes ? `work = within > 0 ? 0 : ${charged}; within = 0;` : `work = ${charged};`);
     writer.open(
       `for (let ${at} = ${begin}, ${end} = ${first} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
     );
-    if (resumes) writer.line(`if (${at} > ${begin} && gauge.paused) { within = ${at}; break outermost; }`);
+    if (resumes) writer.line(`if (${at} > ${begin} && reporter.paused) { within = ${at}; break outermost; }`);
     return at;
   }
 
   /** Resuming a loop repeats the steps before it. So the loop after a step costlier than a probe cannot resume. */
   #noteCostlyStep(): void {
-    if (this.#loops === 0) this.divisible = false;
+    if (this.#loops === 0) this.resumable = false;
     if (this.#loops === 1) this.#resumesWithin = false;
   }
 
@@ -292,12 +292,12 @@ export class JoinWriter {
   }
 
   #found(atom: Atom, row: string): void {
-    this.#unseen.push(this.#rejectsRow(atom, row));
+    this.#visibilityTests.push(this.#rejectsRow(atom, row));
     this.#rows.set(atom, row);
   }
 
   #requireVisible(): void {
-    for (const test of this.#unseen.splice(0)) this.writer.line(`if (${test}) continue;`);
+    for (const test of this.#visibilityTests.splice(0)) this.writer.line(`if (${test}) continue;`);
   }
 
   #rejectsRow(atom: Atom, row: string): string {

@@ -2,7 +2,7 @@ import { NEW, OLD, type Relation } from '../../arrangements/index.js';
 import type { Rule } from '../../language/index.js';
 import { hasBlank, isInternal, type Step } from '../../planner/index.js';
 import { type JoinContext, JoinWriter } from './compile-join.js';
-import { END, FUEL, instantiate, outputFor, type Pass } from '../kernel/kernel.js';
+import { END, REPORT_INTERVAL, instantiate, outputFor, type Pass } from '../kernel/kernel.js';
 import { type Owner, stepFor } from '../kernel/morsels.js';
 
 /** A positive input atom of a delta query. If its relation is empty, the join has no result. */
@@ -18,7 +18,7 @@ export class CompiledJoin {
   readonly #written: JoinWriter;
   readonly #inputs: Input[] = [];
   readonly #filtered: readonly Relation[];
-  readonly #patience: number;
+  readonly #pauseAfter: number;
   readonly #clauses: number;
   #owner: Owner | undefined;
 
@@ -27,7 +27,7 @@ export class CompiledJoin {
     this.#environment = environment;
     this.#clauses = rule.body.length;
     this.#filtered = [...written.filtered];
-    this.#patience = written.divisible ? (environment.context.workers?.grain ?? FUEL) : END;
+    this.#pauseAfter = written.resumable ? (environment.context.workers?.morselWork ?? REPORT_INTERVAL) : END;
     const [first] = steps;
     if (first?.kind !== 'source') return;
     for (const atom of rule.body) {
@@ -50,7 +50,7 @@ export class CompiledJoin {
       from: 0,
       to: END,
       within: 0,
-      patience: this.#patience,
+      pauseAfter: this.#pauseAfter,
     };
     const owner = (this.#owner ??= this.#compile());
     // Each time the kernel pauses, the cost of the remaining items is estimated from the items that it has just done.
@@ -71,8 +71,8 @@ export class CompiledJoin {
     const step = workers ? stepFor(pass, work, this.#clauses, workers) : 0;
     if (step === 0) return false;
     const { writer, width } = this.#written;
-    pass.patience = END;
-    workers!.run({ blueprint: writer.portable(), pass, width, step }, owner);
+    pass.pauseAfter = END;
+    workers!.run({ kernelSource: writer.portable(), pass, width, step }, owner);
     return true;
   }
 
@@ -93,7 +93,7 @@ export class CompiledJoin {
       meter,
       sink,
       output,
-      kernel: instantiate(this.#written.writer.blueprint(), { meter, sink, output }),
+      kernel: instantiate(this.#written.writer.kernelSource(), { meter, sink, output }),
     };
   }
 }

@@ -11,7 +11,7 @@ import {
 import { fold, seek } from '../../values/index.js';
 
 /** A kernel's loops count their work in a local variable, and report it to the meter whenever it exceeds this. */
-export const FUEL = 1 << 16;
+export const REPORT_INTERVAL = 1 << 16;
 /** The `to` of a slice that has no end. */
 export const END = 0x7fffffff;
 
@@ -34,13 +34,13 @@ export interface Pass {
   /** If the kernel paused inside item `from`, the offset at which that item's inner loop resumes. Otherwise 0. */
   within: number;
   /** The work after which the kernel pauses, at the next iteration of either of its two outer loops. */
-  patience: number;
+  pauseAfter: number;
 }
 
 export type Kernel = (pass: Pass) => void;
 
 /** Where a kernel reports its work and sends its derivations, which are the head tuples that the join produces. */
-export interface Outlet {
+export interface KernelOutput {
   readonly meter: { spend(work: number): void };
   readonly sink: { absorb(derivations: Int32Array, length: number, sign: number): void };
   /** The buffer in which derivations are batched for the sink. */
@@ -48,7 +48,7 @@ export interface Outlet {
 }
 
 /** A kernel's source and the values that it refers to: numbers, arrays of cells, and objects whose fields it reads. */
-export interface Blueprint {
+export interface KernelSource {
   readonly source: string;
   readonly bindings: readonly unknown[];
 }
@@ -57,25 +57,25 @@ export interface Blueprint {
 export const DECLINED = new Error('a join needs the thread of its database');
 
 /** Passes a kernel's work on to the meter, and says when the kernel should pause. */
-class Gauge {
+class WorkReporter {
   paused = false;
-  #fuel = 0;
+  #interval = 0;
   #pauses = false;
-  readonly #meter: Outlet['meter'];
+  readonly #meter: KernelOutput['meter'];
 
-  constructor(meter: Outlet['meter']) {
+  constructor(meter: KernelOutput['meter']) {
     this.#meter = meter;
   }
 
-  reset(patience: number): void {
-    this.#fuel = Math.min(patience, FUEL);
-    this.#pauses = patience !== END;
+  reset(pauseAfter: number): void {
+    this.#interval = Math.min(pauseAfter, REPORT_INTERVAL);
+    this.#pauses = pauseAfter !== END;
     this.paused = false;
   }
 
   /** Given the unreported work, reports it if that is due, and returns how much is still unreported. */
   tally(work: number): number {
-    if (work <= this.#fuel) return work;
+    if (work <= this.#interval) return work;
     this.#meter.spend(work);
     this.paused = this.#pauses;
     return 0;
@@ -84,7 +84,7 @@ class Gauge {
 
 /** The functions and classes that generated code may call. */
 const RUNTIME = {
-  Gauge,
+  WorkReporter,
   seek,
   findSingle,
   findPair,
@@ -104,15 +104,15 @@ const RUNTIME = {
  */
 export function sourceAround(bindings: readonly string[], loops: readonly string[]): string {
   return `'use strict';
-const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = outlet;
+const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = kernelOutput;
 const [${bindings.join(', ')}] = bindings;
 var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, lastWithin = 0;
-const gauge = new Gauge(meter);
+const reporter = new WorkReporter(meter);
 function join(pass) {
 ${loops.join('\n')}
 }
 return (pass) => {
-  gauge.reset(pass.patience);
+  reporter.reset(pass.pauseAfter);
   join(pass);
   pass.from = lastItem;
   pass.to = lastItems;
@@ -122,18 +122,19 @@ return (pass) => {
 };`;
 }
 
-type Factory = (runtime: typeof RUNTIME, outlet: Outlet, bindings: readonly unknown[]) => Kernel;
+type Factory = (runtime: typeof RUNTIME, kernelOutput: KernelOutput, bindings: readonly unknown[]) => Kernel;
 
 const CACHED_FACTORIES = 1024;
 /** Compiled code by source. Joins of one shape have one source whatever they read, so they share optimised code. */
 const factories = new Map<string, Factory>();
 
-export function instantiate({ source, bindings }: Blueprint, outlet: Outlet): Kernel {
+export function instantiate({ source, bindings }: KernelSource, kernelOutput: KernelOutput): Kernel {
   // eslint-disable-next-line @typescript-eslint/no-implied-eval -- compiling joins is the point
-  const factory = factories.get(source) ?? (new Function('runtime, outlet, bindings', source) as Factory);
+  const factory =
+    factories.get(source) ?? (new Function('runtime, kernelOutput, bindings', source) as Factory);
   if (factories.size === CACHED_FACTORIES) factories.clear();
   factories.set(source, factory);
-  return factory(RUNTIME, outlet, bindings);
+  return factory(RUNTIME, kernelOutput, bindings);
 }
 
 /** Joins never nest, so they share one output buffer. */

@@ -6,11 +6,11 @@
 // A recursive sink adds rows to a relation while other threads read it. That is safe: the new row is not visible in any
 // version, inserting it moves no other row, and an array that is replaced by a larger one stays readable.
 import type { Meter } from '../../arrangements/index.js';
-import type { Blueprint, Kernel, Outlet, Pass } from './kernel.js';
+import type { KernelSource, Kernel, KernelOutput, Pass } from './kernel.js';
 
 /** What other threads need to run the morsels of a pass. A job can be sent with `postMessage`. */
 export interface Job {
-  readonly blueprint: Blueprint;
+  readonly kernelSource: KernelSource;
   readonly pass: Pass;
   /** The number of integers in a derivation. */
   readonly width: number;
@@ -19,7 +19,7 @@ export interface Job {
 }
 
 /** The kernel, meter and sink of a job on the database's own thread. */
-export interface Owner extends Outlet {
+export interface Owner extends KernelOutput {
   readonly meter: Meter;
   readonly kernel: Kernel;
 }
@@ -27,7 +27,7 @@ export interface Owner extends Outlet {
 /** Threads that help with joins. */
 export interface WorkerPool {
   /** The amount of work that one morsel should take. */
-  readonly grain: number;
+  readonly morselWork: number;
   /** A pass with fewer morsels than this runs on the database's thread, since handing it to workers takes time too. */
   readonly minMorsels: number;
   /** Has the same effect on the owner's sink and meter as running its kernel over the whole pass. */
@@ -37,16 +37,16 @@ export interface WorkerPool {
 const MAX_MORSELS = 2 ** 15;
 
 /** Every worker optimises a kernel for itself. With more clauses than this, that soon takes longer than a small job. */
-const QUICK_LENGTH = 6;
+const QUICK_TO_OPTIMISE = 6;
 
 /** How many items to put in each morsel of the rest of a pass, or 0 if `work` is too little to run in parallel. */
 export function stepFor(
   { from, to }: Pass,
   work: number,
   clauses: number,
-  { grain, minMorsels }: WorkerPool,
+  { morselWork, minMorsels }: WorkerPool,
 ): number {
-  const morsels = Math.min(work / grain, MAX_MORSELS, to - from);
-  const pays = morsels >= minMorsels && work / grain >= minMorsels * (clauses / QUICK_LENGTH) ** 3;
+  const morsels = Math.min(work / morselWork, MAX_MORSELS, to - from);
+  const pays = morsels >= minMorsels && work / morselWork >= minMorsels * (clauses / QUICK_TO_OPTIMISE) ** 3;
   return pays ? Math.ceil((to - from) / morsels) : 0;
 }

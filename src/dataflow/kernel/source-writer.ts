@@ -1,4 +1,4 @@
-import { type Blueprint, sourceAround } from './kernel.js';
+import { type KernelSource, sourceAround } from './kernel.js';
 
 interface Bound {
   readonly name: string;
@@ -33,7 +33,7 @@ export class SourceWriter {
 
   /** Returns the name of a local that has `object[field]` as of the start of each run. The field must hold numbers. */
   field<T extends object>(object: T, field: keyof T & string): string {
-    const { fields } = this.#objects.get(object) ?? this.#adopt(object);
+    const { fields } = this.#objects.get(object) ?? this.#bindObject(object);
     if (!fields.has(field)) fields.set(field, this.fresh(field));
     return fields.get(field)!;
   }
@@ -72,23 +72,23 @@ export class SourceWriter {
     }
   }
 
-  source(): string {
+  #text(): string {
     const reads = Array.from(this.#objects.values(), ({ name, fields }) =>
       Array.from(fields, ([field, alias]) => `  const ${alias} = ${name}.${field};`),
     );
     return sourceAround(this.#names, [...reads.flat(), ...this.#lines]);
   }
 
-  blueprint(): Blueprint {
-    return { source: this.source(), bindings: this.#bindings };
+  kernelSource(): KernelSource {
+    return { source: this.#text(), bindings: this.#bindings };
   }
 
-  /** A blueprint that can be posted to another thread. It is invalid once an arrangement that it reads changes. */
-  portable(): Blueprint {
-    return { source: this.source(), bindings: this.#copies.map((copy) => copy()) };
+  /** A kernel source that can be posted to another thread, valid until an arrangement that it reads changes. */
+  portable(): KernelSource {
+    return { source: this.#text(), bindings: this.#copies.map((copy) => copy()) };
   }
 
-  #adopt(object: object): Bound {
+  #bindObject(object: object): Bound {
     const fields = new Map<string, string>();
     const copy = (): unknown =>
       Object.fromEntries(Array.from(fields.keys(), (field) => [field, Reflect.get(object, field)]));

@@ -7,7 +7,7 @@
 // - it has no sibling, so no change ever needs its sum;
 // - the body is cyclic and the view could outgrow the input. The parent's worst-case optimal join takes it.
 import { atom, isVariable, type Literal, variable, variablesOf } from '../../language/index.js';
-import { allVariables, isPositive, partsWithout, removeEars, standsAlone } from '../rules/hypergraph.js';
+import { allVariables, isPositive, partsWithout, removeEars, isSelfContained } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 
 /** A small cost for each join on the way to the root, so that ties go to the variable in the middle of the body. */
@@ -45,14 +45,14 @@ export class Decomposer {
       const parts = partsWithout(bag, open);
       if (parts.length === 0) return { key, listed: open, children };
       const joined = open.filter((literal) => !parts.some((part) => part.includes(literal)));
-      const siblings = joined.filter((literal) => isPositive(literal) && !this.#context.isAnchor(literal));
+      const siblings = joined.filter((literal) => isPositive(literal) && !this.#context.isSelective(literal));
       const alone = parts.length + children.length + siblings.length === 1;
       for (const part of parts) {
         const boundary = allVariables(part).filter((name) => bag.has(name));
         const determined = this.#context.determined(boundary, part);
         if (determined.size > boundary.length) {
           for (const name of determined) bag.add(name);
-        } else if (alone || !standsAlone(part) || !this.#isBounded(boundary, part)) {
+        } else if (alone || !isSelfContained(part) || !this.#isBounded(boundary, part)) {
           bag.add(this.#centre(part, bag));
         } else {
           children.push(this.branch(boundary, part));
@@ -67,15 +67,15 @@ export class Decomposer {
    * (indicator projections). Without them, a query about one customer would sum the orders of all customers.
    */
   guards(key: readonly string[], part: readonly Literal[]): Literal[] {
-    if (part.some((literal) => this.#context.isAnchor(literal))) return [];
-    const indicators = (this.#indicators ??= this.#spread());
+    if (part.some((literal) => this.#context.isSelective(literal))) return [];
+    const indicators = (this.#indicators ??= this.#buildIndicators());
     return key.flatMap((name) =>
       indicators.has(name) ? [atom(indicators.get(name)!, [variable(name)])] : [],
     );
   }
 
   /** Derives each indicator from another by one semi-join, so none enumerates paths. Unused ones are dropped later. */
-  #spread(): Map<string, string> {
+  #buildIndicators(): Map<string, string> {
     const indicators = new Map<string, string>();
     const cover = (literal: Literal, from: readonly Literal[]): void => {
       for (const name of variablesOf(literal).filter((each) => !indicators.has(each))) {
@@ -85,7 +85,7 @@ export class Decomposer {
         );
       }
     };
-    for (const literal of this.#body) if (this.#context.isAnchor(literal)) cover(literal, []);
+    for (const literal of this.#body) if (this.#context.isSelective(literal)) cover(literal, []);
     for (const [name, indicator] of indicators) {
       const next = this.#body.filter((literal) => isPositive(literal) && variablesOf(literal).includes(name));
       for (const literal of next) cover(literal, [atom(indicator, [variable(name)])]);

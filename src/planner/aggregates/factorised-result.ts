@@ -15,7 +15,7 @@ import {
   variablesOf,
 } from '../../language/index.js';
 import { Decomposer } from './decompose.js';
-import { allVariables, isPositive, partsWithout, removeEars, standsAlone } from '../rules/hypergraph.js';
+import { allVariables, isPositive, partsWithout, removeEars, isSelfContained } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 import { withSemijoins } from './semijoins.js';
 
@@ -86,7 +86,7 @@ function nextMerge(
     const others = pieces.filter((other) => other !== piece);
     const covering = others.find((other) => edgeOf(piece).every((name) => edgeOf(other).includes(name)));
     if (covering) return [piece, covering];
-    if (standsAlone(piece)) continue;
+    if (isSelfContained(piece)) continue;
     const lacking = edgeOf(piece).filter(
       (name) => !piece.filter(isPositive).flatMap(variablesOf).includes(name),
     );

@@ -1,5 +1,5 @@
 import { isAttribute, isVariable, type Literal, variablesOf } from '../../language/index.js';
-import { allVariables, partsWithout, standsAlone } from '../rules/hypergraph.js';
+import { allVariables, partsWithout, isSelfContained } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 
 export interface Link {
@@ -30,22 +30,22 @@ export function findChain(
     const part = partsWithout(new Set([name]), body).find((each) => allVariables(each).includes(from));
     return part && allVariables(part).includes(name) && !allVariables(part).includes(to) ? part : undefined;
   };
-  if (partsWithout(new Set(), body).length !== 1 || body.some((literal) => context.isAnchor(literal)))
+  if (partsWithout(new Set(), body).length !== 1 || body.some((literal) => context.isSelective(literal)))
     return undefined;
-  const joints = allVariables(body)
+  const cuts = allVariables(body)
     .filter((name) => name !== from && name !== to && !isRowEntity(name))
     .flatMap((name) => {
       const literals = before(name);
       return literals ? [{ name, literals }] : [];
     })
     .sort((a, b) => a.literals.length - b.literals.length);
-  if (joints.length < 2) return undefined;
-  const links = [...joints, { name: to, literals: body }].map(({ name, literals }, i) => ({
-    key: [joints[i - 1]?.name ?? from, name] as const,
-    literals: literals.filter((literal) => !joints[i - 1]?.literals.includes(literal)),
+  if (cuts.length < 2) return undefined;
+  const links = [...cuts, { name: to, literals: body }].map(({ name, literals }, i) => ({
+    key: [cuts[i - 1]?.name ?? from, name] as const,
+    literals: literals.filter((literal) => !cuts[i - 1]?.literals.includes(literal)),
   }));
   const isMatrix = ({ key: [left, right], literals }: Link): boolean =>
-    standsAlone(literals) &&
+    isSelfContained(literals) &&
     !context.determined([left], literals).has(right) &&
     !context.determined([right], literals).has(left);
   return links.every(isMatrix) ? links : undefined;

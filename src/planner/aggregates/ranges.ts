@@ -18,7 +18,7 @@ import {
   variable,
   variablesOf,
 } from '../../language/index.js';
-import { allVariables, isPositive, standsAlone } from '../rules/hypergraph.js';
+import { allVariables, isPositive, isSelfContained } from '../rules/hypergraph.js';
 import type { PlanContext, RunningRelation } from '../nodes/plan-context.js';
 import type { Threshold } from '../plan.js';
 import { type Grouped, planTree } from './view-tree.js';
@@ -42,7 +42,7 @@ export function asRunning(
 ): RunningRelation | undefined {
   const names = namesOf(keys);
   const outer = body.filter((literal) => variablesOf(literal).every((name) => names.includes(name)));
-  if (names.length !== keys.length || allVariables(outer).length !== names.length || !standsAlone(outer))
+  if (names.length !== keys.length || allVariables(outer).length !== names.length || !isSelfContained(outer))
     return undefined;
   for (const comparison of body.filter(isComparison)) {
     const sides = namesOf(comparison.terms);
@@ -54,7 +54,7 @@ export function asRunning(
     if (
       used.includes(bound) ||
       ![...partition, position].every((name) => used.includes(name)) ||
-      !standsAlone(inner)
+      !isSelfContained(inner)
     )
       continue;
     const domain = context.nodes.addRules({ head: [...partition, bound].map(variable), body: outer });
@@ -86,7 +86,7 @@ export function partitionsOf(domain: string, terms: readonly Term[], context: Pl
 }
 
 /** A rule body, split into its test of a running sum and the remaining literals. */
-export interface Tested {
+export interface ThresholdTest {
   readonly threshold: Threshold;
   /** An atom on the (partition, position) rows that the running sum is defined for. */
   readonly domain: Atom;
@@ -94,7 +94,7 @@ export interface Tested {
 }
 
 /** Finds a running `sum` or `count` that a rule uses only in one comparison, perhaps after monotone arithmetic. */
-export function findThreshold({ head, body }: Rule, context: PlanContext): Tested | undefined {
+export function findThreshold({ head, body }: Rule, context: PlanContext): ThresholdTest | undefined {
   for (const source of body.filter(isPositive)) {
     const relation = context.traits.get(source.relation)?.running;
     const [statistic, ...more] = relation?.running.tree.statistics ?? [];

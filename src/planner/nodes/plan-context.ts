@@ -13,7 +13,7 @@ import type { Running } from '../plan.js';
 import type { Statistics } from '../statistics.js';
 
 /** The statistics of an attribute with this many facts are trusted: if it is single-valued, it likely stays so. */
-const CONVINCING = 64;
+const MIN_TRUSTED_FACTS = 64;
 /** A constant is selective if it matches at most one in this many of its attribute's facts. */
 const SELECTIVE = 8;
 
@@ -52,7 +52,7 @@ export class PlanContext {
   isSingleValued(relation: string): boolean {
     if (!isAttribute(relation)) return false;
     const { facts, distinct } = this.#statistics.sizes(relation);
-    return this.#statistics.isSingleValued(relation) || (facts >= CONVINCING && distinct[0] === facts);
+    return this.#statistics.isSingleValued(relation) || (facts >= MIN_TRUSTED_FACTS && distinct[0] === facts);
   }
 
   /** Whether no entity has two values at present. Unlike `isSingleValued`, this needs no minimum number of facts. */
@@ -63,7 +63,7 @@ export class PlanContext {
   }
 
   /** Whether an atom is selective: likely to restrict the query to a small part of the data. */
-  isAnchor(literal: Literal): literal is Atom & { negated: false; anchor?: true } {
+  isSelective(literal: Literal): literal is Atom & { negated: false; selective?: true } {
     if (!isPositive(literal) || variablesOf(literal).length === 0) return false;
     if (!isAttribute(literal.relation)) return this.traits.get(literal.relation)?.restricted === true;
     const matches = this.#statistics.count(literal);
@@ -77,7 +77,7 @@ export class PlanContext {
   fanOut({ relation }: Atom, column: number): number {
     if (column === 0 && this.isSingleValued(relation)) return 0;
     const sizes = isAttribute(relation) ? this.#statistics.sizes(relation) : undefined;
-    if (sizes && sizes.facts >= CONVINCING)
+    if (sizes && sizes.facts >= MIN_TRUSTED_FACTS)
       return Math.round(2 * Math.log2(sizes.facts / sizes.distinct[column])) / 2;
     // Without statistics, guess that an entity has about one value and that a value has several entities.
     return sizes && column === 0 ? 0.25 : 1;

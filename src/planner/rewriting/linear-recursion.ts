@@ -69,7 +69,7 @@ export function factor(
 }
 
 /** A rule, with its head split into the arguments that a call's mode binds and those that it leaves free. */
-interface Shape {
+interface SplitRule {
   readonly name: string;
   readonly mode: Mode;
   readonly bound: readonly Term[];
@@ -98,9 +98,12 @@ class Factoring {
     const rules: GuardedRule[] = [];
     for (const { name, mode } of this.#contexts.values()) {
       for (const rule of predicates.get(name)!.rules) {
-        const shape = this.#shape(rule, name, mode);
+        const split = this.#split(rule, name, mode);
         const factored =
-          this.#exit(shape) ?? this.#step(shape) ?? this.#extension(shape) ?? this.#chain(shape);
+          this.#exit(split) ??
+          this.#rightLinear(split) ??
+          this.#leftLinear(split) ??
+          this.#doublyRecursive(split);
         if (!factored) return undefined;
         rules.push(factored);
       }
@@ -116,7 +119,7 @@ class Factoring {
     return [{ head: seed, guard: atom(entry.demand, this.#source), body: [] }, ...rules];
   }
 
-  #shape({ head, body }: Rule, name: string, mode: Mode): Shape {
+  #split({ head, body }: Rule, name: string, mode: Mode): SplitRule {
     const stratum = this.#program.stratum(name);
     const isRecursive = (literal: Literal): literal is Atom =>
       isDerived(literal) && this.#program.stratum(literal.relation) === stratum;
@@ -125,13 +128,13 @@ class Factoring {
   }
 
   /** Exit rule: the body has no recursive call, so it gives the source answers for every tuple of its context. */
-  #exit({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
+  #exit({ name, mode, bound, free, calls, rest }: SplitRule): GuardedRule | undefined {
     if (calls.length > 0 || !this.#binds(rest, bound, free)) return undefined;
     return { head: this.#answer(free), guard: this.#context(name, mode, bound), body: rest };
   }
 
-  /** Right-linear rule: the free arguments pass through unchanged, so the rule only adds to the context. */
-  #step({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
+  /** Right-linear rule (a step): the free arguments pass through unchanged, so it only adds to the context. */
+  #rightLinear({ name, mode, bound, free, calls, rest }: SplitRule): GuardedRule | undefined {
     if (calls.length !== 1 || mentions(namesOf(free), bound, rest)) return undefined;
     const [{ relation, terms }] = calls;
     const next = terms.map((term) => !mentions(namesOf(free), [term], []));
@@ -141,7 +144,7 @@ class Factoring {
   }
 
   /** Left-linear rule: the bound arguments pass through unchanged, so the rule derives answers from answers. */
-  #extension({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
+  #leftLinear({ name, mode, bound, free, calls, rest }: SplitRule): GuardedRule | undefined {
     if (calls.length !== 1 || calls[0].relation !== name || !same(bound, boundOf(calls[0].terms, mode)))
       return undefined;
     const earlier = freeOf(calls[0].terms, mode);
@@ -151,7 +154,7 @@ class Factoring {
   }
 
   /** Doubly recursive rule, as in `(path ?a ?x) (path ?x ?b)`: each answer is added to the context. */
-  #chain({ name, mode, bound, free, calls, rest }: Shape): GuardedRule | undefined {
+  #doublyRecursive({ name, mode, bound, free, calls, rest }: SplitRule): GuardedRule | undefined {
     if (calls.length !== 2 || rest.length > 0 || calls.some(({ relation }) => relation !== name))
       return undefined;
     const [first, second] = same(bound, boundOf(calls[0].terms, mode)) ? calls : calls.toReversed();

@@ -25,7 +25,7 @@ interface Provenance {
   /** The index in `placed` of the literal that bound the variable. */
   readonly place: number;
   /** The atom that enumerated the variable's values. Undefined if the guard determines them. */
-  readonly lister?: Literal;
+  readonly enumerator?: Literal;
   /** The guard variable from which joins led to this one. Undefined if they started from an unrelated clause. */
   readonly root?: string;
   readonly few: boolean;
@@ -76,7 +76,12 @@ export class Sideways {
     const provenance =
       original.kind === 'call'
         ? { few: true, ...latest, place }
-        : { place, lister: rewritten, root: latest?.root, few: latest?.few ?? this.#namesFew(original) };
+        : {
+            place,
+            enumerator: rewritten,
+            root: latest?.root,
+            few: latest?.few ?? this.#matchesFew(original),
+          };
     for (const name of variablesOf(original)) if (!this.#bound.has(name)) this.#bind(name, provenance);
   }
 
@@ -87,7 +92,7 @@ export class Sideways {
       call.terms.map((term, i) => !aggregates?.[i] && (!isVariable(term) || names.includes(term.name)));
     const keys = namesOf(call.terms.filter((_, i) => !aggregates?.[i]));
     const available = [...this.#bound].filter((name) => keys.includes(name));
-    const together = this.#together(available);
+    const together = this.#withoutCrossProduct(available);
     // If a recursive call has a constant, computing it once and joining is cheaper than testing each row of a clause.
     const onlyTests =
       this.#program.stratum(call.relation).recursive &&
@@ -113,11 +118,11 @@ export class Sideways {
     if (variablesOf(literal).some((name) => this.#bound.has(name))) return isCall ? 3 : 1;
     if (listed) return 4;
     if (literal.terms.some(({ kind }) => kind === 'constant'))
-      return isCall ? 7 : this.#namesFew(literal) ? 5 : 6;
+      return isCall ? 7 : this.#matchesFew(literal) ? 5 : 6;
     return isCall ? 9 : 8;
   }
 
-  #namesFew(start: Atom): boolean {
+  #matchesFew(start: Atom): boolean {
     if (isAttribute(start.relation)) {
       return start.terms.some(({ kind }) => kind === 'constant') && this.#statistics.count(start) <= FEW;
     }
@@ -127,16 +132,16 @@ export class Sideways {
   }
 
   /** Picks, from variables in binding order, those that can be demanded together without forming a cross product. */
-  #together(names: readonly string[]): string[] {
+  #withoutCrossProduct(names: readonly string[]): string[] {
     const chosen = new Map<string, Provenance>();
     for (const name of names) {
       const own = this.#provenance.get(name)!;
       const others = [...chosen.values()];
-      const listedWith = others.some(({ lister }) => lister === own.lister);
-      const rivals = others.filter(
-        ({ lister, root }) => own.root === undefined || (lister && root === own.root),
+      const sameAtom = others.some(({ enumerator }) => enumerator === own.enumerator);
+      const independent = others.filter(
+        ({ enumerator, root }) => own.root === undefined || (enumerator && root === own.root),
       );
-      if (!own.lister || listedWith || rivals.length === 0) chosen.set(name, own);
+      if (!own.enumerator || sameAtom || independent.length === 0) chosen.set(name, own);
     }
     return [...chosen.keys()];
   }

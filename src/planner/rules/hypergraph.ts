@@ -40,7 +40,7 @@ export function partsWithout(removed: ReadonlySet<string>, literals: readonly Li
 }
 
 /** Whether the literals bind all their own variables, and so can be evaluated without the rest of the body. */
-export function standsAlone(literals: readonly Literal[]): boolean {
+export function isSelfContained(literals: readonly Literal[]): boolean {
   const bound = new Set(allVariables(literals.filter(isPositive)));
   const waiting = literals.filter((literal) => !isPositive(literal));
   for (let next; (next = waiting.findIndex((literal) => hasInputs(literal, bound))) >= 0;) {

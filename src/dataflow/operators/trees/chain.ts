@@ -43,9 +43,9 @@ export class Chain {
       if (this.#links.slice(at + 1).some(({ view }) => view.relation.isEmptyIn(OLD))) continue;
       for (const { vectors, divisor } of this.#factorChange(this.#links[at])) {
         let [left, right] = vectors;
-        for (let i = at - 1; i >= 0; i--) left = this.#through(left, i, RIGHT);
+        for (let i = at - 1; i >= 0; i--) left = this.#multiplyByLink(left, i, RIGHT);
         for (let i = at + 1; i < this.#links.length && left.size > 0; i++)
-          right = this.#through(right, i, LEFT);
+          right = this.#multiplyByLink(right, i, LEFT);
         this.#meter.spend(left.size * right.size);
         for (const [from, a] of left) {
           for (const [to, b] of right) {
@@ -90,7 +90,7 @@ export class Chain {
   }
 
   /** Multiplies a vector by the link `at`. The vector is indexed by the link's column `end`. */
-  #through(vector: Vector, at: number, end: number): Vector {
+  #multiplyByLink(vector: Vector, at: number, end: number): Vector {
     const { view, embedding, indexes } = this.#links[at];
     const { relation } = view;
     const product: Vector = new Map();

@@ -47,7 +47,7 @@ export class JoinView implements Sink {
     }: { context: Context; internals: readonly Relation[]; magnitudes: Magnitudes },
   ) {
     const lifted = owned
-      .map((name) => ({ name, lift: view.ring.lift(name), note: magnitudes.noter(name) }))
+      .map((name) => ({ name, lift: view.ring.lift(name), note: magnitudes.recorderFor(name) }))
       .filter(({ lift, note }) => lift ?? note);
     this.#view = view;
     this.#context = context;

@@ -23,7 +23,7 @@ export class Magnitudes implements Persistent {
   }
 
   /** Returns a function that records a variable's values, or undefined if the variable is not an operand. */
-  noter(name: string): ((value: Exact | undefined) => void) | undefined {
+  recorderFor(name: string): ((value: Exact | undefined) => void) | undefined {
     const largest = this.#largest.get(name);
     return (
       largest &&

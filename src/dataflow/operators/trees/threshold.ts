@@ -68,7 +68,7 @@ export class Threshold {
     const parameters = this.#parameters;
     if (inputs) this.tree.step(inputs);
     else this.tree.evaluate();
-    for (const row of this.tree.root.changed.view()) this.#weigh(row);
+    for (const row of this.tree.root.changed.view()) this.#updateWeight(row);
     this.tree.commit();
     for (const row of inputs ? parameters.leaving.view() : []) this.#setParameters(row, 0);
     for (const row of inputs ? parameters.entering.view() : parameters.scan()) this.#setParameters(row, 1);
@@ -93,7 +93,7 @@ export class Threshold {
     if (sums.entries.size === 0) this.#extremes.clear();
   }
 
-  #weigh(row: number): void {
+  #updateWeight(row: number): void {
     const {
       root,
       statistics: [statistic],

@@ -10,7 +10,7 @@ import { Magnitudes } from './magnitudes.js';
 import { View } from './view.js';
 
 /** Once a single-valued attribute gains a second value, a step that needs more work than this forces a new plan. */
-const [WORK_PER_FACT, WORK_BESIDES] = [16, 10_000];
+const [WORK_PER_FACT, FIXED_WORK] = [16, 10_000];
 
 export class ViewTree {
   readonly root: View;
@@ -84,7 +84,7 @@ export class ViewTree {
     if (!this.#singleValued.some(hasSecondValue)) return this.#update((join) => join.step(inputs));
     const budget = this.#singleValued.reduce(
       (work, { facts }) => work + WORK_PER_FACT * facts.listed,
-      WORK_BESIDES,
+      FIXED_WORK,
     );
     const update = (): void => this.#update((join) => join.step(inputs));
     this.#context.arrangements.meter.within(budget, secondValue, update);

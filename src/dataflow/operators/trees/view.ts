@@ -22,7 +22,7 @@ export class View {
   readonly changed: IntList;
   readonly #touched: IntList;
   readonly #changes: Payloads;
-  readonly #vacant: FreeList;
+  readonly #freeSlots: FreeList;
   #slots = 0;
 
   /** `fields` is the number of extra fields for the caller's use. They start at `VIEW_FIELDS`. */
@@ -33,7 +33,7 @@ export class View {
     this.changed = new IntList(scope.memory);
     this.#touched = new IntList(scope.memory);
     this.#changes = new Payloads(scope.memory, ring.width);
-    this.#vacant = scope.keep(new FreeList(scope.memory));
+    this.#freeSlots = scope.keep(new FreeList(scope.memory));
     scope.keep({ persist: (archive) => void (this.#slots = archive.value('slots', this.#slots)) });
   }
 
@@ -87,7 +87,7 @@ export class View {
     for (let i = 0; i < relation.leaving.length; i++) {
       const slot = this.slotOf(relation.leaving.items[i]);
       this.sums.reset(slot);
-      this.#vacant.push(slot);
+      this.#freeSlots.push(slot);
     }
     this.#touched.clear();
     this.changed.clear();
@@ -95,12 +95,12 @@ export class View {
     relation.commit();
     if (relation.size > 0) return;
     this.sums.clear();
-    this.#vacant.clear();
+    this.#freeSlots.clear();
     this.#slots = 0;
   }
 
   #open(row: number): void {
-    const slot = this.#vacant.length > 0 ? this.#vacant.pop() : this.#slots++;
+    const slot = this.#freeSlots.length > 0 ? this.#freeSlots.pop() : this.#slots++;
     this.sums.reset(slot);
     this.relation.setField(row, SLOT, slot + 1);
   }
