@@ -71,15 +71,8 @@ export class PullOperator implements Operator {
     const readers = this.#readers;
     const { meter } = this.#context.arrangements;
     const code = this.#codes.get(name);
-    const ways = [
-      [EVERY_ATTRIBUTE, ENTITY],
-      ...(code === undefined
-        ? []
-        : [
-            [code, ENTITY],
-            [code + 1, VALUE],
-          ]),
-    ];
+    const ways = [[EVERY_ATTRIBUTE, ENTITY]];
+    if (code !== undefined) ways.push([code, ENTITY], [code + 1, VALUE]);
     for (const [what, column] of ways) {
       const visited = new Set<number>();
       for (const row of [...facts.entering.view(), ...facts.leaving.view()]) {

@@ -83,39 +83,29 @@ class Printer {
   }
 
   query({ find, with: kept, inputs, clauses }: QuerySyntax): Printed {
+    const columns = find.map((column) => this.#column(column));
+    const bindings = inputs.map((input) => list('input', [this.#binding(input.binding), hole(input)]));
     return list('query', [
-      list(
-        'find',
-        find.map((column) => this.#column(column)),
-      ),
+      list('find', columns),
       this.#variables(kept),
-      set(
-        'in',
-        inputs.map((input) => list('input', [this.#binding(input.binding), hole(input)])),
-      ),
+      set('in', bindings),
       this.#body(clauses),
     ]);
   }
 
   #body(clauses: readonly Clause[]): Printed {
-    return set(
-      'and',
-      clauses.map((clause) => this.#clause(clause)),
-    );
+    const parts = clauses.map((clause) => this.#clause(clause));
+    return set('and', parts);
   }
 
   #clause(clause: Clause): Printed {
     switch (clause.kind) {
       case 'not':
         return list('not', [this.#variables(clause.listed), this.#body(clause.clauses)]);
-      case 'or':
-        return list('or', [
-          this.#variables(clause.listed),
-          set(
-            '',
-            clause.branches.map((branch) => this.#body(branch)),
-          ),
-        ]);
+      case 'or': {
+        const branches = clause.branches.map((branch) => this.#body(branch));
+        return list('or', [this.#variables(clause.listed), set('', branches)]);
+      }
       case 'aggregate': {
         const outputs = clause.outputs.map(({ target, column }) =>
           list('', [this.#term(target), this.#column(column)]),
@@ -137,10 +127,7 @@ class Printer {
   }
 
   #column({ term, further = [], aggregate, pull }: Column): Printed {
-    return list(
-      JSON.stringify([aggregate, pull]),
-      [term, ...further].map((each) => this.#term(each)),
-    );
+    return list(JSON.stringify([aggregate, pull]), this.#terms([term, ...further]));
   }
 
   #binding(binding: Binding): Printed {
@@ -153,12 +140,11 @@ class Printer {
   }
 
   #variables(variables: readonly Term[] | undefined): Printed {
-    return variables
-      ? set(
-          'listed',
-          variables.map((each) => this.#term(each)),
-        )
-      : word('unlisted');
+    return variables ? set('listed', this.#terms(variables)) : word('unlisted');
+  }
+
+  #terms(terms: readonly Term[]): Printed[] {
+    return terms.map((term) => this.#term(term));
   }
 
   #term(term: Term): Printed {

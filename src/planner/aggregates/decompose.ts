@@ -7,7 +7,7 @@
 // - it has no sibling, so no change ever needs its sum;
 // - the body is cyclic and the view could outgrow the input. The parent's worst-case optimal join takes it.
 import { atom, isVariable, type Literal, variable, variablesOf } from '../../language/index.js';
-import { allVariables, isPositive, partsWithout, removeEars, isSelfContained } from '../rules/hypergraph.js';
+import { allVariables, isPositive, isSelfContained, partsWithout, removeEars } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 
 /** A small cost for each join on the way to the root, so that ties go to the variable in the middle of the body. */

@@ -15,9 +15,12 @@ import {
   variablesOf,
 } from '../../language/index.js';
 import { Decomposer } from './decompose.js';
-import { allVariables, isPositive, partsWithout, removeEars, isSelfContained } from '../rules/hypergraph.js';
+import { allVariables, isPositive, isSelfContained, partsWithout, removeEars } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 import { withSemijoins } from './semijoins.js';
+
+/** Gives a piece's edge in the join tree: the head variables that the piece has. */
+type EdgeOf = (piece: readonly Literal[]) => string[];
 
 /** Returns each factor's columns, parents first, and an output relation whose rows are padded to one width. */
 export function planFactors(
@@ -25,12 +28,11 @@ export function planFactors(
   context: PlanContext,
 ): { output: string; factors: number[][] } {
   const free = namesOf(head);
-  const pieces = piecesOf(body, free);
-  const edges = pieces.map((piece) => allVariables(piece).filter((name) => free.includes(name)));
-  const {
-    ears,
-    left: [root],
-  } = removeEars(edges);
+  const edgeOf: EdgeOf = (piece) => allVariables(piece).filter((name) => free.includes(name));
+  const pieces = piecesOf(body, free, edgeOf);
+  const edges = pieces.map(edgeOf);
+  const { ears, left } = removeEars(edges);
+  const [root] = left;
   const decomposer = new Decomposer(body, context);
   const project = (names: readonly string[], literals: readonly Literal[]): Atom => {
     const terms = names.map(variable);
@@ -63,14 +65,12 @@ export function planFactors(
 }
 
 /** Splits a body into pieces that share only head (free) variables, can each be evaluated alone, and are acyclic. */
-function piecesOf(body: readonly Literal[], free: readonly string[]): Literal[][] {
+function piecesOf(body: readonly Literal[], free: readonly string[], edgeOf: EdgeOf): Literal[][] {
   const hiding = partsWithout(new Set(free), body);
   let pieces = [
     ...hiding,
     ...body.filter((literal) => !hiding.flat().includes(literal)).map((literal) => [literal]),
   ];
-  const edgeOf = (piece: readonly Literal[]): string[] =>
-    allVariables(piece).filter((name) => free.includes(name));
   for (let merging; (merging = nextMerge(pieces, edgeOf));) {
     const merged = merging;
     pieces = [merged.flat(), ...pieces.filter((piece) => !merged.includes(piece))];
@@ -78,10 +78,7 @@ function piecesOf(body: readonly Literal[], free: readonly string[]): Literal[][
   return pieces.length > 0 ? pieces : [[]];
 }
 
-function nextMerge(
-  pieces: readonly Literal[][],
-  edgeOf: (piece: readonly Literal[]) => string[],
-): Literal[][] | undefined {
+function nextMerge(pieces: readonly Literal[][], edgeOf: EdgeOf): Literal[][] | undefined {
   for (const piece of pieces) {
     const others = pieces.filter((other) => other !== piece);
     const covering = others.find((other) => edgeOf(piece).every((name) => edgeOf(other).includes(name)));

@@ -126,14 +126,8 @@ export class Demand {
     const { mode, few, body } = sideways.passing(call);
     if (!mode.includes(true) || this.#source.predicates.get(name)!.rows) return this.#full(name);
     const wanted = this.#scopeOf(name) === scope || this.#prefersFull(name, scope);
-    if (
-      wanted &&
-      this.#source.program.safety.allows(
-        name,
-        mode.map(() => false),
-      )
-    )
-      return this.#full(name);
+    const allFree = mode.map(() => false);
+    if (wanted && this.#source.program.safety.allows(name, allFree)) return this.#full(name);
     const { answers, demand } = this.#bound(name, mode, few, scope);
     const head = atom(demand, boundOf(call.terms, mode));
     const asksItself = body.some((literal) => printLiteral(literal) === printLiteral(head));

@@ -94,10 +94,8 @@ export class Threshold {
   }
 
   #updateWeight(row: number): void {
-    const {
-      root,
-      statistics: [statistic],
-    } = this.tree;
+    const { root } = this.tree;
+    const [statistic] = this.tree.statistics;
     const { own, entries } = this.sums;
     const [entry, slot] = [this.sums.entryOf(root.relation, row), root.slotOf(row)];
     own.set(entry, BINDINGS, root.sums.get(slot, COUNT));
