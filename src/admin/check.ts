@@ -6,14 +6,14 @@ import { databasesIn, folderOf } from '../database/durability/layout.js';
 
 export interface Report {
   readonly database: string;
-  /** How many of each were found whole. */
+  /** The numbers of log records, checkpoints and blocks that were found intact. */
   records: number;
   checkpoints: number;
   blocks: number;
   readonly damage: string[];
 }
 
-/** Reads every record, manifest and block of every database in a folder, none of which may be in use. */
+/** Verifies every log record, manifest and block of every database in a folder. No database may be in use. */
 export async function* check(dir: string): AsyncIterable<Report> {
   const databases = await databasesIn(dir).catch(() => []);
   if (databases.length === 0) throw invalid(`the folder ${quote(dir)} holds no database`);

@@ -7,23 +7,23 @@ import { folderOf, receiptOf } from '../database/durability/layout.js';
 import { recover } from '../database/durability/recovery.js';
 import { toSettings } from '../database/settings.js';
 
-/** One name in a cluster. */
+/** The database in a cluster that a migration is to create. */
 export interface Destination {
   readonly cluster: string;
-  /** Makes a database from what `fill` shelves, unless the name is taken. */
+  /** Creates the database from the checkpoint that `fill` uploads. Returns false if the name is already taken. */
   seed(fill: (shared: Omit<SharedDatabase, 'stream'>) => Promise<void>): Promise<boolean>;
 }
 
 export interface Migration {
-  /** It is `needless` if the name is taken, and the database is empty or has not changed since it was copied. */
+  /** If the name was in use: `needless` if the source is empty or unchanged since it was copied, and otherwise `taken`. */
   readonly outcome: 'copied' | 'needless' | 'taken';
   readonly tx: number;
   readonly facts: number;
 }
 
 /**
- * Copies a single server's database into a cluster, which that server must have let go of. The folder keeps it, and may be
- * served again, so the copy is a new history.
+ * Copies a standalone server's database into a cluster. That server must have closed the database. The original stays
+ * in its folder and may be served again, so the copy gets a new log id.
  */
 export async function migrate(dir: string, database: string, destination: Destination): Promise<Migration> {
   const folder = folderOf(dir, database);

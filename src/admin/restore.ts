@@ -19,7 +19,7 @@ import { Rewind } from '../database/history/rewind.js';
 import { toSettings } from '../database/settings.js';
 import { State } from '../database/state.js';
 
-/** The new log starts as if a record had been trimmed, so that it cannot pass for that of an empty database. */
+/** The new log starts as if a record had been trimmed, so that it cannot be mistaken for an empty database's log. */
 const FIRST_POSITION = 1;
 
 export interface RestoreOptions {
@@ -29,7 +29,7 @@ export interface RestoreOptions {
   readonly tx?: number;
 }
 
-/** Makes a database from a backup, as a new history. It is built in a folder beside its own, so it is whole or absent. */
+/** Creates a database with a new log id from a backup. It is built in a staging folder, so it appears atomically. */
 export async function restore(
   path: string,
   { dir, database, tx }: RestoreOptions,
@@ -76,7 +76,7 @@ async function build(disk: Disk, file: FileHandle, name: string, tx: number | un
   await loadBase(state, archives, content);
   if (tx === undefined || tx === state.head.tx) await loadViews(state, archives, content);
   else await revert(state, tx);
-  // Twice, so that there are two generations.
+  // Write two generations, so that recovery has one to fall back on.
   for (let i = 0; i < 2; i++)
     await checkpoints.write({
       history: logId,
@@ -86,7 +86,7 @@ async function build(disk: Disk, file: FileHandle, name: string, tx: number | un
   return state;
 }
 
-/** Undoes all commits after one, for good. Requires that no view is running. */
+/** Permanently undoes all commits after `tx`. No view may be running. */
 async function revert(state: State, tx: number): Promise<void> {
   const [{ history, head, schema }, { arrangements, engine }] = [state, state.context];
   const all = (): boolean => true;

@@ -1,8 +1,8 @@
-// It loads no engine, since a server's gateway uses it.
+// This module must not import the engine, since a server's gateway uses it.
 import { DEFAULT_LIMITS, type Limits, toLimits } from '../protocol/index.js';
 import { heapBytes, memoryBytes } from '../workers/machine.js';
 
-/** Checks the limits that a user gave. The others get defaults that fit this process's heap and container. */
+/** Checks the limits that a user gave, and fills in the rest with defaults that fit this process's heap and container. */
 export function toMachineLimits(given: unknown): Limits {
   const [heap, memory] = [heapBytes(), memoryBytes()];
   const fitting: Partial<Limits> = {

@@ -1,5 +1,5 @@
 // Changes to declarations, rules and views. Each is checked before it is logged, and trusted when it is applied. So a
-// later version that checks differently still replays the log alike.
+// later version with different checks still replays the log the same way.
 import type { Attribute } from '../arrangements/index.js';
 import type { RuleSet } from '../language/index.js';
 import { type Declaration, FactflowError } from '../protocol/index.js';

@@ -5,11 +5,11 @@ import { workerPoolOf } from '../workers/index.js';
 import { toMachineLimits } from './limits.js';
 
 export interface Tuning {
-  /** For how many milliseconds after a commit `asOf` and cursors can go back to before it. The default is an hour. */
+  /** How long a commit stays in the history, which `asOf` and cursors read, in milliseconds. The default is an hour. */
   readonly retention?: number;
-  /** The most that is kept for that, whatever its age. The default is 1 GiB on disk, or 32 MiB without a folder. */
+  /** The most bytes of history to keep, however recent. The default is 1 GiB on disk, or 32 MiB without a folder. */
   readonly retentionBytes?: number;
-  /** How much log a checkpoint waits for, unless a minute passes first. The default is 16 MiB. */
+  /** A checkpoint is taken after this many bytes of log, or after a minute if that is sooner. The default is 16 MiB. */
   readonly checkpointBytes?: number;
   /** How many threads may share a large join. The default is the number of cores, and 1 starts no thread. */
   readonly workers?: number;
@@ -19,13 +19,13 @@ export interface Tuning {
 export interface Settings extends Required<Omit<Tuning, 'workers'>> {
   readonly workers: WorkerPool | undefined;
   readonly limits: Limits;
-  /** With this, a view runs only from its first read on, until it has had no reader for about so many milliseconds. */
+  /** If set, a view starts at its first read, and stops once it has had no reader for about this many milliseconds. */
   readonly viewIdle?: number;
-  /** Throws once the server is stopping. It interrupts every evaluation but that of a commit. */
+  /** Throws once the server is stopping, which interrupts every evaluation except a commit's. */
   readonly shutdown?: Interrupt;
-  /** The history in the cursors that a server gave out while the database did not exist. */
+  /** The log id in the cursors that a server gave out before the database existed. */
   readonly placeholderLogId?: string;
-  /** Told of trouble that no call fails for. */
+  /** Reports a problem that does not fail any call, such as a failed checkpoint. */
   readonly warn: (message: string) => void;
 }
 

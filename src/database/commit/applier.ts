@@ -13,7 +13,7 @@ const WORK_PER_TURN = 100_000;
  * state may disagree with the log, or the log cannot be followed. Its methods return a promise only if they have to pause.
  */
 export class Applier {
-  /** Why it has halted. */
+  /** The reason why the applier has halted, if it has. */
   failure: FactflowError | undefined;
   /** Whether the state is what a replay of the log would give, up to where the log has been read. */
   isSound = true;
@@ -106,7 +106,7 @@ export class Applier {
     }
   }
 
-  /** Gives the error for the caller. */
+  /** Halts after an unexpected error, if there is a log. Returns the error to throw to the caller. */
   #haltOn(error: unknown): unknown {
     if (!this.#onHalt) return error;
     this.isSound = false;

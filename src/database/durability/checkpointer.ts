@@ -6,14 +6,14 @@ import type { TaskQueue } from '../commit/task-queue.js';
 import { baseOf, saveImage } from './image.js';
 import type { Recovered } from './recovery.js';
 
-/** The cost of a replay is estimated in bytes of log. Each record adds this many, and so much work adds one. */
+/** Replay cost is estimated in bytes of log. Each record adds 128 bytes to its size, and 8 units of work add one. */
 const [BYTES_PER_RECORD, WORK_PER_BYTE] = [128, 8];
 const INTERVAL_MS = 60_000;
 /** A checkpoint follows any evaluation that took this long, so that a crash does not repeat it. */
 const LONG_EVALUATION_MS = 1000;
 
 /**
- * Decides when to take a checkpoint: when a replay since the last would take a while, or a minute has passed. Commits wait
+ * Takes a checkpoint when replaying the log since the last one would be slow, or when a minute has passed. Commits wait
  * only while the changed records are copied. The copy is written in the background, one checkpoint at a time.
  */
 export class Checkpointer {
@@ -23,7 +23,7 @@ export class Checkpointer {
   readonly #applier: Applier;
   readonly #meter: Meter;
   #timer: NodeJS.Timeout | undefined;
-  /** What `#changes` and `#replayCost` were when the last checkpoint began. The first is -1 if that one failed. */
+  /** `#changes` and `#replayCost` when the last checkpoint began. `#savedChanges` is -1 if that checkpoint failed. */
   #savedChanges: number;
   #savedCost: number;
   /** What `#changes` was after the last group of tasks. */
@@ -42,7 +42,7 @@ export class Checkpointer {
     this.#seenChanges = this.#changes;
     this.#savedChanges = recovered.isSaved ? this.#changes : -1;
     this.#savedCost = this.#replayCost;
-    // After a replay the first checkpoint is taken at once, so that a server that keeps crashing does not replay ever more.
+    // Checkpoint at once after a replay, so that a server that keeps crashing does not replay more each time.
     this.#startAfter(recovered.isSaved ? INTERVAL_MS : 0);
   }
 

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-/** The engine's folders, and all the folders and packages that they import. A test holds both lists to that. */
+/** The engine's folders, and all the folders and packages that they import. A test checks both lists. */
 export const ENGINE_FOLDERS = [
   'dataflow',
   'planner',
@@ -19,9 +19,9 @@ export const ENGINE_PACKAGES = ['ohm-js', 're2js'];
 let version: string | undefined;
 
 /**
- * A hash of the code that gives a view's state its layout and its meaning, and of the runtime, whose Unicode tables and
- * arithmetic functions use. State is loaded only by the version that saved it. Even a corrected function would make it
- * wrong: a retraction would take away other rows than the addition gave.
+ * A hash of the code that determines the layout and meaning of a view's state, and of the runtime, whose Unicode tables
+ * and arithmetic the query functions use. Only the version that saved a view's state may load it. Even a bug fix in a
+ * function would invalidate the state: retracting a fact would remove other rows than adding it produced.
  */
 export function engineVersion(): string {
   return (version ??= hashOfEngine());
@@ -35,7 +35,7 @@ function hashOfEngine(): string {
       hash.update(readFileSync(file));
     return hash.digest('hex');
   } catch {
-    // Bundled code cannot be told from another version.
+    // The files cannot be read, as in a bundle. The version is then unknown, so it must match no other.
     return randomUUID();
   }
 }

@@ -1,5 +1,5 @@
-// A database's state as the content of a checkpoint. Its base must be read by every later version. The views' plans
-// and nodes are derived: whatever cannot be loaded of them is evaluated again.
+// An image is the content of a checkpoint. Its base is the `State`, which every later version must be able to read. The
+// rest is the views' plans and dataflow nodes. Those are derived, so a view that cannot be loaded is evaluated again.
 import type { Plan } from '../../planner/index.js';
 import { describe, messageOf } from '../../protocol/index.js';
 import type { Archives, Section } from '../../storage/index.js';
@@ -10,12 +10,12 @@ import type { State } from '../state.js';
 const BASE = 'base';
 
 interface Image {
-  /** The base, and each node under its key. */
+  /** One section for the base, and one for each dataflow node, under the node's key. */
   readonly sections: Readonly<Record<string, Section>>;
   readonly views: readonly { readonly name: string; readonly engine: string; readonly plan: Plan }[];
 }
 
-/** Takes a copy of what has changed since `archives` last saw the state. */
+/** Captures an image. Only what has changed since `archives` last saved or loaded the state is copied. */
 export function saveImage(state: State, archives: Archives): unknown {
   const stored = state.views.running.filter(({ checkpoint }) => checkpoint);
   const parts = new Map<string, Persistent>([[BASE, state]]);
@@ -36,12 +36,12 @@ export function hasViews(image: unknown): boolean {
   return (image as Image).views.length > 0;
 }
 
-/** Requires a new state. */
+/** Loads the base of an image into `state`, which must be newly constructed. */
 export async function loadBase(state: State, archives: Archives, image: unknown): Promise<void> {
   state.persist(await archives.fetch(BASE, (image as Image).sections[BASE]));
 }
 
-/** Returns whether all that this version can read was whole. A view that it does not load waits to be woken. */
+/** Loads the views that this engine version saved, and returns false if any failed. The others are evaluated later. */
 export async function loadViews(state: State, archives: Archives, image: unknown): Promise<boolean> {
   const { sections, views } = image as Image;
   const running = new Set<string>();

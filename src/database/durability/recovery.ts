@@ -7,7 +7,7 @@ import type { Settings } from '../settings.js';
 import { StartMarker } from './start-marker.js';
 import { State } from '../state.js';
 
-/** A database's state as a start has rebuilt it. */
+/** A database's state, as rebuilt from its checkpoint and log at startup. */
 export interface Recovered {
   readonly storage: Storage;
   readonly state: State;
@@ -21,7 +21,7 @@ interface Loaded extends Omit<Recovered, 'storage'> {
   readonly memo?: unknown;
 }
 
-/** Loads the newest checkpoint that is whole, and replays the log after it. The start marker goes in `folder`. */
+/** Loads the newest intact checkpoint, and replays the log after it. The start marker is kept in `folder`. */
 export async function recover(storage: Storage, settings: Settings, folder?: string): Promise<Recovered> {
   const marker = new StartMarker(folder);
   try {

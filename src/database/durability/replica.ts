@@ -1,4 +1,4 @@
-// A database of a cluster, on one server.
+// A replica is one server's copy of a database in a cluster.
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { FactflowError, quote, toFactflowError } from '../../protocol/index.js';
@@ -16,8 +16,8 @@ import { START_MARKER } from './start-marker.js';
 const MAX_TRIES = 4;
 
 /**
- * Starts from this server's own checkpoint if the log still reaches back to it, and otherwise from a shelved one. Its own
- * are only a copy, so damage to them costs a download.
+ * Recovers from the local checkpoint if the log still reaches back to it, and otherwise from the cluster's checkpoint
+ * store. Local checkpoints are only a cache, so damaged ones are deleted and a checkpoint is downloaded.
  */
 export async function recoverReplica(
   shared: SharedDatabase,
@@ -53,7 +53,7 @@ export async function recoverReplica(
   }
 }
 
-/** Those of a database of the same name that has been dropped. */
+/** Deletes the folders of other log ids, which were left by dropped databases of the same name. */
 async function removeOthers(home: string, logId: string): Promise<void> {
   for (const other of await readdir(home))
     if (other !== logId && other !== START_MARKER) await rm(join(home, other), { recursive: true });

@@ -1,21 +1,21 @@
-// The second defence against a view that kills its process or thread, which would otherwise do so at every start.
+// Stops a crash loop in which a view kills its process or thread at every startup. Memory limits are the first defence.
 //
-// Before each step of a start that runs views, the file `STARTING` is written with what the next start should avoid. A
-// start that gets through removes the file. It needs no sync, since the death of a process loses nothing that it wrote.
-// This module loads no engine, since a server's gateway uses it.
+// Before each step of a startup that runs views, the file `STARTING` records what the next startup should avoid. A
+// successful startup removes the file. No sync is needed, since what a process wrote survives its death.
+// This module must not import the engine, since a server's gateway uses it.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 export const START_MARKER = 'STARTING';
 
 export interface Precautions {
-  /** Whether to replay the log without views, since an earlier start died where all of them run together. */
+  /** Whether to replay the log without views, since an earlier startup died while loading or updating saved views. */
   readonly skipsSavedViews: boolean;
-  /** The views that earlier starts died in. */
+  /** The views that earlier startups were evaluating when they died. */
   readonly fatalViews: readonly string[];
 }
 
-/** The text of the file, if there is one. It differs after each death that the next start can avoid. */
+/** The marker's text, if the file exists. The text changes after each crash that the next startup can avoid. */
 export function readStartMarker(folder: string): string | undefined {
   try {
     return readFileSync(join(folder, START_MARKER), 'utf8');
@@ -29,7 +29,7 @@ export class StartMarker implements Precautions {
   readonly fatalViews: readonly string[];
   readonly #path: string | undefined;
 
-  /** Without a folder, it finds nothing and writes nothing. */
+  /** Without a folder, the marker reads and writes no file. */
   constructor(folder: string | undefined) {
     const found = parse(folder && readStartMarker(folder));
     this.skipsSavedViews = found.skipsSavedViews === true;
@@ -53,12 +53,12 @@ export class StartMarker implements Precautions {
     try {
       if (this.#path) writeFileSync(this.#path, JSON.stringify(precautions));
     } catch {
-      // On a full disk the start goes on without this defence.
+      // If the disk is full, the startup goes on without this protection.
     }
   }
 }
 
-/** A file that a crash cut short says nothing. */
+/** A file that a crash has truncated counts as empty. */
 function parse(text: string | undefined): Partial<Precautions> {
   try {
     return { ...(JSON.parse(text ?? '{}') as object) };

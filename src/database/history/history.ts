@@ -16,10 +16,10 @@ import type { Settings } from '../settings.js';
 const PAGE_BYTES = 2 ** 18;
 
 /**
- * What each retained commit changed, which is what going back in time needs. The log cannot say that: it holds what was
- * asked for, and not which facts were there already or were replaced.
+ * The net changes of each retained commit, which time travel undoes. The log cannot serve for this: it holds the
+ * requested operations, and not which facts were already present or were replaced.
  *
- * The pages have no gaps, and end at the last commit. Whole pages are dropped as they pass the retention.
+ * The pages cover consecutive commits up to the latest. A page is dropped whole once it falls outside the retention.
  */
 export class History implements Persistent {
   readonly #settings: Settings;
@@ -38,13 +38,13 @@ export class History implements Persistent {
     return this.#pageBytes + (this.#writer?.bytes ?? 0);
   }
 
-  /** A measure that grows by one in the time, or with the commits, that the whole history takes to pass. */
+  /** A counter that grows by 1 for each `retention` of time that passes, and for each `retentionBytes` recorded. */
   turnover(time: number): number {
     const { retention, retentionBytes } = this.#settings;
     return time / Math.max(retention, 1) + this.#recordedBytes / Math.max(retentionBytes, 1);
   }
 
-  /** Requires that the attributes are sealed. `previous` is the moment of the commit before. */
+  /** Appends a commit, whose attributes must be sealed. `previous` is the moment of the commit before it. */
   record(heading: Heading, attributes: readonly Attribute[], previous: Moment | undefined): void {
     const { retention, retentionBytes } = this.#settings;
     if (retention === 0 || 4 * cellsFor(attributes) > retentionBytes) {
@@ -70,7 +70,7 @@ export class History implements Persistent {
     this.#pageBytes = 0;
   }
 
-  /** Refuses a commit that cannot be gone back to from `latest`. The one after it must not be older than `horizon`. */
+  /** Throws unless the state at `tx` can be rebuilt. The commit after `tx` must not be older than the time `horizon`. */
   async require(tx: number, latest: number, horizon: number): Promise<void> {
     if (tx > latest) throw outOfRange(`there is no transaction ${tx} yet: the latest is ${latest}`);
     if (tx === latest) return;
@@ -81,13 +81,13 @@ export class History implements Persistent {
       throw outOfRange(`transaction ${tx} is older than the retained history, which goes back to ${oldest}`);
   }
 
-  /** That of a commit before the last, which `require` allows. */
+  /** The moment of commit `tx`, which must be older than the latest commit and must have passed `require`. */
   async momentOf(tx: number): Promise<Moment | undefined> {
     const page = this.#all().find(({ last }) => last > tx)!;
     return tx < page.first || !page.end ? page.start : (await entriesOf(page))[tx - page.first].moment;
   }
 
-  /** The last commit that is not after an event time, which the latest must be. `horizon` is as for `require`. */
+  /** The last commit at or before an event time. The latest commit must be after it. `horizon` is as in `require`. */
   async through(time: number, horizon: number): Promise<number> {
     const isLater = (moment: Moment | undefined): boolean => moment !== undefined && moment.at > time;
     const page = this.#all().find(({ end }) => isLater(end));
@@ -97,7 +97,7 @@ export class History implements Persistent {
     throw outOfRange(`the event time ${time} is older than the retained history`);
   }
 
-  /** The chosen commits after one, in order. Only the pages that are `worthReading` are read. */
+  /** The commits after `tx` that `chosen` accepts, in order. Pages that `worthReading` rejects are not loaded. */
   async since(
     tx: number,
     worthReading: (page: Summary) => boolean,

@@ -1,27 +1,27 @@
-// The net changes of some consecutive commits. A page has its own table of values, so that it keeps no entry of the
-// dictionary alive, and can leave memory once a checkpoint has stored it.
+// A history page holds the net changes of consecutive commits. It has its own table of values, so it keeps no
+// dictionary entry alive, and can be evicted from memory once a checkpoint has stored it.
 import { type Attribute, ENTITY, type IntList, VALUE } from '../../arrangements/index.js';
 import { type Datum, REFERENCE, weigh } from '../../protocol/index.js';
 import { Block, decodeData, encodeData } from '../../codec/index.js';
 import type { Dictionary } from '../../values/index.js';
 import type { SchemaChange } from '../transactions/schema-change.js';
 
-/** One attribute's facts that left and entered, as cells: an entity, a value, and so on. */
+/** The facts that a commit removed from and added to one attribute. Each fact is two cells: entity and value. */
 export interface Change {
   readonly attribute: string;
   readonly removed: Int32Array;
   readonly added: Int32Array;
 }
 
-/** Where a commit stands in event time. Those before the first writer stand nowhere. */
+/** A commit's position in event time. Commits made before the first writer was opened have none. */
 export interface Moment {
-  /** When it happened. */
+  /** The event time of the commit. */
   readonly at: number;
-  /** All that happened before this is in effect after it. */
+  /** The frontier after the commit: every event before this time has been applied. */
   readonly frontier: number;
 }
 
-/** All that is kept of a commit, but for its facts. */
+/** What the history keeps of a commit, apart from its facts. `time` is the wall-clock time in its log record. */
 export interface Heading {
   readonly tx: number;
   readonly time: number;
@@ -37,25 +37,26 @@ export interface Entry extends Heading {
 
 interface Content {
   readonly times: readonly number[];
-  /** For each commit, its number of changes. For each of those: its attribute, two counts of facts, and the facts. */
+  /** For each commit, its number of changes. For each change: attribute index, removed count, added count, facts. */
   readonly cells: Int32Array;
   readonly values: readonly Datum[];
-  /** With the place of each one's commit in the page. */
+  /** The schema changes, each with the index of its commit in the page. */
   readonly amendments: readonly (readonly [number, SchemaChange])[];
-  /** Two numbers for each commit from the first that has a moment. */
+  /** `at` and `frontier` for each commit, starting with the first commit that has a moment. */
   readonly moments?: readonly number[];
 }
 
-/** What is known of a page without reading it. */
+/** The metadata of a page, which stays in memory. The page holds the commits from `first` to `last`. */
 export interface Summary {
   readonly first: number;
   readonly last: number;
-  /** That of its last commit. */
+  /** The wall-clock time of the page's last commit. */
   readonly time: number;
   readonly bytes: number;
   readonly attributes: readonly string[];
+  /** Whether any commit in the page changed the schema. */
   readonly amends: boolean;
-  /** The moments of the commit before its first, and of its last. */
+  /** `start` is the moment of the commit before the page, and `end` is that of the page's last commit. */
   readonly start?: Moment;
   readonly end?: Moment;
 }
@@ -111,7 +112,7 @@ export class PageWriter {
     this.bytes += (moment ? 24 : 8) + 4 * length + (schemaChange ? JSON.stringify(schemaChange).length : 0);
   }
 
-  /** The commits so far. */
+  /** Copies the commits added so far into an immutable page. */
   toPage(): Page {
     const content = {
       times: [...this.#times],
@@ -148,7 +149,7 @@ export class PageWriter {
   }
 }
 
-/** How many integers a commit takes. */
+/** The number of cells that a commit to these attributes takes in a page. */
 export function cellsFor(attributes: readonly Attribute[]): number {
   let cells = 1;
   for (const { facts } of attributes) cells += 3 + 2 * (facts.leaving.length + facts.entering.length);

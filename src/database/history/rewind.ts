@@ -4,24 +4,24 @@ import { type Datum, REFERENCE } from '../../protocol/index.js';
 import type { Entry } from './page.js';
 
 /**
- * Takes the base arrangements back before some commits, and forwards again. To the dataflows that come along, undoing a
- * commit is a transaction like any other, so the travel costs what changed. All others must not be read until `finish`.
+ * Undoes commits in the base arrangements, and then redoes them. The stepper's dataflows see each step as an ordinary
+ * transaction, so the cost is proportional to what changed. No other dataflow may be read until `finish`.
  */
 export class Rewind {
-  /** The dataflows that failed on the way. */
+  /** The dataflows that failed while commits were undone or redone. */
   readonly stopped = new Set<Dataflow>();
   readonly #arrangements: Arrangements;
   readonly #stepper: Stepper;
   readonly #entries: readonly Entry[];
   readonly #isRead: (attribute: string) => boolean;
-  /** Keeps attributes from being taken for unused while their declarations are undone. */
+  /** Retains the attributes, so that none is freed as unused while its declaration is undone. */
   readonly #scope: ResourceScope;
   readonly #attributes = new Map<string, Attribute>();
   readonly #fact = new Int32Array(2);
-  /** How many of the entries are in effect. */
+  /** How many of `#entries` are currently applied. */
   #applied: number;
 
-  /** Only attributes that are read have their facts changed. */
+  /** `entries` are the commits to undo, oldest first. Facts change only in the attributes that `isRead` accepts. */
   constructor(
     arrangements: Arrangements,
     stepper: Stepper,
@@ -42,18 +42,18 @@ export class Rewind {
     this.#transact(this.#entries.toReversed(), 'before');
   }
 
-  /** Makes so many commits again, in one transaction. `observe` is called while its changes can be read. */
+  /** Redoes the next `count` commits in one transaction. `observe` is called while its changes can be read. */
   forward(count: number, observe?: (affected: ReadonlySet<Dataflow>) => void): void {
     this.#transact(this.#entries.slice(this.#applied, (this.#applied += count)), 'after', observe);
   }
 
-  /** Returns to the present. */
+  /** Redoes all remaining commits, and ends the rewind. */
   finish(): void {
     this.forward(this.#entries.length - this.#applied);
     this.stay();
   }
 
-  /** Ends the travel where it is. */
+  /** Ends the rewind without redoing anything more. Commits that are undone stay undone. */
   stay(): void {
     this.#scope.release();
   }

@@ -13,7 +13,7 @@ export class LiveResult implements ResultSource {
   member = 0;
   /** How many subscriptions and views use it. It is closed when both are 0. */
   readonly users = { subscription: 0, view: 0 };
-  /** Why it can no longer be kept up to date, once that is so. */
+  /** Set once the result can no longer be kept up to date. */
   failure: FactflowError | undefined;
   #snapshot: { readonly tx: number; readonly rows: WeakRef<Row[]> } | undefined;
 

@@ -5,15 +5,15 @@ import { withFrontier } from '../query/commit-point.js';
 
 const BYTES_PER_ENTRY = 64;
 
-/** Several updates as one. A row that came and went is in neither set, so it never outgrows two results. */
+/** Merges consecutive updates. Opposite changes to a row cancel, so the size is at most the old plus the new result. */
 export class MergedUpdates {
   readonly #added = new Map<string, Row>();
   readonly #removed = new Map<string, Row>();
   readonly #warnings = new Set<string>();
-  /** How many updates it holds, and the `tx` of the first. */
+  /** The number of updates merged so far, and the `tx` of the first. */
   updates = 0;
   first: number | undefined;
-  /** Roughly the heap that its keys take. */
+  /** An estimate of the heap that the maps' keys take. */
   bytes = 0;
   #position = { tx: 0, cursor: '' };
   #frontier: number | undefined;
@@ -22,7 +22,7 @@ export class MergedUpdates {
     return this.#added.size + this.#removed.size;
   }
 
-  /** It throws if the heap fills up, and is then of no further use. */
+  /** Merges in the next update. Throws if the heap fills up, after which this object must be discarded. */
   absorb({ tx, cursor, added, removed, warnings, frontier }: Update): void {
     const toggle = (rows: readonly Row[], into: Map<string, Row>, opposite: Map<string, Row>): void => {
       for (const row of rows) {

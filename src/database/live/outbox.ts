@@ -10,27 +10,27 @@ import { heapIsFull } from '../../values/index.js';
 import { heapGauge } from '../../workers/index.js';
 import { MergedUpdates } from './merged-updates.js';
 
-/** A reader with more than this waiting has fallen behind, and its updates are merged. */
+/** A reader with more updates or rows waiting than this has fallen behind, and its updates are merged. */
 const MAX_WAITING_UPDATES = 1024;
 const MAX_WAITING_ROWS = 250_000;
-/** If the heap is full, readers are cut off who have several updates waiting, of more than this in all. */
+/** When the heap is full, a reader is cut off if it has several updates waiting that total more than this. */
 const SHED_BYTES = 2 ** 20;
 
 type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
-/** The updates on their way to one reader. The database never waits for it. */
+/** The queue of updates for one subscription's reader. The database never waits for the reader. */
 export class Outbox implements Subscription {
   readonly #limits: Limits;
   readonly #onClose: () => Promise<void>;
-  /** What a resumed reader missed, latest first. */
+  /** The updates that a resumed subscription missed, latest first. */
   #missed: Update[] = [];
   #waiting: Update[] = [];
   #waitingRows = 0;
-  /** All that came after `#waiting`, once the reader has fallen behind. */
+  /** Once the reader has fallen behind, all updates after those in `#waiting`, merged into one. */
   #merged: MergedUpdates | undefined;
   readonly #readers: ((result: Result | Promise<Result>) => void)[] = [];
-  /** That of the last update that the reader took. */
+  /** The cursor of the last update that the reader took. */
   #cursor: string | undefined;
   #ended = false;
   #failure: FactflowError | undefined;
@@ -44,12 +44,12 @@ export class Outbox implements Subscription {
     return this.#ended;
   }
 
-  /** Whether its reader has taken all updates and asked for another. */
+  /** Whether the reader has taken all updates and asked for another. */
   get drained(): boolean {
     return this.#readers.length > 0;
   }
 
-  /** What waits for the reader, and the `tx` of the oldest of it. */
+  /** The numbers of updates and rows that the reader has yet to take, and the `tx` of the oldest update. */
   get backlog(): { updates: number; rows: number; oldest: number | undefined } {
     const [missed, waiting, merged] = [this.#missed, this.#waiting, this.#merged];
     const rowsOf = (rows: number, { added, removed }: Update): number => rows + added.length + removed.length;
@@ -60,7 +60,7 @@ export class Outbox implements Subscription {
     };
   }
 
-  /** Requires that nothing has been pushed yet. These updates are never merged, and do not count as waiting. */
+  /** Queues missed updates, before any `push`. They are never merged, and do not count towards the waiting limits. */
   startWith(missed: readonly Update[], cursor: string): void {
     if (this.#ended) return;
     this.#cursor = cursor;
@@ -80,7 +80,7 @@ export class Outbox implements Subscription {
     }
   }
 
-  /** The reader gets what is waiting, and then the failure if there is one. */
+  /** Ends the subscription. The reader still gets the queued updates, and then the failure if there is one. */
   end(failure?: FactflowError): void {
     if (this.#ended) return;
     this.#ended = true;
@@ -120,7 +120,7 @@ export class Outbox implements Subscription {
     return { done: false, value };
   }
 
-  /** Keeps an update that the reader has not asked for yet. It throws if there is no room for that. */
+  /** Queues an update that the reader has not asked for yet. Throws if there is no room for it. */
   #keep(value: Update): void {
     if (this.#waiting.length >= MAX_WAITING_UPDATES || this.#waitingRows > MAX_WAITING_ROWS)
       this.#startMerging();
@@ -143,7 +143,7 @@ export class Outbox implements Subscription {
     return isHeavy;
   };
 
-  /** A snapshot that was never taken goes too, which leaves no cursor. */
+  /** Drops all queued updates, and fails with the cursor to resume from. There is none if the snapshot was never taken. */
   #cutOff({ code, message }: FactflowError): void {
     const cursor = this.#cursor;
     void this.close();

@@ -7,7 +7,7 @@ const RETRIES_PER_DOUBLING = 8;
 
 /** The live results of one query shape, which may share a plan. It numbers them, and says when to try sharing. */
 export class ShapeGroup {
-  /** By member number. */
+  /** The results, by member number. */
   readonly members = new Map<number, LiveResult>();
   shared: SharedPlan | undefined;
   #nextMember = 0;
@@ -24,7 +24,7 @@ export class ShapeGroup {
     return false;
   }
 
-  /** Notes that so many results could each be evaluated alone, but not together. */
+  /** Postpones the next try, after this number of results could each be evaluated alone but not together. */
   backOff(results: number): void {
     this.#backoff = Math.ceil(results / RETRIES_PER_DOUBLING);
   }

@@ -86,7 +86,7 @@ export class SharedPlan implements LivePlan {
     return this.#fixed.every((text, i) => text === undefined || text === key.texts[i]);
   }
 
-  /** Evaluates one more member. If it returns false, the whole dataflow has stopped. */
+  /** Adds and evaluates one more member. Returns false if that has stopped the whole dataflow. */
   add(result: LiveResult): boolean {
     if (!this.#feed(result, 1)) return false;
     this.results.add(result);
@@ -95,7 +95,7 @@ export class SharedPlan implements LivePlan {
     return true;
   }
 
-  /** If it returns false, the whole dataflow has stopped. */
+  /** Removes a member. Returns false if that has stopped the whole dataflow. */
   remove(result: LiveResult): boolean {
     this.results.delete(result);
     this.#members.delete(result.member);

@@ -7,7 +7,7 @@ import type { LiveResult } from './live-result.js';
 /** What a subscription asks for. */
 export interface SubscriberOptions {
   readonly spec: QuerySpec;
-  /** Whether it wants an update for every commit, also for those that leave its result unchanged. */
+  /** Whether to send an update for every commit, even one that leaves the result unchanged. */
   readonly progress: boolean;
   /** Whether the reader never modifies rows, so that it can be given the same arrays as other readers. */
   readonly sharesRows: boolean;
@@ -27,7 +27,7 @@ export class Subscriber<Queue extends { push(update: Update): void }> {
   readonly origin: Origin;
   readonly queue: Queue;
   readonly #sentWarnings = new Set<string>();
-  /** The commit of its last update. */
+  /** The commit of the last update that was sent. */
   #tx: number;
 
   constructor(options: SubscriberOptions, origin: Origin, queue: Queue) {

@@ -8,7 +8,7 @@ import type { Outbox } from './outbox.js';
 import { Subscriber, type SubscriberOptions } from './subscriber.js';
 
 export interface OpenSubscription {
-  /** Counts from 1 in each database. System facts name the subscription by it. */
+  /** A serial number, from 1 in each database, which identifies the subscription in the system facts. */
   readonly number: number;
   readonly subscriber: Subscriber<Outbox>;
   readonly result: LiveResult;

@@ -22,7 +22,7 @@ interface View {
   readonly name: string;
   readonly definition: ViewDefinition;
   result?: LiveResult;
-  /** Whether it has been read since the last call of `stopIdle`. */
+  /** Whether the view has been read since the last call of `stopIdle`. */
   wasRead?: boolean;
   failure?: { readonly code: ErrorCode; readonly message: string };
 }

@@ -8,7 +8,7 @@ export interface CommitPoint {
 
 /** The latest commit of a database. Its fields change with each commit. */
 export interface Head extends CommitPoint {
-  /** Tells the database's log from every other, a restored copy included. Cursors carry it. */
+  /** The log id, which distinguishes this database from all others, even a restored copy. Cursors carry it. */
   readonly logId: string;
 }
 
@@ -20,7 +20,7 @@ export function withFrontier<T extends object>(
   return frontier === undefined ? result : Object.assign(result, { frontier });
 }
 
-/** The refusal of a commit or a cursor that the retained history does not have. */
+/** The error for a commit or a cursor that is not in the retained history. */
 export function outOfRange(message: string): FactflowError {
   return new FactflowError('OUT_OF_RANGE', message);
 }

@@ -1,5 +1,5 @@
-// A cursor names a place in a subscription: `LOG-QUERY[FACTORS]-TX`. LOG is the log's id, QUERY is a hash of the text and
-// the arguments, and FACTORS is a hash of how a factorised result is cut.
+// A cursor is a position in a subscription: `LOG-QUERY[FACTORS]-TX`. LOG is the log id, QUERY is a hash of the text and
+// the arguments, and FACTORS is a hash of how a factorised result's columns are split into factors.
 import { createHash } from 'node:crypto';
 import type { Plan } from '../../planner/index.js';
 import { describe, invalid, toEdn } from '../../protocol/index.js';
@@ -13,12 +13,12 @@ export function placeholderLogId(database: string): string {
   return hashOf(database, 16);
 }
 
-/** All of a cursor but its `tx`. */
+/** The part of a cursor that comes before its `tx`. */
 export function cursorPrefix(logId: string, spec: QuerySpec, { factors }: Plan): string {
   return `${logId}-${hashOfSpec(spec)}${factors ? hashOf(JSON.stringify(factors), 8) : ''}-`;
 }
 
-/** Gives a cursor's `tx`. It throws unless the cursor is of this query, and of this log or of its placeholder. */
+/** Returns a cursor's `tx`. Throws unless the cursor is for this query, and has this log id or the placeholder. */
 export function readCursor(cursor: string, spec: QuerySpec, logId: string, placeholder?: string): number {
   const [, itsLogId, itsSpec, , tx] = CURSOR.exec(cursor) ?? [];
   if (tx === undefined)
@@ -32,7 +32,7 @@ export function readCursor(cursor: string, spec: QuerySpec, logId: string, place
   return Number(tx);
 }
 
-/** Gives a cursor's `tx` without checking the rest, or 0 if the text is no cursor. */
+/** Returns a cursor's `tx` without checking the rest, or 0 if the text is not a cursor. */
 export function peekTx(cursor: string): number {
   return Number(CURSOR.exec(cursor)?.[4] ?? 0);
 }

@@ -7,7 +7,7 @@ export interface Rows {
   readonly removed: Row[];
 }
 
-/** The rows that a result gains and loses, not yet decoded. It must be decoded before either query's output changes. */
+/** The rows that a result gains and loses, as row numbers. Call `decode` before either query's output changes. */
 export class Difference {
   readonly #before: RunningQuery;
   readonly #removed: Int32Array;
@@ -26,7 +26,7 @@ export class Difference {
     return new Difference(running, running.output.leaving.view(), running, running.output.entering.view());
   }
 
-  /** The change from one query's result to another's. If only `before` is a shared plan, `rows` must be one member's. */
+  /** The change from one query's result to another's. If only `before` is a shared plan, pass one member's `rows`. */
   static between(before: RunningQuery, after: RunningQuery, rows = before.output.scan()): Difference {
     const { cells, stride } = before.output;
     const kept = new Uint8Array(after.output.top);

@@ -27,7 +27,7 @@ export function queryOf({ text, args }: QuerySpec, rules: RuleSet): Query {
   return checkQuery(parseQuery(text), args, rules);
 }
 
-/** Requires that `queryOf` has accepted the arguments. */
+/** The arguments must already have been checked by `queryOf`. */
 export function keyOf({ text, args, factorised }: QuerySpec): QueryKey {
   const syntax = parseQuery(text);
   const { key: shape, holes } = shapeOf(syntax);

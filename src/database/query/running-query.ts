@@ -67,7 +67,7 @@ export class RunningQuery {
     return this.dataflow.output;
   }
 
-  /** How many columns of the output come before those of the result. */
+  /** The number of leading output columns that are not in the result: 1 for a shared plan's member number, else 0. */
   get skipped(): number {
     return Number(this.query.shared);
   }
@@ -76,7 +76,7 @@ export class RunningQuery {
     return this.rows(this.output.scan(), this.output.listed);
   }
 
-  /** Decodes the first `count` of some rows of the output. */
+  /** Decodes the output rows with the first `count` of these row numbers, sorted if the query has an order. */
   rows(numbers: Int32Array, count = numbers.length): Row[] {
     const { dictionary, meter, heapBudget } = this.#arrangements;
     const { skipped } = this;
@@ -103,7 +103,7 @@ export class RunningQuery {
     return rows;
   }
 
-  /** What a reader of the whole result should be told. */
+  /** The warnings that go with the full result, such as for an attribute that has never been used. */
   warnings(): string[] {
     const arrangements = this.#arrangements;
     const unused = this.plan.attributes.filter((name) => !arrangements.attribute(name)?.used);
@@ -124,7 +124,7 @@ export class RunningQuery {
   }
 }
 
-/** Starts the query that replaces `before` after a change of rules or of plan. Its readers must be able to go on with it. */
+/** Starts the query that replaces `before` after a change of rules or plan. Throws if it is invalid or has new factors. */
 export function successorOf(before: RunningQuery, start: () => RunningQuery): RunningQuery {
   try {
     const after = start();

@@ -1,7 +1,7 @@
 import type { Interrupt } from '../../arrangements/index.js';
 import { FactflowError, MAX_TIMER_MS } from '../../protocol/index.js';
 
-/** What the database is told about whoever makes a call. An embedded call has none of these. */
+/** Options that the server passes with a call on behalf of its client. An embedded call sets none of them. */
 export interface Caller {
   /** Throws once the caller has cancelled. Evaluation polls it. */
   readonly interrupt?: Interrupt;
@@ -13,7 +13,7 @@ export interface Caller {
   readonly sharesRows?: boolean;
 }
 
-/** Makes a call as a caller who gives up after `timeout` milliseconds, whether the call is working or waiting then. */
+/** Runs a call that fails after `timeout` milliseconds, whether it is evaluating or waiting at that point. */
 export function withTimeout<T>(timeout: number, call: (caller: Caller) => Promise<T>): Promise<T> {
   const deadline = performance.now() + timeout;
   const exceeded = (): FactflowError =>

@@ -54,7 +54,7 @@ export class Reads {
     return this.#meter.polling(caller.interrupt, () => travel.result());
   }
 
-  /** Commits may go on once the outer promise resolves. `result` waits until the frontier has passed the event time. */
+  /** Queries at an event time. Commits resume when the outer promise resolves, while `result` waits for the frontier. */
   async queryThrough(request: QueryRequest, caller: Caller): Promise<{ result: Promise<QueryResult> }> {
     const { context, head, views, timeline, history, waitingReads, settings } = this.#parts;
     const [time, { moment }] = [request.through!, timeline];

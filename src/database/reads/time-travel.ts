@@ -1,8 +1,8 @@
 // Reads a query at an earlier commit: its result then, or its updates since.
 //
-// The facts are rewound to that commit and brought forward again. The query's running dataflow can be rewound with them,
-// which costs only what has changed since. If its rules have changed too, or it fails on the way, the facts are rewound
-// alone, and the query is evaluated in the past by an engine of its own.
+// The facts are rewound to that commit and brought forward again. If the query has a running dataflow, that is rewound
+// with them, at a cost proportional to what has changed. If the query's rules have changed too, or the dataflow fails
+// on the way, only the facts are rewound, and a separate engine evaluates the query from scratch.
 import { Engine, StalePlan, type Stepper } from '../../dataflow/index.js';
 import type { RuleSet } from '../../language/index.js';
 import type { QueryResult, Update } from '../../protocol/index.js';
@@ -20,7 +20,7 @@ import { type QueryContext, RunningQuery, successorOf } from '../query/running-q
 import type { Settings } from '../settings.js';
 import { ruleNamesIn, withSources } from '../transactions/schema-change.js';
 
-/** A query that is no view, and has missed more commits than this, catches up in one update. */
+/** A subscription that is not to a view, and has missed more commits than this, catches up in one update. */
 const MAX_REPLAYED_COMMITS = 1024;
 /** Once the missed updates hold this many rows, the rest are merged into one. Each update also counts as a few rows. */
 const [MAX_REPLAYED_ROWS, ROWS_PER_UPDATE] = [5_000_000, 4];
@@ -33,7 +33,7 @@ export interface TimeTravelParts {
   readonly settings: Settings;
 }
 
-/** What the history says about the way from an earlier commit to the present. */
+/** What a query needs from the history to go from the earlier commit `tx` to the present. */
 interface Past {
   readonly tx: number;
   /** The rules as they were at `tx`. */
@@ -41,7 +41,7 @@ interface Past {
   /** Whether the query calls any rule that has changed since. */
   readonly isRedefined: boolean;
   readonly isRead: (attribute: string) => boolean;
-  /** The later commits that may concern the query. */
+  /** The commits after `tx` that may affect the query. */
   readonly entries: readonly Entry[];
   /** By commit: the frontier at `tx`, and at each later commit that a subscriber may get an update for. */
   readonly frontiers: ReadonlyMap<number, number | undefined>;
@@ -112,7 +112,7 @@ export class TimeTravel {
     );
   }
 
-  /** Calls `proceed` back in the present, while the query's nodes are still running, so that a subscription can take them over. */
+  /** Calls `proceed` once back in the present, while the query's nodes still run, so a subscription can reuse them. */
   withMissedUpdates(options: SubscriberOptions, proceed: (missed: MissedUpdates) => void): void {
     const [{ rules, entries, isRedefined }, { context }] = [this.#past, this.#parts];
     if (entries.length === 0 && !options.progress) return proceed({ updates: [] });
@@ -140,7 +140,7 @@ export class TimeTravel {
     return new RunningQuery(queryOf(this.#spec, rules), context, { live, factorised: this.#spec.factorised });
   }
 
-  /** Rewinds a dataflow with the facts. It gives undefined if the dataflow fails on the way back. */
+  /** Rewinds a dataflow with the facts, and runs `action`. Returns undefined if the rewind makes the dataflow fail. */
   #rewindWith<T>({ dataflow }: RunningQuery, action: (rewind: Rewind) => T): T | undefined {
     const stepper = this.#parts.context.engine.confinedTo(dataflow);
     return this.#rewind(stepper, (rewind) => (dataflow.failure ? undefined : action(rewind)));
@@ -209,7 +209,7 @@ export class TimeTravel {
   }
 }
 
-/** The updates that a subscription has missed. Past `MAX_REPLAYED_ROWS`, it merges the rest into one. */
+/** Collects the updates that a subscription has missed. Those past `MAX_REPLAYED_ROWS` are merged into one. */
 class Backlog {
   readonly #updates: Update[] = [];
   #rows = 0;

@@ -1,4 +1,4 @@
-/** A binary heap. An owner that notes where its items move to can take any of them out, or change its rank. */
+/** A binary heap. `moved` reports each item's index, so that the owner can later `remove` or `reorder` that item. */
 export class Heap<T> {
   readonly #items: T[] = [];
   readonly #precedes: (a: T, b: T) => boolean;
@@ -33,7 +33,7 @@ export class Heap<T> {
     this.reorder(place);
   }
 
-  /** Moves the item at a place to where it now belongs. */
+  /** Restores the heap order after the priority of the item at `place` has changed. */
   reorder(place: number): void {
     const items = this.#items;
     const item = items[place];
@@ -59,7 +59,7 @@ interface Ranked<T> {
   place: number;
 }
 
-/** Some items, each with a time, of which the earliest is at hand. */
+/** A priority queue of distinct items, earliest time first. An item's time can be changed. */
 export class Ranking<T> {
   readonly #ranked = new Map<T, Ranked<T>>();
   readonly #heap = new Heap<Ranked<T>>(
@@ -75,7 +75,7 @@ export class Ranking<T> {
     return this.#heap.first?.item;
   }
 
-  /** It is `Infinity` if there are none. */
+  /** The time of the first item, or `Infinity` if the queue is empty. */
   get earliest(): number {
     return this.#heap.first?.time ?? Infinity;
   }
@@ -84,7 +84,7 @@ export class Ranking<T> {
     return (this.first === item ? this.#heap.second : this.#heap.first)?.time ?? Infinity;
   }
 
-  /** An item whose time is `Infinity` is left out. */
+  /** Adds an item or changes its time. A time of `Infinity` removes the item. */
   set(item: T, time: number): void {
     if (time === Infinity) return this.delete(item);
     const known = this.#ranked.get(item);

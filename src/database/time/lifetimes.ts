@@ -3,7 +3,7 @@ import type { Archive, Persistent } from '../../values/index.js';
 import { Ranking } from './heap.js';
 import { Clock, type Stamp, Stamps } from './stamps.js';
 
-/** The facts with a `ttl` that a transaction added or added again: each one's attribute, and its two cells. */
+/** The facts with a `ttl` that a transaction added or renewed. Each has one attribute and two cells (entity, value). */
 export interface Additions {
   readonly attributes: readonly Attribute[];
   readonly cells: readonly number[];
@@ -12,32 +12,32 @@ export interface Additions {
 const FACT = new Int32Array(2);
 
 /**
- * Knows which facts expire next. Between transactions, exactly the facts of attributes with a `ttl` have a stamp. A stamp
- * is the time of an addition and not a deadline, so a new `ttl` changes none of them.
+ * Expires the facts of attributes that have a `ttl`. Between transactions, those facts and no others have a stamp. A
+ * stamp holds the time at which the fact was added, not its deadline, so changing the `ttl` changes no stamp.
  */
 export class Lifetimes implements Persistent {
   readonly #arrangements: Arrangements;
   readonly #stamps = new Map<Attribute, Stamps>();
-  /** By clock: the attributes, by their first deadline. */
+  /** For each clock, the attributes in the order of their earliest deadline. */
   readonly #deadlines = Object.values(Clock).map(() => new Ranking<Attribute>());
 
   constructor(arrangements: Arrangements) {
     this.#arrangements = arrangements;
   }
 
-  /** The first time at which a fact no longer holds, or `Infinity`. */
+  /** The earliest deadline of any fact on a clock, or `Infinity`. A fact no longer holds at its deadline. */
   due(clock: Clock): number {
     return this.#deadlines[clock].earliest;
   }
 
-  /** Follows an attribute's new declaration. Facts that had no `ttl` count from `time`, by the wall clock. */
+  /** Applies an attribute's new `ttl`. If it had none before, its facts are stamped with the wall-clock `time`. */
   redeclare(attribute: Attribute, time: number): void {
     if (attribute.declaration?.ttl === undefined) this.#forget(attribute);
     else if (this.#stamps.has(attribute)) this.#rank(attribute);
     else this.#stampAll(attribute, () => ({ clock: Clock.wall, time }));
   }
 
-  /** Follows a transaction whose attributes are sealed. */
+  /** Stamps the facts that a transaction added, and forgets those it retracted. The attributes must be sealed. */
   note(written: readonly Attribute[], additions: Additions | undefined, clock: Clock, time: number): void {
     if (this.#stamps.size === 0) return;
     const { attributes = [], cells = [] } = additions ?? {};
@@ -59,7 +59,7 @@ export class Lifetimes implements Persistent {
     for (const attribute of changed) this.#rank(attribute);
   }
 
-  /** Retracts the facts whose deadline is not after a time. Returns their attributes, sealed. */
+  /** Retracts the facts whose deadline is at or before `time`. Returns their attributes, sealed. */
   expire(clock: Clock, time: number): Attribute[] {
     const written: Attribute[] = [];
     while (this.due(clock) <= time) {
@@ -79,9 +79,9 @@ export class Lifetimes implements Persistent {
   }
 
   /**
-   * Follows facts and declarations that were taken back to an earlier commit, whose times are given by clock. Earlier
-   * stamps are not kept, so a fact that was renewed or lost since counts from that commit: in event time only if it is known to
-   * have been, since that may stand still.
+   * Rebuilds the stamps after a restore to an earlier commit. `times` holds that commit's time on each clock. Old
+   * stamps are not kept, so a fact that was renewed or removed since then is stamped with the commit's time. The stamp
+   * uses event time only if the fact is known to have used it, because event time may never advance again.
    */
   revert(times: readonly number[]): void {
     for (const attribute of new Set([...this.#stamps.keys(), ...this.#arrangements.attributes()])) {
@@ -100,7 +100,7 @@ export class Lifetimes implements Persistent {
     }
   }
 
-  /** Loading requires that the attributes have been loaded. */
+  /** The attributes must be loaded before their stamps are. */
   persist(archive: Archive): void {
     for (const attribute of archive.loading ? this.#arrangements.attributes() : this.#stamps.keys()) {
       if (attribute.declaration?.ttl === undefined) continue;

@@ -2,10 +2,11 @@ import { type ResourceScope, NO_ROW, type Table } from '../../arrangements/index
 import type { Archive, Persistent } from '../../values/index.js';
 import { Heap } from './heap.js';
 
-/** What a fact's age is counted in. Checkpoints hold these numbers. */
+/** The clock that measures a fact's age: wall-clock time or event time. Checkpoints store these numbers. */
 export const Clock = { wall: 0, event: 1 } as const;
 export type Clock = (typeof Clock)[keyof typeof Clock];
 
+/** The time at which a fact was last added. */
 export interface Stamp {
   readonly clock: Clock;
   readonly time: number;
@@ -13,21 +14,21 @@ export interface Stamp {
 
 const [HIGH, LOW, CLOCK] = [0, 1, 2];
 const BASE = 2 ** 30;
-/** What a row takes in a heap. */
+/** The memory that one entry of a heap takes. */
 const ITEM_BYTES = 8;
 
-/** When each fact of one attribute was last added, with the oldest on each clock at hand. */
+/** The stamps of one attribute's facts. A heap for each clock finds the oldest. */
 export class Stamps implements Persistent {
-  /** Whether any fact has ever been on the wall clock. */
+  /** Whether any of the attribute's facts has ever been stamped by the wall clock. */
   usesWall = false;
   readonly #scope: ResourceScope;
   readonly #table: Table;
-  /** By clock. */
+  /** For each clock, the rows of `#table`, oldest first. */
   readonly #heaps: readonly Heap<number>[];
-  /** By row: its place in its heap. */
+  /** For each row, its index in its heap. */
   #places: Int32Array;
 
-  /** It takes the scope over. */
+  /** Takes ownership of `scope`. */
   constructor(scope: ResourceScope) {
     this.#scope = scope;
     this.#table = scope.table(2, CLOCK + 1);
@@ -41,7 +42,7 @@ export class Stamps implements Persistent {
     );
   }
 
-  /** It is `Infinity` if no fact is on that clock. */
+  /** The time of the oldest stamp on a clock, or `Infinity` if there is none. */
   oldest(clock: Clock): number {
     const row = this.#heaps[clock].first;
     return row === undefined ? Infinity : this.#timeOf(row);
@@ -70,7 +71,7 @@ export class Stamps implements Persistent {
     if (row !== NO_ROW) this.#drop(row);
   }
 
-  /** Forgets the oldest fact on a clock, and copies it out. */
+  /** Removes the oldest stamp on a clock, and copies its fact into `fact`. */
   take(clock: Clock, fact: Int32Array): void {
     const row = this.#heaps[clock].first!;
     for (let column = 0; column < fact.length; column++) fact[column] = this.#table.cell(row, column);

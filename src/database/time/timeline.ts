@@ -1,12 +1,12 @@
-// Event time: what waits, and what happens next.
+// Decides the order of commits in event time.
 //
-// An event is a waiting write, or the expiry of the facts that share a deadline. Events before the writers' frontier
-// happen one by one, in the order of time, with expiry first. Nothing about that order depends on when a write arrived.
+// An event is a waiting write, or the expiry of all facts with one deadline. Events before the writers' frontier
+// commit one at a time in time order, with expiry first on a tie. The order never depends on when a write arrived.
 //
 // Invariants:
-// - The frontier that readers are told is never past an event that has yet to happen, and never goes back.
-// - Between two commands it equals the writers' frontier.
-// - The event times of commits never go back, so the commits up to any time are a prefix of the history.
+// - The frontier reported to readers never passes an event that has yet to commit, and never moves back.
+// - Between two commands, that frontier equals the writers' frontier.
+// - The event times of commits never decrease, so the commits up to any time are a prefix of the history.
 import type { WriterStatus } from '../../protocol/index.js';
 import type { Archive, Memory, Persistent } from '../../values/index.js';
 import type { Write, WriterCommand } from '../transactions/commands.js';
@@ -17,14 +17,14 @@ import { Clock } from './stamps.js';
 import { WaitingWrites, type WaitingWrite } from './waiting-writes.js';
 import { Writers } from './writers.js';
 
-/** `at` is the event time of the commit that it calls for. */
+/** The cause of a commit at event time `at`. A `progress` event changes no facts, and only advances the frontier. */
 export type Event =
   | { readonly kind: 'write'; readonly at: number; readonly write: WaitingWrite }
   | { readonly kind: 'expiry'; readonly at: number; readonly deadline: number }
   | { readonly kind: 'progress'; readonly at: number };
 
 export class Timeline implements Persistent {
-  /** That of the last commit. It is undefined until a writer has been opened. */
+  /** The last commit's position in event time. Undefined until a writer has been opened. */
   moment: Moment | undefined;
   readonly writers: Writers;
   readonly waiting: WaitingWrites;
@@ -37,12 +37,12 @@ export class Timeline implements Persistent {
     this.waiting = new WaitingWrites(memory);
   }
 
-  /** What readers have been told. */
+  /** The frontier that was last reported to readers. */
   get frontier(): number | undefined {
     return this.moment?.frontier;
   }
 
-  /** What they could be told now. */
+  /** The frontier that could be reported now: every event before this time has committed. */
   get complete(): number {
     const { frontier = -Infinity } = this.writers;
     const next = Math.min(frontier, this.waiting.due, this.#lifetimes.due(Clock.event));
@@ -53,7 +53,7 @@ export class Timeline implements Persistent {
     return { tx, frontier: this.frontier!, writer: this.writers.describe(name) };
   }
 
-  /** Returns the write's sequence. */
+  /** Queues a write until the frontier passes its time. Returns the write's sequence number. */
   accept({ writer, time, batch, identity }: Write, now: number): number {
     const accept = (): number => {
       const sequence = this.writers.accept(writer, time, now);
@@ -76,25 +76,25 @@ export class Timeline implements Persistent {
     }
   }
 
-  /** Takes the next event that is free to happen. A write must then be settled with its writer. */
+  /** Takes the next event that the frontier has passed. For a write, the caller must then call `writers.settle`. */
   next(): Event | undefined {
     const { frontier: promised } = this.writers;
     if (promised === undefined) return undefined;
     const { at = -Infinity, frontier = -Infinity } = this.moment ?? {};
     const [deadline, time] = [this.#lifetimes.due(Clock.event), this.waiting.due];
-    // Only a shorter ttl puts a deadline in the past, which cannot be changed.
+    // Shortening a ttl can put a deadline behind the frontier. The past is final, so those facts expire now.
     if (deadline < frontier) return { kind: 'expiry', at: frontier, deadline: frontier - 1 };
     if (deadline < promised && deadline <= time) return { kind: 'expiry', at: deadline, deadline };
     if (time < promised) return { kind: 'write', at: time, write: this.waiting.take() };
     return frontier < promised ? { kind: 'progress', at } : undefined;
   }
 
-  /** Takes note of a commit whose facts have their stamps. One that is no event happens at the frontier. */
+  /** Advances `moment` for a commit whose facts have been stamped. A commit that is not an event is at the frontier. */
   pass(at = this.frontier): void {
     if (at !== undefined) this.moment = { at, frontier: this.complete };
   }
 
-  /** Goes back to an earlier commit, with no writer and nothing waiting. */
+  /** Resets to an earlier commit for a restore, and discards all writers and waiting writes. */
   revert(moment: Moment | undefined): void {
     while (this.waiting.size > 0) this.waiting.take();
     this.writers.reset(moment?.frontier);

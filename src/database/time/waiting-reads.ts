@@ -6,7 +6,7 @@ interface Waiter {
   readonly fail: (error: FactflowError) => void;
 }
 
-/** The reads that wait for an event time. Each runs when the state is as of that time, so none needs the history. */
+/** Queries that wait for an event time. Each runs just when the state reaches that time, so none needs the history. */
 export class WaitingReads {
   readonly #waitingReads = new Ranking<Waiter>();
 
@@ -28,7 +28,7 @@ export class WaitingReads {
     });
   }
 
-  /** Told that all events before a time have happened. */
+  /** Runs the reads that wait for a time before `complete`. All events before `complete` must have committed. */
   wake(complete: number): void {
     while (this.#waitingReads.earliest < complete) {
       const waiter = this.#waitingReads.first!;

@@ -29,7 +29,7 @@ export class WaitingWrites implements Persistent {
     return this.#order.size;
   }
 
-  /** The time of the first, or `Infinity`. */
+  /** The event time of the first write, or `Infinity` if none is waiting. */
   get due(): number {
     return this.size > 0 ? this.#slots[this.#order.first!]!.time : Infinity;
   }

@@ -14,39 +14,41 @@ import { type Archive, compareText, type Memory, type Persistent } from '../../v
 import { Ranking } from './heap.js';
 import type { WaitingWrite } from './waiting-writes.js';
 
-// What these decide is part of the log's meaning.
+// These limits affect the outcome of logged commands, so changing them would change how existing logs replay.
 const MAX_OPEN = 10_000;
 const MAX_RETIRED = 1000;
 const MAX_REFUSED = 1000;
 
 const REFUSAL_BYTES = 512;
 
+/** A named source of event-time writes. It has promised to write nothing before its `frontier`. */
 interface Writer {
   readonly name: string;
   status: 'open' | 'closed' | 'lapsed';
   frontier: number;
   lease: number | undefined;
-  /** When its last call was logged. */
+  /** The log time of the writer's last call. The lease runs from then. */
   called: number;
-  /** That of its last write. */
+  /** The sequence number of the writer's last write. */
   sequence: number;
   waiting: number;
   refusals: number;
+  /** How many of the `refusals` the client has acknowledged. `refused` holds the latest of the others. */
   heard: number;
   refused: RefusedWrite[];
 }
 
-/** The writers of one database, and what they have promised. Times named `now` are the log's. */
+/** The writers of one database, and their frontiers. Each `now` is the wall-clock time in a log record. */
 export class Writers implements Persistent {
-  /** The names of the open ones that have a lease, by its end. */
+  /** The names of the open writers that have a lease, ordered by when the lease ends. */
   readonly leases = new Ranking<string>();
   readonly #memory: Memory;
   readonly #byName = new Map<string, Writer>();
-  /** The open ones, by their frontiers. */
+  /** The open writers, ordered by frontier. */
   readonly #open = new Ranking<Writer>();
-  /** The closed ones with no write waiting, oldest first. They are kept to answer for their refusals. */
+  /** Closed writers with no waiting write, oldest first. They are kept so that their refusals can still be read. */
   readonly #retired = new Set<Writer>();
-  /** The furthest that any has promised, or just past the latest write. */
+  /** The frontier when no writer is open: the highest that any writer reached, or just past the latest write. */
   #horizon: number | undefined;
 
   constructor(memory: Memory) {
@@ -57,17 +59,17 @@ export class Writers implements Persistent {
     return this.#open.size;
   }
 
-  /** No write before this time will come. It is undefined until a writer has been opened. */
+  /** The database's frontier: no write with an earlier time will be accepted. Undefined until a writer is opened. */
   get frontier(): number | undefined {
     return this.#open.size > 0 ? this.#open.earliest : this.#horizon;
   }
 
-  /** The least frontier of the other open writers, or `Infinity`. */
+  /** The lowest frontier of the open writers other than `name`, or `Infinity`. */
   frontierBeside(name: string): number {
     return this.#open.earliestBut(this.#byName.get(name));
   }
 
-  /** Undefined unless it is open, and has a lease. */
+  /** A writer's lease, or undefined if the writer is not open or has no lease. */
   leaseOf(name: string): { length: number; end: number } | undefined {
     const { status, lease, called = 0 } = this.#byName.get(name) ?? {};
     return status === 'open' && lease !== undefined ? { length: lease, end: called + lease } : undefined;
@@ -107,7 +109,7 @@ export class Writers implements Persistent {
     this.#renew(writer, now);
   }
 
-  /** Returns the sequence of a write that may wait. */
+  /** Checks a write against its writer's frontier, counts it as waiting, and returns its sequence number. */
   accept(name: string, time: number, now: number): number {
     const writer = this.#findOpen(name);
     if (time < writer.frontier)
@@ -133,12 +135,12 @@ export class Writers implements Persistent {
     if (writer.status === 'open') this.#shut(writer, 'closed');
   }
 
-  /** Closes a writer, unless it has called since it was found to be overdue. */
+  /** Closes a writer whose lease has run out. Does nothing if a call has renewed the lease in the meantime. */
   lapse(name: string, now: number): void {
     if ((this.leaseOf(name)?.end ?? Infinity) <= now) this.#shut(this.#find(name), 'lapsed');
   }
 
-  /** Takes note that a write has committed or failed. */
+  /** Records that a waiting write has committed, or was refused with `failure`. */
   settle({ writer: name, time, sequence }: WaitingWrite, failure?: FactflowError): void {
     const writer = this.#find(name);
     writer.waiting--;
@@ -152,7 +154,7 @@ export class Writers implements Persistent {
     if (writer.status !== 'open') this.#retire(writer);
   }
 
-  /** Forgets them all. */
+  /** Forgets all writers, and sets the frontier. */
   reset(frontier: number | undefined): void {
     for (const writer of this.#byName.values()) this.#forget(writer);
     this.#horizon = frontier;
@@ -225,7 +227,7 @@ export class Writers implements Persistent {
     if (writer.waiting === 0) this.#retired.add(writer);
   }
 
-  /** Forgets the closed ones beyond the latest few. */
+  /** Forgets the oldest retired writers, until at most `MAX_RETIRED` are left. */
   #prune(): void {
     for (const writer of this.#retired) {
       if (this.#retired.size <= MAX_RETIRED) return;

@@ -1,4 +1,4 @@
-// What the log holds, and its bytes. `docs/storage.md` gives the format, which released stores depend on.
+// The commands in the log, and their encoding. Existing stores depend on the format, which `docs/storage.md` gives.
 import {
   type Batch,
   type Declaration,
@@ -22,7 +22,7 @@ export type SchemaRequest =
     }
   | { readonly kind: 'dropView'; readonly name: string };
 
-/** `basis` is the commit that it was checked against. In a shared log, others may come between the two. */
+/** `basis` is the commit that the request was checked against. In a shared log, other commits may come after it. */
 export type SchemaCommand = SchemaRequest & { readonly basis?: number };
 
 export interface Transaction {
@@ -44,7 +44,7 @@ export type WriterCommand =
   | { readonly kind: 'closeWriter'; readonly name: string; readonly heard: number }
   | { readonly kind: 'lapseWriter'; readonly name: string };
 
-/** These are checked as they are applied, so a replay refuses the same ones. `expire` is for the wall clock. */
+/** Data commands are checked as they are applied, so a replay refuses the same ones. `expire` uses the wall clock. */
 export type DataCommand = Transaction | Write | WriterCommand | { readonly kind: 'expire' };
 
 export type Command = SchemaCommand | DataCommand;
@@ -55,6 +55,7 @@ const SCHEMA_KINDS = ['defineAttributes', 'registerRules', 'dropRules', 'createV
 /** What a waiting transaction costs beyond its operations. */
 const TRANSACTION_BYTES = 512;
 
+/** The encoded bytes of batches that have an id, cached so that hashing a batch does not encode it again. */
 const logged = new WeakMap<Batch, Uint8Array>();
 
 export function isSchema(command: Command): command is SchemaCommand {
@@ -86,7 +87,7 @@ export function encodeCommand(command: Command, time: number): Uint8Array {
   return record;
 }
 
-/** A batch as the log holds it. Its record is then let go, since a write may wait for long. */
+/** Encodes a batch as in the log. Drops the cached bytes, which a waiting write would otherwise keep for long. */
 export function bytesOf(batch: Batch): Uint8Array {
   const bytes = logged.get(batch) ?? writeBatch(new ByteWriter(), batch).finish();
   logged.delete(batch);

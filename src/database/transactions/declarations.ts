@@ -21,7 +21,7 @@ export function hasType(datum: Datum, type: AttributeType): boolean {
   return type === 'integer' ? isInteger(datum) : kindOf(datum) === Kind[type];
 }
 
-/** Whether a declaration says anything that the attribute's present one does not. */
+/** Whether a declaration differs from the attribute's current one. */
 export function isNovel(
   { name, cardinality, type, unique, ttl }: Declaration,
   arrangements: Arrangements,
@@ -35,7 +35,7 @@ export function isNovel(
   );
 }
 
-/** Refuses a declaration that the attribute's facts already break. */
+/** Throws if the attribute's existing facts violate a declaration. */
 export function checkDeclaration(
   { name, cardinality, type, unique }: Declaration,
   arrangements: Arrangements,

@@ -1,8 +1,8 @@
-// Changes to declarations, rules and views, as plain data. What has no content is absent.
+// Schema changes as plain data. A name without a `declaration`, `text` or `definition` is undefined on that side.
 import { define, type Definition, parseRules, type RuleSet } from '../../language/index.js';
 import type { Declaration } from '../../protocol/index.js';
 
-/** Rules as the text that they were registered in, which may define others too. */
+/** Some rules, given by name and by the source text that registered them. The text may also define other rules. */
 export interface RuleSource {
   readonly names: readonly string[];
   readonly text?: string;
@@ -25,7 +25,7 @@ export interface SchemaChange {
   readonly after: SchemaPart;
 }
 
-/** The last text that was parsed, since one is checked and then applied. */
+/** Caches the last parse, since each text is parsed to be checked and again to be applied. */
 let parsed: { readonly text: string; readonly definitions: readonly Definition[] } | undefined;
 
 export function definitionsIn(text: string): readonly Definition[] {

@@ -12,7 +12,7 @@ import {
 import { type Archive, DirtySet, Memory, type Persistent } from '../../values/index.js';
 import { bytesOf } from './commands.js';
 
-/** A row's key is 128 bits of its id's hash. Its fields hold 64 bits of its operations' hash, its `tx` and its expiry. */
+/** A row's key is 128 bits of the id's hash. Its fields are 64 bits of the operations' hash, the `tx` and the expiry. */
 const KEY_WIDTH = 4;
 const [CONTENT_HIGH, CONTENT_LOW, TX_HIGH, TX_LOW, LAST_MINUTE] = [0, 1, 2, 3, 4];
 const TX_BASE = 2 ** 30;
@@ -26,18 +26,18 @@ interface Refusal {
 }
 
 /**
- * The ids of recent transactions, and what became of each. Periods and times come from the log, so a replay decides
- * alike, whatever the clock and the settings say then.
+ * Makes transactions idempotent, by remembering recent ids and their outcomes. Times and retention periods come from
+ * the log, so a replay makes the same decisions whatever the clock and the settings are then.
  *
- * A refused id may be tried again. But a copy that was sent only because the answer was lost must be refused again: the
- * transactions behind it may have committed, and it would otherwise come after them. In a cluster the original
- * can arrive after its copy, so the two are told from a new try by their `attempt`.
+ * A caller may retry a refused id. But a copy that was resent only because the answer was lost must be refused again,
+ * or it could commit after transactions that were sent later. In a cluster the original can arrive after its copy, so
+ * both carry the same `attempt`, which tells them from a retry.
  *
- * Writes have a table of their own, in which each writer has its own ids, and a sequence stands in place of a `tx`.
+ * Event-time writes use a second instance, where ids are scoped by writer and a sequence number replaces the `tx`.
  */
 export class TransactionIds implements Persistent {
   readonly #ids = new Table(new Memory(), KEY_WIDTH, LAST_MINUTE + 1);
-  /** By row. */
+  /** The errors of the refused transactions, by row of `#ids`. */
   readonly #refusals = new Map<number, Refusal>();
   readonly #dirty = new DirtySet();
   readonly #noun: string;
@@ -47,7 +47,7 @@ export class TransactionIds implements Persistent {
     this.#noun = noun;
   }
 
-  /** Gives the first outcome of a repeated id. For a new one it calls `commit`, and remembers what comes of that. */
+  /** Returns or throws the original outcome of a repeated id. For a new id, calls `commit` and remembers the outcome. */
   once(
     { id, seconds, resent, attempt }: Identity,
     batch: Batch,
@@ -87,13 +87,13 @@ export class TransactionIds implements Persistent {
     }
   }
 
-  /** Whether a transaction with this id has committed, so that another will change nothing. */
+  /** Whether a transaction with this id has committed, in which case repeating it changes nothing. */
   hasCommitted({ id }: Identity, time: number, writer?: string): boolean {
     const known = this.#ids.find(keyOf(id, writer));
     return known !== NO_ROW && !this.#hasExpired(known, time) && !this.#refusals.has(known);
   }
 
-  /** Forgets the transactions after one, and all refusals. */
+  /** Forgets the transactions after `tx`, and all refusals. */
   revert(tx: number): void {
     this.#forget((row) => this.#txOf(row) > tx || this.#refusals.has(row));
   }
@@ -136,7 +136,7 @@ function keyOf(id: string, writer: string | undefined): Int32Array {
   return hashOf(writer === undefined ? id : `${writer.length} ${writer}${id}`);
 }
 
-/** The digest comes as text, which is several times cheaper than a buffer. */
+/** The first 128 bits of the SHA-256. Asking for the digest as a string is several times cheaper than as a buffer. */
 function hashOf(content: string | Uint8Array): Int32Array {
   const digest = hash('sha256', content, 'binary');
   const words = new Int32Array(KEY_WIDTH);

@@ -26,40 +26,40 @@ import { PREFETCH_COUNT } from '../../values/index.js';
 import { hasType } from './declarations.js';
 
 /**
- * A retracted fact stays in its indexes until the commit, and each later operation on its key steps over it.
- * This bounds a transaction that does so again and again. Whether one passes it is part of the log's meaning.
+ * A retracted fact stays in its indexes until the commit, so each later operation on the same key has to skip it. This
+ * limits the skips in one transaction. Changing the limit would change how existing logs replay.
  */
 const MAX_REVISITS = 2 ** 28;
 
-/** The entities and values of the steps that come next. */
+/** The entity and value of each step that `#lookAhead` has prefetched. */
 const CELLS = new Int32Array(2 * PREFETCH_COUNT);
 const FACT = new Int32Array(2);
 
 /**
- * Applies the operations of one transaction to the base arrangements, in order. What it refuses depends only
- * on the transaction and on those before it, so a replay of the log refuses the same.
+ * Applies the operations of one transaction to the base arrangements, in order. Whether a transaction is refused
+ * depends only on it and on earlier transactions, so a replay of the log refuses the same ones.
  */
 export class Transactor {
-  /** The attributes that it has written to. */
+  /** The attributes that the transaction has written to. */
   readonly written: Attribute[] = [];
-  /** The facts with a `ttl` that it has added, whether or not they were there. */
+  /** The facts with a `ttl` that the transaction has added, including any that were already present. */
   additions: { attributes: Attribute[]; cells: number[] } | undefined;
   readonly #arrangements: Arrangements;
   readonly #batch: Batch;
   readonly #named: Attribute[];
-  /** The attributes of the steps that come next. */
+  /** The attribute of each step that `#lookAhead` has prefetched. */
   readonly #ahead: Attribute[] = [];
   readonly #found: number[] = [];
   #revisits = 0;
 
-  /** `release` must follow, once the transaction has been committed or refused. */
+  /** The caller must call `release` once the transaction has been committed or refused. */
   constructor(arrangements: Arrangements, batch: Batch) {
     this.#arrangements = arrangements;
     this.#batch = batch;
     this.#named = batch.attributes.map((name) => arrangements.retain(name));
   }
 
-  /** Seals what it wrote. If an operation is refused, it undoes them all and throws. */
+  /** Applies all operations and seals the written attributes. If one is refused, rolls them all back and throws. */
   apply(): void {
     const { steps } = this.#batch;
     let at = 0;
@@ -81,7 +81,7 @@ export class Transactor {
     for (const name of this.#batch.attributes) this.#arrangements.releaseAttribute(name);
   }
 
-  /** Resolves some steps from an offset on, and returns their number. */
+  /** Encodes the next few steps from the offset `from`, and prefetches their facts. Returns the number of steps. */
   #lookAhead(from: number): number {
     const { steps } = this.#batch;
     const count = Math.min(PREFETCH_COUNT, (steps.length - from) / STEP_WIDTH);
@@ -135,7 +135,7 @@ export class Transactor {
     if (!wasTouched && facts.touched) this.written.push(attribute);
   }
 
-  /** Enforces a declaration. Returns false if the fact is there already. */
+  /** Enforces type, uniqueness and cardinality for a new fact. Returns false if the fact is already present. */
   #admits(attribute: Attribute, declaration: Declaration, entity: number, value: number): boolean {
     const { facts } = attribute;
     const { name, type, unique, cardinality } = declaration;
@@ -153,7 +153,7 @@ export class Transactor {
     return true;
   }
 
-  /** The first half of `cas`: the entity must have exactly the expected value, or none. */
+  /** The first half of `cas`: checks that the entity has only the `expected` value (or none), and retracts it. */
   #take(attribute: Attribute, entity: number, expected: number | undefined): void {
     const count = this.#findPresent(attribute, attribute.byEntity, entity);
     const found = count === 0 ? undefined : attribute.facts.cell(this.#found[0], VALUE);
@@ -166,7 +166,7 @@ export class Transactor {
     if (count > 0) this.#remove(attribute, this.#found[0]);
   }
 
-  /** Only an attribute of the type `ref` is known to refer to the entity, and not just to hold an equal value. */
+  /** Also retracts references to the entity, but only in `ref` attributes: elsewhere an equal value may be chance. */
   #retractEntity(entity: number): void {
     for (const attribute of this.#arrangements.attributes()) {
       this.#arrangements.meter.work++;

@@ -21,7 +21,7 @@ export interface Derivation {
   readonly bindings: ReadonlyMap<string, Datum>;
 }
 
-/** The derivations of one row, which are decoded only if they are taken. */
+/** The derivations of one row. They are decoded only when `take` is called. */
 export interface Found {
   readonly count: number;
   readonly take: (most: number) => Derivation[];
@@ -31,22 +31,23 @@ const NUMBER = variable('the number of a row');
 
 let dataflows = 0;
 
-/** Whether a row rests on all of its group's bindings, and not on any one. */
+/** Whether a predicate's rows depend on all bindings of their group, as with `sum`, and not on one, as with `min`. */
 export function summarises({ aggregates }: Predicate): boolean {
   return aggregates !== undefined && !isExtremum(aggregates);
 }
 
 /**
- * Finds the derivations of given rows of one predicate. It is a live query of the predicate's own bodies, whose parameters
- * are those rows. So demand keeps it to what they need, and what one row needed is not computed again for the next.
+ * Finds the derivations of given rows of one predicate. It runs the predicate's rule bodies as a live query, with those
+ * rows as parameters. Demand limits the evaluation to what the rows need, and later rows reuse the work for earlier
+ * ones.
  */
 export class Derivations {
   readonly #predicate: Predicate;
   readonly #program: Program;
   readonly #context: QueryContext;
-  /** For each rule, the variables that follow its place in a row of the query. */
+  /** The variables of each rule. A row of the query is a row number, a rule index, and then these variables' values. */
   readonly #variables: readonly string[][];
-  /** Each row that has been asked about, after its number. */
+  /** The rows that have been asked about, each prefixed with its number. */
   readonly #asked: Row[] = [];
   #live: { running: RunningQuery; scope: ResourceScope; byNumber: HashIndex } | undefined;
 
@@ -59,7 +60,7 @@ export class Derivations {
     ]);
   }
 
-  /** The derivations of each of some rows. They are void after the next call. */
+  /** Finds the derivations of each row. The results are valid only until the next call. */
   of(rows: readonly Row[]): Found[] {
     const asked = rows.map((row, i) => [this.#asked.length + i, ...this.#given(row)]);
     for (const row of asked) this.#asked.push(row);
@@ -86,7 +87,7 @@ export class Derivations {
     this.#live = undefined;
   }
 
-  /** The part of a row, or of a head, that its derivations agree on. */
+  /** The columns of a row or head that all its derivations share: all but the aggregates, if `summarises` holds. */
   #given<T>(columns: readonly T[]): T[] {
     const { arity, aggregates } = this.#predicate;
     return columns.slice(0, arity).filter((_, i) => !summarises(this.#predicate) || !aggregates![i]);

@@ -26,8 +26,9 @@ interface Parts {
 }
 
 /**
- * Rewinds the views as if the last commit had added the facts, and brings them forward again. What they gain on the way
- * forward is what a retraction would make them lose. So it costs twice that retraction, and no subscriber is told.
+ * Computes how a retraction would change each view. It pretends that the last commit added the facts, undoes that
+ * commit and redoes it: what a view gains then is what it would lose. This costs two retractions, and subscribers see
+ * nothing.
  */
 export function impact({ context, head, results, views }: Parts, retraction: Batch): Impact {
   const { arrangements, engine } = context;
@@ -36,7 +37,7 @@ export function impact({ context, head, results, views }: Parts, retraction: Bat
   const stepper = engine.confinedTo({ nodes: all.flatMap(({ running }) => running.dataflow.nodes) });
   const rewind = new Rewind(arrangements, stepper, [asIfAdded(retraction, arrangements)], () => true);
   const changed: ViewImpact[] = [];
-  // A view that is interrupted has to be evaluated anew, so a cancellation is ignored, and only a shutdown interrupts.
+  // An interrupted view must be evaluated from scratch, so cancellation is ignored here. Only a shutdown interrupts.
   arrangements.meter.polling(undefined, () => {
     try {
       rewind.back();
@@ -62,7 +63,7 @@ function reversed(name: string, running: RunningQuery): ViewImpact {
   return { name, added: removed, removed: added };
 }
 
-/** A commit that added those of the facts that are present. */
+/** Makes up a history entry that adds the facts which the batch would retract. Absent facts are left out. */
 function asIfAdded({ steps, attributes, values: given }: Batch, arrangements: Arrangements): Entry {
   const { dictionary } = arrangements;
   const known = (cell: number): number =>

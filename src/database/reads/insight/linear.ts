@@ -1,8 +1,8 @@
 // A rule that recurses twice, as in (path ?a ?x) (path ?x ?b), has a derivation for every ?x on the way, and finding
-// them takes the whole closure. Most such rows also have a proof in which all calls but the last do not recurse.
+// them needs the whole closure. Most rows also have a linear proof, in which all calls but the last use a base case.
 import { isDerived, type Literal, type Predicate, Program, type Stratum } from '../../../language/index.js';
 
-/** Its rows are some of those of the predicate that it is a copy of, by the same rules. */
+/** Names a predicate's linear copy, which derives a subset of its rows. The `exits` copy has only its base cases. */
 export const linearOf = (name: string): string => `${name} linear`;
 const exitsOf = (name: string): string => `${name} exits`;
 
@@ -12,7 +12,7 @@ export interface Linearised {
   readonly originals: ReadonlyMap<string, string>;
 }
 
-/** Adds linear copies of the recursions that are not linear. Nothing that was there calls them. */
+/** Adds a linear copy of each non-linear recursion. The original predicates do not call the copies. */
 export function withLinearCopies(program: Program): Linearised {
   const all = new Map(Array.from(program.predicates(), (predicate) => [predicate.name, predicate]));
   const originals = new Map<string, string>();
@@ -30,7 +30,7 @@ function copiesOf(stratum: Stratum, program: Program): [string, Predicate][] {
     isDerived(literal) && program.stratum(literal.relation) === stratum;
   const { members } = stratum;
   const isLinear = members.every(({ rules }) => rules.every(({ body }) => body.filter(recurses).length < 2));
-  // The least value of some derivations is not that of all.
+  // A `min` or `max` over a subset of the derivations could differ from the true one.
   if (isLinear || members.some(({ aggregates }) => aggregates)) return [];
   return members.flatMap((member): [string, Predicate][] => {
     const { name, rules } = member;

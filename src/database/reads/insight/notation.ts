@@ -1,4 +1,4 @@
-// Rules and joins as a plan's description writes them: close to the query language, with the user's own names.
+// Formats rules and joins for `explain`, in a notation close to the query language and with the user's own names.
 import {
   type Atom,
   type Call,
@@ -17,7 +17,7 @@ export class Notation {
   readonly #relation: (reference: string) => string;
   readonly #variables = new Map<string, string>();
 
-  /** The rules must agree on what their variables stand for. */
+  /** A variable that occurs in several of the rules must mean the same in each. `relation` names a relation. */
   constructor(rules: readonly Rule[], relation: (reference: string) => string) {
     this.#relation = relation;
     const variables = rules
@@ -28,7 +28,7 @@ export class Notation {
       this.variable(name, `?${/^[a-z]{2,}/.exec(label ?? '')?.[0] ?? '_'}`);
   }
 
-  /** Inlining can bring two variables of one name together, and lowering makes some that have none. */
+  /** A unique display name. Inlining can give two variables the same label, and lowering adds unlabelled ones. */
   variable(name: string, label = '?_'): string {
     const taken = new Set(this.#variables.values());
     for (let number = 1, text = label; !this.#variables.has(name); text = `${label}${++number}`)

@@ -44,7 +44,7 @@ function namesOf({ nodes, names, output }: Plan): Map<string, string> {
   return given;
 }
 
-/** The planner's names say which rule a relation is of, which clause of that, and what demand made of it. */
+/** Shortens a planner's name for a relation to `rule.clause.role`, where the role is `demand` or `context`. */
 function readable(name: string): string {
   const [, owner, clause] = /^(all facts|\S+)(?: private)?(?: (or|not|aggregate|builtin|query) \d+)?/.exec(
     name,
@@ -188,7 +188,7 @@ class NodeDescriber {
     for (const [source, steps] of joins.deltas) say(`when ${notation.literal(source)} changes`, steps);
   }
 
-  /** Attributes always have an index on each column. */
+  /** Records the indexes that a join step needs. Hash indexes on attributes always exist, so they are not listed. */
   #noteIndexes(step: Step, notation: Notation): void {
     const note = (atom: Atom, how: string, columns: readonly number[]): unknown =>
       this.#indexes.add(
@@ -206,7 +206,7 @@ class NodeDescriber {
     return this.#names.get(isInternal(relation) ? this.#node.key + relation : relation)!;
   }
 
-  /** A node of several relations is named after the first that is not demand. */
+  /** A node with several relations is named after the first that is not a demand or context relation. */
   #operatorName(key: string): string {
     const own: string[] = [];
     for (let name; (name = this.#names.get(reference(key, own.length)));) own.push(name);

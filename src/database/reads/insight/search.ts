@@ -1,8 +1,8 @@
-// Chooses derivations that make a finite proof.
+// Chooses the derivations that make up a finite proof.
 //
-// Every row that a derivation rests on is known to hold, so outside recursion any derivation will do. Within a cycle of
-// rules, one may rest on the very row that it is meant to prove. There the search goes back breadth first, and takes a
-// derivation only once all of its rows in that cycle have been proved. Those are always earlier, so the proof has no cycle.
+// Every premise of a derivation is known to hold, so outside recursion any derivation will do. In a recursive stratum,
+// a derivation may depend on the very row that it should prove. There the search goes backwards breadth first, and
+// accepts a derivation only once all its premises in that stratum are proved. So the proof has no cycle.
 import {
   ALL_FACTS,
   type Atom,
@@ -26,26 +26,26 @@ export const BYTES_PER_DERIVATION = 1024;
 export interface Goal {
   readonly predicate: Predicate;
   readonly row: Row;
-  /** Once it is proved: one derivation, or for a summary some of its bindings. */
+  /** Set once the goal is proved: one derivation, or for an aggregate (see `summarises`) a sample of its bindings. */
   chosen?: readonly Derivation[];
   omitted: number;
 }
 
-/** A derivation that waits for so many rows to be proved. */
+/** A derivation that still has `missing` unproved premises. */
 interface Candidate {
   readonly goal: Goal;
   readonly derivation: Derivation;
   missing: number;
 }
 
-/** A row that the search of a cycle has come to. */
+/** The search state of one goal in a recursive stratum. `waiting` holds the candidates that have it as a premise. */
 interface Visit {
-  /** The wanted row that it was reached from. Once that is proved, this one can wait. */
+  /** The requested goal that this one was reached from. Once that goal is proved, this one need not be expanded. */
   sake: Goal;
   readonly waiting: Candidate[];
 }
 
-/** Takes a derivation whose rows are all proved, and then each that was only waiting for what that proves. */
+/** Accepts a derivation whose premises are all proved, and in turn every candidate that this completes. */
 function accept(first: Candidate, visits: ReadonlyMap<Goal, Visit>): void {
   const ready = [first];
   for (const { goal, derivation } of ready) {
@@ -70,14 +70,14 @@ export class Search {
   readonly #derivations = new Map<Predicate, Derivations>();
   #taken = 0;
 
-  /** `bindings` is the most to choose for one summary. */
+  /** `bindings` is the most bindings to show for one aggregate row. */
   constructor(program: Program, context: QueryContext, bindings: number) {
     ({ program: this.#program, originals: this.#originals } = withLinearCopies(program));
     this.#context = context;
     this.#bindings = bindings;
   }
 
-  /** Proves a row and all that it rests on. Undefined if it has no derivation. */
+  /** Proves a row and, transitively, its premises. Returns undefined if the row has no derivation. */
   prove(name: string, row: Row): Goal | undefined {
     const root = this.#goal(name, row);
     const strata = this.#program.strata();
@@ -97,7 +97,7 @@ export class Search {
     return root;
   }
 
-  /** Undefined for a literal that is not a row of some rules. */
+  /** The goal for one literal of a derivation, or undefined unless the literal is a positive call of a rule. */
   goalOf(literal: Literal, derivation: Derivation): Goal | undefined {
     return this.#needsProof(literal)
       ? this.#goal(literal.relation, valuesOf(literal.terms, derivation))
@@ -110,7 +110,7 @@ export class Search {
     return predicate !== ALL_FACTS && !predicate.rows;
   }
 
-  /** Callers come before what they call, and copies right after their originals. */
+  /** Strata are proved in descending rank: callers before what they call, and linear copies just after their originals. */
   #rank({ members: [{ name }], height }: Stratum): number {
     const original = this.#originals.get(name);
     return original === undefined ? height : this.#program.stratum(original).height - 0.5;
@@ -172,7 +172,7 @@ export class Search {
       frontier = next.filter(isUrgent);
       while (unproved.at(-1)?.chosen) unproved.pop();
       if (frontier.length > 0 || unproved.length === 0) continue;
-      // What was left aside when one row was proved may be what another needs.
+      // Goals that were parked when one requested goal was proved may be needed for another.
       frontier = parked.splice(0);
       for (const goal of frontier) visits.get(goal)!.sake = unproved.at(-1)!;
     }
@@ -216,7 +216,7 @@ export class Search {
   }
 }
 
-/** A recursive `min` or `max` can hold a value that it derived from one that has since been replaced. */
+/** The error for a row without a proof. A recursive `min` or `max` can keep a value whose premise was later replaced. */
 function unfounded({ predicate, row }: Goal): FactflowError {
   return new FactflowError(
     'FAILED_PRECONDITION',

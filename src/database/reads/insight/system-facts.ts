@@ -10,7 +10,7 @@ export type SystemFact = readonly [entity: string, attribute: string, value: Val
 
 type Description = Readonly<Record<string, Value | readonly Value[] | undefined>>;
 
-/** Declared, so that a query about what is not there just now gets no warning of a misspelling. */
+/** These attributes are declared, so that querying one that has no facts yet gives no "never been used" warning. */
 export const SYSTEM_ATTRIBUTES = Object.entries({
   database: 'tx facts bytes history-bytes work',
   attribute: 'name facts',
@@ -99,7 +99,7 @@ export function systemFacts(
   return facts;
 }
 
-/** Enough of a node's key, or of a reference, to tell it from all others. */
+/** Shortens a node's key, or a reference, to a prefix that is long enough to be unique. */
 function short(key: string): string {
   return key.replace(/^(.{12})[^.]*(\.0$)?/, '$1');
 }

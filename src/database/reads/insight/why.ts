@@ -33,7 +33,7 @@ import { BYTES_PER_DERIVATION, type Goal, Search, valuesOf } from './search.js';
 
 /** Calls that only move values into variables. */
 const PLUMBING = ['identity', EACH, NTH];
-/** Clauses that say by themselves that something is absent. Lowering keeps only the inside of a simple `not`. */
+/** Matches clauses whose own text expresses absence. Other negated literals lost their `not` in lowering. */
 const NEGATIVE = /^\[?\s*\(\s*(not|not-join|aggregate|missing\?|get-else|get-some)[\s,[(]/;
 
 export function why(context: QueryContext, { text, args, row: given, bindings }: WhyRequest): Proof {
@@ -87,7 +87,7 @@ class ProofWriter {
   readonly #arrangements: Arrangements;
   readonly #root: Goal;
   readonly #text: string;
-  /** A goal's own step. One of a predicate that the user did not name gives its premises instead. */
+  /** The proof step of each goal. For a predicate that the user did not name, this holds its premises instead. */
   readonly #steps = new Map<Goal, Proof[]>();
   readonly #facts = new Map<string, Proof>();
 
@@ -98,7 +98,7 @@ class ProofWriter {
     this.#text = text;
   }
 
-  /** A proof may be deeper than the stack. */
+  /** Uses an explicit stack, since a proof may be deeper than the call stack allows. */
   write(): Proof {
     const stack: { goal: Goal; from?: Literal; opened?: true }[] = [{ goal: this.#root }];
     for (let top; (top = stack.pop());) {
@@ -160,7 +160,7 @@ class ProofWriter {
     return isShown ? [step('call', values, { name: literal.name, clause: written, bindings })] : [];
   }
 
-  /** There is none for a row of constants. */
+  /** The step for the stored fact that an atom matched. An atom over constant rows has no step. */
   #factOf({ relation }: Atom, values: Row): Proof[] {
     if (relation !== ALL_FACTS.name && !isAttribute(relation)) return [];
     const fact = isAttribute(relation)
