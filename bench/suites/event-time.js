@@ -59,8 +59,8 @@ const STEPS = {
   async unused(isStripped) {
     const hooks = [
       [State, 'step'],
-      [Timeline, 'pass'],
-      [Lifetimes, 'note'],
+      [Timeline, 'recordCommit'],
+      [Lifetimes, 'recordTransaction'],
       [Timekeeper, 'expireIfDue'],
       [Timekeeper, 'setTimer'],
     ];

@@ -43,18 +43,18 @@ export async function restore(
   );
   if (existsSync(folder)) throw taken;
   const file = await openFile(path);
-  const scaffold = `${folder}.restoring-${randomUUID()}`;
+  const staging = `${folder}.restoring-${randomUUID()}`;
   try {
-    const disk = await openDisk(scaffold);
+    const disk = await openDisk(staging);
     const state = await build(disk, file, quote(path), tx).finally(() => closeDisk(disk));
-    await rename(scaffold, folder).catch((error: unknown) => {
+    await rename(staging, folder).catch((error: unknown) => {
       throw existsSync(folder) ? taken : error;
     });
     await syncFolder(dirname(folder));
     return { tx: state.head.tx, facts: state.stats().facts };
   } finally {
     await file.close();
-    await rm(scaffold, { recursive: true, force: true });
+    await rm(staging, { recursive: true, force: true });
   }
 }
 
@@ -95,7 +95,7 @@ async function revert(state: State, tx: number): Promise<void> {
   const moment = await history.momentOf(tx);
   const rewind = new Rewind(arrangements, engine, entries, all);
   rewind.back();
-  rewind.stay();
+  rewind.release();
   for (const { schemaChange } of entries.toReversed()) if (schemaChange) schema.revert(schemaChange);
   state.ids.revert(tx);
   state.timeline.revert(moment);

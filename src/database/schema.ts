@@ -10,7 +10,7 @@ import type { Views } from './live/views.js';
 import type { QueryContext } from './query/running-query.js';
 import type { Lifetimes } from './time/lifetimes.js';
 import type { SchemaCommand, SchemaRequest } from './transactions/commands.js';
-import { checkDeclaration, isNovel } from './transactions/declarations.js';
+import { checkDeclaration, changesDeclaration } from './transactions/declarations.js';
 import {
   definitionsIn,
   type SchemaChange,
@@ -56,7 +56,9 @@ export class Schema implements Persistent {
     const [{ views }, { rules, arrangements }] = [this.#parts, this.#parts.context];
     switch (request.kind) {
       case 'defineAttributes': {
-        const declarations = request.declarations.filter((declaration) => isNovel(declaration, arrangements));
+        const declarations = request.declarations.filter((declaration) =>
+          changesDeclaration(declaration, arrangements),
+        );
         for (const declaration of declarations) checkDeclaration(declaration, arrangements);
         return declarations.length > 0 ? { ...request, declarations } : undefined;
       }

@@ -107,7 +107,7 @@ export class State implements Persistent {
 
   /** Commits the next write or expiry that the event-time frontier has passed. It returns false if there is none. */
   step(time: number): boolean {
-    if (this.waitingReads.size > 0) this.waitingReads.wake(this.timeline.complete);
+    if (this.waitingReads.size > 0) this.waitingReads.wake(this.timeline.completeBefore);
     const event = this.timeline.next();
     if (!event) return false;
     if (event.kind === 'write') this.#commitWrite(event.write, time);
@@ -157,7 +157,12 @@ export class State implements Persistent {
     try {
       transactor.apply();
       const { written, additions } = transactor;
-      this.lifetimes.note(written, additions, at === undefined ? Clock.wall : Clock.event, at ?? time);
+      this.lifetimes.recordTransaction(
+        written,
+        additions,
+        at === undefined ? Clock.wall : Clock.event,
+        at ?? time,
+      );
       return this.#commit(written, time, undefined, at);
     } finally {
       transactor.release();
@@ -180,7 +185,7 @@ export class State implements Persistent {
     const { timeline, results, subscribers } = this;
     const { engine } = this.context;
     const [tx, previous] = [++this.head.tx, timeline.moment];
-    timeline.pass(at);
+    timeline.recordCommit(at);
     subscribers.publish(results.changesIn(engine.propagate(attributes, schemaChange !== undefined)));
     this.history.record({ tx, time, moment: timeline.moment, schemaChange }, attributes, previous);
     engine.commit(attributes);

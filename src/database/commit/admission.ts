@@ -103,7 +103,7 @@ export class Admission {
     const bytes = timeline.waiting.bytes + sizeOf(batch);
     if (bytes > limits.waitingBytes)
       throw overLimit('the writes that wait for the frontier would pass', limits, 'waitingBytes', 'byte');
-    if (bytes > limits.waitingBytes / 2 && time > timeline.writers.frontierBeside(writer)) {
+    if (bytes > limits.waitingBytes / 2 && time > timeline.writers.frontierWithout(writer)) {
       const lead = `the writer ${describe(writer)} is ahead of another, and the writes that wait would pass half of`;
       throw overLimit(lead, limits, 'waitingBytes', 'byte');
     }

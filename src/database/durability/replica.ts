@@ -34,7 +34,7 @@ export async function recoverReplica(
         checkpointBytes: settings.checkpointBytes,
         skipped,
       });
-      await removeOthers(home, shared.logId);
+      await removeStaleFolders(home, shared.logId);
       return await recover(storage, settings, home);
     } catch (error) {
       await storage?.close();
@@ -54,7 +54,7 @@ export async function recoverReplica(
 }
 
 /** Deletes the folders of other log ids, which were left by dropped databases of the same name. */
-async function removeOthers(home: string, logId: string): Promise<void> {
+async function removeStaleFolders(home: string, logId: string): Promise<void> {
   for (const other of await readdir(home))
     if (other !== logId && other !== START_MARKER) await rm(join(home, other), { recursive: true });
 }

@@ -5,7 +5,7 @@ import {
   cellsFor,
   entriesOf,
   type Entry,
-  type Heading,
+  type CommitHeader,
   type Moment,
   type Page,
   PageWriter,
@@ -45,22 +45,19 @@ export class History implements Persistent {
   }
 
   /** Appends a commit, whose attributes must be sealed. `previous` is the moment of the commit before it. */
-  record(heading: Heading, attributes: readonly Attribute[], previous: Moment | undefined): void {
+  record(header: CommitHeader, attributes: readonly Attribute[], previous: Moment | undefined): void {
     const { retention, retentionBytes } = this.#settings;
     if (retention === 0 || 4 * cellsFor(attributes) > retentionBytes) {
       this.#recordedBytes += retentionBytes;
       return this.clear();
     }
     const before = this.bytes;
-    (this.#writer ??= new PageWriter(heading.tx, previous)).add(
-      heading,
-      attributes,
-      this.#arrangements.dictionary,
-    );
+    this.#writer ??= new PageWriter(header.tx, previous);
+    this.#writer.add(header, attributes, this.#arrangements.dictionary);
     this.#recordedBytes += this.bytes - before;
-    if (this.#writer.bytes > Math.min(PAGE_BYTES, retentionBytes / 8)) this.#turnPage();
+    if (this.#writer.bytes > Math.min(PAGE_BYTES, retentionBytes / 8)) this.#finishPage();
     const pages = this.#pages;
-    while (pages.length > 0 && (pages[0].time < heading.time - retention || this.bytes > retentionBytes))
+    while (pages.length > 0 && (pages[0].time < header.time - retention || this.bytes > retentionBytes))
       this.#pageBytes -= pages.shift()!.bytes;
   }
 
@@ -114,7 +111,7 @@ export class History implements Persistent {
   }
 
   persist(archive: Archive): void {
-    this.#turnPage();
+    this.#finishPage();
     this.#pages = [...archive.value('pages', this.#pages.slice())];
     this.#pageBytes = this.#pages.reduce((bytes, page) => bytes + page.bytes, 0);
   }
@@ -123,7 +120,7 @@ export class History implements Persistent {
     return this.#writer ? [...this.#pages, this.#writer.toPage()] : this.#pages;
   }
 
-  #turnPage(): void {
+  #finishPage(): void {
     if (!this.#writer) return;
     this.#pages.push(this.#writer.toPage());
     this.#pageBytes += this.#writer.bytes;

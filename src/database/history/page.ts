@@ -22,14 +22,14 @@ export interface Moment {
 }
 
 /** What the history keeps of a commit, apart from its facts. `time` is the wall-clock time in its log record. */
-export interface Heading {
+export interface CommitHeader {
   readonly tx: number;
   readonly time: number;
   readonly moment?: Moment;
   readonly schemaChange?: SchemaChange;
 }
 
-export interface Entry extends Heading {
+export interface Entry extends CommitHeader {
   readonly changes: readonly Change[];
   /** The table that the changes' cells refer to. */
   readonly values: readonly Datum[];
@@ -72,7 +72,7 @@ export class PageWriter {
   #cells = new Int32Array(256);
   #length = 0;
   readonly #values: Datum[] = [];
-  readonly #amendments: [number, SchemaChange][] = [];
+  readonly #schemaChanges: [number, SchemaChange][] = [];
   readonly #attributes = new Map<string, number>();
   readonly #moments: number[] = [];
   readonly #start: Moment | undefined;
@@ -85,7 +85,7 @@ export class PageWriter {
 
   /** Adds the next commit, whose attributes are sealed. */
   add(
-    { time, moment, schemaChange }: Heading,
+    { time, moment, schemaChange }: CommitHeader,
     attributes: readonly Attribute[],
     dictionary: Dictionary,
   ): void {
@@ -105,7 +105,7 @@ export class PageWriter {
       this.#addFacts(attribute, facts.leaving, dictionary);
       this.#addFacts(attribute, facts.entering, dictionary);
     }
-    if (schemaChange) this.#amendments.push([this.#times.length, schemaChange]);
+    if (schemaChange) this.#schemaChanges.push([this.#times.length, schemaChange]);
     this.#times.push(time);
     if (moment) this.#moments.push(moment.at, moment.frontier);
     this.#end = moment;
@@ -118,7 +118,7 @@ export class PageWriter {
       times: [...this.#times],
       cells: this.#cells.slice(0, this.#length),
       values: [...this.#values],
-      amendments: [...this.#amendments],
+      amendments: [...this.#schemaChanges],
       moments: [...this.#moments],
     };
     return {
@@ -127,7 +127,7 @@ export class PageWriter {
       time: this.#times[this.#times.length - 1],
       bytes: this.bytes,
       attributes: [...this.#attributes.keys()],
-      amends: this.#amendments.length > 0,
+      amends: this.#schemaChanges.length > 0,
       start: this.#start,
       end: this.#end,
       block: Block.of<Content>(content, encodeData),
@@ -164,7 +164,7 @@ export async function entriesOf({ first, attributes, block }: Page): Promise<Ent
     amendments,
     moments = [],
   } = await block.content((bytes) => decodeData(bytes) as Content);
-  const amended = new Map(amendments);
+  const schemaChanges = new Map(amendments);
   let at = 0;
   const facts = (count: number): Int32Array => cells.subarray(at, (at += 2 * count));
   return times.map((time, place) => {
@@ -174,6 +174,6 @@ export async function entriesOf({ first, attributes, block }: Page): Promise<Ent
     });
     const pair = moments.length - 2 * (times.length - place);
     const moment = pair < 0 ? undefined : { at: moments[pair], frontier: moments[pair + 1] };
-    return { tx: first + place, time, moment, changes, values, schemaChange: amended.get(place) };
+    return { tx: first + place, time, moment, changes, values, schemaChange: schemaChanges.get(place) };
   });
 }

@@ -50,11 +50,11 @@ export class Rewind {
   /** Redoes all remaining commits, and ends the rewind. */
   finish(): void {
     this.forward(this.#entries.length - this.#applied);
-    this.stay();
+    this.release();
   }
 
   /** Ends the rewind without redoing anything more. Commits that are undone stay undone. */
-  stay(): void {
+  release(): void {
     this.#scope.release();
   }
 

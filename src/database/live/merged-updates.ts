@@ -23,7 +23,7 @@ export class MergedUpdates {
   }
 
   /** Merges in the next update. Throws if the heap fills up, after which this object must be discarded. */
-  absorb({ tx, cursor, added, removed, warnings, frontier }: Update): void {
+  merge({ tx, cursor, added, removed, warnings, frontier }: Update): void {
     const toggle = (rows: readonly Row[], into: Map<string, Row>, opposite: Map<string, Row>): void => {
       for (const row of rows) {
         const key = toEdn(row);

@@ -73,7 +73,7 @@ export class Outbox implements Subscription {
     const reader = this.#readers.shift();
     if (reader) return reader(this.#deliver(value));
     try {
-      this.#keep(value);
+      this.#enqueue(value);
     } catch (error) {
       if (!(error instanceof FactflowError)) throw error;
       this.#cutOff(error);
@@ -121,15 +121,15 @@ export class Outbox implements Subscription {
   }
 
   /** Queues an update that the reader has not asked for yet. Throws if there is no room for it. */
-  #keep(value: Update): void {
+  #enqueue(value: Update): void {
     if (this.#waiting.length >= MAX_WAITING_UPDATES || this.#waitingRows > MAX_WAITING_ROWS)
       this.#startMerging();
     if (this.#ended) return;
     if (this.#merged && this.#merged.size > this.#limits.readerRows)
       throw overLimit('the reader has fallen behind by more than', this.#limits, 'readerRows', 'row');
-    if (this.#merged) return this.#merged.absorb(value);
+    if (this.#merged) return this.#merged.merge(value);
     this.#waiting.push(value);
-    this.#waitingRows += weight(value);
+    this.#waitingRows += waitingRowsOf(value);
     if (this.#waiting.length === 2) heapGauge.onPressure.add(this.#shed);
     if (this.#waiting.length >= 2) heapGauge.hasRoom(0);
   }
@@ -158,7 +158,7 @@ export class Outbox implements Subscription {
     if (this.#missed.length > 0) return this.#missed.pop();
     const first = this.#waiting.shift();
     if (first) {
-      this.#waitingRows -= weight(first);
+      this.#waitingRows -= waitingRowsOf(first);
       if (this.#waiting.length === 1 && !this.#merged) heapGauge.onPressure.delete(this.#shed);
       return first;
     }
@@ -171,11 +171,11 @@ export class Outbox implements Subscription {
   #startMerging(): void {
     const merged = (this.#merged = new MergedUpdates());
     heapGauge.onPressure.add(this.#shed);
-    for (const update of this.#waiting.splice(this.#waiting[0].snapshot ? 1 : 0)) merged.absorb(update);
+    for (const update of this.#waiting.splice(this.#waiting[0].snapshot ? 1 : 0)) merged.merge(update);
     this.#waitingRows = 0;
   }
 }
 
-function weight({ snapshot, added, removed }: Update): number {
+function waitingRowsOf({ snapshot, added, removed }: Update): number {
   return snapshot ? 0 : added.length + removed.length;
 }

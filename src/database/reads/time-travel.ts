@@ -216,7 +216,7 @@ class Backlog {
   #rest: MergedUpdates | undefined;
 
   push(update: Update): void {
-    if (this.#rows > MAX_REPLAYED_ROWS) return (this.#rest ??= new MergedUpdates()).absorb(update);
+    if (this.#rows > MAX_REPLAYED_ROWS) return (this.#rest ??= new MergedUpdates()).merge(update);
     this.#updates.push(update);
     this.#rows += ROWS_PER_UPDATE + update.added.length + update.removed.length;
   }

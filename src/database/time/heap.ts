@@ -53,18 +53,18 @@ export class Heap<T> {
   }
 }
 
-interface Ranked<T> {
+interface Queued<T> {
   readonly item: T;
   time: number;
   place: number;
 }
 
 /** A priority queue of distinct items, earliest time first. An item's time can be changed. */
-export class Ranking<T> {
-  readonly #ranked = new Map<T, Ranked<T>>();
-  readonly #heap = new Heap<Ranked<T>>(
+export class TimeQueue<T> {
+  readonly #byItem = new Map<T, Queued<T>>();
+  readonly #heap = new Heap<Queued<T>>(
     (a, b) => a.time < b.time,
-    (ranked, place) => (ranked.place = place),
+    (queued, place) => (queued.place = place),
   );
 
   get size(): number {
@@ -80,26 +80,26 @@ export class Ranking<T> {
     return this.#heap.first?.time ?? Infinity;
   }
 
-  earliestBut(item: T | undefined): number {
+  earliestExcept(item: T | undefined): number {
     return (this.first === item ? this.#heap.second : this.#heap.first)?.time ?? Infinity;
   }
 
   /** Adds an item or changes its time. A time of `Infinity` removes the item. */
   set(item: T, time: number): void {
     if (time === Infinity) return this.delete(item);
-    const known = this.#ranked.get(item);
+    const known = this.#byItem.get(item);
     if (known) {
       known.time = time;
       return this.#heap.reorder(known.place);
     }
-    const ranked = { item, time, place: 0 };
-    this.#ranked.set(item, ranked);
-    this.#heap.add(ranked);
+    const queued = { item, time, place: 0 };
+    this.#byItem.set(item, queued);
+    this.#heap.add(queued);
   }
 
   delete(item: T): void {
-    const known = this.#ranked.get(item);
+    const known = this.#byItem.get(item);
     if (known) this.#heap.remove(known.place);
-    this.#ranked.delete(item);
+    this.#byItem.delete(item);
   }
 }

@@ -1,6 +1,6 @@
 import { type Arrangements, type Attribute, ENTITY, VALUE } from '../../arrangements/index.js';
 import type { Archive, Persistent } from '../../values/index.js';
-import { Ranking } from './heap.js';
+import { TimeQueue } from './heap.js';
 import { Clock, type Stamp, Stamps } from './stamps.js';
 
 /** The facts with a `ttl` that a transaction added or renewed. Each has one attribute and two cells (entity, value). */
@@ -19,7 +19,7 @@ export class Lifetimes implements Persistent {
   readonly #arrangements: Arrangements;
   readonly #stamps = new Map<Attribute, Stamps>();
   /** For each clock, the attributes in the order of their earliest deadline. */
-  readonly #deadlines = Object.values(Clock).map(() => new Ranking<Attribute>());
+  readonly #deadlines = Object.values(Clock).map(() => new TimeQueue<Attribute>());
 
   constructor(arrangements: Arrangements) {
     this.#arrangements = arrangements;
@@ -33,12 +33,17 @@ export class Lifetimes implements Persistent {
   /** Applies an attribute's new `ttl`. If it had none before, its facts are stamped with the wall-clock `time`. */
   redeclare(attribute: Attribute, time: number): void {
     if (attribute.declaration?.ttl === undefined) this.#forget(attribute);
-    else if (this.#stamps.has(attribute)) this.#rank(attribute);
+    else if (this.#stamps.has(attribute)) this.#updateDeadlines(attribute);
     else this.#stampAll(attribute, () => ({ clock: Clock.wall, time }));
   }
 
   /** Stamps the facts that a transaction added, and forgets those it retracted. The attributes must be sealed. */
-  note(written: readonly Attribute[], additions: Additions | undefined, clock: Clock, time: number): void {
+  recordTransaction(
+    written: readonly Attribute[],
+    additions: Additions | undefined,
+    clock: Clock,
+    time: number,
+  ): void {
     if (this.#stamps.size === 0) return;
     const { attributes = [], cells = [] } = additions ?? {};
     const [stamp, changed] = [{ clock, time }, new Set(attributes)];
@@ -56,7 +61,7 @@ export class Lifetimes implements Persistent {
         this.#stamps.get(attribute)!.set(FACT, stamp);
     });
     this.#arrangements.meter.work += attributes.length;
-    for (const attribute of changed) this.#rank(attribute);
+    for (const attribute of changed) this.#updateDeadlines(attribute);
   }
 
   /** Retracts the facts whose deadline is at or before `time`. Returns their attributes, sealed. */
@@ -73,7 +78,7 @@ export class Lifetimes implements Persistent {
       }
       facts.seal();
       written.push(attribute);
-      this.#rank(attribute);
+      this.#updateDeadlines(attribute);
     }
     return written;
   }
@@ -106,7 +111,7 @@ export class Lifetimes implements Persistent {
       if (attribute.declaration?.ttl === undefined) continue;
       if (archive.loading) this.#stamps.set(attribute, new Stamps(this.#arrangements.openScope()));
       this.#stamps.get(attribute)!.persist(archive.within(attribute.name));
-      this.#rank(attribute);
+      this.#updateDeadlines(attribute);
     }
   }
 
@@ -115,19 +120,19 @@ export class Lifetimes implements Persistent {
     for (const row of attribute.facts.scan()) stamps.set(factAt(attribute, row), stampOf(FACT));
     this.#arrangements.meter.work += attribute.facts.count;
     this.#stamps.set(attribute, stamps);
-    this.#rank(attribute);
+    this.#updateDeadlines(attribute);
   }
 
   #forget(attribute: Attribute): void {
     this.#stamps.get(attribute)?.release();
     this.#stamps.delete(attribute);
-    for (const ranking of this.#deadlines) ranking.delete(attribute);
+    for (const queue of this.#deadlines) queue.delete(attribute);
   }
 
-  #rank(attribute: Attribute): void {
+  #updateDeadlines(attribute: Attribute): void {
     const stamps = this.#stamps.get(attribute)!;
-    this.#deadlines.forEach((ranking, clock) =>
-      ranking.set(attribute, stamps.oldest(clock as Clock) + attribute.declaration!.ttl!),
+    this.#deadlines.forEach((queue, clock) =>
+      queue.set(attribute, stamps.oldest(clock as Clock) + attribute.declaration!.ttl!),
     );
   }
 }

@@ -57,13 +57,13 @@ export class Stamps implements Persistent {
     const table = this.#table;
     const { size } = table;
     const row = table.intern(fact);
-    if (table.size === size) this.#delist(row);
+    if (table.size === size) this.#removeFromHeap(row);
     this.usesWall ||= clock === Clock.wall;
     const high = Math.floor(time / BASE);
     table.setField(row, HIGH, high);
     table.setField(row, LOW, time - high * BASE);
     table.setField(row, CLOCK, clock);
-    this.#list(row);
+    this.#addToHeap(row);
   }
 
   delete(fact: Int32Array): void {
@@ -81,7 +81,7 @@ export class Stamps implements Persistent {
   persist(archive: Archive): void {
     this.#table.persist(archive);
     this.usesWall = archive.value('wall', this.usesWall);
-    if (archive.loading) this.#table.forEach((row) => this.#list(row));
+    if (archive.loading) this.#table.forEach((row) => this.#addToHeap(row));
   }
 
   release(): void {
@@ -96,20 +96,20 @@ export class Stamps implements Persistent {
     return this.#table.field(row, CLOCK) as Clock;
   }
 
-  #list(row: number): void {
+  #addToHeap(row: number): void {
     const { memory } = this.#scope;
     this.#places = memory.reserve(this.#places, row + 1);
     memory.charge(ITEM_BYTES);
     this.#heaps[this.#clockOf(row)].add(row);
   }
 
-  #delist(row: number): void {
+  #removeFromHeap(row: number): void {
     this.#scope.memory.charge(-ITEM_BYTES);
     this.#heaps[this.#clockOf(row)].remove(this.#places[row]);
   }
 
   #drop(row: number): void {
-    this.#delist(row);
+    this.#removeFromHeap(row);
     this.#table.delete(row);
     if (this.#table.size === 0) this.#places = this.#scope.memory.resize(this.#places, 0);
   }

@@ -43,7 +43,7 @@ export class Timeline implements Persistent {
   }
 
   /** The frontier that could be reported now: every event before this time has committed. */
-  get complete(): number {
+  get completeBefore(): number {
     const { frontier = -Infinity } = this.writers;
     const next = Math.min(frontier, this.waiting.due, this.#lifetimes.due(Clock.event));
     return Math.max(this.frontier ?? next, next);
@@ -90,8 +90,8 @@ export class Timeline implements Persistent {
   }
 
   /** Advances `moment` for a commit whose facts have been stamped. A commit that is not an event is at the frontier. */
-  pass(at = this.frontier): void {
-    if (at !== undefined) this.moment = { at, frontier: this.complete };
+  recordCommit(at = this.frontier): void {
+    if (at !== undefined) this.moment = { at, frontier: this.completeBefore };
   }
 
   /** Resets to an earlier commit for a restore, and discards all writers and waiting writes. */

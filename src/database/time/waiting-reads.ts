@@ -1,5 +1,5 @@
 import { type FactflowError, toFactflowError } from '../../protocol/index.js';
-import { Ranking } from './heap.js';
+import { TimeQueue } from './heap.js';
 
 interface Waiter {
   readonly run: () => void;
@@ -8,10 +8,10 @@ interface Waiter {
 
 /** Queries that wait for an event time. Each runs just when the state reaches that time, so none needs the history. */
 export class WaitingReads {
-  readonly #waitingReads = new Ranking<Waiter>();
+  readonly #waiters = new TimeQueue<Waiter>();
 
   get size(): number {
-    return this.#waitingReads.size;
+    return this.#waiters.size;
   }
 
   /** Runs an action once all events up to a time have happened, and before any later one does. */
@@ -19,20 +19,20 @@ export class WaitingReads {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const fail = (error: unknown): void => {
-        this.#waitingReads.delete(waiter);
+        this.#waiters.delete(waiter);
         reject(toFactflowError(error));
       };
       const waiter = { run: () => resolve(action()), fail };
       signal?.addEventListener('abort', () => fail(signal.reason));
-      this.#waitingReads.set(waiter, time);
+      this.#waiters.set(waiter, time);
     });
   }
 
   /** Runs the reads that wait for a time before `complete`. All events before `complete` must have committed. */
   wake(complete: number): void {
-    while (this.#waitingReads.earliest < complete) {
-      const waiter = this.#waitingReads.first!;
-      this.#waitingReads.delete(waiter);
+    while (this.#waiters.earliest < complete) {
+      const waiter = this.#waiters.first!;
+      this.#waiters.delete(waiter);
       try {
         waiter.run();
       } catch (error) {
@@ -42,6 +42,6 @@ export class WaitingReads {
   }
 
   failAll(error: FactflowError): void {
-    while (this.size > 0) this.#waitingReads.first!.fail(error);
+    while (this.size > 0) this.#waiters.first!.fail(error);
   }
 }

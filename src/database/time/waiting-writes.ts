@@ -38,7 +38,7 @@ export class WaitingWrites implements Persistent {
     const slot = this.#vacant.pop() ?? this.#slots.length;
     this.#slots[slot] = write;
     this.#dirty.mark(slot);
-    this.#list(slot);
+    this.#enqueue(slot);
   }
 
   take(): WaitingWrite {
@@ -59,12 +59,12 @@ export class WaitingWrites implements Persistent {
     if (!archive.loading) return;
     this.#slots = saved;
     for (let slot = 0; slot < saved.length; slot++) {
-      if (saved[slot]) this.#list(slot);
+      if (saved[slot]) this.#enqueue(slot);
       else this.#vacant.push(slot);
     }
   }
 
-  #list(slot: number): void {
+  #enqueue(slot: number): void {
     this.#order.add(slot);
     this.#count(this.#slots[slot]!.batch, 1);
   }

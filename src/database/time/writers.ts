@@ -11,7 +11,7 @@ import {
   type WriterState,
 } from '../../protocol/index.js';
 import { type Archive, compareText, type Memory, type Persistent } from '../../values/index.js';
-import { Ranking } from './heap.js';
+import { TimeQueue } from './heap.js';
 import type { WaitingWrite } from './waiting-writes.js';
 
 // These limits affect the outcome of logged commands, so changing them would change how existing logs replay.
@@ -41,11 +41,11 @@ interface Writer {
 /** The writers of one database, and their frontiers. Each `now` is the wall-clock time in a log record. */
 export class Writers implements Persistent {
   /** The names of the open writers that have a lease, ordered by when the lease ends. */
-  readonly leases = new Ranking<string>();
+  readonly leases = new TimeQueue<string>();
   readonly #memory: Memory;
   readonly #byName = new Map<string, Writer>();
   /** The open writers, ordered by frontier. */
-  readonly #open = new Ranking<Writer>();
+  readonly #open = new TimeQueue<Writer>();
   /** Closed writers with no waiting write, oldest first. They are kept so that their refusals can still be read. */
   readonly #retired = new Set<Writer>();
   /** The frontier when no writer is open: the highest that any writer reached, or just past the latest write. */
@@ -65,8 +65,8 @@ export class Writers implements Persistent {
   }
 
   /** The lowest frontier of the open writers other than `name`, or `Infinity`. */
-  frontierBeside(name: string): number {
-    return this.#open.earliestBut(this.#byName.get(name));
+  frontierWithout(name: string): number {
+    return this.#open.earliestExcept(this.#byName.get(name));
   }
 
   /** A writer's lease, or undefined if the writer is not open or has no lease. */
@@ -91,10 +91,10 @@ export class Writers implements Persistent {
   }
 
   open({ name, from = this.frontier ?? 0, lease }: WriterRequest, now: number): void {
-    const writer = this.#byName.get(name) ?? blank(name);
+    const writer = this.#byName.get(name) ?? newWriter(name);
     if (writer.status !== 'open') {
       if (from < (this.frontier ?? from))
-        throw behind(
+        throw behindFrontier(
           `the writer ${describe(name)} cannot start at ${from}, before the database's frontier of ${this.frontier}`,
         );
       if (this.size >= MAX_OPEN)
@@ -102,7 +102,7 @@ export class Writers implements Persistent {
       writer.status = 'open';
       this.#byName.set(name, writer);
       this.#retired.delete(writer);
-      this.#promise(writer, from);
+      this.#setFrontier(writer, from);
       this.#prune();
     }
     writer.lease = lease;
@@ -113,7 +113,7 @@ export class Writers implements Persistent {
   accept(name: string, time: number, now: number): number {
     const writer = this.#findOpen(name);
     if (time < writer.frontier)
-      throw behind(
+      throw behindFrontier(
         `the time ${time} is before the frontier of the writer ${describe(name)}, which is ${writer.frontier}`,
       );
     this.#horizon = Math.max(this.#horizon!, time + 1);
@@ -125,19 +125,19 @@ export class Writers implements Persistent {
   advance(name: string, time: number, heard: number, now: number): void {
     const writer = this.#findOpen(name);
     this.#renew(writer, now);
-    this.#confirm(writer, heard);
-    if (time > writer.frontier) this.#promise(writer, time);
+    this.#acknowledge(writer, heard);
+    if (time > writer.frontier) this.#setFrontier(writer, time);
   }
 
   close(name: string, heard: number): void {
     const writer = this.#find(name);
-    this.#confirm(writer, heard);
-    if (writer.status === 'open') this.#shut(writer, 'closed');
+    this.#acknowledge(writer, heard);
+    if (writer.status === 'open') this.#markClosed(writer, 'closed');
   }
 
   /** Closes a writer whose lease has run out. Does nothing if a call has renewed the lease in the meantime. */
   lapse(name: string, now: number): void {
-    if ((this.leaseOf(name)?.end ?? Infinity) <= now) this.#shut(this.#find(name), 'lapsed');
+    if ((this.leaseOf(name)?.end ?? Infinity) <= now) this.#markClosed(this.#find(name), 'lapsed');
   }
 
   /** Records that a waiting write has committed, or was refused with `failure`. */
@@ -200,13 +200,13 @@ export class Writers implements Persistent {
     this.leases.set(writer.name, now + (writer.lease ?? Infinity));
   }
 
-  #promise(writer: Writer, time: number): void {
+  #setFrontier(writer: Writer, time: number): void {
     writer.frontier = time;
     this.#open.set(writer, time);
     this.#horizon = Math.max(this.#horizon ?? time, time);
   }
 
-  #confirm(writer: Writer, heard: number): void {
+  #acknowledge(writer: Writer, heard: number): void {
     writer.heard = Math.max(writer.heard, Math.min(heard, writer.refusals));
     this.#keepRefused(writer, writer.refusals - writer.heard);
   }
@@ -216,7 +216,7 @@ export class Writers implements Persistent {
       this.#memory.charge(-REFUSAL_BYTES * refused.splice(0, refused.length - count).length);
   }
 
-  #shut(writer: Writer, status: Writer['status']): void {
+  #markClosed(writer: Writer, status: Writer['status']): void {
     writer.status = status;
     this.#open.delete(writer);
     this.leases.delete(writer.name);
@@ -244,11 +244,11 @@ export class Writers implements Persistent {
   }
 }
 
-function blank(name: string): Writer {
+function newWriter(name: string): Writer {
   const counts = { called: 0, sequence: 0, waiting: 0, refusals: 0, heard: 0 };
   return { name, status: 'closed', frontier: 0, lease: undefined, ...counts, refused: [] };
 }
 
-function behind(message: string): FactflowError {
+function behindFrontier(message: string): FactflowError {
   return invalid(message, { reason: 'BEHIND_FRONTIER' });
 }

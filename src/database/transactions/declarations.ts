@@ -22,7 +22,7 @@ export function hasType(datum: Datum, type: AttributeType): boolean {
 }
 
 /** Whether a declaration differs from the attribute's current one. */
-export function isNovel(
+export function changesDeclaration(
   { name, cardinality, type, unique, ttl }: Declaration,
   arrangements: Arrangements,
 ): boolean {

@@ -18,7 +18,7 @@ export function explain({ context, head, results }: Parts, spec: QuerySpec): Exp
   const plan = results.find(spec)?.plan.running.plan ?? context.engine.plan(query);
   const [strata, operators] = [strataOf(query.program), describeOperators(plan, context.engine)];
   const paragraphs = operators.map((operator) => [
-    headingOf(operator),
+    titleOf(operator),
     ...operator.details.map((line) => `  ${line}`),
   ]);
   if (strata.length > 0)
@@ -37,7 +37,7 @@ function strataOf(program: Program): string[][] {
   ).filter(({ length }) => length > 0);
 }
 
-function headingOf({ name, kind, users, rows, work }: OperatorDescription): string {
+function titleOf({ name, kind, users, rows, work }: OperatorDescription): string {
   const live = `${plural(rows, 'row')}, work ${work.toLocaleString('en-US')}, used by ${plural(users, 'dataflow')}`;
   return `${name} (${kind}): ${users > 0 ? live : 'not running'}`;
 }
