@@ -27,10 +27,8 @@ export async function open(options?: OpenOptions): Promise<Database> {
 
 export async function openCore(options?: OpenOptions, server?: ServerSettings): Promise<Core> {
   const { dir, database, ...tuning } = toOptions(options, ['dir', 'database', ...TUNING]);
-  const [name, settings] = [
-    toDatabaseName(database),
-    { ...toSettings(tuning, dir !== undefined), ...server },
-  ];
+  const name = toDatabaseName(database);
+  const settings = { ...toSettings(tuning, dir !== undefined), ...server };
   if (dir === undefined) return Core.inMemory(settings);
   if (typeof dir !== 'string' || dir === '')
     throw invalid(`dir must be the path of a folder, not ${describe(dir)}`);

@@ -32,12 +32,8 @@ export class Checkpointer {
   #afterLongEvaluation: Promise<void> | undefined;
 
   constructor(recovered: Recovered, queue: TaskQueue, applier: Applier) {
-    [this.#recovered, this.#storage, this.#queue, this.#applier] = [
-      recovered,
-      recovered.storage,
-      queue,
-      applier,
-    ];
+    [this.#recovered, this.#queue, this.#applier] = [recovered, queue, applier];
+    this.#storage = recovered.storage;
     this.#meter = recovered.state.context.arrangements.meter;
     this.#seenChanges = this.#changes;
     this.#savedChanges = recovered.isSaved ? this.#changes : -1;

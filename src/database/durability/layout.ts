@@ -9,11 +9,8 @@ export const REPLICAS = 'replicas';
 
 /** A database's folder. Capitals and dots are escaped as in a URL, as some file systems ignore case and trailing dots. */
 export function folderOf(dir: string, database: string, kind = DATABASES): string {
-  return join(
-    dir,
-    kind,
-    database.replace(/[A-Z.]/g, (char) => `%${char.charCodeAt(0).toString(16)}`),
-  );
+  const escaped = database.replace(/[A-Z.]/g, (char) => `%${char.charCodeAt(0).toString(16)}`);
+  return join(dir, kind, escaped);
 }
 
 /** The path of the file that records a database's migration into a cluster. It holds the log position at that time. */

@@ -157,13 +157,8 @@ export function cellsFor(attributes: readonly Attribute[]): number {
 }
 
 export async function entriesOf({ first, attributes, block }: Page): Promise<Entry[]> {
-  const {
-    times,
-    cells,
-    values,
-    amendments,
-    moments = [],
-  } = await block.content((bytes) => decodeData(bytes) as Content);
+  const content = await block.content((bytes) => decodeData(bytes) as Content);
+  const { times, cells, values, amendments, moments = [] } = content;
   const schemaChanges = new Map(amendments);
   let at = 0;
   const facts = (count: number): Int32Array => cells.subarray(at, (at += 2 * count));

@@ -44,11 +44,8 @@ export class Subscribers {
     const { logId, tx } = this.#head;
     const result = this.#results.acquire(options.spec);
     const prefix = cursorPrefix(logId, options.spec, result.plan.running.plan);
-    const subscriber = new Subscriber(
-      options,
-      { cursorPrefix: prefix, tx, frontierAt: this.#frontierAt },
-      outbox,
-    );
+    const origin = { cursorPrefix: prefix, tx, frontierAt: this.#frontierAt };
+    const subscriber = new Subscriber(options, origin, outbox);
     const subscription = { number: ++this.#added, subscriber, result };
     this.#byOutbox.set(outbox, subscription);
     this.#byResult.set(result, (this.#byResult.get(result) ?? new Set()).add(subscriber));

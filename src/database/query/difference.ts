@@ -35,12 +35,8 @@ export class Difference {
       if (found !== NO_ROW) kept[found] = 1;
       return found === NO_ROW;
     });
-    return new Difference(
-      before,
-      removed,
-      after,
-      after.output.scan().filter((row) => !kept[row]),
-    );
+    const added = after.output.scan().filter((row) => !kept[row]);
+    return new Difference(before, removed, after, added);
   }
 
   decode(): Rows {

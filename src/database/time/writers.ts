@@ -162,11 +162,11 @@ export class Writers implements Persistent {
 
   persist(archive: Archive): void {
     const active = [...this.#byName.values()].filter((writer) => !this.#retired.has(writer));
-    const copies = [...active, ...this.#retired].map((each) => ({ ...each, refused: [...each.refused] }));
-    const saved = archive.value('writers', copies);
+    const copy = (writer: Writer): Writer => ({ ...writer, refused: [...writer.refused] });
+    const saved = archive.value('writers', [...active, ...this.#retired].map(copy));
     this.#horizon = archive.value('horizon', this.#horizon);
     if (!archive.loading) return;
-    for (const writer of saved.map((each) => ({ ...each, refused: [...each.refused] }))) {
+    for (const writer of saved.map(copy)) {
       this.#byName.set(writer.name, writer);
       this.#memory.charge(REFUSAL_BYTES * writer.refused.length);
       if (writer.status !== 'open') this.#retire(writer);

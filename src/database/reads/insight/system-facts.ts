@@ -45,14 +45,9 @@ export function systemFacts(
     return entity;
   };
   const arrangementsOf = (of: string, relation: Dataflow['output'], member = 0): void => {
+    const owner = member > 0 ? `${of}.${member}` : of;
     for (const { key, rows, bytes, users } of arrangements.followers.of(relation))
-      describe('arrangement', `${of}${member > 0 ? `.${member}` : ''} ${key}`, () => ({
-        of,
-        key,
-        rows,
-        bytes,
-        users,
-      }));
+      describe('arrangement', `${owner} ${key}`, () => ({ of, key, rows, bytes, users }));
   };
   const dataflowOf = ({ dataflow, plan }: RunningQuery): string =>
     describe('dataflow', short(dataflow.key), () => ({
