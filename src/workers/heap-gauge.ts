@@ -11,11 +11,15 @@ const COLLECTED_ABOVE = 0.77;
 const FULL_ABOVE = 0.72;
 /** A database that is being loaded shares the heap if others' live data exceed this fraction. */
 const SHARED_ABOVE = 0.15;
+const FULL_TIMES_BEFORE_PAUSE = 3;
 
 /** Measures this thread's JavaScript heap, whoever has filled it: any of its databases, or the program around them. */
 class ThreadHeapGauge implements HeapGauge {
   readonly #capacity = heapBytes();
   #unmeasured = 0;
+  /** How many collections in a row have left the heap full. */
+  #timesFull = 0;
+  #pausedUntil = 0;
   /** Callbacks for when the heap is full. Each frees its owner's memory if that is large, and says whether it did. */
   readonly onPressure = new Set<() => boolean>();
 
@@ -26,12 +30,9 @@ class ThreadHeapGauge implements HeapGauge {
   hasRoom(bytes: number): boolean {
     const step = MEASURED_EVERY * this.#capacity;
     if ((this.#unmeasured += bytes) < step) return true;
-    if (this.#shareWith(bytes) > COLLECTED_ABOVE) {
-      collectGarbage();
-      // At most `step` of the request counts here, so that one huge request does not make others shed their memory.
-      if (this.#shareWith(Math.min(bytes, step)) > FULL_ABOVE && this.#shed()) collectGarbage();
-      if (this.#shareWith(bytes) > FULL_ABOVE) return false;
-    }
+    if (this.#shareWith(bytes) <= COLLECTED_ABOVE) this.#timesFull = 0;
+    // At most `step` of the request counts as pressure, so that one huge request does not make others shed their memory.
+    else if (!this.#makeRoom(Math.min(bytes, step)) || this.#shareWith(bytes) > FULL_ABOVE) return false;
     this.#unmeasured = 0;
     return true;
   }
@@ -51,8 +52,17 @@ class ThreadHeapGauge implements HeapGauge {
     };
   }
 
-  #shed(): boolean {
-    return [...this.onPressure].filter((shed) => shed()).length > 0;
+  /** Collects garbage, and then sheds memory if it must. While the heap stays full, it pauses between attempts. */
+  #makeRoom(bytes: number): boolean {
+    const began = performance.now();
+    if (began < this.#pausedUntil) return false;
+    const isFull = (): boolean => this.#shareWith(bytes) > FULL_ABOVE;
+    collectGarbage();
+    if (isFull() && [...this.onPressure].filter((shed) => shed()).length > 0) collectGarbage();
+    const ended = performance.now();
+    this.#timesFull = isFull() ? this.#timesFull + 1 : 0;
+    if (this.#timesFull > FULL_TIMES_BEFORE_PAUSE) this.#pausedUntil = ended + (ended - began);
+    return this.#timesFull === 0;
   }
 
   #shareWith(bytes: number): number {

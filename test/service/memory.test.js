@@ -160,7 +160,7 @@ test('a database that does not fit beside the others on its thread is refused un
   const [a, b] = [await open(server, 'a'), await open(server, 'b')];
   expect((await a.stats()).facts).toBe(11_000);
   await expect(b.stats()).rejects.toMatchObject(tooLarge);
-  await server.db.dropDatabase('a');
+  await a.dropDatabase();
   expect((await b.stats()).facts).toBe(11_000);
 });
 
