@@ -12,7 +12,7 @@ test('joins are compiled, and no text of a query or a fact reaches their source'
   vi.stubGlobal('Function', new Proxy(Function, { construct }));
 
   // Joins of a shape that has been compiled before do not reach `Function` again.
-  const written = vi.spyOn(SourceWriter.prototype, 'source');
+  const written = vi.spyOn(SourceWriter.prototype, 'kernelSource');
 
   const hostile = '"+`${globalThis.MARK=1}`+\'*/ MARK\n';
   const db = await embedded();
@@ -29,7 +29,7 @@ test('joins are compiled, and no text of a query or a fact reaches their source'
   const commit = db.transact([{ ':db/id': hostile, ":MARK/*a'b": hostile, ':__proto__': keyword('MARK') }]);
 
   expect(await copy.after(commit)).toEqual(sorted([[hostile, `${hostile}MARK`, 1]]));
-  sources.push(...written.mock.results.map(({ value }) => value));
+  sources.push(...written.mock.results.map(({ value }) => value.source));
   expect(sources.length).toBeGreaterThan(3);
   for (const source of sources) {
     expect(source).toMatch(/for \(let /);

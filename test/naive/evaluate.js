@@ -8,8 +8,11 @@ import { AGGREGATES, compare, distinct, FUNCTIONS, JOINT_AGGREGATES } from './va
 const NOT_YET = Symbol('not yet');
 
 const isVariable = (form) => nameOf(form).startsWith('?');
-const variablesIn = (form) =>
-  Array.isArray(form) ? form.flatMap(variablesIn) : isVariable(form) ? [nameOf(form)] : [];
+function variablesIn(form, names = []) {
+  if (Array.isArray(form)) for (const item of form) variablesIn(item, names);
+  else if (isVariable(form)) names.push(nameOf(form));
+  return names;
+}
 const operatorOf = (clause) => (clause.list ? nameOf(clause[0]) : '');
 const only = (env, names) =>
   Object.fromEntries(names.filter((name) => name in env).map((name) => [name, env[name]]));
@@ -46,10 +49,18 @@ function match(form, value, env) {
     const repeats = nameOf(form[1]) === '...' || (form.length === 1 && Array.isArray(form[0]));
     if (repeats) return distinct(value).flatMap((item) => match(form[0], item, env));
     if (value.length < form.length) return [];
-    return form.reduce((envs, part, i) => envs.flatMap((each) => match(part, value[i], each)), [env]);
+    let envs = [env];
+    for (let i = 0; i < form.length; i++)
+      envs =
+        envs.length === 1
+          ? match(form[i], value[i], envs[0])
+          : envs.flatMap((each) => match(form[i], value[i], each));
+    return envs;
   }
-  if (isVariable(form) && !(nameOf(form) in env)) return [{ ...env, [nameOf(form)]: value }];
-  return compare(valueOf(form, env), value) === 0 ? [env] : [];
+  if (!isVariable(form) || nameOf(form) in env) return compare(valueOf(form, env), value) === 0 ? [env] : [];
+  const extended = Object.assign({}, env);
+  extended[nameOf(form)] = value;
+  return [extended];
 }
 
 /** Whether a value is equal to another only if `===` says so. */

@@ -20,7 +20,8 @@ export function compare(a, b) {
   return a.length - b.length;
 }
 
-export const distinct = (items) => [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
+export const distinct = (items) =>
+  items.length < 2 ? [...items] : [...new Map(items.map((item) => [JSON.stringify(item), item])).values()];
 
 const isNumber = (x) => typeof x === 'number';
 const sum = (xs) => xs.reduce((a, b) => a + b, 0);

@@ -1,6 +1,9 @@
 import { execSync } from 'node:child_process';
 
-/** Tests run against `dist`, so it is brought up to date first. */
-export default function build() {
-  execSync('npm run --silent build -- --noCheck', { stdio: 'inherit' });
+const build = () => void execSync('npm run --silent build -- --noCheck', { stdio: 'inherit' });
+
+/** Tests run against `dist`, so it is brought up to date before each run, also in watch mode. */
+export default function setUp(project) {
+  build();
+  project.onTestsRerun(build);
 }
