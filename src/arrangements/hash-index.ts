@@ -23,7 +23,7 @@ import {
   MAX_ROWS,
   type Tuple,
 } from './lookups.js';
-import type { Follower } from './relation.js';
+import type { Index } from './relation.js';
 import type { Table } from './table.js';
 
 export const NO_GROUP = NO_SLOT;
@@ -36,7 +36,7 @@ const SEARCHED_CLASS = sizeClassFor(16);
 const UNPLACED = 1;
 const [KEYS, PLACES] = [new Int32Array(PREFETCH_COUNT), new Int32Array(PREFETCH_COUNT)];
 
-export class HashIndex implements Follower {
+export class HashIndex implements Index {
   readonly table: Table;
   readonly columns: Int32Array;
   readonly slots: Slots;

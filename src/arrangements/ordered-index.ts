@@ -5,10 +5,10 @@ import { EMPTY, Forest } from './forest.js';
 import { ENTRY_WIDTH } from './lookups.js';
 import type { Meter } from './meter.js';
 import type { Keying } from './presence.js';
-import type { Follower } from './relation.js';
+import type { Index } from './relation.js';
 
 /** The distinct values of one column, in order, so that a comparison can propose values without a scan. */
-export class OrderedIndex implements Follower {
+export class OrderedIndex implements Index {
   readonly #dictionary: Dictionary;
   readonly #meter: Meter;
   readonly #keying: Keying;

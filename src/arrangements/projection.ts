@@ -1,6 +1,6 @@
 import type { Memory } from '../values/index.js';
 import { HashIndex } from './hash-index.js';
-import type { Follower } from './relation.js';
+import type { Index } from './relation.js';
 import { Table } from './table.js';
 
 const OCCURRENCES = 0;
@@ -9,7 +9,7 @@ const OCCURRENCES = 0;
  * An inner level of a trie over a relation with three or more columns: for a key, the distinct values of
  * one more column. A projection ignores row versions, since a join checks those when it reaches whole rows.
  */
-export class Projection implements Follower {
+export class Projection implements Index {
   /** Groups the distinct (key, value) tuples by key. */
   readonly index: HashIndex;
   readonly #source: Table;

@@ -8,7 +8,7 @@ import {
   type SharedHeap,
 } from '../values/index.js';
 import { Attribute } from './attribute.js';
-import { Followers } from './followers.js';
+import { IndexRegistry } from './index-registry.js';
 import { type CellHolder, type Registry, ResourceScope } from './resource-scope.js';
 import { Meter } from './meter.js';
 import type { OrderedIndex } from './ordered-index.js';
@@ -38,7 +38,7 @@ export class Arrangements implements Registry, Persistent {
   readonly memory: Memory;
   readonly heapBudget: HeapBudget;
   readonly meter = new Meter();
-  readonly followers: Followers;
+  readonly indexes: IndexRegistry;
   readonly dictionary: Dictionary;
   readonly #dictionaryMemory: Memory;
   readonly #attributes = new Map<string, AttributeEntry>();
@@ -55,7 +55,7 @@ export class Arrangements implements Registry, Persistent {
   constructor(heap?: SharedHeap, heapBudget = new HeapBudget()) {
     this.heapBudget = heapBudget;
     this.memory = new Memory(heap, undefined, heapBudget);
-    this.followers = new Followers(this.memory, this.meter);
+    this.indexes = new IndexRegistry(this.memory, this.meter);
     this.#dictionaryMemory = new Memory(undefined, this.memory);
     this.dictionary = new Dictionary(this.#dictionaryMemory);
   }
@@ -160,7 +160,7 @@ export class Arrangements implements Registry, Persistent {
     const census = { facts: 0, arrangements: 0, arrangedRows: 0 };
     for (const { facts } of this.attributes()) census.facts += facts.count;
     for (const holder of this.#holders) {
-      const indexes = holder instanceof Relation ? holder.followers : [];
+      const indexes = holder instanceof Relation ? holder.indexes : [];
       for (const { size } of indexes.length > 0 ? indexes : [holder]) {
         census.arrangements++;
         census.arrangedRows += size;

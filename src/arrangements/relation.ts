@@ -8,7 +8,7 @@
 // A row is visible if `state & mask` is `mask`, and a negation holds if it is 0.
 //
 // Invariants:
-// - The followers (indexes) list exactly the rows present in some version, so a row that leaves stays listed
+// - The indexes list exactly the rows present in some version, so a row that leaves stays listed
 //   until `commit`, and counts from an index are upper bounds.
 // - Between transactions every row of the table is present in all versions.
 //
@@ -33,12 +33,12 @@ const AT_REST = OLD | NEW | PREVIOUS | LINKED;
 const COMPACTION_FLOOR = 256;
 
 /** An index or other structure that is updated whenever a row is added to a relation or removed from it. */
-export interface Follower {
-  /** The number of rows that the follower stores, for statistics. */
+export interface Index {
+  /** The number of rows that the index stores, for statistics. */
   readonly size: number;
   link(row: number): void;
   unlink(row: number): void;
-  /** Replaces the follower's content with these rows. */
+  /** Replaces the index's content with these rows. */
   load(rows: Int32Array): void;
 }
 
@@ -64,7 +64,7 @@ export class Relation extends Table implements Delta {
   changes = 0;
   readonly entering: IntList;
   readonly leaving: IntList;
-  readonly followers: Follower[] = [];
+  readonly indexes: Index[] = [];
   readonly observers: Observer[] = [];
   /** The rows of `scan` as join entries (see `ENTRY_WIDTH`), with the first column as their value. */
   readonly all: EntryCache;
@@ -174,7 +174,7 @@ export class Relation extends Table implements Delta {
     this.count = this.listed = rows.length;
     // `changes` above 0 records that the relation has had rows, even if none is left.
     this.changes = 1;
-    for (const follower of this.followers) follower.load(rows);
+    for (const index of this.indexes) index.load(rows);
   }
 
   protected override extend(): number {
@@ -207,15 +207,15 @@ export class Relation extends Table implements Delta {
   #link(row: number): void {
     this.listed++;
     this.all.drop();
-    const { followers } = this;
-    for (let i = 0; i < followers.length; i++) followers[i].link(row);
+    const { indexes } = this;
+    for (let i = 0; i < indexes.length; i++) indexes[i].link(row);
   }
 
   #unlink(row: number): void {
     this.listed--;
     this.all.drop();
-    const { followers } = this;
-    for (let i = 0; i < followers.length; i++) followers[i].unlink(row);
+    const { indexes } = this;
+    for (let i = 0; i < indexes.length; i++) indexes[i].unlink(row);
     this.states[row] &= ~(LINKED | PREVIOUS);
   }
 
@@ -225,6 +225,6 @@ export class Relation extends Table implements Delta {
     this.states = this.memory.resize(this.states, this.size).fill(AT_REST);
     this.all.drop();
     const rows = this.scan();
-    for (const follower of this.followers) follower.load(rows);
+    for (const index of this.indexes) index.load(rows);
   }
 }

@@ -1,14 +1,14 @@
 import type { Datum } from '../protocol/index.js';
 import type { Archive, Dictionary, Memory, Persistent } from '../values/index.js';
 import type { Attribute } from './attribute.js';
-import type { Followers } from './followers.js';
+import type { IndexRegistry } from './index-registry.js';
 import { type Comparator, Forest } from './forest.js';
 import { HashIndex } from './hash-index.js';
 import type { Meter } from './meter.js';
 import { OrderedIndex } from './ordered-index.js';
 import { type Keying, Presence } from './presence.js';
 import { Projection } from './projection.js';
-import { type Follower, type Observer, Relation } from './relation.js';
+import { type Index, type Observer, Relation } from './relation.js';
 import { Table } from './table.js';
 
 /** A structure that keeps cells after a transaction ends, so that their dictionary entries must be kept too. */
@@ -22,7 +22,7 @@ export interface Registry {
   readonly memory: Memory;
   readonly meter: Meter;
   readonly dictionary: Dictionary;
-  readonly followers: Followers;
+  readonly indexes: IndexRegistry;
   retain(name: string): Attribute;
   releaseAttribute(name: string): void;
   hold(holder: CellHolder): () => void;
@@ -128,10 +128,10 @@ export class ResourceScope implements Persistent {
     return holder;
   }
 
-  #share<T extends Follower | Observer>(relation: Relation, key: string, create: (memory: Memory) => T): T {
-    const { followers } = this.#registry;
-    const follower = followers.acquire(relation, key, create);
-    this.#undo.push(() => followers.release(relation, key));
-    return follower;
+  #share<T extends Index | Observer>(relation: Relation, key: string, create: (memory: Memory) => T): T {
+    const { indexes } = this.#registry;
+    const index = indexes.acquire(relation, key, create);
+    this.#undo.push(() => indexes.release(relation, key));
+    return index;
   }
 }

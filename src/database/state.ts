@@ -8,7 +8,7 @@ import { History } from './history/history.js';
 import { LiveResults } from './live/live-results.js';
 import { Subscribers } from './live/subscribers.js';
 import { Views } from './live/views.js';
-import { type Head, withFrontier } from './query/commit-point.js';
+import { type LatestCommit, withFrontier } from './query/commit-point.js';
 import type { QueryContext } from './query/running-query.js';
 import { Schema } from './schema.js';
 import type { Settings } from './settings.js';
@@ -28,7 +28,7 @@ import { Transactor } from './transactions/transactor.js';
  */
 export class State implements Persistent {
   readonly settings: Settings;
-  readonly head: Head & { tx: number };
+  readonly head: LatestCommit & { tx: number };
   readonly context: QueryContext;
   readonly history: History;
   readonly ids = new TransactionIds('transaction');

@@ -218,13 +218,13 @@ export class Engine implements Stepper {
 
   /** Restores a node from a checkpoint. Rebuilding indexes is not metered, so any work shown is a join that ran. */
   #load(node: Node, archive: Archive): void {
-    const { meter, followers } = this.#arrangements;
-    const before = followers.work;
+    const { meter, indexes } = this.#arrangements;
+    const before = indexes.work;
     node.scope.persist(archive);
     node.needsRecheck = true;
     node.operator.prepare?.();
     node.operator.follow?.();
-    meter.work -= followers.work - before;
+    meter.work -= indexes.work - before;
   }
 
   #step(node: Node, attributes: readonly Attribute[], redeclared: boolean): void {

@@ -17,8 +17,8 @@ import { PullOperator } from './operators/pull-operator.js';
 import { RulesOperator } from './operators/rules-operator.js';
 import {
   AggregateOperator,
-  PassingOperator,
-  PassingSumOperator,
+  ThresholdRowsOperator,
+  ThresholdSumOperator,
   RangeOperator,
 } from './operators/trees/index.js';
 import { statisticsOf } from './statistics.js';
@@ -148,9 +148,9 @@ function operatorFor(plan: PlanNode, context: Context): Operator {
     case 'range':
       return new RangeOperator(plan.running, plan.domain, plan.layout, context);
     case 'passing':
-      return new PassingOperator(plan.threshold, plan.domain, context);
+      return new ThresholdRowsOperator(plan.threshold, plan.domain, context);
     case 'passing sum':
-      return new PassingSumOperator(plan.threshold, plan.tree, plan.layout, context);
+      return new ThresholdSumOperator(plan.threshold, plan.tree, plan.layout, context);
     case 'pull':
       return new PullOperator(plan.input, plan.pattern, context);
     case 'window':

@@ -1,6 +1,6 @@
 import { toFactflowError } from '../../protocol/index.js';
 import type { Log } from '../../storage/index.js';
-import type { Head } from '../query/commit-point.js';
+import type { LatestCommit } from '../query/commit-point.js';
 import type { Applier } from './applier.js';
 import type { Task, TaskQueue } from './task-queue.js';
 
@@ -15,7 +15,7 @@ export class Follower {
   readonly #log: Log;
   readonly #queue: TaskQueue;
   readonly #applier: Applier;
-  readonly #head: Head;
+  readonly #head: LatestCommit;
   #servedTicket = 0;
   /** The latest commit that a caller says it has seen. */
   #expected = 0;
@@ -24,7 +24,7 @@ export class Follower {
   #isQueued = false;
   #isStopped = false;
 
-  constructor(log: Log, queue: TaskQueue, applier: Applier, head: Head) {
+  constructor(log: Log, queue: TaskQueue, applier: Applier, head: LatestCommit) {
     [this.#log, this.#queue, this.#applier, this.#head] = [log, queue, applier, head];
     log.watch({
       news: () => this.#queueAnnounced(),

@@ -7,7 +7,7 @@
 // and when they are announced.
 import { toFactflowError } from '../../protocol/index.js';
 import type { Log } from '../../storage/index.js';
-import type { Head } from '../query/commit-point.js';
+import type { LatestCommit } from '../query/commit-point.js';
 import { SchemaConflict } from '../schema.js';
 import { type Command, encodeCommand } from '../transactions/commands.js';
 import type { Admission } from './admission.js';
@@ -21,7 +21,7 @@ const MAX_GROUP_BYTES = 2 ** 24;
 
 export interface SequencerParts {
   readonly queue: TaskQueue;
-  readonly head: Head;
+  readonly head: LatestCommit;
   readonly admission: Admission;
   readonly applier: Applier;
   readonly timekeeper: Timekeeper;

@@ -1,5 +1,5 @@
 import { describe, FactflowError, toFactflowError } from '../../protocol/index.js';
-import type { Head } from '../query/commit-point.js';
+import type { LatestCommit } from '../query/commit-point.js';
 import { cursorPrefix } from '../query/cursors.js';
 import type { Rows } from '../query/difference.js';
 import type { LiveResult, ResultChange } from './live-result.js';
@@ -17,7 +17,7 @@ export interface OpenSubscription {
 /** The open subscriptions of one database. A commit costs only those whose result it changes, and those that want progress. */
 export class Subscribers {
   readonly #results: LiveResults;
-  readonly #head: Head;
+  readonly #head: LatestCommit;
   readonly #byOutbox = new Map<Outbox, OpenSubscription>();
   readonly #byResult = new Map<LiveResult, Set<Subscriber<Outbox>>>();
   readonly #withProgress = new Set<Subscriber<Outbox>>();
@@ -26,7 +26,7 @@ export class Subscribers {
   readonly #frontierAt = (): number | undefined => this.#head.frontier;
   #added = 0;
 
-  constructor(results: LiveResults, head: Head) {
+  constructor(results: LiveResults, head: LatestCommit) {
     this.#results = results;
     this.#head = head;
   }

@@ -7,7 +7,7 @@ export interface CommitPoint {
 }
 
 /** The latest commit of a database. Its fields change with each commit. */
-export interface Head extends CommitPoint {
+export interface LatestCommit extends CommitPoint {
   /** The log id, which distinguishes this database from all others, even a restored copy. Cursors carry it. */
   readonly logId: string;
 }

@@ -12,7 +12,7 @@ import { Rewind } from '../history/rewind.js';
 import type { LiveResults } from '../live/live-results.js';
 import { MergedUpdates } from '../live/merged-updates.js';
 import { Subscriber, type SubscriberOptions } from '../live/subscriber.js';
-import type { Head } from '../query/commit-point.js';
+import type { LatestCommit } from '../query/commit-point.js';
 import { cursorPrefix } from '../query/cursors.js';
 import { Difference } from '../query/difference.js';
 import { callsAny, queryOf, type QuerySpec, resultOf } from '../query/query-spec.js';
@@ -27,7 +27,7 @@ const [MAX_REPLAYED_ROWS, ROWS_PER_UPDATE] = [5_000_000, 4];
 
 export interface TimeTravelParts {
   readonly context: QueryContext;
-  readonly head: Head;
+  readonly head: LatestCommit;
   readonly history: History;
   readonly results: LiveResults;
   readonly settings: Settings;

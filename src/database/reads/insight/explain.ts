@@ -2,13 +2,13 @@ import { displayName, type Program } from '../../../language/index.js';
 import { type Explanation, type OperatorDescription, plural, printable } from '../../../protocol/index.js';
 import { queryOf, type QuerySpec } from '../../query/query-spec.js';
 import type { LiveResults } from '../../live/live-results.js';
-import type { Head } from '../../query/commit-point.js';
+import type { LatestCommit } from '../../query/commit-point.js';
 import type { QueryContext } from '../../query/running-query.js';
 import { describeOperators } from './operators.js';
 
 interface Parts {
   readonly context: QueryContext;
-  readonly head: Head;
+  readonly head: LatestCommit;
   readonly results: LiveResults;
 }
 

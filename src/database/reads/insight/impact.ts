@@ -16,11 +16,11 @@ import type { Entry } from '../../history/page.js';
 import { Rewind } from '../../history/rewind.js';
 import type { LiveResults } from '../../live/live-results.js';
 import type { Views } from '../../live/views.js';
-import type { Head } from '../../query/commit-point.js';
+import type { LatestCommit } from '../../query/commit-point.js';
 
 interface Parts {
   readonly context: QueryContext;
-  readonly head: Head;
+  readonly head: LatestCommit;
   readonly results: LiveResults;
   readonly views: Views;
 }

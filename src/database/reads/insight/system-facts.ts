@@ -46,7 +46,7 @@ export function systemFacts(
   };
   const arrangementsOf = (of: string, relation: Dataflow['output'], member = 0): void => {
     const owner = member > 0 ? `${of}.${member}` : of;
-    for (const { key, rows, bytes, users } of arrangements.followers.of(relation))
+    for (const { key, rows, bytes, users } of arrangements.indexes.of(relation))
       describe('arrangement', `${owner} ${key}`, () => ({ of, key, rows, bytes, users }));
   };
   const dataflowOf = ({ dataflow, plan }: RunningQuery): string =>

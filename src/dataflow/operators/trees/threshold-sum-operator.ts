@@ -10,7 +10,7 @@ import { ViewTree } from './view-tree.js';
  * An aggregate over the positions whose running sum passes, such as VWAP. Its payloads are stored in the same search
  * tree as the weights, and whole subtrees are added at once. So a change costs O(log n), however far the cut-off moves.
  */
-export class PassingSumOperator implements Operator, Searcher {
+export class ThresholdSumOperator implements Operator, Searcher {
   readonly outputs: readonly Relation[];
   readonly #threshold: Threshold;
   readonly #tree: ViewTree;

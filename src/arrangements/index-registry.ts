@@ -1,17 +1,17 @@
 import type { Memory } from '../values/index.js';
 import type { Meter } from './meter.js';
-import type { Follower, Observer, Relation } from './relation.js';
+import type { Index, Observer, Relation } from './relation.js';
 
-type Shared = Follower | Observer;
+type Shared = Index | Observer;
 
 interface Entry {
-  readonly follower: Shared;
+  readonly index: Shared;
   readonly memory: Memory;
   references: number;
 }
 
 /** The indexes of all relations. Each index is built on first use, shared by key and reference-counted. */
-export class Followers {
+export class IndexRegistry {
   /** The part of the meter's work that went into building indexes. */
   work = 0;
   readonly #memory: Memory;
@@ -29,13 +29,13 @@ export class Followers {
     const entry = entries.get(key) ?? this.#build(relation, create);
     this.#entries.set(relation, entries.set(key, entry));
     entry.references++;
-    return entry.follower as T;
+    return entry.index as T;
   }
 
   /** Statistics for each of a relation's indexes. */
   of(relation: Relation): { key: string; rows: number; bytes: number; users: number }[] {
-    return [...(this.#entries.get(relation) ?? [])].flatMap(([key, { follower, memory, references }]) =>
-      'link' in follower ? { key, rows: follower.size, bytes: memory.bytes, users: references } : [],
+    return [...(this.#entries.get(relation) ?? [])].flatMap(([key, { index, memory, references }]) =>
+      'link' in index ? { key, rows: index.size, bytes: memory.bytes, users: references } : [],
     );
   }
 
@@ -44,25 +44,25 @@ export class Followers {
     const entry = entries.get(key)!;
     if (--entry.references > 0) return;
     entries.delete(key);
-    const list: Shared[] = 'link' in entry.follower ? relation.followers : relation.observers;
-    list.splice(list.indexOf(entry.follower), 1);
+    const list: Shared[] = 'link' in entry.index ? relation.indexes : relation.observers;
+    list.splice(list.indexOf(entry.index), 1);
     entry.memory.close();
   }
 
   #build(relation: Relation, create: (memory: Memory) => Shared): Entry {
     const memory = this.#memory.account();
     try {
-      const follower = create(memory);
-      if ('link' in follower) {
+      const index = create(memory);
+      if ('link' in index) {
         const before = this.#meter.work;
-        follower.load(relation.scan());
-        this.work += (this.#meter.work += follower.size) - before;
-        relation.followers.push(follower);
+        index.load(relation.scan());
+        this.work += (this.#meter.work += index.size) - before;
+        relation.indexes.push(index);
       } else {
-        follower.seal();
-        relation.observers.push(follower);
+        index.seal();
+        relation.observers.push(index);
       }
-      return { follower, memory, references: 0 };
+      return { index, memory, references: 0 };
     } catch (error) {
       memory.close();
       throw error;

@@ -7,7 +7,7 @@ import { MEMBERS, type Searcher, Threshold } from './threshold.js';
 const PASSING = MEMBERS + 1;
 
 /** The rows of a domain whose running sum passes. A change costs O(log n), plus that for each output row changed. */
-export class PassingOperator implements Operator, Searcher {
+export class ThresholdRowsOperator implements Operator, Searcher {
   readonly outputs: readonly Relation[];
   readonly #threshold: Threshold;
   readonly #domain: Relation;
