@@ -259,8 +259,9 @@ function createClient(address: string, { tls, keepalive: ping }: Destination): C
       ...keepalive(ping),
       ...naming,
       'grpc.max_receive_message_length': -1,
-      // Otherwise channels to one address share a connection, and its back-off after a failure.
+      // Without this, channels to one address would share a connection, and its back-off after a failure.
       'grpc.use_local_subchannel_pool': 1,
+      // The channel's delay between attempts to reconnect. A call's pause between retries is in `failover.ts`.
       'grpc.initial_reconnect_backoff_ms': 100,
       'grpc.max_reconnect_backoff_ms': 400,
       // A server may come back at another address, and by default its name is looked up only every 30 seconds.

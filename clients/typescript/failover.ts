@@ -4,10 +4,11 @@ import type { Connection } from './connection.js';
 import type { Servers } from './servers.js';
 import { withTimeout } from './timeout.js';
 
+/** A call's pause between rounds of attempts. The channel's own delay between reconnections is in `connection.ts`. */
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [2, 200];
 /** How often a call that waits for a channel to open checks whether it has been cancelled or has timed out. */
 const POLL_MS = 50;
-/** A long poll that has lasted this long is taken to have reached a server. */
+/** A long poll that has lasted this long is assumed to have reached a server. */
 const REACHED_MS = 1000;
 
 /**
@@ -39,9 +40,7 @@ export class Failover {
     return this.#candidates.find(({ downSince }) => downSince === undefined);
   }
 
-  /**
-   * Resolves with the server to try next, or any server once `isWanted` is false. Rejects when the retry period ends.
-   */
+  /** Resolves with the next server to try (any server once `isWanted` is false). Rejects after the retry period. */
   async choose(isWanted = (): boolean => true): Promise<Connection> {
     while (isWanted()) {
       const connection = this.preferred ?? this.#lastResort();
@@ -72,7 +71,7 @@ export class Failover {
     this.#pause = FIRST_PAUSE_MS;
   }
 
-  /** A server that is marked as down but is connected. A call without retries cannot wait for that, and takes any. */
+  /** A server that is marked as down but is connected. With no retry period, even an unconnected one will do. */
   #lastResort(): Connection | undefined {
     return (
       this.#candidates.find((each) => each.isReady()) ??

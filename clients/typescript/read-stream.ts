@@ -28,7 +28,7 @@ type Duplex = ClientDuplexStream<RequestOf<'ReadStream'>, ResponseOf<'ReadStream
 export class ReadStream {
   readonly #duplex: Duplex;
   readonly #outgoing: FrameBatcher<RequestFrame>;
-  /** The reads whose end has not arrived. */
+  /** The reads that the server has not ended yet. */
   readonly #reads = new Map<number, Read<unknown>>();
   readonly #idle: NodeJS.Timeout;
   #authorization: string;

@@ -16,7 +16,7 @@ export function unwrapped<Outer, T>(messages: Messages<Outer>, unwrap: (message:
   };
 }
 
-/** The next response of a read whose answer is not complete yet. */
+/** Returns the next response of a read, and throws if the read ends instead. */
 export async function required<T>(messages: Messages<T>): Promise<T> {
   const message = await messages.next();
   if (message === undefined) throw new FactflowError('UNAVAILABLE', 'the server ended its answer too soon');

@@ -72,9 +72,7 @@ export class Servers {
   }
 }
 
-/**
- * Whether any server answers. As a last resort a connected but unhealthy server counts, since calls can wait for it.
- */
+/** Whether any server answers. As a last resort, a connected but unhealthy one counts, since it may recover. */
 async function anyAnswers(ranking: readonly Connection[]): Promise<boolean> {
   const tries: Promise<boolean>[] = [];
   for (const connection of ranking) {

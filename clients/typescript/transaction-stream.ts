@@ -73,7 +73,7 @@ export class TransactionStream {
     });
   }
 
-  /** Requires that every transaction has been answered. */
+  /** Call this only after every transaction has been answered. */
   close(): void {
     clearTimeout(this.#idle);
     this.#stream?.end();
@@ -138,10 +138,7 @@ export class TransactionStream {
     else void this.#start(cause);
   }
 
-  /**
-   * Sends the unanswered requests on a new stream. `loss` is the previous stream's failure, if it had requests in
-   * flight.
-   */
+  /** Sends unanswered requests on a new stream. `loss` is the old stream's failure, if it had requests in flight. */
   async #start(loss?: FactflowError): Promise<void> {
     this.#waitingForServer = true;
     try {

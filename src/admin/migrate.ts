@@ -15,7 +15,7 @@ export interface Destination {
 }
 
 export interface Migration {
-  /** If the name was in use: `needless` if the source is empty or unchanged since it was copied, and otherwise `taken`. */
+  /** A name in use gives `needless` if the source is empty or unchanged since it was copied, and otherwise `taken`. */
   readonly outcome: 'copied' | 'needless' | 'taken';
   readonly tx: number;
   readonly facts: number;

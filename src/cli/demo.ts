@@ -8,7 +8,7 @@ import { packageFile } from '../protocol/package-root.js';
 
 interface Scene {
   readonly title: string;
-  /** The library in `rules/`, whose sample facts the scene starts from. */
+  /** The library in `rules/` whose sample facts the scene starts from. */
   readonly library: string;
   readonly query: string;
   readonly steps: readonly (readonly [story: string, ...ops: Op[]])[];

@@ -18,7 +18,7 @@ interface RestoreFlags {
   readonly tx?: number;
 }
 
-/** Most commands need no engine, and start sooner without it. */
+/** Imports `admin` lazily, because it loads the engine, which would slow the start of every other command. */
 const engine = (): Promise<typeof import('../admin/index.js')> => import('../admin/index.js');
 
 export function addMaintenance(program: Command, terminal: Terminal): void {

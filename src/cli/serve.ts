@@ -121,8 +121,8 @@ export function addServe(program: Command): void {
       const { divertWarnings, Log, startServer } = await import('../server/index.js');
       const log = new Log(logLevel);
       divertWarnings((message) => log.warn(message));
-      // Catch signals during startup too. If one killed the process, the next start would blame the view being
-      // evaluated.
+      // Catch signals during startup too. An uncaught signal would leave the `STARTING` file behind (see
+      // `start-marker.ts`), and the next startup would conclude that the view being evaluated had crashed the process.
       const signal = onFirstSignal();
       const server = await startServer({ ...options, ...limit, auth, tls, log, nats, signal }).catch(
         (error: unknown) => (signal.aborted ? process.exit() : Promise.reject(error as Error)),

@@ -46,7 +46,7 @@ import { State } from './state.js';
 import { SystemFeed } from './system-feed.js';
 import type { WriterCommand } from './transactions/commands.js';
 
-/** A quiet subscription gets a newer cursor each time this share of the retained history has passed. */
+/** A subscription with no updates gets a newer cursor each time this fraction of the retained history is replaced. */
 const HISTORY_BETWEEN_BOOKMARKS = 0.1;
 const LEAST_VIEW_IDLE_MS = 100;
 const SYSTEM_SETTINGS = {
@@ -71,7 +71,7 @@ export class Core {
   readonly #idleViewTimer: NodeJS.Timeout | undefined;
   #system: { readonly core: Core; readonly feed: SystemFeed } | undefined;
 
-  /** `onLoss` is called if a shared log can no longer be followed. The database then refuses all calls, and must be closed. */
+  /** `onLoss` is called if a shared log becomes unreadable. The database then refuses all calls, and must be closed. */
   constructor(from: State | Recovered, onLoss?: (failure: FactflowError) => void) {
     const [state, recovered] = from instanceof State ? [from] : [from.state, from];
     const { head, context, ids, lifetimes, timeline, subscribers, waitingReads, settings } = state;
@@ -110,7 +110,7 @@ export class Core {
     return this.#state.settings.limits;
   }
 
-  /** Notes that a caller has seen a commit, perhaps on another server. Later reads then reflect it. */
+  /** Records that a caller has seen the commit `tx`, perhaps on another server, so that later reads include it. */
   expect(tx: number): void {
     this.#follower?.expect(tx);
   }
@@ -119,7 +119,7 @@ export class Core {
     return this.#queue.write({ kind: 'transact', batch, identity }, toCommit);
   }
 
-  /** A change is not made once its caller has cancelled, since the caller may have made others through another server. */
+  /** Skips the change if the caller has cancelled, since it may have made later changes through another server. */
   async changeSchema(request: Parameters<Schema['check']>[0], { interrupt }: Caller = {}): Promise<Commit> {
     const { context, schema } = this.#state;
     const check = (): ReturnType<Schema['check']> =>
@@ -164,10 +164,11 @@ export class Core {
     return queue.readAsync(() => reads.queryAsOf(request, caller));
   }
 
-  /** A fault in the query is thrown when the first update is read. */
+  /** Never throws for an invalid query: the error is thrown when the first update is read. */
   subscribe(request: SubscribeRequest, caller: Caller = {}): Outbox {
     const { head, subscribers, settings } = this.#state;
-    // A placeholder has no system facts to follow, so that its readers can go on from the start of the real ones.
+    // A placeholder (the empty stand-in for a database that does not exist yet) reports no system facts, so that its
+    // subscribers can continue with those of the real database once that is created.
     if (request.system && head.logId !== settings.placeholderLogId)
       return this.#systemDatabase().subscribe({ ...request, system: false }, caller);
     const outbox: Outbox = new Outbox(this.limits, () =>
@@ -181,8 +182,8 @@ export class Core {
   }
 
   /**
-   * Gives a function to call now and then, for a reader that resumes by itself. It sends an empty update with a newer
-   * cursor, if the reader has taken all other updates and its cursor may be getting too old to resume from.
+   * Returns a function to call periodically for a reader that resumes automatically. The function sends an empty update
+   * with a newer cursor, if the reader has taken all its updates and its cursor may soon be too old to resume.
    */
   bookmarker(outbox: Outbox): () => void {
     const { history, subscribers } = this.#state;
@@ -223,7 +224,7 @@ export class Core {
     }
   }
 
-  /** Takes a checkpoint now, and gives the bytes that all checkpoints have written since the database was opened. */
+  /** Takes a checkpoint now. Returns the total bytes that checkpoints have written since the database was opened. */
   async checkpoint(): Promise<number> {
     await this.#checkpointer?.take();
     return this.#storage?.checkpoints.written ?? 0;
@@ -244,7 +245,7 @@ export class Core {
     await this.#storage?.close();
   }
 
-  /** The database that describes this one, with a new sample on its way. */
+  /** Returns the system database, whose facts describe this database, and starts a refresh of those facts. */
   #systemDatabase(): Core {
     if (!this.#system) {
       const state = this.#state;

@@ -2,7 +2,7 @@ import * as api from '../protocol/index.js';
 import type { Core } from './core.js';
 import { Outbox } from './live/outbox.js';
 
-/** The `Database` interface in this process. It checks and copies each call's arguments, and hands the call to the core. */
+/** The in-process `Database`. It checks and copies each call's arguments, and passes the call to the core. */
 export class EmbeddedDatabase implements api.Database {
   /** Undefined once `close` has been called. */
   #core: Core | undefined;
@@ -120,7 +120,7 @@ export class EmbeddedDatabase implements api.Database {
     );
   }
 
-  /** A refusal of the arguments is thrown when the first update is read, as any other failure is. */
+  /** An error in the arguments is thrown when the first update is read, like any other failure of a subscription. */
   #subscribe(source: api.GivenSource, options: unknown): api.Subscription {
     try {
       return this.#open().subscribe(api.toSubscribeRequest(source, options));
@@ -131,7 +131,7 @@ export class EmbeddedDatabase implements api.Database {
     }
   }
 
-  /** Turns a refusal of the arguments into a rejection. An `async` method would too, but adds delay to every commit. */
+  /** Turns a thrown error into a rejection. An `async` method would do the same, but would delay every commit. */
   #call<T>(action: (core: Core) => Promise<T>): Promise<T> {
     try {
       return action(this.#open());

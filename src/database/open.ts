@@ -14,7 +14,7 @@ import { EmbeddedDatabase } from './embedded.js';
 import { type ServerSettings, type Settings, toSettings, TUNING, type Tuning } from './settings.js';
 
 export interface OpenOptions extends Tuning {
-  /** The folder that keeps the data, as `factflow serve --dir` does. Without one, all is kept in memory. */
+  /** The data folder, as in `factflow serve --dir`. Without it, all data is kept in memory. */
   readonly dir?: string;
   /** Which of the folder's databases to open. The default is `default`. */
   readonly database?: string;
@@ -36,7 +36,7 @@ export async function openCore(options?: OpenOptions, server?: ServerSettings): 
   return recoverCore(await openDisk(folder), settings, folder);
 }
 
-/** Recovers a database from a disk. The core takes the disk over, and closes it. */
+/** Recovers a database from a disk. The core takes ownership of the disk, and closes it. */
 export async function recoverCore(disk: Disk, settings: Settings, folder?: string): Promise<Core> {
   let storage: Storage | undefined;
   try {

@@ -28,7 +28,7 @@ export class SchemaConflict extends FactflowError {
 }
 
 interface Parts {
-  /** The schema is the only part that replaces the rules. */
+  /** Only `Schema` assigns to `context.rules`. */
   readonly context: QueryContext & { rules: RuleSet };
   readonly lifetimes: Lifetimes;
   readonly results: LiveResults;
@@ -36,14 +36,14 @@ interface Parts {
   readonly subscribers: Subscribers;
 }
 
-/** What a commit needs of a change that has been applied. */
+/** The effect of a schema command: the attributes that it declared, and the change to record in the history. */
 interface Applied {
   readonly attributes: readonly Attribute[];
   readonly change: SchemaChange;
 }
 
 export class Schema implements Persistent {
-  /** The last commit that changed the schema, or a later one. */
+  /** An upper bound on the `tx` of the last commit that changed the schema. */
   changedAt = 0;
   readonly #parts: Parts;
 
@@ -51,7 +51,7 @@ export class Schema implements Persistent {
     this.#parts = parts;
   }
 
-  /** Gives the command to log, or undefined if the request would change nothing. It throws if the request is refused. */
+  /** Returns the command to log, or undefined if the request would change nothing. Throws if the request is invalid. */
   check(request: SchemaRequest & { readonly replace?: boolean }): SchemaRequest | undefined {
     const [{ views }, { rules, arrangements }] = [this.#parts, this.#parts.context];
     switch (request.kind) {
@@ -82,7 +82,7 @@ export class Schema implements Persistent {
     }
   }
 
-  /** Applies a logged command, ahead of the commit after `tx`. */
+  /** Applies a logged command, which will become the commit `tx + 1`. */
   apply(command: SchemaCommand, tx: number, time: number): Applied {
     const { rules } = this.#parts.context;
     if ((command.basis ?? tx) < tx) this.#checkAgain(command);
@@ -120,7 +120,7 @@ export class Schema implements Persistent {
     views.persist(archive);
   }
 
-  /** Other servers' commits came after the check. Rules and views depend only on the schema, and declarations on facts too. */
+  /** Rechecks a command that other servers' commits overtook. Unlike rules and views, declarations depend on facts. */
   #checkAgain(command: SchemaCommand): void {
     if (command.basis! < this.changedAt) throw new SchemaConflict();
     if (command.kind !== 'defineAttributes') return;

@@ -21,7 +21,7 @@ export interface Settings extends Required<Omit<Tuning, 'workers'>> {
   readonly limits: Limits;
   /** If set, a view starts at its first read, and stops once it has had no reader for about this many milliseconds. */
   readonly viewIdle?: number;
-  /** Throws once the server is stopping, which interrupts every evaluation except a commit's. */
+  /** Evaluations poll this. It throws once the server is stopping, which interrupts all but those of a commit. */
   readonly shutdown?: Interrupt;
   /** The log id in the cursors that a server gave out before the database existed. */
   readonly placeholderLogId?: string;

@@ -6,8 +6,8 @@ import type { State } from './state.js';
 const SAMPLE_MS = 1000;
 
 /**
- * Fills a system database: a second database in memory, whose facts describe the first. It takes a sample for each system
- * query, and once a second while there are subscribers. So commits pay nothing for it, and asking about `work` adds none.
+ * Fills a system database: an in-memory database whose facts describe a main database. It samples for each system
+ * query, and once a second while there are subscribers. So commits cost no more, and querying `work` adds no work.
  */
 export class SystemFeed {
   readonly #state: State;
@@ -17,14 +17,14 @@ export class SystemFeed {
   #facts = new Map<string, SystemFact>();
   #timer: NodeJS.Timeout | undefined;
 
-  /** `state` and `queue` are the system database's. `sample` describes the other one after all calls on it so far. */
+  /** `state` and `queue` belong to the system database. `sample` describes the main one after its queued calls. */
   constructor(state: State, queue: TaskQueue, sample: () => Promise<SystemFact[]>) {
     [this.#state, this.#queue, this.#sample] = [state, queue, sample];
     const declarations = toDeclarations(SYSTEM_ATTRIBUTES.map((name) => ({ name })));
     state.apply({ kind: 'defineAttributes', declarations }, Date.now());
   }
 
-  /** Later calls on the system database wait for the new sample. */
+  /** Takes a new sample. Later calls on the system database wait until the sample has been applied. */
   refresh(): void {
     const [state, sample] = [this.#state, this.#sample()];
     this.#queue

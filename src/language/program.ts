@@ -74,7 +74,7 @@ export interface Aggregate {
 /** For each column, its aggregate, or undefined if it is part of the group's key. */
 export type Aggregates = readonly (Aggregate | undefined)[];
 
-/** What gave rise to a predicate. Only a `rule` has a name that the user knows. */
+/** The construct that a predicate was lowered from. Only a `rule` has a name that the user knows. */
 export type Origin = 'rule' | 'query' | 'or' | 'not' | 'aggregate' | 'builtin';
 
 /** A set of tuples, defined by the union of some rules. With aggregates, one tuple for each group. */
@@ -84,7 +84,7 @@ export interface Predicate {
   readonly arity: number;
   readonly rules: readonly Rule[];
   readonly aggregates?: Aggregates;
-  /** Whether the first rule reads an aggregate, and the second gives zeros for the groups in which that has no row. */
+  /** Whether the first rule reads an aggregate, and the second supplies zeros for the groups that it has no row for. */
   readonly fillsZeros?: boolean;
   /** Constant tuples, in place of rules. */
   readonly rows?: readonly (readonly Datum[])[];
@@ -121,7 +121,7 @@ export function isAttribute(relation: string): boolean {
   return relation.startsWith(':');
 }
 
-/** Whether a literal is an atom on a predicate. */
+/** Whether a literal is an atom that reads a predicate, rather than an attribute. */
 export function isDerived(literal: Literal): literal is Atom {
   return literal.kind === 'atom' && !isAttribute(literal.relation);
 }

@@ -109,9 +109,7 @@ const CANCELLATION_SLOTS = 2 ** 14;
  * later id may overwrite an earlier one's slot, and then the earlier call's evaluation is just not interrupted.
  */
 export class Cancellations {
-  /**
-   * A cancelled call's id is at the index `id % CANCELLATION_SLOTS`. The last slot is 1 once the server is stopping.
-   */
+  /** A cancelled call's id is at index `id % CANCELLATION_SLOTS`. The last slot is 1 once the server is stopping. */
   readonly slots: Float64Array;
 
   constructor(slots: Float64Array = new Float64Array(new SharedArrayBuffer(8 * (CANCELLATION_SLOTS + 1)))) {

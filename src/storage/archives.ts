@@ -1,4 +1,4 @@
-// Implements `Archive` over the sections of a checkpoint. A section is the unit of loading: all of it, or none.
+// Implements `Archive` over the sections of a checkpoint. A section is loaded either completely or not at all.
 import { FactflowError } from '../protocol/index.js';
 import { type Archive, type Extent, DirtySet, type Persistent, type Shape } from '../values/index.js';
 import { Batches, type Copy, type Paste, type SavedArray } from './batches.js';
@@ -17,7 +17,7 @@ const SEGMENT_BYTES = 2 ** 20;
 const [MIN_SPAN, MAX_SPAN, OBJECT_SPAN] = [2 ** 5, 2 ** 16, 2 ** 14];
 const READS_AT_ONCE = 8;
 
-/** Remembers the batches of every array in the latest checkpoint, so that the next writes only what has changed. */
+/** Remembers each array's batches in the latest checkpoint, so that the next checkpoint writes only the changes. */
 export class Archives {
   #known = new Map<string, Batches>();
   readonly #checkHeap: (bytes: number) => void;
@@ -61,7 +61,7 @@ interface Saving {
   readonly extents: Extent[];
 }
 
-/** What saving and loading share: a section, its name, the prefix that `within` has built, and the pass's state. */
+/** The base of the saving and loading archives: a section, its name, the prefix from `within`, and the pass's state. */
 class SectionArchive<Pass> {
   protected readonly name: string;
   protected readonly prefix: string;

@@ -111,7 +111,7 @@ export class Checkpoints {
     return previous?.position ?? 0;
   }
 
-  /** Compacts, so that LevelDB frees deleted blocks. To amortise that, it waits for writes of twice the live size. */
+  /** Makes LevelDB free deleted blocks. To amortise the cost, it runs only once twice the live size was written. */
   async compact(): Promise<void> {
     let live = COMPACTION_FLOOR;
     for (const block of this.#latest?.blocks ?? []) live += this.#places.get(block)!.size;

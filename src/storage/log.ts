@@ -2,8 +2,8 @@
 export type Apply = (record: Uint8Array) => Promise<void> | void;
 
 /**
- * How far to catch up: to the last record that was `announced`, to the `end` that the log's leader reports, or for
- * `certain` past every acknowledged record, which costs an append. The last two differ only during a leader change.
+ * How far to catch up: to the last record that was `announced`, to the `end` that the log's leader reports, or past
+ * every acknowledged record (`certain`), which costs an append. The last two differ only during a change of leader.
  */
 export type Reach = 'announced' | 'end' | 'certain';
 
@@ -25,7 +25,7 @@ export interface Log {
   readonly shared: boolean;
   /** The last position read or written. Positions count from 1, and one position may hold any number of records. */
   readonly position: number;
-  /** Plain data that a checkpoint must keep beside `position`. */
+  /** The state that the log needs to resume reading at `position`. It is plain data, which checkpoints store. */
   readonly memo: unknown;
   /** A replay cannot start before this position. */
   readonly trimmed: number;

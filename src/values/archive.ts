@@ -38,7 +38,7 @@ export interface Archive {
   objects<T>(name: string, at: (record: number) => T, extent: Extent): T[];
 }
 
-/** The records that have changed since the last checkpoint. Before any checkpoint, `mark` costs one comparison. */
+/** The records that changed since the last checkpoint. Until the first checkpoint, every record counts as changed. */
 export class DirtySet {
   /** The number of records in the last checkpoint. Any later record counts as changed without a mark. */
   #saved = 0;

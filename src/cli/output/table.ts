@@ -7,7 +7,7 @@ const GAP = '  ';
 /** A longer cell overflows its column, so that one long cell does not widen every line. */
 const WIDEST_COLUMN = 60;
 
-// These two are loaded on first use: loading takes longer than most commands run, and ASCII text needs neither.
+// Both variables are loaded on first use: loading takes longer than most commands run, and ASCII text needs neither.
 let graphemes: Intl.Segmenter | undefined;
 let unicode: { readonly default: typeof stringWidth } | undefined;
 

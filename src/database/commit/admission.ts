@@ -15,9 +15,9 @@ import type { Timeline } from '../time/timeline.js';
 import { sizeOf, type Transaction, type Write } from '../transactions/commands.js';
 import type { TransactionIds } from '../transactions/transaction-ids.js';
 
-/** Roughly what a fact takes, with its indexes. */
+/** The approximate memory that one fact uses, including its index entries. */
 const FACT_BYTES = 80;
-/** A value takes at most this many times as much in the dictionary as `sizeOf` counts for it. */
+/** An upper bound on the heap bytes that the dictionary uses for each byte that `sizeOf` counts in a value. */
 const HEAP_PER_BYTE = 5;
 const STEP_BYTES = 4 * STEP_WIDTH;
 
@@ -29,7 +29,7 @@ interface Parts {
   readonly isLogShared: boolean;
 }
 
-/** Holds transactions to the limits before they are logged. So a replay never meets a limit, and limits can change. */
+/** Checks transactions against the limits before they are logged. A replay checks none, so limits can be changed. */
 export class Admission {
   readonly #parts: Parts;
 
@@ -37,7 +37,7 @@ export class Admission {
     this.#parts = parts;
   }
 
-  /** Throws if a transaction must be refused. It returns false if the transaction repeats an id, and so needs no record. */
+  /** Throws if the transaction must be refused. Returns false if its id has already been committed. */
   admit(command: Transaction | Write, time: number): boolean {
     const { identity } = command;
     const writer = command.kind === 'write' ? command.writer : undefined;
@@ -53,8 +53,8 @@ export class Admission {
   }
 
   /**
-   * How many bytes of transactions can share one write to the log. None of a group counts towards the limits until all are
-   * applied, so together they must be too small to pass any.
+   * How many bytes of transactions can share one write to the log. A group's transactions are all admitted before any
+   * is applied, so the group as a whole must be too small to exceed a limit.
    */
   headroom(): number {
     const { limits, arrangements, timeline } = this.#parts;
@@ -71,7 +71,7 @@ export class Admission {
     const operations = batch.steps.length / STEP_WIDTH;
     if (operations > limits.transactionOperations)
       throw overLimit('the transaction is larger than', limits, 'transactionOperations', 'operation');
-    // Waiting writes cannot be refused later, so room is kept for them. A full database still takes retractions.
+    // Reserve room for waiting writes, which cannot be refused later. A full database still accepts retractions.
     const coming = (operations + timeline.waiting.operations) * FACT_BYTES;
     if (arrangements.memory.bytes + coming > limits.databaseBytes && adds(batch))
       throw overLimit('the transaction would take the database past', limits, 'databaseBytes', 'byte');
@@ -79,7 +79,7 @@ export class Admission {
     if (command.kind === 'write') this.#checkWaiting(command);
   }
 
-  /** Values that filled the heap would do so again in every replay. They are counted exactly only if they may not fit. */
+  /** Refuses values that would fill the heap, now and in every replay. Counts exactly only if an estimate fails. */
   #checkHeap(batch: Batch): void {
     const { limits, arrangements } = this.#parts;
     const { heapBudget, dictionary } = arrangements;
@@ -97,7 +97,7 @@ export class Admission {
       throw overLimit("the transaction's values would take the database past", limits, 'heapBytes', 'byte');
   }
 
-  /** Writes that wait for a slower writer get only half of `waitingBytes`, so that the slower one has room to catch up. */
+  /** A writer that is ahead may fill only half of `waitingBytes`, so that a slower writer has room to catch up. */
   #checkWaiting({ writer, time, batch }: Write): void {
     const { limits, timeline } = this.#parts;
     const bytes = timeline.waiting.bytes + sizeOf(batch);

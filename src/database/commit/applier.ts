@@ -9,11 +9,11 @@ const TASKS_PER_TURN = 256;
 const WORK_PER_TURN = 100_000;
 
 /**
- * Applies logged commands to the state, each with all the writes that it frees in event time. It halts for good once the
- * state may disagree with the log, or the log cannot be followed. Its methods return a promise only if they have to pause.
+ * Applies logged commands to the state. After each command, it commits the waiting writes that the frontier has now
+ * passed. It halts permanently if the state may disagree with the log, or if the log cannot be read. Its methods return
+ * a promise only if they have to yield to the event loop.
  */
 export class Applier {
-  /** The reason why the applier has halted, if it has. */
   failure: FactflowError | undefined;
   /** Whether the state is what a replay of the log would give, up to where the log has been read. */
   isSound = true;
@@ -26,12 +26,12 @@ export class Applier {
   #tasks = 0;
   #work = 0;
 
-  /** A database without a log gives no `onHalt`, and never halts: its state has nothing to disagree with. */
+  /** Without a log, `onHalt` is undefined and the applier never halts: the state has no log to disagree with. */
   constructor(state: State, onHalt: ((failure: FactflowError) => void) | undefined) {
     [this.#state, this.#meter, this.#onHalt] = [state, state.context.arrangements.meter, onHalt];
   }
 
-  /** Applies one of this server's commands, and gives what `State.apply` returns. */
+  /** Applies one of this server's commands, and returns the result of `State.apply`. */
   apply(command: Command, time: number, record: Uint8Array | undefined): Promise<number> | number {
     if (this.failure) throw this.failure;
     if (record) this.#count(record);
@@ -45,7 +45,7 @@ export class Applier {
     return stepping ? stepping.then(() => outcome) : outcome;
   }
 
-  /** Applies another server's record. A view that was prepared here is then discarded, and its first read starts it. */
+  /** Applies another server's record. Discards any view that `Views.prepare` evaluated: its first read restarts it. */
   readonly replay = (record: Uint8Array): Promise<void> | void => {
     if (this.failure) throw this.failure;
     this.#count(record);

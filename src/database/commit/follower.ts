@@ -4,12 +4,12 @@ import type { LatestCommit } from '../query/commit-point.js';
 import type { Applier } from './applier.js';
 import type { Task, TaskQueue } from './task-queue.js';
 
-/** After a search for a commit that the log turns out not to have, none is made for this long. Each adds a message to the log. */
+/** The pause after a `certain` catch-up fails to find an expected commit, since each attempt appends to the log. */
 const SEARCH_PAUSE_MS = 1000;
 
 /**
- * Applies what other servers append to a shared log: when the log announces it, and before a task that must see all that
- * any server has acknowledged. Such a task has a ticket, and one request to the log serves all tickets issued by then.
+ * Applies the records that other servers append to a shared log, when the log announces them and before each task that
+ * has a ticket (see `Task.ticket`). One catch-up with the log serves all the tickets issued before it began.
  */
 export class Follower {
   readonly #log: Log;
@@ -36,12 +36,12 @@ export class Follower {
     return ticket > this.#servedTicket;
   }
 
-  /** Notes that a commit exists. If the log's leader does not know of it yet, `catchUp` does not take its word for the end. */
+  /** Records that a client has seen `tx`. If the log's reported end is earlier, `catchUp` retries with `certain`. */
   expect(tx: number): void {
     this.#expected = Math.max(this.#expected, tx);
   }
 
-  /** Serves all tickets so far. If the log cannot be read, the applier halts. */
+  /** Reads the log to its end, which serves every ticket issued so far. Halts the applier if the read fails. */
   async catchUp(): Promise<void> {
     const [ticket, expected, { replay }] = [this.#queue.lastTicket, this.#expected, this.#applier];
     this.#expected = 0;
@@ -49,7 +49,7 @@ export class Follower {
       await this.#log.catchUp('end', replay);
       if (this.#head.tx < expected && performance.now() > this.#nextSearch) {
         await this.#log.catchUp('certain', replay).catch((error: unknown) => {
-          // A log that is full can still be read.
+          // A `certain` catch-up appends, which fails if the log is full. A full log must still serve reads.
           if (toFactflowError(error).reason !== 'WRITE_FAILED') throw error;
         });
         if (this.#head.tx < expected) this.#nextSearch = performance.now() + SEARCH_PAUSE_MS;
@@ -60,7 +60,6 @@ export class Follower {
     }
   }
 
-  /** From now on, announcements are ignored. */
   stop(): void {
     this.#isStopped = true;
   }

@@ -1,10 +1,10 @@
-// Runs all calls on one database in order, and keeps the log ahead of the state.
+// Runs all calls on one database in order, and logs each command before applying it.
 //
-// A command is applied only after it is durable. So nothing that a caller or a subscriber sees can be lost,
-// and a failed write leaves nothing to undo. Transactions that wait together share one write.
+// A command is applied only after it is durable, so nothing that a caller or a subscriber sees can be lost, and a
+// failed write leaves nothing to undo. Transactions that are queued together share one write to the log.
 //
-// If the log is shared, other servers' commands are applied as they are met: ahead of this server's own, before a read,
-// and when they are announced.
+// If the log is shared, other servers' commands are applied at three points: when an append finds them ahead of this
+// server's records, before a read, and when the log announces them.
 import { toFactflowError } from '../../protocol/index.js';
 import type { Log } from '../../storage/index.js';
 import type { LatestCommit } from '../query/commit-point.js';
@@ -45,10 +45,10 @@ export class Sequencer {
     this.#parts = parts;
   }
 
-  /** Takes tasks for as long as the database lives. A group is one task, or several transactions that share a write. */
+  /** Runs the queued tasks, forever, in groups. A group is one task, or several transactions that share a write. */
   async run(): Promise<never> {
     const { queue, head, applier, timekeeper, log, follower, checkpointer } = this.#parts;
-    /** The task that was first when an expiry could last go ahead. No task is overtaken twice. */
+    /** The task at the front at the last check for expired facts. At most one expiry may go ahead of each task. */
     let overtaken: Task | undefined;
     for (;;) {
       if (!queue.first) {
@@ -134,7 +134,7 @@ export class Sequencer {
     };
   }
 
-  /** Logs a group's records, and gives the tasks to run. If the append fails, those are the tasks without a record. */
+  /** Logs a group's records, and returns the tasks to run: all, or after a failed append those without a record. */
   async #append(log: Log, group: Prepared[]): Promise<Prepared[]> {
     const { applier } = this.#parts;
     const records = group.flatMap(({ record }) => (record ? [record] : []));
@@ -143,7 +143,8 @@ export class Sequencer {
       return group;
     } catch (error) {
       const failure = toFactflowError(error);
-      // A shared log may yet take the records, and no later command may overtake them. Their senders will resend all.
+      // The failed append may still reach a shared log. Halt, so that no later command is logged before it. The clients
+      // will resend all their unanswered commands.
       if (log.shared && failure.reason !== 'WRITE_FAILED') applier.halt(failure);
       for (const { task, record } of group) if (record) task.fail(failure);
       applier.discardPreparedView();

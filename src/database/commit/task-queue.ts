@@ -9,13 +9,13 @@ import {
 
 /** One call on a database, from when it is made until the sequencer has run it. */
 export interface Task {
-  /** The command to log and apply first. A change of schema is a function, since it is checked when its turn comes. */
+  /** The command to log and apply before `run`. A schema change is a function, to be checked when its turn comes. */
   readonly command?: DataCommand | (() => SchemaRequest | undefined);
-  /** What a transaction counts towards `queuedBytes`. */
+  /** A transaction's size, which counts towards the limit `queuedBytes`. */
   readonly bytes?: number;
-  /** Set if the task must see all that any server of a cluster had acknowledged when it came. Tickets count up. */
+  /** A serial number, set if the task must see every commit that any server acknowledged before it was queued. */
   readonly ticket?: number;
-  /** Is given what applying the command returned, or else the latest `tx`. Later tasks wait for its promise. */
+  /** Receives the command's outcome, or the latest `tx` if there is no command. Later tasks wait until it finishes. */
   readonly run: (outcome: number) => Promise<void> | void;
   readonly fail: (error: FactflowError) => void;
   next?: Task;
@@ -36,7 +36,7 @@ export class TaskQueue {
     this.#isLogShared = isLogShared;
   }
 
-  /** Logs and applies a command. `answer` is called once the writes that this frees in event time have committed too. */
+  /** Logs and applies a command. Calls `answer` once any waiting writes that the command releases have committed. */
   write<T>(command: NonNullable<Task['command']>, answer: (outcome: number) => T): Promise<T> {
     return new Promise((resolve, fail) => {
       const transaction = typeof command === 'object' && 'batch' in command ? command : undefined;
@@ -54,14 +54,14 @@ export class TaskQueue {
     );
   }
 
-  /** As `read`, for an action that waits for the disk. Later calls wait with it. */
+  /** Like `read`, for an action that waits for the disk. Later calls wait until the action has finished. */
   readAsync<T>(action: () => Promise<T>): Promise<T> {
     return new Promise((resolve, fail) =>
       this.push({ ticket: this.#ticket(), run: () => action().then(resolve), fail }),
     );
   }
 
-  /** As `read`, for housekeeping, which need not catch up with other servers. */
+  /** Like `read`, but does not first catch up with other servers. It is meant for housekeeping. */
   betweenCommits<T>(action: () => T): Promise<T> {
     return new Promise((resolve, fail) => this.push({ run: () => resolve(action()), fail }));
   }
@@ -75,7 +75,7 @@ export class TaskQueue {
     this.#wake = undefined;
   }
 
-  /** Puts a task ahead of all that wait. It may be called only while the sequencer is taking tasks. */
+  /** Puts a task at the front. This does not wake the sequencer, so call it only while the sequencer is running. */
   unshift(task: Task): void {
     task.next = this.first;
     this.first = task;
@@ -100,7 +100,10 @@ export class TaskQueue {
     return this.#isLogShared ? ++this.lastTicket : undefined;
   }
 
-  /** A resent transaction is never refused, since it must get the same answer as its original. Its stream's window bounds it. */
+  /**
+   * Enforces `queuedBytes`. A resent transaction is exempt, because it must get the same answer as its original. The
+   * flow-control window of its stream limits it instead.
+   */
   #admit({ batch, identity }: Transaction | Write): number {
     const bytes = sizeOf(batch);
     if (this.#bytes > 0 && this.#bytes + bytes > this.#limits.queuedBytes && !identity?.resent)

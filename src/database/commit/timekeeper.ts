@@ -4,9 +4,9 @@ import { Clock } from '../time/stamps.js';
 import type { Writers } from '../time/writers.js';
 import type { TaskQueue } from './task-queue.js';
 
-/** The longest that a writer gets to come back, if its lease ran out while the database was closed or busy. */
+/** The most extra time that a writer gets to renew a lease that ran out while the database was closed or busy. */
 const GRACE_MS = 5000;
-/** If the database gets to the end of a lease later than this, it counts as having been busy. */
+/** If the check for the end of a lease runs more than this late, the database counts as having been busy. */
 const STALL_MS = 25;
 const RETRY_MS = 1000;
 
@@ -14,24 +14,24 @@ interface Parts {
   readonly queue: TaskQueue;
   readonly lifetimes: Lifetimes;
   readonly writers: Writers;
-  /** Whether any subscription or waiting query could be woken by the clock. Only then does the timer keep the process alive. */
+  /** Whether there are subscriptions or waiting queries. Only then does the timer keep the process alive. */
   readonly hasReaders: () => boolean;
   readonly warn: (message: string) => void;
 }
 
 /**
- * Turns the passing of the wall clock into logged commands, so that the state never reads a clock and a replay is exact.
+ * Turns the passing of the wall clock into logged commands, so that the state never reads a clock and replays exactly.
  *
- * An expiry of facts goes ahead of all waiting calls, so that no call sees a fact that is due. The end of a writer's lease
- * goes behind them, since one of them may renew it.
+ * A command that expires facts goes to the front of the queue, so that no call sees an expired fact. A command that
+ * ends a writer's lease goes to the back, since a queued call may renew the lease.
  */
 export class Timekeeper {
   readonly #parts: Parts;
-  /** When the database was opened, or was last found to have kept writers waiting. */
+  /** When the database was opened or last found busy. A writer's grace period counts from this time. */
   #availableSince = Date.now();
   #timer: NodeJS.Timeout | undefined;
   #timerDue = Infinity;
-  /** After the log has refused one of these commands, none is tried before this time. */
+  /** After a failure to log an expiry or the end of a lease, neither is attempted again before this time. */
   #retryAt = 0;
   #isLapsing = false;
   #isStopped = false;

@@ -3,7 +3,7 @@ import type { Difference } from '../query/difference.js';
 import type { QueryKey, QuerySpec, ResultSource } from '../query/query-spec.js';
 import type { RunningQuery } from '../query/running-query.js';
 
-/** The result of one query with one set of arguments, which is kept up to date for the subscriptions and views that use it. */
+/** The result of one query with one set of arguments, kept up to date for the subscriptions and views that use it. */
 export class LiveResult implements ResultSource {
   /** The query as its first user wrote it. */
   readonly spec: QuerySpec;
@@ -11,7 +11,7 @@ export class LiveResult implements ResultSource {
   plan!: LivePlan;
   /** In a shared plan, the number that marks this result's rows. */
   member = 0;
-  /** How many subscriptions and views use it. It is closed when both are 0. */
+  /** How many subscriptions and views use the result. It is closed when both counts are 0. */
   readonly users = { subscription: 0, view: 0 };
   /** Set once the result can no longer be kept up to date. */
   failure: FactflowError | undefined;
@@ -26,7 +26,7 @@ export class LiveResult implements ResultSource {
     return this.plan.rows(this);
   }
 
-  /** The rows at the latest commit, `tx`, for readers that do not modify them. Those who ask together share one copy. */
+  /** The rows at the latest commit, `tx`. Callers at the same commit share one array, and must not modify it. */
   sharedRows(tx: number): Row[] {
     const rows = (this.#snapshot?.tx === tx && this.#snapshot.rows.deref()) || this.all();
     this.#snapshot = { tx, rows: new WeakRef(rows) };
@@ -38,7 +38,7 @@ export class LiveResult implements ResultSource {
   }
 }
 
-/** What a commit means for one live result. Without a difference, there are only warnings to pass on. */
+/** The rows and warnings that a commit produced for one live result. If `difference` is undefined, no row changed. */
 export interface ResultChange {
   readonly result: LiveResult;
   readonly difference: Difference | undefined;

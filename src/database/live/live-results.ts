@@ -1,11 +1,12 @@
-// The life cycle of every query that is kept up to date, for a subscription or for a view: start, follow commits, plan
-// again, fail and close.
+// Manages the queries that are kept up to date for subscriptions and views: starts them, collects their changes at each
+// commit, replans them, and closes them when they fail or lose their last user.
 //
-// The first result of a shape gets a plan of its own, since constants make the best plan. From the second on, they share
-// one. The result of a view never shares, so that a checkpoint can hold its plan.
+// Queries that differ only in constants and arguments have the same shape. The first result of a shape gets its own
+// plan, since known constants give the best plan. Two or more results share one plan, and are called its members. A
+// view's result never shares a plan, so that a checkpoint can store the plan.
 //
-// Sharing must not change what any reader sees. So when a shared plan fails, which any one member may have caused, each
-// member is evaluated alone. Those that fail then end, and the others share again.
+// Sharing must not change what any reader sees. One member can make a shared plan fail, so after a failure each member
+// is evaluated alone. The members that still fail are closed, and the others share a plan again.
 import { type Dataflow, resultLimit, StalePlan } from '../../dataflow/index.js';
 import { exhausted, type Limits, toFactflowError } from '../../protocol/index.js';
 import { byMember, Difference } from '../query/difference.js';
@@ -26,7 +27,7 @@ export class LiveResults {
   readonly #plans = new Map<Dataflow, LivePlan>();
   /** Plans that must be replaced, which can only be done once the transaction in flight is committed. */
   readonly #stale = new Set<LivePlan>();
-  /** Results that have failed and are yet to be closed, and those that are closed but whose users do not know yet. */
+  /** A failed result is in `#failing` until it is closed, and then in `#failed` until `nextFailed` returns it. */
   readonly #failing = new Set<LiveResult>();
   readonly #failed: LiveResult[] = [];
 
@@ -39,12 +40,12 @@ export class LiveResults {
     return this.#plans.keys();
   }
 
-  /** Requires a valid query. */
+  /** Returns the query's live result, if it has one. The caller must have checked that the query is valid. */
   find(spec: QuerySpec): LiveResult | undefined {
     return this.#byKey.size > 0 ? this.#byKey.get(keyOf(spec).id) : undefined;
   }
 
-  /** Gives the result of a query for one more subscription, and evaluates it if it is new. `release` must follow. */
+  /** Returns a query's result for a new subscription, evaluating it if necessary. The caller must `release` it. */
   acquire(spec: QuerySpec): LiveResult {
     queryOf(spec, this.#context.rules);
     const result = this.find(spec) ?? this.#open(new LiveResult(spec, keyOf(spec)));
@@ -80,7 +81,10 @@ export class LiveResults {
     for (const { shared } of this.#groups.values()) if (shared) this.#drop(shared);
   }
 
-  /** The changes that the transaction in flight makes. They must be decoded before the engine commits it. */
+  /**
+   * Returns how the current transaction changes each result. The changes refer to rows by number, so the caller must
+   * decode them before the engine commits the transaction.
+   */
   changesIn(affected: Iterable<Dataflow>): ResultChange[] {
     const changes: ResultChange[] = [];
     for (const dataflow of affected) {
@@ -96,31 +100,30 @@ export class LiveResults {
     return changes;
   }
 
-  /** Marks as stale the plans that call any of some rules, which the commit in flight changes. */
+  /** Marks as stale every plan that calls one of `rules`, the rules that the current commit changes. */
   invalidate(rules: ReadonlySet<string>): void {
     for (const plan of this.#plans.values()) if (callsAny(plan.running.query, rules)) this.#stale.add(plan);
   }
 
-  /** Whether `replan` has anything to do. */
   get needsReplan(): boolean {
     return this.#stale.size + this.#failing.size > 0;
   }
 
-  /** Replaces the stale plans after a commit. Each change must be decoded before the next is asked for. */
+  /** Replaces the stale plans after a commit. The caller must decode each change before it takes the next. */
   *replan(): Generator<ResultChange> {
     for (const plan of this.#stale) yield* this.#replace(plan, true);
     this.#stale.clear();
     this.#closeFailing();
   }
 
-  /** Starts anew the dataflows that failed during a read of the past. Their results are unchanged, so nobody is told. */
+  /** Restarts dataflows that failed during a read of the past. Their results are unchanged, so no update is sent. */
   restart(stopped: Iterable<Dataflow>): void {
     for (const dataflow of stopped)
       if (this.#plans.has(dataflow)) this.#replaceQuietly(this.#plans.get(dataflow)!);
     this.#closeFailing();
   }
 
-  /** Gives a result that has failed and was closed, once for each. The caller must end its subscriptions and views. */
+  /** Takes the next result that has failed and been closed. The caller must end its subscriptions and views. */
   nextFailed(): LiveResult | undefined {
     return this.#failed.shift();
   }
@@ -151,7 +154,7 @@ export class LiveResults {
     }
   }
 
-  /** Puts a new result into its group's shared plan, or into a new one if it differs where all the others agree. */
+  /** Adds a result to its group's shared plan. Replans if that plan has a constant where the result's value differs. */
   #share({ shared, members }: ShapeGroup, result: LiveResult): boolean {
     if (!shared?.covers(result)) return this.#regroup([...members.values()]);
     if (shared.add(result)) result.plan = shared;
@@ -172,7 +175,7 @@ export class LiveResults {
     this.#replace(plan, false).next();
   }
 
-  /** Gives the results of a plan a new one. With `withChanges` it yields how they differ in the two, and otherwise nothing. */
+  /** Replans the results of `plan`. If `withChanges` is set, yields the difference between their old and new rows. */
   *#replace(plan: LivePlan, withChanges: boolean): Generator<ResultChange> {
     const [before, results] = [plan.running, [...plan.results]];
     const shared = this.#attempt(results, () => SharedPlan.start(results, this.#context));
@@ -202,7 +205,7 @@ export class LiveResults {
       this.#groupOf(sound[0]).backOff(sound.length);
   }
 
-  /** Runs an action on behalf of some results, which fail with whatever it throws. No caller's cancellation stops it. */
+  /** Runs `action`, ignoring the caller's cancellation. If it throws, all of `results` fail with that error. */
   #attempt<T>(results: readonly LiveResult[], action: () => T): T | undefined {
     try {
       return this.#context.arrangements.meter.polling(undefined, action);
@@ -230,7 +233,7 @@ export class LiveResults {
     this.#failing.add(result);
   }
 
-  /** Closing one result may stop its shared plan and so fail others, which this loop then meets too. */
+  /** Closing a result may make other members of its shared plan fail. The loop then closes those too. */
   #closeFailing(): void {
     for (const result of this.#failing) {
       this.#failing.delete(result);

@@ -143,7 +143,7 @@ export class Outbox implements Subscription {
     return isHeavy;
   };
 
-  /** Drops all queued updates, and fails with the cursor to resume from. There is none if the snapshot was never taken. */
+  /** Drops all queued updates and fails. The error has a cursor to resume from, unless the snapshot was never read. */
   #cutOff({ code, message }: FactflowError): void {
     const cursor = this.#cursor;
     void this.close();

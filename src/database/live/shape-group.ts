@@ -5,7 +5,7 @@ const MAX_MEMBER = 2 ** 30;
 /** After sharing fails, it is tried again this many times for each doubling of the group. */
 const RETRIES_PER_DOUBLING = 8;
 
-/** The live results of one query shape, which may share a plan. It numbers them, and says when to try sharing. */
+/** The live results of one query shape. The group numbers them, and decides when they should try to share a plan. */
 export class ShapeGroup {
   /** The results, by member number. */
   readonly members = new Map<number, LiveResult>();
@@ -14,7 +14,7 @@ export class ShapeGroup {
   /** How many more results must join before sharing is tried again. */
   #backoff = 0;
 
-  /** Adds a result, and says whether to try to share a plan with it. */
+  /** Adds a result, and returns whether the caller should try to put it in a shared plan. */
   add(result: LiveResult): boolean {
     do result.member = this.#nextMember++ % MAX_MEMBER;
     while (this.members.has(result.member));
@@ -24,7 +24,7 @@ export class ShapeGroup {
     return false;
   }
 
-  /** Postpones the next try, after this number of results could each be evaluated alone but not together. */
+  /** Postpones the next attempt to share. `results` is how many results could be evaluated alone but not together. */
   backOff(results: number): void {
     this.#backoff = Math.ceil(results / RETRIES_PER_DOUBLING);
   }

@@ -4,7 +4,6 @@ import type { Rows } from '../query/difference.js';
 import type { QuerySpec } from '../query/query-spec.js';
 import type { LiveResult } from './live-result.js';
 
-/** What a subscription asks for. */
 export interface SubscriberOptions {
   readonly spec: QuerySpec;
   /** Whether to send an update for every commit, even one that leaves the result unchanged. */
@@ -42,7 +41,7 @@ export class Subscriber<Queue extends { push(update: Update): void }> {
     this.queue.push(factors ? { ...update, factors: factors.map((columns) => [...columns]) } : update);
   }
 
-  /** An update without rows is sent only if the subscription wants progress, or one of the warnings is new to it. */
+  /** Sends an update. One without rows is skipped, unless it has a new warning or the `progress` option is set. */
   send(tx: number, rows: Rows, warnings: readonly string[]): void {
     const sent = this.#sentWarnings;
     const known = sent.size;
@@ -53,12 +52,12 @@ export class Subscriber<Queue extends { push(update: Update): void }> {
     this.queue.push(this.#update(rows, [...warnings]));
   }
 
-  /** If the subscription wants progress, sends an empty update for each commit up to `tx` that it has had none for. */
+  /** With the `progress` option, sends an empty update for each commit after the last update, up to `tx`. */
   progress(tx: number): void {
     while (this.options.progress && this.#tx < tx) this.bookmark(this.#tx + 1);
   }
 
-  /** Sends an empty update, which only gives a newer cursor. */
+  /** Sends an empty update, whose only purpose is to give the reader a newer cursor. */
   bookmark(tx: number): void {
     if (tx <= this.#tx) return;
     this.#tx = tx;

@@ -14,14 +14,14 @@ export interface OpenSubscription {
   readonly result: LiveResult;
 }
 
-/** The open subscriptions of one database. A commit costs only those whose result it changes, and those that want progress. */
+/** A database's open subscriptions. A commit visits only those whose result changes, and those with `progress` set. */
 export class Subscribers {
   readonly #results: LiveResults;
   readonly #head: LatestCommit;
   readonly #byOutbox = new Map<Outbox, OpenSubscription>();
   readonly #byResult = new Map<LiveResult, Set<Subscriber<Outbox>>>();
   readonly #withProgress = new Set<Subscriber<Outbox>>();
-  /** Results whose change in this commit could not be decoded, as for lack of memory. Their views are not affected. */
+  /** Results whose change failed to decode, e.g. for lack of memory. Their subscriptions end, but not their views. */
   readonly #undecodable = new Map<LiveResult, FactflowError>();
   readonly #frontierAt = (): number | undefined => this.#head.frontier;
   #added = 0;
@@ -39,7 +39,7 @@ export class Subscribers {
     return this.#byOutbox.values();
   }
 
-  /** `begin` gives the subscriber its first updates. If it throws, there is no subscription. */
+  /** Opens a subscription. `begin` must send its first updates. If `begin` throws, the subscription is removed. */
   add(options: SubscriberOptions, outbox: Outbox, begin: (subscription: OpenSubscription) => void): void {
     const { logId, tx } = this.#head;
     const result = this.#results.acquire(options.spec);
@@ -58,7 +58,7 @@ export class Subscribers {
     }
   }
 
-  /** The reader still gets the updates in its outbox, and then the failure if there is one. */
+  /** Ends a subscription. The reader still gets the updates in its outbox, and then the failure if there is one. */
   remove(outbox: Outbox, failure?: FactflowError): void {
     outbox.end(failure);
     const { subscriber, result } = this.#byOutbox.get(outbox) ?? {};
@@ -107,7 +107,7 @@ export class Subscribers {
     }
   }
 
-  /** Ends a commit. Subscribers who want progress, and have had no update for it, get an empty one. */
+  /** Ends the undecodable results' subscriptions, and sends an empty update to `progress` subscribers that got none. */
   finishCommit(): void {
     for (const [result, failure] of this.#undecodable) {
       this.#undecodable.delete(result);

@@ -17,7 +17,7 @@ import type { ViewDefinition } from '../transactions/schema-change.js';
 import type { LiveResult } from './live-result.js';
 import type { LiveResults, SavedPlan } from './live-results.js';
 
-/** A view is running while it has a result, and set aside while it has a failure. With neither, its next read starts it. */
+/** A view is running if it has a `result`, and set aside if it has a `failure`. Otherwise its next read starts it. */
 interface View {
   readonly name: string;
   readonly definition: ViewDefinition;
@@ -28,13 +28,13 @@ interface View {
 }
 
 /**
- * The named queries of one database. A view is a user of a live result, as a subscription is, so its readers find that
- * result running. A view that takes arguments has no result of its own: it only gives its readers their query's text.
+ * The named queries of one database. A view keeps a live result running, so its readers need no evaluation. A view that
+ * takes arguments is only a stored query text, and has no result of its own.
  *
  * In a cluster, servers share only the definitions. Each server runs the views that its own clients read.
  */
 export class Views implements Persistent {
-  /** How often a view that checkpoints hold has been started by evaluating it. */
+  /** How many times a view with `checkpoint` set was evaluated from scratch, rather than loaded from a checkpoint. */
   evaluations = 0;
   readonly #results: LiveResults;
   readonly #context: QueryContext;
@@ -43,7 +43,7 @@ export class Views implements Persistent {
   /** The result of the view whose creation is being logged. */
   #prepared: LiveResult | undefined;
 
-  /** A cluster's servers share checkpoints but not limits, so there `savesFailures` is false. */
+  /** `savesFailures` is false in a cluster, whose servers share checkpoints but may have different limits. */
   constructor(results: LiveResults, context: QueryContext, savesFailures: boolean) {
     [this.#results, this.#context, this.#savesFailures] = [results, context, savesFailures];
   }
@@ -66,7 +66,7 @@ export class Views implements Persistent {
     return this.#views.get(name)?.definition;
   }
 
-  /** The query that a request asks for. If that names a view, this starts the view, and throws unless it can be read. */
+  /** Resolves a request to a query. If the request names a view, starts the view, and throws if it is set aside. */
   specOf({ source, args, factorised }: { source: Source } & Omit<QuerySpec, 'text'>): QuerySpec {
     if ('text' in source) return { text: source.text, args, factorised };
     const view = this.#find(source.view);
@@ -103,7 +103,7 @@ export class Views implements Persistent {
     this.#find(name);
   }
 
-  /** Throws if any view would not be valid under other rules. */
+  /** Throws if any view would become invalid if `rules` replaced the registered rules. */
   checkRules(rules: RuleSet): void {
     for (const { name, definition } of this.#views.values()) {
       try {
@@ -114,7 +114,7 @@ export class Views implements Persistent {
     }
   }
 
-  /** Creates a view, or without a definition drops it. In a replay no view is prepared, so `startAll` must follow. */
+  /** Creates a view, or drops it if there is no `definition`. After a replay, call `startAll` to evaluate the views. */
   define(name: string, definition: ViewDefinition | undefined): void {
     const present = this.#views.get(name);
     if (present) this.#stop(present);
@@ -142,7 +142,7 @@ export class Views implements Persistent {
     }
   }
 
-  /** A view that a shutdown has interrupted (`UNAVAILABLE`) has not failed. It only stops, and the next start evaluates it. */
+  /** Stops a view and records its failure. A shutdown (`UNAVAILABLE`) is not recorded, so the view can start again. */
   setAside(name: string, { code, message }: FactflowError): void {
     const view = this.#find(name);
     this.#stop(view);
@@ -172,7 +172,7 @@ export class Views implements Persistent {
     );
   }
 
-  /** The evaluation ignores the caller's cancellation, which would otherwise get the view set aside for everyone. */
+  /** Starts a view if needed. Ignores the caller's cancellation, which would set the view aside for all readers. */
   #start(view: View, before?: (name: string) => void): void {
     const { text, checkpoint } = view.definition;
     view.wasRead = true;

@@ -31,7 +31,7 @@ export function isEncoding(name: string): boolean {
 }
 
 export class Decoder {
-  /** The encoding is undefined while nothing has named one and every byte so far is ASCII. */
+  /** Undefined as long as no encoding has been specified or detected, and every byte so far is ASCII. */
   encoding: string | undefined;
   #guessed = false;
   #started = false;

@@ -38,7 +38,7 @@ const INTEGER = /^(0|-?[1-9]\d{0,18})(\.0)?$/;
 
 const UUIDS: CellParser = { type: 'uuid', read: readUuid };
 
-/** The candidate parsers for a column without `--type`. A format with more types of its own gets fewer parsers. */
+/** The candidate parsers for a column without `--type`. The more native types a format has, the fewer it needs. */
 export function inferredParsers(format: Format, options: ParserOptions): CellParser[] {
   if (format === 'edn') return [];
   if (format === 'json' || format === 'jsonl')

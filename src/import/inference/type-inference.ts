@@ -7,7 +7,7 @@ import { DECIMAL_POINT, type CellParser } from './cell-parsers.js';
 const PLACEHOLDER = /^(n\/?a|#n\/a|null|nil|none|nan|\\N|-{1,2}|[\u2013\u2014?.]|)$/i;
 const NUMBER_OR_DATE = /^[-\p{Sc}]{0,2}\p{Nd}+([.,]\p{Nd}+){0,4}( ?\p{Sc})?$|^\d+([-/])\d+\3\d+$/u;
 
-/** The flags, such as `--dates dmy`, that some column of the file has proved right. */
+/** The flags, such as `--dates dmy`, whose notation is the only one that fits some column of the file. */
 export type Evidence = ReadonlySet<string | undefined>;
 
 interface Cell {

@@ -83,7 +83,7 @@ export class TimeColumn {
     throw this.#mismatch(cell);
   }
 
-  /** Parses a number. An ambiguous one stays text, and so does 1.7E+12, a time that a spreadsheet has rounded. */
+  /** Parses a number. Returns the text itself if it is ambiguous, or was rounded by a spreadsheet, as 1.7E+12 was. */
   #number(text: string): unknown {
     if (/[e:]/i.test(text)) return text;
     const numbers = new Set(this.#marks.map((mark) => readNumber(text, mark)));

@@ -2,7 +2,7 @@ import type { Predicate } from '../program.js';
 import { Safety } from './safety.js';
 import { type Definitions, stratify, type Stratum } from './strata.js';
 
-/** Some predicates and all that they depend on, resolved and stratified. */
+/** A set of root predicates and all the predicates that they depend on, resolved and stratified. */
 export class Program {
   readonly safety = new Safety((name) => this.predicate(name));
   readonly #strata: ReadonlyMap<string, Stratum>;
@@ -33,7 +33,7 @@ export class Program {
     return this.#strata.get(name)!;
   }
 
-  /** Refuses a rule that no call could make safe, since it is unsafe with all its arguments bound. */
+  /** Throws for a rule that is unsafe even with all its arguments bound, since no call could make it safe. */
   checkRules(): void {
     for (const predicate of this.predicates()) {
       if (predicate.origin === 'rule')

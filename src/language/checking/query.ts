@@ -10,14 +10,14 @@ import { headOf, type PullPattern, type QuerySyntax, type SortKey, type Window }
 /** A query with its arguments, checked against the rules that it calls. */
 export interface Query {
   readonly program: Program;
-  /** The predicate that holds the rows, before `pulls` and `window`. */
+  /** The predicate that holds the result's rows, before `pulls` and `window` are applied. */
   readonly root: string;
   readonly columns: readonly string[];
   /** For each column, what to pull from its entity, if anything. */
   readonly pulls: readonly (PullPattern | undefined)[];
   readonly order: readonly SortKey[];
   readonly window?: Window;
-  /** Whether the query computes many queries, its members. Column 0 is then the member's number; each has a window. */
+  /** Whether the query merges many queries (members). If so, column 0 is the member, and `window` is per member. */
   readonly shared: boolean;
 }
 

@@ -17,7 +17,10 @@ export interface Definition {
   readonly predicates: readonly Predicate[];
 }
 
-/** Groups rules by name and lowers them. `resolve` maps a rule's name to the name of its predicate. */
+/**
+ * Groups rules by name and lowers them. A query passes `resolve` to rename its own rules, so that their predicates
+ * cannot clash with registered rules of the same name.
+ */
 export function define(rules: readonly RuleSyntax[], resolve = (name: string): string => name): Definition[] {
   const byName = new Map<string, Map<string, RuleSyntax>>();
   for (const rule of rules) {

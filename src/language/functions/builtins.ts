@@ -12,7 +12,7 @@ import * as numbers from './numbers.js';
 import { type Binary, fromDouble, Undefined, WRONG_TYPE } from './numbers.js';
 import { search } from './patterns.js';
 
-/** A function's result. `undefined` means a search found nothing: unlike `Undefined`, it gives no warning. */
+/** A function's result. `Undefined` (invalid input) raises a warning. `undefined` (a search found nothing) does not. */
 export type Outcome = Datum | Undefined | undefined;
 
 export interface Builtin {

@@ -2,7 +2,7 @@
 import { canonicalNumber, fitsInt64, isInteger, type Numeric } from '../../protocol/index.js';
 import { exactly } from '../../rings/index.js';
 
-/** What a function gives for inputs on which it is undefined. */
+/** The result of a function for inputs on which it is not defined. */
 export class Undefined {
   readonly cause: string;
 
@@ -62,7 +62,7 @@ export const multiply = binary(
   (a, b) => a * b,
 );
 
-/** True division, since 7 and 7.0 are one value. */
+/** Division never truncates: 7 and 7.0 are the same value, so integers cannot divide differently from doubles. */
 export const divide = dividing((a, b) => {
   const big = typeof a === 'bigint' || typeof b === 'bigint';
   if (!big || !isInteger(a) || !isInteger(b)) return fromDouble(Number(a) / Number(b));

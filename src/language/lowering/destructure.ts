@@ -1,7 +1,7 @@
 import { type Datum, describe, invalid } from '../../protocol/index.js';
 import type { Binding } from '../syntax/syntax.js';
 
-/** The rows that a binding makes of constant data: one column for each of `bindingVariables(binding)`. */
+/** Destructures constant data into rows, with one column for each of `bindingVariables(binding)`. */
 export function destructure(binding: Binding, datum: Datum): Datum[][] {
   if (binding.kind === 'variable') return [[datum]];
   if (!Array.isArray(datum)) throw invalid(`expected an array, but found ${describe(datum)}`);

@@ -12,7 +12,7 @@ export const MEMBER = variable('the member');
 /** The rows of each parameter relation. Each row starts with a member's number. */
 export type ParameterRows = readonly (readonly (readonly Datum[])[])[];
 
-/** The parameter relations. The first has a row of scalar values for each member. Each other input has its own. */
+/** The parameter relations. The first has one row of scalars per member. Each non-scalar input has its own relation. */
 export class Parameters {
   /** The holes in which the members differ. */
   readonly holes: readonly Hole[];
@@ -52,7 +52,7 @@ export class Parameters {
     );
   }
 
-  /** Replaces holes with variables, and adds those to `used`, so that an enclosing `or-join` or the like lists them. */
+  /** Replaces holes with variables. Adds the variables to `used`, for an enclosing clause like `or-join` to list. */
   #lift(clauses: readonly Clause[], used: Variable[]): Clause[] {
     return clauses.map((clause): Clause => {
       if ('terms' in clause) {

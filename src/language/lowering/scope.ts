@@ -18,8 +18,8 @@ export function distinctVariables(terms: readonly Term[]): Variable[] {
 }
 
 /**
- * The variables that a clause brings into the scope where it stands. A `not` brings none, and an `or`
- * brings the variables that all its branches have.
+ * The variables that a clause brings into the enclosing scope. A `not` or an `or` that lists its variables brings the
+ * listed ones. Without a list, a `not` brings none, and an `or` brings those that all its branches expose.
  */
 export function exposed(clause: Clause): Variable[] {
   if (clause.kind === 'not' && !clause.listed) return [];

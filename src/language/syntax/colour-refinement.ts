@@ -2,9 +2,10 @@
 export type Naming = (name: string) => string;
 
 /**
- * Colour refinement: tells variables apart by their roles in a query or a rule, whatever their names. `describe` gives a
- * text for each variable's surroundings, in which other variables appear by their colours so far. A variable's next colour
- * is the rank of that text. Variables that are still tied after the last round only cost some sharing.
+ * Colour refinement: tells variables apart by their roles in a query or a rule, whatever their names. `describe`
+ * returns a text for each variable's surroundings, with other variables shown as their current colours. A variable's
+ * next colour is the rank of that text. If ties remain after the last round, equivalent queries may just fail to share
+ * work.
  */
 export function refineColours(
   rounds: number,

@@ -3,7 +3,7 @@ import { parseCount } from './parse-terms.js';
 import { faultAt } from '../text/source.js';
 import type { PullField, PullPattern } from './syntax.js';
 
-/** The depth limit of a recursive pull that has none. It is finite, so that a plan can be printed as JSON. */
+/** The depth used when a recursive pull sets no limit. It is finite, so that a plan can be printed as JSON. */
 const UNLIMITED = Number.MAX_SAFE_INTEGER;
 
 export function parsePull(form: Form): PullPattern {

@@ -13,7 +13,7 @@ export interface Shape {
   readonly holes: readonly Hole[];
 }
 
-/** Rounds of colour refinement. Only long, nearly symmetric chains need more, and a tie only loses sharing. */
+/** Rounds of colour refinement. Only long, nearly symmetric chains need more, and they merely miss sharing a plan. */
 const REFINEMENTS = 2;
 /** Refinement takes time quadratic in the number of variables, so it is skipped for queries with more than this. */
 const MAX_REFINED = 48;

@@ -33,9 +33,7 @@ const REQUIRED_SCOPE: Record<keyof Methods, Scope> = {
   DropDatabase: 'admin',
 };
 
-/**
- * The only methods for a token that is confined to views. Each read on a `ReadStream` is also authorised separately.
- */
+/** The only methods that a token confined to views may call. Each read on a `ReadStream` is authorised again. */
 const CONFINED_METHODS: readonly (keyof Methods)[] = ['QueryView', 'SubscribeView', 'ReadStream'];
 
 /** What a server without authentication grants everyone. */

@@ -7,9 +7,7 @@ import descriptor, {
 } from 'protobufjs/ext/descriptor/index.js';
 import { PROTO_FILE } from '../../protocol/wire/index.js';
 
-/**
- * The gRPC reflection service. It uses the field names of the proto files, and descriptors that strict tools accept.
- */
+/** The gRPC reflection service, with the proto files' field names and with descriptors that strict tools accept. */
 export function reflection(): ReflectionService {
   const { FileDescriptorProto } = descriptor;
   const definition = loadSync([PROTO_FILE, healthProto], { keepCase: true });

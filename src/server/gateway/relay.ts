@@ -136,10 +136,7 @@ class Relay implements TenantCall {
     this.#taken = 0;
   }
 
-  /**
-   * Handles the token's expiry. A stream still answers the transactions it has taken, so the client learns their
-   * outcome.
-   */
+  /** Handles the token's expiry. Accepted transactions are still answered, so the client learns their outcome. */
   #expire(): void {
     if (this.#authorised.request instanceof Uint8Array) return this.abort(expired());
     this.#isExpired = true;

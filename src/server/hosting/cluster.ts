@@ -84,7 +84,7 @@ export class Cluster implements Catalogue {
   }
 }
 
-/** Refuses a folder with unmigrated databases, which would seem lost and could have their names taken by empty ones. */
+/** Refuses a folder with unmigrated databases: they would seem lost, and new databases could take their names. */
 async function checkMigrated(dir: string, cluster: string): Promise<void> {
   const names = await databasesIn(dir).catch(() => []);
   const left = names.filter((name) => !existsSync(receiptOf(folderOf(dir, name), cluster)));

@@ -102,9 +102,7 @@ export class TenantPool {
     return (await using) ?? this.use(name);
   }
 
-  /**
-   * Acquires a database, loading or creating it if necessary. Its placeholder's calls move to it before this resolves.
-   */
+  /** Acquires a database, loading or creating it if necessary, and moves its placeholder's calls to it. */
   async useOrCreate(name: string): Promise<TenantUse> {
     do await this.#untilClosed(name);
     while (this.#closing.has(name));

@@ -12,9 +12,7 @@ export interface Monitors {
 
 /** The failures that are the server's fault. */
 const FAULTS: readonly ErrorCode[] = ['INTERNAL', 'UNKNOWN', 'DATA_LOSS'];
-/**
- * A cancellation this close to the deadline counts as a timeout, since the server's deadline lags by the network delay.
- */
+/** A cancellation this close to the deadline counts as a timeout, since the client's deadline passes first. */
 const DEADLINE_SLACK_MS = 50;
 /** The protobuf tag of `tx`. A `TransactStreamResponse` that starts with it is a commit, and need not be decoded. */
 const COMMITTED = 0x08;

@@ -30,15 +30,15 @@ export class Call<Method extends TenantMethod = TenantMethod> {
   readonly confinement: Confinement | undefined;
   /** For a subscription that began on a placeholder, the cursor that it has reached. */
   readonly after: string | undefined;
-  /** Set by a handler that has to know. */
+  /** A handler sets this to be notified when the call is cancelled. */
   onCancel: (() => void) | undefined;
   cancelled = false;
-  /** Whether its requests ended before the client's did. */
+  /** Whether the server stopped reading requests, because the call was cancelled or the database is closing. */
   isCutShort = false;
   readonly #id: number;
   readonly #method: Method;
   readonly #link: Link;
-  /** Those that have not been taken. */
+  /** The requests that have arrived and that the handler has not read yet. */
   #requests: Uint8Array[];
   #hasAll: boolean;
   #unsent = 0;
@@ -69,7 +69,7 @@ export class Call<Method extends TenantMethod = TenantMethod> {
     if (this.#unsent < WINDOW) this.#wakeSender?.();
   }
 
-  /** No further request is taken. */
+  /** Discards the unread requests, and ignores any that arrive later. */
   stopReading(): void {
     this.#requests = [];
     this.#hasAll = this.isCutShort = true;
@@ -83,7 +83,7 @@ export class Call<Method extends TenantMethod = TenantMethod> {
     this.onCancel?.();
   }
 
-  /** The only one. */
+  /** Returns the request of a call that has only one. */
   request(): RequestOf<Method> {
     return this.#decode(this.#requests.pop()!);
   }
@@ -102,7 +102,7 @@ export class Call<Method extends TenantMethod = TenantMethod> {
     }
   }
 
-  /** Resolves when there is room for more, or the call is cancelled. One call at a time. */
+  /** Sends a response. Resolves when flow control allows another, or on cancellation. Sends must not overlap. */
   async send(parts: readonly Uint8Array[], cursor?: string): Promise<void> {
     if (this.cancelled) return;
     this.#link.outgoing.send({ kind: 'response', call: this.#id, parts, cursor });

@@ -1,4 +1,4 @@
-// What a token that is confined to views may ask, and may learn.
+// Enforces a token that is confined to views: which views and arguments it may use, and which errors it may see.
 import {
   type Datum,
   describe,
@@ -20,11 +20,11 @@ const TAGGED: Readonly<Record<string, (text: string) => unknown>> = {
   bytes: (text) => new Uint8Array(Buffer.from(text, 'base64')),
 };
 
-/** Arguments as JSON gives them, in which a value of another type is an object such as `{ "keyword": ":a" }`. */
+/** Decodes the arguments in a token's claim. Types that JSON lacks are tagged objects, like `{ "keyword": ":a" }`. */
 export function fromClaim(args: readonly unknown[]): Datum[] {
   const convert = (item: unknown): unknown => {
     if (Array.isArray(item)) return item.map(convert);
-    // JSON has rounded it, perhaps to another user's id.
+    // Parsing the JSON may have rounded this integer, perhaps to another user's id.
     if (Number.isInteger(item) && !Number.isSafeInteger(item))
       throw invalid('an integer from 2^53 up must be written as {"integer": "DIGITS"}');
     const [[tag, text] = [], ...more] = isPlainObject(item) ? Object.entries(item) : [];
@@ -35,7 +35,7 @@ export function fromClaim(args: readonly unknown[]): Datum[] {
   return toQueryRequest({ text: '' }, { args: args.map(convert) }).args;
 }
 
-/** The arguments to read a view with. A confined caller leaves them out, or repeats those of its token. */
+/** Returns the arguments for a view. A confined caller must pass none, or exactly those in its token. */
 export function argumentsFor(
   view: string,
   given: readonly unknown[],
@@ -54,7 +54,7 @@ export function argumentsFor(
   );
 }
 
-/** An error's message may quote the view's text, or name other views. One that is only about the reader is kept. */
+/** Hides an error's message, which may quote the view or name others. An error only about the reader is kept. */
 export function discreetly(error: unknown, view: string): unknown {
   if (
     !(error instanceof FactflowError) ||

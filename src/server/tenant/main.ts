@@ -11,11 +11,11 @@ import { HANDLERS } from './handlers.js';
 interface Hosted {
   readonly core: Core;
   readonly release?: () => Promise<void>;
-  /** Each with the promise of its end. */
+  /** The calls in progress, each with a promise that resolves when the call ends. */
   readonly calls: Map<Call, Promise<void>>;
 }
 
-/** How long the calls of a database that has closed may take to hand their last responses over. */
+/** How long calls may take to send their last responses after their database has closed. */
 const GRACE_MS = 500;
 const ENDLESS = ['TransactStream', 'Subscribe', 'SubscribeView'];
 
@@ -52,7 +52,7 @@ function settingsOf(database: string): ServerSettings {
 }
 
 async function open({ database: name, options, replica }: ToTenant & { kind: 'open' }): Promise<void> {
-  // This overtakes the answers that are on their way, so that clients send again what the database has refused.
+  // `post` bypasses the batched responses, so clients learn of the loss first and resend the calls that were refused.
   const lose = (failure: Error): void =>
     void (hosted.get(name) === host && post({ lost: name, refusal: toRefusal(failure) }));
   const opened = replica
@@ -87,7 +87,7 @@ function start(message: ToTenant & { kind: 'start' }): void {
   const handle = async (): Promise<void> => {
     if (host && message.seen) host.core.expect(message.seen);
     if (host) await HANDLERS[message.method](call as never, host.core);
-    // A stream that ends with its database must not pass for one that is complete.
+    // Fail a stream that was cut off by its database closing, or the client would think that the stream was complete.
     if (!host || call.cancelled || (call.isCutShort && ENDLESS.includes(message.method))) throw stopping();
   };
   calls.set(message.call, call);

@@ -21,9 +21,9 @@ import { type Call, encode } from './call.js';
 import { argumentsFor, discreetly } from './confinement.js';
 
 const BOOKMARK_INTERVAL_MS = 2000;
-/** The most of one update that is kept encoded for all its readers. */
+/** The readers of an update share its encoding, unless that is larger than this. */
 const MAX_SHARED_BYTES = 2 ** 25;
-/** The key of field 1, with a length. */
+/** The protobuf tag of a length-delimited field with the number 1. */
 const FIRST_FIELD = 0x0a;
 
 export function query(call: Call<'Query'>, core: Core): Promise<void> {
@@ -46,7 +46,7 @@ export function subscribeView(call: Call<'SubscribeView'>, core: Core): Promise<
   return confined(call, request.name, follow(call, core, { view: request.name }, request));
 }
 
-/** A view's response is a query's, as the first field of a message of its own. */
+/** Sends an encoded response. For a view, wraps it as field 1 of the view method's own response message. */
 function send(call: Call, source: GivenSource, parts: Uint8Array[], cursor?: string): Promise<void> {
   if (!('view' in source)) return call.send(parts, cursor);
   const length = parts.reduce((bytes, part) => bytes + part.length, 0);
@@ -96,7 +96,7 @@ function waiting(call: Call): Caller {
   return { interrupt: call.interrupt, signal: controller.signal };
 }
 
-/** While the reader is slow this loop waits, and the subscription merges what comes meanwhile. */
+/** Streams a subscription's updates. The loop waits for a slow reader, and meanwhile the outbox merges updates. */
 async function follow(call: Call, core: Core, source: GivenSource, request: SubscribeFields): Promise<void> {
   const { packed, progress, factorised, after, bookmarks } = request;
   const options = {
@@ -113,7 +113,7 @@ async function follow(call: Call, core: Core, source: GivenSource, request: Subs
   try {
     for await (const update of subscription) {
       const told = call.confinement ? { ...update, warnings: [] } : update;
-      // Two messages of one type, one after the other, are one message with the fields of both.
+      // Protobuf merges concatenated messages, so the header and the shared rows can be encoded separately.
       for (const { rows, more } of chunksOf(update, packed)) {
         if (call.cancelled) return;
         const header = encode('Subscribe', headerOf(told, more));
@@ -130,10 +130,10 @@ interface Chunk {
   readonly more: boolean;
 }
 
-/** By the rows of an update, which all readers of one result are given, and then by whether they are packed. */
+/** Encoded updates, keyed by their `added` array, which a result's readers share, and then indexed by `packed`. */
 const encoded = new WeakMap<Row[], Iterable<Chunk>[]>();
 
-/** A snapshot is its reader's alone. It and a very large update are encoded only as fast as they are read. */
+/** Encodes an update once for all readers. A snapshot or a very large update is encoded lazily for each reader. */
 function chunksOf(update: Update, packed: boolean): Iterable<Chunk> {
   if (update.snapshot) return encodeChunks(update, packed);
   const forms = encoded.get(update.added) ?? [];

@@ -11,10 +11,10 @@ import type { FactflowError } from '../../protocol/index.js';
 import { Nats } from '../../storage/nats/index.js';
 import type { Replica } from '../channel.js';
 
-/** The databases of a thread share it, and it ends with the thread. */
+/** The NATS connection. All databases on this thread share it, and it stays open until the thread ends. */
 let connecting: Promise<Nats> | undefined;
 
-/** Opens a database of a cluster. `release` must follow its closing. */
+/** Opens a database of a cluster. The caller must call `release` after it closes the core. */
 export async function openReplica(
   { dir, database: name, ...tuning }: OpenOptions,
   { nats, cluster, viewIdle }: Replica,

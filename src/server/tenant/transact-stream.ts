@@ -23,10 +23,10 @@ import type { Call } from './call.js';
 
 /** The stream stops reading while transactions of this many bytes wait for their answers to be sent. */
 const WINDOW_BYTES = 2 ** 24;
-/** What a waiting transaction costs beyond its operations. */
+/** The fixed overhead that each waiting transaction counts towards the window, in addition to its operations. */
 const TRANSACTION_BYTES = 2048;
 
-/** A transaction, a write or an advance, whose chunks are arriving. After a bad one, the rest are read and dropped. */
+/** Assembles a transaction, a write or an advance from its chunks. After an invalid chunk, it discards the rest. */
 class Arriving {
   builder = new BatchBuilder();
   identity: Identity | undefined;
@@ -75,7 +75,7 @@ export async function transactStream(call: Call<'TransactStream'>, core: Core): 
     throw invalid('the stream ended inside a transaction, which was not committed');
 }
 
-/** It takes its place in the database's order before it returns. */
+/** Queues the request in the database before the first `await`, so that requests run in the order of arrival. */
 async function submit(arrived: Arriving, core: Core): Promise<TransactStreamResponse> {
   try {
     if (arrived.fault) throw arrived.fault;

@@ -1,6 +1,6 @@
 // The catalogue is the stream that lists a cluster's databases, with a subject for each. The first message on a subject
-// is its claim, so servers that race agree without a conditional publish. One more subject holds the cluster's id,
-// which distinguishes a dropped database from the loss of all NATS data.
+// claims that database's name, so servers that race agree on the winner without a conditional publish. One more subject
+// holds the cluster's id, which distinguishes a dropped database from the loss of all NATS data.
 import { randomBytes } from 'node:crypto';
 import { FactflowError } from '../../protocol/index.js';
 import type { SharedDatabase } from '../shared/index.js';

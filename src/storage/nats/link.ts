@@ -80,7 +80,7 @@ export class Link {
     return request();
   }
 
-  /** Retries until success, a `FactflowError` or `RETRY_FOR_MS`, to which a stall adds at most `REQUEST_MS`. */
+  /** Retries until success, a `FactflowError`, or `RETRY_FOR_MS` is spent. An attempt counts at most `REQUEST_MS`. */
   async persistently<T>(
     purpose: string,
     request: () => Promise<T>,

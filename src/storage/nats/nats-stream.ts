@@ -126,7 +126,7 @@ export class NatsStream implements Stream {
     return this.#link.persistently(purpose, request, () => !this.#closed);
   }
 
-  /** A NATS server that has just started may not know a stream yet, so the catalogue must confirm a drop. */
+  /** Treats a missing stream as dropped only if the catalogue agrees: a newly started NATS server may not know it. */
   async #extent(): Promise<Extent> {
     const info = await infoOf(this.#link, this.#naming.stream);
     if (info) return { first: info.state.first_seq, last: info.state.last_seq, bytes: info.state.bytes };

@@ -111,7 +111,7 @@ export class Assembler {
     this.#unfinished.delete(oldest);
   }
 
-  /** Also drops abandoned appends. A sender that had only paused sees that its append is missing, and resends it. */
+  /** Advances the clock and drops abandoned appends. A sender that had only paused notices the loss, and resends. */
   #advanceClock(time: number): void {
     this.#clock = Math.max(this.#clock, time);
     for (const [sender, append] of this.#unfinished)

@@ -7,12 +7,12 @@ import type { SharedDatabase, Stream } from './service.js';
 
 /** How many messages are published or fetched concurrently. */
 const WINDOW = 32;
-/** `#confirm` trusts its last check this long: the service cannot replace its tail faster without a disruption. */
+/** How long `#confirm` trusts a check. Replacing the log's tail takes longer, or raises `Stream.disruptions`. */
 const TRUST_MS = 2000;
 
 interface Memo {
   readonly progress: Progress;
-  /** The checksum of the last message read, which reveals a log that lost its tail and then grew again. */
+  /** The checksum of the last message read. If that message later differs, the log lost its tail and grew again. */
   readonly checksum: number | undefined;
 }
 
@@ -142,7 +142,7 @@ export class SharedLog implements Log {
     return this.#confirmed.disruptions !== this.#stream.disruptions;
   }
 
-  /** Verifies the last-read message. Length proves nothing, since a log that lost its tail may have grown again. */
+  /** Checks that the last message read is still in the log. A lost tail can regrow, so the length is no proof. */
   async #confirm(): Promise<void> {
     const [time, { disruptions }] = [performance.now(), this.#stream];
     if (time - this.#confirmed.time < TRUST_MS && !this.#isDisrupted()) return;

@@ -26,9 +26,9 @@ interface Parts {
 }
 
 /**
- * Computes how a retraction would change each view. It pretends that the last commit added the facts, undoes that
- * commit and redoes it: what a view gains then is what it would lose. This costs two retractions, and subscribers see
- * nothing.
+ * Computes how a retraction would change each view, without committing it or notifying subscribers. It removes the
+ * facts by rewinding a made-up commit that added them, and then replays that commit. The rows that a view gains in the
+ * replay are those that the retraction would remove, and vice versa. The cost is that of two retractions.
  */
 export function impact({ context, head, results, views }: Parts, retraction: Batch): Impact {
   const { arrangements, engine } = context;

@@ -6,7 +6,7 @@ import { MEMBERS, type Searcher, Threshold } from './threshold.js';
 /** A payload component that is 1 for an entry in the output. A subtree's total shows whether it is up to date. */
 const PASSING = MEMBERS + 1;
 
-/** The rows of a domain whose running sum passes. A change costs O(log n), plus that for each output row changed. */
+/** Outputs the rows whose running sum passes the threshold test. A change costs O(log n) × (1 + changed rows). */
 export class ThresholdRowsOperator implements Operator, Searcher {
   readonly outputs: readonly Relation[];
   readonly #threshold: Threshold;

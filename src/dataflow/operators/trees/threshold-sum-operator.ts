@@ -7,8 +7,8 @@ import { MEMBERS, type Searcher, Threshold } from './threshold.js';
 import { ViewTree } from './view-tree.js';
 
 /**
- * An aggregate over the positions whose running sum passes, such as VWAP. Its payloads are stored in the same search
- * tree as the weights, and whole subtrees are added at once. So a change costs O(log n), however far the cut-off moves.
+ * An aggregate, such as VWAP, over the positions whose running sum passes the threshold test. The search tree of the
+ * weights also stores each subtree's aggregate, so a change costs O(log n), however far the cut-off moves.
  */
 export class ThresholdSumOperator implements Operator, Searcher {
   readonly outputs: readonly Relation[];
