@@ -163,7 +163,7 @@ test('a name that is taken stops only its own migration, and a dropped database 
     const db = await embedded({ dir, database });
     await db.transact(add(1)).finally(() => db.close());
   }
-  await (await client(address, 'a')).stats();
+  await (await client(address, 'a')).transact([]);
   expect(migrate()).toMatchObject({
     status: 1,
     stdout: expect.stringMatching(/^copied b/),

@@ -130,8 +130,8 @@ const factories = new Map<string, Factory>();
 
 export function instantiate({ source, bindings }: KernelSource, kernelOutput: KernelOutput): Kernel {
   // eslint-disable-next-line @typescript-eslint/no-implied-eval -- compiling joins is the point
-  const factory =
-    factories.get(source) ?? (new Function('runtime, kernelOutput, bindings', source) as Factory);
+  const compile = (): Factory => new Function('runtime, kernelOutput, bindings', source) as Factory;
+  const factory = factories.get(source) ?? compile();
   if (factories.size === CACHED_FACTORIES) factories.clear();
   factories.set(source, factory);
   return factory(RUNTIME, kernelOutput, bindings);
