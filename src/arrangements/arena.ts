@@ -61,9 +61,14 @@ export class Arena {
     const old = this.data;
     this.data = this.#memory.allocate(Int32Array, entries > 0 ? withRoom((entries + 1) * ENTRY_WIDTH) : 0);
     this.#memory.free(old);
+    this.reset();
+    return old;
+  }
+
+  /** Frees all blocks, and keeps the array. */
+  reset(): void {
     this.#top = ENTRY_WIDTH;
     this.#used = 0;
-    this.#free = [];
-    return old;
+    if (this.#free.length > 0) this.#free = [];
   }
 }

@@ -169,6 +169,13 @@ export class HashIndex implements Index {
     else for (let i = 0; i < rows.length; i++) this.link(rows[i]);
   }
 
+  reset(): void {
+    this.slots.reset();
+    this.arena.reset();
+    this.keys.drop();
+    this.size = 0;
+  }
+
   /** Loads the rows by a counting sort, so that no block has to grow or move. */
   #sort(rows: Int32Array): void {
     const { slots } = this;

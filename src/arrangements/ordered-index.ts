@@ -61,6 +61,10 @@ export class OrderedIndex implements Index {
     this.#root = this.#forest.build(cells, (cell) => index.length(index.find1(cell)));
   }
 
+  reset(): void {
+    this.load();
+  }
+
   #cell(row: number): number {
     return this.#keying.index.table.cell(row, this.#keying.column);
   }

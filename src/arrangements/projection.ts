@@ -48,6 +48,11 @@ export class Projection implements Index {
     for (const row of rows) this.link(row);
   }
 
+  reset(): void {
+    this.#table.reset();
+    this.index.reset();
+  }
+
   #project(row: number): Int32Array {
     for (let i = 0; i < this.#columns.length; i++) this.#tuple[i] = this.#source.cell(row, this.#columns[i]);
     return this.#tuple;

@@ -40,6 +40,8 @@ export interface Index {
   unlink(row: number): void;
   /** Replaces the index's content with these rows. */
   load(rows: Int32Array): void;
+  /** Removes all rows, and keeps the memory for another use. */
+  reset(): void;
 }
 
 /** A structure that is computed from a transaction's net change to a relation, and cleared at commit. */
@@ -165,6 +167,16 @@ export class Relation extends Table implements Delta {
 
   rollback(): void {
     this.#finish(OLD);
+  }
+
+  /** Removes all rows at once, between transactions, without telling observers. */
+  override reset(): void {
+    if (this.top === 0) return;
+    this.states.fill(0, 0, this.top);
+    this.count = this.listed = 0;
+    this.all.drop();
+    super.reset();
+    for (const index of this.indexes) index.reset();
   }
 
   protected override adopt(rows: Int32Array): void {

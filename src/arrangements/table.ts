@@ -135,6 +135,14 @@ export class Table implements Persistent {
     if (this.cells.length > RETAINED) this.cells = this.memory.resize(this.cells, 0);
   }
 
+  /** Like `clear`, but keeps the arrays for another use of similar size. */
+  reset(): void {
+    this.slots.reset();
+    this.bloomFilter.drop();
+    this.top = 0;
+    this.#vacant.clear();
+  }
+
   /** Counts the work of joins that probe this table, and may build its Bloom filter. No join may be running. */
   expectProbes(work: number): void {
     if (!this.bloomFilter.isWantedAfter(work, this.size)) return;

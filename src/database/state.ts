@@ -9,6 +9,7 @@ import { LiveResults } from './live/live-results.js';
 import { Subscribers } from './live/subscribers.js';
 import { Views } from './live/views.js';
 import { type LatestCommit, withFrontier } from './query/commit-point.js';
+import { OneShotReads } from './query/one-shot-reads.js';
 import type { QueryContext } from './query/running-query.js';
 import { Schema } from './schema.js';
 import type { Settings } from './settings.js';
@@ -36,6 +37,7 @@ export class State implements Persistent {
   readonly timeline: Timeline;
   readonly waitingReads = new WaitingReads();
   readonly results: LiveResults;
+  readonly oneShotReads: OneShotReads;
   readonly views: Views;
   readonly subscribers: Subscribers;
   readonly schema: Schema;
@@ -60,6 +62,7 @@ export class State implements Persistent {
     };
     this.history = new History(settings, arrangements);
     const results = (this.results = new LiveResults(context, limits));
+    this.oneShotReads = new OneShotReads(context, this.head, limits);
     const views = (this.views = new Views(results, context, viewIdle === undefined));
     const subscribers = (this.subscribers = new Subscribers(results, this.head));
     this.schema = new Schema({ context, lifetimes, results, views, subscribers });
@@ -121,6 +124,7 @@ export class State implements Persistent {
   /** Must follow each command and each read. It ends the users of results that have failed, and frees unused memory. */
   cleanUp(): void {
     this.#endFailed();
+    this.oneShotReads.dropOutdated();
     this.context.arrangements.reclaim();
   }
 

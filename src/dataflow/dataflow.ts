@@ -29,7 +29,7 @@ export class Dataflow {
 
   /** Whether any node has a warning that still applies, or that has not been rechecked. */
   get mayWarn(): boolean {
-    return this.nodes.some(({ warnings }) => warnings.standing().length > 0);
+    return this.nodes.some(({ warnings }) => warnings.mayStand);
   }
 
   use(node: Node<Dataflow>): void {

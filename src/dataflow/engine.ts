@@ -14,8 +14,9 @@ import type { Archive } from '../values/index.js';
 import { Dataflow } from './dataflow.js';
 import { resultLimit } from './limits.js';
 import type { WorkerPool } from './kernel/morsels.js';
-import { Graph, Node as NodeOf } from './node.js';
+import { Graph, Node as NodeOf, type Resources } from './node.js';
 import { StalePlan } from './operator.js';
+import { PreparedDataflow } from './prepared-dataflow.js';
 import { statisticsOf } from './statistics.js';
 
 type Node = NodeOf<Dataflow>;
@@ -41,7 +42,7 @@ export type SavedNodes = ReadonlyMap<string, Archive>;
 export class Engine implements Stepper {
   readonly #arrangements: Arrangements;
   readonly #limits: Limits;
-  readonly #workers: WorkerPool | undefined;
+  readonly #resources: Resources;
   readonly #graph: Graph<Dataflow>;
   /** The nodes that have yet to step in this transaction, highest rank first. `#stepped` has those that are done. */
   readonly #agenda: Node[] = [];
@@ -53,7 +54,7 @@ export class Engine implements Stepper {
   constructor(arrangements: Arrangements, limits: Limits, workers?: WorkerPool) {
     this.#arrangements = arrangements;
     this.#limits = limits;
-    this.#workers = workers;
+    this.#resources = { arrangements, limits, workers };
     this.#graph = new Graph(arrangements);
   }
 
@@ -62,18 +63,27 @@ export class Engine implements Stepper {
     return planQuery(query, options, { statistics: statisticsOf(this.#arrangements), isRunning });
   }
 
+  /** Plans a query for repeated one-shot reads. Nothing is evaluated yet. */
+  prepare(query: Query): PreparedDataflow {
+    return PreparedDataflow.of(query, this.#graph, this.#resources);
+  }
+
+  /** A number that changes whenever a live node starts or ends. */
+  get generation(): number {
+    return this.#graph.generation;
+  }
+
   /**
    * Loads or evaluates the nodes of a plan that are not running yet. A dataflow that is not `live` must be released
    * before the engine is used again.
    */
   start(plan: Plan, live: boolean, saved?: SavedNodes): Dataflow {
     const dataflow = new Dataflow(plan.output);
-    const resources = { arrangements: this.#arrangements, limits: this.#limits, workers: this.#workers };
     if (!saved) this.#arrangements.memory.allow(this.#limits);
     try {
       for (const planned of plan.nodes) {
         const running = this.#graph.nodes.get(planned.key);
-        const node = running ?? new NodeOf(planned, live, this.#graph, resources);
+        const node = running ?? new NodeOf(planned, live ? 'live' : 'once', this.#graph, this.#resources);
         dataflow.use(node);
         if (planned.kind === 'values' && planned.parameters)
           [dataflow.parameters[planned.parameters.place]] = node.operator.outputs;
@@ -126,7 +136,8 @@ export class Engine implements Stepper {
   }
 
   /** The warnings that apply to the present facts. Rechecks those whose cause may have gone. */
-  standingWarnings({ nodes }: Dataflow): string[] {
+  standingWarnings({ nodes, mayWarn }: Dataflow): string[] {
+    if (!mayWarn) return [];
     for (const node of nodes) {
       if (!node.needsRecheck || node.warnings.suspected.size === 0) continue;
       node.warnings.suspected.clear();

@@ -5,4 +5,5 @@ export type { Pass } from './kernel/kernel.js';
 export { resultLimit } from './limits.js';
 export type { WorkerPool, Job, Owner } from './kernel/morsels.js';
 export { StalePlan } from './operator.js';
+export type { PreparedDataflow } from './prepared-dataflow.js';
 export { rowOrder } from './row-order.js';

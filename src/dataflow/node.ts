@@ -12,7 +12,7 @@ import {
 } from '../planner/index.js';
 import type { Limits } from '../protocol/index.js';
 import type { WorkerPool } from './kernel/morsels.js';
-import type { Context, Operator } from './operator.js';
+import type { Context, NodeMode, Operator } from './operator.js';
 import { PullOperator } from './operators/pull-operator.js';
 import { RulesOperator } from './operators/rules-operator.js';
 import {
@@ -26,7 +26,7 @@ import { ValuesOperator } from './operators/values-operator.js';
 import { Warnings } from './warnings.js';
 import { WindowOperator } from './operators/window-operator.js';
 
-type Resources = Pick<Context, 'arrangements' | 'limits' | 'workers'>;
+export type Resources = Pick<Context, 'arrangements' | 'limits' | 'workers'>;
 
 /** The running nodes of one engine, and the nodes that read each relation. */
 export class Graph<User> {
@@ -35,18 +35,27 @@ export class Graph<User> {
   readonly readersOfEverything = new Set<Node<User>>();
   /** The number of nodes created so far, which is the next node's rank. */
   created = 0;
+  /** Goes up whenever a live node starts or ends. */
+  generation = 0;
   readonly statistics: Statistics;
+  readonly #parent: Graph<User> | undefined;
 
-  constructor(arrangements: Arrangements) {
+  /** The nodes of a graph may read those of its `parent`, but are not woken by their changes. */
+  constructor(arrangements: Arrangements, parent?: Graph<User>) {
+    this.#parent = parent;
     this.statistics = statisticsOf(arrangements, (name) => {
       const { key, member } = dereference(name);
-      return this.nodes.get(key)?.operator.outputs[member];
+      return this.#find(key)?.operator.outputs[member];
     });
   }
 
   relation(reference: string): Relation {
     const { key, member } = dereference(reference);
-    return this.nodes.get(key)!.operator.outputs[member];
+    return this.#find(key)!.operator.outputs[member];
+  }
+
+  #find(key: string): Node<User> | undefined {
+    return this.nodes.get(key) ?? this.#parent?.nodes.get(key);
   }
 }
 
@@ -54,6 +63,7 @@ export class Graph<User> {
 export class Node<User = unknown> implements Context {
   readonly key: string;
   readonly plan: PhysicalNode;
+  readonly mode: NodeMode;
   /** The node's place in topological order: greater than the rank of every node that it reads. */
   readonly rank: number;
   readonly arrangements: Arrangements;
@@ -76,21 +86,20 @@ export class Node<User = unknown> implements Context {
   readonly #graph: Graph<User>;
   /** The join orders of each rule, keyed by its body. */
   readonly #joins: Map<Rule['body'], RuleJoins | undefined>;
-  readonly #isLive: boolean;
   readonly #inputs = new Map<string, Relation>();
 
   constructor(
-    plan: PlanNode,
-    live: boolean,
+    plan: PlanNode | PhysicalNode,
+    mode: NodeMode,
     graph: Graph<User>,
     { arrangements, limits, workers }: Resources,
   ) {
     [this.arrangements, this.limits, this.workers] = [arrangements, limits, workers];
     this.key = plan.key;
     this.rank = graph.created++;
-    this.plan = planNodeJoins(plan, graph.statistics, live);
+    this.plan = 'joins' in plan ? plan : planNodeJoins(plan, graph.statistics, mode === 'live');
     this.#joins = new Map(rulesOf(plan).map(({ body }, i) => [body, this.plan.joins[i]]));
-    this.#isLive = live;
+    this.mode = mode;
     this.scope = arrangements.openScope();
     this.warnings = this.scope.keep(new Warnings());
     this.#graph = graph;
@@ -101,6 +110,7 @@ export class Node<User = unknown> implements Context {
       throw error;
     }
     graph.nodes.set(this.key, this);
+    if (mode === 'live') graph.generation++;
   }
 
   read(name: string): Relation {
@@ -115,7 +125,7 @@ export class Node<User = unknown> implements Context {
 
   /** Rules instantiated from a template are not in the plan, so their joins are planned here on first use. */
   joinsOf(rule: Rule): RuleJoins {
-    const joins = this.#joins.get(rule.body) ?? planRuleJoins(rule, this.#graph.statistics, this.#isLive);
+    const joins = this.#joins.get(rule.body) ?? planRuleJoins(rule, this.#graph.statistics, this.mode === 'live');
     this.#joins.set(rule.body, joins);
     return joins;
   }
@@ -127,6 +137,7 @@ export class Node<User = unknown> implements Context {
   release(): void {
     const { nodes, readers, readersOfEverything } = this.#graph;
     nodes.delete(this.key);
+    if (this.mode === 'live') this.#graph.generation++;
     readersOfEverything.delete(this);
     for (const relation of this.#inputs.values()) {
       const others = readers.get(relation)!;

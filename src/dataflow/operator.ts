@@ -26,6 +26,8 @@ export interface Changes {
  */
 export interface Operator {
   readonly outputs: readonly Relation[];
+  /** Whether `evaluate` may be called again once the outputs have been reset, because they are its only state. */
+  readonly isReusable?: boolean;
   /** Builds what both `evaluate` and `step` need. */
   prepare?(): void;
   evaluate(): void;
@@ -36,7 +38,11 @@ export interface Operator {
   recheck?(): void;
 }
 
+/** How a node is used: kept up to date, evaluated once, or evaluated again and again for a prepared read. */
+export type NodeMode = 'live' | 'once' | 'prepared';
+
 export interface Context {
+  readonly mode: NodeMode;
   readonly arrangements: Arrangements;
   /** Owns everything that the operator allocates or shares, and releases it with the node. */
   readonly scope: ResourceScope;

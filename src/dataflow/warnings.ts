@@ -25,6 +25,17 @@ export class Warnings implements Persistent {
     if (sign > 0) this.raised.add(message);
   }
 
+  reset(): void {
+    if (!this.mayStand) return;
+    this.suspected.clear();
+    this.#causes.clear();
+  }
+
+  /** Whether `standing` has any warning. */
+  get mayStand(): boolean {
+    return this.suspected.size + this.#causes.size > 0;
+  }
+
   persist(archive: Archive): void {
     for (const message of archive.value('suspected', [...this.suspected])) this.suspected.add(message);
     for (const [message, count] of archive.value('causes', [...this.#causes]))

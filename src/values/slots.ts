@@ -136,6 +136,13 @@ export class Slots {
     else for (let at = ENTRY; at < this.data.length; at += this.#width) this.data[at] = 0;
   }
 
+  /** Empties the table for another use of similar size. It keeps its array, unless the last use needed far less. */
+  reset(): void {
+    if (this.capacity > Math.max(4 * TINY, 32 * this.size)) this.#replace(TINY, false, 0);
+    else if (this.size > 0) this.data.fill(0);
+    [this.size, this.direct] = [0, false];
+  }
+
   /** Empties the table and sizes it for `count` keys. In an `exact` format, they must lie from `least` to `most`. */
   prepare(count: number, least = 0, most = 0): void {
     const room = this.#directRoom(count, least, most) >> 2;

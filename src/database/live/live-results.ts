@@ -10,7 +10,7 @@
 import { type Dataflow, resultLimit, StalePlan } from '../../dataflow/index.js';
 import { exhausted, type Limits, toFactflowError } from '../../protocol/index.js';
 import { byMember, Difference } from '../query/difference.js';
-import { callsAny, keyOf, queryOf, type QuerySpec } from '../query/query-spec.js';
+import { callsAny, fitsInputs, keyOf, queryOf, type QuerySpec } from '../query/query-spec.js';
 import { type QueryContext, RunningQuery, type StartOptions, successorOf } from '../query/running-query.js';
 import { type LivePlan, LiveResult, OwnPlan, type ResultChange } from './live-result.js';
 import { ShapeGroup } from './shape-group.js';
@@ -40,9 +40,8 @@ export class LiveResults {
     return this.#plans.keys();
   }
 
-  /** Returns the query's live result, if it has one. The caller must have checked that the query is valid. */
   find(spec: QuerySpec): LiveResult | undefined {
-    return this.#byKey.size > 0 ? this.#byKey.get(keyOf(spec).id) : undefined;
+    return this.#byKey.size > 0 && fitsInputs(spec) ? this.#byKey.get(keyOf(spec).id) : undefined;
   }
 
   /** Returns a query's result for a new subscription, evaluating it if necessary. The caller must `release` it. */

@@ -27,7 +27,16 @@ export function queryOf({ text, args }: QuerySpec, rules: RuleSet): Query {
   return checkQuery(parseQuery(text), args, rules);
 }
 
-/** The arguments must already have been checked by `queryOf`. */
+/** Whether there is an argument for each input, and no list where a single value is expected. */
+export function fitsInputs({ text, args }: QuerySpec): boolean {
+  const { inputs } = parseQuery(text);
+  return (
+    args.length === inputs.length &&
+    inputs.every(({ binding }, i) => binding.kind !== 'variable' || !Array.isArray(args[i]))
+  );
+}
+
+/** The arguments must fit the inputs. */
 export function keyOf({ text, args, factorised }: QuerySpec): QueryKey {
   const syntax = parseQuery(text);
   const { key: shape, holes } = shapeOf(syntax);

@@ -1,5 +1,5 @@
 import type { Arrangements, Relation } from '../../arrangements/index.js';
-import { type Dataflow, type Engine, StalePlan, rowOrder, type SavedNodes } from '../../dataflow/index.js';
+import { type Dataflow, type Engine, type PreparedDataflow, StalePlan, rowOrder, type SavedNodes } from '../../dataflow/index.js';
 import type { Query, RuleSet, SortKey } from '../../language/index.js';
 import type { Plan } from '../../planner/index.js';
 import {
@@ -41,22 +41,9 @@ export class RunningQuery {
   /** Undefined if the rows may come in any order. */
   readonly #order: readonly SortKey[] | undefined;
 
-  /** The caller must release the dataflow: at once, unless it is `live`. */
-  constructor(
-    query: Query,
-    { arrangements, engine }: QueryContext,
-    { live, factorised = false, plan: given, saved }: StartOptions,
-  ) {
-    const start = (expandsArithmetic: boolean): [Plan, Dataflow] => {
-      const plan = (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic });
-      try {
-        return [plan, engine.start(plan, live, plan === given ? saved : undefined)];
-      } catch (error) {
-        if (error instanceof StalePlan && expandsArithmetic) return start(false);
-        throw error;
-      }
-    };
-    [this.plan, this.dataflow] = start(true);
+  /** Starts the query, unless it is given a dataflow. The caller must release that: at once, unless it is `live`. */
+  constructor(query: Query, { arrangements, engine }: QueryContext, how: StartOptions | PreparedDataflow) {
+    [this.plan, this.dataflow] = 'live' in how ? start(query, engine, how) : [how.plan, how];
     this.query = query;
     this.#arrangements = arrangements;
     this.#engine = engine;
@@ -107,10 +94,12 @@ export class RunningQuery {
   warnings(): string[] {
     const arrangements = this.#arrangements;
     const unused = this.plan.attributes.filter((name) => !arrangements.attribute(name)?.used);
-    const known = unused.length > 0 ? Array.from(arrangements.attributes(), ({ name }) => name) : [];
+    const standing = this.#engine.standingWarnings(this.dataflow);
+    if (unused.length === 0) return standing;
+    const known = Array.from(arrangements.attributes(), ({ name }) => name);
     return [
       ...unused.map((name) => `the attribute ${name} has never been used${suggestion(name, known)}`),
-      ...this.#engine.standingWarnings(this.dataflow),
+      ...standing,
     ];
   }
 
@@ -121,6 +110,18 @@ export class RunningQuery {
     } finally {
       this.dataflow.release();
     }
+  }
+}
+
+/** If the arithmetic in the plan's rings may overflow, the query is planned again without it. */
+function start(query: Query, engine: Engine, options: StartOptions, expandsArithmetic = true): [Plan, Dataflow] {
+  const { live, factorised = false, plan: given, saved } = options;
+  const plan = (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic });
+  try {
+    return [plan, engine.start(plan, live, plan === given ? saved : undefined)];
+  } catch (error) {
+    if (error instanceof StalePlan && expandsArithmetic) return start(query, engine, options, false);
+    throw error;
   }
 }
 

@@ -10,8 +10,8 @@ import type { Subscribers } from '../live/subscribers.js';
 import type { Views } from '../live/views.js';
 import { outOfRange, withFrontier } from '../query/commit-point.js';
 import { readCursor } from '../query/cursors.js';
+import type { OneShotReads } from '../query/one-shot-reads.js';
 import { queryOf, resultOf } from '../query/query-spec.js';
-import { RunningQuery } from '../query/running-query.js';
 import type { Timeline } from '../time/timeline.js';
 import type { WaitingReads } from '../time/waiting-reads.js';
 import type { Caller } from './caller.js';
@@ -21,6 +21,7 @@ interface Parts extends TimeTravelParts {
   readonly timeline: Timeline;
   readonly waitingReads: WaitingReads;
   readonly views: Views;
+  readonly oneShotReads: OneShotReads;
   readonly subscribers: Subscribers;
 }
 
@@ -36,15 +37,11 @@ export class Reads {
 
   /** Reads the query's live result if there is one, and otherwise evaluates the query once. */
   query(request: QueryRequest, { interrupt }: Caller): QueryResult {
-    const { context, head, views, results } = this.#parts;
+    const { head, views, results, oneShotReads } = this.#parts;
     return this.#meter.polling(interrupt, () => {
       const spec = views.specOf(request);
-      const query = queryOf(spec, context.rules);
       const live = results.find(spec);
-      if (live) return resultOf(spec, live, head);
-      return new RunningQuery(query, context, { live: false }).consume((running) =>
-        resultOf(spec, running, head),
-      );
+      return live ? resultOf(spec, live, head) : oneShotReads.query(spec);
     });
   }
 

@@ -7,6 +7,7 @@ import {
   EACH,
   isAttribute,
   isDerived,
+  namesOf,
   type Rule,
   type Term,
 } from '../../language/index.js';
@@ -37,6 +38,8 @@ export interface Sink {
    * order of the body. A derivation takes at least one integer.
    */
   readonly wants: 'stamp' | 'rows';
+  /** Whether one derivation of a tuple is enough. Once the join has found one, it then skips the others. */
+  readonly needsOneWitness?: boolean;
   /** Takes derivations that were gained (1) or lost (-1). The join is still running, so its inputs must not change. */
   absorb(derivations: Int32Array, length: number, sign: number): void;
 }
@@ -67,6 +70,8 @@ export class JoinWriter {
   readonly #environment: JoinContext;
   readonly #source: Atom | undefined;
   #loops = 0;
+  /** The statement that leaves the loops in which the head no longer changes, if the sink needs only one witness. */
+  #skipWitnesses: string | undefined;
   /** Whether the second loop can be resumed too. With skewed data, one item of the first may be most of the work. */
   #resumesWithin = true;
   readonly #variables = new Map<string, string>();
@@ -103,6 +108,7 @@ export class JoinWriter {
     });
     const isFull = `(filled += ${width}) > ${outputFor(width).length - width}`;
     writer.line(`if (${isFull}) { sink.absorb(output, filled, sign); filled = 0; }`);
+    if (this.#skipWitnesses) writer.line(this.#skipWitnesses);
     writer.closeAll();
     writer.line(
       'lastWork = work; lastFilled = filled; lastItem = item; lastItems = items; lastWithin = within;',
@@ -229,7 +235,11 @@ export class JoinWriter {
   #loop(start: string, size: string, width: number): string {
     const { writer } = this;
     const [first, length] = [writer.constant('first', start), writer.constant('length', size)];
+    const { sink } = this.#environment;
+    const findsWitnesses =
+      sink.needsOneWitness && !this.#skipWitnesses && namesOf(this.#rule.head).every((name) => this.#variables.has(name));
     if (++this.#loops === 1) {
+      if (findsWitnesses) [this.#skipWitnesses, this.resumable] = ['item = items; break outermost;', false];
       // The probes before this loop are metered only once, however many slices the loop is run in.
       writer.line('if (item > 0) work = 0;');
       writer.open(
@@ -241,12 +251,15 @@ export class JoinWriter {
     const resumes = this.#loops === 2 && this.#resumesWithin;
     const begin = resumes ? writer.constant('begin', `within > 0 ? within : ${first}`) : first;
     const [at, end] = [writer.fresh('at'), writer.fresh('end')];
-    const charged = `reporter.tally(work + ${length})`;
+    if (findsWitnesses) this.#skipWitnesses = 'break witnesses;';
+    // A loop that may end at a witness is charged item by item, and any other in advance.
+    const charged = this.#skipWitnesses ? 'work' : `reporter.tally(work + ${length})`;
     writer.line(resumes ? `work = within > 0 ? 0 : ${charged}; within = 0;` : `work = ${charged};`);
     writer.open(
-      `for (let ${at} = ${begin}, ${end} = ${first} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
+      `${findsWitnesses ? 'witnesses: ' : ''}for (let ${at} = ${begin}, ${end} = ${first} + ${length} * ${width}; ${at} < ${end}; ${at} += ${width})`,
     );
     if (resumes) writer.line(`if (${at} > ${begin} && reporter.paused) { within = ${at}; break outermost; }`);
+    if (this.#skipWitnesses) writer.line('work = reporter.tally(work + 1);');
     return at;
   }
 

@@ -5,12 +5,14 @@ import { type JoinContext, JoinWriter } from './compile-join.js';
 import { END, REPORT_INTERVAL, instantiate, outputFor, type Pass } from '../kernel/kernel.js';
 import { type Owner, stepFor } from '../kernel/morsels.js';
 
-/** A positive input atom of a delta query. If its relation is empty, the join has no result. */
+/** An input that a delta query reads without negation. If its relation is empty, the join has no result. */
 interface Input {
   readonly relation: Relation;
   readonly mask: 'before' | 'after' | 'other';
   readonly hasBlank: boolean;
 }
+
+const NO_ROWS = new Int32Array(0);
 
 /** One join order of a rule. Its indexes are acquired at once, but its kernel is compiled only when first needed. */
 export class CompiledJoin {
@@ -35,6 +37,11 @@ export class CompiledJoin {
       const relation = environment.relationOf(atom);
       this.#inputs.push({ relation, mask: written.mask(atom), hasBlank: hasBlank(atom) });
     }
+  }
+
+  /** Runs a join that has no delta to start from, on the present rows. */
+  evaluate(): void {
+    this.run(NO_ROWS, 0, NEW, NEW, NEW, 1);
   }
 
   /** Runs the join, and sends every derivation to the sink. See `Pass` for the arguments. */

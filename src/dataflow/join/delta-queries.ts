@@ -18,8 +18,6 @@ interface DeltaQuery {
   readonly join: CompiledJoin;
 }
 
-const NO_ROWS = new Int32Array(0);
-
 /** The compiled joins of one operator. An internal atom reads one of the operator's own relations. */
 export class DeltaQueries {
   readonly #context: Context;
@@ -69,7 +67,7 @@ export class DeltaQueries {
   once(rule: Rule, sink: Sink): void {
     const scope = this.#context.arrangements.openScope();
     try {
-      this.compile(rule, sink, undefined, scope).run(NO_ROWS, 0, NEW, NEW, NEW, 1);
+      this.compile(rule, sink, undefined, scope).evaluate();
     } finally {
       scope.release();
     }

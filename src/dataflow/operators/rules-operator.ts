@@ -9,6 +9,7 @@ import {
   templateAtom,
 } from '../../planner/index.js';
 import { exhausted, keyword } from '../../protocol/index.js';
+import type { CompiledJoin } from '../join/compiled-join.js';
 import { crossProductSize } from '../join/cross-product.js';
 import { Fixpoint } from './fixpoint.js';
 import { type Head, headFor } from './heads/index.js';
@@ -23,6 +24,7 @@ interface HeadedRule {
 /** Maintains rules, recursive or not. Delta queries feed derivations to heads, and run semi-naively to a fixpoint. */
 export class RulesOperator implements Operator {
   readonly outputs: readonly Relation[];
+  readonly isReusable: boolean;
   readonly #context: Context;
   readonly #heads: readonly Head[];
   readonly #fixpoint: Fixpoint;
@@ -31,6 +33,8 @@ export class RulesOperator implements Operator {
   readonly #templates: HeadedRule[] = [];
   readonly #attributes = new Set<Attribute>();
   readonly #joins: DeltaQueries;
+  /** The joins of the first evaluation, which only a prepared read keeps. */
+  #firstPasses: readonly CompiledJoin[] | undefined;
 
   constructor(members: readonly Member[], context: Context) {
     const literals = members.flatMap(({ rules }) => rules.flatMap(({ body }) => body));
@@ -38,8 +42,13 @@ export class RulesOperator implements Operator {
     const invents =
       members.some(({ aggregates }) => aggregates) ||
       literals.some((literal) => literal.kind === 'call' && literal.result);
+    // Rows can leave only if the inputs change, or if the node aggregates or negates its own relations.
+    const onlyGrows =
+      context.mode !== 'live' &&
+      members.every(({ aggregates }) => !aggregates) &&
+      !literals.some((literal) => literal.negated && isDerived(literal) && isInternal(literal.relation));
     this.#context = context;
-    this.#heads = members.map((member) => headFor(member, recursive, context));
+    this.#heads = members.map((member) => headFor(member, { recursive, onlyGrows }, context));
     this.outputs = this.#heads.map(({ relation }) => relation);
     this.#joins = new DeltaQueries(context, this.outputs);
     // An aggregate comes after the sets of its own priority, since they hold its demand.
@@ -56,6 +65,7 @@ export class RulesOperator implements Operator {
       recursive && invents ? context.limits.inventedRows : Infinity,
     );
     context.scope.keep(this.#fixpoint);
+    this.isReusable = onlyGrows && this.#templates.length === 0;
   }
 
   prepare(): void {
@@ -71,9 +81,15 @@ export class RulesOperator implements Operator {
   }
 
   evaluate(): void {
-    for (const { rule, head } of this.#rules.filter((headed) => hasFirstPass(headed.rule))) {
-      this.#checkSize({ rule, head });
-      this.#joins.once(rule, head);
+    const rules = (): HeadedRule[] => this.#rules.filter(({ rule }) => hasFirstPass(rule));
+    if (this.#context.mode === 'prepared') {
+      this.#firstPasses ??= rules().map(({ rule, head }) => this.#joins.compile(rule, head, undefined));
+      for (const join of this.#firstPasses) join.evaluate();
+    } else {
+      for (const { rule, head } of rules()) {
+        this.#checkSize({ rule, head });
+        this.#joins.once(rule, head);
+      }
     }
     this.#fixpoint.run();
   }

@@ -1,10 +1,11 @@
-import type { Relation } from '../../arrangements/index.js';
+import type { Arrangements, Relation } from '../../arrangements/index.js';
 import type { Datum } from '../../protocol/index.js';
 import type { Context, Operator } from '../operator.js';
 
 /** Constant rows, such as a collection given as an argument, or parameters, which the engine writes itself. */
 export class ValuesOperator implements Operator {
   readonly outputs: readonly Relation[];
+  readonly isReusable = true;
   readonly #rows: readonly (readonly Datum[])[];
   readonly #context: Context;
 
@@ -15,11 +16,21 @@ export class ValuesOperator implements Operator {
   }
 
   evaluate(): void {
-    const { dictionary, meter } = this.#context.arrangements;
-    meter.spend(this.#rows.length);
-    for (const row of this.#rows)
-      this.outputs[0].add(Int32Array.from(row, (datum) => dictionary.encode(datum)));
+    addRows(this.outputs[0], this.#rows, this.#context.arrangements);
   }
 
   step(): void {}
+}
+
+export function addRows(
+  relation: Relation,
+  rows: readonly (readonly Datum[])[],
+  { dictionary, meter }: Arrangements,
+): void {
+  const cells = new Int32Array(relation.arity);
+  meter.spend(rows.length);
+  for (const row of rows) {
+    for (let i = 0; i < cells.length; i++) cells[i] = dictionary.encode(row[i]);
+    relation.add(cells);
+  }
 }

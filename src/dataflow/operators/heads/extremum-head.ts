@@ -102,15 +102,15 @@ export class ExtremumHead extends Head {
     this.#passStart = Infinity;
   }
 
-  protected mustLeave(row: number): boolean {
+  protected override mustLeave(row: number): boolean {
     return this.relation.field(row, SUPPORT) <= 0;
   }
 
-  protected mayEnter(): boolean {
+  protected override mayEnter(): boolean {
     return true;
   }
 
-  protected left(row: number): void {
+  protected override left(row: number): void {
     const group = this.#grouping.groupOf(this.relation.cells, row * this.relation.stride);
     this.#grouping.groups.setField(group, HELD, NO_CELL);
     this.#offer(group);

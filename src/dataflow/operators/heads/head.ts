@@ -43,10 +43,10 @@ export abstract class Head implements Sink, Delta {
     for (let i = 0; i < leaveQueue.length; i++) {
       const row = leaveQueue.items[i];
       relation.states[row] &= ~QUEUED;
-      if (!this.mustLeave(row)) continue;
+      if (this.mustLeave?.(row) === false) continue;
       relation.leave(row);
       this.leaving.push(row);
-      this.left(row);
+      this.left?.(row);
     }
     leaveQueue.clear();
   }
@@ -57,7 +57,7 @@ export abstract class Head implements Sink, Delta {
     for (let i = 0; i < enterQueue.length; i++) {
       const row = enterQueue.items[i];
       relation.states[row] &= ~QUEUED;
-      if (!this.mayEnter(row)) continue;
+      if (this.mayEnter?.(row) === false) continue;
       relation.enter(row);
       relation.setField(row, STAMP, stamp + this.entering.length);
       this.entering.push(row);
@@ -77,12 +77,12 @@ export abstract class Head implements Sink, Delta {
   finish(): void {}
 
   /** Whether a row from `leaveQueue` leaves now. */
-  protected abstract mustLeave(row: number): boolean;
+  protected mustLeave?(row: number): boolean;
 
   /** Whether a row from `enterQueue` enters now. */
-  protected abstract mayEnter(row: number): boolean;
+  protected mayEnter?(row: number): boolean;
 
-  protected abstract left(row: number): void;
+  protected left?(row: number): void;
 
   /** Adds a row to `leaveQueue` if it is present, and otherwise to `enterQueue`. */
   protected queue(row: number): void {

@@ -67,15 +67,15 @@ export class ReduceHead extends Head {
     if (!this.mayWithdraw) super.admit(stamp);
   }
 
-  protected mustLeave(row: number): boolean {
+  protected override mustLeave(row: number): boolean {
     return this.relation.field(row, CURRENT) === 0;
   }
 
-  protected mayEnter(row: number): boolean {
+  protected override mayEnter(row: number): boolean {
     return this.relation.field(row, CURRENT) === 1;
   }
 
-  protected left(): void {}
+  protected override left(): void {}
 
   #markDirty(group: number): void {
     const { groups } = this.#grouping;

@@ -11,6 +11,32 @@ function tooManyDerivations(): Error {
   return exhausted('a row has more derivations than the limit of 2^31');
 }
 
+/** A predicate whose rows never leave, as in most one-shot reads. It needs one derivation of a row, and counts none. */
+export class GrowingHead extends Head {
+  override readonly isSet: boolean;
+  readonly needsOneWitness = true;
+
+  constructor(context: Context, arity: number, recursive: boolean) {
+    super(context, arity, recursive ? STAMP + 1 : 0);
+    this.isSet = !recursive;
+  }
+
+  /** Without recursion, the join does not read this relation, so rows enter immediately. */
+  absorb(derivations: Int32Array, length: number): void {
+    const { relation } = this;
+    const width = relation.arity + 1;
+    for (let at = 0, prefetched = 0; at < length; at += width) {
+      if (at === prefetched) prefetched = prefetchTuples(relation, derivations, at, length, width);
+      if (this.isSet) relation.add(derivations, at);
+      else {
+        const row = relation.intern(derivations, at);
+        if (!relation.isPresent(row)) this.queue(row);
+      }
+    }
+    this.context.arrangements.meter.spend(length / width);
+  }
+}
+
 /** A predicate that is not recursive: a row is present while it has a derivation. */
 export class CountingHead extends Head {
   override readonly isSet = true;
@@ -35,16 +61,6 @@ export class CountingHead extends Head {
     }
     this.context.arrangements.meter.spend(length / width);
   }
-
-  protected mustLeave(): boolean {
-    return false;
-  }
-
-  protected mayEnter(): boolean {
-    return false;
-  }
-
-  protected left(): void {}
 }
 
 /** A recursive predicate: a row is present while it has support. See `Fixpoint`. */
@@ -69,18 +85,18 @@ export class SupportedHead extends Head {
     this.context.arrangements.meter.spend(length / (arity + 1));
   }
 
-  protected mustLeave(row: number): boolean {
+  protected override mustLeave(row: number): boolean {
     return this.relation.field(row, SUPPORT) === 0;
   }
 
   /** A row enters with a later stamp than any other row has, so all its derivations support it. */
-  protected mayEnter(row: number): boolean {
+  protected override mayEnter(row: number): boolean {
     const total = this.relation.field(row, TOTAL);
     this.relation.setField(row, SUPPORT, total);
     return total > 0;
   }
 
-  protected left(row: number): void {
+  protected override left(row: number): void {
     if (this.relation.field(row, TOTAL) > 0) this.queue(row);
   }
 }
