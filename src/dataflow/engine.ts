@@ -17,7 +17,7 @@ import type { WorkerPool } from './kernel/morsels.js';
 import { Graph, Node as NodeOf, type Resources } from './node.js';
 import { StalePlan } from './operator.js';
 import { PreparedDataflow } from './prepared-dataflow.js';
-import { statisticsOf } from './statistics.js';
+import { environmentOf } from './statistics.js';
 
 type Node = NodeOf<Dataflow>;
 
@@ -59,8 +59,9 @@ export class Engine implements Stepper {
   }
 
   plan(query: Query, options: PlanOptions = {}): Plan {
-    const isRunning = (key: string): boolean => this.#graph.nodes.has(key);
-    return planQuery(query, options, { statistics: statisticsOf(this.#arrangements), isRunning });
+    const graph = this.#graph;
+    const liveRows = graph.nodes.size > 0 ? (reference: string) => graph.find(reference)?.count : undefined;
+    return planQuery(query, options, environmentOf(this.#arrangements, liveRows));
   }
 
   /** Plans a query for repeated one-shot reads. Nothing is evaluated yet. */

@@ -43,19 +43,17 @@ export class Graph<User> {
   /** The nodes of a graph may read those of its `parent`, but are not woken by their changes. */
   constructor(arrangements: Arrangements, parent?: Graph<User>) {
     this.#parent = parent;
-    this.statistics = statisticsOf(arrangements, (name) => {
-      const { key, member } = dereference(name);
-      return this.#find(key)?.operator.outputs[member];
-    });
+    this.statistics = statisticsOf(arrangements, (reference) => this.find(reference));
+  }
+
+  /** A derived relation, if its node is running. */
+  find(reference: string): Relation | undefined {
+    const { key, member } = dereference(reference);
+    return this.nodes.get(key)?.operator.outputs[member] ?? this.#parent?.find(reference);
   }
 
   relation(reference: string): Relation {
-    const { key, member } = dereference(reference);
-    return this.#find(key)!.operator.outputs[member];
-  }
-
-  #find(key: string): Node<User> | undefined {
-    return this.nodes.get(key) ?? this.#parent?.nodes.get(key);
+    return this.find(reference)!;
   }
 }
 
@@ -97,6 +95,7 @@ export class Node<User = unknown> implements Context {
     [this.arrangements, this.limits, this.workers] = [arrangements, limits, workers];
     this.key = plan.key;
     this.rank = graph.created++;
+    arrangements.meter.poll();
     this.plan = 'joins' in plan ? plan : planNodeJoins(plan, graph.statistics, mode === 'live');
     this.#joins = new Map(rulesOf(plan).map(({ body }, i) => [body, this.plan.joins[i]]));
     this.mode = mode;
@@ -125,7 +124,8 @@ export class Node<User = unknown> implements Context {
 
   /** Rules instantiated from a template are not in the plan, so their joins are planned here on first use. */
   joinsOf(rule: Rule): RuleJoins {
-    const joins = this.#joins.get(rule.body) ?? planRuleJoins(rule, this.#graph.statistics, this.mode === 'live');
+    const joins =
+      this.#joins.get(rule.body) ?? planRuleJoins(rule, this.#graph.statistics, this.mode === 'live');
     this.#joins.set(rule.body, joins);
     return joins;
   }

@@ -8,7 +8,7 @@ import { dereference, inputsOf, isInternal, type Plan, type PlanNode, planQuery 
 import { Dataflow } from './dataflow.js';
 import { Graph, Node, type Resources } from './node.js';
 import { addRows } from './operators/values-operator.js';
-import { statisticsOf } from './statistics.js';
+import { environmentOf } from './statistics.js';
 
 /** A node of the plan that the dataflow evaluates itself. */
 interface Stage {
@@ -41,9 +41,13 @@ export class PreparedDataflow extends Dataflow {
 
   static of(query: Query, shared: Graph<Dataflow>, resources: Resources): PreparedDataflow {
     const live: LiveNodes = new Map();
-    const isRunning = (key: string): boolean => live.set(key, shared.nodes.get(key)).get(key) !== undefined;
-    const plan = planQuery(query, {}, { statistics: statisticsOf(resources.arrangements), isRunning });
-    for (const { key } of plan.nodes) isRunning(key);
+    const dependOn = (key: string): unknown => live.set(key, shared.nodes.get(key));
+    const liveRows = (reference: string): number | undefined => {
+      dependOn(dereference(reference).key);
+      return shared.find(reference)?.count;
+    };
+    const plan = planQuery(query, {}, environmentOf(resources.arrangements, liveRows));
+    for (const { key } of plan.nodes) dependOn(key);
     return new PreparedDataflow(plan, live, shared, resources);
   }
 
@@ -94,7 +98,8 @@ export class PreparedDataflow extends Dataflow {
   #build(stage: Stage): Node<Dataflow> {
     const node = (stage.node = new Node(stage.plan, 'prepared', this.#own, this.#resources));
     const outlastsRead = (input: string): boolean =>
-      isInternal(input) || (this.#stages.find(({ plan }) => plan.key === dereference(input).key)?.isKept ?? true);
+      isInternal(input) ||
+      (this.#stages.find(({ plan }) => plan.key === dereference(input).key)?.isKept ?? true);
     stage.plan = node.plan;
     stage.isKept ??= node.operator.isReusable === true && inputsOf(stage.plan).every(outlastsRead);
     node.operator.prepare?.();

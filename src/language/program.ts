@@ -29,13 +29,22 @@ export interface Atom {
 
 export interface Call {
   readonly kind: 'call';
-  /** A key of `BUILTINS`. */
+  /** A key of `BUILTINS`, or the printed `cases`. */
   readonly name: string;
+  /**
+   * Set for an expression that the planner made from an `or`, a `not` or a rule. The first case whose body holds decides.
+   * Its head has a term for each of `terms`, and then one for `result`. Its body has only calls, in the order to run them.
+   */
+  readonly cases?: readonly Case[];
   readonly terms: readonly Term[];
   /** The term that the result binds. Without it the call is a filter, which fails on `false` or on no result. */
   readonly result?: Term;
   readonly negated: boolean;
   readonly at?: Place;
+}
+
+export interface Case extends Rule {
+  readonly body: readonly Call[];
 }
 
 export type Literal = Atom | Call;
@@ -139,8 +148,13 @@ export function namesOf(terms: readonly Term[]): string[] {
   return [...new Set(terms.filter(isVariable).map(({ name }) => name))];
 }
 
-export function variablesOf(literal: Literal): string[] {
-  return namesOf(termsOf(literal));
+/** The planner asks for a literal's variables many times, and literals never change. */
+const variables = new WeakMap<Literal, readonly string[]>();
+
+export function variablesOf(literal: Literal): readonly string[] {
+  let names = variables.get(literal);
+  if (!names) variables.set(literal, (names = namesOf(termsOf(literal))));
+  return names;
 }
 
 export function isBound(term: Term, bound: ReadonlySet<string>): boolean {

@@ -1,5 +1,6 @@
 import { isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
-import { planAggregate, planExistence, withThresholds } from './aggregates/aggregates.js';
+import { planAggregate, withThresholds } from './aggregates/aggregates.js';
+import { planExistence } from './aggregates/existence.js';
 import { canonical, printLiteral } from './rules/canonical.js';
 import type { Derived } from './rewriting/demand.js';
 import type { PlanContext, Traits } from './nodes/plan-context.js';
@@ -43,6 +44,7 @@ export class Assembly {
   }
 
   #addCycle(names: readonly string[]): void {
+    this.#context.poll();
     names.forEach((name, member) => this.#references.set(name, reference('', member)));
     const members = names.map((name) => ({ ...this.#derived.get(name)!, rules: this.rulesOf(name) }));
     const recursive = members.some(({ rules }) => rules.some(isRecursive));

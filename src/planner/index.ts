@@ -8,4 +8,4 @@ export { dereference, hasFirstPass, isInternal, reference, specialisedNodes, tem
 export type { Layout, Member, Plan, PlanNode, Running, Threshold, Tree, ViewPlan } from './plan.js';
 export { hasWildcard, type PlanOptions, planQuery, pulledAttributes } from './plan-query.js';
 export { substitute } from './rules/simplify.js';
-export type { Statistics } from './statistics.js';
+export type { PlanEnvironment, Statistics } from './statistics.js';

@@ -14,9 +14,12 @@ import { planFactors } from './aggregates/factorised-result.js';
 import { inline } from './rewriting/inline.js';
 import { PlanContext } from './nodes/plan-context.js';
 import { Nodes } from './nodes/nodes.js';
-import { dereference, type Plan } from './plan.js';
+import type { Plan } from './plan.js';
 import { splitComputedJoins } from './rewriting/computed-joins.js';
-import type { Statistics } from './statistics.js';
+import type { PlanEnvironment } from './statistics.js';
+
+/** Indexing this many rows of a live relation costs about as much as deriving one row again. */
+const ROWS_INDEXED_PER_ROW_DERIVED = 4;
 
 export interface PlanOptions {
   /** Whether to return the result as factors instead of rows. See `planFactors`. */
@@ -25,28 +28,20 @@ export interface PlanOptions {
   readonly expandsArithmetic?: boolean;
 }
 
-export interface PlanEnvironment {
-  readonly statistics: Statistics;
-  /** Whether the engine already has the node with this key. */
-  readonly isRunning: (key: string) => boolean;
-}
-
-export function planQuery(
-  query: Query,
-  options: PlanOptions,
-  { statistics, isRunning }: PlanEnvironment,
-): Plan {
+export function planQuery(query: Query, options: PlanOptions, environment: PlanEnvironment): Plan {
   const { program, root, pulls, order, window } = query;
-  const source = { program, predicates: inline(program), statistics };
+  const { statistics, liveRows, poll } = environment;
+  const source = { program, predicates: inline(program, poll), statistics, poll };
   const context = (): PlanContext =>
-    new PlanContext(new Nodes(), statistics, options.expandsArithmetic ?? true);
-  const runsInFull = (name: string): boolean => {
+    new PlanContext(new Nodes(), environment, options.expandsArithmetic ?? true);
+  const rowsInFull = (name: string): number | undefined => {
+    if (!liveRows) return undefined;
     const { assembly, relation } = assemble(source, name, context());
-    return isRunning(dereference(assembly.referenceTo(relation)).key);
+    return liveRows(assembly.referenceTo(relation));
   };
   const known = context();
   const { nodes } = known;
-  const { assembly, relation } = assemble(source, root, known, reusing(source, root, runsInFull));
+  const { assembly, relation } = assemble(source, root, known, reusing(source, root, rowsInFull));
   const named = [
     ...[...source.predicates.values()].flatMap(attributesOf),
     ...pulls.flatMap(pulledAttributes),
@@ -82,15 +77,21 @@ function assemble(
   return { assembly: new Assembly(demand.derived, relation, context), relation };
 }
 
-/** Makes the query's own calls read a recursive predicate in full if the engine already maintains it in full. */
-function reusing({ program }: Source, root: string, runsInFull: (name: string) => boolean): PrefersFull {
-  const answers = new Map<unknown, boolean>();
-  return (name, scope) => {
-    const stratum = program.stratum(name);
-    const free = Array<boolean>(program.predicate(name).arity).fill(false);
-    if (scope !== root || !stratum.recursive || !program.safety.allows(name, free)) return false;
-    if (!answers.has(stratum)) answers.set(stratum, runsInFull(name));
-    return answers.get(stratum)!;
+/**
+ * Makes the query's own calls read a predicate in full if the engine already maintains it in full. That may need a new
+ * index on it, so a predicate that is not recursive is evaluated for its demand instead if that costs far less.
+ */
+function reusing(
+  { program }: Source,
+  root: string,
+  rowsInFull: (name: string) => number | undefined,
+): PrefersFull {
+  const sizes = new Map<string, number | undefined>();
+  return (name, scope, demandCost) => {
+    if (scope !== root || program.predicate(name).origin !== 'rule') return false;
+    if (!sizes.has(name)) sizes.set(name, rowsInFull(name));
+    const rows = sizes.get(name);
+    return rows !== undefined && rows <= ROWS_INDEXED_PER_ROW_DERIVED * demandCost();
   };
 }
 

@@ -7,7 +7,7 @@ import { random, times } from '../support/random.js';
 import { SINGLE, UNIVERSE } from './programs.js';
 
 /** The same query with some other constants and arguments, and with other names for its variables. */
-function variant({ text, args }, choices) {
+export function variant({ text, args }, choices) {
   const suffix = choices.pick(['', 'a', 'b']);
   const vary = (arg) =>
     Array.isArray(arg) ? arg.map(vary) : typeof arg === 'number' ? choices.below(5) : arg;

@@ -24,6 +24,8 @@ const MAX_PREPARED_WORK = 32 * PLANNING_WORK;
 const MAX_CONSTANT_BYTES = 2 ** 12;
 /** A prepared query may hold indexes that commits must update. So it is dropped if this many commits pass without a read. */
 const IDLE_COMMITS = 4096;
+/** A read checks its own prepared query. All of them are checked once commits and reads have done this much work. */
+const WORK_BETWEEN_CHECKS = 2 ** 14;
 /** Each success of a prepared query multiplies its count of failures by this, so that rare failures are forgotten. */
 const FAILURE_DECAY = 0.95;
 
@@ -51,12 +53,12 @@ export class OneShotReads {
   readonly #shapes = new Map<string, Shape>();
   #reads = 0;
   #bytes = 0;
-  /** The rules, the engine's generation and the commit at which the prepared queries were last checked. */
-  #checked: { rules: RuleSet; generation: number; tx: number };
+  /** The rules, the engine's generation, the commit and the work at which the prepared queries were last checked. */
+  #checked: { rules: RuleSet; generation: number; tx: number; work: number };
 
   constructor(context: QueryContext, head: LatestCommit, limits: Limits) {
     [this.#context, this.#head, this.#limits] = [context, head, limits];
-    this.#checked = { rules: context.rules, generation: 0, tx: 0 };
+    this.#checked = { rules: context.rules, generation: 0, tx: 0, work: 0 };
   }
 
   query(spec: QuerySpec): QueryResult {
@@ -69,16 +71,18 @@ export class OneShotReads {
     return result || this.#evaluateAlone(key, spec, values);
   }
 
-  /** Releases the prepared queries that no longer match the rules or the live nodes, or that have not been used. */
+  /** Releases the prepared queries that are out of date, or idle. Most calls return at once. */
   dropOutdated(): void {
-    const [{ rules, engine }, { tx }, checked] = [this.#context, this.#head, this.#checked];
-    const { generation } = engine;
-    if (rules === checked.rules && generation === checked.generation && tx < checked.tx + IDLE_COMMITS) return;
+    const [{ rules, engine, arrangements }, { tx }, checked] = [this.#context, this.#head, this.#checked];
+    const [{ generation }, { work }] = [engine, arrangements.meter];
+    const isDue = tx !== checked.tx && work >= checked.work + WORK_BETWEEN_CHECKS;
+    if (rules === checked.rules && generation === checked.generation && !isDue) return;
     for (const [key, shape] of this.#shapes) {
+      const { prepared } = shape;
       if (rules !== checked.rules || tx >= shape.tx + IDLE_COMMITS) this.#forget(key);
-      else if (shape.prepared?.matchesLiveNodes === false) this.#unprepare(shape);
+      else if (prepared && !(prepared.matchesLiveNodes && prepared.matchesAttributes)) this.#unprepare(shape);
     }
-    this.#checked = { rules, generation, tx };
+    this.#checked = { rules, generation, tx, work };
   }
 
   #evaluateAlone(key: string, spec: QuerySpec, values: readonly Datum[]): QueryResult {
@@ -87,7 +91,11 @@ export class OneShotReads {
     const before = meter.work;
     const running = new RunningQuery(queryOf(spec, context.rules), context, { live: false });
     const { plan } = running;
-    const own = { work: meter.work - before, specialisedNodes: specialisedNodes(plan), readsEveryAttribute: plan.readsEveryAttribute };
+    const own = {
+      work: meter.work - before,
+      specialisedNodes: specialisedNodes(plan),
+      readsEveryAttribute: plan.readsEveryAttribute,
+    };
     const known = this.#shapes.get(key);
     const lastRead = this.#reads++;
     if (known) Object.assign(known, { own, lastRead });
@@ -118,7 +126,9 @@ export class OneShotReads {
       const prepared = (shape.prepared ??= this.#prepare(shape, spec));
       if (!prepared) return this.#giveUp(shape);
       const { bytes } = memory;
-      const result = prepared.evaluate(values, PLANNING_WORK + 2 * shape.own.work, (rows) => resultOf(spec, rows, head));
+      const result = prepared.evaluate(values, PLANNING_WORK + 2 * shape.own.work, (rows) =>
+        resultOf(spec, rows, head),
+      );
       shape.failures *= FAILURE_DECAY;
       if (isNew || memory.bytes !== bytes) this.#measure(shape);
       return result;
@@ -138,7 +148,8 @@ export class OneShotReads {
     if (holes.some((hole, i) => isParameter[i] && !Parameters.canVary(hole))) return undefined;
     const prepared = new PreparedQuery(spec, isParameter, this.#context, this.#limits);
     const { plan } = prepared;
-    const isAsGood = specialisedNodes(plan) >= own.specialisedNodes && plan.readsEveryAttribute === own.readsEveryAttribute;
+    const isAsGood =
+      specialisedNodes(plan) >= own.specialisedNodes && plan.readsEveryAttribute === own.readsEveryAttribute;
     return isAsGood ? prepared : undefined;
   }
 

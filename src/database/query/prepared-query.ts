@@ -6,15 +6,16 @@ import { type Datum, exhausted, type Limits } from '../../protocol/index.js';
 import { queryOf, type QuerySpec, type ResultSource } from './query-spec.js';
 import { type QueryContext, RunningQuery } from './running-query.js';
 
-/** A plan is out of date once an attribute has grown or shrunk by this factor, and by more than `DRIFT_FLOOR` facts. */
-const [DRIFT, DRIFT_FLOOR] = [2, 64];
+/** A plan is out of date once half of an attribute's facts have changed, and this many more. */
+const DRIFT_FLOOR = 64;
 
 const overBudget = (): Error => exhausted('a prepared read has passed its budget');
 
 /** An attribute as the planner saw it. */
 interface Assumption {
   readonly name: string;
-  readonly facts: number;
+  /** The plan is out of date once the attribute's count of changes has passed this. */
+  readonly changes: number;
   readonly declaration: Attribute['declaration'];
 }
 
@@ -42,7 +43,10 @@ export class PreparedQuery {
     this.#resultRows = resultLimit(limits, syntax.columns.length).rows;
     this.#dataflow = context.engine.prepare(query);
     this.#running = new RunningQuery(query, context, this.#dataflow);
-    this.#assumptions = this.plan.attributes.map((name) => this.#assumptionAbout(name));
+    this.#assumptions = this.plan.attributes.map((name) => {
+      const { facts, declaration } = context.arrangements.attribute(name) ?? {};
+      return { name, declaration, changes: DRIFT_FLOOR + (facts ? facts.changes + facts.count / 2 : 0) };
+    });
   }
 
   get plan(): Plan {
@@ -58,12 +62,11 @@ export class PreparedQuery {
     return this.#dataflow.matchesLiveNodes;
   }
 
-  /** Whether the attributes are still declared as they were, and about as large, when the query was planned. */
+  /** Whether the attributes are declared as they were when the query was planned, and most of their facts are the same. */
   get matchesAttributes(): boolean {
-    return this.#assumptions.every(({ name, facts: then, declaration }) => {
-      const now = this.#assumptionAbout(name);
-      const hasDrifted = Math.max(now.facts, then) > DRIFT * Math.min(now.facts, then) + DRIFT_FLOOR;
-      return now.declaration === declaration && !hasDrifted;
+    return this.#assumptions.every(({ name, changes, declaration }) => {
+      const attribute = this.#context.arrangements.attribute(name);
+      return attribute?.declaration === declaration && (attribute?.facts.changes ?? 0) <= changes;
     });
   }
 
@@ -73,7 +76,11 @@ export class PreparedQuery {
    */
   evaluate<T>(values: readonly Datum[], budget: number, read: (result: ResultSource) => T): T {
     const [dataflow, { meter, memory }] = [this.#dataflow, this.#context.arrangements];
-    const rows = this.#parameters?.rowsOf(0, values.filter((_, i) => this.#isParameter[i])) ?? [];
+    const rows =
+      this.#parameters?.rowsOf(
+        0,
+        values.filter((_, i) => this.#isParameter[i]),
+      ) ?? [];
     memory.allow(this.#limits);
     try {
       meter.within(Math.min(budget, this.#limits.evaluationWork), overBudget, () => dataflow.evaluate(rows));
@@ -88,10 +95,5 @@ export class PreparedQuery {
 
   release(): void {
     this.#dataflow.release();
-  }
-
-  #assumptionAbout(name: string): Assumption {
-    const attribute = this.#context.arrangements.attribute(name);
-    return { name, facts: attribute?.facts.count ?? 0, declaration: attribute?.declaration };
   }
 }

@@ -1,5 +1,12 @@
 import type { Arrangements, Relation } from '../../arrangements/index.js';
-import { type Dataflow, type Engine, type PreparedDataflow, StalePlan, rowOrder, type SavedNodes } from '../../dataflow/index.js';
+import {
+  type Dataflow,
+  type Engine,
+  type PreparedDataflow,
+  StalePlan,
+  rowOrder,
+  type SavedNodes,
+} from '../../dataflow/index.js';
 import type { Query, RuleSet, SortKey } from '../../language/index.js';
 import type { Plan } from '../../planner/index.js';
 import {
@@ -114,7 +121,12 @@ export class RunningQuery {
 }
 
 /** If the arithmetic in the plan's rings may overflow, the query is planned again without it. */
-function start(query: Query, engine: Engine, options: StartOptions, expandsArithmetic = true): [Plan, Dataflow] {
+function start(
+  query: Query,
+  engine: Engine,
+  options: StartOptions,
+  expandsArithmetic = true,
+): [Plan, Dataflow] {
   const { live, factorised = false, plan: given, saved } = options;
   const plan = (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic });
   try {

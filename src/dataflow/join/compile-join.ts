@@ -4,6 +4,7 @@ import { ENTRY_WIDTH, type HashIndex, type ResourceScope, type Relation } from '
 import {
   type Atom,
   type Call,
+  type Case,
   EACH,
   isAttribute,
   isDerived,
@@ -74,7 +75,7 @@ export class JoinWriter {
   #skipWitnesses: string | undefined;
   /** Whether the second loop can be resumed too. With skewed data, one item of the first may be most of the work. */
   #resumesWithin = true;
-  readonly #variables = new Map<string, string>();
+  #variables = new Map<string, string>();
   /** For each partly bound atom, the index entries that match the columns bound so far. */
   readonly #groups = new Map<Atom, Run>();
   /** For each atom that may have proposed the last variable: expressions for whether it did, and for its row. */
@@ -237,7 +238,9 @@ export class JoinWriter {
     const [first, length] = [writer.constant('first', start), writer.constant('length', size)];
     const { sink } = this.#environment;
     const findsWitnesses =
-      sink.needsOneWitness && !this.#skipWitnesses && namesOf(this.#rule.head).every((name) => this.#variables.has(name));
+      sink.needsOneWitness &&
+      !this.#skipWitnesses &&
+      namesOf(this.#rule.head).every((name) => this.#variables.has(name));
     if (++this.#loops === 1) {
       if (findsWitnesses) [this.#skipWitnesses, this.resumable] = ['item = items; break outermost;', false];
       // The probes before this loop are metered only once, however many slices the loop is run in.
@@ -329,8 +332,9 @@ export class JoinWriter {
     return [stamps.length > 0 ? `Math.max(${stamps.join(', ')})` : '0'];
   }
 
-  #call({ name, terms, result, negated }: Call): void {
-    const { writer } = this;
+  #call(call: Call): void {
+    const [{ writer }, { name, terms, result, negated }] = [this, call];
+    if (call.cases) return this.#cases(call, call.cases);
     this.#noteCostlyStep();
     const site = {
       name,
@@ -342,6 +346,28 @@ export class JoinWriter {
     if (name !== EACH) return this.#unify(result, writeValue(site));
     const list = writeItems(site);
     this.#unify(result, `${list}[${this.#loop('0', `${list}.length`, 1)}]`);
+  }
+
+  /** Writes an expression. Each case is a loop of at most one iteration, which a failed test continues. */
+  #cases({ terms, result, negated }: Call, cases: readonly Case[]): void {
+    const { writer } = this;
+    const [cells, outer, outcome] = [
+      terms.map((term) => this.#term(term)),
+      this.#variables,
+      writer.fresh('outcome'),
+    ];
+    writer.line(`let ${outcome} = ${NO_CELL};`);
+    for (const { head, body } of cases) {
+      this.#variables = new Map();
+      writer.open(`for (let once = ${outcome} === ${NO_CELL}; once; once = false)`);
+      cells.forEach((cell, i) => this.#unify(head[i], cell));
+      for (const call of body) this.#call(call);
+      writer.line(`${outcome} = ${result ? this.#term(head[cells.length]) : 0};`);
+      writer.close();
+    }
+    this.#variables = outer;
+    writer.line(`if (${outcome} ${negated ? '!==' : '==='} ${NO_CELL}) continue;`);
+    if (result) this.#unify(result, outcome);
   }
 
   /** Binds `term` to a cell if it is an unbound variable, and otherwise tests that the two are equal. */

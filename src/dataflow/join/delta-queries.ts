@@ -85,6 +85,7 @@ export class DeltaQueries {
     scope: ResourceScope = this.#context.scope,
   ): CompiledJoin {
     const context = this.#context;
+    context.arrangements.meter.poll();
     const { first, deltas } = context.joinsOf(rule);
     const relationOf = (atom: Atom): Relation => this.#relationOf(atom);
     const steps = source ? deltas.get(source)! : first!;

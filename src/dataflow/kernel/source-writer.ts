@@ -44,7 +44,7 @@ export class SourceWriter {
   }
 
   line(text: string): void {
-    this.#lines.push('  '.repeat(this.#depth + 1) + text);
+    this.#lines.push(text);
   }
 
   /** Declares a constant and returns its name. */
@@ -65,11 +65,13 @@ export class SourceWriter {
     this.#depth++;
   }
 
+  close(): void {
+    this.#depth--;
+    this.line('}');
+  }
+
   closeAll(): void {
-    while (this.#depth > 0) {
-      this.#depth--;
-      this.line('}');
-    }
+    while (this.#depth > 0) this.close();
   }
 
   #text(): string {

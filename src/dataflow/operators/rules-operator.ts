@@ -12,7 +12,7 @@ import { exhausted, keyword } from '../../protocol/index.js';
 import type { CompiledJoin } from '../join/compiled-join.js';
 import { crossProductSize } from '../join/cross-product.js';
 import { Fixpoint } from './fixpoint.js';
-import { type Head, headFor } from './heads/index.js';
+import { GrowingHead, type Head, headFor } from './heads/index.js';
 import { DeltaQueries } from '../join/delta-queries.js';
 import type { Changes, Context, Operator } from '../operator.js';
 
@@ -48,7 +48,9 @@ export class RulesOperator implements Operator {
       members.every(({ aggregates }) => !aggregates) &&
       !literals.some((literal) => literal.negated && isDerived(literal) && isInternal(literal.relation));
     this.#context = context;
-    this.#heads = members.map((member) => headFor(member, { recursive, onlyGrows }, context));
+    this.#heads = members.map((member) =>
+      onlyGrows ? new GrowingHead(context, member.arity, recursive) : headFor(member, recursive, context),
+    );
     this.outputs = this.#heads.map(({ relation }) => relation);
     this.#joins = new DeltaQueries(context, this.outputs);
     // An aggregate comes after the sets of its own priority, since they hold its demand.

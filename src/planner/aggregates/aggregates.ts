@@ -2,8 +2,6 @@ import {
   type Aggregate,
   type Aggregates,
   atom,
-  call,
-  constant,
   inputPlaces,
   isVariable,
   namesOf,
@@ -15,7 +13,7 @@ import { DEGREES } from '../../rings/index.js';
 import { Decomposer } from './decompose.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 import { withoutProjection } from './projection.js';
-import { asRunning, findThreshold, partitionsOf } from './ranges.js';
+import { asRunning, findThreshold } from './ranges.js';
 import { multiplies, withSemijoins } from './semijoins.js';
 import { type Grouped, planTree, toGrouped } from './view-tree.js';
 
@@ -26,27 +24,6 @@ export function withThresholds(rule: Rule, context: PlanContext): Rule {
   const { threshold, domain, rest } = tested;
   const passing = context.nodes.add({ kind: 'passing', threshold, domain: domain.relation });
   return withThresholds({ head: rule.head, body: [...rest, atom(passing, domain.terms)] }, context);
-}
-
-/**
- * Plans a rule that only asks whether some value lies beyond a bound, such as "has a later order". That is a running
- * count above zero, so it costs O(log n) where the join would list every pair.
- */
-export function planExistence({ head, body }: Rule, context: PlanContext): string | undefined {
-  const statistics = [{ name: 'count', inputs: [] }] as const;
-  const found = asRunning({ keys: head, statistics, body, layout: [...head.keys(), head.length] }, context);
-  if (!found) return undefined;
-  const { running, domain, columns } = found;
-  const terms = columns.slice(0, -1).map((column) => head[column]);
-  const threshold = {
-    running,
-    fillsZeros: false,
-    parameters: partitionsOf(domain, terms.slice(0, -1), context).relation,
-    variables: ['count'],
-    calls: [call('>', [variable('count'), constant(0)])],
-  };
-  const passing = context.nodes.add({ kind: 'passing', threshold, domain });
-  return context.nodes.addRules({ head, body: [atom(passing, terms)] });
 }
 
 /** Plans a non-recursive aggregate that has a single rule, and returns the reference to its relation. */

@@ -42,6 +42,7 @@ export class Decomposer {
     const children: Branch[] = [];
     let open = literals;
     for (;;) {
+      this.#context.poll();
       const parts = partsWithout(bag, open);
       if (parts.length === 0) return { key, listed: open, children };
       const joined = open.filter((literal) => !parts.some((part) => part.includes(literal)));
@@ -86,6 +87,10 @@ export class Decomposer {
       }
     };
     for (const literal of this.#body) if (this.#context.isSelective(literal)) cover(literal, []);
+    for (const literal of this.#body) {
+      const tests = this.#context.selectiveTests(literal, this.#body);
+      if (tests.length > 0) cover(literal, tests);
+    }
     for (const [name, indicator] of indicators) {
       const next = this.#body.filter((literal) => isPositive(literal) && variablesOf(literal).includes(name));
       for (const literal of next) cover(literal, [atom(indicator, [variable(name)])]);

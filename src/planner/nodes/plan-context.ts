@@ -1,5 +1,6 @@
 import {
   type Atom,
+  type Call,
   EACH,
   hasInputs,
   isAttribute,
@@ -7,15 +8,16 @@ import {
   type Literal,
   variablesOf,
 } from '../../language/index.js';
+import { MIN_TRUSTED_FACTS, testsOn } from '../rules/estimates.js';
 import { isPositive } from '../rules/hypergraph.js';
 import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
-import type { Statistics } from '../statistics.js';
+import type { PlanEnvironment, Statistics } from '../statistics.js';
 
-/** The statistics of an attribute with this many facts are trusted: if it is single-valued, it likely stays so. */
-const MIN_TRUSTED_FACTS = 64;
 /** A constant is selective if it matches at most one in this many of its attribute's facts. */
 const SELECTIVE = 8;
+/** Tests are selective if at most this share of an attribute's facts passes them. */
+const SELECTIVE_SHARE = 1 / 4;
 
 /** A relation that holds running sums. */
 export interface RunningRelation {
@@ -41,9 +43,12 @@ export class PlanContext {
   /** Whether arithmetic may be expanded into rings. A ring cannot skip the single bindings that overflow. */
   readonly expandsArithmetic: boolean;
   readonly traits = new Map<string, Traits>();
+  /** Throws if the caller has cancelled, or its deadline has passed. */
+  readonly poll: () => void;
   readonly #statistics: Statistics;
 
-  constructor(nodes: Nodes, statistics: Statistics, expandsArithmetic: boolean) {
+  constructor(nodes: Nodes, { statistics, poll }: PlanEnvironment, expandsArithmetic: boolean) {
+    this.poll = poll;
     this.nodes = nodes;
     this.expandsArithmetic = expandsArithmetic;
     this.#statistics = statistics;
@@ -71,6 +76,14 @@ export class PlanContext {
       literal.terms.some(({ kind }) => kind === 'constant') &&
       matches * SELECTIVE <= this.#statistics.sizes(literal.relation).facts
     );
+  }
+
+  /** The tests of a body that leave only a small part of an atom's facts, or none if they leave more. */
+  selectiveTests(literal: Literal, body: readonly Literal[]): Call[] {
+    const tests = isPositive(literal) ? testsOn(literal, body) : [];
+    if (!isPositive(literal) || tests.length === 0 || this.#statistics.count(literal) < MIN_TRUSTED_FACTS)
+      return [];
+    return this.#statistics.selectivity(literal, tests) <= SELECTIVE_SHARE ? tests : [];
   }
 
   /** Roughly the logarithm of how many rows an atom has for one value of a column. */

@@ -14,17 +14,21 @@ import {
   isDerived,
   type Literal,
   type Mode,
+  namesOf,
   type Predicate,
   type Program,
   type Rule,
 } from '../../language/index.js';
 import { exhausted, plural } from '../../protocol/index.js';
 import { printLiteral } from '../rules/canonical.js';
+import { joinCost } from '../rules/estimates.js';
 import { boundOf, type Call, factor } from './linear-recursion.js';
-import { type Guard, Sideways } from './sideways.js';
+import { type Guard, type Passing, Sideways } from './sideways.js';
 import type { Statistics } from '../statistics.js';
 
 const MAX_RELATIONS = 20_000;
+/** Demand that is estimated to cost less than this is kept, since the facts may still be far from their final size. */
+const MIN_COSTED_DEMAND = 1024;
 
 /** A predicate of the transformed program. */
 export interface Derived {
@@ -44,10 +48,14 @@ export interface Source {
   /** The program's predicates after inlining. */
   readonly predicates: ReadonlyMap<string, Predicate>;
   readonly statistics: Statistics;
+  readonly poll: () => void;
 }
 
-/** Says whether calls from one scope should read a predicate in full although they bind arguments. */
-export type PrefersFull = (name: string, scope: string) => boolean;
+/**
+ * Says whether a call from one scope should read a predicate in full although it binds arguments. `demandCost` estimates
+ * the rows that evaluating the predicate for those arguments would visit, and is infinite if that is unknown.
+ */
+export type PrefersFull = (name: string, scope: string, demandCost: () => number) => boolean;
 
 export class Demand {
   readonly derived = new Map<string, Derived>();
@@ -63,7 +71,10 @@ export class Demand {
   /** Adds the rules that evaluate a predicate in full, and those of its callees. Returns the name of its relation. */
   derive(name: string): string {
     const relation = this.#full(name);
-    for (let i = 0; i < this.#pending.length; i++) this.#pending[i]();
+    for (let i = 0; i < this.#pending.length; i++) {
+      this.#source.poll();
+      this.#pending[i]();
+    }
     return relation;
   }
 
@@ -123,16 +134,34 @@ export class Demand {
 
   #callee(call: Atom, sideways: Sideways, scope: string): string {
     const name = call.relation;
-    const { mode, few, body } = sideways.passing(call);
+    const passing = sideways.passing(call);
+    const { mode, few, body } = passing;
     if (!mode.includes(true) || this.#source.predicates.get(name)!.rows) return this.#full(name);
-    const wanted = this.#scopeOf(name) === scope || this.#prefersFull(name, scope);
     const allFree = mode.map(() => false);
-    if (wanted && this.#source.program.safety.allows(name, allFree)) return this.#full(name);
+    if (this.#source.program.safety.allows(name, allFree) && this.#isBetterInFull(call, passing, scope))
+      return this.#full(name);
     const { answers, demand } = this.#bound(name, mode, few, scope);
     const head = atom(demand, boundOf(call.terms, mode));
     const asksItself = body.some((literal) => printLiteral(literal) === printLiteral(head));
     if (!asksItself) this.derived.get(demand)!.rules.push({ head: head.terms, body });
     return answers;
+  }
+
+  #isBetterInFull({ relation: name, terms }: Atom, { mode, body }: Passing, scope: string): boolean {
+    if (this.#scopeOf(name) === scope) return true;
+    const { predicates, statistics } = this.#source;
+    const costFor = (bound: Mode): number =>
+      predicates
+        .get(name)!
+        .rules.reduce(
+          (sum, rule) =>
+            sum + (joinCost(rule.body, namesOf(boundOf(rule.head, bound)), statistics) ?? Infinity),
+          0,
+        );
+    const demandCost = namesOf(boundOf(terms, mode)).length > 0 ? joinCost(body, [], statistics) : 1;
+    // Finding the demand would already cost more than the whole predicate.
+    if (demandCost !== undefined && demandCost >= MIN_COSTED_DEMAND && costFor([]) <= demandCost) return true;
+    return this.#prefersFull(name, scope, () => Math.max(1, demandCost ?? 1) * costFor(mode));
   }
 
   #scopeOf(name: string): string {

@@ -1,24 +1,33 @@
 // Sideways information passing: which of a call's arguments the rest of the body binds first.
 //
 // The more arguments are bound, the less the callee computes. But the demanded values are stored as a relation, and
-// arguments from unrelated clauses would fill it with their cross product. So a call is passed only related arguments.
+// arguments from unrelated clauses would fill it with their cross product. So a call is passed only related
+// arguments: those that one atom's rows nearly determine. A negation is tested for each binding of its caller anyway, so
+// it gets all the arguments that the caller's atoms connect.
 import {
   type Atom,
   hasInputs,
   isAttribute,
+  isBound,
   isDerived,
   isVariable,
   type Literal,
   type Mode,
   namesOf,
   type Program,
+  type Rule,
   variablesOf,
 } from '../../language/index.js';
-import { connectedTo } from '../rules/hypergraph.js';
+import { matchesOf, MIN_TRUSTED_FACTS } from '../rules/estimates.js';
+import { allVariables, connectedTo, isPositive } from '../rules/hypergraph.js';
 import type { Statistics } from '../statistics.js';
 
 /** A clause whose constant matches at most this many facts is assumed to select only a few entities. */
 const FEW = 64;
+/** A constant is selective if it matches at most one in this many of its attribute's facts. */
+const SELECTIVE = 8;
+/** A variable nearly determines another if it has at most this many values of it, on average. */
+const NEARLY_DETERMINED = 3;
 
 /** Where a variable's values come from. */
 interface Provenance {
@@ -29,6 +38,10 @@ interface Provenance {
   /** The guard variable from which joins led to this one. Undefined if they started from an unrelated clause. */
   readonly root?: string;
   readonly few: boolean;
+  /** Whether the joins that led to the variable started from a selective constant, or from a parameter. */
+  readonly isSelective?: boolean;
+  /** Whether the variable is a parameter that has one value for each member of a shared query. */
+  readonly isParameter?: boolean;
 }
 
 /** The atom that restricts a rule to the demanded arguments: in magic sets, its magic predicate. */
@@ -81,6 +94,9 @@ export class Sideways {
             enumerator: rewritten,
             root: latest?.root,
             few: latest?.few ?? this.#matchesFew(original),
+            isSelective: latest?.isSelective ?? this.#isSelective(original),
+            isParameter:
+              isDerived(original) && this.#program.predicate(original.relation).parameters?.place === 0,
           };
     for (const name of variablesOf(original)) if (!this.#bound.has(name)) this.#bind(name, provenance);
   }
@@ -92,21 +108,56 @@ export class Sideways {
       call.terms.map((term, i) => !aggregates?.[i] && (!isVariable(term) || names.includes(term.name)));
     const keys = namesOf(call.terms.filter((_, i) => !aggregates?.[i]));
     const available = [...this.#bound].filter((name) => keys.includes(name));
-    const together = this.#withoutCrossProduct(available);
-    // If a recursive call has a constant, computing it once and joining is cheaper than testing each row of a clause.
+    // A parameter is a constant to each member. But if the call has a real constant, all members can share its answers.
+    const fixed = modeFor([]).includes(true)
+      ? []
+      : available.filter((name) => this.#provenance.get(name)!.isParameter);
+    const varying = this.#withoutCrossProduct(
+      available.filter((name) => !fixed.includes(name)),
+      call.negated,
+    );
+    const together = [...fixed, ...varying];
+    // If a recursive call has a constant, computing it once and joining is cheaper than testing each row of a clause,
+    // unless the clause is selective and the recursion can start from its rows.
     const onlyTests =
       this.#program.stratum(call.relation).recursive &&
-      modeFor([]).includes(true) &&
+      modeFor(fixed).includes(true) &&
       together.length === keys.length &&
-      together.every((name) => this.#provenance.get(name)!.root === undefined);
-    const choices = onlyTests ? [[], together] : [together];
+      varying.every((name) => this.#provenance.get(name)!.root === undefined) &&
+      !(
+        varying.every((name) => this.#provenance.get(name)!.isSelective) &&
+        passesThrough(call.relation, modeFor(fixed), this.#program)
+      );
+    const choices = onlyTests ? [fixed, together] : [together];
     const passed =
       choices.find((names) => this.#program.safety.allows(call.relation, modeFor(names))) ?? available;
+    const isSeed = passed.every((name) => this.#provenance.get(name)!.root === undefined);
+    const mode = isSeed ? this.#factorable(call, modeFor(passed)) : modeFor(passed);
+    const names = namesOf(call.terms.filter((_, i) => mode[i]));
     return {
-      mode: modeFor(passed),
-      few: passed.every((name) => this.#provenance.get(name)!.few),
-      body: this.#bodyFor(passed, variablesOf(call)),
+      mode,
+      few: names.every((name) => this.#provenance.get(name)!.few),
+      body: this.#bodyFor(names, variablesOf(call)),
     };
+  }
+
+  /**
+   * With all its arguments bound, a rule that recurses twice demands the closure of all that it reaches. With its last
+   * argument free, it can be factored.
+   */
+  #factorable({ relation }: Atom, mode: Mode): Mode {
+    const stratum = this.#program.stratum(relation);
+    const recursesTwice = ({ body }: Rule): boolean =>
+      body.filter((literal) => isDerived(literal) && this.#program.stratum(literal.relation) === stratum)
+        .length > 1;
+    if (
+      mode.length < 2 ||
+      !mode.every(Boolean) ||
+      !this.#program.predicate(relation).rules.some(recursesTwice)
+    )
+      return mode;
+    const freed = mode.with(-1, false);
+    return this.#program.safety.allows(relation, freed) ? freed : mode;
   }
 
   /** Lowest goes first: filters, then atoms that join with a bound variable, then atoms with a constant, then any. */
@@ -131,8 +182,15 @@ export class Sideways {
     return parameters !== undefined || (rows?.length ?? Infinity) <= FEW;
   }
 
+  #isSelective(start: Atom): boolean {
+    const isNarrow =
+      isAttribute(start.relation) &&
+      SELECTIVE * this.#statistics.count(start) < this.#statistics.sizes(start.relation).facts;
+    return isNarrow || this.#matchesFew(start);
+  }
+
   /** Picks, from variables in binding order, those that can be demanded together without forming a cross product. */
-  #withoutCrossProduct(names: readonly string[]): string[] {
+  #withoutCrossProduct(names: readonly string[], isNegated: boolean): string[] {
     const chosen = new Map<string, Provenance>();
     for (const name of names) {
       const own = this.#provenance.get(name)!;
@@ -141,9 +199,38 @@ export class Sideways {
       const independent = others.filter(
         ({ enumerator, root }) => own.root === undefined || (enumerator && root === own.root),
       );
-      if (!own.enumerator || sameAtom || independent.length === 0) chosen.set(name, own);
+      if (
+        !own.enumerator ||
+        sameAtom ||
+        independent.length === 0 ||
+        this.#areRelated([...chosen.keys(), name], isNegated)
+      )
+        chosen.set(name, own);
     }
     return [...chosen.keys()];
+  }
+
+  #areRelated(names: readonly string[], isNegated: boolean): boolean {
+    const atoms = this.placed.filter(isPositive);
+    const covers = (reached: ReadonlySet<string>): boolean => names.every((name) => reached.has(name));
+    if (isNegated) return covers(new Set(allVariables(connectedTo([names[0]], atoms))));
+    return connectedTo([names[0]], atoms).some((start) => {
+      const reached = new Set(variablesOf(start));
+      for (const name of reached)
+        for (const next of this.placed)
+          if (variablesOf(next).includes(name) && this.#isNearlyDetermined(next, reached))
+            for (const other of variablesOf(next)) reached.add(other);
+      return covers(reached);
+    });
+  }
+
+  /** Whether a literal has only a few rows for one binding of some variables. */
+  #isNearlyDetermined(literal: Literal, bound: ReadonlySet<string>): boolean {
+    if (literal.kind === 'call') return hasInputs(literal, bound);
+    if (literal.negated || !isAttribute(literal.relation)) return false;
+    if (this.#statistics.sizes(literal.relation).facts < MIN_TRUSTED_FACTS)
+      return isBound(literal.terms[0], bound);
+    return matchesOf(literal, bound, this.#statistics) <= NEARLY_DETERMINED;
   }
 
   /** The placed literals connected to the passed variables, except later ones on the call's other variables. */
@@ -165,4 +252,21 @@ export class Sideways {
     this.#bound.add(name);
     this.#provenance.set(name, provenance);
   }
+}
+
+/** Whether a recursive predicate hands some of its arguments unchanged to all its recursive calls. */
+function passesThrough(name: string, mode: Mode, program: Program): boolean {
+  const calls = new Map([[`${name} ${mode.join()}`, { name, mode }]]);
+  for (const caller of calls.values()) {
+    for (const { head, body } of program.predicate(caller.name).rules) {
+      const kept = new Set(namesOf(head.filter((_, i) => caller.mode[i])));
+      for (const { relation, terms } of body.filter(isDerived)) {
+        if (program.stratum(relation) !== program.stratum(name)) continue;
+        const passed = terms.map((term) => isVariable(term) && kept.has(term.name));
+        if (namesOf(terms.filter((_, i) => passed[i])).length < kept.size) return false;
+        calls.set(`${relation} ${passed.join()}`, { name: relation, mode: passed });
+      }
+    }
+  }
+  return true;
 }

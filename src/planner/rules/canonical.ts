@@ -14,7 +14,7 @@ import { toEdn } from '../../protocol/index.js';
 /** Rounds of colour refinement. Four tell apart the variables of all but long, nearly symmetric chains. */
 const REFINEMENTS = 4;
 
-function printTerm(term: Term, naming: Naming): string {
+export function printTerm(term: Term, naming: Naming = (name) => name): string {
   return term.kind === 'variable' ? `?${naming(term.name)}` : term.kind === 'blank' ? '_' : toEdn(term.value);
 }
 
@@ -25,7 +25,7 @@ export function printLiteral(literal: Literal, naming: Naming = (name) => name):
 }
 
 export function printRule({ head, body }: Rule): string {
-  return `${head.map((term) => printTerm(term, (name) => name)).join(' ')} <- ${body.map((l) => printLiteral(l)).join()}`;
+  return `${head.map((term) => printTerm(term)).join(' ')} <- ${body.map((l) => printLiteral(l)).join()}`;
 }
 
 /** Sorts items by their printed text, and keeps one item for each text. */
@@ -41,7 +41,8 @@ export function canonical({ head, body }: Rule): Rule {
     const roles = new Map<string, string[]>();
     const note = (terms: readonly Term[], shape: string): void =>
       terms.forEach((term, i) => {
-        if (isVariable(term)) roles.set(term.name, [...(roles.get(term.name) ?? []), `${shape}@${i}`]);
+        if (isVariable(term))
+          (roles.get(term.name) ?? roles.set(term.name, []).get(term.name)!).push(`${shape}@${i}`);
       });
     note(head, '');
     for (const literal of body) note(termsOf(literal), printLiteral(literal, colourOf));

@@ -2,6 +2,7 @@ import {
   ALL_FACTS,
   type Atom,
   BLANK,
+  call,
   isVariable,
   type Literal,
   mapTerms,
@@ -15,6 +16,16 @@ import { compare } from '../../values/index.js';
 export function substitute({ head, body }: Rule, name: string, replacement: Term): Rule {
   const convert = (term: Term): Term => (isVariable(term) && term.name === name ? replacement : term);
   return { head: head.map(convert), body: body.map((literal) => mapTerms(literal, convert)) };
+}
+
+/** A rule's body as it applies to some arguments. `site` keeps its variables apart from those of the caller. */
+export function instantiate({ head, body }: Rule, args: readonly Term[], site: string | number): Literal[] {
+  const apart = (term: Term): Term =>
+    isVariable(term) ? { ...term, name: `${term.name} in ${site}` } : term;
+  return [
+    ...head.map((term, i) => call('=', [apart(term), args[i]])),
+    ...body.map((l) => mapTerms(l, apart)),
+  ];
 }
 
 /** Replaces equalities by substitution, so that they become joins and constants become index keys. */

@@ -2,13 +2,17 @@
 import {
   type Atom,
   type Call,
+  call,
+  type Case,
   EACH_ATTRIBUTE,
   isAttribute,
   isVariable,
   type Literal,
+  mapTerms,
   type Rule,
   type Term,
   termsOf,
+  variable,
 } from '../../../language/index.js';
 import type { Proposer, Step } from '../../../planner/index.js';
 import { abbreviate, toEdn } from '../../../protocol/index.js';
@@ -70,7 +74,7 @@ export class Notation {
         step.kind === 'call' ? termsOf(step.call) : step.kind === 'lookup' ? [] : step.atom.terms,
       );
       if (names.length === 0 || step.kind === 'source') return [];
-      return `${names.join(' ')} from ${step.kind === 'call' ? step.call.name : this.name(step.atom)}`;
+      return `${names.join(' ')} from ${step.kind === 'call' ? (step.call.cases ? 'or' : step.call.name) : this.name(step.atom)}`;
     });
     return parts.length > 0 ? parts.join(', then ') : 'only tests';
   }
@@ -92,7 +96,29 @@ export class Notation {
     return `[${entity} ${atom.terms.length > 2 ? '' : `${atom.relation} `}${rest.join(' ')}]`;
   }
 
-  #call({ name, terms, result }: Call): string {
-    return `[${this.form(name, terms)}${result ? ` ${this.term(result)}` : ''}]`;
+  #call(literal: Call): string {
+    const { name, terms, result, cases } = literal;
+    if (!cases) return `[${this.form(name, terms)}${result ? ` ${this.term(result)}` : ''}]`;
+    const all = termsOf(literal);
+    const branches = cases.map((branch) => this.body(unifyWith(branch, all)));
+    return this.form(
+      'or',
+      branches.map((branch) => `(and ${branch})`),
+    );
   }
+}
+
+/** A case of an expression, written with the caller's terms. */
+function unifyWith({ head, body }: Case, args: readonly Term[]): Rule {
+  const convert = (term: Term): Term => {
+    if (!isVariable(term)) return term;
+    return (
+      args[head.findIndex((each) => isVariable(each) && each.name === term.name)] ??
+      variable(`${term.name} in case`)
+    );
+  };
+  const equalities = head.flatMap((term, i) =>
+    convert(term) === args[i] ? [] : call('=', [args[i], convert(term)]),
+  );
+  return { head: args, body: [...body.map((each) => mapTerms(each, convert)), ...equalities] };
 }

@@ -5,14 +5,14 @@ import type { Context } from '../../operator.js';
 import { ExtremumHead } from './extremum-head.js';
 import type { Head } from './head.js';
 import { ReduceHead } from './reduce-head.js';
-import { CountingHead, GrowingHead, SupportedHead } from './set-head.js';
+import { CountingHead, SupportedHead } from './set-head.js';
 
 export { exactOf } from './accumulators.js';
 export type { Head } from './head.js';
+export { GrowingHead } from './set-head.js';
 export { Readout, skipWarning } from './readout.js';
 
-export function headFor({ arity, aggregates }: Member, { recursive, onlyGrows }: { recursive: boolean; onlyGrows: boolean }, context: Context): Head {
-  if (onlyGrows) return new GrowingHead(context, arity, recursive);
+export function headFor({ arity, aggregates }: Member, recursive: boolean, context: Context): Head {
   if (!aggregates) return recursive ? new SupportedHead(context, arity) : new CountingHead(context, arity);
   return recursive && isExtremum(aggregates)
     ? new ExtremumHead(context, aggregates)

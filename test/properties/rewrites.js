@@ -1,0 +1,59 @@
+// Generates the forms that the planner rewrites: `or` and `not` of functions, equalities between two sides, and tests
+// that no other row of a group is better. The data have ties, entities with several values, and values of other kinds.
+import { times } from '../support/random.js';
+
+export function rewriteScenario(choices) {
+  const { pick, below, chance } = choices;
+  const operand = (names) => (chance(0.6) ? pick(names) : below(4));
+  const comparison = (names) =>
+    `[(${pick(['<', '<=', '>', '>=', '=', '!='])} ${pick(names)} ${operand(names)})]`;
+  const test = (names, depth = 0) =>
+    choices.weighted([
+      [3, () => comparison(names)],
+      [1, () => `[(${pick(['even?', 'string?'])} ${pick(names)})]`],
+      [depth < 2 ? 2 : 0, () => `(not ${test(names, depth + 1)} ${test(names, depth + 1)})`],
+      [
+        depth < 2 ? 3 : 0,
+        () => `(or ${test(names, depth + 1)} (and ${test(names, depth + 1)} ${comparison(names)}))`,
+      ],
+    ]);
+  const computed = () => {
+    const [when, limit] = [comparison(['?x', '?y']), below(4)];
+    const [first, second] = pick([
+      [when, `(not ${when})`],
+      [`[(< ?x ${limit})]`, `[(>= ?x ${limit})]`],
+      [`[(= ?y ${limit})]`, `[(!= ?y ${limit})]`],
+      [when, comparison(['?x'])],
+    ]);
+    const result = () =>
+      pick(['[(ground 1) ?r]', '[(identity ?x) ?r]', '[(inc ?y) ?r]', '[(inc ?x) ?t] [(* ?t 2) ?r]']);
+    return `(or-join [?x ?y ?r] (and ${first} ${result()}) (and ${second} ${result()}))`;
+  };
+  const equality = () =>
+    `(and [(= ${pick(['?x', '?y'])} ${pick(['?z', '?b'])})] ${chance(0.4) ? test(['?x', '?z']) : ''})`;
+  const better = `[?o :g ?x] [?o :v ?t] [(${pick(['<', '<=', '>', '>='])} ?t ?y)] ${pick(['[(!= ?o ?a)]', '(not [(= ?a ?o)])'])}`;
+  const row = '[?a :g ?x] [?a :v ?y]';
+  const find = (...names) =>
+    pick([names.join(' '), `${names[0]} (count ${names[1]})`, `(max ${names[1]}) (count ?a)`]);
+  const text = choices.weighted([
+    [2, () => `${find('?a', '?y')} :where ${row} ${test(['?x', '?y'])} ${test(['?x', '?y'])}`],
+    [2, () => `${find('?x', '?r')} :where ${row} ${computed()}`],
+    [2, () => `${find('?a', '?b')} :where ${row} [?b :w ?z] (or ${times(2 + below(2), equality).join(' ')})`],
+    [
+      2,
+      () =>
+        `${find('?x', '?a')} :where ${row} ${pick([`(not-join [?a ?x ?y] ${better})`, `(or-join [?a ?x ?y] (and ${better}))`])}`,
+    ],
+    [1, () => `?a :where [?a :g _] (not-join [?a] ${row} ${better})`],
+  ]);
+  const value = (attribute) =>
+    attribute === ':v' && chance(0.08) ? 'text' : below(attribute === ':g' ? 2 : 5);
+  const fact = (attribute = pick([':g', ':v', ':v', ':w'])) => [below(6), attribute, value(attribute)];
+  return {
+    rules: [],
+    queries: [{ text: `[:find ${text}]`, args: [], from: below(4) }],
+    transactions: times(12, (i) =>
+      times(5, () => [chance(i < 4 ? 0.9 : 0.4) ? 'add' : 'retract', ...fact()]),
+    ),
+  };
+}
