@@ -73,6 +73,8 @@ export class Dictionary implements Persistent {
 
   /** The datum of a cell, copied if it is mutable, so that a user may change it. */
   export(cell: number): Datum {
+    // Asking a string for its type would read it, which is a cache miss for each row of a large result.
+    if (this.kind(cell) === Kind.string) return this.#objects[cell - REFERENCE]!;
     const datum = this.decode(cell);
     return typeof datum === 'object' ? copy(datum) : datum;
   }

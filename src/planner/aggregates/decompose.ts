@@ -6,12 +6,22 @@
 // - the listed variables determine it, so there is nothing to sum;
 // - it has no sibling, so no change ever needs its sum;
 // - the body is cyclic and the view could outgrow the input. The parent's worst-case optimal join takes it.
-import { atom, isVariable, type Literal, variable, variablesOf } from '../../language/index.js';
+import {
+  type Atom,
+  atom,
+  type Call,
+  isVariable,
+  type Literal,
+  variable,
+  variablesOf,
+} from '../../language/index.js';
 import { allVariables, isPositive, isSelfContained, partsWithout, removeEars } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 
 /** A small cost for each join on the way to the root, so that ties go to the variable in the middle of the body. */
 const COST_OF_AN_EDGE = 0.05;
+/** An indicator that would keep a larger share of a variable's values is not worth its own cost. */
+const MAX_INDICATED_SHARE = 0.5;
 
 /** A subtree of the decomposition: its key variables, the literals that it joins directly, and its child views. */
 export interface Branch {
@@ -75,25 +85,36 @@ export class Decomposer {
     );
   }
 
-  /** Derives each indicator from another by one semi-join, so none enumerates paths. Unused ones are dropped later. */
+  /**
+   * Derives each indicator from another by one semi-join, so none enumerates paths. Of the ways to restrict a variable,
+   * it takes the one that leaves the smallest share of its values. Unused indicators are dropped later.
+   */
   #buildIndicators(): Map<string, string> {
+    const [context, atoms] = [this.#context, this.#body.filter(isPositive)];
     const indicators = new Map<string, string>();
-    const cover = (literal: Literal, from: readonly Literal[]): void => {
-      for (const name of variablesOf(literal).filter((each) => !indicators.has(each))) {
-        indicators.set(
+    const candidates: { name: string; share: number; body: Literal[] }[] = [];
+    const offer = (source: Atom, tests: Call[], kept: number, from: Atom[] = []): void => {
+      for (const name of variablesOf(source).filter((each) => !indicators.has(each)))
+        candidates.push({
           name,
-          this.#context.nodes.addRules({ head: [variable(name)], body: [literal, ...from] }),
-        );
-      }
+          share: context.shareOf(name, source, tests, kept),
+          body: [source, ...tests, ...from],
+        });
     };
-    for (const literal of this.#body) if (this.#context.isSelective(literal)) cover(literal, []);
-    for (const literal of this.#body) {
-      const tests = this.#context.selectiveTests(literal, this.#body);
-      if (tests.length > 0) cover(literal, tests);
+    for (const source of atoms) {
+      const tests = context.filterOf(source, this.#body);
+      if (tests) offer(source, tests, 1);
     }
-    for (const [name, indicator] of indicators) {
-      const next = this.#body.filter((literal) => isPositive(literal) && variablesOf(literal).includes(name));
-      for (const literal of next) cover(literal, [atom(indicator, [variable(name)])]);
+    for (
+      let next;
+      (next = candidates.sort((a, b) => a.share - b.share).shift()) && next.share <= MAX_INDICATED_SHARE;
+    ) {
+      const { name, share, body } = next;
+      if (indicators.has(name)) continue;
+      const indicator = context.nodes.addRules({ head: [variable(name)], body });
+      indicators.set(name, indicator);
+      for (const source of atoms)
+        if (variablesOf(source).includes(name)) offer(source, [], share, [atom(indicator, [variable(name)])]);
     }
     return indicators;
   }

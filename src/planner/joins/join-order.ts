@@ -14,6 +14,7 @@ import {
   type Term,
   variablesOf,
 } from '../../language/index.js';
+import { joinCost, testsOn } from '../rules/estimates.js';
 import type { Statistics } from '../statistics.js';
 
 /** A way for an atom to enumerate the candidates for a variable. `key` holds the columns that are already bound. */
@@ -41,61 +42,98 @@ export type Step =
 const RANGE_FLOOR = 1024;
 /** A first evaluation also builds no ordered index if another atom to start from is this many times smaller. */
 const RANGE_ADVANTAGE = 16;
+/** In a body with more atoms than this, a join starts from the smallest atom, without estimating other starts. */
+const MAX_COSTED_ATOMS = 32;
 
 /** Plans the delta query for changes to `source`. Without a source, plans the first evaluation of the whole rule. */
 export function planJoin(rule: Rule, statistics: Statistics, source?: Atom): Step[] {
   return new JoinOrder(rule, statistics, source).steps;
 }
 
+/** A literal that the steps so far have not fully evaluated. */
+interface Open<T extends Literal = Literal> {
+  readonly literal: T;
+  readonly position: number;
+  unbound: readonly string[];
+  /** Whether any of its variables is bound. */
+  isJoined: boolean;
+  /** The length of the key with which it was last looked up. */
+  lookedUp: number;
+}
+
+/** Each step updates only the literals on the variables that it binds, so that wide bodies are planned quickly. */
 class JoinOrder {
   readonly steps: Step[] = [];
   readonly #statistics: Statistics;
   readonly #isDelta: boolean;
   readonly #bound = new Set<string>();
-  /** The literals that the steps so far have not fully evaluated. */
-  #open: Literal[];
-  readonly #lookedUp = new Map<Atom, number>();
+  readonly #open = new Set<Open>();
+  /** The open literals that are calls, and those that have gained a bound variable since the last `#filter`. */
+  readonly #calls = new Set<Open<Call>>();
+  readonly #changed = new Set<Open>();
+  /** For each unbound variable, the literals on it, and its score if that is up to date. */
+  readonly #variables = new Map<string, { readonly literals: Open[]; score?: number }>();
 
   constructor({ body }: Rule, statistics: Statistics, source: Atom | undefined) {
     this.#statistics = statistics;
     this.#isDelta = source !== undefined;
-    this.#open = [...body];
-    if (source) this.#close({ kind: 'source', atom: source }, source);
-    for (this.#filter(); this.#open.length > 0; this.#filter()) {
+    body.forEach((literal, position) => {
+      if (literal === source) return;
+      const open = { literal, position, unbound: variablesOf(literal), isJoined: false, lookedUp: 0 };
+      this.#open.add(open);
+      this.#changed.add(open);
+      if (literal.kind === 'call') this.#calls.add(open as Open<Call>);
+      for (const name of open.unbound) {
+        if (!this.#variables.has(name)) this.#variables.set(name, { literals: [] });
+        this.#variables.get(name)!.literals.push(open);
+      }
+    });
+    if (source) this.#add({ kind: 'source', atom: source }, variablesOf(source));
+    for (this.#filter(); this.#open.size > 0; this.#filter()) {
       // A result that only the head needs is computed last, so that only rows of the join can raise warnings.
-      const calls = this.#open.filter((l): l is Call => l.kind === 'call' && hasInputs(l, this.#bound));
-      const call = this.#atoms().length > 0 ? calls.find((c) => this.#constrains(c)) : calls[0];
-      if (call) this.#close({ kind: 'call', call }, call);
+      const calls = [...this.#calls].filter(({ literal }) => hasInputs(literal, this.#bound));
+      const call =
+        calls.length > 0 && this.#atoms().length > 0
+          ? calls.find(({ literal }) => this.#constrains(literal))
+          : calls[0];
+      if (call) this.#close({ kind: 'call', call: call.literal }, call);
       else this.#extend();
     }
   }
 
   /** Adds every step that binds no variable, and so can only prune the search. */
   #filter(): void {
-    const isSettled = (literal: Literal): boolean => this.#unbound(literal).length === 0;
-    for (const atom of this.#atoms().filter(isSettled)) this.#close({ kind: 'check', atom }, atom);
-    for (const atom of this.#atoms()) {
-      const key = this.#key(atom);
-      if (key.length > (this.#lookedUp.get(atom) ?? 0)) this.steps.push({ kind: 'lookup', atom, key });
-      this.#lookedUp.set(atom, key.length);
+    const changed = [...this.#changed]
+      .filter((open) => this.#open.has(open))
+      .sort((a, b) => a.position - b.position);
+    const [atoms, settled] = [
+      changed.filter(canPropose),
+      changed.filter(({ unbound }) => unbound.length === 0),
+    ];
+    this.#changed.clear();
+    for (const open of settled.filter(canPropose)) this.#close({ kind: 'check', atom: open.literal }, open);
+    for (const open of atoms.filter(({ unbound }) => unbound.length > 0)) {
+      const key = this.#key(open.literal);
+      if (key.length > open.lookedUp) this.steps.push({ kind: 'lookup', atom: open.literal, key });
+      open.lookedUp = key.length;
     }
-    for (const literal of this.#open
-      .filter(isSettled)
-      .sort((a, b) => Number(computes(a)) - Number(computes(b)))) {
+    const tests = settled.filter((open) => !canPropose(open));
+    for (const open of tests.sort((a, b) => Number(computes(a.literal)) - Number(computes(b.literal)))) {
+      const { literal } = open;
       this.#close(
         literal.kind === 'atom' ? { kind: 'check', atom: literal } : { kind: 'call', call: literal },
-        literal,
+        open,
       );
     }
   }
 
   /** Whether a call's result is used, directly or through other calls, by a literal that can reject a binding. */
   #constrains(call: Call): boolean {
-    const results = new Set(this.#unbound(call));
+    const results = new Set(variablesOf(call).filter((name) => !this.#bound.has(name)));
     const passed = new Set<Literal>([call]);
     for (const result of results) {
-      for (const other of this.#open) {
-        if (passed.has(other) || !variablesOf(other).includes(result)) continue;
+      for (const { literal: other } of this.#variables.get(result)!.literals) {
+        if (passed.has(other)) continue;
         const next = other.kind === 'call' && isVariable(other.result) ? other.result.name : undefined;
         if (next === undefined || results.has(next) || this.#bound.has(next)) return true;
         results.add(next);
@@ -106,54 +144,80 @@ class JoinOrder {
   }
 
   #extend(): void {
-    const joined = this.#atoms().filter((atom) => this.#isJoined(atom));
-    const start = joined.length > 0 ? undefined : this.#smallest(this.#atoms());
-    const range = start && this.#range(start);
-    if (range) return this.#bind(namesOf([range.atom.terms[range.column]])[0], [range]);
-    const variable = this.#best((start ? [start] : joined).flatMap((atom) => this.#unbound(atom)));
-    const [atom, ...others] = this.#atomsOn(variable);
-    const isAlone =
-      others.length === 0 && this.#unbound(atom).every((name) => this.#atomsOn(name).length === 1);
-    if (isAlone && !hasBlank(atom)) return this.#close({ kind: 'list', atom, key: this.#key(atom) }, atom);
-    const single = [atom, ...others].find((candidate) => this.#isSingleValued(candidate));
-    this.#bind(
-      variable,
-      (single ? [single] : [atom, ...others]).map((each) => this.#proposer(each, variable)),
+    let variable = this.#best(this.#open, true);
+    if (variable === undefined) {
+      const start = this.#start();
+      const range = this.#range(start.literal);
+      if (range) return this.#propose(namesOf([range.atom.terms[range.column]])[0], [range]);
+      variable = this.#best([start], false)!;
+    }
+    const [name, proposers] = [variable, this.#atomsOn(variable)];
+    const [{ literal: atom, unbound }] = proposers;
+    const isAlone = unbound.every((each) => this.#atomsOn(each).length === 1);
+    if (isAlone && !hasBlank(atom))
+      return this.#close({ kind: 'list', atom, key: this.#key(atom) }, proposers[0]);
+    const single = proposers.find(({ literal }) => this.#isSingleValued(literal));
+    this.#propose(
+      name,
+      (single ? [single] : proposers).map(({ literal }) => this.#proposer(literal, name)),
     );
   }
 
-  /** Picks the next variable: preferably one that cannot fan out or that several atoms narrow. Lone ones come last. */
-  #best(names: readonly string[]): string {
-    const score = (name: string): number => {
-      const joined = this.#atomsOn(name).filter((atom) => this.#isJoined(atom));
-      const mentions = this.#open.filter((literal) => variablesOf(literal).includes(name)).length;
-      if (mentions === 1) return joined.some((atom) => this.#isSingleValued(atom)) ? 1 : 0;
-      const keyed = this.#atomsOn(name).filter((atom) => this.#key(atom).length > 0);
-      const forwards = joined.some(
-        (atom) => isAttribute(atom.relation) && isBound(atom.terms[0], this.#bound),
-      );
-      const narrowing = joined.some((atom) => this.#isSingleValued(atom)) ? 1000 : keyed.length;
-      return (narrowing * 2 + Number(forwards)) * 1000 + mentions;
-    };
-    const distinct = [...new Set(names)];
-    const scores = distinct.map(score);
-    return distinct[scores.indexOf(Math.max(...scores))];
+  /** The variable with the highest score among those of some atoms. */
+  #best(candidates: Iterable<Open>, mustBeJoined: boolean): string | undefined {
+    let best: string | undefined;
+    let highest = -1;
+    for (const open of candidates) {
+      if ((mustBeJoined && !open.isJoined) || !canPropose(open)) continue;
+      for (const name of open.unbound) {
+        const score = (this.#variables.get(name)!.score ??= this.#score(name));
+        if (score > highest) [best, highest] = [name, score];
+      }
+    }
+    return best;
   }
 
-  #smallest(atoms: readonly Atom[]): Atom {
-    const counts = atoms.map((atom) => this.#statistics.count(atom) - this.#key(atom).length / 2);
-    return atoms[counts.indexOf(Math.min(...counts))];
+  /** A variable scores high if it cannot fan out, or if several atoms narrow it. Lone variables come last. */
+  #score(name: string): number {
+    const atoms = this.#atomsOn(name);
+    const joined = atoms.filter(({ isJoined }) => isJoined).map(({ literal }) => literal);
+    const isSingle = joined.some((atom) => this.#isSingleValued(atom));
+    const mentions = this.#variables.get(name)!.literals.length;
+    if (mentions === 1) return Number(isSingle);
+    const forwards = joined.some((atom) => isAttribute(atom.relation) && isBound(atom.terms[0], this.#bound));
+    const narrowing = isSingle ? 1000 : atoms.filter(({ literal }) => this.#key(literal).length > 0).length;
+    return (narrowing * 2 + Number(forwards)) * 1000 + mentions;
+  }
+
+  /** The atom to scan: the smallest, unless starting from another restricted one is estimated to cost less. */
+  #start(): Open<Atom> {
+    const [atoms, statistics] = [this.#atoms(), this.#statistics];
+    const smallest = cheapest(
+      atoms,
+      ({ literal }) => statistics.count(literal) - this.#key(literal).length / 2,
+    );
+    if (atoms.length > MAX_COSTED_ATOMS) return smallest;
+    const body = Array.from(this.#open, ({ literal }) => literal);
+    const others = atoms.filter(
+      (open) => open !== smallest && (!isScan(open.literal) || testsOn(open.literal, body).length > 0),
+    );
+    if (others.length === 0) return smallest;
+    return cheapest(
+      [smallest, ...others],
+      ({ literal }) => joinCost(body, [], statistics, literal) ?? Infinity,
+    );
   }
 
   /** Looks for a comparison that lets a range scan of an ordered index replace the full scan of `start`. */
   #range(start: Atom): Proposer | undefined {
-    for (const atom of this.#atoms().filter((candidate) => this.#key(candidate).length === 0)) {
+    for (const { literal: atom } of this.#atoms()) {
+      if (this.#key(atom).length > 0) continue;
       for (const [column, term] of atom.terms.entries()) {
         const bounds = isVariable(term) ? this.#bounds(term.name) : {};
         if (!bounds.least && !bounds.most) continue;
         const repeats = this.#isDelta || namesOf(Object.values(bounds)).length > 0;
         const size = this.#statistics.count(atom);
-        const pays = isAttribute(atom.relation) && size >= RANGE_FLOOR;
+        const pays = isAttribute(atom.relation) && size >= RANGE_FLOOR && isScan(start);
         if (repeats || (pays && this.#statistics.count(start) * RANGE_ADVANTAGE >= size)) {
           return { kind: 'range', atom, column, ...bounds };
         }
@@ -165,8 +229,8 @@ class JoinOrder {
   /** The bounds that comparisons put on a variable. They may be loose, since the comparisons still run afterwards. */
   #bounds(name: string): { least?: Term; most?: Term } {
     const bounds: { least?: Term; most?: Term } = {};
-    for (const call of this.#open) {
-      if (call.kind !== 'call' || call.negated || call.result || !/^[<>]=?$/.test(call.name)) continue;
+    for (const { literal: call } of this.#calls) {
+      if (call.negated || call.result || !/^[<>]=?$/.test(call.name)) continue;
       const ascending = call.name.startsWith('<') ? call.terms : call.terms.toReversed();
       const at = ascending.findIndex((term) => isVariable(term) && term.name === name);
       if (at > 0 && isBound(ascending[at - 1], this.#bound)) bounds.least ??= ascending[at - 1];
@@ -182,36 +246,39 @@ class JoinOrder {
     return { kind: key.length === atom.terms.length - 1 ? 'rows' : 'values', atom, key, column };
   }
 
-  #bind(variable: string, proposers: readonly Proposer[]): void {
-    this.steps.push({ kind: 'extend', variable, proposers });
-    this.#bound.add(variable);
+  #propose(variable: string, proposers: readonly Proposer[]): void {
+    this.#add({ kind: 'extend', variable, proposers }, [variable]);
   }
 
-  #close(step: Step, literal: Literal): void {
+  #close(step: Step, open: Open): void {
+    this.#open.delete(open);
+    this.#calls.delete(open as Open<Call>);
+    this.#add(step, open.unbound);
+  }
+
+  #add(step: Step, binds: readonly string[]): void {
     this.steps.push(step);
-    this.#open = this.#open.filter((other) => other !== literal);
-    for (const name of variablesOf(literal)) this.#bound.add(name);
+    for (const name of binds) {
+      this.#bound.add(name);
+      for (const open of this.#variables.get(name)?.literals ?? []) {
+        open.unbound = open.unbound.filter((other) => other !== name);
+        open.isJoined = true;
+        this.#changed.add(open);
+        for (const other of open.unbound) this.#variables.get(other)!.score = undefined;
+      }
+    }
   }
 
-  /** The open atoms that can propose values. */
-  #atoms(): Atom[] {
-    return this.#open.filter((literal): literal is Atom => literal.kind === 'atom' && !literal.negated);
+  #atoms(): Open<Atom>[] {
+    return [...this.#open].filter(canPropose);
   }
 
-  #atomsOn(name: string): Atom[] {
-    return this.#atoms().filter((atom) => variablesOf(atom).includes(name));
-  }
-
-  #unbound(literal: Literal): string[] {
-    return variablesOf(literal).filter((name) => !this.#bound.has(name));
+  #atomsOn(name: string): Open<Atom>[] {
+    return this.#variables.get(name)!.literals.filter(canPropose);
   }
 
   #key({ terms }: Atom): number[] {
     return [...terms.keys()].filter((column) => isBound(terms[column], this.#bound));
-  }
-
-  #isJoined(atom: Atom): boolean {
-    return variablesOf(atom).some((name) => this.#bound.has(name));
   }
 
   #isSingleValued(atom: Atom): boolean {
@@ -221,6 +288,21 @@ class JoinOrder {
       this.#statistics.isSingleValued(atom.relation)
     );
   }
+}
+
+/** Whether an atom lists a whole attribute. */
+function isScan({ relation, terms }: Atom): boolean {
+  return isAttribute(relation) && terms.every(({ kind }) => kind !== 'constant');
+}
+
+function canPropose(open: Open): open is Open<Atom> {
+  return open.literal.kind === 'atom' && !open.literal.negated;
+}
+
+/** The first of the items that cost least. */
+function cheapest<T>(items: readonly T[], costOf: (item: T) => number): T {
+  const costs = items.map(costOf);
+  return items[costs.indexOf(Math.min(...costs))];
 }
 
 function computes(literal: Literal): boolean {

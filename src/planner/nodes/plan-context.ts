@@ -5,6 +5,7 @@ import {
   hasInputs,
   isAttribute,
   isBound,
+  isVariable,
   type Literal,
   variablesOf,
 } from '../../language/index.js';
@@ -16,7 +17,7 @@ import type { PlanEnvironment, Statistics } from '../statistics.js';
 
 /** A constant is selective if it matches at most one in this many of its attribute's facts. */
 const SELECTIVE = 8;
-/** Tests are selective if at most this share of an attribute's facts passes them. */
+/** A filter is worth passing on to child views if at most this share of an attribute's facts passes it. */
 const SELECTIVE_SHARE = 1 / 4;
 
 /** A relation that holds running sums. */
@@ -78,12 +79,28 @@ export class PlanContext {
     );
   }
 
-  /** The tests of a body that leave only a small part of an atom's facts, or none if they leave more. */
-  selectiveTests(literal: Literal, body: readonly Literal[]): Call[] {
-    const tests = isPositive(literal) ? testsOn(literal, body) : [];
-    if (!isPositive(literal) || tests.length === 0 || this.#statistics.count(literal) < MIN_TRUSTED_FACTS)
-      return [];
-    return this.#statistics.selectivity(literal, tests) <= SELECTIVE_SHARE ? tests : [];
+  /** The tests with which an atom leaves only a small part of its relation. Undefined if it leaves more. */
+  filterOf(literal: Literal, body: readonly Literal[]): Call[] | undefined {
+    if (this.isSelective(literal)) return [];
+    if (!isPositive(literal) || !isAttribute(literal.relation) || variablesOf(literal).length === 0)
+      return undefined;
+    const [statistics, tests] = [this.#statistics, testsOn(literal, body)];
+    const { facts } = statistics.sizes(literal.relation);
+    const passing =
+      statistics.count(literal) * (facts < MIN_TRUSTED_FACTS ? 1 : statistics.selectivity(literal, tests));
+    return facts > 0 && passing <= SELECTIVE_SHARE * facts ? tests : undefined;
+  }
+
+  /**
+   * The estimated share of a variable's values that are left, when an atom keeps the rows that pass some tests and,
+   * of those, the share `kept`. It is `kept` itself if the atom has no statistics yet.
+   */
+  shareOf(name: string, atom: Atom, tests: readonly Call[], kept: number): number {
+    const statistics = this.#statistics;
+    const sizes = isAttribute(atom.relation) ? statistics.sizes(atom.relation) : undefined;
+    if (!sizes?.facts) return this.isSelective(atom) ? 0 : kept;
+    const column = atom.terms.findIndex((term) => isVariable(term) && term.name === name);
+    return (kept * statistics.count(atom) * statistics.selectivity(atom, tests)) / sizes.distinct[column];
   }
 
   /** Roughly the logarithm of how many rows an atom has for one value of a column. */

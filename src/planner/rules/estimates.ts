@@ -24,37 +24,62 @@ export function testsOn(atom: Atom, literals: readonly Literal[]): Call[] {
   return isAttribute(atom.relation) ? literals.filter(applies) : [];
 }
 
-/** The average number of an attribute's facts that match an atom, for one binding of the bound variables. */
-export function matchesOf(atom: Atom, bound: ReadonlySet<string>, statistics: Statistics): number {
-  const { distinct } = statistics.sizes(atom.relation);
-  const rows = atom.terms.reduce(
-    (count, term, column) =>
-      isVariable(term) && bound.has(term.name) ? count / Math.max(1, distinct[column]) : count,
-    statistics.count(atom),
-  );
-  return atom.terms.some(({ kind }) => kind === 'blank') && variablesOf(atom).every((name) => bound.has(name))
-    ? Math.min(rows, 1)
-    : rows;
+/**
+ * The average number of rows that match an atom, for one binding of the bound variables. The distinct values in a derived
+ * relation are not known, so they are taken from the attributes that its variables join with in `body`.
+ */
+export function matchesOf(
+  atom: Atom,
+  bound: ReadonlySet<string>,
+  statistics: Statistics,
+  body: readonly Atom[] = [],
+): number {
+  const distinctIn = ({ relation }: Atom, column: number): number =>
+    statistics.sizes(relation).distinct[column];
+  const domainOf = (name: string): number =>
+    Math.max(
+      ...body
+        .filter(({ relation }) => isAttribute(relation))
+        .flatMap((other) =>
+          other.terms.map((term, column) =>
+            isVariable(term) && term.name === name ? distinctIn(other, column) : 0,
+          ),
+        ),
+      0,
+    ) || statistics.count(atom);
+  const rows = atom.terms.reduce((count, term, column) => {
+    if (!isVariable(term) || !bound.has(term.name)) return count;
+    return count / Math.max(1, isAttribute(atom.relation) ? distinctIn(atom, column) : domainOf(term.name));
+  }, statistics.count(atom));
+  return variablesOf(atom).every((name) => bound.has(name)) ? Math.min(rows, 1) : rows;
 }
 
 /**
- * The rows that a join visits in a greedy order, for one binding of the given variables. Undefined if the body reads a
- * derived relation, whose size is not known yet, or an attribute that has no facts yet.
+ * The rows that a join visits in a greedy order, for one binding of the given variables. If there is a `start`, the join
+ * begins by scanning that atom. Undefined if the body reads a relation that is empty, or whose size is not known yet.
  */
 export function joinCost(
   body: readonly Literal[],
   given: Iterable<string>,
   statistics: Statistics,
+  start?: Atom,
 ): number | undefined {
-  const [bound, open] = [new Set(given), body.filter(isPositive)];
-  if (open.some(({ relation }) => !isAttribute(relation) || statistics.sizes(relation).facts === 0))
-    return undefined;
+  const atoms: readonly Atom[] = body.filter(isPositive);
+  const isKnown = (atom: Atom): boolean =>
+    isAttribute(atom.relation)
+      ? statistics.sizes(atom.relation).facts > 0
+      : statistics.count(atom) > 0 && statistics.count(atom) < Infinity;
+  if (!atoms.every(isKnown)) return undefined;
+  const [bound, open] = [new Set(given), [...atoms]];
   const shares = new Map(open.map((atom) => [atom, statistics.selectivity(atom, testsOn(atom, body))]));
-  let [rows, cost] = [1, 0];
-  while (open.length > 0) {
-    const matches = open.map((atom) => matchesOf(atom, bound, statistics) * shares.get(atom)!);
+  let [rows, cost] = [1, start ? statistics.count(start) : 0];
+  for (let first = start; open.length > 0; first = undefined) {
+    const joined = open.filter((atom) => variablesOf(atom).some((name) => bound.has(name)));
+    const candidates = first ? [first] : joined.length > 0 ? joined : open;
+    const matches = candidates.map((atom) => matchesOf(atom, bound, statistics, atoms) * shares.get(atom)!);
     const least = Math.min(...matches);
-    for (const name of variablesOf(open.splice(matches.indexOf(least), 1)[0])) bound.add(name);
+    const [next] = open.splice(open.indexOf(candidates[matches.indexOf(least)]), 1);
+    for (const name of variablesOf(next)) bound.add(name);
     cost += rows *= least;
   }
   return cost;
