@@ -98,7 +98,11 @@ export class Outgoing<Message> {
   }
 
   send(message: Message): void {
-    if (this.#messages.push(message) === 1) process.nextTick(() => this.#post(this.#messages.splice(0)));
+    if (this.#messages.push(message) === 1) process.nextTick(() => this.flush());
+  }
+
+  flush(): void {
+    if (this.#messages.length > 0) this.#post(this.#messages.splice(0));
   }
 }
 

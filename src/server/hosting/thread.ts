@@ -17,6 +17,9 @@ export interface ThreadEvents {
   readonly onLoss?: (database: string, failure: FactflowError) => void;
 }
 
+/** New calls go to the thread in small batches, so that it answers some while the gateway and the client handle others. */
+const CALLS_PER_BATCH = 16;
+
 /** The gateway's handle on a worker thread that runs databases. */
 export class Thread {
   /** The keys of the databases on this thread. */
@@ -61,6 +64,7 @@ export class Thread {
     const failure = this.#failure;
     if (failure) process.nextTick(() => this.#refuse(call, failure));
     else this.#outgoing.send({ ...message, call });
+    if (call % CALLS_PER_BATCH === 0) this.#outgoing.flush();
     return call;
   }
 
