@@ -151,7 +151,7 @@ export class Node<User = unknown> implements Context {
 function operatorFor(plan: PlanNode, context: Context): Operator {
   switch (plan.kind) {
     case 'rules':
-      return new RulesOperator(plan.members, context);
+      return new RulesOperator(plan.members, context, plan.isCheck);
     case 'values':
       return new ValuesOperator(plan.arity, plan.rows, context);
     case 'aggregate':

@@ -1,4 +1,4 @@
-import { isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
+import { type Atom, isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
 import { planAggregate, withThresholds } from './aggregates/aggregates.js';
 import { planExistence } from './aggregates/existence.js';
 import { canonical, printLiteral } from './rules/canonical.js';
@@ -13,13 +13,22 @@ export class Assembly {
   readonly #context: PlanContext;
   readonly #references = new Map<string, string>();
 
-  /** Adds the nodes for `root` and for every relation that it depends on. */
-  constructor(derived: ReadonlyMap<string, Derived>, root: string, context: PlanContext) {
+  /** Adds the nodes for `root` and for every relation that it depends on. For `isCheck`, see `#checkOf`. */
+  constructor(derived: ReadonlyMap<string, Derived>, root: string, context: PlanContext, isCheck = false) {
     this.#derived = derived;
     this.#context = context;
-    const inputs = (name: string): string[] =>
-      derived.get(name)!.rules.flatMap(({ body }) => body.filter(isDerived).map(({ relation }) => relation));
-    for (const names of stronglyConnected([root], inputs)) this.#addCycle(names.sort());
+    const cycles = stronglyConnected([root], (name) => this.#callsOf(name).map(({ relation }) => relation));
+    const check = isCheck ? this.#checkOf(root, cycles) : [];
+    for (const names of cycles) if (!check.includes(names[0])) this.#addCycle(names.sort());
+    if (check.length === 0) return;
+    check.forEach((name, member) => this.#references.set(name, reference('', member)));
+    const members = check.map((name) => ({
+      arity: derived.get(name)!.arity,
+      priority: 0,
+      rules: this.rulesOf(name),
+    }));
+    const { key } = dereference(context.nodes.addMembers(members, true));
+    check.forEach((name, member) => this.#references.set(name, reference(key, member)));
   }
 
   referenceTo(name: string): string {
@@ -41,6 +50,29 @@ export class Assembly {
         body: body.map((l) => (isDerived(l) ? { ...l, relation: this.referenceTo(l.relation) } : l)),
       }),
     );
+  }
+
+  #callsOf(name: string): Atom[] {
+    return this.#derived.get(name)!.rules.flatMap(({ body }) => body.filter(isDerived));
+  }
+
+  /**
+   * A check has at most one row, so it can stop at its first witness. But a recursion in a node of its own would run to
+   * its end first. So the root and the relations that it demands share one node, in which demand and answers advance
+   * together. This returns them, root first. It returns none if they do not recurse, or if a row could be withdrawn.
+   */
+  #checkOf(root: string, cycles: readonly (readonly string[])[]): string[] {
+    const names = new Set([root]);
+    for (const name of names)
+      for (const { relation } of this.#callsOf(name))
+        if (!this.#derived.get(relation)!.isFull) names.add(relation);
+    const onlyGrows = (name: string): boolean =>
+      !this.#derived.get(name)!.aggregates &&
+      !this.#callsOf(name).some(({ negated, relation }) => negated && names.has(relation));
+    const recurses = ([first, ...others]: readonly string[]): boolean =>
+      names.has(first) &&
+      (others.length > 0 || this.#callsOf(first).some(({ relation }) => relation === first));
+    return [...names].every(onlyGrows) && cycles.some(recurses) ? [...names] : [];
   }
 
   #addCycle(names: readonly string[]): void {

@@ -2,10 +2,13 @@ import {
   atom,
   EACH_ATTRIBUTE,
   isAttribute,
+  isBound,
+  isDerived,
   type Predicate,
   type PullPattern,
   type Query,
   variable,
+  variablesOf,
 } from '../language/index.js';
 import { invalid } from '../protocol/index.js';
 import { Assembly } from './assemble.js';
@@ -22,6 +25,8 @@ import type { PlanEnvironment } from './statistics.js';
 const ROWS_INDEXED_PER_ROW_DERIVED = 4;
 
 export interface PlanOptions {
+  /** Whether the plan will only be evaluated, and never kept up to date. */
+  readonly isOneShot?: boolean;
   /** Whether to return the result as factors instead of rows. See `planFactors`. */
   readonly factorised?: boolean;
   /** Whether arithmetic may be expanded into rings. The default is true. See `PlanContext`. */
@@ -41,7 +46,13 @@ export function planQuery(query: Query, options: PlanOptions, environment: PlanE
   };
   const known = context();
   const { nodes } = known;
-  const { assembly, relation } = assemble(source, root, known, reusing(source, root, rowsInFull));
+  const { assembly, relation } = assemble(
+    source,
+    root,
+    known,
+    reusing(source, root, rowsInFull),
+    options.isOneShot && hasOneRowAtMost(source, root),
+  );
   const named = [
     ...[...source.predicates.values()].flatMap(attributesOf),
     ...pulls.flatMap(pulledAttributes),
@@ -70,11 +81,23 @@ function assemble(
   name: string,
   context: PlanContext,
   prefersFull?: PrefersFull,
+  isCheck = false,
 ): { assembly: Assembly; relation: string } {
-  const demand = new Demand(source, prefersFull);
+  const demand = new Demand(source, prefersFull, isCheck ? name : undefined);
   const relation = demand.derive(name);
   splitComputedJoins(demand.derived);
-  return { assembly: new Assembly(demand.derived, relation, context), relation };
+  return { assembly: new Assembly(demand.derived, relation, context, isCheck), relation };
+}
+
+/** Whether every column of a one-shot query is given, as a constant or as a single-valued parameter. */
+function hasOneRowAtMost({ predicates }: Source, root: string): boolean {
+  const [rule, ...others] = predicates.get(root)!.rules;
+  if (!rule || others.length > 0) return false;
+  const parameters = rule.body.filter(
+    (literal) => isDerived(literal) && predicates.get(literal.relation)!.parameters?.place === 0,
+  );
+  const given = new Set(parameters.flatMap(variablesOf));
+  return rule.head.every((term) => isBound(term, given));
 }
 
 /**

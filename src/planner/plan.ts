@@ -78,7 +78,12 @@ export interface Threshold {
 
 export type NodeBody =
   /** Mutually recursive predicates, or a single predicate that is not recursive. */
-  | { readonly kind: 'rules'; readonly members: readonly Member[] }
+  | {
+      readonly kind: 'rules';
+      readonly members: readonly Member[];
+      /** Set for a one-shot check: only the first member is read, and the evaluation stops once that has a row. */
+      readonly isCheck?: true;
+    }
   | {
       readonly kind: 'values';
       readonly arity: number;

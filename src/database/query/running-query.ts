@@ -128,7 +128,8 @@ function start(
   expandsArithmetic = true,
 ): [Plan, Dataflow] {
   const { live, factorised = false, plan: given, saved } = options;
-  const plan = (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic });
+  const plan =
+    (expandsArithmetic && given) || engine.plan(query, { factorised, expandsArithmetic, isOneShot: !live });
   try {
     return [plan, engine.start(plan, live, plan === given ? saved : undefined)];
   } catch (error) {

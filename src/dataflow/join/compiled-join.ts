@@ -19,6 +19,8 @@ export class CompiledJoin {
   readonly #environment: JoinContext;
   readonly #written: JoinWriter;
   readonly #inputs: Input[] = [];
+  /** The node's own relations that a delta query reads without negation. */
+  readonly #internals: Relation[] = [];
   readonly #filtered: readonly Relation[];
   readonly #pauseAfter: number;
   readonly #clauses: number;
@@ -33,9 +35,10 @@ export class CompiledJoin {
     const [first] = steps;
     if (first?.kind !== 'source') return;
     for (const atom of rule.body) {
-      if (atom.kind !== 'atom' || atom.negated || atom === first.atom || isInternal(atom.relation)) continue;
+      if (atom.kind !== 'atom' || atom.negated || atom === first.atom) continue;
       const relation = environment.relationOf(atom);
-      this.#inputs.push({ relation, mask: written.mask(atom), hasBlank: hasBlank(atom) });
+      if (isInternal(atom.relation)) this.#internals.push(relation);
+      else this.#inputs.push({ relation, mask: written.mask(atom), hasBlank: hasBlank(atom) });
     }
   }
 
@@ -85,6 +88,7 @@ export class CompiledJoin {
 
   /** Whether an input is empty in the version read. A load into empty relations thus runs only one delta query. */
   #lacksInput(before: number, after: number, other: number): boolean {
+    for (const { listed } of this.#internals) if (listed === 0) return true;
     for (const input of this.#inputs) {
       const mask = input.mask === 'before' ? before : input.mask === 'after' ? after : other;
       // With blanks, a key can be in both versions although no single row is. So test only whether there were old rows.

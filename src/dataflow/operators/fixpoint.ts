@@ -55,15 +55,16 @@ export class Fixpoint implements Persistent {
     this.#rowLimit = Math.min(rowLimit, MAX_ROWS_IN_RUN);
   }
 
-  /** Runs rounds until nothing is queued. */
-  run(): void {
+  /** Runs rounds until nothing is queued, or until a row is derived for `goal`. The other heads are then incomplete. */
+  run(goal?: Head): void {
     const round = this.#round;
-    for (let entered = 0; this.#withdraw() || this.#admit(); round.length = 0) {
+    for (let entered = 0; this.#withdraw() || this.#admit();) {
       for (const head of round) entered += head.entering.length;
       if (entered > this.#rowLimit) throw endless(this.#rowLimit);
       this.#push(round, PREVIOUS);
-      for (const head of round) head.settle();
+      while (round.length > 0) round.pop()!.settle();
       this.#meter.spend(1);
+      if (goal?.mayAdmit) for (const head of this.#heads) if (head !== goal) head.abandon();
     }
     for (const head of this.#heads) head.finish();
     if (this.#clock > this.#clockLimit) this.#renumber();

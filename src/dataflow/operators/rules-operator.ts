@@ -28,6 +28,8 @@ export class RulesOperator implements Operator {
   readonly #context: Context;
   readonly #heads: readonly Head[];
   readonly #fixpoint: Fixpoint;
+  /** In a check, the head whose first row ends the evaluation. */
+  readonly #goal: Head | undefined;
   readonly #rules: HeadedRule[] = [];
   /** Rules that stand for one rule per attribute. `#attributes` has those that they are instantiated for so far. */
   readonly #templates: HeadedRule[] = [];
@@ -36,7 +38,7 @@ export class RulesOperator implements Operator {
   /** The joins of the first evaluation, which only a prepared read keeps. */
   #firstPasses: readonly CompiledJoin[] | undefined;
 
-  constructor(members: readonly Member[], context: Context) {
+  constructor(members: readonly Member[], context: Context, isCheck = false) {
     const literals = members.flatMap(({ rules }) => rules.flatMap(({ body }) => body));
     const recursive = literals.some((literal) => isDerived(literal) && isInternal(literal.relation));
     const invents =
@@ -52,6 +54,7 @@ export class RulesOperator implements Operator {
       onlyGrows ? new GrowingHead(context, member.arity, recursive) : headFor(member, recursive, context),
     );
     this.outputs = this.#heads.map(({ relation }) => relation);
+    this.#goal = isCheck ? this.#heads[0] : undefined;
     this.#joins = new DeltaQueries(context, this.outputs);
     // An aggregate comes after the sets of its own priority, since they hold its demand.
     const levels: Head[][] = [];
@@ -93,7 +96,7 @@ export class RulesOperator implements Operator {
         this.#joins.once(rule, head);
       }
     }
-    this.#fixpoint.run();
+    this.#fixpoint.run(this.#goal);
   }
 
   follow(): void {

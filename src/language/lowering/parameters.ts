@@ -46,6 +46,7 @@ export class Parameters {
   /** A member's parameter rows, given its value for each hole. */
   rowsOf(member: number, values: readonly Datum[]): ParameterRows {
     const { holes } = this;
+    if (this.variables.length === 1) return [[[member, ...values]]];
     const listed = holes.flatMap((hole, i) => (isListed(hole) ? [destructure(hole.binding, values[i])] : []));
     return [[values.filter((_, i) => isSingle(holes[i]))], ...listed].map((rows) =>
       rows.map((row) => [member, ...row]),

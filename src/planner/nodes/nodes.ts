@@ -25,8 +25,8 @@ export class Nodes {
     return reference(key, 0);
   }
 
-  addMembers(members: readonly Member[]): string {
-    return this.add({ kind: 'rules', members: members.map(standard) });
+  addMembers(members: readonly Member[], isCheck = false): string {
+    return this.add({ kind: 'rules', members: members.map(standard), ...(isCheck && { isCheck }) });
   }
 
   /** Adds a node for the union of some rules. Their derived atoms must already name relations by reference. */

@@ -40,6 +40,8 @@ export interface Derived {
   readonly fillsZeros?: boolean;
   /** Whether the relation holds only what some call demanded, and so is likely to be small. */
   readonly restricted?: boolean;
+  /** Whether the relation holds all the rows of a predicate, whoever calls it. */
+  readonly isFull?: boolean;
   readonly rules: Rule[];
 }
 
@@ -61,9 +63,12 @@ export class Demand {
   readonly derived = new Map<string, Derived>();
   readonly #source: Source;
   readonly #prefersFull: PrefersFull;
+  /** The query's root, if it is a one-shot check: a query whose only possible row is known. */
+  readonly #check: string | undefined;
   readonly #pending: (() => void)[] = [];
 
-  constructor(source: Source, prefersFull: PrefersFull = () => false) {
+  constructor(source: Source, prefersFull: PrefersFull = () => false, check?: string) {
+    this.#check = check;
     this.#source = source;
     this.#prefersFull = prefersFull;
   }
@@ -82,7 +87,7 @@ export class Demand {
     const relation = `${name} in full`;
     if (this.derived.has(relation)) return relation;
     const predicate = this.#source.predicates.get(name)!;
-    const { rules } = this.#declare(relation, name, predicate);
+    const { rules } = this.#declare(relation, name, { ...predicate, isFull: true });
     this.#pending.push(() => {
       for (const { head, body } of predicate.rules)
         rules.push({ head, body: this.#rewrite(body, this.#scopeOf(name)) });
@@ -90,9 +95,9 @@ export class Demand {
     return relation;
   }
 
-  #bound(name: string, mode: Mode, few: boolean, scope: string): Call {
+  #bound(name: string, mode: Mode, few: boolean, scope: string, isCheck: boolean): Call {
     const answers = `${name} for ${mode.map(Number).join('')}${few ? ' few' : ''} from ${scope}`;
-    const call = { name, mode, few, answers, demand: `${answers} demand` };
+    const call = { name, mode, few, isCheck, answers, demand: `${answers} demand` };
     if (this.derived.has(answers)) return call;
     this.#declare(answers, name, { ...this.#source.predicates.get(name)!, restricted: true });
     this.#declare(call.demand, name, { arity: mode.filter(Boolean).length, restricted: true });
@@ -140,7 +145,13 @@ export class Demand {
     const allFree = mode.map(() => false);
     if (this.#source.program.safety.allows(name, allFree) && this.#isBetterInFull(call, passing, scope))
       return this.#full(name);
-    const { answers, demand } = this.#bound(name, mode, few, scope);
+    const { answers, demand } = this.#bound(
+      name,
+      mode,
+      few,
+      scope,
+      few && scope === this.#check && !sideways.isGuarded,
+    );
     const head = atom(demand, boundOf(call.terms, mode));
     const asksItself = body.some((literal) => printLiteral(literal) === printLiteral(head));
     if (!asksItself) this.derived.get(demand)!.rules.push({ head: head.terms, body });
@@ -172,9 +183,19 @@ export class Demand {
     if (this.derived.size === MAX_RELATIONS) {
       throw exhausted(`the query's plan is larger than the limit of ${plural(MAX_RELATIONS, 'relation')}`);
     }
-    const { arity, aggregates, rows, parameters, fillsZeros, restricted } = shape;
+    const { arity, aggregates, rows, parameters, fillsZeros, restricted, isFull } = shape;
     const priority = this.#source.program.stratum(name).height;
-    const derived = { arity, aggregates, rows, parameters, fillsZeros, restricted, priority, rules: [] };
+    const derived = {
+      arity,
+      aggregates,
+      rows,
+      parameters,
+      fillsZeros,
+      restricted,
+      isFull,
+      priority,
+      rules: [],
+    };
     this.derived.set(relation, derived);
     return derived;
   }

@@ -34,6 +34,8 @@ export interface Call {
   readonly name: string;
   readonly mode: Mode;
   readonly few: boolean;
+  /** Whether the call is made by a one-shot check itself. Factoring then lets it stop as soon as any exit rule holds. */
+  readonly isCheck: boolean;
   /** The names of the relations that hold the call's bound arguments and its answers. */
   readonly demand: string;
   readonly answers: string;
@@ -56,14 +58,18 @@ function mentions(names: readonly string[], terms: readonly Term[], body: readon
   return [...namesOf(terms), ...body.flatMap(variablesOf)].some((name) => names.includes(name));
 }
 
-/** The factored rules for a call, or undefined if the call cannot be factored or would not be faster for it. */
+/** Rewrites a call's rules as described above. Undefined if the rewrite does not apply, or would not be faster. */
 export function factor(
   entry: Call,
   program: Program,
   predicates: ReadonlyMap<string, Predicate>,
 ): GuardedRule[] | undefined {
   const { recursive, members } = program.stratum(entry.name);
-  if (!recursive || entry.mode.every(Boolean) || members.some(({ aggregates }) => aggregates))
+  if (
+    !recursive ||
+    (entry.mode.every(Boolean) && !entry.isCheck) ||
+    members.some(({ aggregates }) => aggregates)
+  )
     return undefined;
   return new Factoring(entry, program).rules(predicates);
 }

@@ -61,6 +61,7 @@ export interface Passing {
 /** Orders one body. The caller takes each literal from `next`, and hands it, or its rewriting, to `place`. */
 export class Sideways {
   readonly placed: Literal[] = [];
+  readonly isGuarded: boolean;
   readonly #program: Program;
   readonly #statistics: Statistics;
   readonly #remaining: Literal[];
@@ -71,6 +72,7 @@ export class Sideways {
     this.#program = program;
     this.#statistics = statistics;
     this.#remaining = [...body];
+    this.isGuarded = guard !== undefined;
     if (!guard) return;
     this.placed.push(guard.atom);
     for (const name of variablesOf(guard.atom)) this.#bind(name, { place: 0, root: name, few: guard.few });

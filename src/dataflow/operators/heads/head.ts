@@ -65,6 +65,11 @@ export abstract class Head implements Sink, Delta {
     enterQueue.clear();
   }
 
+  /** Drops the rows that wait to enter. The relation's next commit deletes them. */
+  abandon(): void {
+    this.enterQueue.clear();
+  }
+
   settle(): void {
     const { relation, entering, leaving } = this;
     for (let i = 0; i < entering.length; i++) relation.settle(entering.items[i]);
