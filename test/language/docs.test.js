@@ -52,6 +52,10 @@ test.each(['docs/aggregates.md', 'docs/explaining.md'])(
   },
 );
 
+test('the blocks in docs/permissions.md form a script that prints what it says', async () => {
+  await expectScript(blocksOf(read('docs/permissions.md'), 'js').join(''));
+});
+
 test.each(['README.md', 'docs/tutorial.md'])(
   'the commands and the script in %s print what they say',
   async (path) => {
