@@ -33,8 +33,8 @@ const FAILURE_DECAY = 0.95;
 interface Shape {
   /** For each hole, the value that every read has had there, or undefined if they have differed. */
   readonly constants: (Datum | undefined)[];
-  /** About the last read that had its own plan: its work, and what a prepared plan must not be worse in. */
-  own: { readonly work: number; readonly specialisedNodes: number; readonly readsEveryAttribute: boolean };
+  /** About the last read that had its own plan: its work, and the fast operators and named attributes of its plan. */
+  own: { readonly work: number; readonly specialisedNodes: number; readonly attributes: readonly string[] };
   prepared?: PreparedQuery;
   /** The memory that `prepared` keeps. */
   bytes: number;
@@ -94,7 +94,7 @@ export class OneShotReads {
     const own = {
       work: meter.work - before,
       specialisedNodes: specialisedNodes(plan),
-      readsEveryAttribute: plan.readsEveryAttribute,
+      attributes: plan.attributes,
     };
     const known = this.#shapes.get(key);
     const lastRead = this.#reads++;
@@ -149,7 +149,8 @@ export class OneShotReads {
     const prepared = new PreparedQuery(spec, isParameter, this.#context, this.#limits);
     const { plan } = prepared;
     const isAsGood =
-      specialisedNodes(plan) >= own.specialisedNodes && plan.readsEveryAttribute === own.readsEveryAttribute;
+      specialisedNodes(plan) >= own.specialisedNodes &&
+      own.attributes.every((name) => plan.attributes.includes(name));
     return isAsGood ? prepared : undefined;
   }
 

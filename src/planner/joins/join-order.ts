@@ -29,7 +29,7 @@ export type Proposer = { readonly atom: Atom; readonly column: number } & (
 export type Step =
   /** Binds an atom's variables to each row of the delta. */
   | { readonly kind: 'source'; readonly atom: Atom }
-  /** Binds an atom's remaining variables to each of its matching rows. No other positive atom has those variables. */
+  /** Binds an atom's remaining variables to each of its matching rows. */
   | { readonly kind: 'list'; readonly atom: Atom; readonly key: readonly number[] }
   /** Binds one variable. A `lookup` or `check` follows for each atom on it. */
   | { readonly kind: 'extend'; readonly variable: string; readonly proposers: readonly Proposer[] }
@@ -149,6 +149,10 @@ class JoinOrder {
       const start = this.#start();
       const range = this.#range(start.literal);
       if (range) return this.#propose(namesOf([range.atom.terms[range.column]])[0], [range]);
+      // The variables of a demand are bound together. Otherwise the join could fan out before it has read them all.
+      const { literal: atom } = start;
+      if (!isAttribute(atom.relation) && !hasBlank(atom))
+        return this.#close({ kind: 'list', atom, key: this.#key(atom) }, start);
       variable = this.#best([start], false)!;
     }
     const [name, proposers] = [variable, this.#atomsOn(variable)];
