@@ -26,7 +26,7 @@ export default defineConfig(({ mode }) => ({
     include: APART[mode] ?? ['test/**/*.test.js'],
     exclude: mode in APART ? [] : Object.values(APART).flat(),
     globalSetup: 'test/support/build.js',
-    forceRerunTriggers: ['**/{src,clients/typescript}/**/*.ts', '**/*.proto'],
+    forceRerunTriggers: [`${import.meta.dirname}/{src,clients/typescript,proto}/**`],
     // Tests of servers spend much of their time waiting.
     maxWorkers: Math.max(3, availableParallelism() - 1),
     execArgv: V8_FLAGS,
