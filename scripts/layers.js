@@ -15,9 +15,9 @@ export const LAYERS = [
   ...within('src/language', 'text/', 'functions/', 'program.', 'syntax/', 'lowering/', 'checking/', ''),
   ...within(
     'src/planner',
+    'plan.',
     'statistics.',
     'rules/',
-    'plan.',
     'rewriting/',
     'nodes/',
     'aggregates/',

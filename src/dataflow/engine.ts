@@ -61,7 +61,11 @@ export class Engine implements Stepper {
   plan(query: Query, options: PlanOptions = {}): Plan {
     const graph = this.#graph;
     const liveRows = graph.nodes.size > 0 ? (reference: string) => graph.find(reference)?.count : undefined;
-    return planQuery(query, options, environmentOf(this.#arrangements, liveRows));
+    return planQuery(
+      query,
+      options,
+      environmentOf(this.#arrangements, { liveRows, livePlans: graph.livePlans }),
+    );
   }
 
   /** Plans a query for repeated one-shot reads. Nothing is evaluated yet. */
@@ -95,6 +99,7 @@ export class Engine implements Stepper {
       }
       dataflow.output = this.#graph.relation(plan.output);
       this.#checkSize(dataflow);
+      if (live) this.#graph.offer(plan);
       return dataflow;
     } catch (error) {
       dataflow.release();

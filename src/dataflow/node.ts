@@ -3,6 +3,7 @@ import { isAttribute, type Rule } from '../language/index.js';
 import {
   dereference,
   type PhysicalNode,
+  type Plan,
   type PlanNode,
   planNodeJoins,
   planRuleJoins,
@@ -33,6 +34,8 @@ export class Graph<User> {
   readonly nodes = new Map<string, Node<User>>();
   readonly readers = new Map<Relation, Set<Node<User>>>();
   readonly readersOfEverything = new Set<Node<User>>();
+  /** By signature, the live nodes that hold a whole result which other queries could select from, and its plan. */
+  readonly #results = new Map<string, Map<Node<User>, Plan>>();
   /** The number of nodes created so far, which is the next node's rank. */
   created = 0;
   /** Goes up whenever a live node starts or ends. */
@@ -44,6 +47,26 @@ export class Graph<User> {
   constructor(arrangements: Arrangements, parent?: Graph<User>) {
     this.#parent = parent;
     this.statistics = statisticsOf(arrangements, (reference) => this.find(reference));
+  }
+
+  /** Records that a live plan has started. It can be read for as long as its last node runs. */
+  offer(plan: Plan): void {
+    const node = this.nodes.get(dereference(plan.output).key)!;
+    if (!plan.definition || node.signature !== undefined) return;
+    const signature = (node.signature = plan.definition.signature);
+    this.#results.set(
+      signature,
+      (this.#results.get(signature) ?? new Map<Node<User>, Plan>()).set(node, plan),
+    );
+  }
+
+  readonly livePlans = (signature: string): Iterable<Plan> => this.#results.get(signature)?.values() ?? [];
+
+  remove(node: Node<User>): void {
+    this.nodes.delete(node.key);
+    if (node.mode === 'live') this.generation++;
+    const others = node.signature === undefined ? undefined : this.#results.get(node.signature)!;
+    if (others?.delete(node) && others.size === 0) this.#results.delete(node.signature!);
   }
 
   /** A derived relation, if its node is running. */
@@ -75,6 +98,8 @@ export class Node<User = unknown> implements Context {
   /** The inputs that the current transaction has changed. */
   readonly changed: Relation[] = [];
   scheduled = false;
+  /** Set if the node holds the result of a query that others could select from. See `Graph.offer`. */
+  signature: string | undefined;
   /** The metered work that this node has done. */
   work = 0;
   /** The heap bytes of the values that this node has computed. Some of them may have been swept since. */
@@ -95,8 +120,10 @@ export class Node<User = unknown> implements Context {
     [this.arrangements, this.limits, this.workers] = [arrangements, limits, workers];
     this.key = plan.key;
     this.rank = graph.created++;
-    arrangements.meter.poll();
-    this.plan = 'joins' in plan ? plan : planNodeJoins(plan, graph.statistics, mode === 'live');
+    this.plan =
+      'joins' in plan
+        ? plan
+        : planNodeJoins(plan, graph.statistics, mode === 'live', () => arrangements.meter.poll());
     this.#joins = new Map(rulesOf(plan).map(({ body }, i) => [body, this.plan.joins[i]]));
     this.mode = mode;
     this.scope = arrangements.openScope();
@@ -135,9 +162,8 @@ export class Node<User = unknown> implements Context {
   }
 
   release(): void {
-    const { nodes, readers, readersOfEverything } = this.#graph;
-    nodes.delete(this.key);
-    if (this.mode === 'live') this.#graph.generation++;
+    const { readers, readersOfEverything } = this.#graph;
+    this.#graph.remove(this);
     readersOfEverything.delete(this);
     for (const relation of this.#inputs.values()) {
       const others = readers.get(relation)!;

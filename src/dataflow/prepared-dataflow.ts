@@ -46,7 +46,11 @@ export class PreparedDataflow extends Dataflow {
       dependOn(dereference(reference).key);
       return shared.find(reference)?.count;
     };
-    const plan = planQuery(query, { isOneShot: true }, environmentOf(resources.arrangements, liveRows));
+    const plan = planQuery(
+      query,
+      { isOneShot: true },
+      environmentOf(resources.arrangements, { liveRows, livePlans: shared.livePlans }),
+    );
     for (const { key } of plan.nodes) dependOn(key);
     return new PreparedDataflow(plan, live, shared, resources);
   }

@@ -53,9 +53,9 @@ export function statisticsOf(
 
 export function environmentOf(
   arrangements: Arrangements,
-  liveRows: PlanEnvironment['liveRows'],
+  live: Pick<PlanEnvironment, 'liveRows' | 'livePlans'>,
 ): PlanEnvironment {
-  return { statistics: statisticsOf(arrangements), liveRows, poll: () => arrangements.meter.poll() };
+  return { statistics: statisticsOf(arrangements), ...live, poll: () => arrangements.meter.poll() };
 }
 
 function sampledSelectivity(arrangements: Arrangements, atom: Atom, tests: readonly Call[]): number {

@@ -1,4 +1,5 @@
 import {
+  type Atom,
   atom,
   EACH_ATTRIBUTE,
   isAttribute,
@@ -12,12 +13,14 @@ import {
 } from '../language/index.js';
 import { invalid } from '../protocol/index.js';
 import { Assembly } from './assemble.js';
-import { Demand, type PrefersFull, type Source } from './rewriting/demand.js';
+import { Demand, inFull, type PrefersFull, type Source } from './rewriting/demand.js';
 import { planFactors } from './aggregates/factorised-result.js';
 import { inline } from './rewriting/inline.js';
 import { PlanContext } from './nodes/plan-context.js';
 import { Nodes } from './nodes/nodes.js';
-import type { Plan } from './plan.js';
+import type { Definition, Plan } from './plan.js';
+import { selectFrom, signatureOf } from './rewriting/selections.js';
+import { joinCost } from './rules/estimates.js';
 import { splitComputedJoins } from './rewriting/computed-joins.js';
 import type { PlanEnvironment } from './statistics.js';
 
@@ -69,11 +72,58 @@ export function planQuery(query: Query, options: PlanOptions, environment: PlanE
     const { output, factors } = planFactors(assembly.rulesOf(relation)[0], known);
     return { nodes: nodes.neededBy(output), output, factors, ...common };
   }
-  let output = assembly.referenceTo(relation);
+  const { definition, parameters } = definitionOf(source, root);
+  const mayReuse = definition && known.expandsArithmetic;
+  const selection =
+    mayReuse &&
+    planSelection(
+      definition,
+      parameters.map((each) => ({ ...each, relation: assembly.referenceTo(inFull(each.relation)) })),
+      environment,
+      nodes,
+    );
+  let output = selection || assembly.referenceTo(relation);
+  const isWhole = !selection && parameters.length === 0 && !pulls.some(Boolean) && !window;
   if (pulls.some(Boolean)) output = planPulls(output, pulls, nodes);
   if (window)
     output = nodes.add({ kind: 'window', input: output, order, window, partition: Number(query.shared) });
-  return { nodes: nodes.neededBy(output), output, ...common };
+  return { nodes: nodes.neededBy(output), output, definition: isWhole ? definition : undefined, ...common };
+}
+
+/** The query as one rule without calls, if it is one, apart from the atom that binds its single-valued parameters. */
+function definitionOf({ predicates }: Source, root: string): { definition?: Definition; parameters: Atom[] } {
+  const { rules, aggregates } = predicates.get(root)!;
+  if (rules.length !== 1) return { parameters: [] };
+  const [{ head, body: all }] = rules;
+  const parameters = all.filter(
+    (literal): literal is Atom =>
+      isDerived(literal) && predicates.get(literal.relation)!.parameters?.place === 0,
+  );
+  const body = all.filter((literal) => !parameters.includes(literal as Atom));
+  const signature = signatureOf(body);
+  return { definition: signature ? { rule: { head, body }, aggregates, signature } : undefined, parameters };
+}
+
+/** Plans a query as a selection of a live result, if there is one that costs less to index than the query to evaluate. */
+function planSelection(
+  query: Definition,
+  parameters: readonly Atom[],
+  { statistics, livePlans, liveRows }: PlanEnvironment,
+  nodes: Nodes,
+): string | undefined {
+  const given = new Set(parameters.flatMap(variablesOf));
+  for (const live of livePlans?.(query.signature) ?? []) {
+    const rule = selectFrom(live.output, live.definition!, query, given);
+    if (
+      !rule ||
+      liveRows!(live.output)! >
+        ROWS_INDEXED_PER_ROW_DERIVED * (joinCost(query.rule.body, given, statistics) ?? 0)
+    )
+      continue;
+    nodes.addAll(live.nodes);
+    return nodes.addRules({ head: rule.head, body: [...parameters, ...rule.body] });
+  }
+  return undefined;
 }
 
 function assemble(
@@ -90,14 +140,10 @@ function assemble(
 }
 
 /** Whether every column of a one-shot query is given, as a constant or as a single-valued parameter. */
-function hasOneRowAtMost({ predicates }: Source, root: string): boolean {
-  const [rule, ...others] = predicates.get(root)!.rules;
-  if (!rule || others.length > 0) return false;
-  const parameters = rule.body.filter(
-    (literal) => isDerived(literal) && predicates.get(literal.relation)!.parameters?.place === 0,
-  );
-  const given = new Set(parameters.flatMap(variablesOf));
-  return rule.head.every((term) => isBound(term, given));
+function hasOneRowAtMost(source: Source, root: string): boolean {
+  const { rules } = source.predicates.get(root)!;
+  const given = new Set(definitionOf(source, root).parameters.flatMap(variablesOf));
+  return rules.length === 1 && rules[0].head.every((term) => isBound(term, given));
 }
 
 /**

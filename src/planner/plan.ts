@@ -115,10 +115,19 @@ export type NodeBody =
 
 export type PlanNode = NodeBody & { readonly key: string };
 
+/** A query as one rule, with a signature that it shares with its selections. See `rewriting/selections.ts`. */
+export interface Definition {
+  readonly rule: Rule;
+  readonly aggregates?: Aggregates;
+  readonly signature: string;
+}
+
 export interface Plan {
   /** Every node comes after the nodes that it reads. */
   readonly nodes: readonly PlanNode[];
   readonly output: string;
+  /** Set if other queries can be answered from `output`. */
+  readonly definition?: Definition;
   /** The planner's name for each relation, by reference. A name starts with that of the rule that it came from. */
   readonly names: Readonly<Record<string, string>>;
   /** For a factorised result, the columns of each factor. An output row is a factor's number and its cells. */

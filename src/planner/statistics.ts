@@ -1,4 +1,5 @@
 import type { Atom, Call } from '../language/index.js';
+import type { Plan } from './plan.js';
 
 /** What the planner may ask about the present data. The answers affect speed, never results. */
 export interface Statistics {
@@ -17,6 +18,8 @@ export interface PlanEnvironment {
   readonly statistics: Statistics;
   /** The number of rows of a derived relation, if the engine maintains it. Absent if the engine maintains none. */
   readonly liveRows?: (reference: string) => number | undefined;
+  /** The plans of the live results whose definitions have a signature. */
+  readonly livePlans?: (signature: string) => Iterable<Plan>;
   /** Throws if the caller has cancelled, or its deadline has passed. */
   readonly poll: () => void;
 }

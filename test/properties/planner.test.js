@@ -21,7 +21,7 @@ test(
 );
 
 test(
-  'expressions, unions of joins and the best row of a group agree with the naive evaluator',
+  'expressions, unions of joins, the best row of a group and selections agree with the naive evaluator',
   async () => {
     let rows = 0;
     for (const seed of times(SEEDS, (i) => i)) rows += await runOrShrink(seed, rewriteScenario(random(seed)));

@@ -1,5 +1,6 @@
-// Generates the forms that the planner rewrites: `or` and `not` of functions, equalities between two sides, and tests
-// that no other row of a group is better. The data have ties, entities with several values, and values of other kinds.
+// Generates the forms that the planner rewrites: `or` and `not` of functions, equalities between two sides, tests that no
+// other row of a group is better, and selections of a live result.
+// The data have ties, entities with several values, and values of other kinds.
 import { times } from '../support/random.js';
 
 export function rewriteScenario(choices) {
@@ -46,12 +47,33 @@ export function rewriteScenario(choices) {
     ],
     [1, () => `?a :where [?a :g _] (not-join [?a] ${row} ${better})`],
   ]);
+  // A live result, and queries that may or may not be selections of it.
+  const slices = () => {
+    const aggregate = pick(['', '(sum ?y)', '(max ?y) (count ?a)']);
+    const other = () => (chance(0.8) ? aggregate : pick(['', '(count ?a)', '(sum ?z)']));
+    const filter = pick(['', '[(< ?y 3)]', '[?a :g ?h]']);
+    const body = (x, z) => `[?a :g ${x}] [?a :v ?y] [?a :w ${z}] ${filter}`;
+    return [
+      { text: `[:find ?x ?z ${aggregate} :where ${body('?x', '?z')}]`, args: [], from: 0 },
+      { text: `[:find ?z ${other()} :where ${body(below(2), '?z')}]`, args: [], from: 4 },
+      {
+        text: `[:find ${pick(['?y', '?z', '?x'])} ${other()} :in $ ?x :where ${body('?x', '?z')}]`,
+        args: [0],
+        from: 5,
+      },
+      ...times(2, (i) => ({
+        text: `[:find ${aggregate || '?x'} :in $ ?x ?z :where ${body('?x', '?z')}]`,
+        args: [i, below(5)],
+        from: 6,
+      })),
+    ];
+  };
   const value = (attribute) =>
     attribute === ':v' && chance(0.08) ? 'text' : below(attribute === ':g' ? 2 : 5);
   const fact = (attribute = pick([':g', ':v', ':v', ':w'])) => [below(6), attribute, value(attribute)];
   return {
     rules: [],
-    queries: [{ text: `[:find ${text}]`, args: [], from: below(4) }],
+    queries: chance(0.25) ? slices() : [{ text: `[:find ${text}]`, args: [], from: below(4) }],
     transactions: times(12, (i) =>
       times(5, () => [chance(i < 4 ? 0.9 : 0.4) ? 'add' : 'retract', ...fact()]),
     ),

@@ -20,9 +20,14 @@ export type PhysicalNode = PlanNode & {
   readonly joins: readonly (RuleJoins | undefined)[];
 };
 
-export function planNodeJoins(node: PlanNode, statistics: Statistics, live: boolean): PhysicalNode {
+export function planNodeJoins(
+  node: PlanNode,
+  statistics: Statistics,
+  live: boolean,
+  poll?: () => void,
+): PhysicalNode {
   const joinsOf = (rule: Rule): RuleJoins | undefined =>
-    templateAtom(rule) ? undefined : planRuleJoins(rule, statistics, live, node.kind === 'rules');
+    templateAtom(rule) ? undefined : planRuleJoins(rule, statistics, live, node.kind === 'rules', poll);
   return { ...node, joins: rulesOf(node).map(joinsOf) };
 }
 
@@ -35,14 +40,19 @@ export function planRuleJoins(
   statistics: Statistics,
   live: boolean,
   mayRecurse = true,
+  poll?: () => void,
 ): RuleJoins {
   const followed = rule.body.filter(
     (literal): literal is Atom =>
       literal.kind === 'atom' && (live || (mayRecurse && isInternal(literal.relation))),
   );
   const needsFirst = !mayRecurse || hasFirstPass(rule) || rule.body.some(({ kind }) => kind === 'call');
+  const plan = (source?: Atom): Step[] => {
+    poll?.();
+    return planJoin(rule, statistics, source);
+  };
   return {
-    first: needsFirst ? planJoin(rule, statistics) : undefined,
-    deltas: new Map(followed.map((atom) => [atom, planJoin(rule, statistics, atom)])),
+    first: needsFirst ? plan() : undefined,
+    deltas: new Map(followed.map((atom) => [atom, plan(atom)])),
   };
 }

@@ -25,6 +25,11 @@ export class Nodes {
     return reference(key, 0);
   }
 
+  /** Adds the nodes of another plan. */
+  addAll(nodes: readonly PlanNode[]): void {
+    for (const node of nodes) if (!this.#nodes.has(node.key)) this.#nodes.set(node.key, node);
+  }
+
   addMembers(members: readonly Member[], isCheck = false): string {
     return this.add({ kind: 'rules', members: members.map(standard), ...(isCheck && { isCheck }) });
   }

@@ -59,6 +59,9 @@ export interface Source {
  */
 export type PrefersFull = (name: string, scope: string, demandCost: () => number) => boolean;
 
+/** The name of the relation that holds all the rows of a predicate. */
+export const inFull = (name: string): string => `${name} in full`;
+
 export class Demand {
   readonly derived = new Map<string, Derived>();
   readonly #source: Source;
@@ -84,7 +87,7 @@ export class Demand {
   }
 
   #full(name: string): string {
-    const relation = `${name} in full`;
+    const relation = inFull(name);
     if (this.derived.has(relation)) return relation;
     const predicate = this.#source.predicates.get(name)!;
     const { rules } = this.#declare(relation, name, { ...predicate, isFull: true });
