@@ -27,7 +27,10 @@ export async function checkPrepared({ rules, queries, transactions }, seed = 0) 
   };
   const redeclare = () =>
     db.defineAttributes(SINGLE.map((name) => ({ name, cardinality: 'one', ttl: 1e9 + choices.below(9) })));
-  const toggleView = () => ((hasView = !hasView) ? db.createView('v', viewed.text) : db.dropView('v'));
+  const toggleView = () => {
+    hasView = !hasView;
+    return hasView ? db.createView('v', viewed.text) : db.dropView('v');
+  };
 
   for (const ops of transactions) {
     if (facts.transact(ops)) await db.transact(ops);

@@ -25,6 +25,11 @@ export function rewriteScenario(choices) {
       [`[(< ?x ${limit})]`, `[(>= ?x ${limit})]`],
       [`[(= ?y ${limit})]`, `[(!= ?y ${limit})]`],
       [when, comparison(['?x'])],
+      [
+        `(or [(= ?y 1)] [(= ?y ${limit})])`,
+        pick([`[(!= ?y 1)] [(!= ?y ${limit})]`, '(not (or [(= ?y 1)] [(= ?y 2)]))']),
+      ],
+      [`[(ground [1 ${limit}]) [?y ...]]`, pick(['[(!= ?y 1)]', '[(= ?y 4)]'])],
     ]);
     const result = () =>
       pick(['[(ground 1) ?r]', '[(identity ?x) ?r]', '[(inc ?y) ?r]', '[(inc ?x) ?t] [(* ?t 2) ?r]']);

@@ -9,6 +9,7 @@ import {
   type Call,
   call,
   type Case,
+  constant,
   EACH,
   hasInputs,
   isAttribute,
@@ -26,7 +27,7 @@ import {
 } from '../../language/index.js';
 import { printLiteral, printRule, printTerm, sortedDistinct } from '../rules/canonical.js';
 import { allVariables, connectedTo, isPositive } from '../rules/hypergraph.js';
-import { instantiate } from '../rules/simplify.js';
+import { instantiate, unify } from '../rules/simplify.js';
 
 /** The most rules that one rule is split into. */
 const MAX_UNION = 16;
@@ -37,17 +38,37 @@ const OPPOSITES: Readonly<Record<string, string | undefined>> = { '>=': '<', '<=
 
 export class Expressions {
   readonly #program: Program;
+  /** The predicates that are short lists of constant rows. */
+  readonly #lists = new Map<string, NonNullable<Predicate['rows']>>();
   readonly #callees = new Map<string, readonly Case[]>();
 
   constructor(program: Program) {
     this.#program = program;
   }
 
-  /** Offers a simplified predicate to the callers that follow. It is taken if its rules have only functions. */
-  offer({ name, rules, aggregates }: Predicate): void {
+  /** Offers a simplified predicate to the callers that follow. It is taken if it has only functions and short lists. */
+  offer({ name, rules: given, aggregates, rows, parameters }: Predicate): void {
+    if (rows && !parameters && rows.length <= MAX_UNION) this.#lists.set(name, rows);
     const isCase = (rule: Rule): rule is Case => rule.body.every((l) => l.kind === 'call' && l.name !== EACH);
-    if (aggregates || rules.length === 0 || !rules.every(isCase)) return;
+    const isPure = (literal: Literal): boolean =>
+      literal.kind === 'call' || this.#lists.has(literal.relation);
+    if (aggregates || !given.every(({ body }) => body.every(isPure))) return;
+    const rules = given.flatMap((rule) => this.#withoutLists(rule, MAX_UNION));
+    if (rules.length === 0 || !rules.every(isCase)) return;
     if (rules.map(printRule).join().length <= MAX_EXPRESSION_LENGTH) this.#callees.set(name, rules);
+  }
+
+  /** Replaces each list of constants in a rule by equalities, with a rule for each row, or by tests that none holds. */
+  #withoutLists({ head, body }: Rule, room: number): Rule[] {
+    const list = body.find(isDerived);
+    const rows = list && this.#lists.get(list.relation)!;
+    if (!rows || (list.negated ? list.terms.length !== 1 : rows.length > room)) return [{ head, body }];
+    const rest = body.filter((literal) => literal !== list);
+    const equalities = rows.map((row) => row.map((value, i) => call('=', [list.terms[i], constant(value)])));
+    const bodies = list.negated ? [equalities.map(([test]) => ({ ...test, negated: true }))] : equalities;
+    return bodies.flatMap((tests) =>
+      this.#withoutLists(unify({ head, body: [...rest, ...tests] }), Math.floor(room / bodies.length)),
+    );
   }
 
   /** Returns rules whose union is equivalent to `rule`. With `isCounted`, no binding satisfies two of them. */

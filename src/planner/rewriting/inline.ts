@@ -40,7 +40,7 @@ export function inline(program: Program, poll: () => void): Map<string, Predicat
       .map((rule) => canonical(blankLoneVariables(unify(rule), existential)));
     const rows = predicate.aggregates ? undefined : constantRows(rules);
     prepared.set(predicate.name, rows ? { ...predicate, rules: [], rows } : { ...predicate, rules });
-    if (!rows) expressions.offer({ ...predicate, rules });
+    expressions.offer(prepared.get(predicate.name)!);
     const plain =
       !predicate.aggregates && predicate !== ALL_FACTS && !program.stratum(predicate.name).recursive;
     if (plain && rules.length === 1 && isDeterminedByHead(rules[0])) inlinable.set(predicate.name, rules[0]);
