@@ -111,8 +111,8 @@ export class Assembly {
     );
   }
 
-  #traitsOf({ arity, aggregates, rows, parameters, restricted, fillsZeros, rules }: Derived): Traits {
-    const traits = restricted || rows ? { restricted: true } : {};
+  #traitsOf({ arity, aggregates, rows, parameters, restricted, few, fillsZeros, rules }: Derived): Traits {
+    const traits = restricted || rows ? { restricted: true, few } : {};
     if (parameters?.place === 0) return { ...traits, key: [0] };
     if (aggregates) return { ...traits, key: [...aggregates.keys()].filter((column) => !aggregates[column]) };
     if (!fillsZeros) return traits;

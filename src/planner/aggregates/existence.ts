@@ -54,7 +54,9 @@ function planExistenceOfAnother({ head, body }: Rule, context: PlanContext): str
     (literal) =>
       isInequality(literal) && variablesOf(literal).filter((name) => names.includes(name)).length === 1,
   );
-  if (!exclusion) return undefined;
+  // For a few rows, joining each with its group costs less than sorting the group.
+  const isForFew = body.some((literal) => isPositive(literal) && context.traits.get(literal.relation)?.few);
+  if (!exclusion || isForFew) return undefined;
   const [self, other] = variablesOf(exclusion).toSorted((a) => (names.includes(a) ? -1 : 1));
   const outer = aboutHead(names, other, body);
   const inner = body.filter((literal) => literal !== exclusion && !outer.includes(literal));

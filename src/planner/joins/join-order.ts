@@ -221,13 +221,24 @@ class JoinOrder {
         if (!bounds.least && !bounds.most) continue;
         const repeats = this.#isDelta || namesOf(Object.values(bounds)).length > 0;
         const size = this.#statistics.count(atom);
-        const pays = isAttribute(atom.relation) && size >= RANGE_FLOOR && isScan(start);
+        const pays =
+          isAttribute(atom.relation) &&
+          size >= RANGE_FLOOR &&
+          (isScan(start) || this.#rowsPassing(atom) < this.#statistics.count(start));
         if (repeats || (pays && this.#statistics.count(start) * RANGE_ADVANTAGE >= size)) {
           return { kind: 'range', atom, column, ...bounds };
         }
       }
     }
     return undefined;
+  }
+
+  #rowsPassing(atom: Atom): number {
+    const tests = testsOn(
+      atom,
+      Array.from(this.#calls, ({ literal }) => literal),
+    );
+    return this.#statistics.count(atom) * this.#statistics.selectivity(atom, tests);
   }
 
   /** The bounds that comparisons put on a variable. They may be loose, since the comparisons still run afterwards. */

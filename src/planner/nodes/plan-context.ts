@@ -35,6 +35,8 @@ export interface Traits {
   readonly key?: readonly number[];
   /** Whether the relation holds only constants or demanded rows, and so is likely to be small. */
   readonly restricted?: boolean;
+  /** Whether it is a demand for only a few rows. */
+  readonly few?: boolean;
   readonly running?: RunningRelation;
 }
 

@@ -40,6 +40,8 @@ export interface Derived {
   readonly fillsZeros?: boolean;
   /** Whether the relation holds only what some call demanded, and so is likely to be small. */
   readonly restricted?: boolean;
+  /** Whether the relation is a demand that is expected to hold only a few rows. */
+  readonly few?: boolean;
   /** Whether the relation holds all the rows of a predicate, whoever calls it. */
   readonly isFull?: boolean;
   readonly rules: Rule[];
@@ -103,7 +105,7 @@ export class Demand {
     const call = { name, mode, few, isCheck, answers, demand: `${answers} demand` };
     if (this.derived.has(answers)) return call;
     this.#declare(answers, name, { ...this.#source.predicates.get(name)!, restricted: true });
-    this.#declare(call.demand, name, { arity: mode.filter(Boolean).length, restricted: true });
+    this.#declare(call.demand, name, { arity: mode.filter(Boolean).length, restricted: true, few });
     this.#pending.push(() => this.#answer(call, scope));
     return call;
   }
@@ -186,19 +188,7 @@ export class Demand {
     if (this.derived.size === MAX_RELATIONS) {
       throw exhausted(`the query's plan is larger than the limit of ${plural(MAX_RELATIONS, 'relation')}`);
     }
-    const { arity, aggregates, rows, parameters, fillsZeros, restricted, isFull } = shape;
-    const priority = this.#source.program.stratum(name).height;
-    const derived = {
-      arity,
-      aggregates,
-      rows,
-      parameters,
-      fillsZeros,
-      restricted,
-      isFull,
-      priority,
-      rules: [],
-    };
+    const derived = { ...shape, priority: this.#source.program.stratum(name).height, rules: [] };
     this.derived.set(relation, derived);
     return derived;
   }

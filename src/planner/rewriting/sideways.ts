@@ -28,6 +28,8 @@ const FEW = 64;
 const SELECTIVE = 8;
 /** A variable nearly determines another if it has at most this many values of it, on average. */
 const NEARLY_DETERMINED = 3;
+/** An attribute forms chains if its entities and its values both have fewer facts than this, on average. */
+const BRANCHING = 1.25;
 
 /** Where a variable's values come from. */
 interface Provenance {
@@ -96,7 +98,9 @@ export class Sideways {
             enumerator: rewritten,
             root: latest?.root,
             few: latest?.few ?? this.#matchesFew(original),
-            isSelective: latest?.isSelective ?? this.#isSelective(original),
+            isSelective: latest
+              ? latest.isSelective && !this.#isBroad(original)
+              : this.#isSelective(original),
             isParameter:
               isDerived(original) && this.#program.predicate(original.relation).parameters?.place === 0,
           };
@@ -128,7 +132,8 @@ export class Sideways {
       varying.every((name) => this.#provenance.get(name)!.root === undefined) &&
       !(
         varying.every((name) => this.#provenance.get(name)!.isSelective) &&
-        passesThrough(call.relation, modeFor(fixed), this.#program)
+        passesThrough(call.relation, modeFor(fixed), this.#program) &&
+        !this.#followsChains(call.relation)
       );
     const choices = onlyTests ? [fixed, together] : [together];
     const passed =
@@ -162,13 +167,15 @@ export class Sideways {
     return this.#program.safety.allows(relation, freed) ? freed : mode;
   }
 
-  /** Lowest goes first: filters, then atoms that join with a bound variable, then atoms with a constant, then any. */
+  /** Lowest goes first: filters, then atoms that join with a bound variable, then atoms with a constant, then any.
+   * An attribute that would join broadly waits for the calls that can be made without it. */
   #rank(literal: Literal): number {
     if (!this.#program.safety.isReady(literal, this.#bound)) return Infinity;
     if (literal.kind === 'call' || literal.negated) return isDerived(literal) ? 2 : 0;
     const listed = isDerived(literal) && this.#program.predicate(literal.relation).rows !== undefined;
     const isCall = isDerived(literal) && !listed;
-    if (variablesOf(literal).some((name) => this.#bound.has(name))) return isCall ? 3 : 1;
+    if (variablesOf(literal).some((name) => this.#bound.has(name)))
+      return isCall ? 3 : this.#isBroad(literal) ? 3.5 : 1;
     if (listed) return 4;
     if (literal.terms.some(({ kind }) => kind === 'constant'))
       return isCall ? 7 : this.#matchesFew(literal) ? 5 : 6;
@@ -182,6 +189,33 @@ export class Sideways {
     // Parameters count as few, so that a shared query gets the plan that each of its members would get alone.
     const { rows, parameters } = this.#program.predicate(start.relation);
     return parameters !== undefined || (rows?.length ?? Infinity) <= FEW;
+  }
+
+  /** Whether joining an attribute on the bound variables gives a large part of its facts, as a status would. */
+  #isBroad(next: Atom): boolean {
+    if (!isAttribute(next.relation)) return false;
+    const matches = matchesOf(next, this.#bound, this.#statistics);
+    return matches > FEW && SELECTIVE * matches >= this.#statistics.sizes(next.relation).facts;
+  }
+
+  /** Whether a recursion follows only attributes that form chains, so that a walk from any row may be very long. */
+  #followsChains(name: string): boolean {
+    const stratum = this.#program.stratum(name);
+    const recurses = (literal: Literal): boolean =>
+      isDerived(literal) && this.#program.stratum(literal.relation) === stratum;
+    const steps = stratum.members.flatMap(({ rules }) =>
+      rules.flatMap(({ body }) => (body.some(recurses) ? body : [])),
+    );
+    const sizes = steps
+      .filter(isPositive)
+      .filter(({ relation }) => isAttribute(relation))
+      .map(({ relation }) => this.#statistics.sizes(relation));
+    return (
+      sizes.length > 0 &&
+      sizes.every(
+        ({ facts, distinct }) => facts >= MIN_TRUSTED_FACTS && facts < BRANCHING * Math.min(...distinct),
+      )
+    );
   }
 
   #isSelective(start: Atom): boolean {
