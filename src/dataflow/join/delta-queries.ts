@@ -24,8 +24,11 @@ export class DeltaQueries {
   readonly #internals: readonly Relation[];
   /** The delta queries, keyed by the relation or head whose changes they start from. */
   readonly #queries = new Map<Delta, DeltaQuery[]>();
+  /** The sign of the first pass of a push. There is no pass for losses if the operator's relations only grow. */
+  readonly #firstSign: number;
 
-  constructor(context: Context, internals: readonly Relation[]) {
+  constructor(context: Context, internals: readonly Relation[], onlyGrows = false) {
+    this.#firstSign = onlyGrows ? 1 : -1;
     this.#context = context;
     this.#internals = internals;
   }
@@ -51,7 +54,7 @@ export class DeltaQueries {
   push(changed: readonly Delta[], earlier: number, other = NEW): void {
     const { warnings } = this.#context;
     const kept = earlier | NEW;
-    for (let sign = -1; sign <= 1; sign += 2) {
+    for (let sign = this.#firstSign; sign <= 1; sign += 2) {
       warnings.muted = sign < 0;
       for (const source of changed) {
         for (const { delta, negated, join } of this.#queries.get(source) ?? []) {

@@ -55,7 +55,7 @@ export class RulesOperator implements Operator {
     );
     this.outputs = this.#heads.map(({ relation }) => relation);
     this.#goal = isCheck ? this.#heads[0] : undefined;
-    this.#joins = new DeltaQueries(context, this.outputs);
+    this.#joins = new DeltaQueries(context, this.outputs, onlyGrows);
     // An aggregate comes after the sets of its own priority, since they hold its demand.
     const levels: Head[][] = [];
     members.forEach(({ priority, aggregates, rules }, i) => {
