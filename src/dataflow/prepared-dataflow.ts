@@ -4,11 +4,21 @@
 // compiled joins and their arrays. A node with other state, such as an aggregate, is built anew for each read, and so is
 // every node that reads it. Where the engine maintains a node of the plan, the dataflow reads that node instead.
 import type { ParameterRows, Query } from '../language/index.js';
-import { dereference, inputsOf, isInternal, type Plan, type PlanNode, planQuery } from '../planner/index.js';
+import {
+  dereference,
+  inputsOf,
+  isInternal,
+  type Plan,
+  type PlanNode,
+  planQuery,
+  rulesOf,
+} from '../planner/index.js';
 import { Dataflow } from './dataflow.js';
 import { Graph, Node, type Resources } from './node.js';
 import { addRows } from './operators/values-operator.js';
 import { environmentOf } from './statistics.js';
+
+const BYTES_PER_LITERAL = 2 ** 13;
 
 /** A node of the plan that the dataflow evaluates itself. */
 interface Stage {
@@ -55,8 +65,13 @@ export class PreparedDataflow extends Dataflow {
     return new PreparedDataflow(plan, live, shared, resources);
   }
 
+  /** The memory that the dataflow keeps between reads: its arrays, and an estimate for its plan and compiled joins. */
   get bytes(): number {
-    return this.#stages.reduce((bytes, { node }) => bytes + (node?.scope.memory.bytes ?? 0), 0);
+    const literals = this.plan.nodes.flatMap(rulesOf).reduce((count, { body }) => count + 1 + body.length, 0);
+    return this.#stages.reduce(
+      (bytes, { node }) => bytes + (node?.scope.memory.bytes ?? 0),
+      BYTES_PER_LITERAL * literals,
+    );
   }
 
   /** Whether the live nodes that the plan reads still run, and no other has started that it could read. */

@@ -55,6 +55,28 @@ test('what a user may see within one folder costs that folder', async () => {
   }
 });
 
+describe('one row costs no scan', () => {
+  const issues = times(4000, (i) => [
+    [i, ':key', `K${i}`],
+    [i, ':status', i % 3],
+    [i, ':flag', i % 50],
+    [i, ':parent', (i - 1) >> 1],
+    [i, ':next', i - 1],
+  ]).flat();
+  const rules = `[(above ?i ?a) [?i :parent ?a]] [(above ?i ?a) [?i :parent ?p] (above ?p ?a)]
+    [(after ?i ?a) [?i :next ?a]] [(after ?i ?a) [?i :next ?p] (after ?p ?a)]`;
+  test.each([
+    [
+      'in a negation that shares a status',
+      '[?i :key "K900"] [?i :status ?s] (not (above ?i ?a) [?a :status ?s])',
+    ],
+    ['at the end of a chain', '(after ?i 3940) [?i :flag 0]'],
+  ])('%s', async (_, clauses) => {
+    const db = await holding(issues, rules);
+    expect(await workOf(db, () => db.query(`[:find ?i :where ${clauses}]`))).toBeLessThan(1000);
+  });
+});
+
 test('a rule is evaluated in full if finding its demand would cost more', async () => {
   const people = times(400, (i) => [
     [i, ':city', i % 2],

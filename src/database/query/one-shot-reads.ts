@@ -20,6 +20,8 @@ const [MAX_SHAPES, MAX_SCRATCH_BYTES] = [256, 2 ** 25];
 const PLANNING_WORK = 2 ** 16;
 /** A read that needs more work than this gains nothing from being prepared. */
 const MAX_PREPARED_WORK = 32 * PLANNING_WORK;
+/** A shape whose key is longer than this is not remembered. */
+const MAX_SHAPE_LENGTH = 2 ** 14;
 /** A larger value is not remembered, and so counts as differing from the next. */
 const MAX_CONSTANT_BYTES = 2 ** 12;
 /** A prepared query may hold indexes that commits must update. So it is dropped if this many commits pass without a read. */
@@ -99,7 +101,7 @@ export class OneShotReads {
     const known = this.#shapes.get(key);
     const lastRead = this.#reads++;
     if (known) Object.assign(known, { own, lastRead });
-    else {
+    else if (key.length <= MAX_SHAPE_LENGTH) {
       const constants = values.map((value) => (weigh(value) <= MAX_CONSTANT_BYTES ? value : undefined));
       this.#shapes.set(key, { constants, own, bytes: 0, failures: 0, backOff: 0, tx, lastRead });
     }

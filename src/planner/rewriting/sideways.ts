@@ -15,11 +15,11 @@ import {
   type Mode,
   namesOf,
   type Program,
-  type Rule,
   variablesOf,
 } from '../../language/index.js';
 import { matchesOf, MIN_TRUSTED_FACTS } from '../rules/estimates.js';
 import { allVariables, connectedTo, isPositive } from '../rules/hypergraph.js';
+import { factorableMode, followsChains, passesThrough } from './recursion-forms.js';
 import type { Statistics } from '../statistics.js';
 
 /** A clause whose constant matches at most this many facts is assumed to select only a few entities. */
@@ -28,8 +28,6 @@ const FEW = 64;
 const SELECTIVE = 8;
 /** A variable nearly determines another if it has at most this many values of it, on average. */
 const NEARLY_DETERMINED = 3;
-/** An attribute forms chains if its entities and its values both have fewer facts than this, on average. */
-const BRANCHING = 1.25;
 
 /** Where a variable's values come from. */
 interface Provenance {
@@ -133,13 +131,13 @@ export class Sideways {
       !(
         varying.every((name) => this.#provenance.get(name)!.isSelective) &&
         passesThrough(call.relation, modeFor(fixed), this.#program) &&
-        !this.#followsChains(call.relation)
+        !followsChains(call.relation, this.#program, this.#statistics)
       );
     const choices = onlyTests ? [fixed, together] : [together];
     const passed =
       choices.find((names) => this.#program.safety.allows(call.relation, modeFor(names))) ?? available;
     const isSeed = passed.every((name) => this.#provenance.get(name)!.root === undefined);
-    const mode = isSeed ? this.#factorable(call, modeFor(passed)) : modeFor(passed);
+    const mode = isSeed ? factorableMode(call.relation, modeFor(passed), this.#program) : modeFor(passed);
     const names = namesOf(call.terms.filter((_, i) => mode[i]));
     return {
       mode,
@@ -149,26 +147,9 @@ export class Sideways {
   }
 
   /**
-   * With all its arguments bound, a rule that recurses twice demands the closure of all that it reaches. With its last
-   * argument free, it can be factored.
+   * Lowest goes first: filters, then atoms that join with a bound variable, then atoms with a constant, then any.
+   * An attribute that would join broadly waits for the calls that can be made without it.
    */
-  #factorable({ relation }: Atom, mode: Mode): Mode {
-    const stratum = this.#program.stratum(relation);
-    const recursesTwice = ({ body }: Rule): boolean =>
-      body.filter((literal) => isDerived(literal) && this.#program.stratum(literal.relation) === stratum)
-        .length > 1;
-    if (
-      mode.length < 2 ||
-      !mode.every(Boolean) ||
-      !this.#program.predicate(relation).rules.some(recursesTwice)
-    )
-      return mode;
-    const freed = mode.with(-1, false);
-    return this.#program.safety.allows(relation, freed) ? freed : mode;
-  }
-
-  /** Lowest goes first: filters, then atoms that join with a bound variable, then atoms with a constant, then any.
-   * An attribute that would join broadly waits for the calls that can be made without it. */
   #rank(literal: Literal): number {
     if (!this.#program.safety.isReady(literal, this.#bound)) return Infinity;
     if (literal.kind === 'call' || literal.negated) return isDerived(literal) ? 2 : 0;
@@ -196,26 +177,6 @@ export class Sideways {
     if (!isAttribute(next.relation)) return false;
     const matches = matchesOf(next, this.#bound, this.#statistics);
     return matches > FEW && SELECTIVE * matches >= this.#statistics.sizes(next.relation).facts;
-  }
-
-  /** Whether a recursion follows only attributes that form chains, so that a walk from any row may be very long. */
-  #followsChains(name: string): boolean {
-    const stratum = this.#program.stratum(name);
-    const recurses = (literal: Literal): boolean =>
-      isDerived(literal) && this.#program.stratum(literal.relation) === stratum;
-    const steps = stratum.members.flatMap(({ rules }) =>
-      rules.flatMap(({ body }) => (body.some(recurses) ? body : [])),
-    );
-    const sizes = steps
-      .filter(isPositive)
-      .filter(({ relation }) => isAttribute(relation))
-      .map(({ relation }) => this.#statistics.sizes(relation));
-    return (
-      sizes.length > 0 &&
-      sizes.every(
-        ({ facts, distinct }) => facts >= MIN_TRUSTED_FACTS && facts < BRANCHING * Math.min(...distinct),
-      )
-    );
   }
 
   #isSelective(start: Atom): boolean {
@@ -288,21 +249,4 @@ export class Sideways {
     this.#bound.add(name);
     this.#provenance.set(name, provenance);
   }
-}
-
-/** Whether a recursive predicate hands some of its arguments unchanged to all its recursive calls. */
-function passesThrough(name: string, mode: Mode, program: Program): boolean {
-  const calls = new Map([[`${name} ${mode.join()}`, { name, mode }]]);
-  for (const caller of calls.values()) {
-    for (const { head, body } of program.predicate(caller.name).rules) {
-      const kept = new Set(namesOf(head.filter((_, i) => caller.mode[i])));
-      for (const { relation, terms } of body.filter(isDerived)) {
-        if (program.stratum(relation) !== program.stratum(name)) continue;
-        const passed = terms.map((term) => isVariable(term) && kept.has(term.name));
-        if (namesOf(terms.filter((_, i) => passed[i])).length < kept.size) return false;
-        calls.set(`${relation} ${passed.join()}`, { name: relation, mode: passed });
-      }
-    }
-  }
-  return true;
 }
