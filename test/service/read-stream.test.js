@@ -74,6 +74,9 @@ test('a read pauses until it is acknowledged, or its client has closed its side'
   await (await client(address)).transact(texts(600));
   send(start(1, 'Query', { text: TEXTS }), start(2, 'Query', { text: TEXTS }), start(3, 'Stats', {}));
   await endOf(3);
+  // The queries' last responses may be behind that end, but not behind the answer to a read that starts after it.
+  send(start(4, 'Stats', {}));
+  await endOf(4);
   const first = of(1).length;
   expect([first > 0, first < 8]).toEqual([true, true]);
   send({ id: 1, acknowledge: first });
