@@ -1,5 +1,4 @@
 import { type HashIndex, NO_GROUP, type ResourceScope } from '../../arrangements/index.js';
-import { StalePlan } from '../../dataflow/index.js';
 import {
   checkSharedQuery,
   type ParameterRows,
@@ -8,10 +7,10 @@ import {
   shapeOf,
 } from '../../language/index.js';
 import { specialisedNodes } from '../../planner/index.js';
-import { FactflowError, type Row } from '../../protocol/index.js';
+import type { Row } from '../../protocol/index.js';
 import type { Difference } from '../query/difference.js';
 import { queryOf } from '../query/query-spec.js';
-import { type QueryContext, RunningQuery } from '../query/running-query.js';
+import { isEvaluationFailure, type QueryContext, RunningQuery } from '../query/running-query.js';
 import type { LivePlan, LiveResult, ResultChange } from './live-result.js';
 
 /** For each hole of a shape, the EDN of the value that all results have there, or undefined if they differ. */
@@ -74,9 +73,7 @@ export class SharedPlan implements LivePlan {
       const running = new RunningQuery(query, context, { live: true, plan });
       return new SharedPlan(results, { running, fixed, parameters }, context);
     } catch (error) {
-      // A `RangeError` is the runtime running out of stack or of memory.
-      if ([FactflowError, StalePlan, RangeError].some((refusal) => error instanceof refusal))
-        return undefined;
+      if (isEvaluationFailure(error)) return undefined;
       throw error;
     }
   }

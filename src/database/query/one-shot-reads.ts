@@ -4,15 +4,14 @@
 // the values that have differed so far are parameters. The planner cannot see the values of parameters, so the prepared
 // plan may suit some of them badly. Each prepared read therefore has a budget of work. If it passes that, or fails in
 // any other way, it is evaluated again with a plan of its own. So preparing never changes a result or an error.
-import { StalePlan } from '../../dataflow/index.js';
 import { Parameters, parseQuery, type RuleSet, shapeOf, valueIn } from '../../language/index.js';
 import { specialisedNodes } from '../../planner/index.js';
-import { type Datum, FactflowError, type Limits, type QueryResult, weigh } from '../../protocol/index.js';
+import { type Datum, type Limits, type QueryResult, weigh } from '../../protocol/index.js';
 import { compare } from '../../values/index.js';
 import type { LatestCommit } from './commit-point.js';
 import { PreparedQuery } from './prepared-query.js';
 import { fitsInputs, queryOf, type QuerySpec, resultOf } from './query-spec.js';
-import { type QueryContext, RunningQuery } from './running-query.js';
+import { isEvaluationFailure, type QueryContext, RunningQuery } from './running-query.js';
 
 /** The most shapes that are remembered, and the most memory that their prepared queries keep between reads. */
 const [MAX_SHAPES, MAX_SCRATCH_BYTES] = [256, 2 ** 25];
@@ -136,8 +135,7 @@ export class OneShotReads {
       return result;
     } catch (error) {
       this.#giveUp(shape);
-      // A `RangeError` is the runtime running out of stack or of memory.
-      if (![FactflowError, StalePlan, RangeError].some((refusal) => error instanceof refusal)) throw error;
+      if (!isEvaluationFailure(error)) throw error;
       meter.poll();
       return undefined;
     }

@@ -154,3 +154,8 @@ export function successorOf(before: RunningQuery, start: () => RunningQuery): Ru
     throw new FactflowError('FAILED_PRECONDITION', message);
   }
 }
+
+/** Whether an error comes from a query or its data, and not from a bug. A `RangeError` means no stack or memory is left. */
+export function isEvaluationFailure(error: unknown): boolean {
+  return error instanceof FactflowError || error instanceof StalePlan || error instanceof RangeError;
+}

@@ -9,14 +9,12 @@ import {
   type Literal,
   variablesOf,
 } from '../../language/index.js';
-import { MIN_TRUSTED_FACTS, testsOn } from '../rules/estimates.js';
+import { MIN_TRUSTED_FACTS, SELECTIVE, testsOn } from '../rules/estimates.js';
 import { isPositive } from '../rules/hypergraph.js';
 import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
 import type { PlanEnvironment, Statistics } from '../statistics.js';
 
-/** A constant is selective if it matches at most one in this many of its attribute's facts. */
-const SELECTIVE = 8;
 /** A filter is worth passing on to child views if at most this share of an attribute's facts passes it. */
 const SELECTIVE_SHARE = 1 / 4;
 

@@ -17,15 +17,13 @@ import {
   type Program,
   variablesOf,
 } from '../../language/index.js';
-import { matchesOf, MIN_TRUSTED_FACTS } from '../rules/estimates.js';
+import { matchesOf, MIN_TRUSTED_FACTS, SELECTIVE } from '../rules/estimates.js';
 import { allVariables, connectedTo, isPositive } from '../rules/hypergraph.js';
 import { factorableMode, followsChains, passesThrough } from './recursion-forms.js';
 import type { Statistics } from '../statistics.js';
 
 /** A clause whose constant matches at most this many facts is assumed to select only a few entities. */
 const FEW = 64;
-/** A constant is selective if it matches at most one in this many of its attribute's facts. */
-const SELECTIVE = 8;
 /** A variable nearly determines another if it has at most this many values of it, on average. */
 const NEARLY_DETERMINED = 3;
 

@@ -12,6 +12,8 @@ import { isPositive } from './hypergraph.js';
 
 /** The statistics of an attribute with this many facts are trusted: if it is single-valued, it likely stays so. */
 export const MIN_TRUSTED_FACTS = 64;
+/** A constant is selective if it matches at most one in this many of its attribute's facts. */
+export const SELECTIVE = 8;
 
 /** The tests among some literals that need nothing but an atom's variables, and so can filter its rows. */
 export function testsOn(atom: Atom, literals: readonly Literal[]): Call[] {
