@@ -36,7 +36,8 @@ const PROBE_MS = 500;
 const SERVING = Buffer.of(0x08, 0x01);
 
 /**
- * A channel to one database of one server, with typed calls. The channel connects on first use.
+ * A channel to one database of one server, with typed calls. The channel connects on first use. Retries are in
+ * `failover.ts`.
  *
  * A server that is stopping, or is cut off from its log, keeps its channel ready and refuses calls. So if the client
  * has several addresses, a server must pass a health check before its first call and after each failure.
@@ -245,7 +246,9 @@ function ask(token: () => unknown): string {
   try {
     const given = token();
     if (given instanceof Promise)
-      throw new Error('it gave a promise; renew the token apart, and return the latest');
+      throw new Error(
+        'it returned a promise, but must return the token itself: renew the token in the background, and return the latest',
+      );
     return toToken(given);
   } catch (error) {
     throw invalid(`the function given as token failed: ${messageOf(error)}`);

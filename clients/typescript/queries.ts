@@ -42,7 +42,7 @@ export class RemoteQuery {
         const chunk = await required(responses);
         decodeRows(chunk.packedRows, rows);
         const { tx, columns, warnings, more } = chunk;
-        if (!more) return { tx: Number(tx), columns, rows, warnings, ...decodeFrontier(chunk) };
+        if (!more) return Object.assign({ tx: Number(tx), columns, rows, warnings }, decodeFrontier(chunk));
       }
     } catch (error) {
       throw this.#cancelled ? closed() : error;
@@ -59,9 +59,9 @@ export class RemoteQuery {
       system,
     };
     return 'text' in source
-      ? connection.read('Query', { ...fields, ...source }, this.#deadline)
+      ? connection.read('Query', Object.assign(fields, source), this.#deadline)
       : unwrapped(
-          connection.read('QueryView', { ...fields, name: source.view }, this.#deadline),
+          connection.read('QueryView', Object.assign(fields, { name: source.view }), this.#deadline),
           ({ result }) => result!,
         );
   }

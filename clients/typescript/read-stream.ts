@@ -5,6 +5,7 @@ import {
   FrameBatcher,
   fromRefusal,
   MAX_MESSAGE_BYTES,
+  OpenCalls,
   type ReadStart,
   type RequestFrame,
   type RequestOf,
@@ -29,7 +30,7 @@ export class ReadStream {
   readonly #duplex: Duplex;
   readonly #outgoing: FrameBatcher<RequestFrame>;
   /** The reads that the server has not ended yet. */
-  readonly #reads = new Map<number, Read<unknown>>();
+  readonly #reads = new OpenCalls<Read<unknown>>();
   readonly #idle: NodeJS.Timeout;
   #authorization: string;
   #lastId = 0;
@@ -58,23 +59,25 @@ export class ReadStream {
 
   /** `deadline` is in milliseconds since 1970. */
   start<T>(
-    start: Omit<ReadStart, 'timeout'>,
+    { method, request, seen, authorization }: Omit<ReadStart, 'timeout'>,
     decode: (response: Buffer) => T,
     deadline: number,
   ): Messages<T> {
-    const { request, authorization } = start;
     if (request.length > MAX_REQUEST_BYTES)
       throw exhausted(`the request is larger than the limit of ${MAX_MESSAGE_BYTES >> 20} MiB`);
     do this.#lastId = (this.#lastId % MAX_ID) + 1;
-    while (this.#reads.has(this.#lastId));
+    while (this.#reads.get(this.#lastId));
     const id = this.#lastId;
     const left = Math.max(0, Math.ceil(deadline - Date.now()));
     const timeout = left <= MAX_TIMER_MS ? left : undefined;
     const read = new Read(decode, timeout, (frame) => this.#outgoing.add({ id, ...frame }));
-    this.#reads.set(id, read);
+    this.#reads.add(id, read);
     const renewal = authorization === this.#authorization ? '' : authorization;
     this.#authorization = authorization;
-    this.#outgoing.add({ id, start: { ...start, timeout, authorization: renewal } }, request.length);
+    this.#outgoing.add(
+      { id, start: { method, request, seen, timeout, authorization: renewal } },
+      request.length,
+    );
     return read;
   }
 
@@ -82,7 +85,7 @@ export class ReadStream {
   close(): void {
     if (!this.#isOpen) return;
     this.#isOpen = false;
-    for (const read of this.#reads.values()) void read.cancel();
+    for (const read of this.#reads) void read.cancel();
     this.#outgoing.flush();
     this.#duplex.end();
     const reset = setTimeout(() => this.#duplex.cancel(), CONFIRMATION_MS).unref();
@@ -91,19 +94,20 @@ export class ReadStream {
 
   #receive({ frames }: ResponseOf<'ReadStream'>): void {
     for (const { id, response, end } of frames) {
-      const read = this.#reads.get(id);
-      if (response) read?.push(response as Buffer);
-      if (!end) continue;
-      this.#reads.delete(id);
-      read?.end(end.refusal ? fromRefusal(end.refusal) : undefined);
+      if (response) this.#reads.get(id)?.push(response as Buffer);
+      if (end) this.#end(id, end.refusal ? fromRefusal(end.refusal) : undefined);
     }
     if (this.#reads.size === 0) this.#idle.refresh();
   }
 
+  #end(id: number, failure: FactflowError | undefined): void {
+    this.#reads.get(id)?.end(failure);
+    this.#reads.delete(id);
+  }
+
   #endAll(failure: FactflowError): void {
     clearTimeout(this.#idle);
-    for (const read of this.#reads.values()) read.end(failure);
-    this.#reads.clear();
+    for (const id of this.#reads.ids()) this.#end(id, failure);
   }
 }
 

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DEFAULT_LIMITS, MAX_WORKERS, type Limits } from '../protocol/index.js';
 import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
@@ -118,6 +119,8 @@ export function addServe(program: Command): void {
           `error: metrics ask for no token, so anyone who can reach ${metrics} could read the names and sizes of databases; pass --insecure to allow that`,
         );
       }
+      // Once a burst of calls has outlived a collection, V8 would allocate every later call in the old generation.
+      setFlagsFromString('--no-allocation-site-pretenuring');
       const { divertWarnings, Log, startServer } = await import('../server/index.js');
       const log = new Log(logLevel);
       divertWarnings((message) => log.warn(message));

@@ -117,13 +117,13 @@ function toChoice<T extends string>(input: unknown, name: string, choices: reado
 
 /** Converts each item of an array. A failure names the item's index. */
 export function toEach<T>(input: unknown, name: string, convert: (item: unknown) => T): T[] {
-  return Array.from(toArray(input, name), (item, index) => {
-    try {
-      return convert(item);
-    } catch (error) {
-      throw within(`${name}[${index}]`, error);
-    }
-  });
+  const [items, converted] = [toArray(input, name), [] as T[]];
+  try {
+    for (const item of items) converted.push(convert(item));
+    return converted;
+  } catch (error) {
+    throw within(`${name}[${converted.length}]`, error);
+  }
 }
 
 export function toDatabaseName(input: unknown = 'default'): string {

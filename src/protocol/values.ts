@@ -76,8 +76,8 @@ export function isInteger(datum: Datum): datum is Numeric {
 }
 
 /**
- * The canonical form of a number, which equal numbers share: a bigint exactly if it is a 64-bit integer beyond 2^53,
- * and never -0. Requires a finite number, or a bigint that fits 64 bits.
+ * Gives equal numbers one representation. A 64-bit integer beyond ±2^53 becomes a bigint, anything else a number, and -0
+ * becomes 0. Requires a finite number, or a bigint that fits 64 bits.
  */
 export function canonicalNumber(n: Numeric): Numeric {
   if (n >= -EXACT && n <= EXACT) return Number(n) + 0;

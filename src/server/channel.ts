@@ -1,5 +1,6 @@
 // The messages between the gateway (the main thread, which talks to clients) and a tenant's thread (which runs
 // databases). Requests and responses cross as serialized bytes, so the tenant's thread pays for decoding and encoding.
+import type { MessagePort } from 'node:worker_threads';
 import type { OpenOptions } from '../database/index.js';
 import type { Limits } from '../protocol/index.js';
 import type { Methods, Refusal } from '../protocol/wire/index.js';
@@ -42,14 +43,14 @@ export type ToTenant = { readonly call: number } & (
       readonly database: string;
       readonly method: TenantMethod;
       /** The call's only request. Absent if the client streams its requests. */
-      readonly request?: Uint8Array;
+      readonly parts?: readonly [Uint8Array];
       readonly confinement?: Confinement;
       /** The latest commit that the client has seen. */
       readonly seen?: number;
       /** For a subscription that is moved from a placeholder (see `placeholders.ts`), the cursor to resume from. */
       readonly after?: string;
     }
-  | { readonly kind: 'request'; readonly bytes: Uint8Array }
+  | { readonly kind: 'request'; readonly parts: readonly [Uint8Array] }
   | { readonly kind: 'last request' }
   | { readonly kind: 'cancel' }
   /** Flow control: the client has consumed responses of this total weight. */
@@ -71,7 +72,7 @@ export type FromTenant = { readonly call: number } & (
 
 /** What a tenant's thread posts: a batch of messages, a warning, or the name of a replica that lost its shared log. */
 export type Posted =
-  FromTenant[] | { readonly warning: string } | { readonly lost: string; readonly refusal: Refusal };
+  Batch<FromTenant> | { readonly warning: string } | { readonly lost: string; readonly refusal: Refusal };
 
 /** The flow-control window: the total weight of the messages that one call may have in flight in each direction. */
 export const WINDOW = 2 ** 20;
@@ -83,27 +84,72 @@ export function weightOf(...parts: readonly Uint8Array[]): number {
   return parts.reduce((weight, { length }) => weight + length, 512);
 }
 
-/** Copies a slice of a larger buffer, since `postMessage` would otherwise clone the whole buffer. */
-export function compact(bytes: Uint8Array): Uint8Array {
-  return bytes.byteLength === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
+/** A message that carries a request or a response. Concatenated, the parts are its bytes. */
+interface Carrier {
+  parts?: readonly Uint8Array[];
 }
 
 /** Batches the messages of one turn of the event loop into one `postMessage`. */
-export class Outgoing<Message> {
-  readonly #post: (messages: Message[]) => void;
+export class Outgoing<Message extends { readonly call: number } & Carrier> {
+  readonly #port: Pick<MessagePort, 'postMessage'>;
   #messages: Message[] = [];
 
-  constructor(post: (messages: Message[]) => void) {
-    this.#post = post;
+  constructor(port: Pick<MessagePort, 'postMessage'>) {
+    this.#port = port;
   }
 
+  /** The message must not be used afterwards. */
   send(message: Message): void {
     if (this.#messages.push(message) === 1) process.nextTick(() => this.flush());
   }
 
+  /** Copies all parts into one buffer, since each buffer that crosses to another thread costs several microseconds. */
   flush(): void {
-    if (this.#messages.length > 0) this.#post(this.#messages.splice(0));
+    const messages = this.#messages;
+    if (messages.length === 0) return;
+    this.#messages = [];
+    const offsets = new Map<Uint8Array, number>();
+    let length = 0;
+    for (const { parts = [] } of messages)
+      for (const part of parts) {
+        if (offsets.has(part)) continue;
+        offsets.set(part, length);
+        length += part.length;
+      }
+    const bytes = new Uint8Array(length);
+    for (const [part, offset] of offsets) bytes.set(part, offset);
+    const ranges: number[] = [];
+    for (const message of messages) {
+      ranges.push(message.parts?.length ?? 0);
+      for (const part of message.parts ?? []) ranges.push(offsets.get(part)!, part.length);
+      if (message.parts) message.parts = undefined;
+    }
+    this.#port.postMessage({ messages, ranges, buffer: bytes.buffer } satisfies Batch<Message>, [
+      bytes.buffer,
+    ]);
   }
+}
+
+/** Messages without their parts. For each, `ranges` has the number of parts, and then each part's offset and length. */
+export interface Batch<Message> {
+  readonly messages: Message[];
+  readonly ranges: readonly number[];
+  readonly buffer: ArrayBuffer;
+}
+
+export function unpack<Message extends { readonly call: number } & Carrier>({
+  messages,
+  ranges,
+  buffer,
+}: Batch<Message>): Message[] {
+  let at = 0;
+  for (const message of messages) {
+    const parts: Buffer[] = [];
+    for (let count = ranges[at++]; count > 0; count--)
+      parts.push(Buffer.from(buffer, ranges[at++], ranges[at++]));
+    if (parts.length > 0) message.parts = parts;
+  }
+  return messages;
 }
 
 const CANCELLATION_SLOTS = 2 ** 14;

@@ -4,6 +4,7 @@ export * from './attributes.js';
 export * from './frames.js';
 export * from './insight.js';
 export type * from './messages.js';
+export * from './open-calls.js';
 export * from './operations.js';
 export { decodeValue, encodeValue, mapValues } from './plain.js';
 export * from './refusal.js';

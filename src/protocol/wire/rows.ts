@@ -87,14 +87,14 @@ function* chunksOfLists(lists: readonly Row[][]): Iterable<{ runs: Row[][]; more
   for (const [i, list] of lists.entries()) {
     for (const { run, bytes } of chunksOf(list, weigh)) {
       if (chunk.runs[i].length > 0 || (chunk.bytes > 0 && chunk.bytes + bytes > CHUNK_BYTES)) {
-        yield { ...chunk, more: true };
+        yield { runs: chunk.runs, more: true };
         chunk = { runs: lists.map(() => []), bytes: 0 };
       }
       chunk.runs[i] = run;
       chunk.bytes += bytes;
     }
   }
-  yield { ...chunk, more: false };
+  yield { runs: chunk.runs, more: false };
 }
 
 function encodeRows(rows: readonly Row[], pack: boolean): Encoded {

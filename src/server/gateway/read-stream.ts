@@ -16,6 +16,7 @@ import {
   FrameBatcher,
   loadService,
   MAX_FRAMES_PER_MESSAGE,
+  OpenCalls,
   READ_METHODS,
   type ReadMethod,
   type ReadStart,
@@ -44,7 +45,7 @@ export class ReadStream {
   readonly #call: ClientCall;
   readonly #requests: Readable;
   readonly #startRead: StartRead;
-  readonly #reads = new Map<number, Read>();
+  readonly #reads = new OpenCalls<Read>();
   readonly #outgoing = new FrameBatcher<OutgoingFrame>((frames) => this.#write(frames));
   /** Ends the stream once all its tokens have expired, so that an expired token cannot go on sending. */
   readonly #expiry = new Alarm(() => this.end(expired()));
@@ -67,7 +68,7 @@ export class ReadStream {
     if (this.#isEnded) return;
     this.#isEnded = true;
     this.#expiry.clear();
-    for (const read of this.#reads.values()) read.cancel(failure ?? cancelled());
+    for (const read of this.#reads) read.cancel(failure ?? cancelled());
     this.#outgoing.flush();
     this.#call.finish(failure);
   }
@@ -86,7 +87,7 @@ export class ReadStream {
   }
 
   #start(id: number, start: ReadStart): void {
-    if (this.#reads.has(id)) throw invalid(`the id ${id} is that of a read that has not ended`);
+    if (this.#reads.get(id)) throw invalid(`the id ${id} is that of a read that has not ended`);
     if (start.authorization) this.#headers = { ...this.#headers, authorization: start.authorization };
     if (!READ_METHODS.includes(start.method as ReadMethod)) {
       const message = `${describe(start.method)} is not a read: use one of ${READ_METHODS.join(', ')}`;
@@ -96,7 +97,7 @@ export class ReadStream {
       respond: (response, onWritten) => this.#outgoing.add({ id, response, onWritten }, response.length),
       end: (failure) => this.#end(id, failure),
     });
-    this.#reads.set(id, read);
+    this.#reads.add(id, read);
     const weight = weightOf(start.request);
     this.#addBacklog(weight);
     void this.#startRead(read).then((grant) => {
@@ -114,7 +115,7 @@ export class ReadStream {
 
   #halfClose(): void {
     this.#isHalfClosed = true;
-    for (const read of this.#reads.values()) read.acknowledge(Infinity);
+    for (const read of this.#reads) read.acknowledge(Infinity);
     if (this.#reads.size === 0) this.end();
   }
 
@@ -162,9 +163,13 @@ class Read implements ClientCall {
   #acknowledged = 0;
   #state: 'open' | 'finished' | 'cancelled' = 'open';
 
-  constructor({ method, request, timeout, seen }: ReadStart, headers: CallHeaders, output: ReadOutput) {
+  constructor(
+    { method, request, timeout, seen }: ReadStart,
+    { authorization, database }: CallHeaders,
+    output: ReadOutput,
+  ) {
     this.method = method as ReadMethod;
-    this.headers = { ...headers, seen: Number(seen) || undefined };
+    this.headers = { authorization, database, seen: Number(seen) || undefined };
     this.deadline = Date.now() + (timeout ?? Infinity);
     this.#request = request;
     this.#output = output;

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { type FactflowError, overLimit, toFactflowError } from '../../protocol/index.js';
 import { fromRefusal } from '../../protocol/wire/index.js';
 import { Alarm } from './alarm.js';
-import { compact, CREDIT, type FromTenant, type TenantMethod, weightOf, WINDOW } from '../channel.js';
+import { CREDIT, type FromTenant, type TenantMethod, weightOf, WINDOW } from '../channel.js';
 import type { ClientCall } from '../client-call.js';
 import { expired, type Grant } from '../auth/grant.js';
 import type { TenantCall, TenantUse } from '../hosting/tenant.js';
@@ -56,8 +56,8 @@ class Relay implements TenantCall {
 
   constructor(authorised: AuthorisedCall, use: TenantUse, after: string | undefined) {
     const [{ call, method, request, grant }, { tenant }] = [authorised, use];
-    const bytes = request instanceof Uint8Array ? compact(request) : undefined;
-    const weight = CALL_WEIGHT + (bytes?.length ?? 0);
+    const parts = request instanceof Uint8Array ? ([request] as const) : undefined;
+    const weight = CALL_WEIGHT + (parts?.[0].length ?? 0);
     if (tenant.queued > 0 && tenant.queued + weight > tenant.limits.queuedBytes)
       throw overLimit('the requests that wait would pass', tenant.limits, 'queuedBytes', 'byte');
     [this.#authorised, this.#use] = [authorised, use];
@@ -65,13 +65,13 @@ class Relay implements TenantCall {
       kind: 'start',
       database: tenant.key,
       method,
-      request: bytes,
+      parts,
       confinement: grant.confinement,
       seen: call.headers.seen,
       after,
     } as const;
     this.#id = tenant.thread.begin(start, (message) => this.#receive(message));
-    tenant.calls.add(this);
+    tenant.calls.add(this.#id, this);
     call.onCancel(() => this.abort());
     if (request instanceof Uint8Array) this.#queue(weight);
     else this.#forward(request);
@@ -103,7 +103,7 @@ class Relay implements TenantCall {
     requests.on('end', () => thread.send({ kind: 'last request', call: this.#id }));
     requests.on('data', (bytes: Uint8Array) => {
       if (this.#isExpired || this.#isDetached) return;
-      thread.send({ kind: 'request', call: this.#id, bytes: compact(bytes) });
+      thread.send({ kind: 'request', call: this.#id, parts: [bytes] });
       if (this.#queue(weightOf(bytes)) > WINDOW) requests.pause();
     });
     requests.resume();
@@ -154,6 +154,6 @@ class Relay implements TenantCall {
   #detach(): void {
     this.#isDetached = true;
     this.#expiry.clear();
-    this.#use.tenant.calls.delete(this);
+    this.#use.tenant.calls.delete(this.#id);
   }
 }

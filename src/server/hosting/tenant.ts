@@ -1,4 +1,5 @@
 import type { FactflowError, Limits } from '../../protocol/index.js';
+import { OpenCalls } from '../../protocol/wire/index.js';
 import type { Thread } from './thread.js';
 
 /** A tenant is a database that is loaded on a thread. This is the gateway's record of it. */
@@ -8,7 +9,7 @@ export interface Tenant {
   readonly key: string;
   readonly thread: Thread;
   readonly limits: Limits;
-  readonly calls: Set<TenantCall>;
+  readonly calls: OpenCalls<TenantCall>;
   /** The weight (see `weightOf`) of the requests that the database has not begun to answer. */
   queued: number;
   /** Resolves once the thread has opened the database. */
@@ -18,7 +19,7 @@ export interface Tenant {
 }
 
 export function newTenant(fields: Omit<Tenant, 'calls' | 'queued' | 'users'>): Tenant {
-  return { ...fields, calls: new Set(), queued: 0, users: 0 };
+  return { ...fields, calls: new OpenCalls(), queued: 0, users: 0 };
 }
 
 /** A call that a tenant is answering. */

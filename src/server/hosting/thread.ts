@@ -1,8 +1,16 @@
 import type { Worker } from 'node:worker_threads';
 import { exhausted, FactflowError, messageOf } from '../../protocol/index.js';
-import { fromRefusal, toRefusal } from '../../protocol/wire/index.js';
+import { fromRefusal, OpenCalls, toRefusal } from '../../protocol/wire/index.js';
 import { startThread } from '../../workers/start-thread.js';
-import { Cancellations, type FromTenant, Outgoing, type Posted, type ToTenant } from '../channel.js';
+import {
+  Cancellations,
+  type FromTenant,
+  Outgoing,
+  type Posted,
+  type TenantMethod,
+  type ToTenant,
+  unpack,
+} from '../channel.js';
 
 type WithoutCall<Message> = Message extends unknown ? Omit<Message, 'call'> : never;
 
@@ -19,6 +27,17 @@ export interface ThreadEvents {
 
 /** New calls go to the thread in small batches, so that it answers some while the gateway and the client handle others. */
 const CALLS_PER_BATCH = 16;
+/** The methods that evaluate a query. */
+const EVALUATING = new Set<TenantMethod>([
+  'Query',
+  'QueryView',
+  'Subscribe',
+  'SubscribeView',
+  'CreateView',
+  'Explain',
+  'Why',
+  'Impact',
+]);
 
 /** The gateway's handle on a worker thread that runs databases. */
 export class Thread {
@@ -26,11 +45,10 @@ export class Thread {
   readonly tenants = new Set<string>();
   readonly #worker: Worker;
   readonly #cancellations = new Cancellations();
-  readonly #outgoing = new Outgoing<ToTenant>((messages) => this.#worker.postMessage(messages));
-  readonly #listeners = new Map<number, Listener>();
-  /** The calls that evaluate a query and have had no response yet. */
-  readonly #queries = new Set<number>();
-  #calls = 0;
+  readonly #outgoing: Outgoing<ToTenant>;
+  /** `isEvaluating` is set for a call that evaluates a query and has had no response yet. */
+  readonly #calls = new OpenCalls<{ readonly listener: Listener; isEvaluating: boolean }>();
+  #lastCall = 0;
   #failure: FactflowError | undefined;
 
   /** Throws `RESOURCE_EXHAUSTED` if the system has no room for another thread. */
@@ -38,10 +56,11 @@ export class Thread {
     this.#worker = startThread(new URL('../tenant/main.js', import.meta.url), {
       workerData: this.#cancellations.slots,
     });
+    this.#outgoing = new Outgoing(this.#worker);
     this.#worker.on('message', (posted: Posted) => {
       if ('warning' in posted) onWarning?.(posted.warning);
       else if ('lost' in posted) onLoss?.(posted.lost, fromRefusal(posted.refusal));
-      else for (const message of posted) this.#receive(message);
+      else for (const message of unpack(posted)) this.#receive(message);
     });
     this.#worker.on('error', (error: NodeJS.ErrnoException) => {
       const message = `the database's thread has failed: ${messageOf(error)}`;
@@ -50,27 +69,28 @@ export class Thread {
       onDeath(failure, error.code ?? error.name);
       // Clients retry after `UNAVAILABLE`, and a query that may have filled the heap must not be retried.
       const ofQueries = error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? exhausted(message) : failure;
-      for (const call of this.#listeners.keys())
-        this.#refuse(call, this.#queries.has(call) ? ofQueries : failure);
+      for (const call of this.#calls.ids())
+        this.#refuse(call, this.#calls.get(call)!.isEvaluating ? ofQueries : failure);
     });
   }
 
-  /** Starts a call on the thread, and returns the call's id. */
+  /** Starts a call on the thread, and returns the call's id. The message must not be used afterwards. */
   begin(message: WithoutCall<ToTenant>, listener: Listener): number {
-    const call = ++this.#calls;
-    this.#listeners.set(call, listener);
-    if (message.kind === 'start' && /^(Query|Subscribe|CreateView|Explain|Why|Impact)/.test(message.method))
-      this.#queries.add(call);
+    const call = ++this.#lastCall;
+    this.#calls.add(call, {
+      listener,
+      isEvaluating: message.kind === 'start' && EVALUATING.has(message.method),
+    });
     const failure = this.#failure;
     if (failure) process.nextTick(() => this.#refuse(call, failure));
-    else this.#outgoing.send({ ...message, call });
+    else this.#outgoing.send(Object.assign(message, { call }));
     if (call % CALLS_PER_BATCH === 0) this.#outgoing.flush();
     return call;
   }
 
   send(message: ToTenant): void {
     if (message.kind === 'cancel') this.#cancellations.add(message.call);
-    if (this.#listeners.has(message.call)) this.#outgoing.send(message);
+    if (this.#calls.get(message.call)) this.#outgoing.send(message);
   }
 
   /** Interrupts current and future evaluations, except those of commits. Clients will retry on another server. */
@@ -93,7 +113,7 @@ export class Thread {
   async end(failure: FactflowError): Promise<void> {
     this.#failure ??= failure;
     await this.#worker.terminate();
-    for (const call of this.#listeners.keys()) this.#refuse(call, failure);
+    for (const call of this.#calls.ids()) this.#refuse(call, failure);
   }
 
   #refuse(call: number, failure: FactflowError): void {
@@ -101,9 +121,10 @@ export class Thread {
   }
 
   #receive(message: FromTenant): void {
-    this.#queries.delete(message.call);
-    const listener = this.#listeners.get(message.call);
-    if (message.kind === 'finish') this.#listeners.delete(message.call);
-    listener?.(message);
+    const call = this.#calls.get(message.call);
+    if (!call) return;
+    call.isEvaluating = false;
+    if (message.kind === 'finish') this.#calls.delete(message.call);
+    call.listener(message);
   }
 }

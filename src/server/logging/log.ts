@@ -38,6 +38,10 @@ export class Log {
     this.#level = level;
   }
 
+  get isDebugging(): boolean {
+    return this.#level === 'debug';
+  }
+
   /** Loads pino ahead of time. Otherwise the first logged line would load it. */
   prepare(): Logger | undefined {
     if (this.#level === 'silent') return undefined;

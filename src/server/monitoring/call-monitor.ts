@@ -30,6 +30,7 @@ export function monitored(call: ClientCall, { log, metrics }: Monitors): ClientC
     const [code, elapsed] = [failure?.code ?? ('OK' as const), performance.now() - began];
     metrics?.ended(method, code, elapsed / 1000);
     if (method === 'Transact') metrics?.transacted(code);
+    if (!failure && !log?.isDebugging) return;
     const fields = { method, database: databaseOf(call), durationMs: Number(elapsed.toFixed(3)) };
     // Cancelling is how a client ends a subscription.
     if (!failure || code === 'CANCELLED') log?.debug('call ended', { ...fields, code });
@@ -46,7 +47,11 @@ export function monitored(call: ClientCall, { log, metrics }: Monitors): ClientC
     end({ code: isLate ? 'DEADLINE_EXCEEDED' : 'CANCELLED' });
   });
   return {
-    ...call,
+    method,
+    headers: call.headers,
+    deadline: call.deadline,
+    isCancelled: call.isCancelled,
+    onCancel: call.onCancel,
     async receive() {
       const request = await call.receive();
       const count = ({ length }: Uint8Array): void => traffic?.received(method, length);

@@ -30,9 +30,9 @@ export class StatsCache {
   }
 
   #request(tenant: Tenant): Promise<void> {
-    const [database, request] = [tenant.key, new Uint8Array()];
+    const [database, parts] = [tenant.key, [new Uint8Array()] as const];
     const answered = new Promise<void>((resolve) => {
-      tenant.thread.begin({ kind: 'start', database, method: 'Stats', request }, (message) => {
+      tenant.thread.begin({ kind: 'start', database, method: 'Stats', parts }, (message) => {
         if (message.kind === 'response') {
           const response = loadService().Stats.responseDeserialize(Buffer.concat(message.parts));
           this.#samples.set(tenant, { stats: mapValues(response, Number), time: performance.now() });

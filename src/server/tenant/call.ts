@@ -2,7 +2,6 @@ import { cancelled, invalid, messageOf } from '../../protocol/index.js';
 import { loadService, type RequestOf, type ResponseOf } from '../../protocol/wire/index.js';
 import {
   type Cancellations,
-  compact,
   type Confinement,
   CREDIT,
   type FromTenant,
@@ -22,7 +21,7 @@ export function encode<Method extends TenantMethod>(
   method: Method,
   response: Partial<ResponseOf<Method>>,
 ): Uint8Array {
-  return compact(loadService()[method].responseSerialize(response));
+  return loadService()[method].responseSerialize(response);
 }
 
 /** A tenant's end of one call. */
@@ -45,14 +44,14 @@ export class Call<Method extends TenantMethod = TenantMethod> {
   #wakeReader: (() => void) | undefined;
   #wakeSender: (() => void) | undefined;
 
-  constructor({ call, method, request, confinement, after }: ToTenant & { kind: 'start' }, link: Link) {
+  constructor({ call, method, parts, confinement, after }: ToTenant & { kind: 'start' }, link: Link) {
     this.confinement = confinement;
     this.after = after;
     this.#id = call;
     this.#method = method as Method;
     this.#link = link;
-    this.#requests = request ? [request] : [];
-    this.#hasAll = request !== undefined;
+    this.#requests = parts ? [parts[0]] : [];
+    this.#hasAll = parts !== undefined;
   }
 
   /** Throws once the client has gone or its deadline has passed, also in the middle of an evaluation. */
@@ -61,7 +60,7 @@ export class Call<Method extends TenantMethod = TenantMethod> {
   };
 
   receive(message: ToTenant): void {
-    if (message.kind === 'request' && !this.#hasAll) this.#requests.push(message.bytes);
+    if (message.kind === 'request' && !this.#hasAll) this.#requests.push(message.parts[0]);
     if (message.kind === 'credit') this.#unsent -= message.weight;
     if (message.kind === 'last request') this.#hasAll = true;
     if (message.kind === 'cancel') this.cancel();
@@ -114,9 +113,9 @@ export class Call<Method extends TenantMethod = TenantMethod> {
     return this.send([encode(this.#method, response)]);
   }
 
-  #decode({ buffer, byteOffset, length }: Uint8Array): RequestOf<Method> {
+  #decode(bytes: Uint8Array): RequestOf<Method> {
     try {
-      return loadService()[this.#method].requestDeserialize(Buffer.from(buffer, byteOffset, length));
+      return loadService()[this.#method].requestDeserialize(bytes as Buffer);
     } catch (error) {
       throw invalid(`deserializing the request failed: ${messageOf(error)}`);
     }

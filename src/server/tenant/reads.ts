@@ -16,7 +16,6 @@ import {
   type QueryFields,
   type SubscribeFields,
 } from '../../protocol/wire/index.js';
-import { compact } from '../channel.js';
 import { type Call, encode } from './call.js';
 import { argumentsFor, discreetly } from './confinement.js';
 
@@ -50,7 +49,7 @@ export function subscribeView(call: Call<'SubscribeView'>, core: Core): Promise<
 function send(call: Call, source: GivenSource, parts: Uint8Array[], cursor?: string): Promise<void> {
   if (!('view' in source)) return call.send(parts, cursor);
   const length = parts.reduce((bytes, part) => bytes + part.length, 0);
-  const envelope = compact(protobuf.Writer.create().uint32(FIRST_FIELD).uint32(length).finish());
+  const envelope = protobuf.Writer.create().uint32(FIRST_FIELD).uint32(length).finish();
   return call.send([envelope, ...parts], cursor);
 }
 
