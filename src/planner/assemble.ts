@@ -1,6 +1,6 @@
 import { type Atom, isDerived, namesOf, type Rule, stronglyConnected } from '../language/index.js';
 import { planAggregate, withThresholds } from './aggregates/aggregates.js';
-import { planExistence } from './aggregates/existence.js';
+import { withCountedWitnesses } from './aggregates/existence.js';
 import { canonical, printLiteral } from './rules/canonical.js';
 import type { Derived } from './rewriting/demand.js';
 import type { PlanContext, Traits } from './nodes/plan-context.js';
@@ -96,7 +96,7 @@ export class Assembly {
     if (rows) return this.#context.nodes.add({ kind: 'values', arity, rows, parameters });
     if (rules.length !== 1) return undefined;
     if (aggregates) return planAggregate(rules[0], aggregates, this.#context);
-    return copiedBy(rules[0]) ?? planExistence(rules[0], this.#context);
+    return copiedBy(rules[0]);
   }
 
   #addMembers(members: readonly Derived[]): string {
@@ -105,7 +105,11 @@ export class Assembly {
     return context.nodes.addMembers(
       members.map(({ arity, aggregates, priority, rules }) => {
         const tested = rules.map((rule) => withThresholds(rule, context));
-        const reduced = aggregates ? tested : tested.map((rule) => withSemijoins(rule, context));
+        const reduced = aggregates
+          ? tested
+          : tested
+              .flatMap((rule) => withCountedWitnesses(rule, context))
+              .map((rule) => withSemijoins(rule, context));
         return { arity, aggregates, priority: priorities.indexOf(priority), rules: reduced };
       }),
     );

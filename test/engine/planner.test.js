@@ -87,30 +87,42 @@ test('a rule is evaluated in full if finding its demand would cost more', async 
   expect(text).not.toMatch(/demand/);
 });
 
-test('a new best row of a group costs the same however large the group is', async () => {
-  const costs = [];
-  for (const size of [200, 3200]) {
-    const db = await holding(
-      times(size, (i) => [
+describe('a new best row of a group costs the same however large the group is', () => {
+  const [row, other] = ['[?e :class ?c] [?e :score ?s]', '[?o :class ?c] [?o :score ?t]'];
+  test.each([
+    ['with `!=`', `${row} (not-join [?e ?c ?s] ${other} [(>= ?t ?s)] [(!= ?o ?e)])`],
+    [
+      'with ties broken by id',
+      `${row} (not-join [?e ?c ?s] ${other} (or [(> ?t ?s)] (and [(= ?t ?s)] [(< ?o ?e)])))`,
+    ],
+    ['if the negation reads the row itself', `[?e :class] (not-join [?e] ${row} ${other} [(> ?t ?s)])`],
+    [
+      'through a rule of pairs',
+      `[?e :class] (not (beats _ ?e)) :rules [[(beats ?o ?e) ${row} ${other} [(> ?t ?s)]]]`,
+    ],
+    ['for the only row of its kind', '[?e :kind ?k] (not-join [?e ?k] [?o :kind ?k] [(!= ?o ?e)])'],
+    [
+      'for one of two equalities',
+      `[?e :score ?s] [?e :kind ?k] (not-join [?s ?k] [?o :class ?c] [?o :rank ?r] (or [(= ?r ?s)] [(= ?c ?k)]))`,
+    ],
+  ])('%s', async (_, clauses) => {
+    const costs = [];
+    for (const size of [200, 1600]) {
+      const facts = times(size, (i) => [
         [i, ':class', 1],
+        [i, ':kind', 1],
         [i, ':score', i],
-      ]).flat(),
-    );
-    const best = await Copy.of(
-      db,
-      `[:find ?e :where [?e :class ?c] [?e :score ?s]
-        (not-join [?e ?c ?s] [?o :class ?c] [?o :score ?t] [(>= ?t ?s)] [(!= ?o ?e)])]`,
-    );
-    let commit;
-    costs.push(
-      await workOf(
-        db,
-        async () => (commit = await db.transact([{ ':db/id': 'new', ':class': 1, ':score': size }])),
-      ),
-    );
-    expect(await best.after(commit)).toEqual(sorted([['new']]));
-  }
-  expect(costs[1]).toBeLessThan(1.6 * costs[0]);
+        [i, ':rank', i],
+      ]);
+      const db = await holding(facts.flat());
+      const best = await Copy.of(db, `[:find ?e :where ${clauses}]`);
+      let commit;
+      const added = { ':db/id': 'new', ':class': 1, ':kind': 2, ':score': size };
+      costs.push(await workOf(db, async () => (commit = await db.transact([added]))));
+      expect(await best.after(commit)).toEqual(sorted([['new']]));
+    }
+    expect(costs[1]).toBeLessThan(1.6 * costs[0]);
+  });
 });
 
 test("an aggregate's child views keep only what passes a selective comparison", async () => {

@@ -37,7 +37,15 @@ export function rewriteScenario(choices) {
   };
   const equality = () =>
     `(and [(= ${pick(['?x', '?y'])} ${pick(['?z', '?b'])})] ${chance(0.4) ? test(['?x', '?z']) : ''})`;
-  const better = `[?o :g ?x] [?o :v ?t] [(${pick(['<', '<=', '>', '>='])} ?t ?y)] ${pick(['[(!= ?o ?a)]', '(not [(= ?a ?o)])'])}`;
+  const beyond = (a, b) => `[(${pick(['<', '<=', '>', '>='])} ${a} ${b})]`;
+  const another = pick(['[(!= ?o ?a)]', '(not [(= ?a ?o)])']);
+  const better = `[?o :g ?x] [?o :v ?t] ${pick([
+    `${beyond('?t', '?y')} ${another}`,
+    `${beyond('?t', '?y')} [?a :w ?z] [?o :w ?u] [(!= ?u ?z)]`,
+    `(or ${beyond('?t', '?y')} (and [(= ?t ?y)] ${pick([beyond('?o', '?a'), another])}))`,
+    `[(inc ?y) ?bound] ${beyond('?bound', '?t')} [?a :w _]`,
+    '[?o :w ?u] (or [(= ?t ?y)] [(= ?u ?a)])',
+  ])}`;
   const row = '[?a :g ?x] [?a :v ?y]';
   const find = (...names) =>
     pick([names.join(' '), `${names[0]} (count ${names[1]})`, `(max ${names[1]}) (count ?a)`]);
@@ -51,6 +59,8 @@ export function rewriteScenario(choices) {
         `${find('?x', '?a')} :where ${row} ${pick([`(not-join [?a ?x ?y] ${better})`, `(or-join [?a ?x ?y] (and ${better}))`])}`,
     ],
     [1, () => `?a :where [?a :g _] (not-join [?a] ${row} ${better})`],
+    [1, () => `${pick(['?a', '?x', '?o', '?y'])} :where ${row} ${better}`],
+    [1, () => `?a :where [?a :g _] (not (beats _ ?a)) :rules [[(beats ?o ?a) ${row} ${better}]]`],
   ]);
   // A live result, and queries that may or may not be selections of it.
   const slices = () => {

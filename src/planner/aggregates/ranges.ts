@@ -25,7 +25,7 @@ import { type Grouped, planTree } from './view-tree.js';
 
 const MONOTONE = ['+', '-', '*', '/', 'inc', 'dec'];
 
-function isComparison(literal: Literal): literal is Call & { result: undefined } {
+export function isComparison(literal: Literal): literal is Call & { result: undefined } {
   return (
     literal.kind === 'call' &&
     /^[<>]=?$/.test(literal.name) &&

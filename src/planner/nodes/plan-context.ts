@@ -9,7 +9,7 @@ import {
   type Literal,
   variablesOf,
 } from '../../language/index.js';
-import { MIN_TRUSTED_FACTS, SELECTIVE, testsOn } from '../rules/estimates.js';
+import { joinCost, MIN_TRUSTED_FACTS, SELECTIVE, testsOn } from '../rules/estimates.js';
 import { isPositive } from '../rules/hypergraph.js';
 import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
@@ -111,6 +111,14 @@ export class PlanContext {
       return Math.round(2 * Math.log2(sizes.facts / sizes.distinct[column])) / 2;
     // Without statistics, guess that an entity has about one value and that a value has several entities.
     return sizes && column === 0 ? 0.25 : 1;
+  }
+
+  /** The rows that a join of some literals' attributes visits for one binding of `given`. Undefined if they have few facts. */
+  rowsForEach(given: readonly string[], literals: readonly Literal[]): number | undefined {
+    const body = literals.filter((literal) => literal.kind === 'call' || isAttribute(literal.relation));
+    const sizes = body.filter(isPositive).map(({ relation }) => this.#statistics.sizes(relation).facts);
+    if (sizes.length === 0 || Math.max(...sizes) < MIN_TRUSTED_FACTS) return undefined;
+    return joinCost(body, given, this.#statistics);
   }
 
   /** The closure of the given variables under the functional dependencies of some literals. */

@@ -14,28 +14,39 @@ import {
 } from '../../language/index.js';
 import { Expressions } from './expressions.js';
 import { canonical } from '../rules/canonical.js';
-import { blankLoneVariables, instantiate, unify } from '../rules/simplify.js';
+import { blankLoneVariables, instantiate, loneVariables, unify } from '../rules/simplify.js';
 
 /** Inlining stops before a body has more literals than this. */
 const MAX_INLINED_LENGTH = 32;
+
+interface Callee {
+  readonly rule: Rule;
+  /** Whether the rule's head determines all its variables. */
+  readonly isDetermined: boolean;
+}
 
 /**
  * Returns the program's predicates, simplified and in canonical form, with calls replaced by the callee's body where
  * that gives the join more orders to choose from.
  *
  * A callee is inlined only if its head determines all its variables. A callee that projects away a join variable
- * removes duplicates, and inlining a chain of those would enumerate every path instead of only the paths' ends.
+ * removes duplicates, and inlining a chain of those would enumerate every path instead of only the paths' ends. The
+ * exception is a callee that compares two rows, where the caller ignores one of them, as in `(beats _ ?player)`. That call
+ * ends a chain, and once inlined it need not list the pairs (see `aggregates/existence.ts`).
  */
 export function inline(program: Program, poll: () => void): Map<string, Predicate> {
   const prepared = new Map<string, Predicate>();
-  const inlinable = new Map<string, Rule>();
+  const inlinable = new Map<string, Callee>();
   const expressions = new Expressions(program);
   for (const predicate of program.predicates()) {
     poll();
     const existential = ({ relation }: Atom): boolean => !predicate.aggregates && isAttribute(relation);
     const rules = predicate.rules
       .flatMap((rule) =>
-        expressions.rewrite(unify(expand(rule, inlinable)), predicate.aggregates !== undefined),
+        expressions.rewrite(
+          unify(expand(rule, inlinable, !predicate.aggregates)),
+          predicate.aggregates !== undefined,
+        ),
       )
       .map((rule) => canonical(blankLoneVariables(unify(rule), existential)));
     const rows = predicate.aggregates ? undefined : constantRows(rules);
@@ -43,7 +54,10 @@ export function inline(program: Program, poll: () => void): Map<string, Predicat
     expressions.offer(prepared.get(predicate.name)!);
     const plain =
       !predicate.aggregates && predicate !== ALL_FACTS && !program.stratum(predicate.name).recursive;
-    if (plain && rules.length === 1 && isDeterminedByHead(rules[0])) inlinable.set(predicate.name, rules[0]);
+    if (!plain || rules.length !== 1) continue;
+    const [rule, isDetermined] = [rules[0], isDeterminedByHead(rules[0])];
+    if (isDetermined || rule.body.some(comparesVariables))
+      inlinable.set(predicate.name, { rule, isDetermined });
   }
   return prepared;
 }
@@ -57,15 +71,23 @@ function constantRows(rules: readonly Rule[]): Predicate['rows'] {
   return rules.length > 0 && areConstant ? rows : undefined;
 }
 
-function expand({ head, body }: Rule, inlinable: ReadonlyMap<string, Rule>): Rule {
+function expand({ head, body }: Rule, inlinable: ReadonlyMap<string, Callee>, isSet: boolean): Rule {
+  const lone = loneVariables({ head, body });
+  const ignoresArgument = ({ terms }: Literal): boolean =>
+    isSet && namesOf(terms).some((name) => lone.has(name));
   let length = body.length;
   const expanded = body.flatMap((literal, site): Literal[] => {
     const callee = isDerived(literal) && !literal.negated && inlinable.get(literal.relation);
-    if (!callee || length + callee.body.length > MAX_INLINED_LENGTH) return [literal];
-    length += callee.body.length - 1;
-    return instantiate(callee, literal.terms, site);
+    if (!callee || !(callee.isDetermined || ignoresArgument(literal))) return [literal];
+    if (length + callee.rule.body.length > MAX_INLINED_LENGTH) return [literal];
+    length += callee.rule.body.length - 1;
+    return instantiate(callee.rule, literal.terms, site);
   });
   return { head, body: expanded };
+}
+
+function comparesVariables(literal: Literal): boolean {
+  return literal.kind === 'call' && !literal.result && variablesOf(literal).length > 1;
 }
 
 function isDeterminedByHead({ head, body }: Rule): boolean {
