@@ -1,8 +1,9 @@
 // A Bloom filter in front of a table. Nearly all the tuples that a cyclic join looks up are absent, and the filter
 // detects that from a tenth of the table's memory, with a predictable branch.
 //
-// The filter is built once joins have spent more on the table than building costs. Deleted rows keep their bits, so it
-// is dropped after enough inserts. Until it is built, every fingerprint passes. It changes neither results nor `work`.
+// The filter is built once the work of the joins that probe the table, done or predicted, exceeds the cost of building
+// it. Deleted rows keep their bits, so it is dropped after enough inserts. Until it is built, every fingerprint passes.
+// It changes neither results nor `work`.
 import type { Memory } from '../values/index.js';
 
 const PASS_ALL = Int32Array.of(-1, -1);

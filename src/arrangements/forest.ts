@@ -128,6 +128,11 @@ export class Forest implements Persistent {
   clear(): void {
     this.#links = this.#memory.resize(this.#links, LINK_WIDTH);
     this.#weights = this.#memory.resize(this.#weights, WEIGHT_WIDTH);
+    this.reset();
+  }
+
+  /** Like `clear`, but keeps the arrays. */
+  reset(): void {
     this.#top = 1;
     this.#vacant = EMPTY;
     this.size = 0;

@@ -25,7 +25,7 @@ export class FreeList implements Persistent {
     return this.#list.pop();
   }
 
-  clear(): void {
+  reset(): void {
     this.#list.clear();
   }
 

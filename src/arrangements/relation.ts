@@ -151,6 +151,7 @@ export class Relation extends Table implements Delta {
     this.settle(row);
   }
 
+  /** Lists the transaction's net change in `entering` and `leaving`. */
   seal(): void {
     const { items, length } = this.#touched;
     for (let i = 0; i < length; i++) {

@@ -17,6 +17,12 @@ export interface CellHolder {
   forEachCell(visit: (cell: number) => void): void;
 }
 
+/** A part of an owner's state that outlasts a transaction. */
+export interface Part extends Persistent {
+  /** Returns to the initial state, and keeps the memory for another use of similar size. */
+  reset(): void;
+}
+
 /** The shared state that a scope takes its resources from. `Arrangements` implements it. */
 export interface Registry {
   readonly memory: Memory;
@@ -33,13 +39,13 @@ export interface Registry {
  * The resources of one owner, such as an operator: its own tables, and its references to shared indexes and attributes.
  * `release` frees them all at once, so an owner that failed halfway needs no clean-up of its own.
  *
- * A scope also saves and loads its owner's state. Each part is stored under its number in the order of creation.
+ * A scope also saves, loads and resets its owner's state. Each part is stored under its number in the order of creation.
  */
-export class ResourceScope implements Persistent {
+export class ResourceScope implements Part {
   readonly memory: Memory;
   readonly #registry: Registry;
   readonly #undo: (() => void)[] = [];
-  readonly #parts: Persistent[] = [];
+  readonly #parts: Part[] = [];
 
   constructor(registry: Registry) {
     this.#registry = registry;
@@ -65,14 +71,18 @@ export class ResourceScope implements Persistent {
     return this.keep(new Forest(this.memory, this.#registry.meter, compare, onRefresh));
   }
 
-  /** Registers state to be saved in checkpoints. The scope's tables and forests are registered already. */
-  keep<T extends Persistent>(part: T): T {
+  /** Registers a part of the owner's state. The scope's tables and forests are registered already. */
+  keep<T extends Part>(part: T): T {
     this.#parts.push(part);
     return part;
   }
 
   persist(archive: Archive): void {
     this.#parts.forEach((part, place) => part.persist(archive.within(place)));
+  }
+
+  reset(): void {
+    for (const part of this.#parts) part.reset();
   }
 
   /** Encodes a constant as a cell, which stays valid until the scope is released. */

@@ -131,7 +131,7 @@ export class Table implements Persistent {
     this.slots.clear();
     this.bloomFilter.drop();
     this.top = 0;
-    this.#vacant.clear();
+    this.#vacant.reset();
     if (this.cells.length > RETAINED) this.cells = this.memory.resize(this.cells, 0);
   }
 
@@ -140,7 +140,7 @@ export class Table implements Persistent {
     this.slots.reset();
     this.bloomFilter.drop();
     this.top = 0;
-    this.#vacant.clear();
+    this.#vacant.reset();
   }
 
   /** Counts the work of joins that probe this table, and may build its Bloom filter. No join may be running. */
@@ -220,7 +220,7 @@ export class Table implements Persistent {
     this.#dirtyTuples.markAll();
     this.#dirtyFields.markAll();
     this.top = 0;
-    this.#vacant.clear();
+    this.#vacant.reset();
     for (let at = ENTRY; at < data.length; at += ROW_WIDTH) {
       if (data[at] === 0) continue;
       for (let i = 0; i < stride; i++) this.cells[this.top * stride + i] = cells[~data[at] * stride + i];

@@ -22,12 +22,10 @@ export interface Changes {
  * the engine seals and commits them. An operator that throws is never called again, and nothing reads it.
  *
  * All state that outlasts a transaction must be put in the scope by the constructor. Loading the scope from a
- * checkpoint can then take the place of `evaluate`.
+ * checkpoint can then take the place of `evaluate`, and resetting the scope allows another `evaluate`.
  */
 export interface Operator {
   readonly outputs: readonly Relation[];
-  /** Whether `evaluate` may be called again once the outputs have been reset, because they are its only state. */
-  readonly isReusable?: boolean;
   /** Builds what both `evaluate` and `step` need. */
   prepare?(): void;
   evaluate(): void;

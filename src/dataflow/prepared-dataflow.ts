@@ -1,33 +1,15 @@
 // A plan that is evaluated again and again for one-shot reads, with different parameters and between any two commits.
 //
 // Its nodes are in a graph of their own, so commits do not step them. Between reads they hold no rows, but they keep their
-// compiled joins and their arrays. A node with other state, such as an aggregate, is built anew for each read, and so is
-// every node that reads it. Where the engine maintains a node of the plan, the dataflow reads that node instead.
+// compiled joins and their arrays. Where the engine maintains a node of the plan, the dataflow reads that node instead.
 import type { ParameterRows, Query } from '../language/index.js';
-import {
-  dereference,
-  inputsOf,
-  isInternal,
-  type Plan,
-  type PlanNode,
-  planQuery,
-  rulesOf,
-} from '../planner/index.js';
+import { dereference, type Plan, type PlanNode, planQuery, rulesOf } from '../planner/index.js';
 import { Dataflow } from './dataflow.js';
 import { Graph, Node, type Resources } from './node.js';
 import { addRows } from './operators/values-operator.js';
 import { environmentOf } from './statistics.js';
 
 const BYTES_PER_LITERAL = 2 ** 13;
-
-/** A node of the plan that the dataflow evaluates itself. */
-interface Stage {
-  /** Once the node has been built, this includes its join orders. */
-  plan: PlanNode;
-  node?: Node<Dataflow>;
-  /** Whether the node is kept between reads. */
-  isKept?: boolean;
-}
 
 /** For each key that the plan depends on, the live node that had it when the plan was made, if any. */
 type LiveNodes = Map<string, Node<Dataflow> | undefined>;
@@ -38,15 +20,15 @@ export class PreparedDataflow extends Dataflow {
   readonly #own: Graph<Dataflow>;
   readonly #resources: Resources;
   readonly #live: LiveNodes;
-  readonly #stages: readonly Stage[];
-  /** Whether the output and the list of nodes are the same for every read. */
-  #isStable = false;
+  /** The nodes that the dataflow evaluates itself. The first read builds each, once its inputs have their rows. */
+  readonly #planned: readonly PlanNode[];
+  readonly #built: Node<Dataflow>[] = [];
 
   private constructor(plan: Plan, live: LiveNodes, shared: Graph<Dataflow>, resources: Resources) {
     super(plan.output);
     [this.plan, this.#live, this.#shared, this.#resources] = [plan, live, shared, resources];
     this.#own = new Graph(resources.arrangements, shared);
-    this.#stages = plan.nodes.filter(({ key }) => !live.get(key)).map((node) => ({ plan: node }));
+    this.#planned = plan.nodes.filter(({ key }) => !live.get(key));
   }
 
   static of(query: Query, shared: Graph<Dataflow>, resources: Resources): PreparedDataflow {
@@ -68,10 +50,7 @@ export class PreparedDataflow extends Dataflow {
   /** The memory that the dataflow keeps between reads: its arrays, and an estimate for its plan and compiled joins. */
   get bytes(): number {
     const literals = this.plan.nodes.flatMap(rulesOf).reduce((count, { body }) => count + 1 + body.length, 0);
-    return this.#stages.reduce(
-      (bytes, { node }) => bytes + (node?.scope.memory.bytes ?? 0),
-      BYTES_PER_LITERAL * literals,
-    );
+    return this.#built.reduce((bytes, { scope }) => bytes + scope.memory.bytes, BYTES_PER_LITERAL * literals);
   }
 
   /** Whether the live nodes that the plan reads still run, and no other has started that it could read. */
@@ -82,51 +61,32 @@ export class PreparedDataflow extends Dataflow {
 
   /** Computes `output`. The caller must then call `reset`, or `release` if this throws. */
   evaluate(parameters: ParameterRows): void {
-    for (const stage of this.#stages) {
-      const { operator, warnings, plan } = stage.node ?? this.#build(stage);
+    for (let i = 0; i < this.#planned.length; i++) {
+      const { operator, warnings, plan } = this.#built[i] ?? this.#build(this.#planned[i]);
       if (plan.kind === 'values' && plan.parameters)
         addRows(operator.outputs[0], parameters[plan.parameters.place], this.#resources.arrangements);
       else operator.evaluate();
       for (const output of operator.outputs) output.commit();
       if (warnings.raised.size > 0) warnings.raised.clear();
     }
-    if (this.#isStable) return;
-    const { plan } = this;
-    this.output = this.#own.relation(plan.output);
-    this.nodes.length = 0;
-    for (const { key } of plan.nodes) this.nodes.push(this.#own.nodes.get(key) ?? this.#live.get(key)!);
-    this.#isStable = this.#stages.every(({ isKept }) => isKept);
+    if (this.nodes.length > 0) return;
+    this.output = this.#own.relation(this.plan.output);
+    for (const { key } of this.plan.nodes) this.nodes.push(this.#own.nodes.get(key) ?? this.#live.get(key)!);
   }
 
   /** Removes the rows of the last evaluation. */
   reset(): void {
-    for (let i = this.#stages.length - 1; i >= 0; i--) {
-      const stage = this.#stages[i];
-      if (!stage.isKept) this.#releaseNode(stage);
-      else {
-        for (const output of stage.node!.operator.outputs) output.reset();
-        stage.node!.warnings.reset();
-      }
-    }
+    for (const { scope } of this.#built) scope.reset();
   }
 
   override release(): void {
-    for (const stage of this.#stages.toReversed()) this.#releaseNode(stage);
+    for (const node of this.#built.splice(0).reverse()) node.release();
   }
 
-  #build(stage: Stage): Node<Dataflow> {
-    const node = (stage.node = new Node(stage.plan, 'prepared', this.#own, this.#resources));
-    const outlastsRead = (input: string): boolean =>
-      isInternal(input) ||
-      (this.#stages.find(({ plan }) => plan.key === dereference(input).key)?.isKept ?? true);
-    stage.plan = node.plan;
-    stage.isKept ??= node.operator.isReusable === true && inputsOf(stage.plan).every(outlastsRead);
+  #build(plan: PlanNode): Node<Dataflow> {
+    const node = new Node(plan, 'prepared', this.#own, this.#resources);
+    this.#built.push(node);
     node.operator.prepare?.();
     return node;
-  }
-
-  #releaseNode(stage: Stage): void {
-    stage.node?.release();
-    stage.node = undefined;
   }
 }

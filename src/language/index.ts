@@ -14,5 +14,6 @@ export { define, type Definition, RuleSet } from './checking/rule-set.js';
 export type { Mode } from './checking/safety.js';
 export { type Naming, refineColours } from './syntax/colour-refinement.js';
 export { shapeOf } from './syntax/shape.js';
+export { instanceOf } from './syntax/template.js';
 export { displayName, type Stratum } from './checking/strata.js';
 export type { Binding, PullField, PullPattern, QuerySyntax, SortKey, Window } from './syntax/syntax.js';

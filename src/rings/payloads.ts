@@ -4,7 +4,7 @@ import { add, type Exact, negate, round, sumError } from './exact.js';
 
 /** The estimated bytes of JavaScript heap that one entry of `#spills` takes. */
 const SPILL_BYTES = 128;
-/** `clear` keeps the array of parts if it has at most this many doubles. */
+/** `reset` keeps the array of parts if it has at most this many doubles. */
 const RETAINED = 2 ** 14;
 
 /**
@@ -30,17 +30,17 @@ export class Payloads implements Persistent {
   }
 
   /** Sets a payload to zero. Call this before a slot is first used. */
-  reset(slot: number): void {
+  zero(slot: number): void {
     const end = (slot + 1) * this.width;
     if (2 * end > this.#parts.length) this.#parts = this.#memory.reserve(this.#parts, 2 * end);
     if (slot >= this.#top) this.#top = slot + 1;
     this.#dirty.mark(slot);
-    for (let at = end - this.width; at < end; at++) this.#zero(at);
+    for (let at = end - this.width; at < end; at++) this.#zeroAt(at);
   }
 
   /** Forgets every payload, and keeps storage for only a few. */
-  clear(): void {
-    for (const at of this.#spills.keys()) this.#zero(at);
+  reset(): void {
+    for (const at of this.#spills.keys()) this.#zeroAt(at);
     this.#top = 0;
     if (this.#parts.length > RETAINED) this.#parts = this.#memory.resize(this.#parts, 0);
   }
@@ -77,7 +77,7 @@ export class Payloads implements Persistent {
 
   set(slot: number, component: number, value: Exact): void {
     this.#dirty.mark(slot);
-    this.#zero(slot * this.width + component);
+    this.#zeroAt(slot * this.width + component);
     this.#add(slot * this.width + component, value);
   }
 
@@ -130,7 +130,7 @@ export class Payloads implements Persistent {
     else this.#spills.set(at, spill);
   }
 
-  #zero(at: number): void {
+  #zeroAt(at: number): void {
     this.#parts[2 * at] = this.#parts[2 * at + 1] = 0;
     if (this.#spills.size === 0 || !this.#spills.delete(at)) return;
     this.#dirtySpills.mark(at);

@@ -1,6 +1,8 @@
 import { keyword } from 'factflow';
 import { afterEach, describe, expect, test, vi } from 'vitest';
+import { Arrangements } from '../../dist/src/arrangements/index.js';
 import { Engine } from '../../dist/src/dataflow/index.js';
+import { instanceOf } from '../../dist/src/language/index.js';
 import { adding, holding, rowsOf, workOf } from '../support/databases.js';
 import { times } from '../support/random.js';
 
@@ -129,4 +131,50 @@ describe('a read whose :find is all bound stops at its first witness', () => {
       expect(await workOf(db, check)).toBeLessThan(300);
     }
   });
+});
+
+describe('a text that differs from an earlier one only in its constants', () => {
+  test('is not parsed', () => {
+    const text = (name, n, day) =>
+      `[:find ?e :where [?e :name "${name}"] ; 1 "x"\n [?e :n ${n}] [?e :on #inst "${day}"] :limit 5]`;
+    const [first, second] = [text('a', 1, '2020'), text('b\\"', '-2.5e1', '2021-03')].map(instanceOf);
+    expect(second.syntax).toBe(first.syntax);
+    expect(new Set(second.constants)).toEqual(new Set(['b"', -25, new Date('2021-03-01')]));
+  });
+
+  test.each([
+    ['a limit', (n) => `[:find ?t :where [_ :total ?t] :order-by ?t :limit ${n}]`],
+    ['a list', (n) => `[:find ?t :where [(ground [0 1 ${n - 1}]) [?t ...]]]`],
+    ['a rule', (n) => `[:find ?t :where (low ?t) :rules [[(low ?t) [_ :total ?t] [(< ?t ${n})]]]]`],
+    ['a test beside a discarded literal', (n) => `[:find ?t :where [_ :total ?t] [(< ?t #_ 7 ${n})]]`],
+  ])('gives its own rows if the constant is in %s', async (_, text) => {
+    const db = await holding(ORDERS);
+    for (const n of [2, 3, 2, 3]) expect(await rowsOf(db, text(n))).toHaveLength(n);
+  });
+
+  test.each([
+    ['"a"', '"\\q"', '[(= ?t X)]', /unknown escape/],
+    ['1', '99999999999999999999999', '[(= ?t X)]', /does not fit 64 bits/],
+    ['"2020"', '"2020-02-30"', '[(= ?t #inst X)]', /not an instant/],
+    ['"a"', '"("', '[(re-find X ?t)]', /not a regular expression/],
+  ])('is refused if %s becomes %s', async (good, bad, clause, message) => {
+    const db = await holding(ORDERS);
+    const read = (literal) => db.query(`[:find ?t :where [_ :total ?t] ${clause.replace('X', literal)}]`);
+    for (const literal of [good, good.replace(/[a1]|20/, '19'), good]) await read(literal);
+    await expect(read(bad)).rejects.toThrow(message);
+  });
+});
+
+test.each([
+  ['an aggregate', '[:find (sum ?t) (max ?t) :in $ ?u :where [?o :by ?u] [?o :total ?t]]'],
+  ['a window', `${TOTALS.slice(0, -1)} :order-by ?t :limit 3]`],
+  ['a pull', '[:find (pull ?o [:total]) :in $ ?u :where [?o :by ?u]]'],
+])('a prepared read of %s keeps its operators', async (_, text) => {
+  const db = await holding(ORDERS);
+  const first = await rowsOf(db, text, 0);
+  await rowsOf(db, text, 1);
+  const scopes = vi.spyOn(Arrangements.prototype, 'openScope');
+  for (let u = 2; u < 9; u++) expect(await rowsOf(db, text, u)).not.toEqual(first);
+  expect(await rowsOf(db, text, 0)).toEqual(first);
+  expect(scopes).not.toHaveBeenCalled();
 });

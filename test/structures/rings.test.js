@@ -14,7 +14,7 @@ const [x, y, z] = ['x', 'y', 'z'].map((name) => power(name, 1));
 /** The sum of some [payload, sign] pairs, by way of their store. */
 function total(width, ...terms) {
   const payloads = new Payloads(new Memory(), width);
-  payloads.reset(0);
+  payloads.zero(0);
   for (const [payload, sign = 1] of terms) payloads.add(0, payload, sign);
   return payloads;
 }

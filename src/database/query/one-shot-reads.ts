@@ -4,13 +4,13 @@
 // the values that have differed so far are parameters. The planner cannot see the values of parameters, so the prepared
 // plan may suit some of them badly. Each prepared read therefore has a budget of work. If it passes that, or fails in
 // any other way, it is evaluated again with a plan of its own. So preparing never changes a result or an error.
-import { Parameters, parseQuery, type RuleSet, shapeOf, valueIn } from '../../language/index.js';
+import { instanceOf, Parameters, type RuleSet } from '../../language/index.js';
 import { specialisedNodes } from '../../planner/index.js';
 import { type Datum, type Limits, type QueryResult, weigh } from '../../protocol/index.js';
 import { compare } from '../../values/index.js';
 import type { LatestCommit } from './commit-point.js';
 import { PreparedQuery } from './prepared-query.js';
-import { fitsInputs, queryOf, type QuerySpec, resultOf } from './query-spec.js';
+import { fitsInputs, queryOf, type QuerySpec, resultOf, valuesOf } from './query-spec.js';
 import { isEvaluationFailure, type QueryContext, RunningQuery } from './running-query.js';
 
 /** The most shapes that are remembered, and the most memory that their prepared queries keep between reads. */
@@ -64,9 +64,8 @@ export class OneShotReads {
 
   query(spec: QuerySpec): QueryResult {
     this.dropOutdated();
-    const syntax = parseQuery(spec.text);
-    const { key, holes } = shapeOf(syntax);
-    const values = holes.map((hole) => valueIn(hole, syntax, spec.args));
+    const { key } = instanceOf(spec.text).shape;
+    const values = valuesOf(spec);
     const shape = this.#shapes.get(key);
     const result = shape && fitsInputs(spec) && this.#tryPrepared(shape, spec, values);
     return result || this.#evaluateAlone(key, spec, values);
@@ -144,7 +143,7 @@ export class OneShotReads {
   /** Returns undefined if some hole cannot be a parameter, or if the plan would lose by it. */
   #prepare({ constants, own }: Shape, spec: QuerySpec): PreparedQuery | undefined {
     const isParameter = constants.map((value) => value === undefined);
-    const { holes } = shapeOf(parseQuery(spec.text));
+    const { holes } = instanceOf(spec.text).shape;
     if (holes.some((hole, i) => isParameter[i] && !Parameters.canVary(hole))) return undefined;
     const prepared = new PreparedQuery(spec, isParameter, this.#context, this.#limits);
     const { plan } = prepared;

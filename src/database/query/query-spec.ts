@@ -1,4 +1,11 @@
-import { checkQuery, parseQuery, type Query, type RuleSet, shapeOf, valueIn } from '../../language/index.js';
+import {
+  checkQuery,
+  instanceOf,
+  parseQuery,
+  type Query,
+  type RuleSet,
+  valueIn,
+} from '../../language/index.js';
 import { type Datum, type QueryResult, type Row, toEdn } from '../../protocol/index.js';
 import { type CommitPoint, withFrontier } from './commit-point.js';
 
@@ -29,18 +36,22 @@ export function queryOf({ text, args }: QuerySpec, rules: RuleSet): Query {
 
 /** Whether there is an argument for each input, and no list where a single value is expected. */
 export function fitsInputs({ text, args }: QuerySpec): boolean {
-  const { inputs } = parseQuery(text);
+  const { inputs } = instanceOf(text).syntax;
   return (
     args.length === inputs.length &&
     inputs.every(({ binding }, i) => binding.kind !== 'variable' || !Array.isArray(args[i]))
   );
 }
 
+/** The value in each hole of the query's shape. */
+export function valuesOf({ text, args }: QuerySpec): Datum[] {
+  const { syntax, shape, constants } = instanceOf(text);
+  return shape.holes.map((hole, i) => constants[i] ?? valueIn(hole, syntax, args));
+}
+
 /** The arguments must fit the inputs. */
-export function keyOf({ text, args, factorised }: QuerySpec): QueryKey {
-  const syntax = parseQuery(text);
-  const { key: shape, holes } = shapeOf(syntax);
-  const values = holes.map((hole) => valueIn(hole, syntax, args));
+export function keyOf(spec: QuerySpec): QueryKey {
+  const [shape, values, { factorised }] = [instanceOf(spec.text).shape.key, valuesOf(spec), spec];
   const texts = values.map(toEdn);
   return { shape, values, texts, id: `${shape}${factorised ? 'factors' : ''} ${texts.join(' ')}` };
 }
@@ -60,6 +71,6 @@ export function resultOf(
   source: ResultSource,
   { tx, frontier }: CommitPoint,
 ): QueryResult {
-  const columns = [...parseQuery(text).columns];
+  const columns = instanceOf(text).syntax.columns.slice();
   return withFrontier({ tx, columns, rows: source.all(), warnings: source.warnings() }, frontier);
 }

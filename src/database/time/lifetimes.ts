@@ -37,7 +37,7 @@ export class Lifetimes implements Persistent {
     else this.#stampAll(attribute, () => ({ clock: Clock.wall, time }));
   }
 
-  /** Stamps the facts that a transaction added, and forgets those it retracted. The attributes must be sealed. */
+  /** Stamps the facts that a transaction added, and forgets those in `facts.leaving`, which `seal` must have listed. */
   recordTransaction(
     written: readonly Attribute[],
     additions: Additions | undefined,

@@ -24,6 +24,7 @@ export class DeltaQueries {
   readonly #internals: readonly Relation[];
   /** The delta queries, keyed by the relation or head whose changes they start from. */
   readonly #queries = new Map<Delta, DeltaQuery[]>();
+  readonly #firstPasses = new Map<Rule, CompiledJoin>();
   /** The sign of the first pass of a push. There is no pass for losses if the operator's relations only grow. */
   readonly #firstSign: number;
 
@@ -66,19 +67,17 @@ export class DeltaQueries {
     }
   }
 
-  /** Evaluates a rule in one pass, with indexes that it holds only for as long as that takes. */
-  once(rule: Rule, sink: Sink): void {
-    const scope = this.#context.arrangements.openScope();
-    try {
-      this.compile(rule, sink, undefined, scope).evaluate();
-    } finally {
-      scope.release();
-    }
+  /** Evaluates a rule in one pass. Only a prepared read keeps that join, and its indexes, for the next time. */
+  evaluate(rule: Rule, sink: Sink): void {
+    if (this.#context.mode !== 'prepared') return this.#once(rule, sink);
+    let join = this.#firstPasses.get(rule);
+    if (!join) this.#firstPasses.set(rule, (join = this.compile(rule, sink, undefined)));
+    join.evaluate();
   }
 
   /** Evaluates a rule only for the warnings that its functions raise. */
   recheck(rule: Rule): void {
-    if (rule.body.some(({ kind }) => kind === 'call')) this.once(rule, { wants: 'stamp', absorb() {} });
+    if (rule.body.some(({ kind }) => kind === 'call')) this.#once(rule, { wants: 'stamp', absorb() {} });
   }
 
   compile(
@@ -93,6 +92,15 @@ export class DeltaQueries {
     const relationOf = (atom: Atom): Relation => this.#relationOf(atom);
     const steps = source ? deltas.get(source)! : first!;
     return new CompiledJoin(rule, steps, { context, scope, relationOf, sink });
+  }
+
+  #once(rule: Rule, sink: Sink): void {
+    const scope = this.#context.arrangements.openScope();
+    try {
+      this.compile(rule, sink, undefined, scope).evaluate();
+    } finally {
+      scope.release();
+    }
   }
 
   #relationOf({ relation }: Atom): Relation {

@@ -70,6 +70,10 @@ export class Fixpoint implements Persistent {
     if (this.#clock > this.#clockLimit) this.#renumber();
   }
 
+  reset(): void {
+    this.#clock = 0;
+  }
+
   persist(archive: Archive): void {
     this.#clock = archive.value('clock', this.#clock);
   }

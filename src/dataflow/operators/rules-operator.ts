@@ -9,7 +9,6 @@ import {
   templateAtom,
 } from '../../planner/index.js';
 import { exhausted, keyword } from '../../protocol/index.js';
-import type { CompiledJoin } from '../join/compiled-join.js';
 import { crossProductSize } from '../join/cross-product.js';
 import { Fixpoint } from './fixpoint.js';
 import { GrowingHead, type Head, headFor } from './heads/index.js';
@@ -19,12 +18,13 @@ import type { Changes, Context, Operator } from '../operator.js';
 interface HeadedRule {
   readonly rule: Rule;
   readonly head: Head;
+  /** Whether the first evaluation has to run the rule. */
+  readonly hasFirstPass: boolean;
 }
 
 /** Maintains rules, recursive or not. Delta queries feed derivations to heads, and run semi-naively to a fixpoint. */
 export class RulesOperator implements Operator {
   readonly outputs: readonly Relation[];
-  readonly isReusable: boolean;
   readonly #context: Context;
   readonly #heads: readonly Head[];
   readonly #fixpoint: Fixpoint;
@@ -35,8 +35,6 @@ export class RulesOperator implements Operator {
   readonly #templates: HeadedRule[] = [];
   readonly #attributes = new Set<Attribute>();
   readonly #joins: DeltaQueries;
-  /** The joins of the first evaluation, which only a prepared read keeps. */
-  #firstPasses: readonly CompiledJoin[] | undefined;
 
   constructor(members: readonly Member[], context: Context, isCheck = false) {
     const literals = members.flatMap(({ rules }) => rules.flatMap(({ body }) => body));
@@ -61,7 +59,12 @@ export class RulesOperator implements Operator {
     members.forEach(({ priority, aggregates, rules }, i) => {
       const head = this.#heads[i];
       (levels[2 * priority + (aggregates ? 1 : 0)] ??= []).push(head);
-      for (const rule of rules) (templateAtom(rule) ? this.#templates : this.#rules).push({ rule, head });
+      for (const rule of rules)
+        (templateAtom(rule) ? this.#templates : this.#rules).push({
+          rule,
+          head,
+          hasFirstPass: hasFirstPass(rule),
+        });
     });
     this.#fixpoint = new Fixpoint(
       levels.filter(Boolean),
@@ -70,7 +73,6 @@ export class RulesOperator implements Operator {
       recursive && invents ? context.limits.inventedRows : Infinity,
     );
     context.scope.keep(this.#fixpoint);
-    this.isReusable = onlyGrows && this.#templates.length === 0;
   }
 
   prepare(): void {
@@ -86,15 +88,14 @@ export class RulesOperator implements Operator {
   }
 
   evaluate(): void {
-    const rules = (): HeadedRule[] => this.#rules.filter(({ rule }) => hasFirstPass(rule));
-    if (this.#context.mode === 'prepared') {
-      this.#firstPasses ??= rules().map(({ rule, head }) => this.#joins.compile(rule, head, undefined));
-      for (const join of this.#firstPasses) join.evaluate();
-    } else {
-      for (const { rule, head } of rules()) {
-        this.#checkSize({ rule, head });
-        this.#joins.once(rule, head);
-      }
+    // A prepared read may find attributes that its last evaluation did not have.
+    if (this.#templates.length > 0)
+      for (const headed of this.#instantiate(this.#context.arrangements.attributes()))
+        this.#followRecursion(headed);
+    for (const headed of this.#rules) {
+      if (!headed.hasFirstPass) continue;
+      if (this.#context.mode !== 'prepared') this.#checkSize(headed);
+      this.#joins.evaluate(headed.rule, headed.head);
     }
     this.#fixpoint.run(this.#goal);
   }
@@ -142,8 +143,8 @@ export class RulesOperator implements Operator {
     for (const attribute of attributes) {
       if (this.#attributes.has(attribute)) continue;
       this.#attributes.add(attribute);
-      for (const { rule, head } of this.#templates)
-        this.#rules.push({ rule: forAttribute(rule, attribute.name), head });
+      for (const template of this.#templates)
+        this.#rules.push({ ...template, rule: forAttribute(template.rule, attribute.name) });
     }
     return this.#rules.slice(first);
   }

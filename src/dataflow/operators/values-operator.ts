@@ -5,7 +5,6 @@ import type { Context, Operator } from '../operator.js';
 /** Constant rows, such as a collection given as an argument, or parameters, which the engine writes itself. */
 export class ValuesOperator implements Operator {
   readonly outputs: readonly Relation[];
-  readonly isReusable = true;
   readonly #rows: readonly (readonly Datum[])[];
   readonly #context: Context;
 

@@ -2,6 +2,7 @@ import { Keyword, plural, suggestion } from '../../protocol/index.js';
 import { builtinNamed, builtinNames, BUILTINS } from '../functions/builtins.js';
 import { type Collection, expected, type Form, isSequence, pairsOf, symbolOf } from '../text/forms.js';
 import {
+  constantOffsets,
   parseAggregate,
   parseArgument,
   parseBinding,
@@ -124,6 +125,7 @@ function parseCall({ items, at }: Collection, application: Collection): Clause {
 }
 
 function checkPattern(term: Term, form: Form): void {
+  constantOffsets.delete(term);
   const compiled = term.kind === 'constant' && typeof term.value === 'string' && compilePattern(term.value);
   if (typeof compiled === 'string') throw faultAt(form.at, `this is not a regular expression: ${compiled}`);
 }

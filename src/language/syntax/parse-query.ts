@@ -7,6 +7,7 @@ import { parseAggregate, parseBinding, parseCount, parseVariable, required } fro
 import { read } from '../text/reader.js';
 import { faultAt, type Place } from '../text/source.js';
 import type { Column, Input, QuerySyntax, SortKey, Window } from './syntax.js';
+import { TextCache } from './text-cache.js';
 
 export const SECTIONS = [':find', ':with', ':in', ':where', ':rules', ':order-by', ':limit', ':offset'];
 const DIRECTIONS = [':asc', ':desc'];
@@ -18,22 +19,10 @@ interface Section {
 }
 
 /** Parsed queries by text. Parsing costs far more than planning, and applications repeat their queries. */
-const cache = new Map<string, QuerySyntax>();
-const CACHED_CHARACTERS = 2 ** 20;
-let cachedCharacters = 0;
+const cache = new TextCache<QuerySyntax>();
 
 export function parseQuery(text: string): QuerySyntax {
-  const cached = cache.get(text);
-  if (cached) return cached;
-  const query = parseSections(sectionsOf(text));
-  cache.set(text, query);
-  cachedCharacters += text.length;
-  for (const oldest of cache.keys()) {
-    if (cachedCharacters <= CACHED_CHARACTERS) break;
-    cache.delete(oldest);
-    cachedCharacters -= oldest.length;
-  }
-  return query;
+  return cache.get(text) ?? cache.set(text, parseSections(sectionsOf(text)));
 }
 
 function sectionsOf(text: string): Map<string, Section> {

@@ -27,9 +27,18 @@ export function parseVariables(form: Form): Variable[] {
   return flattenRequired(form.items).map(parseVariable);
 }
 
+/** Where each constant starts in its text, if the parser would have accepted any other string or number there. */
+export const constantOffsets = new WeakMap<Term, number>();
+
+function parseConstant(form: Form): Term {
+  const term = constant(parseData(form));
+  constantOffsets.set(term, form.at.offset);
+  return term;
+}
+
 /** A variable, a constant or `_`. */
 export function parseTerm(form: Form): Term {
-  if (form.kind === 'value') return constant(form.value);
+  if (form.kind === 'value') return parseConstant(form);
   if (symbolOf(form) === WILDCARD) return { kind: 'variable', name: WILDCARD, at: form.at };
   if (!symbolOf(form)?.startsWith('?')) throw expected('a variable, a constant or _', form);
   return parseVariable(form);
@@ -39,7 +48,7 @@ export function parseTerm(form: Form): Term {
 export function parseArgument(form: Form): Term {
   if (form.kind === 'list')
     throw faultAt(form.at, 'calls do not nest: bind this one to a variable in a clause of its own');
-  return form.kind === 'symbol' ? parseVariable(form) : constant(parseData(form));
+  return form.kind === 'symbol' ? parseVariable(form) : parseConstant(form);
 }
 
 function parseData(form: Form): Datum {

@@ -59,7 +59,7 @@ function create<T>(link: Link, purpose: string, make: (maxBytes: number) => Prom
   );
 }
 
-/** An account has limits for each number of replicas, or one set of limits in which every replica counts. */
+/** A stream's default size limit. A NATS account has a quota for each replica count, or one that every replica uses. */
 async function defaultMaxBytes({ manager, replicas }: Link): Promise<number> {
   const account = await manager.getAccountInfo();
   const tier = Object.entries(account.tiers ?? {}).find(([name]) => name === `R${replicas}`)?.[1];

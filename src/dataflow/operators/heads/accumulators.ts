@@ -177,7 +177,7 @@ class Summed implements Accumulator {
   }
 
   open(group: number): void {
-    this.#sums.reset(group);
+    this.#sums.zero(group);
     this.#causes.open(group);
   }
 

@@ -33,6 +33,10 @@ export class PerGroup implements Persistent {
     this.set(group, this.#values[group] + amount);
   }
 
+  reset(): void {
+    this.#top = 0;
+  }
+
   persist(archive: Archive): void {
     this.#top = archive.value('top', this.#top);
     const extent = { length: this.#top, dirty: this.#dirty, width: 1, memory: this.#memory };

@@ -59,7 +59,7 @@ export class JoinView implements Sink {
   }
 
   evaluate(): void {
-    this.#joins.once(this.#rule, this);
+    this.#joins.evaluate(this.#rule, this);
   }
 
   follow(): void {

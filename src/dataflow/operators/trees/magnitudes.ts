@@ -36,6 +36,10 @@ export class Magnitudes implements Persistent {
     );
   }
 
+  reset(): void {
+    for (const largest of this.#largest.values()) largest.value = 0;
+  }
+
   persist(archive: Archive): void {
     for (const [name, largest] of this.#largest) largest.value = archive.value(name, largest.value);
   }

@@ -118,7 +118,7 @@ export class RangeOperator implements Operator {
     if (order > 0) this.#visit(left, before, span);
     if ((span.single ? order === 0 : order >= 0) && own.get(entry, this.#member) !== 0) {
       const sum = this.#strict ? upTo : through;
-      this.#scratch.reset(0);
+      this.#scratch.zero(0);
       this.#scratch.add(0, sum, 1);
       this.#results.update(entry, sum[COUNT] === 0 ? undefined : this.#scratch, 0);
     }

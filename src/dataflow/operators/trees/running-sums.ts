@@ -70,7 +70,7 @@ export class RunningSums {
   entryOf({ cells, stride }: Relation, row: number): number {
     const { size } = this.entries;
     const entry = this.entries.intern(cells, row * stride);
-    if (this.entries.size > size) for (const payloads of [this.own, this.totals]) payloads.reset(entry);
+    if (this.entries.size > size) for (const payloads of [this.own, this.totals]) payloads.zero(entry);
     return entry;
   }
 
@@ -109,8 +109,8 @@ export class RunningSums {
   #delete(entry: number): void {
     this.entries.delete(entry);
     for (const payloads of [this.own, this.totals]) {
-      if (this.entries.size === 0) payloads.clear();
-      else payloads.reset(entry);
+      if (this.entries.size === 0) payloads.reset();
+      else payloads.zero(entry);
     }
   }
 }

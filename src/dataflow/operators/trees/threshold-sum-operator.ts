@@ -32,7 +32,7 @@ export class ThresholdSumOperator implements Operator, Searcher {
       threshold.firstField,
     );
     this.#sum = new Payloads(context.scope.memory, width);
-    this.#sum.reset(0);
+    this.#sum.zero(0);
     this.outputs = [this.#results.output];
   }
 
@@ -82,7 +82,7 @@ export class ThresholdSumOperator implements Operator, Searcher {
     this.#tree.commit();
     this.#threshold.search(this, (partition) => {
       this.#results.update(partition, this.#sum.get(0, COUNT) === 0 ? undefined : this.#sum, 0);
-      this.#sum.reset(0);
+      this.#sum.zero(0);
     });
   }
 }

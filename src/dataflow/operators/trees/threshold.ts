@@ -90,7 +90,7 @@ export class Threshold {
         sums.partitions.delete(partition);
     }
     this.#dirty.clear();
-    if (sums.entries.size === 0) this.#extremes.clear();
+    if (sums.entries.size === 0) this.#extremes.reset();
   }
 
   #updateWeight(row: number): void {
@@ -123,7 +123,7 @@ export class Threshold {
     const extremes = this.#extremes;
     const upTo = left === NO_ROW ? 0 : totals.get(left, WEIGHT);
     const through = exactly.add(upTo, own.get(entry, WEIGHT));
-    extremes.reset(entry);
+    extremes.zero(entry);
     for (let which = LEAST, sign = -1; which <= GREATEST; which++, sign += 2) {
       let extreme = this.#plan.running.strict ? upTo : through;
       if (left !== NO_ROW) extreme = further(extreme, extremes.get(left, which), sign);

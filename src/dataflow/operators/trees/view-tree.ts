@@ -20,6 +20,7 @@ export class ViewTree {
   readonly #joins: readonly JoinView[];
   readonly #chain: Chain | undefined;
   readonly #magnitudes: Magnitudes;
+  /** The attributes whose single values the plan needs only for its speed, and those that it needs to be correct. */
   readonly #singleValued: readonly Attribute[];
   readonly #assumed: readonly Attribute[];
 

@@ -34,7 +34,10 @@ export class View {
     this.#touched = new IntList(scope.memory);
     this.#changes = new Payloads(scope.memory, ring.width);
     this.#freeSlots = scope.keep(new FreeList(scope.memory));
-    scope.keep({ persist: (archive) => void (this.#slots = archive.value('slots', this.#slots)) });
+    scope.keep({
+      persist: (archive) => void (this.#slots = archive.value('slots', this.#slots)),
+      reset: () => void (this.#slots = 0),
+    });
   }
 
   slotOf(row: number): number {
@@ -46,7 +49,7 @@ export class View {
     const row = relation.intern(keys, offset);
     if (relation.field(row, CHANGE) === 0) {
       relation.touch(row);
-      this.#changes.reset(this.#touched.length);
+      this.#changes.zero(this.#touched.length);
       this.#touched.push(row);
       relation.setField(row, CHANGE, this.#touched.length);
     }
@@ -86,22 +89,22 @@ export class View {
     for (let i = 0; i < this.#touched.length; i++) relation.setField(this.#touched.items[i], CHANGE, 0);
     for (let i = 0; i < relation.leaving.length; i++) {
       const slot = this.slotOf(relation.leaving.items[i]);
-      this.sums.reset(slot);
+      this.sums.zero(slot);
       this.#freeSlots.push(slot);
     }
     this.#touched.clear();
     this.changed.clear();
-    this.#changes.clear();
+    this.#changes.reset();
     relation.commit();
     if (relation.size > 0) return;
-    this.sums.clear();
-    this.#freeSlots.clear();
+    this.sums.reset();
+    this.#freeSlots.reset();
     this.#slots = 0;
   }
 
   #open(row: number): void {
     const slot = this.#freeSlots.length > 0 ? this.#freeSlots.pop() : this.#slots++;
-    this.sums.reset(slot);
+    this.sums.zero(slot);
     this.relation.setField(row, SLOT, slot + 1);
   }
 }
