@@ -11,9 +11,10 @@
 // A row is removed by moving the group's last entry into its position, which is searched for in a small block and
 // recorded for a large one. So every operation takes amortised constant time, however many rows share a key. The index
 // does not store keys: it reads a group's key from the group's first row.
-import { ENTRY, fold, type Memory, NO_SLOT, Slots, PREFETCH_COUNT } from '../values/index.js';
+import { ENTRY, fold, type Memory, Slots, PREFETCH_COUNT } from '../values/index.js';
 import { Arena, CAPACITIES, sizeClassFor } from './arena.js';
 import { EntryCache } from './entry-cache.js';
+import { KeyIndex, NO_GROUP } from './key-index.js';
 import {
   ENTRY_WIDTH,
   findGroup,
@@ -26,8 +27,6 @@ import {
 import type { Index } from './relation.js';
 import type { Table } from './table.js';
 
-export const NO_GROUP = NO_SLOT;
-
 const [START, EXTENT] = [ENTRY, ENTRY + 1];
 const CLASS_SHIFT = 27;
 /** In a block of a larger size class than this, a row is found through `#positions`, not by a linear search. */
@@ -36,7 +35,7 @@ const SEARCHED_CLASS = sizeClassFor(16);
 const UNPLACED = 1;
 const [KEYS, PLACES] = [new Int32Array(PREFETCH_COUNT), new Int32Array(PREFETCH_COUNT)];
 
-export class HashIndex implements Index {
+export class HashIndex extends KeyIndex implements Index {
   readonly table: Table;
   readonly columns: Int32Array;
   readonly slots: Slots;
@@ -54,6 +53,7 @@ export class HashIndex implements Index {
   #positions: Int32Array;
 
   constructor(memory: Memory, table: Table, columns: readonly number[]) {
+    super();
     this.table = table;
     this.columns = Int32Array.from(columns);
     this.slots = new Slots(memory, { width: GROUP_WIDTH, exact: columns.length === 1, load: 0.75 });
@@ -69,7 +69,11 @@ export class HashIndex implements Index {
     this.#positions = memory.allocate(Int32Array, 0);
   }
 
-  /** The number of distinct keys. */
+  /** The name under which an index on these columns is shared. */
+  static keyFor(columns: readonly number[]): string {
+    return `index ${columns.join()}`;
+  }
+
   get groups(): number {
     return this.slots.size;
   }
@@ -98,22 +102,10 @@ export class HashIndex implements Index {
     return groupLength(this.slots.data, group);
   }
 
-  first(group: number): number {
-    return this.row(group, 0);
-  }
-
   row(group: number, position: number): number {
     return groupRow(this.slots.data, this.arena.data, group, position);
   }
 
-  /** A copy of the rows under a one-column key. */
-  rows(key: number): Int32Array {
-    const group = this.find1(key);
-    if (group === NO_GROUP) return NO_ROWS;
-    return new Int32Array(this.length(group)).map((_, position) => this.row(group, position));
-  }
-
-  /** One row of each group. */
   scan(): Int32Array {
     const { data } = this.slots;
     const rows = new Int32Array(this.groups);
@@ -324,5 +316,3 @@ export class HashIndex implements Index {
     }
   }
 }
-
-const NO_ROWS = new Int32Array(0);

@@ -1,8 +1,10 @@
 // Relations and their indexes in typed arrays, and the registry that shares them among all queries.
-export { type Attribute, ENTITY, VALUE } from './attribute.js';
+export type { Column } from './column.js';
+export { type Attribute, ENTITY, Facts, VALUE } from './facts.js';
 export { EMPTY, type Forest } from './forest.js';
 export { FreeList } from './free-list.js';
-export { type HashIndex, NO_GROUP } from './hash-index.js';
+export type { HashIndex } from './hash-index.js';
+export { type KeyIndex, NO_GROUP } from './key-index.js';
 export { IntList } from './int-list.js';
 export type { ResourceScope } from './resource-scope.js';
 export * from './lookups.js';

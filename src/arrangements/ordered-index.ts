@@ -2,9 +2,9 @@ import { isInline, NO_CELL } from '../protocol/index.js';
 import type { Dictionary, Memory } from '../values/index.js';
 import { fillEntries } from './entry-cache.js';
 import { EMPTY, Forest } from './forest.js';
+import type { Keying } from './key-index.js';
 import { ENTRY_WIDTH } from './lookups.js';
 import type { Meter } from './meter.js';
-import type { Keying } from './presence.js';
 import type { Index } from './relation.js';
 
 /** The distinct values of one column, in order, so that a comparison can propose values without a scan. */
@@ -58,7 +58,7 @@ export class OrderedIndex implements Index {
     cells.sort(cells.every(isInline) ? undefined : (a, b) => this.#dictionary.compare(a, b));
     this.#meter.work += cells.length;
     this.#forest.clear();
-    this.#root = this.#forest.build(cells, (cell) => index.length(index.find1(cell)));
+    this.#root = this.#forest.build(cells, (cell) => index.count(cell));
   }
 
   reset(): void {

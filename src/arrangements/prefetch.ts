@@ -1,7 +1,7 @@
 // A hash probe branches on what it reads, so a loop of probes waits for each cache miss in turn. Prefetching reads the
 // same memory first, in loops without such branches, so that the misses overlap. It affects only speed.
 import { ENTRY, fold, keepRead, PRINT, type Slots, PREFETCH_COUNT } from '../values/index.js';
-import type { Attribute } from './attribute.js';
+import type { Attribute } from './facts.js';
 import type { HashIndex } from './hash-index.js';
 import { ENTRY_WIDTH, MAX_ROWS, printOf } from './lookups.js';
 import type { Relation } from './relation.js';
@@ -38,20 +38,26 @@ export function prefetchFacts(
 ): void {
   let any = 0;
   for (let i = 0; i < count; i++) {
-    const attribute = attributes[i];
-    if (attribute === undefined || attribute.facts.top < MIN_ROWS) continue;
-    const { facts, byEntity, byValue } = attribute;
+    const facts = attributes[i]?.facts;
+    if (facts === undefined || facts.top < MIN_ROWS) continue;
+    const { column, valueIndex } = facts;
+    if (valueIndex) any |= readSlot(valueIndex, (VALUES[i] = valueIndex.slots.near(cells[2 * i + 1])));
+    if (column) continue;
+    const byEntity = facts.byEntity as HashIndex;
     ROWS[i] = likelyRow(facts.slots, fold(cells[2 * i], cells[2 * i + 1]));
-    any |= byEntity.slots.data[(ENTITIES[i] = byEntity.slots.near(cells[2 * i])) + ENTRY];
-    any |= byValue.slots.data[(VALUES[i] = byValue.slots.near(cells[2 * i + 1])) + ENTRY];
+    any |= readSlot(byEntity, (ENTITIES[i] = byEntity.slots.near(cells[2 * i])));
   }
   for (let i = 0; i < count; i++) {
-    const attribute = attributes[i];
-    if (attribute === undefined || attribute.facts.top < MIN_ROWS) continue;
-    any |= readRow(attribute.facts, ROWS[i]);
-    any |= readBlock(attribute.byEntity, ENTITIES[i]) | readBlock(attribute.byValue, VALUES[i]);
+    const facts = attributes[i]?.facts;
+    if (facts === undefined || facts.top < MIN_ROWS) continue;
+    if (facts.valueIndex) any |= readBlock(facts.valueIndex, VALUES[i]);
+    if (!facts.column) any |= readRow(facts, ROWS[i]) | readBlock(facts.byEntity as HashIndex, ENTITIES[i]);
   }
   keepRead(any);
+}
+
+function readSlot({ slots }: HashIndex, group: number): number {
+  return slots.data[group + ENTRY];
 }
 
 /** The row in a fingerprint's home slot if the fingerprints match, and otherwise row 0. It has no branch. */

@@ -1,6 +1,6 @@
 import type { Memory } from '../values/index.js';
-import { type HashIndex, NO_GROUP } from './hash-index.js';
 import { IntList } from './int-list.js';
+import type { Keying } from './key-index.js';
 import { type Delta, NEW, type Observer, OLD, type Relation } from './relation.js';
 import { Table } from './table.js';
 
@@ -8,12 +8,6 @@ import { Table } from './table.js';
 const [ENTERED, LEFT, WITNESS] = [0, 1, 2];
 /** The field of a row of `touched` that says in which versions (`OLD`, `NEW`) the key has a row. */
 export const KEY_STATE = 3;
-
-/** The column whose values are the keys, with its index. */
-export interface Keying {
-  readonly column: number;
-  readonly index: HashIndex;
-}
 
 /**
  * Whether any row has a given key, before and after the transaction in flight: the view of a relation that
@@ -58,9 +52,7 @@ export class Presence implements Observer, Delta {
   }
 
   #listed(key: number): number {
-    if (!this.keying) return this.#relation.listed;
-    const group = this.keying.index.find1(key);
-    return group === NO_GROUP ? 0 : this.keying.index.length(group);
+    return this.keying ? this.keying.index.count(key) : this.#relation.listed;
   }
 
   #tally({ items, length }: IntList, field: number): void {

@@ -7,7 +7,7 @@ import {
   type Persistent,
   type SharedHeap,
 } from '../values/index.js';
-import { Attribute } from './attribute.js';
+import { Attribute, Facts } from './facts.js';
 import { IndexRegistry } from './index-registry.js';
 import { type CellHolder, type Registry, ResourceScope } from './resource-scope.js';
 import { Meter } from './meter.js';
@@ -56,7 +56,7 @@ export class Arrangements implements Registry, Persistent {
     this.heapBudget = heapBudget;
     this.memory = new Memory(heap, undefined, heapBudget);
     this.indexes = new IndexRegistry(this.memory, this.meter);
-    this.#dictionaryMemory = new Memory(undefined, this.memory);
+    this.#dictionaryMemory = this.memory.account();
     this.dictionary = new Dictionary(this.#dictionaryMemory);
   }
 
@@ -131,8 +131,14 @@ export class Arrangements implements Registry, Persistent {
   /** Evicts expired ordered indexes, and sweeps the dictionary if that is worthwhile. Call it between transactions. */
   reclaim(): void {
     if (this.#lingering.size > 0) this.#evictExpired();
+    this.sweepIfWorthwhile();
+  }
+
+  /** Sweeps if the dead entries may outweigh the cost of finding them. */
+  sweepIfWorthwhile(): void {
     const weight = this.#dictionaryWeight();
-    const possibleGarbage = weight - this.#swept.weight + this.#dropped;
+    const possibleGarbage =
+      weight - this.#swept.weight + (this.#dropped * weight) / Math.max(1, this.dictionary.size);
     const paysOff = possibleGarbage >= SWEEP_FLOOR + this.#swept.cost / 2 && weight >= SWEEP_FLOOR;
     if (paysOff || this.heapBudget.needsSweep) this.sweep();
   }
@@ -161,7 +167,8 @@ export class Arrangements implements Registry, Persistent {
     for (const { facts } of this.attributes()) census.facts += facts.count;
     for (const holder of this.#holders) {
       const indexes = holder instanceof Relation ? holder.indexes : [];
-      for (const { size } of indexes.length > 0 ? indexes : [holder]) {
+      const isArranged = indexes.length === 0 || (holder instanceof Facts && holder.column);
+      for (const { size } of isArranged ? [holder, ...indexes] : indexes) {
         census.arrangements++;
         census.arrangedRows += size;
       }
@@ -176,7 +183,7 @@ export class Arrangements implements Registry, Persistent {
     for (const { name, declaration } of archive.value('attributes', used)) {
       const attribute = this.retain(name);
       attribute.declaration = declaration;
-      attribute.facts.persist(archive.within(name));
+      this.indexes.unmetered(() => attribute.facts.persist(archive.within(name)));
       this.releaseAttribute(name);
     }
     const { weight, cost, dropped } = archive.value('sweep', { ...this.#swept, dropped: this.#dropped });
@@ -198,9 +205,7 @@ export class Arrangements implements Registry, Persistent {
   #create(name: string): AttributeEntry {
     const scope = this.openScope();
     try {
-      const facts = scope.relation(2);
-      const attribute = new Attribute(name, facts, (column) => scope.index(facts, [column]));
-      const entry = { attribute, scope, references: 0 };
+      const entry = { attribute: new Attribute(name, scope.facts()), scope, references: 0 };
       this.#attributes.set(name, entry);
       return entry;
     } catch (error) {

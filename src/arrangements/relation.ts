@@ -23,7 +23,8 @@ import { Table } from './table.js';
 export const OLD = 1;
 export const NEW = 2;
 export const PREVIOUS = 4;
-const LINKED = 8;
+/** The state bit of a row that is listed in the indexes. */
+export const LINKED = 8;
 const TOUCHED = 16;
 /** A state bit for the relation's writer, which sets it on the rows that it has queued. */
 export const QUEUED = 32;
@@ -181,13 +182,13 @@ export class Relation extends Table implements Delta {
   }
 
   protected override adopt(rows: Int32Array): void {
-    super.adopt(rows);
     this.states = this.memory.resize(this.states, this.top);
     for (let i = 0; i < rows.length; i++) this.states[rows[i]] = AT_REST;
     this.count = this.listed = rows.length;
     // `changes` above 0 records that the relation has had rows, even if none is left.
     this.changes = 1;
     for (const index of this.indexes) index.load(rows);
+    super.adopt(rows);
   }
 
   protected override extend(): number {
@@ -234,8 +235,8 @@ export class Relation extends Table implements Delta {
 
   /** Renumbers the rows and rebuilds the indexes. The cost is amortised over the deletions that left the gaps. */
   #compact(): void {
-    this.renumber();
     this.states = this.memory.resize(this.states, this.size).fill(AT_REST);
+    this.renumber();
     this.all.drop();
     const rows = this.scan();
     for (const index of this.indexes) index.load(rows);

@@ -1,12 +1,13 @@
 import type { Datum } from '../protocol/index.js';
 import type { Archive, Dictionary, Memory, Persistent } from '../values/index.js';
-import type { Attribute } from './attribute.js';
 import type { IndexRegistry } from './index-registry.js';
+import { type Attribute, Facts, VALUE } from './facts.js';
 import { type Comparator, Forest } from './forest.js';
 import { HashIndex } from './hash-index.js';
+import type { Keying } from './key-index.js';
 import type { Meter } from './meter.js';
 import { OrderedIndex } from './ordered-index.js';
-import { type Keying, Presence } from './presence.js';
+import { Presence } from './presence.js';
 import { Projection } from './projection.js';
 import { type Index, type Observer, Relation } from './relation.js';
 import { Table } from './table.js';
@@ -60,6 +61,12 @@ export class ResourceScope implements Part {
     return this.#hold(this.keep(new Relation(this.memory, arity, fields)));
   }
 
+  facts(): Facts {
+    const facts = this.#hold(new Facts(this.memory, this.#registry.indexes));
+    this.#undo.push(() => facts.release());
+    return facts;
+  }
+
   /** Creates a forest of cells, sorted by the values that they stand for. */
   values(): Forest {
     const { dictionary } = this.#registry;
@@ -99,9 +106,10 @@ export class ResourceScope implements Part {
   }
 
   index(relation: Relation, columns: readonly number[]): HashIndex {
+    if (relation instanceof Facts && columns[0] === VALUE && columns.length === 1) return relation.byValue;
     return this.#share(
       relation,
-      `index ${columns.join()}`,
+      HashIndex.keyFor(columns),
       (memory) => new HashIndex(memory, relation, columns),
     );
   }
@@ -130,7 +138,9 @@ export class ResourceScope implements Part {
   }
 
   #keying(relation: Relation, column: number): Keying {
-    return { column, index: this.index(relation, [column]) };
+    return relation instanceof Facts
+      ? relation.keying(column)
+      : { column, index: this.index(relation, [column]) };
   }
 
   #hold<T extends CellHolder>(holder: T): T {

@@ -1,11 +1,9 @@
 import { exhausted, plural } from '../protocol/index.js';
 import {
   type Archive,
-  ENTRY,
   DirtySet,
   type Memory,
   type Persistent,
-  PRINT,
   Slots,
   PREFETCH_COUNT,
 } from '../values/index.js';
@@ -67,7 +65,7 @@ export class Table implements Persistent {
   }
 
   get size(): number {
-    return this.slots.size;
+    return this.top - this.#vacant.length;
   }
 
   cell(row: number, column: number): number {
@@ -109,22 +107,16 @@ export class Table implements Persistent {
     const print = printOf(tuple, offset, this.arity);
     const found = this.#find(tuple, offset, print);
     if (found !== NO_ROW) return found;
-    const row = this.#vacant.length > 0 ? this.#vacant.pop() : this.extend();
-    const { cells, arity, stride } = this;
-    for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
-    for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
+    const row = this.append(tuple, offset);
     this.slots.insert(print, ~row);
     this.bloomFilter.add(print);
-    this.#dirtyTuples.mark(row);
-    this.#dirtyFields.mark(row);
     return row;
   }
 
   delete(row: number): void {
     const print = printOf(this.cells, row * this.stride, this.arity);
     this.slots.remove(this.slots.locate(print, ~row));
-    if (this.size > 0) this.#vacant.push(row);
-    else this.clear();
+    this.vacate(row);
   }
 
   clear(): void {
@@ -146,22 +138,18 @@ export class Table implements Persistent {
   /** Counts the work of joins that probe this table, and may build its Bloom filter. No join may be running. */
   expectProbes(work: number): void {
     if (!this.bloomFilter.isWantedAfter(work, this.size)) return;
-    const { data } = this.slots;
     this.bloomFilter.build(this.size);
-    for (let at = 0; at < data.length; at += ROW_WIDTH)
-      if (data[at + ENTRY] !== 0) this.bloomFilter.add(data[at + PRINT]);
+    this.slots.forEach((print) => this.bloomFilter.add(print));
   }
 
-  /** Visits every row, in no particular order. The visitor must not add or delete any. */
-  forEach(visit: (row: number) => void): void {
-    const { data } = this.slots;
-    for (let at = ENTRY; at < data.length; at += ROW_WIDTH) if (data[at] !== 0) visit(~data[at]);
+  /** The numbers of all rows, in order. */
+  usedRows(): Int32Array {
+    return this.#vacant.complement(this.top);
   }
 
   forEachCell(visit: (cell: number) => void): void {
-    this.forEach((row) => {
+    for (const row of this.usedRows())
       for (let column = 0; column < this.arity; column++) visit(this.cell(row, column));
-    });
   }
 
   /** The least and the greatest cell of a column, among some rows. */
@@ -192,15 +180,40 @@ export class Table implements Persistent {
         columns: [arity, stride],
       });
     this.#vacant.persist(archive.within('vacant'));
-    if (archive.loading) this.adopt(this.#vacant.complement(this.top));
+    if (archive.loading) this.adopt(this.usedRows());
   }
 
-  /** Builds the hash slots for rows whose cells have been loaded from a checkpoint. */
+  /** Takes over rows whose cells have been loaded from a checkpoint. */
   protected adopt(rows: Int32Array): void {
+    this.locate(rows);
+  }
+
+  /** Builds the structure that finds rows by their tuples. */
+  protected locate(rows: Int32Array): void {
     this.slots.prepare(rows.length, ...(this.arity > 0 ? this.extremes(rows, 0) : []));
     const prints = new Int32Array(PREFETCH_COUNT);
     for (let at = 0; at < rows.length; at += PREFETCH_COUNT)
       this.#insertAll(rows.subarray(at, at + PREFETCH_COUNT), prints);
+  }
+
+  /** Stores a tuple in an unused row, which cannot be found yet. */
+  protected append(tuple: Tuple, offset: number): number {
+    return this.overwrite(this.#vacant.length > 0 ? this.#vacant.pop() : this.extend(), tuple, offset);
+  }
+
+  protected overwrite(row: number, tuple: Tuple, offset: number): number {
+    const { cells, arity, stride } = this;
+    for (let i = 0; i < arity; i++) cells[row * stride + i] = tuple[offset + i];
+    for (let i = arity; i < stride; i++) cells[row * stride + i] = 0;
+    this.#dirtyTuples.mark(row);
+    this.#dirtyFields.mark(row);
+    return row;
+  }
+
+  /** Frees a row that can no longer be found. */
+  protected vacate(row: number): void {
+    if (this.size > 1) this.#vacant.push(row);
+    else this.clear();
   }
 
   /** Allocates the next row number that has never been used. */
@@ -212,20 +225,17 @@ export class Table implements Persistent {
 
   /** Renumbers the rows from zero without gaps, and frees the space of deleted rows. */
   protected renumber(): void {
-    const { data } = this.slots;
-    const { cells, stride } = this;
-    this.cells = this.memory.allocate(Int32Array, this.size * stride);
+    const [rows, { cells, stride }] = [this.usedRows(), this];
+    this.cells = this.memory.allocate(Int32Array, rows.length * stride);
     this.memory.free(cells);
     this.bloomFilter.drop();
     this.#dirtyTuples.markAll();
     this.#dirtyFields.markAll();
-    this.top = 0;
+    this.top = rows.length;
     this.#vacant.reset();
-    for (let at = ENTRY; at < data.length; at += ROW_WIDTH) {
-      if (data[at] === 0) continue;
-      for (let i = 0; i < stride; i++) this.cells[this.top * stride + i] = cells[~data[at] * stride + i];
-      data[at] = ~this.top++;
-    }
+    for (let row = 0; row < rows.length; row++)
+      for (let i = 0; i < stride; i++) this.cells[row * stride + i] = cells[rows[row] * stride + i];
+    this.locate(this.usedRows());
   }
 
   #insertAll(rows: Int32Array, prints: Int32Array): void {

@@ -37,7 +37,7 @@ export class ByteWriter {
   }
 
   bytes(value: Uint8Array): this {
-    return this.uint32(value.length).#raw(value);
+    return this.uint32(value.length).raw(value);
   }
 
   /** Writes a string as UTF-8. */
@@ -50,14 +50,15 @@ export class ByteWriter {
   }
 
   int32s({ length, buffer, byteOffset, byteLength }: Int32Array): this {
-    return this.uint32(length).#raw(new Uint8Array(buffer, byteOffset, byteLength));
+    return this.uint32(length).raw(new Uint8Array(buffer, byteOffset, byteLength));
   }
 
   finish(): Uint8Array {
     return this.#buffer.subarray(0, this.#length);
   }
 
-  #raw(bytes: Uint8Array): this {
+  /** Writes bytes without their length. */
+  raw(bytes: Uint8Array): this {
     const at = this.#claim(bytes.length);
     this.#buffer.set(bytes, at);
     return this;

@@ -103,6 +103,7 @@ export class Engine implements Stepper {
       return dataflow;
     } catch (error) {
       dataflow.release();
+      this.#liftLimits();
       this.#sweepAfterFailure();
       throw error;
     } finally {
@@ -233,15 +234,13 @@ export class Engine implements Stepper {
     output.limit = { rows: Math.min(output.top + rows * (members ?? 1), NO_LIMIT.rows), message };
   }
 
-  /** Restores a node from a checkpoint. Rebuilding indexes is not metered, so any work shown is a join that ran. */
   #load(node: Node, archive: Archive): void {
-    const { meter, indexes } = this.#arrangements;
-    const before = indexes.work;
-    node.scope.persist(archive);
-    node.needsRecheck = true;
-    node.operator.prepare?.();
-    node.operator.follow?.();
-    meter.work -= indexes.work - before;
+    this.#arrangements.indexes.unmetered(() => {
+      node.scope.persist(archive);
+      node.needsRecheck = true;
+      node.operator.prepare?.();
+      node.operator.follow?.();
+    });
   }
 
   #step(node: Node, attributes: readonly Attribute[], redeclared: boolean): void {
@@ -282,9 +281,9 @@ export class Engine implements Stepper {
     affected.add(dataflow);
   }
 
-  /** Frees the values that a failed dataflow computed, so that the next one in the same commit has heap to use. */
+  /** Frees the values that a failed dataflow computed, so that the next one in the same commit has memory to use. */
   #sweepAfterFailure(): void {
-    if (this.#arrangements.heapBudget.needsSweep) this.#arrangements.sweep();
+    this.#arrangements.sweepIfWorthwhile();
   }
 
   #checkSize({ output: { count, arity }, parameters }: Dataflow): void {

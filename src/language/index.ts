@@ -1,5 +1,5 @@
 // From text to a checked program: reading EDN, parsing, lowering to flat rules, stratification and safety.
-export { type Builtin, BUILTINS, EACH, NTH, OPERAND } from './functions/builtins.js';
+export { type Builtin, BUILTINS, EACH, NTH, OPERAND, type Outcome } from './functions/builtins.js';
 export { Program } from './checking/checked-program.js';
 export { stronglyConnected } from './checking/components.js';
 export { MAX_BODY_LENGTH } from './lowering/lower.js';

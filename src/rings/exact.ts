@@ -91,10 +91,10 @@ export function sumError(a: number, b: number, sum: number): number {
   return a - (sum - fromB) + (b - fromB);
 }
 
-function isExactProduct(a: number, b: number): boolean {
+export function isExactProduct(a: number, b: number): boolean {
   const product = a * b;
   if ((a | 0) === a && (b | 0) === b && Math.abs(product) < 2 ** 53) return true;
-  if (!isSafe(a) || !isSafe(b)) return false;
+  if (!isSafe(a) || !isSafe(b)) return a === 0 || b === 0;
   const aHigh = SPLITTER * a - (SPLITTER * a - a);
   const bHigh = SPLITTER * b - (SPLITTER * b - b);
   return (a - aHigh) * (b - bHigh) === product - aHigh * bHigh - (a - aHigh) * bHigh - aHigh * (b - bHigh);

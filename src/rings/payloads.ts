@@ -1,6 +1,6 @@
 import type { Numeric } from '../protocol/index.js';
 import { type Archive, DirtySet, type Memory, type Persistent } from '../values/index.js';
-import { add, type Exact, negate, round, sumError } from './exact.js';
+import { add, type Exact, negate, round, subtract, sumError } from './exact.js';
 
 /** The estimated bytes of JavaScript heap that one entry of `#spills` takes. */
 const SPILL_BYTES = 128;
@@ -99,9 +99,9 @@ export class Payloads implements Persistent {
     const extent = { length: this.#top, dirty: this.#dirty, width: 2 * width, memory: this.#memory };
     this.#parts = archive.records('parts', this.#parts, extent);
     const spilled = { length: this.#spills.size > 0 ? this.#top * width : 0, dirty: this.#dirtySpills };
-    archive
-      .objects('spills', (at) => this.#spills.get(at), spilled)
-      .forEach((spill, at) => spill === undefined || this.#spill(at, spill));
+    archive.objects('spills', spilled, (at) => this.#spills.get(at), {
+      put: (at, spill = 0) => this.#spill(at, subtract(spill, this.#spills.get(at) ?? 0)),
+    });
   }
 
   #add(at: number, term: Exact): void {

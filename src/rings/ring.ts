@@ -51,6 +51,22 @@ export class Ring {
     };
   }
 
+  /**
+   * The distinct products of some variables that the components have, each as a list of indexes into `variables`. For
+   * values that are all numbers, a component's share of those variables is the product at `productOf[component]`.
+   */
+  productsOf(variables: readonly string[]): { products: number[][]; productOf: number[] } {
+    const [products, places] = [[] as number[][], new Map<string, number>()];
+    const productOf = this.#monomials.map((monomial) => {
+      const product = monomial.flatMap(([name, power]) =>
+        variables.includes(name) ? Array<number>(power).fill(variables.indexOf(name)) : [],
+      );
+      if (!places.has(product.join())) places.set(product.join(), products.push(product) - 1);
+      return places.get(product.join())!;
+    });
+    return { products, productOf };
+  }
+
   one(payload: Exact[] = []): Exact[] {
     for (let i = 0; i < this.#monomials.length; i++) payload[i] = 1;
     return payload;

@@ -1,8 +1,16 @@
 // Implements `Archive` over the sections of a checkpoint. A section is loaded either completely or not at all.
 import { FactflowError } from '../protocol/index.js';
-import { type Archive, type Extent, DirtySet, type Persistent, type Shape } from '../values/index.js';
+import {
+  type Archive,
+  type Extent,
+  DirtySet,
+  type ObjectLoader,
+  type Persistent,
+  type Shape,
+} from '../values/index.js';
 import { Batches, type Copy, type Paste, type SavedArray } from './batches.js';
 import type { Block } from '../codec/block.js';
+import { ByteWriter } from '../codec/bytes.js';
 import { readData, writeData } from '../codec/data.js';
 import { pack, unpack } from './packing.js';
 
@@ -106,15 +114,16 @@ class Saver extends SectionArchive<Saving> implements Archive {
     return array;
   }
 
-  objects<T>(name: string, at: (record: number) => T, extent: Extent): T[] {
+  /** The objects are encoded at once, since together they may not fit the JavaScript heap. */
+  objects<T>(name: string, extent: Extent, at: (record: number) => T): void {
     this.#save(name, extent, OBJECT_SPAN, (first, runs) => {
-      const copy: T[] = [];
+      const copy = new ByteWriter();
       runs.forEach((start, end) => {
-        for (let record = first + start; record < first + end; record++) copy.push(at(record));
+        for (let record = first + start; record < first + end; record++) writeData(copy, at(record));
       });
-      return (writer) => copy.forEach((object) => writeData(writer, object));
+      const bytes = copy.finish();
+      return (writer) => writer.raw(bytes);
     });
-    return [];
   }
 
   #save(name: string, extent: Extent, span: number, copy: Copy): void {
@@ -174,18 +183,19 @@ class Loader extends SectionArchive<Loading> implements Archive {
     return array;
   }
 
-  objects<T>(name: string, _: unknown, { dirty }: Extent): T[] {
-    const objects = new Array<T>(this.#find(this.section.arrays, name).length);
+  objects<T>(name: string, { dirty }: Extent, _: unknown, loader: ObjectLoader<T>): void {
+    const { length } = this.#find(this.section.arrays, name);
+    loader.expect?.(length);
     this.#load(name, dirty, (first, runs, reader) =>
       runs.forEach((start, end) => {
-        for (let record = first + start; record < Math.min(first + end, objects.length); record++) {
+        for (let record = first + start; record < Math.min(first + end, length); record++) {
           const { offset } = reader;
-          objects[record] = readData(reader) as T;
-          this.pass.checkHeap(reader.offset - offset);
+          const object = readData(reader) as T;
+          if (typeof object === 'object') this.pass.checkHeap(reader.offset - offset);
+          loader.put(record, object);
         }
       }),
     );
-    return objects;
   }
 
   #load(name: string, dirty: DirtySet, paste: Paste): void {

@@ -34,8 +34,15 @@ export interface Archive {
   /** Saves or loads plain data, which every checkpoint stores in full. The data must not be mutated afterwards. */
   value<T>(name: string, value: T): T;
   records<T extends Int32Array | Float64Array>(name: string, array: T, shape: Shape): T;
-  /** Saves or loads records that are plain data. When saving, it returns an empty array. */
-  objects<T>(name: string, at: (record: number) => T, extent: Extent): T[];
+  /** Saves records that are plain data, which `at` gives, or loads them into `loader`. */
+  objects<T>(name: string, extent: Extent, at: (record: number) => T, loader: ObjectLoader<T>): void;
+}
+
+export interface ObjectLoader<T> {
+  /** Called first, with the number of records. */
+  expect?(length: number): void;
+  /** A record may be put several times, and the last time counts. */
+  put(record: number, object: T): void;
 }
 
 /** The records that changed since the last checkpoint. Until the first checkpoint, every record counts as changed. */

@@ -8,48 +8,54 @@ import {
   weigh,
 } from '../protocol/index.js';
 import { type Archive, DirtySet, type Persistent } from './archive.js';
+import { BIGINT, difference, type Entries, VACANT } from './entries.js';
 import { hashDatum, hashText } from './hash.js';
 import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
-import { ENTRY, NO_SLOT, Slots, PREFETCH_COUNT } from './slots.js';
+import { ENTRY, NO_SLOT, Slots } from './slots.js';
+import { StringCache } from './string-cache.js';
+import { TextArena } from './text-arena.js';
 
-/** The value in `#kinds` for an id that is not in use. */
-const VACANT = 255;
 const MAX_HEAP_BYTES = 2 ** 28;
-/** The bytes of heap that a `Date` or an empty `Uint8Array` takes. */
-const OBJECT_BYTES = 112;
-const BEYOND_LATIN_1 = /[\u0100-\uffff]/;
+/** The bytes of heap that a `Date` or an empty `Uint8Array` takes, and those of an empty string. */
+const [OBJECT_BYTES, STRING_BYTES] = [112, 24];
 
 /**
  * Encodes each datum as one cell, a 32-bit integer, so that the engine joins on integers.
  *
- * Doubles and instants live in a typed array. Other data stay as the objects that results are made of, since decoding
- * them for every output row would cost more than the join that found it.
+ * Doubles, instants and strings live in typed arrays, outside the JavaScript heap. Other data stay as objects.
  *
  * Entries have no reference counts, so an insert or a computed value costs no bookkeeping. Instead the owner calls
  * `sweep` now and then, between transactions, to remove the entries that nothing refers to.
  */
-export class Dictionary implements Persistent {
+export class Dictionary implements Entries, Persistent {
+  types: Uint8Array;
+  numbers: Float64Array;
+  text: TextArena;
+  /** The number of sweeps so far. Until the next one, each cell keeps its meaning. */
+  sweeps = 0;
   readonly #memory: Memory;
   readonly #slots: Slots;
-  #kinds: Uint8Array;
-  #numbers: Float64Array;
+  readonly #strings = new StringCache();
   #objects: (Datum | undefined)[] = [];
-  #vacant: number[] = [];
+  /** Every id in use is below `#top`. No id below `#lowestVacant` is vacant. */
+  #top = 0;
+  #lowestVacant = 0;
   readonly #dirty = new DirtySet();
 
   constructor(memory: Memory) {
     this.#memory = memory;
     this.#slots = new Slots(memory, { width: 2, exact: false, load: 0.625 });
-    this.#kinds = memory.allocate(Uint8Array, 0);
-    this.#numbers = memory.allocate(Float64Array, 0);
+    this.types = memory.allocate(Uint8Array, 0);
+    this.numbers = memory.allocate(Float64Array, 0);
+    this.text = new TextArena(memory.account());
   }
 
   get size(): number {
     return this.#slots.size;
   }
 
-  /** The cell of a canonical datum. The dictionary keeps the datum, which must not change afterwards. */
+  /** The cell of a canonical datum. The dictionary may keep the datum, which must not change afterwards. */
   encode(datum: Datum): number {
     if (isInline(datum)) return datum | 0;
     const hash = hashOf(datum);
@@ -66,128 +72,161 @@ export class Dictionary implements Persistent {
   decode(cell: number): Datum {
     if (cell < REFERENCE) return cell;
     const id = cell - REFERENCE;
-    return (
-      this.#objects[id] ?? (this.#kinds[id] === Kind.number ? this.#numbers[id] : new Date(this.#numbers[id]))
-    );
+    const [type, number] = [this.types[id], this.numbers[id]];
+    if (type === Kind.string) return this.#strings.get(id) ?? this.#strings.set(id, this.text.read(number));
+    if (type === Kind.number) return number;
+    return type === Kind.instant ? new Date(number) : this.#objects[number]!;
   }
 
   /** The datum of a cell, copied if it is mutable, so that a user may change it. */
   export(cell: number): Datum {
-    // Asking a string for its type would read it, which is a cache miss for each row of a large result.
-    if (this.kind(cell) === Kind.string) return this.#objects[cell - REFERENCE]!;
     const datum = this.decode(cell);
-    return typeof datum === 'object' ? copy(datum) : datum;
+    return this.kind(cell) >= Kind.bytes ? copy(datum) : datum;
   }
 
-  /** Roughly the heap that `export` allocates. Text, keywords and UUIDs are shared, and take none. */
+  /** Roughly the heap that `export` allocates. Keywords and UUIDs are shared, and take none. */
   exportBytes(cell: number): number {
     const kind = this.kind(cell);
+    if (kind === Kind.string)
+      return this.#strings.get(cell - REFERENCE)
+        ? 0
+        : STRING_BYTES + this.text.lengthOf(this.numbers[cell - REFERENCE]);
     if (kind === Kind.list || kind === Kind.map) return heapBytesOf(this.decode(cell));
     return kind === Kind.instant || kind === Kind.bytes ? OBJECT_BYTES : kind === Kind.number ? 16 : 0;
   }
 
   kind(cell: number): Kind {
-    return cell < REFERENCE ? Kind.number : (this.#kinds[cell - REFERENCE] as Kind);
+    const type = cell < REFERENCE ? Kind.number : this.types[cell - REFERENCE];
+    return type === BIGINT ? Kind.number : (type as Kind);
   }
 
   compare(a: number, b: number): number {
     if (a === b || (a < REFERENCE && b < REFERENCE)) return a - b;
-    if (this.kind(a) === Kind.instant && this.kind(b) === Kind.instant) {
-      return this.#numbers[a - REFERENCE] - this.#numbers[b - REFERENCE];
-    }
+    const { types, numbers } = this;
+    const order = difference(types, numbers, a, b);
+    if (!Number.isNaN(order)) return order;
+    if (this.kind(a) !== this.kind(b)) return this.kind(a) - this.kind(b);
+    if (this.kind(a) === Kind.string)
+      return this.text.compare(numbers[a - REFERENCE], numbers[b - REFERENCE]);
     return compare(this.decode(a), this.decode(b));
   }
 
   /** Drops every entry that `markAll` does not pass to `mark`. The cells of dropped entries may be reused. */
   sweep(markAll: (mark: (cell: number) => void) => void): void {
-    const objects = this.#objects;
-    const marked = new Uint8Array(objects.length);
+    const marked = new Uint8Array(this.#top);
     markAll((cell) => {
       if (cell >= REFERENCE) marked[cell - REFERENCE] = 1;
     });
-    for (let id = 0; id < marked.length; id++) {
-      if (!marked[id] && this.#kinds[id] !== VACANT) this.#remove(id);
-    }
-    objects.length = marked.lastIndexOf(1) + 1;
+    const dead: number[] = [];
+    this.#slots.forEach((hash, entry) => void (marked[entry - 1] || dead.push(hash, entry - 1)));
+    for (let at = 0; at < dead.length; at += 2) this.#remove(dead[at + 1], dead[at]);
+    this.sweeps++;
     // The lowest ids are used first, so that the arrays can shrink from the top.
-    this.#vacant = [];
-    for (let id = objects.length - 1; id >= 0; id--) if (!marked[id]) this.#vacant.push(id);
-    if (objects.length * 4 < this.#kinds.length) {
-      this.#kinds = this.#memory.resize(this.#kinds, objects.length);
-      this.#numbers = this.#memory.resize(this.#numbers, objects.length);
+    [this.#top, this.#lowestVacant] = [marked.lastIndexOf(1) + 1, 0];
+    if (this.#top * 4 < this.types.length) {
+      this.types = this.#memory.resize(this.types, this.#top);
+      this.numbers = this.#memory.resize(this.numbers, this.#top);
     }
+    this.#compact();
   }
 
   persist(archive: Archive): void {
     const at = (id: number): Datum | undefined =>
-      this.#kinds[id] === VACANT ? undefined : this.decode(REFERENCE + id);
-    const data = archive.objects('entries', at, { length: this.#objects.length, dirty: this.#dirty });
-    if (!archive.loading) return;
-    this.#kinds = this.#memory.resize(this.#kinds, data.length).fill(VACANT);
-    this.#numbers = this.#memory.resize(this.#numbers, data.length);
-    this.#slots.prepare(data.length);
-    for (let id = data.length - 1; id >= 0; id--) if (data[id] === undefined) this.#vacant.push(id);
-    this.#objects = data;
-    const hashes = new Int32Array(PREFETCH_COUNT);
-    for (let first = 0; first < data.length; first += PREFETCH_COUNT) {
-      const some = data.slice(first, first + PREFETCH_COUNT);
-      some.forEach((datum, i) => (hashes[i] = datum === undefined ? 0 : hashOf(datum)));
-      this.#slots.prefetch(hashes, some.length);
-      some.forEach((datum, i) => datum === undefined || this.#put(first + i, datum, hashes[i]));
-    }
+      this.types[id] === VACANT ? undefined : this.decode(REFERENCE + id);
+    archive.objects('entries', { length: this.#top, dirty: this.#dirty }, at, {
+      expect: (length) => {
+        this.#top = length;
+        this.types = this.#memory.resize(this.types, length).fill(VACANT);
+        this.numbers = this.#memory.resize(this.numbers, length);
+        this.#slots.prepare(length);
+      },
+      put: (id, datum) => {
+        if (this.types[id] !== VACANT) this.#remove(id, hashOf(this.decode(REFERENCE + id)));
+        if (datum !== undefined) this.#put(id, datum, hashOf(datum));
+      },
+    });
   }
 
   #probe(datum: Datum, hash: number): number {
     const slots = this.#slots;
     for (let at = slots.find(hash); at !== NO_SLOT; at = slots.next(at)) {
-      const cell = REFERENCE + slots.data[at + ENTRY] - 1;
-      const held = this.decode(cell);
-      if (held === datum || compare(held, datum) === 0) return cell;
+      const id = slots.data[at + ENTRY] - 1;
+      if (this.#holds(id, datum)) return REFERENCE + id;
     }
     return NO_CELL;
   }
 
+  #holds(id: number, datum: Datum): boolean {
+    const [type, number] = [this.types[id], this.numbers[id]];
+    if (typeof datum === 'string') return type === Kind.string && this.text.equals(number, datum);
+    if (typeof datum === 'number') return type === Kind.number && number === datum;
+    if (datum instanceof Date) return type === Kind.instant && number === datum.getTime();
+    return isObject(type) && compare(this.#objects[number]!, datum) === 0;
+  }
+
   #add(datum: Datum, hash: number): number {
-    const id = this.#vacant.at(-1) ?? this.#objects.length;
+    while (this.#lowestVacant < this.#top && this.types[this.#lowestVacant] !== VACANT) this.#lowestVacant++;
+    const id = this.#lowestVacant;
     this.#put(id, datum, hash);
-    this.#vacant.pop();
+    if (id === this.#top) this.#top++;
     this.#dirty.mark(id);
     return REFERENCE + id;
   }
 
   /** Does every allocation before any change, so that running out of memory leaves the dictionary consistent. */
   #put(id: number, datum: Datum, hash: number): void {
-    const unboxed = typeof datum === 'number' || datum instanceof Date;
     const bytes = heapBytesOf(datum);
     if (bytes > MAX_HEAP_BYTES) throw exhausted('a computed list or map is larger than the limit of 128 MiB');
-    this.#kinds = this.#memory.reserve(this.#kinds, id + 1);
-    this.#numbers = this.#memory.reserve(this.#numbers, id + 1);
+    this.types = this.#memory.reserve(this.types, id + 1);
+    this.numbers = this.#memory.reserve(this.numbers, id + 1);
     this.#slots.reserve(hash);
-    this.#memory.charge(bytes);
+    if (bytes > 0) this.#memory.charge(bytes);
+    if (typeof datum === 'string') this.numbers[id] = this.text.write(datum);
+    else this.numbers[id] = bytes > 0 ? this.#objects.push(datum) - 1 : Number(datum);
     this.#slots.insert(hash, id + 1);
-    this.#kinds[id] = kindOf(datum);
-    this.#objects[id] = unboxed ? undefined : datum;
-    if (unboxed) this.#numbers[id] = Number(datum);
+    this.types[id] = typeof datum === 'bigint' ? BIGINT : kindOf(datum);
+    if (typeof datum === 'string') this.#strings.forget(id);
   }
 
-  #remove(id: number): void {
-    this.#slots.remove(this.#slots.locate(hashOf(this.decode(REFERENCE + id)), id + 1));
-    this.#memory.charge(-heapBytesOf(this.#objects[id] ?? 0));
-    this.#objects[id] = undefined;
-    this.#kinds[id] = VACANT;
+  #remove(id: number, hash: number): void {
+    const [type, number] = [this.types[id], this.numbers[id]];
+    this.#slots.remove(this.#slots.locate(hash, id + 1));
+    if (type === Kind.string) this.text.free(number);
+    if (isObject(type)) {
+      this.#memory.charge(-heapBytesOf(this.#objects[number]!));
+      this.#objects[number] = undefined;
+    }
+    this.types[id] = VACANT;
     this.#dirty.mark(id);
   }
+
+  /** Closes the gaps in the list of objects, and in the text arena if that has many. */
+  #compact(): void {
+    const [{ types, numbers, text }, objects] = [this, this.#objects];
+    this.#objects = [];
+    for (let id = 0; id < this.#top; id++)
+      if (isObject(types[id])) numbers[id] = this.#objects.push(objects[numbers[id]]) - 1;
+    if (!text.isSparse) return;
+    this.text = new TextArena(this.#memory.account());
+    for (let id = 0; id < this.#top; id++)
+      if (types[id] === Kind.string) numbers[id] = this.text.copy(text, numbers[id]);
+    text.release();
+  }
+}
+
+function isObject(type: number): boolean {
+  return type !== Kind.number && type !== Kind.string && type !== Kind.instant && type !== VACANT;
 }
 
 function hashOf(datum: Datum): number {
   return typeof datum === 'string' ? hashText(Kind.string, datum) : hashDatum(datum);
 }
 
-/** An upper estimate of what an entry takes on the heap. V8 stores Latin-1 text in one byte a character. */
+/** An upper estimate of what an entry takes on the JavaScript heap. */
 export function heapBytesOf(datum: Datum): number {
-  if (typeof datum === 'number' || datum instanceof Date) return 8;
-  if (typeof datum === 'string' && !BEYOND_LATIN_1.test(datum)) return 40 + datum.length;
-  return 24 + 2 * weigh(datum);
+  return typeof datum === 'number' || typeof datum === 'string' || datum instanceof Date
+    ? 0
+    : 24 + 2 * weigh(datum);
 }
 
 function copy(datum: Datum): Datum {

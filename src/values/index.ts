@@ -1,6 +1,16 @@
 // Values as the engine holds them: their order, their cells, and the memory that they live in.
-export { type Archive, type Extent, DirtySet, type Persistent, type Shape } from './archive.js';
+export {
+  type Archive,
+  type Extent,
+  DirtySet,
+  type ObjectLoader,
+  type Persistent,
+  type Shape,
+} from './archive.js';
 export { Dictionary, heapBytesOf } from './dictionary.js';
+export { difference, doubleOf, type Entries } from './entries.js';
+export { MAX_CACHED_LENGTH } from './string-cache.js';
+export { TextReader } from './text-arena.js';
 export { fold } from './hash.js';
 export { HeapBudget, type HeapGauge, heapIsFull } from './heap-budget.js';
 export { Memory, type SharedHeap, withRoom } from './memory.js';

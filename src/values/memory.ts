@@ -11,7 +11,7 @@ export interface SharedHeap {
 
 /** An array smaller than this is not shared, since copying it to another thread is cheaper. */
 const SHARED_BYTES = 2 ** 16;
-/** Arrays double up to this length. Longer ones grow by a quarter, to limit the memory that is spare. */
+/** Arrays double up to this length. Longer ones grow by an eighth, to limit the memory that is spare. */
 const DOUBLING_LENGTH = 2 ** 16;
 
 /**
@@ -115,7 +115,7 @@ export class Memory {
 
 /** The capacity to allocate for an array that needs `length` items now, and may grow. */
 export function withRoom(length: number): number {
-  return length + Math.max(Math.min(length + 4, DOUBLING_LENGTH), length >>> 2);
+  return length + Math.max(Math.min(length + 4, DOUBLING_LENGTH), length >>> 3);
 }
 
 type TypedArray = Int32Array | Uint8Array | Float64Array;

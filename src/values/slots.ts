@@ -108,6 +108,13 @@ export class Slots {
     return at;
   }
 
+  /** Visits every slot in use. The visitor must not change the table. */
+  forEach(visit: (print: number, entry: number) => void): void {
+    const { data } = this;
+    for (let at = 0; at < data.length; at += this.#width)
+      if (data[at + ENTRY] !== 0) visit(data[at + PRINT], data[at + ENTRY]);
+  }
+
   /** Makes room for a fingerprint, so that inserting it cannot fail. */
   reserve(print: number): void {
     const slot = (print - this.origin) | 0;

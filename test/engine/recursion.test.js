@@ -129,7 +129,7 @@ test('a cycle of 60 rules over 100,000 facts is computed once for 20 subscriptio
   };
   const first = await workOf(db, () => Copy.of(db, '[:find ?n :where (r0 ?n)]'));
   const [{ arrangedRows }, changeForOne] = [await db.stats(), await workOf(db, change)];
-  expect(arrangedRows).toBeGreaterThan(2 * facts.length + 100_000);
+  expect(arrangedRows).toBeGreaterThan(facts.length + 100_000);
   const queries = times(19, (i) =>
     [
       `[:find ?n :where (r${3 * i + 1} ?n)]`,

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Arrangements } from '../../dist/src/arrangements/index.js';
-import { STAMP } from '../../dist/src/dataflow/join/compile-join.js';
+import { STAMP } from '../../dist/src/dataflow/join/sink.js';
 import { Fixpoint } from '../../dist/src/dataflow/operators/fixpoint.js';
 import { headFor } from '../../dist/src/dataflow/operators/heads/index.js';
 

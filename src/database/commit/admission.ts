@@ -72,9 +72,14 @@ export class Admission {
     if (operations > limits.transactionOperations)
       throw overLimit('the transaction is larger than', limits, 'transactionOperations', 'operation');
     // Reserve room for waiting writes, which cannot be refused later. A full database still accepts retractions.
-    const coming = (operations + timeline.waiting.operations) * FACT_BYTES;
-    if (arrangements.memory.bytes + coming > limits.databaseBytes && adds(batch))
-      throw overLimit('the transaction would take the database past', limits, 'databaseBytes', 'byte');
+    const coming =
+      (operations + timeline.waiting.operations) * FACT_BYTES + sizeOf(batch) - batch.steps.byteLength;
+    const fits = (): boolean => arrangements.memory.bytes + coming <= limits.databaseBytes;
+    if (!fits() && adds(batch)) {
+      arrangements.sweep();
+      if (!fits())
+        throw overLimit('the transaction would take the database past', limits, 'databaseBytes', 'byte');
+    }
     if (batch.values.length > 0 && adds(batch)) this.#checkHeap(batch);
     if (command.kind === 'write') this.#checkWaiting(command);
   }
@@ -111,5 +116,7 @@ export class Admission {
 }
 
 function adds({ steps }: Batch): boolean {
-  return steps.some((header, at) => at % STEP_WIDTH === 0 && (header & ACTION_MASK) === Action.add);
+  for (let at = 0; at < steps.length; at += STEP_WIDTH)
+    if ((steps[at] & ACTION_MASK) === Action.add) return true;
+  return false;
 }

@@ -8,6 +8,7 @@ import {
   type SavedNodes,
 } from '../../dataflow/index.js';
 import type { Query, RuleSet, SortKey } from '../../language/index.js';
+import { Exporter } from './exporter.js';
 import type { Plan } from '../../planner/index.js';
 import {
   type Datum,
@@ -79,7 +80,8 @@ export class RunningQuery {
       ? numbers.slice(0, count).sort(rowOrder(this.output, this.#order, dictionary))
       : numbers;
     const { factors } = this.plan;
-    let bytes = count * (BYTES_PER_ROW + BYTES_PER_COLUMN * arity);
+    let exporter: Exporter | undefined;
+    const bytes = count * (BYTES_PER_ROW + BYTES_PER_COLUMN * arity);
     heapBudget.expect(bytes);
     const rows = new Array<Row>(count);
     for (let i = 0; i < count; i++) {
@@ -88,9 +90,8 @@ export class RunningQuery {
       const row = (rows[i] = new Array<Datum>(width));
       for (let column = 0; column < width; column++) {
         const cell = cells[at + column];
-        const copied = cell < REFERENCE ? 0 : dictionary.exportBytes(cell);
-        if (copied > 0) heapBudget.expect(copied, (bytes += copied));
-        row[column] = cell < REFERENCE ? cell : dictionary.export(cell);
+        row[column] =
+          cell < REFERENCE ? cell : (exporter ??= new Exporter(this.#arrangements, bytes)).export(cell);
       }
     }
     meter.work += count;

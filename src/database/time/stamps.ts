@@ -81,7 +81,7 @@ export class Stamps implements Persistent {
   persist(archive: Archive): void {
     this.#table.persist(archive);
     this.usesWall = archive.value('wall', this.usesWall);
-    if (archive.loading) this.#table.forEach((row) => this.#addToHeap(row));
+    if (archive.loading) for (const row of this.#table.usedRows()) this.#addToHeap(row);
   }
 
   release(): void {

@@ -55,11 +55,14 @@ export class WaitingWrites implements Persistent {
 
   persist(archive: Archive): void {
     const extent = { length: this.#slots.length, dirty: this.#dirty };
-    const saved = archive.objects('writes', (slot) => this.#slots[slot], extent);
+    const slots = this.#slots;
+    archive.objects('writes', extent, (slot) => slots[slot], {
+      expect: (length) => (slots.length = length),
+      put: (slot, write) => (slots[slot] = write),
+    });
     if (!archive.loading) return;
-    this.#slots = saved;
-    for (let slot = 0; slot < saved.length; slot++) {
-      if (saved[slot]) this.#enqueue(slot);
+    for (let slot = 0; slot < slots.length; slot++) {
+      if (slots[slot]) this.#enqueue(slot);
       else this.#vacant.push(slot);
     }
   }

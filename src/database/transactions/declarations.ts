@@ -1,10 +1,4 @@
-import {
-  type Arrangements,
-  type Attribute,
-  ENTITY,
-  type HashIndex,
-  VALUE,
-} from '../../arrangements/index.js';
+import { type Arrangements, type Attribute, ENTITY, type KeyIndex, VALUE } from '../../arrangements/index.js';
 import {
   type AttributeType,
   type Datum,
@@ -44,15 +38,15 @@ export function checkDeclaration(
   if (!attribute) return;
   const show = (row: number, column: number): string =>
     describe(datumAt(attribute, row, column, arrangements));
-  const repeated = (index: HashIndex, column: number): number | undefined =>
-    index.scan().find((row) => index.length(index.find1(attribute.facts.cell(row, column))) > 1);
-  const several = cardinality === 'one' ? repeated(attribute.byEntity, ENTITY) : undefined;
+  const repeated = (index: KeyIndex, column: number): number | undefined =>
+    index.scan().find((row) => index.count(attribute.facts.cell(row, column)) > 1);
+  const several = cardinality === 'one' ? repeated(attribute.facts.byEntity, ENTITY) : undefined;
   if (several !== undefined) {
     throw invalid(
       `${name} cannot have cardinality one: the entity ${show(several, ENTITY)} has several values`,
     );
   }
-  const shared = unique ? repeated(attribute.byValue, VALUE) : undefined;
+  const shared = unique ? repeated(attribute.facts.byValue, VALUE) : undefined;
   if (shared !== undefined) {
     throw invalid(`${name} cannot be unique: several entities have the value ${show(shared, VALUE)}`, {
       reason: 'NOT_UNIQUE',
@@ -60,7 +54,7 @@ export function checkDeclaration(
   }
   const stray =
     type &&
-    attribute.byValue.scan().find((row) => !hasType(datumAt(attribute, row, VALUE, arrangements), type));
+    attribute.facts.scan().find((row) => !hasType(datumAt(attribute, row, VALUE, arrangements), type));
   if (stray !== undefined) {
     throw invalid(
       `${name} cannot have the type ${type}: the entity ${show(stray, ENTITY)} has ${show(stray, VALUE)}`,

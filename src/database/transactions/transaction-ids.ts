@@ -102,9 +102,9 @@ export class TransactionIds implements Persistent {
     this.#ids.persist(archive);
     this.#sweepAt = archive.value('sweep', this.#sweepAt);
     const extent = { length: this.#refusals.size > 0 ? this.#ids.top : 0, dirty: this.#dirty };
-    archive
-      .objects('refusals', (row) => this.#refusals.get(row), extent)
-      .forEach((refusal, row) => refusal && this.#refusals.set(row, refusal));
+    archive.objects('refusals', extent, (row) => this.#refusals.get(row), {
+      put: (row, refusal) => this.#setRefusal(row, refusal),
+    });
   }
 
   #txOf(row: number): number {
@@ -122,9 +122,7 @@ export class TransactionIds implements Persistent {
   }
 
   #forget(isDue: (row: number) => boolean): void {
-    const due: number[] = [];
-    this.#ids.forEach((row) => isDue(row) && due.push(row));
-    for (const row of due) {
+    for (const row of this.#ids.usedRows().filter(isDue)) {
       this.#setRefusal(row, undefined);
       this.#ids.delete(row);
     }

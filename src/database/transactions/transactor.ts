@@ -2,7 +2,7 @@ import {
   type Arrangements,
   type Attribute,
   ENTITY,
-  type HashIndex,
+  type KeyIndex,
   NO_GROUP,
   VALUE,
   prefetchFacts,
@@ -63,6 +63,7 @@ export class Transactor {
   apply(): void {
     const { steps } = this.#batch;
     let at = 0;
+    for (const { facts } of this.#named) facts.expect(steps.length / STEP_WIDTH / this.#named.length);
     try {
       while (at < steps.length) {
         const count = this.#lookAhead(at);
@@ -104,7 +105,7 @@ export class Transactor {
       case Action.retract:
         return this.#remove(attribute, attribute.facts.find2(entity, value));
       case Action.retractAll:
-        return this.#removeAll(attribute, attribute.byEntity, entity);
+        return this.#removeAll(attribute, attribute.facts.byEntity, entity);
       case Action.retractEntity:
         return this.#retractEntity(entity);
       case Action.take:
@@ -143,19 +144,19 @@ export class Transactor {
     if (type && !hasType(this.#arrangements.dictionary.decode(value), type)) {
       throw invalid(`${name} has the type ${type}, which ${this.#show(value)} is not`);
     }
-    if (unique && this.#findPresent(attribute, attribute.byValue, value) > 0) {
+    if (unique && this.#findPresent(attribute, attribute.facts.byValue, value) > 0) {
       const other = this.#show(facts.cell(this.#found[0], ENTITY));
       throw invalid(`${name} is unique, and the entity ${other} already has ${this.#show(value)}`, {
         reason: 'NOT_UNIQUE',
       });
     }
-    if (cardinality === 'one') this.#removeAll(attribute, attribute.byEntity, entity);
+    if (cardinality === 'one') this.#removeAll(attribute, attribute.facts.byEntity, entity);
     return true;
   }
 
   /** The first half of `cas`: checks that the entity has only the `expected` value (or none), and retracts it. */
   #take(attribute: Attribute, entity: number, expected: number | undefined): void {
-    const count = this.#findPresent(attribute, attribute.byEntity, entity);
+    const count = this.#findPresent(attribute, attribute.facts.byEntity, entity);
     const found = count === 0 ? undefined : attribute.facts.cell(this.#found[0], VALUE);
     if (count > 1 || found !== expected) {
       const show = (cell: number | undefined): string => (cell === undefined ? 'no value' : this.#show(cell));
@@ -170,12 +171,12 @@ export class Transactor {
   #retractEntity(entity: number): void {
     for (const attribute of this.#arrangements.attributes()) {
       this.#arrangements.meter.work++;
-      this.#removeAll(attribute, attribute.byEntity, entity);
-      if (attribute.declaration?.type === 'ref') this.#removeAll(attribute, attribute.byValue, entity);
+      this.#removeAll(attribute, attribute.facts.byEntity, entity);
+      if (attribute.declaration?.type === 'ref') this.#removeAll(attribute, attribute.facts.byValue, entity);
     }
   }
 
-  #removeAll(attribute: Attribute, index: HashIndex, key: number): void {
+  #removeAll(attribute: Attribute, index: KeyIndex, key: number): void {
     const count = this.#findPresent(attribute, index, key);
     for (let i = 0; i < count; i++) this.#remove(attribute, this.#found[i]);
   }
@@ -187,7 +188,7 @@ export class Transactor {
   }
 
   /** Counts the present rows under a key, and puts them at the start of `#found`. */
-  #findPresent({ facts }: Attribute, index: HashIndex, key: number): number {
+  #findPresent({ facts }: Attribute, index: KeyIndex, key: number): number {
     const group = index.find1(key);
     const length = group === NO_GROUP ? 0 : index.length(group);
     let count = 0;
@@ -197,7 +198,9 @@ export class Transactor {
     }
     this.#arrangements.meter.work += length;
     if ((this.#revisits += length - count) <= MAX_REVISITS) return count;
-    throw exhausted('the transaction returns too often to facts that it has retracted: split it in two');
+    throw exhausted(
+      'the transaction makes too many further changes to entities whose facts it has retracted: split it in two',
+    );
   }
 
   #show(cell: number): string {

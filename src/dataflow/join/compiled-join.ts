@@ -1,4 +1,4 @@
-import { NEW, OLD, type Relation } from '../../arrangements/index.js';
+import { type Facts, NEW, OLD, type Relation } from '../../arrangements/index.js';
 import type { Rule } from '../../language/index.js';
 import { hasBlank, isInternal, type Step } from '../../planner/index.js';
 import { type JoinContext, JoinWriter } from './compile-join.js';
@@ -12,26 +12,30 @@ interface Input {
   readonly hasBlank: boolean;
 }
 
+/** A join's source for the present layout of its inputs, and once it has run, its kernel. */
+interface Written {
+  readonly join: JoinWriter;
+  readonly columns: readonly Facts[];
+  readonly filtered: readonly Relation[];
+  readonly pauseAfter: number;
+  owner: Owner | undefined;
+}
+
 const NO_ROWS = new Int32Array(0);
 
 /** One join order of a rule. Its indexes are acquired at once, but its kernel is compiled only when first needed. */
 export class CompiledJoin {
   readonly #environment: JoinContext;
-  readonly #written: JoinWriter;
+  readonly #rule: Rule;
+  readonly #steps: readonly Step[];
   readonly #inputs: Input[] = [];
   /** The node's own relations that a delta query reads without negation. */
   readonly #internals: Relation[] = [];
-  readonly #filtered: readonly Relation[];
-  readonly #pauseAfter: number;
-  readonly #clauses: number;
-  #owner: Owner | undefined;
+  #written: Written;
 
   constructor(rule: Rule, steps: readonly Step[], environment: JoinContext) {
-    const written = (this.#written = new JoinWriter(rule, steps, environment));
-    this.#environment = environment;
-    this.#clauses = rule.body.length;
-    this.#filtered = [...written.filtered];
-    this.#pauseAfter = written.resumable ? (environment.context.workers?.morselWork ?? REPORT_INTERVAL) : END;
+    [this.#rule, this.#steps, this.#environment] = [rule, steps, environment];
+    const { join: written } = (this.#written = this.#write());
     const [first] = steps;
     if (first?.kind !== 'source') return;
     for (const atom of rule.body) {
@@ -50,6 +54,9 @@ export class CompiledJoin {
   /** Runs the join, and sends every derivation to the sink. See `Pass` for the arguments. */
   run(rows: Int32Array, count: number, before: number, after: number, other: number, sign: number): void {
     if (this.#lacksInput(before, after, other)) return;
+    for (const { column } of this.#written.columns)
+      if (!column) return this.#rewrite().run(rows, count, before, after, other, sign);
+    const written = this.#written;
     const pass: Pass = {
       rows,
       count,
@@ -60,9 +67,9 @@ export class CompiledJoin {
       from: 0,
       to: END,
       within: 0,
-      pauseAfter: this.#pauseAfter,
+      pauseAfter: written.pauseAfter,
     };
-    const owner = (this.#owner ??= this.#compile());
+    const owner = (written.owner ??= this.#compile());
     // Each time the kernel pauses, the cost of the remaining items is estimated from the items that it has just done.
     while (pass.from < pass.to) {
       const { from } = pass;
@@ -70,7 +77,7 @@ export class CompiledJoin {
       owner.kernel(pass);
       const spent = owner.meter.work - work;
       const ahead = pass.from < pass.to ? (spent * (pass.to - pass.from)) / Math.max(pass.from - from, 1) : 0;
-      for (const relation of this.#filtered) relation.expectProbes(spent + ahead);
+      for (const relation of written.filtered) relation.expectProbes(spent + ahead);
       if (ahead > 0 && this.#share(pass, ahead, owner)) return;
     }
   }
@@ -78,9 +85,9 @@ export class CompiledJoin {
   /** Finishes a pass on worker threads, if there are any and enough work is left. Returns whether it did. */
   #share(pass: Pass, work: number, owner: Owner): boolean {
     const { workers } = this.#environment.context;
-    const step = workers ? stepFor(pass, work, this.#clauses, workers) : 0;
+    const step = workers ? stepFor(pass, work, this.#rule.body.length, workers) : 0;
     if (step === 0) return false;
-    const { writer, width } = this.#written;
+    const { writer, width } = this.#written.join;
     pass.pauseAfter = END;
     workers!.run({ kernelSource: writer.portable(), pass, width, step }, owner);
     return true;
@@ -97,14 +104,27 @@ export class CompiledJoin {
     return false;
   }
 
+  #write(): Written {
+    const join = new JoinWriter(this.#rule, this.#steps, this.#environment);
+    const pauseAfter = join.loops.resumable
+      ? (this.#environment.context.workers?.morselWork ?? REPORT_INTERVAL)
+      : END;
+    return { join, columns: [...join.columns], filtered: [...join.filtered], pauseAfter, owner: undefined };
+  }
+
+  #rewrite(): this {
+    this.#written = this.#write();
+    return this;
+  }
+
   #compile(): Owner {
     const { context, sink } = this.#environment;
-    const [{ meter }, output] = [context.arrangements, outputFor(this.#written.width)];
+    const [{ meter }, output] = [context.arrangements, outputFor(this.#written.join.width)];
     return {
       meter,
       sink,
       output,
-      kernel: instantiate(this.#written.writer.kernelSource(), { meter, sink, output }),
+      kernel: instantiate(this.#written.join.writer.kernelSource(), { meter, sink, output }),
     };
   }
 }

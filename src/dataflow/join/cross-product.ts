@@ -25,7 +25,6 @@ export function crossProductSize(
     const listed = [...own.keys()].filter((column) => own[column].kind !== 'blank');
     if (listed.length === own.length) return rows * count;
     if (listed.length === 0 || !isAttribute(relation)) return rows * Math.min(count, 1);
-    const { byEntity, byValue } = arrangements.attribute(relation)!;
-    return rows * [byEntity, byValue][listed[0]].groups;
+    return rows * arrangements.attribute(relation)!.facts.keying(listed[0]).index.groups;
   }, 1);
 }

@@ -8,7 +8,8 @@
 import { type Delta, type ResourceScope, NEW, type Relation } from '../../arrangements/index.js';
 import type { Atom, Rule } from '../../language/index.js';
 import { dereference, hasBlank, isInternal } from '../../planner/index.js';
-import { keyColumn, type Sink } from './compile-join.js';
+import { keyColumn } from './compile-join.js';
+import type { Sink } from './sink.js';
 import { CompiledJoin } from './compiled-join.js';
 import type { Context } from '../operator.js';
 
@@ -77,7 +78,7 @@ export class DeltaQueries {
 
   /** Evaluates a rule only for the warnings that its functions raise. */
   recheck(rule: Rule): void {
-    if (rule.body.some(({ kind }) => kind === 'call')) this.#once(rule, { wants: 'stamp', absorb() {} });
+    if (rule.body.some(({ kind }) => kind === 'call')) this.#once(rule, { absorb() {} });
   }
 
   compile(

@@ -8,7 +8,8 @@ import {
   groupLength,
   mayHold,
 } from '../../arrangements/index.js';
-import { fold, seek } from '../../values/index.js';
+import { difference, doubleOf, fold, seek } from '../../values/index.js';
+import { type Absorber, Combiner, doublesOf, type Sums } from './combiner.js';
 
 /** A kernel's loops count their work in a local variable, and report it to the meter whenever it exceeds this. */
 export const REPORT_INTERVAL = 1 << 16;
@@ -42,7 +43,7 @@ export type Kernel = (pass: Pass) => void;
 /** Where a kernel reports its work and sends its derivations, which are the head tuples that the join produces. */
 export interface KernelOutput {
   readonly meter: { spend(work: number): void };
-  readonly sink: { absorb(derivations: Int32Array, length: number, sign: number): void };
+  readonly sink: Absorber;
   /** The buffer in which derivations are batched for the sink. */
   readonly output: Int32Array;
 }
@@ -51,6 +52,8 @@ export interface KernelOutput {
 export interface KernelSource {
   readonly source: string;
   readonly bindings: readonly unknown[];
+  /** Set if the derivations go through a `Combiner`. */
+  readonly sums: Sums | undefined;
 }
 
 /** Thrown by a kernel that needs something, such as the dictionary, that only the database's own thread has. */
@@ -93,6 +96,9 @@ const RUNTIME = {
   groupLength,
   fold,
   mayHold,
+  difference,
+  doubleOf,
+  doublesOf,
   decline(): never {
     throw DECLINED;
   },
@@ -107,7 +113,7 @@ export function sourceAround(bindings: readonly string[], loops: readonly string
 const { ${Object.keys(RUNTIME).join(', ')} } = runtime, { meter, sink, output } = kernelOutput;
 const [${bindings.join(', ')}] = bindings;
 var lastWork = 0, lastFilled = 0, lastItem = 0, lastItems = 0, lastWithin = 0;
-const reporter = new WorkReporter(meter);
+const reporter = new WorkReporter(meter), doubles = doublesOf(output);
 function join(pass) {
 ${loops.join('\n')}
 }
@@ -128,13 +134,21 @@ const CACHED_FACTORIES = 1024;
 /** Compiled code by source. Joins of one shape have one source whatever they read, so they share optimised code. */
 const factories = new Map<string, Factory>();
 
-export function instantiate({ source, bindings }: KernelSource, kernelOutput: KernelOutput): Kernel {
+export function instantiate({ source, bindings, sums }: KernelSource, kernelOutput: KernelOutput): Kernel {
   // eslint-disable-next-line @typescript-eslint/no-implied-eval -- compiling joins is the point
   const compile = (): Factory => new Function('runtime, kernelOutput, bindings', source) as Factory;
   const factory = factories.get(source) ?? compile();
   if (factories.size === CACHED_FACTORIES) factories.clear();
   factories.set(source, factory);
-  return factory(RUNTIME, kernelOutput, bindings);
+  if (!sums) return factory(RUNTIME, kernelOutput, bindings);
+  const { meter, output } = kernelOutput;
+  const sink = new Combiner(sums, kernelOutput.sink);
+  const kernel = factory(RUNTIME, { meter, sink, output }, bindings);
+  return (pass) => {
+    sink.reset();
+    kernel(pass);
+    sink.flush(pass.sign);
+  };
 }
 
 /** Joins never nest, so they share one output buffer. */

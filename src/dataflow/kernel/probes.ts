@@ -1,5 +1,6 @@
 // Generates the code that reads arrangements. That code fetches their arrays once a run, and calls plain functions.
 import {
+  type Column,
   type EntryCache,
   GROUP_WIDTH,
   type HashIndex,
@@ -74,7 +75,19 @@ export function cached(writer: SourceWriter, cache: EntryCache, size: string): R
   return { list, start: '0', size };
 }
 
-/** An expression for the versions (`OLD`, `NEW`) in which a key has a row. */
+/** An expression for an entity's first row in a column. Its value is negative if there is none. */
+export function firstRowOf(writer: SourceWriter, column: Column, entity: string): string {
+  const window = writer.field(column, 'window');
+  const at = writer.constant('at', `(${entity} - ${writer.field(column, 'origin')}) | 0`);
+  return `(${at} >= 0 && ${at} < ${window}.length ? ${window}[${at}] - 1 : findSingle(${fieldsOf(writer, column.outside, ANY_MODE)}, ${entity}))`;
+}
+
+/** An expression for the row of the value that replaces an entity's first. Its value is negative if there is none. */
+export function secondRowOf(writer: SourceWriter, { seconds }: Column, entity: string): string {
+  return `findSingle(${fieldsOf(writer, seconds, ANY_MODE)}, ${entity})`;
+}
+
+/** An expression for the versions (`OLD`, `NEW`) in which a key has a row. The key must be indexed by a hash index. */
 export function stateOfKey(
   writer: SourceWriter,
   presence: Presence,
@@ -87,7 +100,7 @@ export function stateOfKey(
     `${writer.field(touched, 'top')} === 0 ? -1 : ${rowOf(writer, touched, [key])}`,
   );
   const listed = keying
-    ? `${groupOf(writer, keying.index, [key])} >= 0`
+    ? `${groupOf(writer, keying.index as HashIndex, [key])} >= 0`
     : `${writer.field(relation, 'listed')} > 0`;
   return `(${row} >= 0 ? ${cellAt(writer, touched, row, touched.arity + KEY_STATE)} : ${listed} ? ${OLD | NEW} : 0)`;
 }

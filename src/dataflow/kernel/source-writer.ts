@@ -1,3 +1,4 @@
+import type { Sums } from './combiner.js';
 import { type KernelSource, sourceAround } from './kernel.js';
 
 interface Bound {
@@ -19,8 +20,13 @@ export class SourceWriter {
   readonly #copies: (() => unknown)[] = [];
   readonly #objects = new Map<object, Bound>();
   readonly #lines: string[] = [];
+  readonly #sums: Sums | undefined;
   #depth = 0;
   #counter = 0;
+
+  constructor(sums: Sums | undefined) {
+    this.#sums = sums;
+  }
 
   fresh(prefix: string): string {
     return `${prefix}${this.#counter++}`;
@@ -54,6 +60,13 @@ export class SourceWriter {
     return name;
   }
 
+  /** Declares a variable and returns its name. */
+  variable(prefix: string, initial: string): string {
+    const name = this.fresh(prefix);
+    this.line(`let ${name} = ${initial};`);
+    return name;
+  }
+
   /** An expression that fills an array with these cells, and gives the array. */
   tuple(cells: readonly string[], array: Int32Array = new Int32Array(cells.length)): string {
     const name = this.bind('tuple', array);
@@ -82,12 +95,12 @@ export class SourceWriter {
   }
 
   kernelSource(): KernelSource {
-    return { source: this.#text(), bindings: this.#bindings };
+    return { source: this.#text(), bindings: this.#bindings, sums: this.#sums };
   }
 
   /** A kernel source that can be posted to another thread, valid until an arrangement that it reads changes. */
   portable(): KernelSource {
-    return { source: this.#text(), bindings: this.#copies.map((copy) => copy()) };
+    return { source: this.#text(), bindings: this.#copies.map((copy) => copy()), sums: this.#sums };
   }
 
   #bindObject(object: object): Bound {

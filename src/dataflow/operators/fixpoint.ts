@@ -17,7 +17,7 @@
 import { type Delta, type Meter, PREVIOUS } from '../../arrangements/index.js';
 import { exhausted, plural } from '../../protocol/index.js';
 import type { Archive, Persistent } from '../../values/index.js';
-import { STAMP } from '../join/compile-join.js';
+import { STAMP } from '../join/sink.js';
 import type { Head } from './heads/index.js';
 
 /** Once the clock has passed this, stamps are renumbered so that they cannot overflow. */

@@ -56,7 +56,7 @@ export class Pull {
   ): void {
     const { dictionary, meter, heapBudget } = this.#arrangements;
     const { facts } = attribute;
-    const rows = (field.reverse ? attribute.byValue : attribute.byEntity).rows(entity);
+    const rows = (field.reverse ? facts.byValue : facts.byEntity).rows(entity);
     meter.spend(1 + rows.length);
     if ((this.#values += rows.length) > MAX_PULLED_VALUES) {
       throw exhausted(`a pulled entity is larger than the limit of ${plural(MAX_PULLED_VALUES, 'value')}`);

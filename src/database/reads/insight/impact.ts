@@ -76,7 +76,7 @@ function asIfAdded({ steps, attributes, values: given }: Batch, arrangements: Ar
     const entity = known(steps[at + 1]);
     const isAll = (steps[at] & ACTION_MASK) === Action.retractAll;
     for (const row of isAll
-      ? attribute.byEntity.rows(entity)
+      ? attribute.facts.byEntity.rows(entity)
       : [attribute.facts.find2(entity, known(steps[at + 2]))])
       if (attribute.facts.isPresent(row)) rows[place].add(row);
   }

@@ -1,4 +1,5 @@
 // A database's own state as facts. `docs/explaining.md` lists the attributes.
+import { Facts } from '../../../arrangements/index.js';
 import type { Dataflow } from '../../../dataflow/index.js';
 import { dereference } from '../../../planner/index.js';
 import type { Stats, Value } from '../../../protocol/index.js';
@@ -46,7 +47,11 @@ export function systemFacts(
   };
   const arrangementsOf = (of: string, relation: Dataflow['output'], member = 0): void => {
     const owner = member > 0 ? `${of}.${member}` : of;
-    for (const { key, rows, bytes, users } of arrangements.indexes.of(relation))
+    const column = relation instanceof Facts && relation.column;
+    const own = column
+      ? [{ key: 'column', rows: relation.listed, bytes: relation.columnBytes, users: 1 }]
+      : [];
+    for (const { key, rows, bytes, users } of [...own, ...arrangements.indexes.of(relation)])
       describe('arrangement', `${owner} ${key}`, () => ({ of, key, rows, bytes, users }));
   };
   const dataflowOf = ({ dataflow, plan }: RunningQuery): string =>

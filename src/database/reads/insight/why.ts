@@ -173,7 +173,7 @@ class ProofWriter {
 
   #anyValue(entity: Datum, attribute: string): Datum {
     const { dictionary } = this.#arrangements;
-    const { facts, byEntity } = this.#arrangements.attribute(attribute)!;
-    return dictionary.export(facts.cell(byEntity.first(byEntity.find1(dictionary.lookup(entity))), VALUE));
+    const { facts } = this.#arrangements.attribute(attribute)!;
+    return dictionary.export(facts.cell(facts.byEntity.rows(dictionary.lookup(entity))[0], VALUE));
   }
 }

@@ -10,7 +10,7 @@
 import { EMPTY, type Forest, IntList } from '../../../arrangements/index.js';
 import type { Aggregates } from '../../../language/index.js';
 import { NO_CELL } from '../../../protocol/index.js';
-import { STAMP } from '../../join/compile-join.js';
+import { STAMP } from '../../join/sink.js';
 import type { Context } from '../../operator.js';
 import { Grouping } from './grouping.js';
 import { Head } from './head.js';

@@ -1,5 +1,5 @@
 import { type Delta, IntList, QUEUED, type Relation } from '../../../arrangements/index.js';
-import { type Sink, STAMP } from '../../join/compile-join.js';
+import { type Sink, STAMP } from '../../join/sink.js';
 import type { Context } from '../../operator.js';
 
 /**
@@ -7,7 +7,6 @@ import type { Context } from '../../operator.js';
  * `withdraw` or `admit`. The applied changes are the head's delta for one round, until `settle` is called.
  */
 export abstract class Head implements Sink, Delta {
-  readonly wants = 'stamp';
   /** Whether each distinct derivation is a row. */
   readonly isSet: boolean = false;
   readonly relation: Relation;

@@ -1,6 +1,6 @@
 import { prefetchTuples } from '../../../arrangements/index.js';
 import { exhausted } from '../../../protocol/index.js';
-import { STAMP } from '../../join/compile-join.js';
+import { STAMP } from '../../join/sink.js';
 import type { Context } from '../../operator.js';
 import { Head } from './head.js';
 

@@ -2,7 +2,9 @@ import { NEW, OLD, type Relation } from '../../../arrangements/index.js';
 import { type Atom, isDerived, type Rule, variable } from '../../../language/index.js';
 import { isInternal, type ViewPlan } from '../../../planner/index.js';
 import type { Embedding, Exact, Lift } from '../../../rings/index.js';
-import type { Sink } from '../../join/compile-join.js';
+import type { Sink } from '../../join/sink.js';
+import { doublesOf, integersOf, RAW, recordWidth } from '../../kernel/combiner.js';
+import { NO_CELL } from '../../../protocol/index.js';
 import { exactOf } from '../heads/index.js';
 import type { CompiledJoin } from '../../join/compiled-join.js';
 import { DeltaQueries } from '../../join/delta-queries.js';
@@ -21,12 +23,14 @@ export interface Child {
  * changed factor: first the input relations, joined with the old children, and then each child in turn.
  */
 export class JoinView implements Sink {
-  readonly wants = 'rows';
+  readonly summing: NonNullable<Sink['summing']>;
   readonly #view: View;
   readonly #context: Context;
   readonly #joins: DeltaQueries;
-  /** The view's rule. Its head is the view's key, followed by the variables to lift (multiply into the payload). */
   readonly #rule: Rule;
+  /** For each component of the payload, the index of the combiner's sum that it takes. */
+  readonly #sumOf: readonly number[];
+  /** For each value that the join passes, how to multiply it into a payload, and how to record its magnitude. */
   readonly #lifts: readonly { readonly lift?: Lift; readonly note?: (value: Exact | undefined) => void }[];
   readonly #children: readonly Child[];
   readonly #childJoins: CompiledJoin[] = [];
@@ -52,7 +56,11 @@ export class JoinView implements Sink {
     this.#view = view;
     this.#context = context;
     this.#joins = new DeltaQueries(context, internals);
-    this.#rule = { head: [...rule.head, ...lifted.map(({ name }) => variable(name))], body: rule.body };
+    this.#rule = rule;
+    const { products, productOf } = view.ring.productsOf(lifted.map(({ name }) => name));
+    const sums = { group: rule.head.length + children.length, values: lifted.length, products };
+    this.summing = { values: lifted.map(({ name }) => variable(name)), sums };
+    this.#sumOf = productOf;
     this.#lifts = lifted;
     this.#children = children;
     this.#versions = children.map(() => 'new');
@@ -87,27 +95,52 @@ export class JoinView implements Sink {
     this.#joins.recheck(this.#rule);
   }
 
-  absorb(derivations: Int32Array, length: number, sign: number): void {
-    const { dictionary, meter } = this.#context.arrangements;
-    const { ring, relation } = this.#view;
-    const [lifts, children] = [this.#lifts, this.#children];
-    const width = relation.arity + lifts.length + children.length;
-    for (let at = 0; at < length; at += Math.max(width, 1)) {
-      const payload = ring.one(this.#payload);
-      let next = at + relation.arity;
-      for (let i = 0; i < lifts.length; i++) {
-        const { lift, note } = lifts[i];
-        const value = exactOf(derivations[next++], dictionary);
-        lift?.(payload, value);
-        note?.(value);
+  absorb(records: Int32Array, length: number, sign: number): void {
+    const { sums } = this.summing;
+    const [doubles, integers, width] = [doublesOf(records), integersOf(sums), recordWidth(sums)];
+    const [payload, sumOf, lifts] = [this.#payload, this.#sumOf, this.#lifts];
+    for (let at = 0; at < length; at += width) {
+      const first = (at + integers) >> 1;
+      if (records[at + integers - 1] === RAW) {
+        this.#lift(records, at + sums.group, doubles, first);
+        this.#add(records, at, sign);
+        continue;
       }
-      for (let i = 0; i < children.length; i++) {
-        const { view, embedding } = children[i];
-        ring.multiply(payload, view.read(derivations[next++], this.#versions[i], this.#factor), embedding);
+      for (let i = 0; i < lifts.length; i++) lifts[i].note?.(doubles[first + 2 * sums.products.length + i]);
+      // Each sum has a high and a low part. The low parts are all zero unless the values have fractions.
+      for (let part = first; part <= first + 1; part++) {
+        let isZero = true;
+        for (let i = 0; i < sumOf.length; i++)
+          if ((payload[i] = doubles[part + 2 * sumOf[i]]) !== 0) isZero = false;
+        if (!isZero) this.#add(records, at, sign);
       }
-      this.#view.add(derivations, at, payload, sign);
     }
-    meter.spend(length / Math.max(width, 1));
+  }
+
+  /** Computes the payload of one derivation with exact numbers. */
+  #lift(cells: Int32Array, at: number, doubles: Float64Array, first: number): void {
+    const payload = this.#view.ring.one(this.#payload);
+    this.#lifts.forEach(({ lift, note }, i) => {
+      const cell = cells[at + i];
+      const value =
+        cell === NO_CELL ? doubles[first + i] : exactOf(cell, this.#context.arrangements.dictionary);
+      lift?.(payload, value);
+      note?.(value);
+    });
+  }
+
+  /** Multiplies `#payload` by the payloads of a record's child rows, and adds it to the view. */
+  #add(records: Int32Array, at: number, sign: number): void {
+    const [{ ring, relation }, children] = [this.#view, this.#children];
+    for (let i = 0; i < children.length; i++) {
+      const { view, embedding } = children[i];
+      ring.multiply(
+        this.#payload,
+        view.read(records[at + relation.arity + i], this.#versions[i], this.#factor),
+        embedding,
+      );
+    }
+    this.#view.add(records, at, this.#payload, sign);
   }
 }
 

@@ -117,8 +117,9 @@ function secondValue(): StalePlan {
 }
 
 /** Assumes that no entity had two values before the transaction, so that at most one of an entity's rows is leaving. */
-function gainsSecondValue({ facts, byEntity }: Attribute): boolean {
-  if (facts.listed === byEntity.groups) return false;
+function gainsSecondValue({ facts }: Attribute): boolean {
+  const { byEntity } = facts;
+  if (facts.column || facts.listed === byEntity.groups) return false;
   const { items, length } = facts.entering;
   for (let i = 0; i < length; i++) {
     const group = byEntity.find1(facts.cell(items[i], ENTITY));
@@ -133,6 +134,6 @@ function gainsSecondValue({ facts, byEntity }: Attribute): boolean {
 }
 
 /** May miss a second value during a transaction, since entities that have just lost their only value still count. */
-function hasSecondValue({ facts, byEntity }: Attribute): boolean {
-  return facts.count > byEntity.groups;
+function hasSecondValue({ facts }: Attribute): boolean {
+  return facts.count > facts.byEntity.groups;
 }

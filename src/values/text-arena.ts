@@ -1,0 +1,139 @@
+// The dictionary's strings, as UTF-8 in a few large byte arrays, which other threads can read and the garbage collector
+// does not visit. A string is a header of four bytes, which has its length and whether it is ASCII, and then its bytes.
+import type { Memory } from './memory.js';
+
+/** A string's address is its segment's number times this, plus its offset. The longest string takes 48 MiB. */
+const SEGMENT_BYTES = 2 ** 26;
+const HEADER_BYTES = 4;
+/** Up to this many bytes, a loop in JavaScript is faster than a call into Node. */
+const SHORT = 48;
+
+/** Reads strings from segments, on any thread. */
+export class TextReader {
+  readonly segments: Uint8Array[];
+  /** A `Buffer` over each segment. */
+  readonly #buffers: Buffer[] = [];
+
+  constructor(segments: Uint8Array[]) {
+    this.segments = segments;
+  }
+
+  read(address: number): string {
+    const [buffer, at] = [this.bufferOf(address), (address % SEGMENT_BYTES) + HEADER_BYTES];
+    const header = headerAt(buffer, at - HEADER_BYTES);
+    return buffer.toString(header & 1 ? 'latin1' : 'utf8', at, at + (header >> 1));
+  }
+
+  /** The bytes that a string takes, without its header. */
+  lengthOf(address: number): number {
+    return headerAt(this.segments[Math.floor(address / SEGMENT_BYTES)], address % SEGMENT_BYTES) >> 1;
+  }
+
+  equals(address: number, text: string): boolean {
+    const bytes = this.segments[Math.floor(address / SEGMENT_BYTES)];
+    const at = (address % SEGMENT_BYTES) + HEADER_BYTES;
+    const header = headerAt(bytes, at - HEADER_BYTES);
+    if (header & 1 && header >> 1 !== text.length) return false;
+    if (!(header & 1) || text.length > SHORT) return this.read(address) === text;
+    for (let i = 0; i < text.length; i++) if (bytes[at + i] !== text.charCodeAt(i)) return false;
+    return true;
+  }
+
+  /** Compares two strings by code point, which is the order of their bytes. */
+  compare(a: number, b: number): number {
+    const [left, right] = [this.bufferOf(a), this.bufferOf(b)];
+    const [from, to] = [(a % SEGMENT_BYTES) + HEADER_BYTES, (b % SEGMENT_BYTES) + HEADER_BYTES];
+    const [ours, theirs] = [this.lengthOf(a), this.lengthOf(b)];
+    for (let i = 0; i < ours && i < theirs; i++) {
+      if (i === SHORT) return left.compare(right, to, to + theirs, from, from + ours);
+      if (left[from + i] !== right[to + i]) return left[from + i] - right[to + i];
+    }
+    return ours - theirs;
+  }
+
+  protected bufferOf(address: number): Buffer {
+    const number = Math.floor(address / SEGMENT_BYTES);
+    const bytes = this.segments[number];
+    if (this.#buffers[number]?.length === bytes.length) return this.#buffers[number];
+    return (this.#buffers[number] = Buffer.from(bytes.buffer, 0, bytes.length));
+  }
+}
+
+export class TextArena extends TextReader {
+  /** The bytes of all the strings that have been written, and of those among them that have been freed. */
+  #written = 0;
+  #freed = 0;
+  /** The first unused offset in the last segment. */
+  #top = 0;
+  readonly #memory: Memory;
+
+  /** The arena closes `memory` when it is released. */
+  constructor(memory: Memory) {
+    super([]);
+    this.#memory = memory;
+  }
+
+  /** Whether so much has been freed that the remaining strings should be copied to a new arena. */
+  get isSparse(): boolean {
+    return this.#freed > this.#written / 4;
+  }
+
+  /** Returns the address of a copy of the text. */
+  write(text: string): number {
+    const length = text.length <= SHORT && isAscii(text) ? text.length : Buffer.byteLength(text);
+    const address = this.#allocate(length);
+    const [bytes, at] = [this.segments[this.segments.length - 1], address % SEGMENT_BYTES];
+    const header = (length << 1) | Number(length === text.length);
+    for (let i = 0; i < HEADER_BYTES; i++) bytes[at + i] = header >> (8 * i);
+    if (length > SHORT || length !== text.length)
+      this.bufferOf(address).write(text, at + HEADER_BYTES, length);
+    else for (let i = 0; i < length; i++) bytes[at + HEADER_BYTES + i] = text.charCodeAt(i);
+    return address;
+  }
+
+  /** Returns the address of a copy of a string in another arena. */
+  copy(from: TextReader, source: number): number {
+    const [length, bytes] = [from.lengthOf(source), from.segments[Math.floor(source / SEGMENT_BYTES)]];
+    const address = this.#allocate(length);
+    const [target, start, at] = [
+      this.segments[this.segments.length - 1],
+      source % SEGMENT_BYTES,
+      address % SEGMENT_BYTES,
+    ];
+    if (length > SHORT) target.set(bytes.subarray(start, start + HEADER_BYTES + length), at);
+    else for (let i = 0; i < HEADER_BYTES + length; i++) target[at + i] = bytes[start + i];
+    return address;
+  }
+
+  free(address: number): void {
+    this.#freed += HEADER_BYTES + this.lengthOf(address);
+  }
+
+  release(): void {
+    this.#memory.close();
+  }
+
+  #allocate(length: number): number {
+    const { segments } = this;
+    const size = HEADER_BYTES + length;
+    if (segments.length === 0 || this.#top + size > SEGMENT_BYTES) {
+      segments.push(this.#memory.allocate(Uint8Array, size));
+      this.#top = 0;
+    }
+    const last = segments.length - 1;
+    segments[last] = this.#memory.reserve(segments[last], this.#top + size);
+    this.#written += size;
+    this.#top += size;
+    return last * SEGMENT_BYTES + this.#top - size;
+  }
+}
+
+function headerAt(bytes: Uint8Array, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+}
+
+function isAscii(text: string): boolean {
+  let bits = 0;
+  for (let i = 0; i < text.length; i++) bits |= text.charCodeAt(i);
+  return bits < 0x80;
+}
