@@ -1,4 +1,4 @@
-// npm run bench [-- [--full] [--seed N] [SUITE | WORKLOAD] ...]
+// npm run bench [-- [--full] [--seed N] [--scale FACTOR] [--facts N] [SUITE | WORKLOAD] ...]
 // Each suite runs in a fresh process, checks its results against its peer's, and prints ratios from that one run.
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
@@ -8,7 +8,7 @@ import { flags, full, names, refuse } from './options.js';
 import { WORKLOADS } from './workloads/index.js';
 
 /** These run only by name, or with `--full`. */
-const SLOW = ['checkpoints', 'cluster', 'event-time', 'fairness', 'reads', 'sharing', 'view-trees'];
+const SLOW = ['checkpoints', 'cluster', 'event-time', 'fairness', 'reads', 'sharing', 'tpch', 'view-trees'];
 
 const folder = new URL('suites/', import.meta.url);
 const all = readdirSync(folder).map((file) => file.replace(/\.js$/, ''));
