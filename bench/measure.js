@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
 export const quantile = (values, share) =>
   values.toSorted((a, b) => a - b)[Math.floor(share * values.length)];
 export const median = (values) => quantile(values, 0.5);
@@ -18,6 +20,12 @@ export async function medianMs(inputs, action) {
   const samples = [];
   for (const input of inputs) samples.push((await timed(() => action(input))).ms);
   return median(samples);
+}
+
+/** The process's resident bytes. Freed buffers go back to the system a little after a collection. */
+export async function resident() {
+  for (let i = 0; i < 3; i++) await sleep(50, globalThis.gc());
+  return process.memoryUsage.rss();
 }
 
 /** Subscribes. The result's `commit` resolves once the transaction's update has arrived. */
@@ -49,4 +57,18 @@ export function printTable(title, rows) {
     console.log(
       line.map((cell, i) => (i === 0 ? cell.padEnd(widths[i]) : cell.padStart(widths[i]))).join('  '),
     );
+}
+
+/** Prints the figures that `measureAt` gives for two numbers of facts, and their ratios. */
+export function printGrowth(fewer, more, measureAt) {
+  const [small, large] = [measureAt(fewer), measureAt(more)];
+  printTable(
+    `${more.toLocaleString('en-US')} facts against ${fewer.toLocaleString('en-US')}`,
+    Object.keys(small).map((measure) => ({
+      measure,
+      small: small[measure],
+      large: large[measure],
+      ratio: large[measure] / small[measure],
+    })),
+  );
 }

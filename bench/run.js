@@ -8,7 +8,17 @@ import { flags, full, names, refuse } from './options.js';
 import { WORKLOADS } from './workloads/index.js';
 
 /** These run only by name, or with `--full`. */
-const SLOW = ['checkpoints', 'cluster', 'event-time', 'fairness', 'reads', 'sharing', 'tpch', 'view-trees'];
+const SLOW = [
+  'checkpoints',
+  'cluster',
+  'columns',
+  'event-time',
+  'fairness',
+  'reads',
+  'sharing',
+  'tpch',
+  'view-trees',
+];
 
 const folder = new URL('suites/', import.meta.url);
 const all = readdirSync(folder).map((file) => file.replace(/\.js$/, ''));

@@ -1,12 +1,12 @@
 // What a fact costs in memory, and how load, memory and one update grow with ten times the facts. All is in memory, on
 // Node's default heap.
 import assert from 'node:assert/strict';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { open } from 'factflow';
 import { random, times } from '../../test/support/random.js';
 import { withSteps } from '../fresh.js';
-import { follow, medianMs, printTable, timed } from '../measure.js';
+import { follow, medianMs, printGrowth, printTable, resident, timed } from '../measure.js';
 import { seed, sized } from '../options.js';
+import { KINDS, loadColumns, MIXED } from '../workloads/columns.js';
 
 const [SMALL, FACTS_EACH, UPDATES] = [sized(500_000, 2_000_000), 50_000, 20_000];
 const choices = random(seed);
@@ -25,12 +25,6 @@ const SHAPES = {
   'scattered entities and values, all distinct': (i) => [scattered(i), scattered(i, 0x1b873593)],
 };
 const [GRAPH] = Object.keys(SHAPES);
-
-/** Freed buffers go back to the system a little after a collection. */
-async function resident() {
-  for (let i = 0; i < 3; i++) await sleep(50, globalThis.gc());
-  return process.memoryUsage.rss();
-}
 
 const opsOf = (shape, count, from) =>
   times(FACTS_EACH, (i) => {
@@ -67,6 +61,15 @@ async function memory(shape, count) {
   };
 }
 
+async function columnMemory(label, kinds, count) {
+  await (await loadColumns(kinds, 10 * FACTS_EACH)).db.close();
+  const before = await resident();
+  const { db } = await loadColumns(kinds, count);
+  const [{ bytes }, grown] = [await db.stats(), (await resident()) - before];
+  await db.close();
+  return { values: label, allocated: bytes / count, resident: grown / count };
+}
+
 async function growth(count) {
   const { db, ms, bytes } = await load(GRAPH, count);
   const nodes = count / 5;
@@ -96,19 +99,14 @@ async function growth(count) {
   };
 }
 
-await withSteps(import.meta.url, { memory, growth }, (step) => {
+await withSteps(import.meta.url, { memory, columnMemory, growth }, (step) => {
   printTable(
     'Bytes for each of 2,000,000 integer facts, indexed both ways',
     Object.keys(SHAPES).map((shape) => step('memory', shape, 2_000_000)),
   );
-  const [small, large] = [step('growth', SMALL), step('growth', 10 * SMALL)];
-  printTable(
-    `${(10 * SMALL).toLocaleString('en-US')} facts against ${SMALL.toLocaleString('en-US')}`,
-    Object.keys(small).map((measure) => ({
-      measure,
-      small: small[measure],
-      large: large[measure],
-      ratio: large[measure] / small[measure],
-    })),
-  );
+  printTable('Bytes for each of 2,000,000 facts of single-valued attributes, read only by entity', [
+    ...Object.keys(KINDS).map((kind) => step('columnMemory', kind, [kind], 2_000_000)),
+    step('columnMemory', 'ten attributes, one of them strings', MIXED, 2_000_000),
+  ]);
+  printGrowth(SMALL, 10 * SMALL, (count) => step('growth', count));
 });
