@@ -1,7 +1,7 @@
 // The options of every command that talks to a server.
 import { type Command, Option } from 'commander';
-import { connect, type RemoteDatabase } from '../../clients/typescript/index.js';
-import { DEFAULT_ADDRESS } from '../protocol/wire/index.js';
+import type { RemoteDatabase } from '../../clients/typescript/index.js';
+import { DEFAULT_ADDRESS } from '../protocol/wire/address.js';
 import { readText } from '../server/auth/text-file.js';
 import { parseAddress } from './arguments.js';
 import type { Terminal } from './output/terminal.js';
@@ -57,6 +57,7 @@ export async function withDatabase(
     [tlsCa, tlsCert, tlsKey].map(async (path) => path && readText(path)),
   );
   const secure = (tls ?? (ca ?? cert ?? key) !== undefined) && { ca, cert, key };
+  const { connect } = await import('../../clients/typescript/index.js');
   const database = await connect({ address, database: name, token, tls: secure, retry: 0 });
   await action(database).finally(() => database.close());
 }

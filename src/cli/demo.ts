@@ -2,7 +2,7 @@ import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { connect, type Database, type Op, type Update } from '../../clients/typescript/index.js';
+import type { Database, Op, Update } from '../../clients/typescript/index.js';
 import { toEdn } from '../protocol/index.js';
 import { packageFile } from '../protocol/package-root.js';
 
@@ -49,17 +49,18 @@ const SCENES: readonly Scene[] = [
   },
 ];
 
-export function addDemo(program: Command): void {
-  program
-    .command('demo')
-    .description('start a server, and watch two queries change live through the client')
-    .action(demo);
+export function defineDemo(command: Command): void {
+  command.action(demo);
 }
 
 async function demo(): Promise<void> {
+  const [{ startServer }, { connect }] = await Promise.all([
+    import('../server/index.js'),
+    import('../../clients/typescript/index.js'),
+  ]);
   const dir = await mkdtemp(join(tmpdir(), 'factflow-demo-'));
   try {
-    const server = await (await import('../server/index.js')).startServer({ dir, listen: '127.0.0.1:0' });
+    const server = await startServer({ dir, listen: '127.0.0.1:0' });
     try {
       console.log(`A server is listening on ${server.address}, with its log in a temporary folder.`);
       const db = await connect({ address: server.address });

@@ -1,11 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DATE_ORDERS } from '../import/inference/dates.js';
 import { isEncoding } from '../import/formats/decoder.js';
-import { importFile } from '../import/importer.js';
 import type { DecimalMark } from '../import/inference/numbers.js';
 import type { ImportOptions } from '../import/options.js';
 import { COLUMN_TYPES } from '../import/inference/cell-parsers.js';
-import { ProgressBar, summaryLines } from '../import/report.js';
 import { FORMATS } from '../import/rows.js';
 import { STANDARD_INPUT } from '../import/formats/read-text.js';
 import { type Database, invalid, plural, printable, toAttribute } from '../protocol/index.js';
@@ -27,10 +25,8 @@ const MARKS = new Map(
   Object.entries({ comma: ',', point: '.', semicolon: ';', tab: '\t', '\\t': '\t', space: ' ' }),
 );
 
-export function addImport(program: Command, terminal: Terminal): void {
-  const command = program
-    .command('import')
-    .description('load a CSV, TSV, JSON, JSON Lines or EDN file as facts')
+export function defineImport(command: Command, terminal: Terminal): void {
+  command
     .argument('<file>', 'the file, which may be gzipped, or - for standard input')
     .option('--id <column>', "the column that names each row's entity; without it, rows are numbered")
     .option('--prefix <name>', "column city becomes :NAME/city (default: the file's stem)", parsePrefix)
@@ -78,6 +74,10 @@ export function addImport(program: Command, terminal: Terminal): void {
 }
 
 async function run(terminal: Terminal, path: string, flags: Flags, database?: Database): Promise<void> {
+  const [{ importFile }, { ProgressBar, summaryLines }] = await Promise.all([
+    import('../import/importer.js'),
+    import('../import/report.js'),
+  ]);
   const bar = new ProgressBar(process.stderr);
   const notify = (message: string): void => {
     bar.clear();

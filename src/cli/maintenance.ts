@@ -11,27 +11,27 @@ import { parseTx } from './arguments.js';
 import { type ClientFlags, databaseOption, withClientOptions, readingDatabase } from './client.js';
 import { type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
 import type { Terminal } from './output/terminal.js';
-import { addMigrate, copying } from './migrate.js';
+import { copying } from './migrate.js';
 
 interface RestoreFlags {
   readonly database: string;
   readonly tx?: number;
 }
 
-/** Imports `admin` lazily, because it loads the engine, which would slow the start of every other command. */
+/** Imports `admin` lazily, because it loads the engine, which `backup` does not need. */
 const engine = (): Promise<typeof import('../admin/index.js')> => import('../admin/index.js');
 
-export function addMaintenance(program: Command, terminal: Terminal): void {
-  withClientOptions(program.command('backup'))
-    .description('copy a database from a running server into a file')
+export function defineBackup(command: Command, terminal: Terminal): void {
+  withClientOptions(command)
     .argument('<file>', 'the file to write; one that exists is replaced once the new one is whole')
     .addHelpText('after', '\nExample:\n  factflow backup monday.backup --database acme')
     .action((file: string, flags: ClientFlags) =>
       readingDatabase(flags, terminal, (database) => backup(file, database)),
     );
-  const restoring: Command = program
-    .command('restore')
-    .description('make a database from a backup, as a new history')
+}
+
+export function defineRestore(command: Command): void {
+  command
     .argument('<file>', 'a file that backup wrote')
     .option('--dir <folder>', 'the data folder, which must not hold the database yet')
     .addOption(databaseOption('the name to give it'))
@@ -40,23 +40,23 @@ export function addMaintenance(program: Command, terminal: Terminal): void {
       "go back to this commit, which must be in the backup's retained history",
       parseTx,
     );
-  withLogOptions(restoring, 'restore into the cluster on this NATS JetStream, in place of --dir')
+  withLogOptions(command, 'restore into the cluster on this NATS JetStream, in place of --dir')
     .addHelpText(
       'after',
       '\nExample:\n  factflow restore monday.backup --dir ./data --database acme --tx 1200',
     )
     .action(async (file: string, given: LogFlags & RestoreFlags & { dir?: string }) => {
-      const [nats, { dir, ...flags }] = await takeLogFlags(given, restoring);
-      if ((dir === undefined) === (nats === undefined)) restoring.error('error: give either --dir or --log');
+      const [nats, { dir, ...flags }] = await takeLogFlags(given, command);
+      if ((dir === undefined) === (nats === undefined)) command.error('error: give either --dir or --log');
       const { tx, facts } = await (nats
         ? restoreInto(nats, file, flags)
         : (await engine()).restore(file, { ...flags, dir: dir! }));
       console.log(`restored ${flags.database} at transaction ${tx}, with ${plural(facts, 'fact')}`);
     });
-  addMigrate(program);
-  program
-    .command('check')
-    .description('verify every checksum in a data folder that no server is using')
+}
+
+export function defineCheck(command: Command): void {
+  command
     .requiredOption('--dir <folder>', 'the data folder')
     .addHelpText('after', '\nExample:\n  factflow check --dir ./data')
     .action(({ dir }: { dir: string }) => checkFolder(dir));

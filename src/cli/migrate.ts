@@ -14,10 +14,8 @@ import { type LogFlags, takeLogFlags, withLogOptions } from './cluster.js';
 
 type Copy = (dir: string, database: string, as?: string) => Promise<Migration>;
 
-export function addMigrate(program: Command): void {
-  const command: Command = program
-    .command('migrate')
-    .description("copy a stopped server's databases into a cluster")
+export function defineMigrate(command: Command): void {
+  command
     .requiredOption('--dir <folder>', 'the data folder, which keeps its data')
     .option('--database <name>', 'copy only this one')
     .option('--as <name>', 'the name to give that one');

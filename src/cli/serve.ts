@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DEFAULT_LIMITS, MAX_WORKERS, type Limits } from '../protocol/index.js';
-import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/index.js';
+import { DEFAULT_ADDRESS, isLoopback } from '../protocol/wire/address.js';
 import type { LogLevel, ServerOptions } from '../server/index.js';
 import { parseAddress, parseCount, parseDuration, parseSize } from './arguments.js';
 import { type AuthFlags, takeAuthFlags, withAuthOptions } from './auth.js';
@@ -22,10 +22,8 @@ interface ServeFlags
   readonly tlsClientCa?: string;
 }
 
-export function addServe(program: Command): void {
-  const command: Command = program
-    .command('serve')
-    .description('run a server until it gets SIGINT or SIGTERM')
+export function defineServe(command: Command): void {
+  command
     .option('--dir <folder>', 'where to keep the data; without it or --log, nothing outlives the server')
     .option(
       '--listen <host:port>',

@@ -20,10 +20,8 @@ interface TokenFlags {
 
 const HOUR_MS = 3_600_000;
 
-export function addTenants(program: Command): void {
-  program
-    .command('token')
-    .description('print a token that a server with the same secret, or with the public key, accepts')
+export function defineToken(command: Command): void {
+  command
     .option('--auth-secret-file <file>', 'the shared secret')
     .addOption(
       new Option('--auth-key-file <file>', 'a private key, in PEM or as a JSON Web Key').conflicts(
@@ -44,7 +42,7 @@ export function addTenants(program: Command): void {
       'after',
       `\nExample:\n  factflow token --auth-secret-file secret --database acme --scope read --view 'inbox=["ana"]'`,
     )
-    .action(async (flags: TokenFlags, command: Command) => {
+    .action(async (flags: TokenFlags) => {
       const { authSecretFile: secretFile, authKeyFile: keyFile } = flags;
       const { database, scope, expires = HOUR_MS, view } = flags;
       if ((secretFile ?? keyFile) === undefined)
@@ -57,8 +55,9 @@ export function addTenants(program: Command): void {
       const grant = { database, scopes: scope, expires: Date.now() + expires, confinement: view };
       console.log(await signToken(signer, grant));
     });
+}
 
-  const databases = program.command('databases').description("list or drop a server's databases");
+export function defineDatabases(databases: Command): void {
   withClientOptions(
     databases.command('list', { isDefault: true }),
     databaseOption('the one that the token is for'),

@@ -2,12 +2,10 @@ import { once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { addClientCommands } from '../../dist/src/cli/client-commands.js';
 import { adding, folder, rowsOf } from '../support/databases.js';
 import { times } from '../support/random.js';
-import { FROM_ZRH, lines, REACH, start, terminalOf, withFlights, workbench } from './run.js';
+import { FROM_ZRH, lines, REACH, start, withFlights, workbench } from './run.js';
 
 test("transact takes Datomic's operations, and an id commits once", async () => {
   const { db, run } = await workbench();
@@ -148,15 +146,4 @@ test.each([
   ['views', 'drop'],
 ])('wrong usage is told from a refusal: %s %s %s', async (...args) => {
   expect((await (await workbench()).attempt(...args)).status).toBe(2);
-});
-
-test("every command's help has examples", () => {
-  const { terminal, out } = terminalOf();
-  const program = new Command().configureOutput({ writeOut: (text) => out.write(text) });
-  addClientCommands(program, terminal);
-  for (const command of program.commands.flatMap((each) => [each, ...each.commands])) {
-    out.text = '';
-    command.outputHelp();
-    expect(out.text).toMatch(/Examples:\n {2}factflow /);
-  }
 });

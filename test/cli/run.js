@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { Command, CommanderError } from 'commander';
 import { onTestFinished } from 'vitest';
-import { addClientCommands } from '../../dist/src/cli/client-commands.js';
-import { addImport } from '../../dist/src/cli/import.js';
+import { addCommands } from '../../dist/src/cli/catalog.js';
 import { Terminal } from '../../dist/src/cli/output/terminal.js';
 import { MAIN } from '../support/cli.js';
 import { client, sharedServer } from '../support/databases.js';
@@ -33,8 +33,7 @@ export async function workbench(window) {
     const program = new Command()
       .exitOverride()
       .configureOutput({ writeErr: (message) => err.write(message) });
-    addImport(program, terminal);
-    addClientCommands(program, terminal);
+    await addCommands(program, terminal, args);
     const status = await program.parseAsync([...args, ...flags], { from: 'user' }).then(
       () => 0,
       (error) => (error instanceof CommanderError ? 2 : (terminal.report(error), 1)),
@@ -56,6 +55,15 @@ export function start(args, input = '') {
   child.stdin.end(input);
   const ended = Promise.all([once(child, 'exit'), text(child.stderr)]);
   return { child, ended: ended.then(([[status], stderr]) => ({ status, stderr })) };
+}
+
+/** A loopback address on which nothing listens. */
+export async function unusedAddress() {
+  const listener = createServer().listen(0, '127.0.0.1');
+  await once(listener, 'listening');
+  const address = `127.0.0.1:${listener.address().port}`;
+  await once(listener.close(), 'close');
+  return address;
 }
 
 export const lines = (...all) => all.map((line) => `${line}\n`).join('');

@@ -8,13 +8,8 @@ import { withCommonOptions, type Flags, runCommit } from './common-options.js';
 
 type AttributeFlags = Flags & Omit<AttributeDefinition, 'name'>;
 
-export function addAttributes(program: Command, terminal: Terminal): void {
-  const command = withText(
-    program.command('attributes'),
-    'declarations...',
-    'names such as :login/user, or else JSON or EDN',
-  )
-    .description('declare attributes, in place of any earlier declaration')
+export function defineAttributes(command: Command, terminal: Terminal): void {
+  withText(command, 'declarations...', 'names such as :login/user, or else JSON or EDN')
     .addOption(
       new Option('--cardinality <count>', 'with one, a new value retracts the old').choices(['one', 'many']),
     )

@@ -19,10 +19,8 @@ interface ExplainFlags extends ClientFlags, SourceFlags {
   readonly format: keyof typeof NOTATIONS;
 }
 
-export function addExplain(program: Command, terminal: Terminal): void {
-  const command = withQueryOrView(program.command('explain')).description(
-    "print a query's plan, with its sizes and work if it is running",
-  );
+export function defineExplain(command: Command, terminal: Terminal): void {
+  withQueryOrView(command);
   const examples = [
     `factflow explain '[:find ?to :where (reach "ZRH" ?to)]'`,
     'factflow explain --view from-zrh --format dot | dot -Tsvg > plan.svg',

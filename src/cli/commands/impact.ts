@@ -8,10 +8,8 @@ import { type Format, recordLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { withCommonOptions, type Flags } from './common-options.js';
 
-export function addImpact(program: Command, terminal: Terminal): void {
-  const command = withText(program.command('impact'), 'facts', 'JSON or EDN').description(
-    'print the rows that views would gain and lose if some facts were retracted',
-  );
+export function defineImpact(command: Command, terminal: Terminal): void {
+  withText(command, 'facts', 'JSON or EDN');
   withCommonOptions(command, [
     `factflow impact '["ZRH" :flight "JFK"]'`,
     `factflow impact '[["ZRH", ":flight"], ["GVA", ":flight"]]' --format csv`,

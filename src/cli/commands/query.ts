@@ -17,9 +17,8 @@ interface QueryFlags extends Flags, SourceFlags {
 
 export const SYSTEM_HELP = "ask about the database's own dataflows, arrangements and subscriptions";
 
-export function addQuery(program: Command, terminal: Terminal): void {
-  const command = withQueryOrView(program.command('query'))
-    .description("print a query's result")
+export function defineQuery(command: Command, terminal: Terminal): void {
+  withQueryOrView(command)
     .option('--as-of <tx>', 'answer as of an earlier commit', parseTx)
     .addOption(
       new Option(

@@ -9,11 +9,8 @@ const REGISTER = [
 ];
 const DROP = ['factflow rules drop reach'];
 
-export function addRules(program: Command, terminal: Terminal): void {
-  const rules = program
-    .command('rules')
-    .description('register or drop rules')
-    .showHelpAfterError('see factflow rules --help');
+export function defineRules(rules: Command, terminal: Terminal): void {
+  rules.showHelpAfterError('see factflow rules --help');
   withExamples(rules, [...REGISTER, ...DROP]);
 
   const register = withText(rules.command('register', { isDefault: true }), 'rules', 'Datalog')

@@ -7,10 +7,7 @@ import type { Terminal } from '../output/terminal.js';
 import { withCommonOptions, type Flags } from './common-options.js';
 import { printViews } from './views.js';
 
-export function addStatus(program: Command, terminal: Terminal): void {
-  const command = program
-    .command('status')
-    .description("print a database's sizes, its work, its frontier and its views");
+export function defineStatus(command: Command, terminal: Terminal): void {
   withCommonOptions(command, ['factflow status', 'factflow status --database acme --format json']).action(
     (flags: Flags) =>
       readingDatabase(flags, terminal, (database) => printStatus(terminal, database, flags.format)),

@@ -4,10 +4,11 @@ import { parseTransaction } from '../input/transaction.js';
 import type { Terminal } from '../output/terminal.js';
 import { withCommonOptions, type Flags, runCommit } from './common-options.js';
 
-export function addTransact(program: Command, terminal: Terminal): void {
-  const command = withText(program.command('transact'), 'operations', 'JSON or EDN')
-    .description('add and retract facts in one transaction')
-    .option('--id <id>', 'a transaction that repeats this id within 24 hours changes nothing');
+export function defineTransact(command: Command, terminal: Terminal): void {
+  withText(command, 'operations', 'JSON or EDN').option(
+    '--id <id>',
+    'a transaction that repeats this id within 24 hours changes nothing',
+  );
   withCommonOptions(command, [
     `factflow transact '[:db/add "ZRH" :flight "JFK"]'`,
     `factflow transact '[["retract", "ZRH", ":flight", "JFK"]]'`,

@@ -16,11 +16,8 @@ const CREATE = [
 ];
 const DROP = ['factflow views drop from-zrh'];
 
-export function addViews(program: Command, terminal: Terminal): void {
-  const views = program
-    .command('views')
-    .description('list, create or drop named queries that are kept up to date')
-    .showHelpAfterError('see factflow views --help');
+export function defineViews(views: Command, terminal: Terminal): void {
+  views.showHelpAfterError('see factflow views --help');
   withExamples(views, [LIST[0], CREATE[0], ...DROP]);
 
   const list = views.command('list', { isDefault: true }).description('list the views, which is the default');

@@ -12,10 +12,8 @@ import { withCommonOptions, type Flags } from './common-options.js';
 import { SYSTEM_HELP } from './query.js';
 import { textOfView } from './views.js';
 
-export function addWatch(program: Command, terminal: Terminal): void {
-  const command = withQueryOrView(program.command('watch'))
-    .description("keep a query's result on the screen, or print its changes to a pipe")
-    .option('--system', SYSTEM_HELP);
+export function defineWatch(command: Command, terminal: Terminal): void {
+  withQueryOrView(command).option('--system', SYSTEM_HELP);
   withCommonOptions(command, [
     `factflow watch '[:find ?to :where (reach "ZRH" ?to)]'`,
     `factflow watch --view from-zrh | grep '^-'`,

@@ -16,9 +16,8 @@ interface WhyFlags extends ClientFlags, SourceFlags {
   readonly format: Format | 'tree';
 }
 
-export function addWhy(program: Command, terminal: Terminal): void {
-  const command = withQueryOrView(program.command('why'))
-    .description("prove one row of a query's result, down to facts")
+export function defineWhy(command: Command, terminal: Terminal): void {
+  withQueryOrView(command)
     .usage('[options] <query> <row...>')
     .argument('[row...]', 'a list in EDN or JSON, or its values one by one')
     .option('--bindings <count>', 'the most bindings to prove for one aggregate (default: 100)', parseCount);

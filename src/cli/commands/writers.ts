@@ -15,11 +15,8 @@ const OPEN = ['factflow writers open east --from 2025-03-14', 'factflow writers 
 const ADVANCE = ['factflow writers advance east 2025-03-14T09:30:00Z', 'factflow writers advance east 60000'];
 const CLOSE = ['factflow writers close east'];
 
-export function addWriters(program: Command, terminal: Terminal): void {
-  const writers = program
-    .command('writers')
-    .description('list, open, advance or close the sources of writes in event time')
-    .showHelpAfterError('see factflow writers --help');
+export function defineWriters(writers: Command, terminal: Terminal): void {
+  writers.showHelpAfterError('see factflow writers --help');
   withExamples(writers, [LIST[0], OPEN[0], ADVANCE[0], ...CLOSE]);
   const named = (name: string): Command => writers.command(name).argument('<name>', "the writer's name");
 

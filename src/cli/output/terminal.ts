@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream';
-import { printable, toFactflowError } from '../../protocol/index.js';
+import { toFactflowError } from '../../protocol/errors.js';
+import { printable } from '../../protocol/text.js';
 
 /** An output stream, with the properties that it has if it is a terminal. */
 export type Stream = Writable & {

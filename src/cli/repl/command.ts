@@ -8,14 +8,11 @@ import { scriptOf } from './script.js';
 import { withCommonOptions, type Flags } from '../commands/common-options.js';
 import { rowFormatOption } from '../commands/query.js';
 
-export function addRepl(program: Command, terminal: Terminal): void {
-  const command = program
-    .command('repl')
-    .description('enter queries, rules and transactions one after another')
-    .addHelpText(
-      'after',
-      '\nHistory is kept in ~/.factflow_history, or in the file that FACTFLOW_HISTORY names.',
-    );
+export function defineRepl(command: Command, terminal: Terminal): void {
+  command.addHelpText(
+    'after',
+    '\nHistory is kept in ~/.factflow_history, or in the file that FACTFLOW_HISTORY names.',
+  );
   const examples = ['factflow repl', 'factflow repl --format csv < steps.edn'];
   withCommonOptions(command, examples, rowFormatOption(terminal)).action((flags: Flags) =>
     readingDatabase(flags, terminal, async (database) => {

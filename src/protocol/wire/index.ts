@@ -1,5 +1,6 @@
 // The gRPC service, and the codecs between its messages and the API's types. `status.ts` is left out of this index,
 // since it loads grpc-js.
+export * from './address.js';
 export * from './attributes.js';
 export * from './frames.js';
 export * from './insight.js';

@@ -6,7 +6,6 @@ export const SERVICE_NAME = 'factflow.v1.FactflowService';
 export const DATABASE_KEY = 'factflow-database';
 /** The metadata key for the latest `tx` that a client has seen. */
 export const SEEN_KEY = 'factflow-seen';
-export const DEFAULT_ADDRESS = '127.0.0.1:7411';
 
 /** The target size of a message. A message is larger only if a single row or operation is. */
 export const CHUNK_BYTES = 2 ** 18;
@@ -37,9 +36,4 @@ export function loadService(): Service {
   return (service ??= loadSync(PROTO_FILE, { longs: String, defaults: true })[
     SERVICE_NAME
   ] as unknown as Service);
-}
-
-/** Whether `HOST:PORT` can only be reached from this machine. */
-export function isLoopback(address: string): boolean {
-  return /^(localhost|127(\.\d{1,3}){3}|\[::1\]):\d+$/i.test(address);
 }
