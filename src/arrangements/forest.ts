@@ -30,7 +30,7 @@ export class Forest implements Persistent {
   /** Nodes are marked dirty in `#refresh` and `#delete`, one of which follows every change to a node. */
   readonly #dirty = new DirtySet();
 
-  /** `onRefresh` is called for each node whose subtree changed, children first, so the owner can keep subtree sums. */
+  /** `onRefresh` is called for each node whose subtree changed, so the owner can keep subtree sums. */
   constructor(memory: Memory, meter: Meter, compare: Comparator, onRefresh?: (node: number) => void) {
     this.#onRefresh = onRefresh;
     this.#memory = memory;
@@ -62,6 +62,15 @@ export class Forest implements Persistent {
     const changed = this.#add(root, item, weight);
     if (this.size === 0 && this.#top > RETAINED) this.clear();
     return changed;
+  }
+
+  /** Calls `onRefresh` for each node on the way to an item, from the root down. The item must be in the tree. */
+  touch(root: number, item: number): void {
+    for (let node = root; ; this.#meter.work++) {
+      this.#onRefresh!(node);
+      if (this.item(node) === item) return;
+      node = this.#child(node, this.#compare(item, this.item(node)) < 0 ? LEFT : RIGHT);
+    }
   }
 
   /** Builds a balanced tree from sorted, distinct items, and returns its root. */

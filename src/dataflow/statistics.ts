@@ -1,8 +1,10 @@
 import { type Arrangements, ENTITY, type Facts, type Relation, VALUE } from '../arrangements/index.js';
 import { type Atom, BUILTINS, type Call, isAttribute, namesOf } from '../language/index.js';
-import { isInternal, type PlanEnvironment, type Statistics } from '../planner/index.js';
+import { isInternal, type PlanEnvironment, printLiteral, type Statistics } from '../planner/index.js';
 import { passes } from './join/bound-call.js';
 
+/** The planner asks for each selectivity many times, so this many are remembered. */
+const MAX_SHARES = 256;
 const [TESTED_SAMPLE, COUNTED_SAMPLE] = [256, 2048];
 /** A longer string is assumed to pass, so that a sample takes bounded time. */
 const MAX_SAMPLED_LENGTH = 1024;
@@ -27,6 +29,7 @@ export function statisticsOf(
   arrangements: Arrangements,
   derived?: (reference: string) => Relation | undefined,
 ): Statistics {
+  const shares = new Map<string, { share: number; changes: number }>();
   return {
     count({ relation, terms }) {
       // A node's own relations are empty when it is planned. Starting a join there costs no more than filling them did.
@@ -41,7 +44,15 @@ export function statisticsOf(
         return Math.min(facts.byEntity.count(entity), value === undefined ? Infinity : 1);
       return value === undefined ? facts.count : countOf(facts, value);
     },
-    selectivity: (atom, tests) => sampledSelectivity(arrangements, atom, tests),
+    selectivity(atom, tests) {
+      const facts = arrangements.attribute(atom.relation)?.facts;
+      if (!facts || tests.length === 0) return 1;
+      const key = [atom, ...tests].map((literal) => printLiteral(literal)).join();
+      if (shares.size === MAX_SHARES) shares.clear();
+      if (shares.get(key)?.changes !== facts.changes)
+        shares.set(key, { share: sampledSelectivity(arrangements, facts, atom, tests), changes: facts.changes });
+      return shares.get(key)!.share;
+    },
     sizes(name) {
       const facts = arrangements.attribute(name)?.facts;
       if (!facts) return { facts: 0, distinct: [0, 0] };
@@ -92,19 +103,18 @@ function valueSampleOf(facts: Facts): ValueSample {
   return sample;
 }
 
-function sampledSelectivity(arrangements: Arrangements, atom: Atom, tests: readonly Call[]): number {
-  const facts = arrangements.attribute(atom.relation)?.facts;
-  if (!facts || tests.length === 0) return 1;
+function sampledSelectivity({ dictionary }: Arrangements, facts: Facts, atom: Atom, tests: readonly Call[]): number {
   const [entity] = namesOf([atom.terms[ENTITY]]);
-  const passesAt = (row: number, { name, terms, negated }: Call): boolean => {
-    const args = terms.map((term) =>
-      term.kind === 'constant'
-        ? term.value
-        : arrangements.dictionary.decode(facts.cell(row, namesOf([term])[0] === entity ? ENTITY : VALUE)),
-    );
-    const isLong = args.some((arg) => typeof arg === 'string' && arg.length > MAX_SAMPLED_LENGTH);
-    return isLong || passes(BUILTINS.get(name)!.apply(args)) !== negated;
-  };
-  const rows = sampleOf(facts, TESTED_SAMPLE);
-  return (1 + rows.filter((row) => tests.every((test) => passesAt(row, test))).length) / (1 + rows.length);
+  let rows = sampleOf(facts, TESTED_SAMPLE);
+  const { length } = rows;
+  for (const { name, terms, negated } of tests) {
+    const { apply } = BUILTINS.get(name)!;
+    const columns = terms.map((term) => (namesOf([term])[0] === entity ? ENTITY : VALUE));
+    rows = rows.filter((row) => {
+      const args = terms.map((term, i) => (term.kind === 'constant' ? term.value : dictionary.decode(facts.cell(row, columns[i]))));
+      const isLong = args.some((arg) => typeof arg === 'string' && arg.length > MAX_SAMPLED_LENGTH);
+      return isLong || passes(apply(args)) !== negated;
+    });
+  }
+  return (1 + rows.length) / (1 + length);
 }

@@ -39,7 +39,7 @@ export interface PlanOptions {
 export function planQuery(query: Query, options: PlanOptions, environment: PlanEnvironment): Plan {
   const { program, root, pulls, order, window } = query;
   const { statistics, liveRows, poll } = environment;
-  const source = { program, predicates: inline(program, poll), statistics, poll };
+  const source = { program, predicates: inline(program, statistics, poll), statistics, poll };
   const context = (): PlanContext =>
     new PlanContext(new Nodes(), environment, options.expandsArithmetic ?? true);
   const rowsInFull = (name: string): number | undefined => {
@@ -133,8 +133,15 @@ function assemble(
   prefersFull?: PrefersFull,
   isCheck = false,
 ): { assembly: Assembly; relation: string } {
-  const demand = new Demand(source, prefersFull, isCheck ? name : undefined);
+  const check = isCheck ? name : undefined;
+  let demand = new Demand(source, prefersFull, check);
   const relation = demand.derive(name);
+  // A predicate that one call needs in full is not evaluated a second time for the demand of another.
+  const twice = [...demand.demanded].filter((each) => demand.derived.has(inFull(each)));
+  if (twice.length > 0) {
+    demand = new Demand(source, (...call) => twice.includes(call[0]) || (prefersFull?.(...call) ?? false), check);
+    demand.derive(name);
+  }
   splitComputedJoins(demand.derived);
   return { assembly: new Assembly(demand.derived, relation, context, isCheck), relation };
 }

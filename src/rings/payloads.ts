@@ -51,7 +51,19 @@ export class Payloads implements Persistent {
       this.#add(slot * this.width + i, sign > 0 ? payload[i] : negate(payload[i]));
   }
 
-  /** Adds a payload from another `Payloads` of the same width. */
+  /** Replaces a payload, from its component `first` on, by one from another `Payloads`. */
+  copy(slot: number, other: Payloads, otherSlot: number, first = 0): void {
+    const [parts, others, start] = [this.#parts, other.#parts, slot * this.width + first];
+    this.#dirty.mark(slot);
+    for (let to = start, from = otherSlot * other.width; to < start + other.width; to++, from++) {
+      if (this.#spills.size > 0) this.#zeroAt(to);
+      parts[2 * to] = others[2 * from];
+      parts[2 * to + 1] = others[2 * from + 1];
+      if (other.#spills.size > 0) this.#add(to, other.#spills.get(from) ?? 0);
+    }
+  }
+
+  /** Adds a payload from a `Payloads` of the same width. */
   addFrom(slot: number, other: Payloads, otherSlot: number): void {
     const { width } = this;
     const parts = other.#parts;

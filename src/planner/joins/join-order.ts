@@ -14,7 +14,7 @@ import {
   type Term,
   variablesOf,
 } from '../../language/index.js';
-import { joinCost, testsOn } from '../rules/estimates.js';
+import { joinCost, staysSingleValued, testsOn } from '../rules/estimates.js';
 import type { Statistics } from '../statistics.js';
 
 /** A way for an atom to enumerate the candidates for a variable. `key` holds the columns that are already bound. */
@@ -40,7 +40,7 @@ export type Step =
 
 /** A first evaluation scans an attribute with fewer facts than this, instead of building an ordered index. */
 const RANGE_FLOOR = 1024;
-/** A first evaluation also builds no ordered index if another atom to start from is this many times smaller. */
+/** It also scans unless the range is this many times smaller than its attribute, and no other start is that small. */
 const RANGE_ADVANTAGE = 16;
 /** In a body with more atoms than this, a join starts from the smallest atom, without estimating other starts. */
 const MAX_COSTED_ATOMS = 32;
@@ -71,6 +71,8 @@ class JoinOrder {
   /** The open literals that are calls, and those that have gained a bound variable since the last `#filter`. */
   readonly #calls = new Set<Open<Call>>();
   readonly #changed = new Set<Open>();
+  /** Single-valued atoms whose lookup waits until their value is needed, since a test may reject the binding first. */
+  readonly #postponed = new Set<Open<Atom>>();
   /** For each unbound variable, the literals on it, and its score if that is up to date. */
   readonly #variables = new Map<string, { readonly literals: Open[]; score?: number }>();
 
@@ -113,9 +115,8 @@ class JoinOrder {
     this.#changed.clear();
     for (const open of settled.filter(canPropose)) this.#close({ kind: 'check', atom: open.literal }, open);
     for (const open of atoms.filter(({ unbound }) => unbound.length > 0)) {
-      const key = this.#key(open.literal);
-      if (key.length > open.lookedUp) this.steps.push({ kind: 'lookup', atom: open.literal, key });
-      open.lookedUp = key.length;
+      if (this.#isSingleValued(open.literal)) this.#postponed.add(open);
+      else this.#lookUp(open);
     }
     const tests = settled.filter((open) => !canPropose(open));
     for (const open of tests.sort((a, b) => Number(computes(a.literal)) - Number(computes(b.literal)))) {
@@ -125,6 +126,18 @@ class JoinOrder {
         open,
       );
     }
+  }
+
+  #lookUp(open: Open<Atom>): void {
+    const key = this.#key(open.literal);
+    if (key.length > open.lookedUp) this.steps.push({ kind: 'lookup', atom: open.literal, key });
+    open.lookedUp = key.length;
+    this.#postponed.delete(open);
+  }
+
+  /** Looks up the single-valued atom that binds the next variable, or all of them before a step that may fan out. */
+  #lookUpBefore(single: Open<Atom> | undefined): void {
+    for (const open of single ? [single] : [...this.#postponed]) if (this.#open.has(open)) this.#lookUp(open);
   }
 
   /** Whether a call's result is used, directly or through other calls, by a literal that can reject a binding. */
@@ -146,21 +159,25 @@ class JoinOrder {
   #extend(): void {
     let variable = this.#best(this.#open, true);
     if (variable === undefined) {
+      this.#lookUpBefore(undefined);
       const start = this.#start();
       const range = this.#range(start.literal);
       if (range) return this.#propose(namesOf([range.atom.terms[range.column]])[0], [range]);
       // The variables of a demand are bound together. Otherwise the join could fan out before it has read them all.
+      // A column's are too, which reads it in the order that it is stored in.
       const { literal: atom } = start;
-      if (!isAttribute(atom.relation) && !hasBlank(atom))
+      const isColumn = this.#key(atom).length === 0 && this.#hasSingleValues(atom.relation);
+      if ((isColumn || !isAttribute(atom.relation)) && !hasBlank(atom))
         return this.#close({ kind: 'list', atom, key: this.#key(atom) }, start);
       variable = this.#best([start], false)!;
     }
     const [name, proposers] = [variable, this.#atomsOn(variable)];
     const [{ literal: atom, unbound }] = proposers;
+    const single = proposers.find(({ literal }) => this.#isSingleValued(literal));
+    this.#lookUpBefore(single);
     const isAlone = unbound.every((each) => this.#atomsOn(each).length === 1);
     if (isAlone && !hasBlank(atom))
       return this.#close({ kind: 'list', atom, key: this.#key(atom) }, proposers[0]);
-    const single = proposers.find(({ literal }) => this.#isSingleValued(literal));
     this.#propose(
       name,
       (single ? [single] : proposers).map(({ literal }) => this.#proposer(literal, name)),
@@ -190,7 +207,8 @@ class JoinOrder {
     if (mentions === 1) return Number(isSingle);
     const forwards = joined.some((atom) => isAttribute(atom.relation) && isBound(atom.terms[0], this.#bound));
     const narrowing = isSingle ? 1000 : atoms.filter(({ literal }) => this.#key(literal).length > 0).length;
-    return (narrowing * 2 + Number(forwards)) * 1000 + mentions;
+    const rejected = isSingle && !this.#isDelta ? 1 - Math.min(...joined.map((atom) => this.#shareOf(atom))) : 0;
+    return (narrowing * 2 + Number(forwards)) * 1000 + Math.round(10 * rejected) * 50 + mentions;
   }
 
   /** The atom to scan: the smallest, unless starting from another restricted one is estimated to cost less. */
@@ -221,11 +239,12 @@ class JoinOrder {
         if (!bounds.least && !bounds.most) continue;
         const repeats = this.#isDelta || namesOf(Object.values(bounds)).length > 0;
         const size = this.#statistics.count(atom);
-        const pays =
+        const pays = (): boolean =>
           isAttribute(atom.relation) &&
           size >= RANGE_FLOOR &&
-          (isScan(start) || this.#rowsPassing(atom) < this.#statistics.count(start));
-        if (repeats || (pays && this.#statistics.count(start) * RANGE_ADVANTAGE >= size)) {
+          size * this.#shareOf(atom) < Math.min(size / RANGE_ADVANTAGE, this.#statistics.count(start)) &&
+          this.#statistics.count(start) * RANGE_ADVANTAGE >= size;
+        if (repeats || pays()) {
           return { kind: 'range', atom, column, ...bounds };
         }
       }
@@ -233,12 +252,10 @@ class JoinOrder {
     return undefined;
   }
 
-  #rowsPassing(atom: Atom): number {
-    const tests = testsOn(
-      atom,
-      Array.from(this.#calls, ({ literal }) => literal),
-    );
-    return this.#statistics.count(atom) * this.#statistics.selectivity(atom, tests);
+  /** The share of an atom's rows that pass the tests on its variables. */
+  #shareOf(atom: Atom): number {
+    const calls = Array.from(this.#calls, ({ literal }) => literal);
+    return this.#statistics.selectivity(atom, testsOn(atom, calls));
   }
 
   /** The bounds that comparisons put on a variable. They may be loose, since the comparisons still run afterwards. */
@@ -300,8 +317,13 @@ class JoinOrder {
     return (
       isAttribute(atom.relation) &&
       isBound(atom.terms[0], this.#bound) &&
-      this.#statistics.isSingleValued(atom.relation)
+      this.#hasSingleValues(atom.relation)
     );
+  }
+
+  /** A delta query must stay fast whatever facts come later, so it goes by declarations alone. */
+  #hasSingleValues(relation: string): boolean {
+    return this.#isDelta ? this.#statistics.isSingleValued(relation) : staysSingleValued(relation, this.#statistics);
   }
 }
 

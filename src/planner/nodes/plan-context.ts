@@ -9,7 +9,7 @@ import {
   type Literal,
   variablesOf,
 } from '../../language/index.js';
-import { joinCost, MIN_TRUSTED_FACTS, SELECTIVE, testsOn } from '../rules/estimates.js';
+import { joinCost, MIN_TRUSTED_FACTS, SELECTIVE, staysSingleValued, testsOn } from '../rules/estimates.js';
 import { isPositive } from '../rules/hypergraph.js';
 import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
@@ -56,9 +56,7 @@ export class PlanContext {
   }
 
   isSingleValued(relation: string): boolean {
-    if (!isAttribute(relation)) return false;
-    const { facts, distinct } = this.#statistics.sizes(relation);
-    return this.#statistics.isSingleValued(relation) || (facts >= MIN_TRUSTED_FACTS && distinct[0] === facts);
+    return staysSingleValued(relation, this.#statistics);
   }
 
   /** Whether no entity has two values at present. Unlike `isSingleValued`, this needs no minimum number of facts. */

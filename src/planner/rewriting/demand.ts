@@ -21,7 +21,7 @@ import {
 } from '../../language/index.js';
 import { exhausted, plural } from '../../protocol/index.js';
 import { printLiteral } from '../rules/canonical.js';
-import { joinCost } from '../rules/estimates.js';
+import { distinctValues, estimateJoin, joinCost } from '../rules/estimates.js';
 import { boundOf, type Call, factor } from './linear-recursion.js';
 import { type Guard, type Passing, Sideways } from './sideways.js';
 import type { Statistics } from '../statistics.js';
@@ -66,6 +66,8 @@ export const inFull = (name: string): string => `${name} in full`;
 
 export class Demand {
   readonly derived = new Map<string, Derived>();
+  /** The predicates that some call reads for its demand only, although it could have read them in full. */
+  readonly demanded = new Set<string>();
   readonly #source: Source;
   readonly #prefersFull: PrefersFull;
   /** The query's root, if it is a one-shot check: a query whose only possible row is known. */
@@ -148,8 +150,10 @@ export class Demand {
     const { mode, few, body } = passing;
     if (!mode.includes(true) || this.#source.predicates.get(name)!.rows) return this.#full(name);
     const allFree = mode.map(() => false);
-    if (this.#source.program.safety.allows(name, allFree) && this.#isBetterInFull(call, passing, scope))
-      return this.#full(name);
+    if (this.#source.program.safety.allows(name, allFree)) {
+      if (this.#isBetterInFull(call, passing, scope)) return this.#full(name);
+      this.demanded.add(name);
+    }
     const { answers, demand } = this.#bound(
       name,
       mode,
@@ -174,10 +178,13 @@ export class Demand {
             sum + (joinCost(rule.body, namesOf(boundOf(rule.head, bound)), statistics) ?? Infinity),
           0,
         );
-    const demandCost = namesOf(boundOf(terms, mode)).length > 0 ? joinCost(body, [], statistics) : 1;
-    // Finding the demand would already cost more than the whole predicate.
-    if (demandCost !== undefined && demandCost >= MIN_COSTED_DEMAND && costFor([]) <= demandCost) return true;
-    return this.#prefersFull(name, scope, () => Math.max(1, demandCost ?? 1) * costFor(mode));
+    const passed = namesOf(boundOf(terms, mode));
+    const demand = passed.length > 0 ? estimateJoin(body, [], statistics) : { rows: 1, cost: 1 };
+    if (demand && demand.cost >= MIN_COSTED_DEMAND && costFor([]) < Infinity) {
+      const combinations = passed.reduce((all, each) => all * distinctValues(each, body, statistics), 1);
+      if (costFor([]) <= demand.cost + Math.min(demand.rows, combinations) * costFor(mode)) return true;
+    }
+    return this.#prefersFull(name, scope, () => Math.max(1, demand?.cost ?? 1) * costFor(mode));
   }
 
   #scopeOf(name: string): string {

@@ -4,6 +4,7 @@ import {
   EACH,
   hasInputs,
   isAttribute,
+  isBound,
   isDerived,
   type Literal,
   namesOf,
@@ -13,6 +14,9 @@ import {
   variablesOf,
 } from '../../language/index.js';
 import { Expressions } from './expressions.js';
+import { withoutZeroFilling } from './zero-filling.js';
+import { staysSingleValued } from '../rules/estimates.js';
+import type { Statistics } from '../statistics.js';
 import { canonical } from '../rules/canonical.js';
 import { blankLoneVariables, instantiate, loneVariables, unify } from '../rules/simplify.js';
 
@@ -21,8 +25,9 @@ const MAX_INLINED_LENGTH = 32;
 
 interface Callee {
   readonly rule: Rule;
-  /** Whether the rule's head determines all its variables. */
+  /** Whether the rule's head determines all its variables: through functions, or also through single-valued attributes. */
   readonly isDetermined: boolean;
+  readonly isLookup: boolean;
 }
 
 /**
@@ -30,11 +35,12 @@ interface Callee {
  * that gives the join more orders to choose from.
  *
  * A callee is inlined only if its head determines all its variables. A callee that projects away a join variable
- * removes duplicates, and inlining a chain of those would enumerate every path instead of only the paths' ends. The
+ * removes duplicates, and inlining a chain of those would enumerate every path instead of only the paths' ends. An
+ * attribute may gain a second value, so only a caller that yields a set relies on single values. The
  * exception is a callee that compares two rows, where the caller ignores one of them, as in `(beats _ ?player)`. That call
  * ends a chain, and once inlined it need not list the pairs (see `aggregates/existence.ts`).
  */
-export function inline(program: Program, poll: () => void): Map<string, Predicate> {
+export function inline(program: Program, statistics: Statistics, poll: () => void): Map<string, Predicate> {
   const prepared = new Map<string, Predicate>();
   const inlinable = new Map<string, Callee>();
   const expressions = new Expressions(program);
@@ -44,7 +50,7 @@ export function inline(program: Program, poll: () => void): Map<string, Predicat
     const rules = predicate.rules
       .flatMap((rule) =>
         expressions.rewrite(
-          unify(expand(rule, inlinable, !predicate.aggregates)),
+          withoutZeroFilling(unify(expand(rule, inlinable, !predicate.aggregates)), program),
           predicate.aggregates !== undefined,
         ),
       )
@@ -55,9 +61,11 @@ export function inline(program: Program, poll: () => void): Map<string, Predicat
     const plain =
       !predicate.aggregates && predicate !== ALL_FACTS && !program.stratum(predicate.name).recursive;
     if (!plain || rules.length !== 1) continue;
-    const [rule, isDetermined] = [rules[0], isDeterminedByHead(rules[0])];
-    if (isDetermined || rule.body.some(comparesVariables))
-      inlinable.set(predicate.name, { rule, isDetermined });
+    const [rule] = rules;
+    const isDetermined = isDeterminedByHead(rule, () => false);
+    const isLookup = isDeterminedByHead(rule, (relation) => staysSingleValued(relation, statistics));
+    if (isLookup || rule.body.some(comparesVariables))
+      inlinable.set(predicate.name, { rule, isDetermined, isLookup });
   }
   return prepared;
 }
@@ -78,7 +86,7 @@ function expand({ head, body }: Rule, inlinable: ReadonlyMap<string, Callee>, is
   let length = body.length;
   const expanded = body.flatMap((literal, site): Literal[] => {
     const callee = isDerived(literal) && !literal.negated && inlinable.get(literal.relation);
-    if (!callee || !(callee.isDetermined || ignoresArgument(literal))) return [literal];
+    if (!callee || !(callee.isDetermined || (isSet && callee.isLookup) || ignoresArgument(literal))) return [literal];
     if (length + callee.rule.body.length > MAX_INLINED_LENGTH) return [literal];
     length += callee.rule.body.length - 1;
     return instantiate(callee.rule, literal.terms, site);
@@ -90,13 +98,15 @@ function comparesVariables(literal: Literal): boolean {
   return literal.kind === 'call' && !literal.result && variablesOf(literal).length > 1;
 }
 
-function isDeterminedByHead({ head, body }: Rule): boolean {
+function isDeterminedByHead({ head, body }: Rule, isSingleValued: (relation: string) => boolean): boolean {
   const determined = new Set(namesOf(head));
-  const functions = body.filter((literal) => literal.kind === 'call' && literal.name !== EACH);
+  const determines = (literal: Literal): boolean =>
+    literal.kind === 'call'
+      ? literal.name !== EACH && hasInputs(literal, determined)
+      : isSingleValued(literal.relation) && isBound(literal.terms[0], determined);
   for (let known = -1; known < determined.size;) {
     known = determined.size;
-    for (const name of functions.filter((f) => hasInputs(f, determined)).flatMap(variablesOf))
-      determined.add(name);
+    for (const name of body.filter(determines).flatMap(variablesOf)) determined.add(name);
   }
   return body.flatMap(variablesOf).every((name) => determined.has(name));
 }

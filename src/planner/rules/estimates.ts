@@ -56,16 +56,40 @@ export function matchesOf(
   return variablesOf(atom).every((name) => bound.has(name)) ? Math.min(rows, 1) : rows;
 }
 
+/** The `cost` of `estimateJoin`. */
+export function joinCost(...join: Parameters<typeof estimateJoin>): number | undefined {
+  return estimateJoin(...join)?.cost;
+}
+
+/** At most how many distinct values a variable has, by the attributes that it occurs in. */
+export function distinctValues(name: string, body: readonly Literal[], statistics: Statistics): number {
+  const atoms = body.filter(isPositive).filter(({ relation }) => isAttribute(relation));
+  return Math.min(
+    ...atoms.flatMap(({ relation, terms }) =>
+      terms.map((term, column) =>
+        isVariable(term) && term.name === name ? statistics.sizes(relation).distinct[column] : Infinity,
+      ),
+    ),
+  );
+}
+
+/** Whether an attribute has enough facts to be trusted, and no entity with two values, or is declared to have none. */
+export function staysSingleValued(relation: string, statistics: Statistics): boolean {
+  if (!isAttribute(relation)) return false;
+  const { facts, distinct } = statistics.sizes(relation);
+  return statistics.isSingleValued(relation) || (facts >= MIN_TRUSTED_FACTS && distinct[0] === facts);
+}
+
 /**
- * The rows that a join visits in a greedy order, for one binding of the given variables. If there is a `start`, the join
- * begins by scanning that atom. Undefined if the body reads a relation that is empty, or whose size is not known yet.
+ * The rows that a join gives, and those that it visits in a greedy order, for one binding of the given variables. If there
+ * is a `start`, the join begins by scanning that atom. Undefined if a relation is empty, or its size is not known yet.
  */
-export function joinCost(
+export function estimateJoin(
   body: readonly Literal[],
   given: Iterable<string>,
   statistics: Statistics,
   start?: Atom,
-): number | undefined {
+): { rows: number; cost: number } | undefined {
   const atoms: readonly Atom[] = body.filter(isPositive);
   const isKnown = (atom: Atom): boolean =>
     isAttribute(atom.relation)
@@ -84,5 +108,5 @@ export function joinCost(
     for (const name of variablesOf(next)) bound.add(name);
     cost += rows *= least;
   }
-  return cost;
+  return { rows, cost };
 }

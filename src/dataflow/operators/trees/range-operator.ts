@@ -91,12 +91,13 @@ export class RangeOperator implements Operator {
     }
     for (const row of root.changed.view()) {
       const entry = sums.entryOf(root.relation, row);
-      root.read(row, 'new', []).forEach((component, i) => sums.own.set(entry, i, component));
+      sums.own.copy(entry, root.sums, root.slotOf(row));
       const span = place(entry, false);
       const key = `${span.partition} ${dictionary.kind(span.from)}`;
       if (!suffixes.has(key) || sums.compare(span.from, suffixes.get(key)!.from) < 0) suffixes.set(key, span);
     }
     this.#tree.commit();
+    for (const partition of touched) sums.settle(partition);
     const zero = Array<Exact>(this.#member).fill(0);
     for (const span of [...suffixes.values(), ...singles])
       this.#visit(sums.rootFor(span.partition, span.from), zero, span);

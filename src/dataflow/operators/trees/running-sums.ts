@@ -1,11 +1,12 @@
 import { EMPTY, type Forest, NO_ROW, type Relation, type Table } from '../../../arrangements/index.js';
-import { exactly, Payloads } from '../../../rings/index.js';
+import { Payloads } from '../../../rings/index.js';
 import { type Dictionary, Kind } from '../../../values/index.js';
 import type { Context } from '../../operator.js';
 
-/** An entry's one field says whether it is in a tree. A partition has one root per type, as types do not compare. */
-const PLACED = 0;
-export const ENTRY_FIELDS = 1;
+/** An entry's fields: whether it is in a tree, and whether its subtree has changed since its totals were computed. */
+const [PLACED, STALE] = [0, 1];
+export const ENTRY_FIELDS = 2;
+/** A partition has one root per type, as types do not compare. */
 export const PARTITION_FIELDS = Object.keys(Kind).length;
 
 export interface Shape {
@@ -41,7 +42,7 @@ export class RunningSums {
     this.#dictionary = arrangements.dictionary;
     this.forest = scope.forest(
       (a, b) => this.compare(this.positionOf(a), this.positionOf(b)),
-      (node) => this.refresh(node),
+      (node) => this.entries.setField(this.forest.item(node), STALE, 1),
     );
   }
 
@@ -74,20 +75,25 @@ export class RunningSums {
     return entry;
   }
 
-  /** Updates the tree after an entry's payload changed, deleting the entry if that is zero. Returns its partition. */
+  /**
+   * Updates the tree after an entry's payload changed, deleting the entry if that is zero. Returns its partition, whose
+   * totals are out of date until `settle`.
+   */
   place(entry: number): number {
     const partition = this.partitionOf(entry);
     const kind = this.#dictionary.kind(this.positionOf(entry));
     const [was, is] = [this.entries.field(entry, PLACED), Number(!this.own.isZero(entry))];
-    if (was || is)
-      this.partitions.setField(
-        partition,
-        kind,
-        this.forest.add(this.partitions.field(partition, kind), entry, is - was),
-      );
+    const root = this.partitions.field(partition, kind);
+    if (was !== is) this.partitions.setField(partition, kind, this.forest.add(root, entry, is - was));
+    else if (is && !this.entries.field(entry, STALE)) this.forest.touch(root, entry);
     this.entries.setField(entry, PLACED, is);
     if (!is) this.#delete(entry);
     return partition;
+  }
+
+  /** Brings a partition's totals up to date. Each node is computed once, however many changes there were below it. */
+  settle(partition: number): void {
+    for (const root of this.roots(partition)) this.#settle(root);
   }
 
   /** Recomputes a node's totals from its own payload and its children's totals. */
@@ -96,14 +102,19 @@ export class RunningSums {
     const entry = forest.item(node);
     const left = forest.left(node) === EMPTY ? NO_ROW : forest.item(forest.left(node));
     const right = forest.right(node) === EMPTY ? NO_ROW : forest.item(forest.right(node));
-    for (let i = 0; i < own.width; i++) {
-      const below = exactly.add(
-        left === NO_ROW ? 0 : totals.get(left, i),
-        right === NO_ROW ? 0 : totals.get(right, i),
-      );
-      totals.set(entry, i, exactly.add(below, own.get(entry, i)));
-    }
+    totals.copy(entry, own, entry);
+    if (left !== NO_ROW) totals.addFrom(entry, totals, left);
+    if (right !== NO_ROW) totals.addFrom(entry, totals, right);
     this.#shape.summarise?.(entry, left, right);
+  }
+
+  #settle(node: number): void {
+    const { forest, entries } = this;
+    if (node === EMPTY || !entries.field(forest.item(node), STALE)) return;
+    entries.setField(forest.item(node), STALE, 0);
+    this.#settle(forest.left(node));
+    this.#settle(forest.right(node));
+    this.refresh(node);
   }
 
   #delete(entry: number): void {

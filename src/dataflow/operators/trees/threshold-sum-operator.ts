@@ -76,7 +76,7 @@ export class ThresholdSumOperator implements Operator, Searcher {
     const { root } = this.#tree;
     for (const row of root.changed.view()) {
       const entry = sums.entryOf(root.relation, row);
-      root.read(row, 'new', []).forEach((component, i) => sums.own.set(entry, MEMBERS + i, component));
+      sums.own.copy(entry, root.sums, root.slotOf(row), MEMBERS);
       this.#threshold.place(entry);
     }
     this.#tree.commit();

@@ -83,6 +83,7 @@ export class Threshold {
   search(searcher: Searcher, after?: (partition: number) => void): void {
     const { sums } = this;
     for (const partition of this.#dirty) {
+      sums.settle(partition);
       const [roots, test] = [sums.roots(partition), this.#testFor(partition)];
       for (const root of roots) this.#search(root, 0, 0, test, searcher);
       after?.(partition);
