@@ -12,7 +12,7 @@ export class Digest {
   add(row, sign) {
     let hash = 0;
     for (const value of row) {
-      if (value === (value | 0)) hash = mix(hash, value);
+      if (typeof value === 'number' && value === (value | 0)) hash = mix(hash, value);
       else for (const char of `${value} `) hash = mix(hash, char.charCodeAt(0));
     }
     this.rows += sign;

@@ -113,6 +113,13 @@ export class Table implements Persistent {
     return row;
   }
 
+  /** Makes room in an empty table for this many rows, so that it need not grow while they are added. */
+  presize(rows: number): void {
+    if (this.top > 0 || rows * this.stride <= RETAINED) return;
+    this.cells = this.memory.reserve(this.cells, rows * this.stride);
+    if (this.arity > 1) this.slots.prepare(rows);
+  }
+
   delete(row: number): void {
     const print = printOf(this.cells, row * this.stride, this.arity);
     this.slots.remove(this.slots.locate(print, ~row));

@@ -29,10 +29,14 @@ export class Payloads implements Persistent {
     this.#parts = memory.allocate(Float64Array, 0);
   }
 
+  reserve(slots: number): void {
+    this.#parts = this.#memory.reserve(this.#parts, 2 * slots * this.width);
+  }
+
   /** Sets a payload to zero. Call this before a slot is first used. */
   zero(slot: number): void {
     const end = (slot + 1) * this.width;
-    if (2 * end > this.#parts.length) this.#parts = this.#memory.reserve(this.#parts, 2 * end);
+    if (2 * end > this.#parts.length) this.reserve(slot + 1);
     if (slot >= this.#top) this.#top = slot + 1;
     this.#dirty.mark(slot);
     for (let at = end - this.width; at < end; at++) this.#zeroAt(at);

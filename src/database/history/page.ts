@@ -65,6 +65,8 @@ export interface Page extends Summary {
   readonly block: Block<Content>;
 }
 
+const MAX_RECENT = 2 ** 13;
+
 export class PageWriter {
   readonly first: number;
   bytes = 0;
@@ -72,6 +74,10 @@ export class PageWriter {
   #cells = new Int32Array(256);
   #length = 0;
   readonly #values: Datum[] = [];
+  /** Pairs of a dictionary cell and the page's cell for it, so that a repeated value is mostly stored once. */
+  #recent = new Int32Array(0);
+  /** The dictionary's number of sweeps when `#recent` was last emptied. */
+  #sweeps = 0;
   readonly #schemaChanges: [number, SchemaChange][] = [];
   readonly #attributes = new Map<string, number>();
   readonly #moments: number[] = [];
@@ -95,6 +101,9 @@ export class PageWriter {
       grown.set(this.#cells);
       this.#cells = grown;
     }
+    const places = Math.min(MAX_RECENT, 2 ** Math.ceil(Math.log2(this.#length + length)));
+    if (this.#sweeps !== dictionary.sweeps || this.#recent.length < 2 * places) this.#recent = new Int32Array(2 * places);
+    this.#sweeps = dictionary.sweeps;
     this.#cells[this.#length++] = attributes.length;
     for (const attribute of attributes) {
       const { name, facts } = attribute;
@@ -138,14 +147,19 @@ export class PageWriter {
     for (let i = 0; i < length; i++) {
       for (let column = ENTITY; column <= VALUE; column++) {
         const cell = facts.cell(items[i], column);
-        this.#cells[this.#length++] = cell < REFERENCE ? cell : this.#refer(dictionary.decode(cell));
+        this.#cells[this.#length++] = cell < REFERENCE ? cell : this.#refer(cell, dictionary);
       }
     }
   }
 
-  #refer(datum: Datum): number {
+  /** The page's own cell for a cell of the dictionary. */
+  #refer(cell: number, dictionary: Dictionary): number {
+    const [recent, place] = [this.#recent, 2 * (cell & (this.#recent.length / 2 - 1))];
+    if (recent[place] === cell) return recent[place + 1];
+    const datum = dictionary.decode(cell);
     this.bytes += weigh(datum);
-    return REFERENCE + this.#values.push(datum) - 1;
+    recent[place] = cell;
+    return (recent[place + 1] = REFERENCE + this.#values.push(datum) - 1);
   }
 }
 

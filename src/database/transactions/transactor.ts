@@ -88,7 +88,8 @@ export class Transactor {
     const count = Math.min(PREFETCH_COUNT, (steps.length - from) / STEP_WIDTH);
     for (let i = 0, at = from; i < count; i++, at += STEP_WIDTH) {
       this.#ahead[i] = this.#named[steps[at] >> ATTRIBUTE_SHIFT];
-      CELLS[2 * i] = this.#encode(steps[at + 1]);
+      const repeats = i > 0 && this.#areEqual(steps[at + 1], steps[at + 1 - STEP_WIDTH]);
+      CELLS[2 * i] = repeats ? CELLS[2 * i - 2] : this.#encode(steps[at + 1]);
       CELLS[2 * i + 1] = this.#encode(steps[at + 2]);
     }
     prefetchFacts(this.#ahead, CELLS, count);
@@ -113,6 +114,12 @@ export class Transactor {
       case Action.expectNone:
         return this.#take(attribute, entity, undefined);
     }
+  }
+
+  /** A quick test of two of the batch's cells, which may miss that they are equal. */
+  #areEqual(a: number, b: number): boolean {
+    const { values } = this.#batch;
+    return a >= REFERENCE && b >= REFERENCE && values[a - REFERENCE] === values[b - REFERENCE];
   }
 
   #encode(cell: number): number {
@@ -140,7 +147,8 @@ export class Transactor {
   #admits(attribute: Attribute, declaration: Declaration, entity: number, value: number): boolean {
     const { facts } = attribute;
     const { name, type, unique, cardinality } = declaration;
-    if (facts.isPresent(facts.find2(entity, value))) return false;
+    const hasFacts = facts.byEntity.find1(entity) !== NO_GROUP;
+    if (hasFacts && facts.isPresent(facts.find2(entity, value))) return false;
     if (type && !hasType(this.#arrangements.dictionary.decode(value), type)) {
       throw invalid(`${name} has the type ${type}, which ${this.#show(value)} is not`);
     }
@@ -150,7 +158,7 @@ export class Transactor {
         reason: 'NOT_UNIQUE',
       });
     }
-    if (cardinality === 'one') this.#removeAll(attribute, attribute.facts.byEntity, entity);
+    if (cardinality === 'one' && hasFacts) this.#removeAll(attribute, attribute.facts.byEntity, entity);
     return true;
   }
 

@@ -42,6 +42,7 @@ export class WindowOperator implements Operator {
   }
 
   evaluate(): void {
+    this.#rows.presize(this.#input.count);
     const rows = this.#input.scan().map((row) => this.#copy(row));
     this.#context.arrangements.meter.spend(rows.length);
     const partOf = new Int32Array(this.#rows.top);

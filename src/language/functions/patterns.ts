@@ -30,6 +30,8 @@ export function compilePattern(pattern: string): RE2JS | string {
 export function search(pattern: string, text: string, whole: boolean): Datum | Undefined | undefined {
   const compiled = compilePattern(pattern);
   if (typeof compiled === 'string') return BAD_PATTERN;
+  // A test that finds no groups is several times faster, and most texts fail it.
+  if (!compiled.test(text)) return undefined;
   const matcher = compiled.matcher(text);
   if (!(whole ? matcher.matches() : matcher.find())) return undefined;
   const groups = Array.from({ length: matcher.groupCount() + 1 }, (_, i) => matcher.group(i) ?? '');

@@ -30,6 +30,12 @@ export interface Branch {
   readonly children: readonly Branch[];
 }
 
+/** A relation with a superset of a variable's relevant values, and the atom that it takes them from. */
+interface Indicator {
+  readonly relation: string;
+  readonly source: Literal;
+}
+
 export function literalsOf({ listed, children }: Branch): Literal[] {
   return [...listed, ...children.flatMap(literalsOf)];
 }
@@ -38,8 +44,8 @@ export class Decomposer {
   readonly #body: readonly Literal[];
   readonly #context: PlanContext;
   readonly #acyclic: boolean;
-  /** For each variable, an indicator: a relation with a superset of its relevant values. Built on first use. */
-  #indicators: Map<string, string> | undefined;
+  /** The indicator of each variable that has one. Built on first use. */
+  #indicators: Map<string, Indicator> | undefined;
 
   constructor(body: readonly Literal[], context: PlanContext) {
     this.#body = body;
@@ -75,23 +81,26 @@ export class Decomposer {
 
   /**
    * Returns atoms that restrict a part of the body to the key values that a selective clause elsewhere allows
-   * (indicator projections). Without them, a query about one customer would sum the orders of all customers.
+   * (indicator projections). Without them, a query about one customer would sum the orders of all customers. A branch
+   * needs none that it would derive itself, or that one of its children has.
    */
-  guards(key: readonly string[], part: readonly Literal[]): Literal[] {
+  guards(key: readonly string[], part: readonly Literal[], children: readonly Branch[] = []): Literal[] {
     if (part.some((literal) => this.#context.isSelective(literal))) return [];
     const indicators = (this.#indicators ??= this.#buildIndicators());
-    return key.flatMap((name) =>
-      indicators.has(name) ? [atom(indicators.get(name)!, [variable(name)])] : [],
-    );
+    return key.flatMap((name) => {
+      const indicator = indicators.get(name);
+      const isImplied = !indicator || part.includes(indicator.source) || children.some((child) => child.key.includes(name));
+      return isImplied ? [] : [atom(indicator.relation, [variable(name)])];
+    });
   }
 
   /**
    * Derives each indicator from another by one semi-join, so none enumerates paths. Of the ways to restrict a variable,
    * it takes the one that leaves the smallest share of its values. Unused indicators are dropped later.
    */
-  #buildIndicators(): Map<string, string> {
+  #buildIndicators(): Map<string, Indicator> {
     const [context, atoms] = [this.#context, this.#body.filter(isPositive)];
-    const indicators = new Map<string, string>();
+    const indicators = new Map<string, Indicator>();
     const candidates: { name: string; share: number; body: Literal[] }[] = [];
     const offer = (source: Atom, tests: Call[], kept: number, from: Atom[] = []): void => {
       for (const name of variablesOf(source).filter((each) => !indicators.has(each)))
@@ -112,7 +121,7 @@ export class Decomposer {
       const { name, share, body } = next;
       if (indicators.has(name)) continue;
       const indicator = context.nodes.addRules({ head: [variable(name)], body });
-      indicators.set(name, indicator);
+      indicators.set(name, { relation: indicator, source: body[0] });
       for (const source of atoms)
         if (variablesOf(source).includes(name)) offer(source, [], share, [atom(indicator, [variable(name)])]);
     }

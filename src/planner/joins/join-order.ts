@@ -42,6 +42,8 @@ export type Step =
 const RANGE_FLOOR = 1024;
 /** It also scans unless the range is this many times smaller than its attribute, and no other start is that small. */
 const RANGE_ADVANTAGE = 16;
+/** A join that starts by scanning a column reads memory in order, and visits this many rows in the time of one probe. */
+const SCAN_ADVANTAGE = 4;
 /** In a body with more atoms than this, a join starts from the smallest atom, without estimating other starts. */
 const MAX_COSTED_ATOMS = 32;
 
@@ -166,8 +168,7 @@ class JoinOrder {
       // The variables of a demand are bound together. Otherwise the join could fan out before it has read them all.
       // A column's are too, which reads it in the order that it is stored in.
       const { literal: atom } = start;
-      const isColumn = this.#key(atom).length === 0 && this.#hasSingleValues(atom.relation);
-      if ((isColumn || !isAttribute(atom.relation)) && !hasBlank(atom))
+      if ((this.#isColumnScan(atom) || !isAttribute(atom.relation)) && !hasBlank(atom))
         return this.#close({ kind: 'list', atom, key: this.#key(atom) }, start);
       variable = this.#best([start], false)!;
     }
@@ -208,7 +209,7 @@ class JoinOrder {
     const forwards = joined.some((atom) => isAttribute(atom.relation) && isBound(atom.terms[0], this.#bound));
     const narrowing = isSingle ? 1000 : atoms.filter(({ literal }) => this.#key(literal).length > 0).length;
     const rejected = isSingle && !this.#isDelta ? 1 - Math.min(...joined.map((atom) => this.#shareOf(atom))) : 0;
-    return (narrowing * 2 + Number(forwards)) * 1000 + Math.round(10 * rejected) * 50 + mentions;
+    return (narrowing * 2 + Number(forwards)) * 1000 + Math.round(10 * rejected) * 50 + (isSingle ? 10 * atoms.length : 0) + mentions;
   }
 
   /** The atom to scan: the smallest, unless starting from another restricted one is estimated to cost less. */
@@ -220,14 +221,20 @@ class JoinOrder {
     );
     if (atoms.length > MAX_COSTED_ATOMS) return smallest;
     const body = Array.from(this.#open, ({ literal }) => literal);
-    const others = atoms.filter(
-      (open) => open !== smallest && (!isScan(open.literal) || testsOn(open.literal, body).length > 0),
-    );
+    const isFiltered = ({ literal, unbound }: Open<Atom>): boolean =>
+      !isScan(literal) ||
+      testsOn(literal, body).length > 0 ||
+      (this.#isColumnScan(literal) && unbound.some((name) => this.#atomsOn(name).some((each) => each.unbound.length === 1)));
+    const others = atoms.filter((open) => open !== smallest && isFiltered(open));
     if (others.length === 0) return smallest;
     return cheapest(
       [smallest, ...others],
-      ({ literal }) => joinCost(body, [], statistics, literal) ?? Infinity,
+      ({ literal }) => (joinCost(body, [], statistics, literal) ?? Infinity) / (this.#isColumnScan(literal) ? SCAN_ADVANTAGE : 1),
     );
+  }
+
+  #isColumnScan(atom: Atom): boolean {
+    return this.#key(atom).length === 0 && this.#hasSingleValues(atom.relation);
   }
 
   /** Looks for a comparison that lets a range scan of an ordered index replace the full scan of `start`. */

@@ -25,6 +25,7 @@ export class AggregateOperator implements Operator {
 
   evaluate(): void {
     this.#tree.evaluate();
+    this.#results.output.presize(this.#tree.root.changed.length);
     this.#publish();
   }
 

@@ -58,6 +58,7 @@ export class View {
 
   seal(): void {
     const { relation, sums } = this;
+    if (this.#slots === 0) sums.reserve(this.#touched.length);
     for (let change = 0; change < this.#touched.length; change++) {
       if (this.#changes.isZero(change)) continue;
       const row = this.#touched.items[change];
