@@ -1,7 +1,7 @@
 import { type Arrangements, ENTITY, type Facts, type Relation, VALUE } from '../arrangements/index.js';
 import { type Atom, BUILTINS, type Call, isAttribute, namesOf } from '../language/index.js';
 import { isInternal, type PlanEnvironment, printLiteral, type Statistics } from '../planner/index.js';
-import { passes } from './join/bound-call.js';
+import { passes } from './kernel/bound-call.js';
 
 /** The planner asks for each selectivity many times, so this many are remembered. */
 const MAX_SHARES = 256;

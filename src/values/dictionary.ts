@@ -8,12 +8,11 @@ import {
   weigh,
 } from '../protocol/index.js';
 import { type Archive, DirtySet, type Persistent } from './archive.js';
-import { BIGINT, difference, type Entries, VACANT } from './entries.js';
-import { hashDatum, hashText } from './hash.js';
+import { DictionaryReader, hashOf, type SharedDictionary, SLOT_WIDTH } from './dictionary-reader.js';
+import { BIGINT, difference, isObject, VACANT } from './entries.js';
 import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
-import { ENTRY, NO_SLOT, Slots } from './slots.js';
-import { StringCache } from './string-cache.js';
+import { Slots } from './slots.js';
 import { TextArena } from './text-arena.js';
 
 const MAX_HEAP_BYTES = 2 ** 28;
@@ -28,15 +27,14 @@ const [OBJECT_BYTES, STRING_BYTES] = [112, 24];
  * Entries have no reference counts, so an insert or a computed value costs no bookkeeping. Instead the owner calls
  * `sweep` now and then, between transactions, to remove the entries that nothing refers to.
  */
-export class Dictionary implements Entries, Persistent {
+export class Dictionary extends DictionaryReader implements Persistent {
   types: Uint8Array;
   numbers: Float64Array;
-  text: TextArena;
   /** The number of sweeps so far. Until the next one, each cell keeps its meaning. */
   sweeps = 0;
+  protected text: TextArena;
+  protected readonly slots: Slots;
   readonly #memory: Memory;
-  readonly #slots: Slots;
-  readonly #strings = new StringCache();
   #objects: (Datum | undefined)[] = [];
   /** Every id in use is below `#top`. No id below `#lowestVacant` is vacant. */
   #top = 0;
@@ -44,38 +42,31 @@ export class Dictionary implements Entries, Persistent {
   readonly #dirty = new DirtySet();
 
   constructor(memory: Memory) {
+    super();
     this.#memory = memory;
-    this.#slots = new Slots(memory, { width: 2, exact: false, load: 0.625 });
+    this.slots = new Slots(memory, { width: SLOT_WIDTH, exact: false, load: 0.625 });
     this.types = memory.allocate(Uint8Array, 0);
     this.numbers = memory.allocate(Float64Array, 0);
     this.text = new TextArena(memory.account());
   }
 
   get size(): number {
-    return this.#slots.size;
+    return this.slots.size;
   }
 
   /** The cell of a canonical datum. The dictionary may keep the datum, which must not change afterwards. */
   encode(datum: Datum): number {
     if (isInline(datum)) return datum | 0;
     const hash = hashOf(datum);
-    const cell = this.#probe(datum, hash);
+    const cell = this.find(datum, hash);
     return cell === NO_CELL ? this.#add(datum, hash) : cell;
   }
 
-  /** As `encode`, but `NO_CELL` for a datum that the dictionary does not hold. */
-  lookup(datum: Datum): number {
-    return isInline(datum) ? datum | 0 : this.#probe(datum, hashOf(datum));
-  }
-
-  /** The datum of a cell. The caller must not change it. */
-  decode(cell: number): Datum {
-    if (cell < REFERENCE) return cell;
-    const id = cell - REFERENCE;
-    const [type, number] = [this.types[id], this.numbers[id]];
-    if (type === Kind.string) return this.#strings.get(id) ?? this.#strings.set(id, this.text.read(number));
-    if (type === Kind.number) return number;
-    return type === Kind.instant ? new Date(number) : this.#objects[number]!;
+  /** The arrays from which other threads read the dictionary. They stay valid until the next sweep. */
+  share(): SharedDictionary {
+    const { types, numbers, text, slots } = this;
+    const { data, capacity, origin } = slots;
+    return { types, numbers, slots: { data, capacity, origin }, segments: text.segments };
   }
 
   /** The datum of a cell, copied if it is mutable, so that a user may change it. */
@@ -88,7 +79,7 @@ export class Dictionary implements Entries, Persistent {
   exportBytes(cell: number): number {
     const kind = this.kind(cell);
     if (kind === Kind.string)
-      return this.#strings.get(cell - REFERENCE)
+      return this.strings.get(cell - REFERENCE)
         ? 0
         : STRING_BYTES + this.text.lengthOf(this.numbers[cell - REFERENCE]);
     if (kind === Kind.list || kind === Kind.map) return heapBytesOf(this.decode(cell));
@@ -118,7 +109,7 @@ export class Dictionary implements Entries, Persistent {
       if (cell >= REFERENCE) marked[cell - REFERENCE] = 1;
     });
     const dead: number[] = [];
-    this.#slots.forEach((hash, entry) => void (marked[entry - 1] || dead.push(hash, entry - 1)));
+    this.slots.forEach((hash, entry) => void (marked[entry - 1] || dead.push(hash, entry - 1)));
     for (let at = 0; at < dead.length; at += 2) this.#remove(dead[at + 1], dead[at]);
     this.sweeps++;
     // The lowest ids are used first, so that the arrays can shrink from the top.
@@ -138,7 +129,7 @@ export class Dictionary implements Entries, Persistent {
         this.#top = length;
         this.types = this.#memory.resize(this.types, length).fill(VACANT);
         this.numbers = this.#memory.resize(this.numbers, length);
-        this.#slots.prepare(length);
+        this.slots.prepare(length);
       },
       put: (id, datum) => {
         if (this.types[id] !== VACANT) this.#remove(id, hashOf(this.decode(REFERENCE + id)));
@@ -147,21 +138,8 @@ export class Dictionary implements Entries, Persistent {
     });
   }
 
-  #probe(datum: Datum, hash: number): number {
-    const slots = this.#slots;
-    for (let at = slots.find(hash); at !== NO_SLOT; at = slots.next(at)) {
-      const id = slots.data[at + ENTRY] - 1;
-      if (this.#holds(id, datum)) return REFERENCE + id;
-    }
-    return NO_CELL;
-  }
-
-  #holds(id: number, datum: Datum): boolean {
-    const [type, number] = [this.types[id], this.numbers[id]];
-    if (typeof datum === 'string') return type === Kind.string && this.text.equals(number, datum);
-    if (typeof datum === 'number') return type === Kind.number && number === datum;
-    if (datum instanceof Date) return type === Kind.instant && number === datum.getTime();
-    return isObject(type) && compare(this.#objects[number]!, datum) === 0;
+  protected objectAt(index: number): Datum {
+    return this.#objects[index]!;
   }
 
   #add(datum: Datum, hash: number): number {
@@ -179,18 +157,19 @@ export class Dictionary implements Entries, Persistent {
     if (bytes > MAX_HEAP_BYTES) throw exhausted('a computed list or map is larger than the limit of 128 MiB');
     this.types = this.#memory.reserve(this.types, id + 1);
     this.numbers = this.#memory.reserve(this.numbers, id + 1);
-    this.#slots.reserve(hash);
+    this.slots.reserve(hash);
     if (bytes > 0) this.#memory.charge(bytes);
     if (typeof datum === 'string') this.numbers[id] = this.text.write(datum);
     else this.numbers[id] = bytes > 0 ? this.#objects.push(datum) - 1 : Number(datum);
-    this.#slots.insert(hash, id + 1);
-    this.types[id] = typeof datum === 'bigint' ? BIGINT : kindOf(datum);
-    if (typeof datum === 'string') this.#strings.forget(id);
+    this.slots.insert(hash, id + 1);
+    // A worker may be looking for this datum. Once it sees the type, it must see the rest of the entry too.
+    Atomics.store(this.types, id, typeof datum === 'bigint' ? BIGINT : kindOf(datum));
+    if (typeof datum === 'string') this.strings.forget(id);
   }
 
   #remove(id: number, hash: number): void {
     const [type, number] = [this.types[id], this.numbers[id]];
-    this.#slots.remove(this.#slots.locate(hash, id + 1));
+    this.slots.remove(this.slots.locate(hash, id + 1));
     if (type === Kind.string) this.text.free(number);
     if (isObject(type)) {
       this.#memory.charge(-heapBytesOf(this.#objects[number]!));
@@ -212,14 +191,6 @@ export class Dictionary implements Entries, Persistent {
       if (types[id] === Kind.string) numbers[id] = this.text.copy(text, numbers[id]);
     text.release();
   }
-}
-
-function isObject(type: number): boolean {
-  return type !== Kind.number && type !== Kind.string && type !== Kind.instant && type !== VACANT;
-}
-
-function hashOf(datum: Datum): number {
-  return typeof datum === 'string' ? hashText(Kind.string, datum) : hashDatum(datum);
 }
 
 /** An upper estimate of what an entry takes on the JavaScript heap. */

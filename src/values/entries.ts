@@ -12,6 +12,11 @@ export interface Entries {
   readonly numbers: Float64Array;
 }
 
+/** Whether an entry of this type is an object on the JavaScript heap. */
+export function isObject(type: number): boolean {
+  return type !== Kind.number && type !== Kind.string && type !== Kind.instant && type !== VACANT;
+}
+
 /** The value of a cell that is not a small integer, if it is a double. Otherwise NaN. */
 export function doubleOf(types: Uint8Array, numbers: Float64Array, cell: number): number {
   return types[cell - REFERENCE] === Kind.number ? numbers[cell - REFERENCE] : NaN;

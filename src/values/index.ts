@@ -8,7 +8,8 @@ export {
   type Shape,
 } from './archive.js';
 export { Dictionary, heapBytesOf } from './dictionary.js';
-export { difference, doubleOf, type Entries } from './entries.js';
+export { DictionaryReader, type SharedDictionary } from './dictionary-reader.js';
+export { difference, doubleOf } from './entries.js';
 export { MAX_CACHED_LENGTH } from './string-cache.js';
 export { TextReader } from './text-arena.js';
 export { fold } from './hash.js';

@@ -1,7 +1,9 @@
 // The entry point of a worker thread. A worker only reads the database's arrays, so its failure costs only time.
 import { parentPort, workerData } from 'node:worker_threads';
-import { DECLINED, instantiate, outputFor } from '../dataflow/kernel/kernel.js';
+import { BoundCall, type CallHost } from '../dataflow/kernel/bound-call.js';
+import { DECLINED, instantiate, outputFor, type Recipe } from '../dataflow/kernel/kernel.js';
 import { type Assignment, MorselQueue, RETURNED, RING_LENGTH } from './morsel-queue.js';
+import { WorkerDictionary } from './worker-dictionary.js';
 
 /** A morsel's work count must fit in a 32-bit cell of the queue. */
 const MAX_WORK = 2 ** 31 - 1;
@@ -23,9 +25,24 @@ class JobRunner {
     this.#lane = lane;
   }
 
-  run({ kernelSource, width }: Assignment['job']): void {
-    const queue = this.#queue;
-    const kernel = instantiate(kernelSource, { meter: this, sink: this, output: outputFor(width) });
+  run(job: Assignment['job']): void {
+    const [{ kernelSource, width }, queue] = [job, this.#queue];
+    const dictionary = new WorkerDictionary(job.dictionary);
+    const host: CallHost = {
+      dictionary,
+      meter: this,
+      encodeComputed: (datum) => dictionary.encode(datum),
+      warn() {
+        throw DECLINED;
+      },
+      allocate: (length) => new Int32Array(length),
+    };
+    const bindings = kernelSource.bindings.map((binding) => {
+      const recipe = binding as Recipe | undefined;
+      if (recipe?.rebuild === 'call') return new BoundCall(recipe.name, recipe.args, host);
+      return recipe?.rebuild === 'dictionary' ? dictionary : binding;
+    });
+    const kernel = instantiate({ ...kernelSource, bindings }, { meter: this, sink: this, output: outputFor(width) });
     while (!queue.closed && (this.#morsel = queue.claimNext()) < queue.morsels) {
       this.#work = this.#length = 0;
       try {

@@ -61,6 +61,16 @@ describe('rows, their order and the work do not depend on the number of workers'
       '[:find ?a ?s :where [?a :edge ?b] [?b :edge ?c] [(+ ?b ?c) ?s]]',
       edges(6, 10_000, 5000, (node) => (node === 4000 ? 'text' : node === 3000 ? 2 ** 40 : node)),
     ],
+    [
+      'tests of text',
+      '[:find ?a ?c :where [?a :edge ?b] [?b :edge ?c] [(< ?a ?c)] [(re-find "é.*[1-3]$" ?c)]]',
+      edges(7, 10_000, 5000, (node) => `the café at ${node}`),
+    ],
+    [
+      'functions of text whose results mostly have cells already',
+      '[:find ?s (count ?a) :where [?a :edge ?b] [?b :edge ?c] [(subs ?c 0 11) ?s]]',
+      edges(8, 10_000, 5000, (node) => (node === 3000 ? node : `the road ${node} of many`)),
+    ],
   ])('%s', async (_, query, facts) => {
     const alone = await transcript(await embedded({ workers: 1 }), query, facts);
     const workers = throughWorkers(SMALL_MORSELS, 3);

@@ -50,7 +50,7 @@ export class Bindings {
   cellOf({ cell, double }: Value): string {
     if (!double) return cell;
     const isInline = `(${double} | 0) === ${double} && ${double} < ${REFERENCE} && ${double} >= ${-REFERENCE}`;
-    const encoded = `${this.#writer.local('dictionary', this.#dictionary)}.encode(${double})`;
+    const encoded = `${this.#writer.rebuilt(this.#dictionary, { rebuild: 'dictionary' })}.encode(${double})`;
     return `(${cell} !== ${NO_CELL} ? ${cell} : (${cell} = ${isInline} ? ${double} | 0 : ${encoded}))`;
   }
 

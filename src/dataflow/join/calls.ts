@@ -6,7 +6,7 @@ import { NO_CELL, REFERENCE } from '../../protocol/index.js';
 import type { SourceWriter } from '../kernel/source-writer.js';
 import type { Context } from '../operator.js';
 import type { Bindings, Value } from './bindings.js';
-import { BoundCall } from './bound-call.js';
+import { BoundCall, type CallHost } from '../kernel/bound-call.js';
 
 const EQUALITIES: Readonly<Record<string, string | undefined>> = { '=': '===', '!=': '!==' };
 const COMPARISONS = ['<', '<=', '>', '>='];
@@ -25,11 +25,17 @@ const EXACT = 2 ** 53;
 export class CallWriter {
   readonly #writer: SourceWriter;
   readonly #bindings: Bindings;
-  readonly #context: Context;
-  readonly #scope: ResourceScope;
+  readonly #host: CallHost;
 
-  constructor(writer: SourceWriter, bindings: Bindings, context: Context, scope: ResourceScope) {
-    [this.#writer, this.#bindings, this.#context, this.#scope] = [writer, bindings, context, scope];
+  constructor(writer: SourceWriter, bindings: Bindings, { arrangements, warnings }: Context, scope: ResourceScope) {
+    [this.#writer, this.#bindings] = [writer, bindings];
+    this.#host = {
+      dictionary: arrangements.dictionary,
+      meter: arrangements.meter,
+      encodeComputed: (datum) => arrangements.encodeComputed(datum),
+      warn: (text) => warnings.raise(text),
+      allocate: (length) => scope.memory.allocate(Int32Array, length),
+    };
   }
 
   /** Writes a call with at most one result. The innermost loop continues if the call fails. */
@@ -127,8 +133,8 @@ export class CallWriter {
   }
 
   #invoke(name: string, args: readonly Value[], method: 'test' | 'value' | 'items'): string {
-    const call = new BoundCall(name, args.length, this.#context, this.#scope);
+    const call = new BoundCall(name, new Int32Array(args.length), this.#host);
     const cells = args.map((arg) => this.#bindings.cellOf(arg));
-    return `(${this.#writer.tuple(cells, call.args)}, ${this.#writer.local('call', call)}.${method}())`;
+    return `(${this.#writer.tuple(cells, call.args)}, ${this.#writer.rebuilt(call, { rebuild: 'call', name, args: call.args })}.${method}())`;
   }
 }

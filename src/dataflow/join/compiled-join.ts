@@ -84,12 +84,12 @@ export class CompiledJoin {
 
   /** Finishes a pass on worker threads, if there are any and enough work is left. Returns whether it did. */
   #share(pass: Pass, work: number, owner: Owner): boolean {
-    const { workers } = this.#environment.context;
+    const { workers, arrangements } = this.#environment.context;
     const step = workers ? stepFor(pass, work, this.#rule.body.length, workers) : 0;
     if (step === 0) return false;
     const { writer, width } = this.#written.join;
     pass.pauseAfter = END;
-    workers!.run({ kernelSource: writer.portable(), pass, width, step }, owner);
+    workers!.run({ kernelSource: writer.portable(), dictionary: arrangements.dictionary.share(), pass, width, step }, owner);
     return true;
   }
 

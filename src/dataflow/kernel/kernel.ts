@@ -56,7 +56,12 @@ export interface KernelSource {
   readonly sums: Sums | undefined;
 }
 
-/** Thrown by a kernel that needs something, such as the dictionary, that only the database's own thread has. */
+/** Stands for an object among the bindings that are sent to a worker. */
+export type Recipe =
+  | { readonly rebuild: 'dictionary' }
+  | { readonly rebuild: 'call'; readonly name: string; readonly args: Int32Array };
+
+/** Thrown by a kernel that needs something, such as a new dictionary entry, that only the database's own thread has. */
 export const DECLINED = new Error('a join needs the thread of its database');
 
 /** Passes a kernel's work on to the meter, and says when the kernel should pause. */

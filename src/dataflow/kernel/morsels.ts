@@ -6,11 +6,13 @@
 // A recursive sink adds rows to a relation while other threads read it. That is safe: the new row is not visible in any
 // version, inserting it moves no other row, and an array that is replaced by a larger one stays readable.
 import type { Meter } from '../../arrangements/index.js';
+import type { SharedDictionary } from '../../values/index.js';
 import type { KernelSource, Kernel, KernelOutput, Pass } from './kernel.js';
 
 /** What other threads need to run the morsels of a pass. A job can be sent with `postMessage`. */
 export interface Job {
   readonly kernelSource: KernelSource;
+  readonly dictionary: SharedDictionary;
   readonly pass: Pass;
   /** The number of integers in a derivation. */
   readonly width: number;

@@ -1,5 +1,5 @@
 import type { Sums } from './combiner.js';
-import { type KernelSource, sourceAround } from './kernel.js';
+import { type KernelSource, type Recipe, sourceAround } from './kernel.js';
 
 interface Bound {
   readonly name: string;
@@ -47,6 +47,11 @@ export class SourceWriter {
   /** An expression for an object that stays on this thread. On any other thread, evaluating it throws `DECLINED`. */
   local(prefix: string, object: object): string {
     return `(${this.#bind(prefix, object, () => undefined)} ?? decline())`;
+  }
+
+  /** Passes an object to the kernel, of which any other thread builds its own, and returns the name that it has there. */
+  rebuilt(object: object, recipe: Recipe): string {
+    return this.#bind(recipe.rebuild, object, () => recipe);
   }
 
   line(text: string): void {

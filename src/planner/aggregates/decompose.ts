@@ -5,6 +5,7 @@
 // A part gets no view, and is listed by its parent, if:
 // - the listed variables determine it, so there is nothing to sum;
 // - it has no sibling, so no change ever needs its sum;
+// - nearly each of its rows would have a key of its own, and there are few to list in place of one sum;
 // - the body is cyclic and the view could outgrow the input. The parent's worst-case optimal join takes it.
 import {
   type Atom,
@@ -69,7 +70,7 @@ export class Decomposer {
         const determined = this.#context.determined(boundary, part);
         if (determined.size > boundary.length) {
           for (const name of determined) bag.add(name);
-        } else if (alone || !isSelfContained(part) || !this.#isBounded(boundary, part)) {
+        } else if (alone || !isSelfContained(part) || !this.#isBounded(boundary, part) || this.#context.isNearlyKeyedBy(boundary, part)) {
           bag.add(this.#centre(part, bag));
         } else {
           children.push(this.branch(boundary, part));

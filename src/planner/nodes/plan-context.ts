@@ -9,7 +9,7 @@ import {
   type Literal,
   variablesOf,
 } from '../../language/index.js';
-import { joinCost, MIN_TRUSTED_FACTS, SELECTIVE, staysSingleValued, testsOn } from '../rules/estimates.js';
+import { estimateJoin, joinCost, MIN_TRUSTED_FACTS, SELECTIVE, staysSingleValued, testsOn } from '../rules/estimates.js';
 import { isPositive } from '../rules/hypergraph.js';
 import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
@@ -17,6 +17,11 @@ import type { PlanEnvironment, Statistics } from '../statistics.js';
 
 /** A filter is worth passing on to child views if at most this share of an attribute's facts passes it. */
 const SELECTIVE_SHARE = 1 / 4;
+
+/** Some variables are nearly a key if a row seldom shares their values, and one of them alone leaves few rows. */
+const [MAX_ROWS_PER_KEY, MAX_ROWS_PER_VALUE] = [0.1, 8];
+/** So few facts say too little about how values will be combined. */
+const MIN_KEYED_FACTS = 4096;
 
 /** A relation that holds running sums. */
 export interface RunningRelation {
@@ -117,6 +122,15 @@ export class PlanContext {
     const sizes = body.filter(isPositive).map(({ relation }) => this.#statistics.sizes(relation).facts);
     if (sizes.length === 0 || Math.max(...sizes) < MIN_TRUSTED_FACTS) return undefined;
     return joinCost(body, given, this.#statistics);
+  }
+
+  /** Whether grouping a join of attributes by some variables would leave nearly all its rows apart. */
+  isNearlyKeyedBy(key: readonly string[], literals: readonly Literal[]): boolean {
+    const atoms = literals.filter(isPositive);
+    const isLarge = ({ relation }: Atom): boolean => isAttribute(relation) && this.#statistics.sizes(relation).facts >= MIN_KEYED_FACTS;
+    if (key.length < 2 || !atoms.every(isLarge)) return false;
+    const rowsFor = (given: readonly string[]): number => estimateJoin(atoms, given, this.#statistics)?.rows ?? Infinity;
+    return rowsFor(key) <= MAX_ROWS_PER_KEY && key.some((name) => rowsFor([name]) <= MAX_ROWS_PER_VALUE);
   }
 
   /** The closure of the given variables under the functional dependencies of some literals. */

@@ -1,9 +1,9 @@
 // A call of a built-in function from a compiled join, for the cases that the generated code does not compute itself.
-import type { ResourceScope } from '../../arrangements/index.js';
-import { BUILTINS, type Outcome, Undefined } from '../../language/index.js';
+// Workers load this file, so it imports the functions without the parser.
+import { BUILTINS, type Outcome } from '../../language/functions/builtins.js';
+import { Undefined } from '../../language/functions/numbers.js';
 import { type Datum, NO_CELL } from '../../protocol/index.js';
-import { fold } from '../../values/index.js';
-import type { Context } from '../operator.js';
+import { type Dictionary, fold } from '../../values/index.js';
 
 /** Text costs one unit of work for each so many characters. */
 const CHARACTERS_PER_STEP = 8;
@@ -16,27 +16,36 @@ export function passes(outcome: Outcome): boolean {
   return outcome !== undefined && outcome !== false && !(outcome instanceof Undefined);
 }
 
+/** What a call needs from the thread that runs it. */
+export interface CallHost {
+  readonly dictionary: Pick<Dictionary, 'decode' | 'encode' | 'sweeps'>;
+  readonly meter: { spend(work: number): void };
+  encodeComputed(datum: Datum): number;
+  warn(text: string): void;
+  allocate(length: number): Int32Array;
+}
+
 export class BoundCall {
   /** The caller puts the arguments here. */
   readonly args: Int32Array;
   readonly #name: string;
-  readonly #context: Context;
-  readonly #scope: ResourceScope;
+  readonly #host: CallHost;
   readonly #apply: (args: readonly Datum[]) => Outcome;
   readonly #data: Datum[];
-  /** Recent arguments, each followed by its result. A column often has few values, such as days or categories. */
+  /** Recent arguments, each followed by its result and its work. A column often has few values, such as days or categories. */
   #memo: Int32Array | undefined;
   #calls = 0;
+  /** The work that the last evaluation spent on its arguments. */
+  #work = 0;
   /** The dictionary's number of sweeps when the memo was last emptied. */
   #sweeps = -1;
 
-  constructor(name: string, arity: number, context: Context, scope: ResourceScope) {
-    this.args = new Int32Array(arity);
+  constructor(name: string, args: Int32Array, host: CallHost) {
+    this.args = args;
     this.#name = name;
-    this.#context = context;
-    this.#scope = scope;
+    this.#host = host;
     this.#apply = BUILTINS.get(name)!.apply;
-    this.#data = Array<Datum>(arity).fill(false);
+    this.#data = Array<Datum>(args.length).fill(false);
   }
 
   test(): boolean {
@@ -50,7 +59,7 @@ export class BoundCall {
 
   /** The distinct items of a result that is a list. */
   items(): number[] {
-    const [{ dictionary }, list] = [this.#context.arrangements, this.#outcome()];
+    const [{ dictionary }, list] = [this.#host, this.#outcome()];
     return Array.isArray(list) ? [...new Set(list.map((item) => dictionary.encode(item)))] : [];
   }
 
@@ -59,38 +68,45 @@ export class BoundCall {
     let at = 0;
     if (memo) {
       for (let i = 0; i < args.length; i++) at = fold(at, args[i]);
-      at = (at & (MEMO_PLACES - 1)) * (args.length + 1);
+      at = (at & (MEMO_PLACES - 1)) * (args.length + 2);
       let same = 0;
       while (same < args.length && memo[at + same] === args[same]) same++;
-      if (same === args.length) return memo[at + same];
+      if (same === args.length) {
+        // The work must not depend on which thread's memo has the arguments.
+        this.#host.meter.spend(memo[at + same + 1]);
+        return memo[at + same];
+      }
     }
     const outcome = this.#outcome();
     if (outcome instanceof Undefined) return NO_CELL;
     let cell = NO_CELL;
     if (isTest) cell = passes(outcome) ? PASSED : NO_CELL;
-    else if (outcome !== undefined) cell = this.#context.arrangements.encodeComputed(outcome);
-    if (!memo) return cell;
+    else if (outcome !== undefined) cell = this.#host.encodeComputed(outcome);
+    if (!memo || (typeof outcome === 'object' && !isTest && !(outcome instanceof Date))) return cell;
     for (let i = 0; i < args.length; i++) memo[at + i] = args[i];
+    memo[at + args.length + 1] = this.#work;
     return (memo[at + args.length] = cell);
   }
 
   #validMemo(): Int32Array | undefined {
-    const { sweeps } = this.#context.arrangements.dictionary;
+    const { sweeps } = this.#host.dictionary;
     if (sweeps === this.#sweeps) return this.#memo;
     if (++this.#calls < MEMO_AFTER || this.args.length === 0) return undefined;
-    this.#memo ??= this.#scope.memory.allocate(Int32Array, MEMO_PLACES * (this.args.length + 1));
+    this.#memo ??= this.#host.allocate(MEMO_PLACES * (this.args.length + 2));
     [this.#sweeps, this.#calls] = [sweeps, 0];
     return this.#memo.fill(NO_CELL);
   }
 
   #outcome(): Outcome {
-    const { dictionary, meter } = this.#context.arrangements;
+    const { dictionary, meter } = this.#host;
+    this.#work = 0;
     for (let i = 0; i < this.args.length; i++) {
       const datum = (this.#data[i] = dictionary.decode(this.args[i]));
-      if (typeof datum === 'string') meter.spend(Math.floor(datum.length / CHARACTERS_PER_STEP));
+      if (typeof datum === 'string') this.#work += Math.floor(datum.length / CHARACTERS_PER_STEP);
     }
+    meter.spend(this.#work);
     const outcome = this.#apply(this.#data);
-    if (outcome instanceof Undefined) this.#context.warnings.raise(outcome.warningFor(this.#name));
+    if (outcome instanceof Undefined) this.#host.warn(outcome.warningFor(this.#name));
     return outcome;
   }
 }
