@@ -24,7 +24,8 @@ function valueOf(node) {
   if (!node) return NaN;
   if (ts.isNumericLiteral(node)) return Number(node.text);
   if (ts.isParenthesizedExpression(node)) return valueOf(node.expression);
-  if (ts.isPrefixUnaryExpression(node)) return node.operator === ts.SyntaxKind.MinusToken ? -valueOf(node.operand) : NaN;
+  if (ts.isPrefixUnaryExpression(node))
+    return node.operator === ts.SyntaxKind.MinusToken ? -valueOf(node.operand) : NaN;
   if (!ts.isBinaryExpression(node)) return valueOf(definitionOf(node));
   const operands = [valueOf(node.left), valueOf(node.right)];
   return operands.includes(NaN) ? NaN : (OPERATORS[node.operatorToken.getText()]?.(...operands) ?? NaN);
@@ -38,7 +39,9 @@ function definitionOf(node) {
     return object.expression.properties?.find(({ name }) => name?.text === node.name.text)?.initializer;
   }
   const symbol = ts.isIdentifier(node) && /^[A-Z]/.test(node.text) && checker.getSymbolAtLocation(node);
-  const declared = symbol && (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol).valueDeclaration;
+  const declared =
+    symbol &&
+    (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol).valueDeclaration;
   if (!declared || !(ts.getCombinedNodeFlags(declared) & ts.NodeFlags.Const)) return undefined;
   if (ts.isVariableDeclaration(declared)) return declared.initializer;
   return declared.parent.parent.initializer?.elements?.[declared.parent.elements.indexOf(declared)];
@@ -47,7 +50,9 @@ function definitionOf(node) {
 /** Whether a name in a function is read as a value, as opposed to being declared or naming a property. */
 function isRead(node) {
   const { parent } = node;
-  return parent && parent.name !== node && parent.propertyName !== node && ts.findAncestor(node, ts.isFunctionLike);
+  return (
+    parent && parent.name !== node && parent.propertyName !== node && ts.findAncestor(node, ts.isFunctionLike)
+  );
 }
 
 const emitted = [];
@@ -56,7 +61,8 @@ function inlineConstants(context) {
   const { factory } = context;
   const visit = (node) => {
     if (ts.isTypeNode(node)) return node;
-    const value = (ts.isIdentifier(node) || ts.isPropertyAccessExpression(node)) && isRead(node) ? valueOf(node) : NaN;
+    const value =
+      (ts.isIdentifier(node) || ts.isPropertyAccessExpression(node)) && isRead(node) ? valueOf(node) : NaN;
     if (!Number.isFinite(value)) return ts.visitEachChild(node, visit, context);
     const magnitude = factory.createNumericLiteral(Math.abs(value));
     return value < 0 ? factory.createPrefixMinus(magnitude) : magnitude;
@@ -64,11 +70,16 @@ function inlineConstants(context) {
   return (file) => (emitted.push(file), visit(file));
 }
 
-const errors = [builder.getOptionsDiagnostics(), builder.getSyntacticDiagnostics(), builder.getSemanticDiagnostics()].flat();
+const errors = [
+  builder.getOptionsDiagnostics(),
+  builder.getSyntacticDiagnostics(),
+  builder.getSemanticDiagnostics(),
+].flat();
 const emit = (program) => program.emit(undefined, undefined, undefined, false, { before: [inlineConstants] });
 errors.push(...emit(builder).diagnostics);
 // A constant's new value must also reach the files that have not changed.
-if (emitted.length < fileNames.length && emitted.some(({ text }) => /^export const \[?[A-Z]/m.test(text))) emit(builder.getProgram());
+if (emitted.length < fileNames.length && emitted.some(({ text }) => /^export const \[?[A-Z]/m.test(text)))
+  emit(builder.getProgram());
 
 const host = { getCanonicalFileName: String, getCurrentDirectory: process.cwd, getNewLine: () => '\n' };
 process.stderr.write(ts.formatDiagnostics(errors, host));

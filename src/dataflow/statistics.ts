@@ -50,7 +50,10 @@ export function statisticsOf(
       const key = [atom, ...tests].map((literal) => printLiteral(literal)).join();
       if (shares.size === MAX_SHARES) shares.clear();
       if (shares.get(key)?.changes !== facts.changes)
-        shares.set(key, { share: sampledSelectivity(arrangements, facts, atom, tests), changes: facts.changes });
+        shares.set(key, {
+          share: sampledSelectivity(arrangements, facts, atom, tests),
+          changes: facts.changes,
+        });
       return shares.get(key)!.share;
     },
     sizes(name) {
@@ -103,7 +106,12 @@ function valueSampleOf(facts: Facts): ValueSample {
   return sample;
 }
 
-function sampledSelectivity({ dictionary }: Arrangements, facts: Facts, atom: Atom, tests: readonly Call[]): number {
+function sampledSelectivity(
+  { dictionary }: Arrangements,
+  facts: Facts,
+  atom: Atom,
+  tests: readonly Call[],
+): number {
   const [entity] = namesOf([atom.terms[ENTITY]]);
   let rows = sampleOf(facts, TESTED_SAMPLE);
   const { length } = rows;
@@ -111,7 +119,9 @@ function sampledSelectivity({ dictionary }: Arrangements, facts: Facts, atom: At
     const { apply } = BUILTINS.get(name)!;
     const columns = terms.map((term) => (namesOf([term])[0] === entity ? ENTITY : VALUE));
     rows = rows.filter((row) => {
-      const args = terms.map((term, i) => (term.kind === 'constant' ? term.value : dictionary.decode(facts.cell(row, columns[i]))));
+      const args = terms.map((term, i) =>
+        term.kind === 'constant' ? term.value : dictionary.decode(facts.cell(row, columns[i])),
+      );
       const isLong = args.some((arg) => typeof arg === 'string' && arg.length > MAX_SAMPLED_LENGTH);
       return isLong || passes(apply(args)) !== negated;
     });

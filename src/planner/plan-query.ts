@@ -139,7 +139,11 @@ function assemble(
   // A predicate that one call needs in full is not evaluated a second time for the demand of another.
   const twice = [...demand.demanded].filter((each) => demand.derived.has(inFull(each)));
   if (twice.length > 0) {
-    demand = new Demand(source, (...call) => twice.includes(call[0]) || (prefersFull?.(...call) ?? false), check);
+    demand = new Demand(
+      source,
+      (...call) => twice.includes(call[0]) || (prefersFull?.(...call) ?? false),
+      check,
+    );
     demand.derive(name);
   }
   splitComputedJoins(demand.derived);

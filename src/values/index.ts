@@ -7,6 +7,7 @@ export {
   type Persistent,
   type Shape,
 } from './archive.js';
+export { BinaryHeap } from './binary-heap.js';
 export { Dictionary, heapBytesOf } from './dictionary.js';
 export { DictionaryReader, type SharedDictionary } from './dictionary-reader.js';
 export { difference, doubleOf } from './entries.js';

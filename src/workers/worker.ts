@@ -42,7 +42,10 @@ class JobRunner {
       if (recipe?.rebuild === 'call') return new BoundCall(recipe.name, recipe.args, host);
       return recipe?.rebuild === 'dictionary' ? dictionary : binding;
     });
-    const kernel = instantiate({ ...kernelSource, bindings }, { meter: this, sink: this, output: outputFor(width) });
+    const kernel = instantiate(
+      { ...kernelSource, bindings },
+      { meter: this, sink: this, output: outputFor(width) },
+    );
     while (!queue.closed && (this.#morsel = queue.claimNext()) < queue.morsels) {
       this.#work = this.#length = 0;
       try {

@@ -102,7 +102,8 @@ export class PageWriter {
       this.#cells = grown;
     }
     const places = Math.min(MAX_RECENT, 2 ** Math.ceil(Math.log2(this.#length + length)));
-    if (this.#sweeps !== dictionary.sweeps || this.#recent.length < 2 * places) this.#recent = new Int32Array(2 * places);
+    if (this.#sweeps !== dictionary.sweeps || this.#recent.length < 2 * places)
+      this.#recent = new Int32Array(2 * places);
     this.#sweeps = dictionary.sweeps;
     this.#cells[this.#length++] = attributes.length;
     for (const attribute of attributes) {

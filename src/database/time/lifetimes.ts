@@ -1,6 +1,6 @@
 import { type Arrangements, type Attribute, ENTITY, VALUE } from '../../arrangements/index.js';
 import type { Archive, Persistent } from '../../values/index.js';
-import { TimeQueue } from './heap.js';
+import { TimeQueue } from './time-queue.js';
 import { Clock, type Stamp, Stamps } from './stamps.js';
 
 /** The facts with a `ttl` that a transaction added or renewed. Each has one attribute and two cells (entity, value). */

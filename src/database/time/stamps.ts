@@ -1,6 +1,5 @@
 import { type ResourceScope, NO_ROW, type Table } from '../../arrangements/index.js';
-import type { Archive, Persistent } from '../../values/index.js';
-import { Heap } from './heap.js';
+import { type Archive, BinaryHeap, type Persistent } from '../../values/index.js';
 
 /** The clock that measures a fact's age: wall-clock time or event time. Checkpoints store these numbers. */
 export const Clock = { wall: 0, event: 1 } as const;
@@ -24,7 +23,7 @@ export class Stamps implements Persistent {
   readonly #scope: ResourceScope;
   readonly #table: Table;
   /** For each clock, the rows of `#table`, oldest first. */
-  readonly #heaps: readonly Heap<number>[];
+  readonly #heaps: readonly BinaryHeap<number>[];
   /** For each row, its index in its heap. */
   #places: Int32Array;
 
@@ -35,7 +34,7 @@ export class Stamps implements Persistent {
     this.#places = scope.memory.allocate(Int32Array, 0);
     this.#heaps = Object.values(Clock).map(
       () =>
-        new Heap<number>(
+        new BinaryHeap<number>(
           (a, b) => this.#timeOf(a) < this.#timeOf(b),
           (row, place) => (this.#places[row] = place),
         ),

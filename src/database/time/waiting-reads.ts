@@ -1,5 +1,5 @@
 import { type FactflowError, toFactflowError } from '../../protocol/index.js';
-import { TimeQueue } from './heap.js';
+import { TimeQueue } from './time-queue.js';
 
 interface Waiter {
   readonly run: () => void;

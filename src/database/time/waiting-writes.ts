@@ -1,7 +1,13 @@
 import { type Batch, STEP_WIDTH } from '../../protocol/index.js';
-import { type Archive, compareText, DirtySet, type Memory, type Persistent } from '../../values/index.js';
+import {
+  BinaryHeap,
+  type Archive,
+  compareText,
+  DirtySet,
+  type Memory,
+  type Persistent,
+} from '../../values/index.js';
 import { sizeOf } from '../transactions/commands.js';
-import { Heap } from './heap.js';
 
 export interface WaitingWrite {
   readonly time: number;
@@ -19,7 +25,7 @@ export class WaitingWrites implements Persistent {
   #slots: (WaitingWrite | undefined)[] = [];
   #vacant: number[] = [];
   readonly #dirty = new DirtySet();
-  readonly #order = new Heap<number>((a, b) => precedes(this.#slots[a]!, this.#slots[b]!));
+  readonly #order = new BinaryHeap<number>((a, b) => precedes(this.#slots[a]!, this.#slots[b]!));
 
   constructor(memory: Memory) {
     this.#memory = memory;

@@ -11,7 +11,7 @@ import {
   type WriterState,
 } from '../../protocol/index.js';
 import { type Archive, compareText, type Memory, type Persistent } from '../../values/index.js';
-import { TimeQueue } from './heap.js';
+import { TimeQueue } from './time-queue.js';
 import type { WaitingWrite } from './waiting-writes.js';
 
 // These limits affect the outcome of logged commands, so changing them would change how existing logs replay.

@@ -27,7 +27,12 @@ export class CallWriter {
   readonly #bindings: Bindings;
   readonly #host: CallHost;
 
-  constructor(writer: SourceWriter, bindings: Bindings, { arrangements, warnings }: Context, scope: ResourceScope) {
+  constructor(
+    writer: SourceWriter,
+    bindings: Bindings,
+    { arrangements, warnings }: Context,
+    scope: ResourceScope,
+  ) {
     [this.#writer, this.#bindings] = [writer, bindings];
     this.#host = {
       dictionary: arrangements.dictionary,

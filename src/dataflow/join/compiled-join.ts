@@ -89,7 +89,10 @@ export class CompiledJoin {
     if (step === 0) return false;
     const { writer, width } = this.#written.join;
     pass.pauseAfter = END;
-    workers!.run({ kernelSource: writer.portable(), dictionary: arrangements.dictionary.share(), pass, width, step }, owner);
+    workers!.run(
+      { kernelSource: writer.portable(), dictionary: arrangements.dictionary.share(), pass, width, step },
+      owner,
+    );
     return true;
   }
 

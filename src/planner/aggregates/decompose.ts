@@ -70,7 +70,12 @@ export class Decomposer {
         const determined = this.#context.determined(boundary, part);
         if (determined.size > boundary.length) {
           for (const name of determined) bag.add(name);
-        } else if (alone || !isSelfContained(part) || !this.#isBounded(boundary, part) || this.#context.isNearlyKeyedBy(boundary, part)) {
+        } else if (
+          alone ||
+          !isSelfContained(part) ||
+          !this.#isBounded(boundary, part) ||
+          this.#context.isNearlyKeyedBy(boundary, part)
+        ) {
           bag.add(this.#centre(part, bag));
         } else {
           children.push(this.branch(boundary, part));
@@ -90,7 +95,8 @@ export class Decomposer {
     const indicators = (this.#indicators ??= this.#buildIndicators());
     return key.flatMap((name) => {
       const indicator = indicators.get(name);
-      const isImplied = !indicator || part.includes(indicator.source) || children.some((child) => child.key.includes(name));
+      const isImplied =
+        !indicator || part.includes(indicator.source) || children.some((child) => child.key.includes(name));
       return isImplied ? [] : [atom(indicator.relation, [variable(name)])];
     });
   }

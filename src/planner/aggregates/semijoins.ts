@@ -27,7 +27,10 @@ export function withSemijoins(given: Rule, context: PlanContext): Rule {
       if (branch.children.length === 1) return part;
       const key = child.key.map(variable);
       return atom(
-        context.nodes.addRules({ head: key, body: [...part, ...decomposer.guards(child.key, part, child.children)] }),
+        context.nodes.addRules({
+          head: key,
+          body: [...part, ...decomposer.guards(child.key, part, child.children)],
+        }),
         key,
       );
     }),

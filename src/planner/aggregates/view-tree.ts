@@ -69,7 +69,12 @@ export function planTree(
   ): number => {
     const children = branch.children.map((child) => {
       const key = child.key.map(variable);
-      const place = add(child, key, child.key, decomposer.guards(child.key, literalsOf(child), child.children));
+      const place = add(
+        child,
+        key,
+        child.key,
+        decomposer.guards(child.key, literalsOf(child), child.children),
+      );
       return atom(reference('', place), key);
     });
     const literals = [...branch.listed, ...guards, ...children];

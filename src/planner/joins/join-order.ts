@@ -208,8 +208,14 @@ class JoinOrder {
     if (mentions === 1) return Number(isSingle);
     const forwards = joined.some((atom) => isAttribute(atom.relation) && isBound(atom.terms[0], this.#bound));
     const narrowing = isSingle ? 1000 : atoms.filter(({ literal }) => this.#key(literal).length > 0).length;
-    const rejected = isSingle && !this.#isDelta ? 1 - Math.min(...joined.map((atom) => this.#shareOf(atom))) : 0;
-    return (narrowing * 2 + Number(forwards)) * 1000 + Math.round(10 * rejected) * 50 + (isSingle ? 10 * atoms.length : 0) + mentions;
+    const rejected =
+      isSingle && !this.#isDelta ? 1 - Math.min(...joined.map((atom) => this.#shareOf(atom))) : 0;
+    return (
+      (narrowing * 2 + Number(forwards)) * 1000 +
+      Math.round(10 * rejected) * 50 +
+      (isSingle ? 10 * atoms.length : 0) +
+      mentions
+    );
   }
 
   /** The atom to scan: the smallest, unless starting from another restricted one is estimated to cost less. */
@@ -224,12 +230,15 @@ class JoinOrder {
     const isFiltered = ({ literal, unbound }: Open<Atom>): boolean =>
       !isScan(literal) ||
       testsOn(literal, body).length > 0 ||
-      (this.#isColumnScan(literal) && unbound.some((name) => this.#atomsOn(name).some((each) => each.unbound.length === 1)));
+      (this.#isColumnScan(literal) &&
+        unbound.some((name) => this.#atomsOn(name).some((each) => each.unbound.length === 1)));
     const others = atoms.filter((open) => open !== smallest && isFiltered(open));
     if (others.length === 0) return smallest;
     return cheapest(
       [smallest, ...others],
-      ({ literal }) => (joinCost(body, [], statistics, literal) ?? Infinity) / (this.#isColumnScan(literal) ? SCAN_ADVANTAGE : 1),
+      ({ literal }) =>
+        (joinCost(body, [], statistics, literal) ?? Infinity) /
+        (this.#isColumnScan(literal) ? SCAN_ADVANTAGE : 1),
     );
   }
 
@@ -330,7 +339,9 @@ class JoinOrder {
 
   /** A delta query must stay fast whatever facts come later, so it goes by declarations alone. */
   #hasSingleValues(relation: string): boolean {
-    return this.#isDelta ? this.#statistics.isSingleValued(relation) : staysSingleValued(relation, this.#statistics);
+    return this.#isDelta
+      ? this.#statistics.isSingleValued(relation)
+      : staysSingleValued(relation, this.#statistics);
   }
 }
 

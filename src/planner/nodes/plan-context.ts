@@ -9,7 +9,14 @@ import {
   type Literal,
   variablesOf,
 } from '../../language/index.js';
-import { estimateJoin, joinCost, MIN_TRUSTED_FACTS, SELECTIVE, staysSingleValued, testsOn } from '../rules/estimates.js';
+import {
+  estimateJoin,
+  joinCost,
+  MIN_TRUSTED_FACTS,
+  SELECTIVE,
+  staysSingleValued,
+  testsOn,
+} from '../rules/estimates.js';
 import { isPositive } from '../rules/hypergraph.js';
 import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
@@ -127,9 +134,11 @@ export class PlanContext {
   /** Whether grouping a join of attributes by some variables would leave nearly all its rows apart. */
   isNearlyKeyedBy(key: readonly string[], literals: readonly Literal[]): boolean {
     const atoms = literals.filter(isPositive);
-    const isLarge = ({ relation }: Atom): boolean => isAttribute(relation) && this.#statistics.sizes(relation).facts >= MIN_KEYED_FACTS;
+    const isLarge = ({ relation }: Atom): boolean =>
+      isAttribute(relation) && this.#statistics.sizes(relation).facts >= MIN_KEYED_FACTS;
     if (key.length < 2 || !atoms.every(isLarge)) return false;
-    const rowsFor = (given: readonly string[]): number => estimateJoin(atoms, given, this.#statistics)?.rows ?? Infinity;
+    const rowsFor = (given: readonly string[]): number =>
+      estimateJoin(atoms, given, this.#statistics)?.rows ?? Infinity;
     return rowsFor(key) <= MAX_ROWS_PER_KEY && key.some((name) => rowsFor([name]) <= MAX_ROWS_PER_VALUE);
   }
 

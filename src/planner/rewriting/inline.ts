@@ -86,7 +86,8 @@ function expand({ head, body }: Rule, inlinable: ReadonlyMap<string, Callee>, is
   let length = body.length;
   const expanded = body.flatMap((literal, site): Literal[] => {
     const callee = isDerived(literal) && !literal.negated && inlinable.get(literal.relation);
-    if (!callee || !(callee.isDetermined || (isSet && callee.isLookup) || ignoresArgument(literal))) return [literal];
+    if (!callee || !(callee.isDetermined || (isSet && callee.isLookup) || ignoresArgument(literal)))
+      return [literal];
     if (length + callee.rule.body.length > MAX_INLINED_LENGTH) return [literal];
     length += callee.rule.body.length - 1;
     return instantiate(callee.rule, literal.terms, site);

@@ -15,7 +15,9 @@ export function withoutZeroFilling({ head, body }: Rule, program: Program): Rule
     const callee = isDerived(literal) && !literal.negated && program.predicate(literal.relation);
     if (!callee || !callee.fillsZeros) return literal;
     const { relation } = callee.rules[0].body[0] as Atom;
-    const zeros = namesOf(literal.terms.filter((_, column) => program.predicate(relation).aggregates![column]));
+    const zeros = namesOf(
+      literal.terms.filter((_, column) => program.predicate(relation).aggregates![column]),
+    );
     return body.some((other) => failsFor(zeros, other)) ? { ...literal, relation } : literal;
   };
   return { head, body: body.map(rewrite) };

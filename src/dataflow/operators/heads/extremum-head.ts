@@ -10,6 +10,7 @@
 import { EMPTY, type Forest, IntList } from '../../../arrangements/index.js';
 import type { Aggregates } from '../../../language/index.js';
 import { NO_CELL } from '../../../protocol/index.js';
+import { BinaryHeap } from '../../../values/index.js';
 import { STAMP } from '../../join/sink.js';
 import type { Context } from '../../operator.js';
 import { Grouping } from './grouping.js';
@@ -20,8 +21,8 @@ const SUPPORT = 1;
 /** The support of a replaced row. It is so negative that new derivations cannot bring it back above zero. */
 const REPLACED = -(2 ** 30);
 
-/** A group's fields: its tree of values, the value of its row, the value it is queued under, and flags. */
-const [ROOT, HELD, OFFERED, FLAGS] = [0, 1, 2, 3];
+/** A group's fields: its tree of values, the value of its row, the value it is queued under, its place there, and flags. */
+const [ROOT, HELD, OFFERED, PLACE, FLAGS] = [0, 1, 2, 3, 4];
 const [OPEN, TOUCHED] = [1, 2];
 
 export class ExtremumHead extends Head {
@@ -31,8 +32,7 @@ export class ExtremumHead extends Head {
   readonly #isMin: boolean;
   readonly #values: Forest;
   /** A priority queue, best value first, of the groups whose best derived value is better than their row's. */
-  readonly #offers: Forest;
-  #queue = EMPTY;
+  readonly #offers: BinaryHeap<number>;
   readonly #deferred: IntList;
   readonly #touched: IntList;
   /** The first stamp of the current pass. */
@@ -47,15 +47,19 @@ export class ExtremumHead extends Head {
     const { groups } = this.#grouping;
     this.#compare = (a, b) => direction * arrangements.dictionary.compare(a, b);
     this.#values = scope.values();
-    this.#offers = scope.forest(
-      (a, b) => this.#compare(groups.field(a, OFFERED), groups.field(b, OFFERED)) || a - b,
+    this.#offers = new BinaryHeap(
+      (a, b) => this.#compare(groups.field(a, OFFERED), groups.field(b, OFFERED)) < 0,
+      (group, place) => {
+        groups.setField(group, PLACE, place);
+        arrangements.meter.work++;
+      },
     );
     this.#deferred = new IntList(scope.memory);
     this.#touched = new IntList(scope.memory);
   }
 
   override get mayAdmit(): boolean {
-    return this.#queue !== EMPTY || this.#deferred.length > 0;
+    return this.#offers.size > 0 || this.#deferred.length > 0;
   }
 
   absorb(derivations: Int32Array, length: number, sign: number): void {
@@ -66,7 +70,11 @@ export class ExtremumHead extends Head {
       const value = derivations[at + aggregated[0]];
       groups.setField(group, ROOT, this.#values.add(groups.field(group, ROOT), value, sign));
       if (value !== groups.field(group, HELD)) {
-        this.#offer(group);
+        // Only a new value that beats all others, or the loss of the queued one, changes what the group offers.
+        const offered = groups.field(group, OFFERED);
+        const best = offered === NO_CELL ? groups.field(group, HELD) : offered;
+        if (sign < 0 ? value === offered : best === NO_CELL || this.#compare(value, best) < 0)
+          this.#offer(group);
         continue;
       }
       const row = relation.find(derivations, at);
@@ -78,12 +86,11 @@ export class ExtremumHead extends Head {
 
   override admit(stamp: number): void {
     const { groups } = this.#grouping;
-    if (this.#queue === EMPTY || this.#passStart === Infinity) this.#startPass(stamp);
-    if (this.#queue === EMPTY) return;
-    const value = groups.field(this.#offers.select(this.#queue, 0), OFFERED);
-    while (this.#queue !== EMPTY) {
-      const group = this.#offers.select(this.#queue, 0);
-      if (groups.field(group, OFFERED) !== value) break;
+    const offers = this.#offers;
+    if (offers.size === 0 || this.#passStart === Infinity) this.#startPass(stamp);
+    if (offers.size === 0) return;
+    const value = groups.field(offers.first!, OFFERED);
+    for (let group; (group = offers.first) !== undefined && groups.field(group, OFFERED) === value;) {
       this.#enqueue(group, NO_CELL);
       if (groups.field(group, HELD) === NO_CELL) this.#hold(group, value);
       else this.#replace(group);
@@ -147,10 +154,12 @@ export class ExtremumHead extends Head {
 
   #enqueue(group: number, value: number): void {
     const { groups } = this.#grouping;
-    if (groups.field(group, OFFERED) === value) return;
-    if (groups.field(group, OFFERED) !== NO_CELL) this.#queue = this.#offers.add(this.#queue, group, -1);
+    const before = groups.field(group, OFFERED);
+    if (before === value) return;
     groups.setField(group, OFFERED, value);
-    if (value !== NO_CELL) this.#queue = this.#offers.add(this.#queue, group, 1);
+    if (before === NO_CELL) this.#offers.add(group);
+    else if (value === NO_CELL) this.#offers.remove(groups.field(group, PLACE));
+    else this.#offers.reorder(groups.field(group, PLACE));
   }
 
   #hold(group: number, value: number): void {

@@ -1,5 +1,5 @@
 /** A binary heap. `moved` reports each item's index, so that the owner can later `remove` or `reorder` that item. */
-export class Heap<T> {
+export class BinaryHeap<T> {
   readonly #items: T[] = [];
   readonly #precedes: (a: T, b: T) => boolean;
   readonly #moved: ((item: T, place: number) => void) | undefined;
@@ -50,56 +50,5 @@ export class Heap<T> {
   #put(item: T, place: number): void {
     this.#items[place] = item;
     this.#moved?.(item, place);
-  }
-}
-
-interface Queued<T> {
-  readonly item: T;
-  time: number;
-  place: number;
-}
-
-/** A priority queue of distinct items, earliest time first. An item's time can be changed. */
-export class TimeQueue<T> {
-  readonly #byItem = new Map<T, Queued<T>>();
-  readonly #heap = new Heap<Queued<T>>(
-    (a, b) => a.time < b.time,
-    (queued, place) => (queued.place = place),
-  );
-
-  get size(): number {
-    return this.#heap.size;
-  }
-
-  get first(): T | undefined {
-    return this.#heap.first?.item;
-  }
-
-  /** The time of the first item, or `Infinity` if the queue is empty. */
-  get earliest(): number {
-    return this.#heap.first?.time ?? Infinity;
-  }
-
-  earliestExcept(item: T | undefined): number {
-    return (this.first === item ? this.#heap.second : this.#heap.first)?.time ?? Infinity;
-  }
-
-  /** Adds an item or changes its time. A time of `Infinity` removes the item. */
-  set(item: T, time: number): void {
-    if (time === Infinity) return this.delete(item);
-    const known = this.#byItem.get(item);
-    if (known) {
-      known.time = time;
-      return this.#heap.reorder(known.place);
-    }
-    const queued = { item, time, place: 0 };
-    this.#byItem.set(item, queued);
-    this.#heap.add(queued);
-  }
-
-  delete(item: T): void {
-    const known = this.#byItem.get(item);
-    if (known) this.#heap.remove(known.place);
-    this.#byItem.delete(item);
   }
 }
