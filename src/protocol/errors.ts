@@ -53,6 +53,8 @@ export class FactflowError extends Error {
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message);
     this.code = code;
+    // Until its stack is first read, an error keeps alive the objects of the calls that ran out of room.
+    if (code === 'RESOURCE_EXHAUSTED') void this.stack;
     Object.assign(
       this,
       Object.fromEntries(Object.entries(details).filter(([, detail]) => detail !== undefined)),

@@ -6,7 +6,7 @@ import { plural } from './text.js';
 export interface Limits {
   /** Memory held by facts, indexes, waiting writes and the state of live queries. */
   readonly databaseBytes: number;
-  /** The part of `databaseBytes` that is on the JavaScript heap: strings, lists, pulled maps and waiting writes. */
+  /** The part of `databaseBytes` that is on the JavaScript heap: waiting writes, and values such as lists and keywords. */
   readonly heapBytes: number;
   /** Index probes and rows visited by one operator, for its first evaluation or for one transaction. */
   readonly evaluationWork: number;

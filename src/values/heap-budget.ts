@@ -20,7 +20,7 @@ export function heapIsFull(): FactflowError {
 }
 
 /**
- * Limits what one database keeps on the JavaScript heap: strings, lists, pulled maps and waiting writes. V8 kills a
+ * Limits what one database keeps on the JavaScript heap: keywords, lists, pulled maps and waiting writes. V8 kills a
  * thread that fills its heap, so there are two checks. Retained bytes count against `heapBytes`. And any large
  * allocation asks the gauge, since the heap also holds results on their way to readers, and perhaps other databases.
  */

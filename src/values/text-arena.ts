@@ -7,6 +7,8 @@ const SEGMENT_BYTES = 2 ** 26;
 const HEADER_BYTES = 4;
 /** Up to this many bytes, a loop in JavaScript is faster than a call into Node. */
 const SHORT = 48;
+/** Node puts a string of a megabyte outside the heap, where the heap's gauge would miss it. So it is read in pieces. */
+const PIECE_BYTES = 2 ** 19;
 
 /** Reads strings from segments, on any thread. */
 export class TextReader {
@@ -21,7 +23,14 @@ export class TextReader {
   read(address: number): string {
     const [buffer, at] = [this.bufferOf(address), (address % SEGMENT_BYTES) + HEADER_BYTES];
     const header = headerAt(buffer, at - HEADER_BYTES);
-    return buffer.toString(header & 1 ? 'latin1' : 'utf8', at, at + (header >> 1));
+    const [encoding, end] = [header & 1 ? 'latin1' : 'utf8', at + (header >> 1)] as const;
+    let [text, from] = ['', at];
+    while (end - from > PIECE_BYTES) {
+      let to = from + PIECE_BYTES;
+      while (isContinuation(buffer[to])) to--;
+      text += buffer.toString(encoding, from, (from = to));
+    }
+    return text + buffer.toString(encoding, from, end);
   }
 
   /** The bytes that a string takes, without its header. */
@@ -130,6 +139,11 @@ export class TextArena extends TextReader {
 
 function headerAt(bytes: Uint8Array, at: number): number {
   return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+}
+
+/** Whether a byte of UTF-8 is in the middle of a character. */
+function isContinuation(byte: number): boolean {
+  return (byte & 0xc0) === 0x80;
 }
 
 function isAscii(text: string): boolean {

@@ -1,5 +1,5 @@
 // Generates the forms that the planner rewrites: `or` and `not` of functions, equalities between two sides, tests that no
-// other row of a group is better, and selections of a live result.
+// other row of a group is better, tests of an aggregate clause's zeros, a rule that is read twice, and selections of a live result.
 // The data have ties, entities with several values, and values of other kinds.
 import { times } from '../support/random.js';
 
@@ -47,6 +47,8 @@ export function rewriteScenario(choices) {
     '[?o :w ?u] (or [(= ?t ?y)] [(= ?u ?a)])',
   ])}`;
   const row = '[?a :g ?x] [?a :v ?y]';
+  const counted = () =>
+    `(aggregate [?y] {?n ${pick(['(count ?o)', '(sum ?u)'])}} [?o :w ?u] ${pick(['[?o :v ?y]', beyond('?u', '?y')])})`;
   const find = (...names) =>
     pick([names.join(' '), `${names[0]} (count ${names[1]})`, `(max ${names[1]}) (count ?a)`]);
   const text = choices.weighted([
@@ -61,6 +63,16 @@ export function rewriteScenario(choices) {
     [1, () => `?a :where [?a :g _] (not-join [?a] ${row} ${better})`],
     [1, () => `${pick(['?a', '?x', '?o', '?y'])} :where ${row} ${better}`],
     [1, () => `?a :where [?a :g _] (not (beats _ ?a)) :rules [[(beats ?o ?a) ${row} ${better}]]`],
+    [
+      2,
+      () =>
+        `${find('?x', '?n')} :where ${row} ${counted()} ${pick([comparison(['?n']), test(['?n', '?x']), '[(pos? ?n)]'])}`,
+    ],
+    [
+      1,
+      () =>
+        `?a ?n :where [?a :w _] (total ?a ?n) (aggregate [] {?n (max ?m)} (total _ ?m)) :rules [[(total ?a (sum ?y)) ${row}]]`,
+    ],
   ]);
   // A live result, and queries that may or may not be selections of it.
   const slices = () => {

@@ -1,4 +1,5 @@
 // A server with a small heap, as in a small container, and with the default limits.
+import { keyword } from 'factflow';
 import { describe, expect, test } from 'vitest';
 import { launch, MAIN } from '../support/cli.js';
 import { Copy, sorted } from '../support/copy.js';
@@ -88,7 +89,7 @@ test('facts that would fill the heap are refused until others are retracted', as
   const dir = await folder();
   const { db, stop } = await smallServer(dir);
   const add = (to, round) =>
-    to.transact(times(100, (i) => ['add', round, ':text', `${round} ${i}`.padEnd(100_000)]));
+    to.transact(times(100, (i) => ['add', round, ':bytes', Buffer.alloc(50_000, `${round} ${i} `)]));
   let [round, failure] = [0];
   while (
     round < 40 &&
@@ -101,9 +102,28 @@ test('facts that would fill the heap are refused until others are retracted', as
   expect([round > 10, failure]).toMatchObject([true, tooLarge]);
   await stop('SIGKILL');
   const again = (await smallServer(dir)).db;
-  await again.transact(times(4, (e) => ['retract', e, ':text']));
+  await again.transact(times(4, (e) => ['retract', e, ':bytes']));
   await add(again, round);
   expect((await again.stats()).facts).toBe(100 * (round - 3));
+});
+
+test('text may be larger than the heap, up to databaseBytes, and comes back from the log and from a checkpoint', async () => {
+  const [dir, flags] = [await folder(), ['--retention', '0', '--limit', 'databaseBytes=400MiB']];
+  const textOf = (round, i) => `${round} ${i}`.padEnd(100_000);
+  const add = (db, round) =>
+    db.transact(times(100, (i) => ['add', 100 * round + i, ':text', textOf(round, i)]));
+  let server = await smallServer(dir, flags);
+  for (let round = 0; round < 32; round++) await add(server.db, round);
+  for (const signal of ['SIGKILL', 'SIGTERM']) {
+    await server.stop(signal);
+    server = await smallServer(dir, flags);
+    expect((await server.db.query('[:find ?t :where [1207 :text ?t]]')).rows).toEqual([[textOf(12, 7)]]);
+  }
+  await expect(server.db.query('[:find ?t :where [_ :text ?t]]')).rejects.toMatchObject(tooLarge);
+  const addMore = async () => {
+    for (let round = 32; round < 45; round++) await add(server.db, round);
+  };
+  await expect(addMore()).rejects.toThrow('(databaseBytes)');
 });
 
 test('one transaction that is larger than the heap is refused', async () => {
@@ -147,21 +167,24 @@ test('a past that is larger than the heap is refused', async () => {
   expect((await db.query(count, { asOf: 63 })).rows).toEqual([[1000]]);
 });
 
+const keywords = (key, count) =>
+  times(count, (i) => ['add', key * count + i, ':tag', keyword(`k${key}-${i}`.padEnd(500, '東'))]);
+
 test('a database that does not fit beside the others on its thread is refused until it does', async () => {
   const [dir, flags] = [await folder(), ['--threads', '1', '--retention', '0']];
   const open = ({ address }, name) => client(address, name, { retry: 0 });
   for (const name of ['a', 'b']) {
     const server = await smallServer(dir, flags);
     const db = await open(server, name);
-    for (let round = 0; round < 11; round++) await db.transact(texts(round, 1000));
+    for (let round = 0; round < 11; round++) await db.transact(keywords(round, 10_000));
     await server.stop();
   }
   const server = await smallServer(dir, flags);
   const [a, b] = [await open(server, 'a'), await open(server, 'b')];
-  expect((await a.stats()).facts).toBe(11_000);
+  expect((await a.stats()).facts).toBe(110_000);
   await expect(b.stats()).rejects.toMatchObject(tooLarge);
   await a.dropDatabase();
-  expect((await b.stats()).facts).toBe(11_000);
+  expect((await b.stats()).facts).toBe(110_000);
 });
 
 test('a proof that is larger than the heap is refused', async () => {
