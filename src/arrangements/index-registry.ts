@@ -14,7 +14,7 @@ interface Entry {
 /** The indexes of all relations. Each index is built on first use, shared by key and reference-counted. */
 export class IndexRegistry {
   /** The part of the meter's work that went into building indexes. */
-  #work = 0;
+  work = 0;
   readonly #memory: Memory;
   readonly #meter: Meter;
   readonly #entries = new WeakMap<Relation, Map<string, Entry>>();
@@ -35,10 +35,10 @@ export class IndexRegistry {
 
   /** Runs an action whose indexes were paid for when their rows were written, such as loading a checkpoint. */
   unmetered(action: () => void): void {
-    const before = this.#work;
+    const before = this.work;
     action();
-    this.#meter.work -= this.#work - before;
-    this.#work = before;
+    this.#meter.work -= this.work - before;
+    this.work = before;
   }
 
   /** Statistics for each of a relation's indexes. */
@@ -65,7 +65,7 @@ export class IndexRegistry {
       if ('link' in index) {
         const before = this.#meter.work;
         index.load(relation.scan());
-        this.#work += (this.#meter.work += index.size) - before;
+        this.work += (this.#meter.work += index.size) - before;
         // An ordered index loads from a hash index, which must therefore come before it.
         if (index instanceof KeyIndex) relation.indexes.unshift(index);
         else relation.indexes.push(index);

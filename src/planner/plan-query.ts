@@ -40,14 +40,14 @@ export function planQuery(query: Query, options: PlanOptions, environment: PlanE
   const { program, root, pulls, order, window } = query;
   const { statistics, liveRows, poll } = environment;
   const source = { program, predicates: inline(program, statistics, poll), statistics, poll };
-  const context = (): PlanContext =>
-    new PlanContext(new Nodes(), environment, options.expandsArithmetic ?? true);
+  const context = (isOneShot = false): PlanContext =>
+    new PlanContext(new Nodes(), environment, options.expandsArithmetic ?? true, isOneShot);
   const rowsInFull = (name: string): number | undefined => {
     if (!liveRows) return undefined;
     const { assembly, relation } = assemble(source, name, context());
     return liveRows(assembly.referenceTo(relation));
   };
-  const known = context();
+  const known = context(options.isOneShot);
   const { nodes } = known;
   const { assembly, relation } = assemble(
     source,

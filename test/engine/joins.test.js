@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Copy } from '../support/copy.js';
+import { Copy, sorted } from '../support/copy.js';
 import { adding, embedded, holding, retracting, workOf } from '../support/databases.js';
 import { random, times } from '../support/random.js';
 
@@ -229,3 +229,37 @@ test('a variable attribute reads only the entity that is asked for, and sees att
   ).toBeLessThan(50);
   expect(await copy.after(db.transact([['add', 7, ':later', 1]]))).toHaveLength(3);
 });
+
+test.each([
+  ['a value passes a test', '?o :where [?o :by ?c] [?c :score ?s] [(> ?s 5)]', [0, ':score']],
+  [
+    'a sum passes a test',
+    '?o :where [?o :by ?c] (aggregate [?c] {?s (sum ?t)} [?x :by ?c] [?x :total ?t]) [(> ?s 5)]',
+    [7, ':total'],
+  ],
+  ['another row exists', '?s :where [?c :score ?s] [?o :by ?c] [?o :total 10]', [0, ':score']],
+])(
+  'a change that leaves it true that %s does not visit the rows that depend on it',
+  async (_, query, [entity, attribute]) => {
+    const costs = [];
+    for (const size of [100, 2000]) {
+      const db = await holding([
+        [0, ':score', 10],
+        ...times(size, (i) => [
+          [i, ':by', 0],
+          [i, ':total', 10],
+        ]).flat(),
+      ]);
+      const copy = await Copy.of(db, `[:find ${query}]`);
+      const ops = [
+        ['retract', entity, attribute],
+        ['add', entity, attribute, 11],
+      ];
+      costs.push(await workOf(db, () => copy.after(db.transact(ops))));
+      expect([...copy.rows].sort()).toEqual(
+        sorted(query.startsWith('?o') ? times(size, (i) => [i]) : [[11]]),
+      );
+    }
+    expect(costs[1]).toBeLessThan(costs[0] + 10);
+  },
+);

@@ -1,5 +1,5 @@
 // Generates the forms that the planner rewrites: `or` and `not` of functions, equalities between two sides, tests that no
-// other row of a group is better, tests of an aggregate clause's zeros, a rule that is read twice, and selections of a live result.
+// other row of a group is better, tests of an aggregate clause's zeros, a rule that is read twice, conditions, and selections of a live result.
 // The data have ties, entities with several values, and values of other kinds.
 import { times } from '../support/random.js';
 
@@ -49,6 +49,8 @@ export function rewriteScenario(choices) {
   const row = '[?a :g ?x] [?a :v ?y]';
   const counted = () =>
     `(aggregate [?y] {?n ${pick(['(count ?o)', '(sum ?u)'])}} [?o :w ?u] ${pick(['[?o :v ?y]', beyond('?u', '?y')])})`;
+  const condition = (from, to) =>
+    `${pick([`[${from} :w ${to}]`, `[${to} :w ${from}]`])} ${pick([comparison([to, from]), `[${to} :g ${pick(['1', '_'])}]`, `(not [${to} :v 1])`])}`;
   const find = (...names) =>
     pick([names.join(' '), `${names[0]} (count ${names[1]})`, `(max ${names[1]}) (count ?a)`]);
   const text = choices.weighted([
@@ -72,6 +74,11 @@ export function rewriteScenario(choices) {
       1,
       () =>
         `?a ?n :where [?a :w _] (total ?a ?n) (aggregate [] {?n (max ?m)} (total _ ?m)) :rules [[(total ?a (sum ?y)) ${row}]]`,
+    ],
+    [
+      2,
+      () =>
+        `${pick(['?a', '?a ?x', '?x'])} :where ${row} ${condition('?y', '?p')} ${condition(pick(['?a', '?y', '?p']), '?q')}`,
     ],
   ]);
   // A live result, and queries that may or may not be selections of it.

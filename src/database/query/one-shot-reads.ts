@@ -34,7 +34,7 @@ const FAILURE_DECAY = 0.95;
 interface Shape {
   /** For each hole, the value that every read has had there, or undefined if they have differed. */
   readonly constants: (Datum | undefined)[];
-  /** About the last read that had its own plan: its work, and the fast operators and named attributes of its plan. */
+  /** About the last read that had its own plan: its work without building indexes, its fast operators and its attributes. */
   own: { readonly work: number; readonly specialisedNodes: number; readonly attributes: readonly string[] };
   prepared?: PreparedQuery;
   /** The memory that `prepared` keeps. */
@@ -87,12 +87,12 @@ export class OneShotReads {
 
   #evaluateAlone(key: string, spec: QuerySpec, values: readonly Datum[]): QueryResult {
     const [context, { tx }] = [this.#context, this.#head];
-    const { meter } = context.arrangements;
-    const before = meter.work;
+    const { meter, indexes } = context.arrangements;
+    const before = meter.work - indexes.work;
     const running = new RunningQuery(queryOf(spec, context.rules), context, { live: false });
     const { plan } = running;
     const own = {
-      work: meter.work - before,
+      work: meter.work - indexes.work - before,
       specialisedNodes: specialisedNodes(plan),
       attributes: plan.attributes,
     };

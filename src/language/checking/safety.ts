@@ -120,7 +120,10 @@ export class Safety {
       );
     const literal = stuck.find(isFirstCause) ?? stuck[0];
     const missing = unbound(literal.terms).sort((a, b) => Number(!a.at) - Number(!b.at));
-    if (literal.kind === 'call') return fault(missing[0], `${literal.name} needs it, and no clause binds it`);
+    const inside =
+      predicate.origin === 'aggregate' ? ', since aggregate sees only the outer variables that it lists' : '';
+    if (literal.kind === 'call')
+      return fault(missing[0], `${literal.name} needs it, and no clause binds it${inside}`);
     if (literal.negated && missing.length > 0)
       return fault(
         missing[0],

@@ -1,5 +1,6 @@
 import { atom, type Literal, namesOf, type Rule, variable } from '../../language/index.js';
 import { type Branch, Decomposer } from './decompose.js';
+import { withConditions } from './conditions.js';
 import { allVariables, isPositive } from '../rules/hypergraph.js';
 import type { PlanContext } from '../nodes/plan-context.js';
 import { isInternal, isRecursive } from '../plan.js';
@@ -17,7 +18,8 @@ export function multiplies({ children }: Branch): boolean {
 export function withSemijoins(given: Rule, context: PlanContext): Rule {
   const { head, body } = blankLoneVariables(given, ({ relation }) => !isInternal(relation));
   const hidden = allVariables(body).length - namesOf(head).length;
-  if (hidden < 2 || isRecursive({ body }) || body.filter(isPositive).length < 3) return given;
+  if (hidden < 2 || isRecursive({ body })) return given;
+  if (body.filter(isPositive).length < 3) return withConditions({ head, body }, context) ?? given;
   const decomposer = new Decomposer(body, context);
   const root = decomposer.branch(namesOf(head));
   const flatten = (branch: Branch): Literal[] => [
@@ -35,5 +37,7 @@ export function withSemijoins(given: Rule, context: PlanContext): Rule {
       );
     }),
   ];
-  return multiplies(root) ? { head, body: flatten(root) } : given;
+  return multiplies(root)
+    ? { head, body: flatten(root) }
+    : (withConditions({ head, body }, context) ?? given);
 }

@@ -55,12 +55,20 @@ export class PlanContext {
   readonly nodes: Nodes;
   /** Whether arithmetic may be expanded into rings. A ring cannot skip the single bindings that overflow. */
   readonly expandsArithmetic: boolean;
+  /** Whether the plan will only be evaluated, and never kept up to date. */
+  readonly isOneShot: boolean;
   readonly traits = new Map<string, Traits>();
   /** Throws if the caller has cancelled, or its deadline has passed. */
   readonly poll: () => void;
   readonly #statistics: Statistics;
 
-  constructor(nodes: Nodes, { statistics, poll }: PlanEnvironment, expandsArithmetic: boolean) {
+  constructor(
+    nodes: Nodes,
+    { statistics, poll }: PlanEnvironment,
+    expandsArithmetic: boolean,
+    isOneShot: boolean,
+  ) {
+    this.isOneShot = isOneShot;
     this.poll = poll;
     this.nodes = nodes;
     this.expandsArithmetic = expandsArithmetic;
@@ -129,6 +137,12 @@ export class PlanContext {
     const sizes = body.filter(isPositive).map(({ relation }) => this.#statistics.sizes(relation).facts);
     if (sizes.length === 0 || Math.max(...sizes) < MIN_TRUSTED_FACTS) return undefined;
     return joinCost(body, given, this.#statistics);
+  }
+
+  /** Whether joining a part of a body on its own would cost several times as much as joining the whole body. */
+  dwarfs(part: readonly Literal[], body: readonly Literal[]): boolean {
+    const [alone, together] = [part, body].map((literals) => this.rowsForEach([], literals));
+    return alone !== undefined && together !== undefined && alone > SELECTIVE * together;
   }
 
   /** Whether grouping a join of attributes by some variables would leave nearly all its rows apart. */
