@@ -11,6 +11,15 @@ test.each([
     queries: [{ text: '[:find ?t ?v :where (top ?t) (top ?other) [?e :one ?v]]', args: [] }],
     transactions: [[['add', 'x', ':one', 4]], [['add', 0, ':c', false]], [['add', 3, ':c', 0]]],
   },
+  {
+    name: 'a factorised query finds only its arguments',
+    rules: [],
+    queries: [
+      { text: '[:find ?v :in $ ?v]', args: [2], factorised: true },
+      { text: '[:find ?v :in $ [?v ...]]', args: [['x']], factorised: true },
+    ],
+    transactions: [[]],
+  },
 ])('$name', async (scenario) => {
   expect(await check(scenario)).toBeGreaterThan(0);
 });

@@ -55,7 +55,8 @@ export function inline(program: Program, statistics: Statistics, poll: () => voi
         ),
       )
       .map((rule) => canonical(blankLoneVariables(unify(rule), existential)));
-    const rows = predicate.aggregates ? undefined : constantRows(rules);
+    // The query itself stays a rule, since a factorised result is planned from that.
+    const rows = predicate.aggregates || predicate.origin === 'query' ? undefined : constantRows(rules);
     prepared.set(predicate.name, rows ? { ...predicate, rules: [], rows } : { ...predicate, rules });
     expressions.offer(prepared.get(predicate.name)!);
     const plain =
