@@ -39,6 +39,8 @@ async function load(shape, count) {
   for (let from = 0; from < count; from += FACTS_EACH) {
     const ops = opsOf(shape, count, from);
     ms += (await timed(() => db.transact(ops))).ms;
+    // The first lookup by value builds the index, which is then kept.
+    if (from === 0) await db.query('[:find ?e :where [?e :link 0]]');
     const { bytes, facts } = await db.stats();
     assert.equal(facts, from + FACTS_EACH);
     if (facts >= count / 2) worst = Math.max(worst, bytes / facts);
