@@ -69,6 +69,11 @@ export class Dictionary extends DictionaryReader implements Persistent {
     return { types, numbers, slots: { data, capacity, origin }, segments: text.segments };
   }
 
+  /** A cell's string, if that has been decoded lately and takes no more heap. */
+  cachedString(cell: number): string | undefined {
+    return this.strings.get(cell - REFERENCE);
+  }
+
   /** The datum of a cell, copied if it is mutable, so that a user may change it. */
   export(cell: number): Datum {
     const datum = this.decode(cell);
@@ -78,10 +83,7 @@ export class Dictionary extends DictionaryReader implements Persistent {
   /** Roughly the heap that `export` allocates. Keywords and UUIDs are shared, and take none. */
   exportBytes(cell: number): number {
     const kind = this.kind(cell);
-    if (kind === Kind.string)
-      return this.strings.get(cell - REFERENCE)
-        ? 0
-        : STRING_BYTES + this.text.lengthOf(this.numbers[cell - REFERENCE]);
+    if (kind === Kind.string) return STRING_BYTES + this.text.lengthOf(this.numbers[cell - REFERENCE]);
     if (kind === Kind.list || kind === Kind.map) return heapBytesOf(this.decode(cell));
     return kind === Kind.instant || kind === Kind.bytes ? OBJECT_BYTES : kind === Kind.number ? 16 : 0;
   }
@@ -164,13 +166,13 @@ export class Dictionary extends DictionaryReader implements Persistent {
     this.slots.insert(hash, id + 1);
     // A worker may be looking for this datum. Once it sees the type, it must see the rest of the entry too.
     Atomics.store(this.types, id, typeof datum === 'bigint' ? BIGINT : kindOf(datum));
-    if (typeof datum === 'string') this.strings.forget(id);
   }
 
   #remove(id: number, hash: number): void {
     const [type, number] = [this.types[id], this.numbers[id]];
     this.slots.remove(this.slots.locate(hash, id + 1));
     if (type === Kind.string) this.text.free(number);
+    this.strings.forget(id);
     if (isObject(type)) {
       this.#memory.charge(-heapBytesOf(this.#objects[number]!));
       this.#objects[number] = undefined;

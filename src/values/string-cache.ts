@@ -1,6 +1,6 @@
-const [MIN_PLACES, MAX_PLACES] = [2 ** 6, 2 ** 16];
-/** A longer string is not cached, which keeps a full cache under 10 MB. */
-export const MAX_CACHED_LENGTH = 64;
+const [MIN_PLACES, MAX_PLACES] = [2 ** 6, 2 ** 18];
+/** A longer string is not cached, which keeps a full cache under 25 MB. */
+export const MAX_CACHED_LENGTH = 32;
 
 /** Recently decoded strings, by their ids in the dictionary. Each id has one place, which it shares with others. */
 export class StringCache {
@@ -13,7 +13,7 @@ export class StringCache {
     return this.#ids[place] === id ? this.#strings[place] : undefined;
   }
 
-  /** The cache grows while it keeps missing. */
+  /** A string is kept from its second decoding on, since most are decoded only once. The cache grows while it misses. */
   set(id: number, text: string): string {
     if (text.length > MAX_CACHED_LENGTH) return text;
     if (++this.#misses > this.#ids.length && this.#ids.length < MAX_PLACES) {
@@ -21,8 +21,9 @@ export class StringCache {
       this.#strings = new Array<string>(this.#ids.length).fill('');
     }
     const place = id & (this.#ids.length - 1);
-    this.#ids[place] = id;
-    return (this.#strings[place] = text);
+    const isRepeated = this.#ids[place] === ~id;
+    this.#ids[place] = isRepeated ? id : ~id;
+    return isRepeated ? (this.#strings[place] = text) : text;
   }
 
   forget(id: number): void {

@@ -10,6 +10,9 @@ const SHORT = 48;
 /** Node puts a string of a megabyte outside the heap, where the heap's gauge would miss it. So it is read in pieces. */
 const PIECE_BYTES = 2 ** 19;
 
+/** An array for the characters of each length of string that is read without a call into Node. */
+const CODES = Array.from({ length: 17 }, (_, length) => Array.from({ length }, () => 0));
+
 /** Reads strings from segments, on any thread. */
 export class TextReader {
   readonly segments: Uint8Array[];
@@ -21,8 +24,14 @@ export class TextReader {
   }
 
   read(address: number): string {
-    const [buffer, at] = [this.bufferOf(address), (address % SEGMENT_BYTES) + HEADER_BYTES];
+    const buffer = this.bufferOf(address);
+    const at = offsetOf(address) + HEADER_BYTES;
     const header = headerAt(buffer, at - HEADER_BYTES);
+    if (header & 1 && header >> 1 < CODES.length) {
+      const codes = CODES[header >> 1];
+      for (let i = 0; i < codes.length; i++) codes[i] = buffer[at + i];
+      return String.fromCharCode(...codes);
+    }
     const [encoding, end] = [header & 1 ? 'latin1' : 'utf8', at + (header >> 1)] as const;
     let [text, from] = ['', at];
     while (end - from > PIECE_BYTES) {
@@ -35,12 +44,12 @@ export class TextReader {
 
   /** The bytes that a string takes, without its header. */
   lengthOf(address: number): number {
-    return headerAt(this.segments[Math.floor(address / SEGMENT_BYTES)], address % SEGMENT_BYTES) >> 1;
+    return headerAt(this.segments[segmentOf(address)], offsetOf(address)) >> 1;
   }
 
   equals(address: number, text: string): boolean {
-    const bytes = this.segments[Math.floor(address / SEGMENT_BYTES)];
-    const at = (address % SEGMENT_BYTES) + HEADER_BYTES;
+    const bytes = this.segments[segmentOf(address)];
+    const at = offsetOf(address) + HEADER_BYTES;
     const header = headerAt(bytes, at - HEADER_BYTES);
     if (header & 1 && header >> 1 !== text.length) return false;
     if (!(header & 1) || text.length > SHORT) return this.read(address) === text;
@@ -51,7 +60,7 @@ export class TextReader {
   /** Compares two strings by code point, which is the order of their bytes. */
   compare(a: number, b: number): number {
     const [left, right] = [this.bufferOf(a), this.bufferOf(b)];
-    const [from, to] = [(a % SEGMENT_BYTES) + HEADER_BYTES, (b % SEGMENT_BYTES) + HEADER_BYTES];
+    const [from, to] = [offsetOf(a) + HEADER_BYTES, offsetOf(b) + HEADER_BYTES];
     const [ours, theirs] = [this.lengthOf(a), this.lengthOf(b)];
     for (let i = 0; i < ours && i < theirs; i++) {
       if (i === SHORT) return left.compare(right, to, to + theirs, from, from + ours);
@@ -61,7 +70,7 @@ export class TextReader {
   }
 
   protected bufferOf(address: number): Buffer {
-    const number = Math.floor(address / SEGMENT_BYTES);
+    const number = segmentOf(address);
     const bytes = this.segments[number];
     if (this.#buffers[number]?.length === bytes.length) return this.#buffers[number];
     return (this.#buffers[number] = Buffer.from(bytes.buffer, 0, bytes.length));
@@ -91,7 +100,7 @@ export class TextArena extends TextReader {
   write(text: string): number {
     const length = text.length <= SHORT && isAscii(text) ? text.length : Buffer.byteLength(text);
     const address = this.#allocate(length);
-    const [bytes, at] = [this.segments[this.segments.length - 1], address % SEGMENT_BYTES];
+    const [bytes, at] = [this.segments[this.segments.length - 1], offsetOf(address)];
     const header = (length << 1) | Number(length === text.length);
     for (let i = 0; i < HEADER_BYTES; i++) bytes[at + i] = header >> (8 * i);
     if (length > SHORT || length !== text.length)
@@ -102,12 +111,12 @@ export class TextArena extends TextReader {
 
   /** Returns the address of a copy of a string in another arena. */
   copy(from: TextReader, source: number): number {
-    const [length, bytes] = [from.lengthOf(source), from.segments[Math.floor(source / SEGMENT_BYTES)]];
+    const [length, bytes] = [from.lengthOf(source), from.segments[segmentOf(source)]];
     const address = this.#allocate(length);
     const [target, start, at] = [
       this.segments[this.segments.length - 1],
-      source % SEGMENT_BYTES,
-      address % SEGMENT_BYTES,
+      offsetOf(source),
+      offsetOf(address),
     ];
     if (length > SHORT) target.set(bytes.subarray(start, start + HEADER_BYTES + length), at);
     else for (let i = 0; i < HEADER_BYTES + length; i++) target[at + i] = bytes[start + i];
@@ -135,6 +144,15 @@ export class TextArena extends TextReader {
     this.#top += size;
     return last * SEGMENT_BYTES + this.#top - size;
   }
+}
+
+function segmentOf(address: number): number {
+  return (address / SEGMENT_BYTES) | 0;
+}
+
+/** An address is a double, for which `%` would be a slow library call. */
+function offsetOf(address: number): number {
+  return address & (SEGMENT_BYTES - 1);
 }
 
 function headerAt(bytes: Uint8Array, at: number): number {

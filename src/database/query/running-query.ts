@@ -94,6 +94,7 @@ export class RunningQuery {
           cell < REFERENCE ? cell : (exporter ??= new Exporter(this.#arrangements, bytes)).export(cell);
       }
     }
+    exporter?.check();
     meter.work += count;
     return rows;
   }
