@@ -175,19 +175,16 @@ export class Facts extends Relation {
     return gains;
   }
 
-  /** This happens once at most, and does what the writes of these facts were charged for. So it is not metered again. */
   #leaveColumn(): void {
     this.column = undefined;
     this.#columnMemory.close();
     super.locate(this.usedRows());
-    this.#indexes.unmetered(() => (this.byEntity = this.#acquire(ENTITY)));
+    this.byEntity = this.#acquire(ENTITY);
   }
 
+  /** The work of a fact's write includes indexing it both ways, even if that is put off. So this is not metered again. */
   #acquire(column: number): HashIndex {
-    return this.#indexes.acquire(
-      this,
-      HashIndex.keyFor([column]),
-      (memory) => new HashIndex(memory, this, [column]),
-    );
+    const create = (memory: Memory): HashIndex => new HashIndex(memory, this, [column]);
+    return this.#indexes.unmetered(() => this.#indexes.acquire(this, HashIndex.keyFor([column]), create));
   }
 }

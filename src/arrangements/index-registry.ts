@@ -34,11 +34,12 @@ export class IndexRegistry {
   }
 
   /** Runs an action whose indexes were paid for when their rows were written, such as loading a checkpoint. */
-  unmetered(action: () => void): void {
+  unmetered<T>(action: () => T): T {
     const before = this.work;
-    action();
+    const result = action();
     this.#meter.work -= this.work - before;
     this.work = before;
+    return result;
   }
 
   /** Statistics for each of a relation's indexes. */

@@ -5,7 +5,7 @@ import { passes } from './kernel/bound-call.js';
 
 /** The planner asks for each selectivity many times, so this many are remembered. */
 const MAX_SHARES = 256;
-const [TESTED_SAMPLE, COUNTED_SAMPLE] = [256, 2048];
+const [TESTED_SAMPLE, MIN_TESTED_MATCHES, COUNTED_SAMPLE] = [256, 32, 2048];
 /** A longer string is assumed to pass, so that a sample takes bounded time. */
 const MAX_SAMPLED_LENGTH = 1024;
 /** A constant that matches fewer facts of a sample than this is counted exactly, by the index that a join will need. */
@@ -107,24 +107,28 @@ function valueSampleOf(facts: Facts): ValueSample {
 }
 
 function sampledSelectivity(
-  { dictionary }: Arrangements,
+  arrangements: Arrangements,
   facts: Facts,
   atom: Atom,
   tests: readonly Call[],
+  size = TESTED_SAMPLE,
 ): number {
   const [entity] = namesOf([atom.terms[ENTITY]]);
-  let rows = sampleOf(facts, TESTED_SAMPLE);
+  let rows = sampleOf(facts, size);
   const { length } = rows;
   for (const { name, terms, negated } of tests) {
     const { apply } = BUILTINS.get(name)!;
     const columns = terms.map((term) => (namesOf([term])[0] === entity ? ENTITY : VALUE));
     rows = rows.filter((row) => {
       const args = terms.map((term, i) =>
-        term.kind === 'constant' ? term.value : dictionary.decode(facts.cell(row, columns[i])),
+        term.kind === 'constant' ? term.value : arrangements.dictionary.decode(facts.cell(row, columns[i])),
       );
       const isLong = args.some((arg) => typeof arg === 'string' && arg.length > MAX_SAMPLED_LENGTH);
       return isLong || passes(apply(args)) !== negated;
     });
   }
+  // A few matches say little about a small share, and plans differ most among small shares.
+  if (rows.length < MIN_TESTED_MATCHES && size === TESTED_SAMPLE && facts.top > size)
+    return sampledSelectivity(arrangements, facts, atom, tests, 4 * size);
   return (1 + rows.length) / (1 + length);
 }

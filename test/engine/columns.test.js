@@ -11,11 +11,13 @@ test('a fact that is read only by entity takes 16 bytes, and the index by value 
   const copy = await Copy.of(db, '[:find ?size :where [1 :likes ?e] [?e :size ?size]]');
   expect(await copy.after(db.transact([['add', 1, ':likes', 8]]))).toEqual(sorted([[4]]));
   expect((await db.stats()).bytes / (2 * SIZE)).toBeLessThan(16);
-  const find = async (query, rows) => workOf(db, async () => expect(await rowsOf(db, query)).toEqual(rows));
-  expect(await find('[:find ?e :where [?e :size 2]]', [[4], [5]])).toBeGreaterThan(2 * SIZE);
-  expect(await find('[:find ?other :where [7 :size ?size] [?other :size ?size]]', [[6], [7]])).toBeLessThan(
-    20,
-  );
+  const bytesFor = async (query, rows) => {
+    const { bytes } = await db.stats();
+    expect(await rowsOf(db, query)).toEqual(rows);
+    return (await db.stats()).bytes - bytes;
+  };
+  expect(await bytesFor('[:find ?e :where [?e :size 2]]', [[4], [5]])).toBeGreaterThan(8 * 2 * SIZE);
+  expect(await bytesFor('[:find ?other :where [7 :size ?size] [?other :size ?size]]', [[6], [7]])).toBe(0);
 });
 
 test('subscriptions and prepared reads stay right when a column gains a second value', async () => {

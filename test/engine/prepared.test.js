@@ -85,8 +85,6 @@ test('values that suit the prepared plan badly cost no more than a bounded amoun
   const db = await holding(people.flat());
   const query =
     '[:find ?a :in $ ?country ?city :where [?a :country ?country] [?a :knows ?b] [?b :city ?city]]';
-  // The indexes by value are built once, for all queries.
-  await db.query('[:find ?e :where (or [?e :country "LI"] [?e :knows 0] [?e :city "Chur"])]');
   for (const args of times(6, (i) => (i % 2 ? ['CH', 'Chur'] : ['LI', 'Bern'])))
     expect(await workOf(db, () => db.query(query, { args }))).toBeLessThan(140_000);
 });

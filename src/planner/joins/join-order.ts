@@ -42,8 +42,8 @@ export type Step =
 const RANGE_FLOOR = 1024;
 /** It also scans unless the range is this many times smaller than its attribute, and no other start is that small. */
 const RANGE_ADVANTAGE = 16;
-/** A join that starts by scanning a column reads memory in order, and visits this many rows in the time of one probe. */
-const SCAN_ADVANTAGE = 4;
+/** A scan of a column reads memory in order, and visits this many rows in the time of one probe. */
+const SCAN_ADVANTAGE = 8;
 /** In a body with more atoms than this, a join starts from the smallest atom, without estimating other starts. */
 const MAX_COSTED_ATOMS = 32;
 
@@ -234,12 +234,12 @@ class JoinOrder {
         unbound.some((name) => this.#atomsOn(name).some((each) => each.unbound.length === 1)));
     const others = atoms.filter((open) => open !== smallest && isFiltered(open));
     if (others.length === 0) return smallest;
-    return cheapest(
-      [smallest, ...others],
-      ({ literal }) =>
-        (joinCost(body, [], statistics, literal) ?? Infinity) /
-        (this.#isColumnScan(literal) ? SCAN_ADVANTAGE : 1),
-    );
+    return cheapest([smallest, ...others], ({ literal }) => {
+      const scanned = this.#isColumnScan(literal)
+        ? statistics.count(literal) * (1 + this.#shareOf(literal))
+        : 0;
+      return (joinCost(body, [], statistics, literal) ?? Infinity) - scanned * (1 - 1 / SCAN_ADVANTAGE);
+    });
   }
 
   #isColumnScan(atom: Atom): boolean {
