@@ -80,7 +80,7 @@ test('a server finds the view that kills its thread in every replay, and goes on
   const first = await start();
   const db = await client(first.address);
   await db.createView('count', COUNT);
-  await db.createView('hog', '[:find ?s :where [0 :text ?t] [_ :n ?n] [(str ?t ?n) ?s]]');
+  await db.createView('hog', '[:find ?s :where [0 :text ?t] [_ :n ?n] [(tuple ?t ?n) ?s]]');
   await db.transact([['add', 0, ':text', 'x'.repeat(50_000)]]);
   await first.stop('SIGTERM');
   const second = await start();

@@ -72,7 +72,10 @@ test('the rows of an update are encoded once for all who read them', async () =>
   const link = { outgoing: { send: (message) => sent.push(message) }, cancellations: new Cancellations() };
   for (const [i, text] of [NAMES, NAMES, '[:find ?other :where [?other :name]]'].entries()) {
     const request = loadService().Subscribe.requestSerialize({ text });
-    void HANDLERS.Subscribe(new Call({ call: i + 1, method: 'Subscribe', request }, link), coreOf(db));
+    void HANDLERS.Subscribe(
+      new Call({ call: i + 1, method: 'Subscribe', parts: [request] }, link),
+      coreOf(db),
+    );
   }
   await db.transact([['add', 1, ':name', 'a']]);
   await eventually(() => expect(sent).toHaveLength(6));
