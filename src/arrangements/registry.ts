@@ -183,7 +183,7 @@ export class Arrangements implements Registry, Persistent {
     for (const { name, declaration } of archive.value('attributes', used)) {
       const attribute = this.retain(name);
       attribute.declaration = declaration;
-      this.indexes.unmetered(() => attribute.facts.persist(archive.within(name)));
+      attribute.facts.persist(archive.within(name));
       this.releaseAttribute(name);
     }
     const { weight, cost, dropped } = archive.value('sweep', { ...this.#swept, dropped: this.#dropped });

@@ -69,7 +69,7 @@ export class Dictionary extends DictionaryReader implements Persistent {
     return { types, numbers, slots: { data, capacity, origin }, segments: text.segments };
   }
 
-  /** A cell's string, if that has been decoded lately and takes no more heap. */
+  /** A cell's string if it is in the cache of decoded strings. Unlike `decode`, this allocates nothing. */
   cachedString(cell: number): string | undefined {
     return this.strings.get(cell - REFERENCE);
   }

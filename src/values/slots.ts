@@ -94,12 +94,6 @@ export class Slots {
     return seek(this.data, this.direct, this.capacity, this.origin, this.#width, print);
   }
 
-  /** The next slot after `offset` with the same fingerprint. Requires a format that is not `exact`. */
-  next(offset: number): number {
-    const { data } = this;
-    return probe(data, this.#width, slotAfter(data, this.#width, offset), data[offset + PRINT]);
-  }
-
   /** The offset of the slot with `entry`, which must exist. An `entry` of 0 finds the empty slot for an insert. */
   locate(print: number, entry: number): number {
     const { data } = this;

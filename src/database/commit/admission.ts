@@ -71,24 +71,23 @@ export class Admission {
     const operations = batch.steps.length / STEP_WIDTH;
     if (operations > limits.transactionOperations)
       throw overLimit('the transaction is larger than', limits, 'transactionOperations', 'operation');
+    const bytes = sizeOf(batch);
     // Reserve room for waiting writes, which cannot be refused later. A full database still accepts retractions.
-    const coming =
-      (operations + timeline.waiting.operations) * FACT_BYTES + sizeOf(batch) - batch.steps.byteLength;
+    const coming = (operations + timeline.waiting.operations) * FACT_BYTES + bytes - batch.steps.byteLength;
     const fits = (): boolean => arrangements.memory.bytes + coming <= limits.databaseBytes;
     if (!fits() && adds(batch)) {
       arrangements.sweep();
       if (!fits())
         throw overLimit('the transaction would take the database past', limits, 'databaseBytes', 'byte');
     }
-    if (batch.values.length > 0 && adds(batch)) this.#checkHeap(batch);
-    if (command.kind === 'write') this.#checkWaiting(command);
+    if (batch.values.length > 0 && adds(batch)) this.#checkHeap(batch, bytes);
+    if (command.kind === 'write') this.#checkWaiting(command, bytes);
   }
 
   /** Refuses values that would fill the heap, now and in every replay. Counts exactly only if an estimate fails. */
-  #checkHeap(batch: Batch): void {
+  #checkHeap(batch: Batch, bytes: number): void {
     const { limits, arrangements } = this.#parts;
     const { heapBudget, dictionary } = arrangements;
-    const bytes = sizeOf(batch);
     heapBudget.expect(bytes, heapBudget.bytes + bytes);
     if (heapBudget.bytes + HEAP_PER_BYTE * bytes <= limits.heapBytes) return;
     const fits = (): boolean => {
@@ -103,9 +102,9 @@ export class Admission {
   }
 
   /** A writer that is ahead may fill only half of `waitingBytes`, so that a slower writer has room to catch up. */
-  #checkWaiting({ writer, time, batch }: Write): void {
+  #checkWaiting({ writer, time }: Write, added: number): void {
     const { limits, timeline } = this.#parts;
-    const bytes = timeline.waiting.bytes + sizeOf(batch);
+    const bytes = timeline.waiting.bytes + added;
     if (bytes > limits.waitingBytes)
       throw overLimit('the writes that wait for the frontier would pass', limits, 'waitingBytes', 'byte');
     if (bytes > limits.waitingBytes / 2 && time > timeline.writers.frontierWithout(writer)) {

@@ -82,6 +82,7 @@ export class BoundCall {
     let cell = NO_CELL;
     if (isTest) cell = passes(outcome) ? PASSED : NO_CELL;
     else if (outcome !== undefined) cell = this.#host.encodeComputed(outcome);
+    // Encoding a list or other object costs work by its size, which the memo does not record.
     if (!memo || (typeof outcome === 'object' && !isTest && !(outcome instanceof Date))) return cell;
     for (let i = 0; i < args.length; i++) memo[at + i] = args[i];
     memo[at + args.length + 1] = this.#work;

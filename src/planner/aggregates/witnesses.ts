@@ -11,7 +11,14 @@ import {
   type Rule,
   variablesOf,
 } from '../../language/index.js';
-import { allVariables, isPositive, isSelfContained, partsWithout } from '../rules/hypergraph.js';
+import {
+  allVariables,
+  closureOf,
+  comparesVariables,
+  isPositive,
+  isSelfContained,
+  partsWithout,
+} from '../rules/hypergraph.js';
 
 export interface Witnesses {
   /** The test that ties the witnesses to the rest of the body. It is one of `part`. */
@@ -25,10 +32,7 @@ export interface Witnesses {
 }
 
 export function* witnessesIn({ head, body }: Rule): Generator<Witnesses> {
-  const links = body.filter(
-    (literal): literal is Call =>
-      literal.kind === 'call' && !literal.result && variablesOf(literal).length > 1,
-  );
+  const links = body.filter(comparesVariables);
   const ofHead = links.length > 0 ? attributeClosure(namesOf(head), body) : new Set<string>();
   const entitiesWith = (value: string): string[] =>
     body
@@ -54,16 +58,11 @@ export function* witnessesIn({ head, body }: Rule): Generator<Witnesses> {
 
 /** The given variables, the values of their attributes and the results of functions of those, and so on. */
 export function attributeClosure(names: readonly string[], body: readonly Literal[]): Set<string> {
-  const known = new Set(names);
-  const follows = (literal: Literal): boolean =>
+  return closureOf(names, body, (literal, known) =>
     literal.kind === 'call'
       ? hasInputs(literal, known)
-      : readsAttribute(literal) && isBound(literal.terms[0], known);
-  for (let size = -1; size < known.size;) {
-    size = known.size;
-    for (const name of allVariables(body.filter(follows))) known.add(name);
-  }
-  return known;
+      : readsAttribute(literal) && isBound(literal.terms[0], known),
+  );
 }
 
 function readsAttribute(literal: Literal): literal is Atom {

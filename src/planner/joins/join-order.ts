@@ -40,7 +40,10 @@ export type Step =
 
 /** A first evaluation scans an attribute with fewer facts than this, instead of building an ordered index. */
 const RANGE_FLOOR = 1024;
-/** It also scans unless the range is this many times smaller than its attribute, and no other start is that small. */
+/**
+ * A first evaluation builds an ordered index only if the range is this many times smaller than its attribute, and no
+ * other atom to start from is that small.
+ */
 const RANGE_ADVANTAGE = 16;
 /** A scan of a column reads memory in order, and visits this many rows in the time of one probe. */
 const SCAN_ADVANTAGE = 8;
@@ -166,7 +169,7 @@ class JoinOrder {
       const range = this.#range(start.literal);
       if (range) return this.#propose(namesOf([range.atom.terms[range.column]])[0], [range]);
       // The variables of a demand are bound together. Otherwise the join could fan out before it has read them all.
-      // A column's are too, which reads it in the order that it is stored in.
+      // A column's entity and value are also bound together, so that the column is read in storage order.
       const { literal: atom } = start;
       if ((this.#isColumnScan(atom) || !isAttribute(atom.relation)) && !hasBlank(atom))
         return this.#close({ kind: 'list', atom, key: this.#key(atom) }, start);
@@ -199,7 +202,10 @@ class JoinOrder {
     return best;
   }
 
-  /** A variable scores high if it cannot fan out, or if several atoms narrow it. Lone variables come last. */
+  /**
+   * A variable scores high if it cannot fan out, or if several atoms narrow it. Lone variables come last. Of those that
+   * cannot fan out, a first evaluation prefers the one whose tests reject the most bindings.
+   */
   #score(name: string): number {
     const atoms = this.#atomsOn(name);
     const joined = atoms.filter(({ isJoined }) => isJoined).map(({ literal }) => literal);

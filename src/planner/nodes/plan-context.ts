@@ -17,7 +17,7 @@ import {
   staysSingleValued,
   testsOn,
 } from '../rules/estimates.js';
-import { isPositive } from '../rules/hypergraph.js';
+import { closureOf, isPositive } from '../rules/hypergraph.js';
 import type { Nodes } from './nodes.js';
 import type { Running } from '../plan.js';
 import type { PlanEnvironment, Statistics } from '../statistics.js';
@@ -158,14 +158,7 @@ export class PlanContext {
 
   /** The closure of the given variables under the functional dependencies of some literals. */
   determined(given: Iterable<string>, literals: readonly Literal[]): Set<string> {
-    const known = new Set(given);
-    for (let size = -1; size < known.size;) {
-      size = known.size;
-      for (const literal of literals) {
-        if (this.#isFunctionOf(known, literal)) for (const name of variablesOf(literal)) known.add(name);
-      }
-    }
-    return known;
+    return closureOf(given, literals, (literal, known) => this.#isFunctionOf(known, literal));
   }
 
   #isFunctionOf(known: ReadonlySet<string>, literal: Literal): boolean {

@@ -180,9 +180,10 @@ export class Demand {
         );
     const passed = namesOf(boundOf(terms, mode));
     const demand = passed.length > 0 ? estimateJoin(body, [], statistics) : { rows: 1, cost: 1 };
-    if (demand && demand.cost >= MIN_COSTED_DEMAND && costFor([]) < Infinity) {
+    const fullCost = demand && demand.cost >= MIN_COSTED_DEMAND ? costFor([]) : Infinity;
+    if (demand && fullCost < Infinity) {
       const combinations = passed.reduce((all, each) => all * distinctValues(each, body, statistics), 1);
-      if (costFor([]) <= demand.cost + Math.min(demand.rows, combinations) * costFor(mode)) return true;
+      if (fullCost <= demand.cost + Math.min(demand.rows, combinations) * costFor(mode)) return true;
     }
     return this.#prefersFull(name, scope, () => Math.max(1, demand?.cost ?? 1) * costFor(mode));
   }

@@ -18,6 +18,7 @@ import { withoutZeroFilling } from './zero-filling.js';
 import { staysSingleValued } from '../rules/estimates.js';
 import type { Statistics } from '../statistics.js';
 import { canonical } from '../rules/canonical.js';
+import { closureOf, comparesVariables } from '../rules/hypergraph.js';
 import { blankLoneVariables, instantiate, loneVariables, unify } from '../rules/simplify.js';
 
 /** Inlining stops before a body has more literals than this. */
@@ -25,8 +26,9 @@ const MAX_INLINED_LENGTH = 32;
 
 interface Callee {
   readonly rule: Rule;
-  /** Whether the rule's head determines all its variables: through functions, or also through single-valued attributes. */
+  /** Whether the rule's head determines all its variables through functions alone. */
   readonly isDetermined: boolean;
+  /** Whether the rule's head determines all its variables through functions and single-valued attributes. */
   readonly isLookup: boolean;
 }
 
@@ -34,11 +36,12 @@ interface Callee {
  * Returns the program's predicates, simplified and in canonical form, with calls replaced by the callee's body where
  * that gives the join more orders to choose from.
  *
- * A callee is inlined only if its head determines all its variables. A callee that projects away a join variable
- * removes duplicates, and inlining a chain of those would enumerate every path instead of only the paths' ends. An
- * attribute may gain a second value, so only a caller that yields a set relies on single values. The
- * exception is a callee that compares two rows, where the caller ignores one of them, as in `(beats _ ?player)`. That call
- * ends a chain, and once inlined it need not list the pairs (see `aggregates/existence.ts`).
+ * A callee is inlined if its head determines all its variables. A callee that projects away a join variable removes
+ * duplicates, and inlining a chain of those would enumerate every path instead of only the paths' ends. An attribute
+ * may gain a second value, so only a caller that yields a set relies on single values.
+ *
+ * A callee that compares two rows is also inlined where the caller ignores one of them, as in `(beats _ ?player)`. That
+ * call ends a chain, and once inlined it need not list the pairs (see `aggregates/existence.ts`).
  */
 export function inline(program: Program, statistics: Statistics, poll: () => void): Map<string, Predicate> {
   const prepared = new Map<string, Predicate>();
@@ -96,19 +99,11 @@ function expand({ head, body }: Rule, inlinable: ReadonlyMap<string, Callee>, is
   return { head, body: expanded };
 }
 
-function comparesVariables(literal: Literal): boolean {
-  return literal.kind === 'call' && !literal.result && variablesOf(literal).length > 1;
-}
-
 function isDeterminedByHead({ head, body }: Rule, isSingleValued: (relation: string) => boolean): boolean {
-  const determined = new Set(namesOf(head));
-  const determines = (literal: Literal): boolean =>
+  const determined = closureOf(namesOf(head), body, (literal, known) =>
     literal.kind === 'call'
-      ? literal.name !== EACH && hasInputs(literal, determined)
-      : isSingleValued(literal.relation) && isBound(literal.terms[0], determined);
-  for (let known = -1; known < determined.size;) {
-    known = determined.size;
-    for (const name of body.filter(determines).flatMap(variablesOf)) determined.add(name);
-  }
+      ? literal.name !== EACH && hasInputs(literal, known)
+      : isSingleValued(literal.relation) && isBound(literal.terms[0], known),
+  );
   return body.flatMap(variablesOf).every((name) => determined.has(name));
 }

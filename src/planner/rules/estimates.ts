@@ -76,8 +76,9 @@ export function distinctValues(name: string, body: readonly Literal[], statistic
 /** Whether an attribute has enough facts to be trusted, and no entity with two values, or is declared to have none. */
 export function staysSingleValued(relation: string, statistics: Statistics): boolean {
   if (!isAttribute(relation)) return false;
+  if (statistics.isSingleValued(relation)) return true;
   const { facts, distinct } = statistics.sizes(relation);
-  return statistics.isSingleValued(relation) || (facts >= MIN_TRUSTED_FACTS && distinct[0] === facts);
+  return facts >= MIN_TRUSTED_FACTS && distinct[0] === facts;
 }
 
 /**

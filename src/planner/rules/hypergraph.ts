@@ -1,5 +1,5 @@
 // A body as a hypergraph: its variables are the nodes, and each literal is an edge.
-import { type Atom, hasInputs, type Literal, variablesOf } from '../../language/index.js';
+import { type Atom, type Call, hasInputs, type Literal, variablesOf } from '../../language/index.js';
 
 /** The literals that are connected to the given variables through shared variables, in their original order. */
 export function connectedTo<T extends Literal>(names: Iterable<string>, literals: readonly T[]): T[] {
@@ -19,8 +19,29 @@ export function isPositive(literal: Literal): literal is Atom & { negated: false
   return literal.kind === 'atom' && !literal.negated;
 }
 
+/** Whether a literal is a test of several variables, such as `[(< ?a ?b)]`. */
+export function comparesVariables(literal: Literal): literal is Call {
+  return literal.kind === 'call' && !literal.result && variablesOf(literal).length > 1;
+}
+
 export function allVariables(literals: readonly Literal[]): string[] {
   return [...new Set(literals.flatMap(variablesOf))];
+}
+
+/** The given variables, those of each literal that `follows` from the ones known so far, and so on. */
+export function closureOf(
+  given: Iterable<string>,
+  literals: readonly Literal[],
+  follows: (literal: Literal, known: ReadonlySet<string>) => boolean,
+): Set<string> {
+  const known = new Set(given);
+  for (let size = -1; size < known.size;) {
+    size = known.size;
+    for (const literal of literals) {
+      if (follows(literal, known)) for (const name of variablesOf(literal)) known.add(name);
+    }
+  }
+  return known;
 }
 
 /** The connected components of a body once some variables are removed. Literals left with no variable are omitted. */
