@@ -39,7 +39,16 @@ export const LAYERS = [
     'live/',
     'schema.',
   ),
-  ...within('src/database', 'state.', 'reads/', 'reads/insight/', 'commit/', 'durability/', ''),
+  ...within(
+    'src/database',
+    'state.',
+    'commit/task-queue.',
+    'reads/insight/',
+    'forks/',
+    'tentative/',
+    'reads/',
+  ),
+  ...within('src/database', 'commit/', 'durability/', ''),
   ...within(
     'src/server',
     'channel.',

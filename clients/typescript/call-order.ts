@@ -10,19 +10,38 @@ export class CallOrder {
   #running = 0;
   readonly #waiting: { readonly kind: CallKind; readonly start: () => void }[] = [];
   #next = 0;
+  readonly #unanswered = new Set<Promise<void>>();
 
-  /** The call counts as having taken effect once its promise settles. */
-  run<T>(kind: CallKind, call: () => Promise<T>): Promise<T> {
+  /** The call counts as having taken effect once its promise settles, or once it has called `onPlaced`. */
+  run<T>(kind: CallKind, call: (onPlaced: () => void) => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const start = (): void => {
-        new Promise<T>((settle) => settle(call())).then(resolve, reject).finally(() => {
+        let isRunning = true;
+        const leave = (): void => {
+          if (!isRunning) return;
+          isRunning = false;
           this.#running--;
           this.#advance();
-        });
+        };
+        const onPlaced = (): void => {
+          if (isRunning) this.#unanswered.add(answered);
+          leave();
+        };
+        const answered: Promise<void> = new Promise<T>((settle) => settle(call(onPlaced)))
+          .then(resolve, reject)
+          .finally(() => {
+            this.#unanswered.delete(answered);
+            leave();
+          });
       };
       this.#waiting.push({ kind, start });
       this.#advance();
     });
+  }
+
+  /** Resolves once the calls that have been placed have been answered too. */
+  async answered(): Promise<void> {
+    await Promise.all(this.#unanswered);
   }
 
   #advance(): void {

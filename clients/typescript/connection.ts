@@ -14,6 +14,7 @@ import {
   isLoopback,
   loadService,
   type Methods,
+  PLACED_KEY,
   type ReadMethod,
   type RequestOf,
   type ResponseOf,
@@ -22,7 +23,7 @@ import {
 import { fromStatus } from '../../src/protocol/wire/status.js';
 import { credentialsFor } from './credentials.js';
 import { type Destination, toToken } from './options.js';
-import { ReadStream } from './read-stream.js';
+import { type ReadOptions, ReadStream } from './read-stream.js';
 import type { Messages } from './responses.js';
 import type { Seen } from './seen.js';
 
@@ -102,10 +103,14 @@ export class Connection {
     if (this.#isClustered && !this.#probing) void this.#probe();
   }
 
-  unary<Name extends keyof Methods>(name: Name, request: RequestOf<Name>): Promise<ResponseOf<Name>> {
+  unary<Name extends keyof Methods>(
+    name: Name,
+    request: RequestOf<Name>,
+    onPlaced?: () => void,
+  ): Promise<ResponseOf<Name>> {
     const { path, requestSerialize, responseDeserialize } = this.#service[name];
     return new Promise((resolve, reject) => {
-      this.#client.makeUnaryRequest(
+      const call = this.#client.makeUnaryRequest(
         path,
         requestSerialize,
         this.#seen.tracking(responseDeserialize),
@@ -113,21 +118,22 @@ export class Connection {
         this.#metadata(),
         (error, response) => (error ? reject(fromStatus(error)) : resolve(response as ResponseOf<Name>)),
       );
+      call.on('metadata', (headers: Metadata) => headers.get(PLACED_KEY).length > 0 && onPlaced?.());
     });
   }
 
-  /** Starts a read on the connection's one `ReadStream`. `deadline` is in milliseconds since 1970. */
+  /** Starts a read on the connection's one `ReadStream`. */
   read<Name extends ReadMethod>(
     method: Name,
     request: RequestOf<Name>,
-    deadline = Infinity,
+    options: ReadOptions,
   ): Messages<ResponseOf<Name>> {
     const { requestSerialize, responseDeserialize } = this.#service[method];
     const authorization = this.#authorization();
     if (!this.#reads?.isOpen)
       this.#reads = new ReadStream(this.duplex('ReadStream', authorization), authorization);
     const start = { method, request: requestSerialize(request), seen: String(this.#seenTx()), authorization };
-    return this.#reads.start(start, this.#seen.tracking(responseDeserialize), deadline);
+    return this.#reads.start(start, this.#seen.tracking(responseDeserialize), options);
   }
 
   /** A backup has a call of its own, so that its bytes do not delay updates on the `ReadStream`. */

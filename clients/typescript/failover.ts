@@ -112,7 +112,7 @@ interface RetryOptions {
 }
 
 /** One attempt at a call. `resent` says whether an earlier attempt may have reached a server. */
-export type Attempt<T> = (connection: Connection, resent: boolean) => Promise<T>;
+type Attempt<T> = (connection: Connection, resent: boolean) => Promise<T>;
 
 /** Returns a function that repeats a call until it is answered, is no longer wanted, or its retry period ends. */
 export function withRetries<T>(

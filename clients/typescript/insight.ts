@@ -3,9 +3,11 @@ import {
   type Explanation,
   type ExplainRequest,
   type Fact,
+  type FlatProof,
   type Impact,
   type Proof,
   toValue,
+  unflattenProof,
   type ViewImpact,
   type WhyRequest,
 } from '../../src/protocol/index.js';
@@ -26,18 +28,26 @@ export async function explain(
   return decodeExplanation(await connection.unary('Explain', { ...source, args: args.map(encodeValue) }));
 }
 
-export async function why(connection: Connection, { text, args, row, bindings }: WhyRequest): Promise<Proof> {
-  const responses = connection.read('Why', {
-    text,
-    args: args.map(encodeValue),
-    row: row.map(encodeValue),
-    bindings,
-  });
-  const steps: Proof[] = [];
+export async function why(
+  connection: Connection,
+  { text, args, row, bindings }: WhyRequest,
+  onPlaced: () => void,
+): Promise<Proof> {
+  const responses = connection.read(
+    'Why',
+    {
+      text,
+      args: args.map(encodeValue),
+      row: row.map(encodeValue),
+      bindings,
+    },
+    { onPlaced },
+  );
+  const steps: FlatProof = [];
   for (;;) {
     const chunk = await required(responses);
     decodeSteps(chunk.steps, steps);
-    if (!chunk.more) return steps[steps.length - 1];
+    if (!chunk.more) return unflattenProof(steps);
   }
 }
 
@@ -49,8 +59,12 @@ export function encodeFact([entity, attribute, value]: Fact): FactMessage {
   };
 }
 
-export async function impact(connection: Connection, facts: FactMessage[]): Promise<Impact> {
-  const responses = connection.read('Impact', { facts, packed: true });
+export async function impact(
+  connection: Connection,
+  facts: FactMessage[],
+  onPlaced: () => void,
+): Promise<Impact> {
+  const responses = connection.read('Impact', { facts, packed: true }, { onPlaced });
   const views: ViewImpact[] = [];
   for (;;) {
     const chunk = await required(responses);

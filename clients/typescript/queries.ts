@@ -2,6 +2,7 @@ import { closed, type QueryRequest, type QueryResult, type Row } from '../../src
 import {
   decodeFrontier,
   decodeRows,
+  encodeOperations,
   encodeValue,
   type QueryResponse,
 } from '../../src/protocol/wire/index.js';
@@ -12,8 +13,9 @@ import type { Servers } from './servers.js';
 
 /** One query, which is retried until it is answered, its deadline has passed or it is cancelled. */
 export class RemoteQuery {
-  readonly ask: () => Promise<QueryResult>;
-  readonly #request: QueryRequest;
+  readonly #ask: () => Promise<QueryResult>;
+  #request: QueryRequest;
+  #onPlaced: (() => void) | undefined;
   readonly #deadline: number;
   #responses: Messages<QueryResponse> | undefined;
   #cancelled = false;
@@ -21,10 +23,15 @@ export class RemoteQuery {
   constructor(servers: Servers, request: QueryRequest) {
     this.#request = request;
     this.#deadline = Date.now() + (request.timeout ?? Infinity);
-    this.ask = withRetries(servers, (connection) => this.#attempt(connection), {
+    this.#ask = withRetries(servers, (connection) => this.#attempt(connection), {
       isWanted: () => !this.#cancelled && Date.now() < this.#deadline,
       isLongPoll: request.through !== undefined,
     });
+  }
+
+  ask(onPlaced?: () => void): Promise<QueryResult> {
+    this.#onPlaced = onPlaced;
+    return this.#ask();
   }
 
   /** Makes the query fail with the error of a call on a closed database. */
@@ -50,18 +57,27 @@ export class RemoteQuery {
   }
 
   #call(connection: Connection): Messages<QueryResponse> {
-    const { source, args, asOf, through, system } = this.#request;
+    const { source, args, asOf, through, with: batch, tentative, system } = this.#request;
     const fields = {
       args: args.map(encodeValue),
       packed: true,
       asOf: asOf?.toString(),
       through: through?.toString(),
+      whatIf: batch ? encodeOperations(batch) : [],
+      tentative,
       system,
     };
+    // Later writes may now commit, so a retry must ask for the same commit.
+    const onPlaced = (tx: number): void => {
+      if (through === undefined && !tentative && !system)
+        this.#request = { ...this.#request, asOf: asOf ?? tx };
+      this.#onPlaced?.();
+    };
+    const options = { deadline: this.#deadline, onPlaced };
     return 'text' in source
-      ? connection.read('Query', Object.assign(fields, source), this.#deadline)
+      ? connection.read('Query', Object.assign(fields, source), options)
       : unwrapped(
-          connection.read('QueryView', Object.assign(fields, { name: source.view }), this.#deadline),
+          connection.read('QueryView', Object.assign(fields, { name: source.view }), options),
           ({ result }) => result!,
         );
   }

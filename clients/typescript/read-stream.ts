@@ -26,6 +26,13 @@ const MAX_ID = 2 ** 32 - 1;
 
 type Duplex = ClientDuplexStream<RequestOf<'ReadStream'>, ResponseOf<'ReadStream'>>;
 
+export interface ReadOptions {
+  /** In milliseconds since 1970. */
+  readonly deadline?: number;
+  /** Called if the read takes long, with the commit after which it has its place. */
+  readonly onPlaced?: (tx: number) => void;
+}
+
 export class ReadStream {
   readonly #duplex: Duplex;
   readonly #outgoing: FrameBatcher<RequestFrame>;
@@ -57,11 +64,10 @@ export class ReadStream {
     return this.#isOpen;
   }
 
-  /** `deadline` is in milliseconds since 1970. */
   start<T>(
     { method, request, seen, authorization }: Omit<ReadStart, 'timeout'>,
     decode: (response: Buffer) => T,
-    deadline: number,
+    { deadline = Infinity, onPlaced }: ReadOptions,
   ): Messages<T> {
     if (request.length > MAX_REQUEST_BYTES)
       throw exhausted(`the request is larger than the limit of ${MAX_MESSAGE_BYTES >> 20} MiB`);
@@ -71,6 +77,7 @@ export class ReadStream {
     const left = Math.max(0, Math.ceil(deadline - Date.now()));
     const timeout = left <= MAX_TIMER_MS ? left : undefined;
     const read = new Read(decode, timeout, (frame) => this.#outgoing.add({ id, ...frame }));
+    read.onPlaced = onPlaced;
     this.#reads.add(id, read);
     const renewal = authorization === this.#authorization ? '' : authorization;
     this.#authorization = authorization;
@@ -93,7 +100,8 @@ export class ReadStream {
   }
 
   #receive({ frames }: ResponseOf<'ReadStream'>): void {
-    for (const { id, response, end } of frames) {
+    for (const { id, response, end, placed } of frames) {
+      if (placed !== undefined) this.#reads.get(id)?.onPlaced?.(Number(placed));
       if (response) this.#reads.get(id)?.push(response as Buffer);
       if (end) this.#end(id, end.refusal ? fromRefusal(end.refusal) : undefined);
     }
@@ -113,6 +121,7 @@ export class ReadStream {
 
 /** One read. Responses are acknowledged only as they are consumed, so a slow reader slows its own read and no other. */
 class Read<T> implements Messages<T> {
+  onPlaced: ReadOptions['onPlaced'];
   readonly #decode: (response: Buffer) => T;
   readonly #send: (frame: Omit<RequestFrame, 'id'>) => void;
   /** Times the read's deadline, or after a cancellation the wait for the server's confirmation. */

@@ -50,7 +50,7 @@ import { type CallKind, CallOrder } from './call-order.js';
 import type { Connection } from './connection.js';
 import { encodeFact, explain, impact, why } from './insight.js';
 import { type ConnectOptions, toDestination } from './options.js';
-import { type Attempt, withRetries } from './failover.js';
+import { withRetries } from './failover.js';
 import { RemoteQuery } from './queries.js';
 import { type Messages, unwrapped } from './responses.js';
 import { Servers } from './servers.js';
@@ -58,6 +58,9 @@ import { RemoteSubscription } from './subscription.js';
 import { TransactionStream } from './transaction-stream.js';
 
 type SchemaMethod = 'DefineAttributes' | 'RegisterRules' | 'DropRules' | 'CreateView' | 'DropView';
+
+/** One attempt at a call, which calls `onPlaced` if the server says that later calls can no longer affect it. */
+type PlacedAttempt<T> = (connection: Connection, onPlaced: () => void, resent: boolean) => Promise<T>;
 
 /** Connects to a server, or to several that share a log. Rejects with `UNAVAILABLE` if no server answers. */
 export async function connect(options?: ConnectOptions): Promise<RemoteDatabase> {
@@ -170,13 +173,13 @@ class Remote implements RemoteDatabase {
 
   async why(text: unknown, row: unknown, options?: unknown): Promise<Proof> {
     const request = toWhyRequest(text, row, options);
-    return this.#read((connection) => why(connection, request));
+    return this.#read((connection, onPlaced) => why(connection, request, onPlaced));
   }
 
   async impact(facts: readonly Fact[]): Promise<Impact> {
     toRetraction(facts);
     const messages = facts.map(encodeFact);
-    return this.#read((connection) => impact(connection, messages));
+    return this.#read((connection, onPlaced) => impact(connection, messages, onPlaced));
   }
 
   /** Once it has begun, a backup cannot be resumed. */
@@ -211,6 +214,7 @@ class Remote implements RemoteDatabase {
       retryMs: 0,
     });
     await this.#run('barrier', async () => {
+      await this.#order.answered();
       this.#transactions.close();
       await drop();
       this.#servers.seen.reset();
@@ -223,6 +227,7 @@ class Remote implements RemoteDatabase {
       const open = [...this.#subscriptions];
       this.#subscriptions.clear();
       await Promise.all(open.map((subscription) => subscription.close()));
+      await this.#order.answered();
       this.#transactions.close();
       this.#servers.close();
     });
@@ -232,7 +237,7 @@ class Remote implements RemoteDatabase {
   async #query(given: GivenSource, options: unknown): Promise<QueryResult> {
     const request = toQueryRequest(given, options);
     const query = new RemoteQuery(this.#servers, request);
-    if (request.through === undefined) return this.#run('read', query.ask);
+    if (request.through === undefined) return this.#run('read', (onPlaced) => query.ask(onPlaced));
     // Later calls must not wait for this query, since they may be what moves the frontier.
     const { result } = await this.#run('read', () => {
       this.#waiting.add(query);
@@ -265,25 +270,36 @@ class Remote implements RemoteDatabase {
   }
 
   async #start(subscription: RemoteSubscription, given: GivenSource, options: unknown): Promise<void> {
-    const { source, args, after, progress, factorised, system } = toSubscribeRequest(given, options);
+    const { source, args, after, progress, factorised, tentative, system } = toSubscribeRequest(
+      given,
+      options,
+    );
     const fields = {
       args: args.map(encodeValue),
       packed: true,
       progress,
       factorised,
+      tentative,
       system,
       bookmarks: true,
     };
-    const call = (connection: Connection, after = ''): Messages<SubscribeResponse> =>
+    const call = (connection: Connection, onPlaced: () => void, after = ''): Messages<SubscribeResponse> =>
       'text' in source
-        ? connection.read('Subscribe', { ...fields, after, ...source })
+        ? connection.read('Subscribe', { ...fields, after, ...source }, { onPlaced })
         : unwrapped(
-            connection.read('SubscribeView', { ...fields, after, name: source.view }),
+            connection.read('SubscribeView', { ...fields, after, name: source.view }, { onPlaced }),
             ({ update }) => update!,
           );
     this.#subscriptions.add(subscription);
     const ranking = this.#servers.rankingFor(args);
-    await this.#run('read', () => subscription.start({ after, progress, ranking, call }));
+    await this.#run('read', (onPlaced) =>
+      subscription.start({
+        after,
+        progress,
+        ranking,
+        call: (connection, cursor) => call(connection, onPlaced, cursor),
+      }),
+    );
   }
 
   /**
@@ -291,8 +307,8 @@ class Remote implements RemoteDatabase {
    * drop counts as a success.
    */
   #changeSchema<Name extends SchemaMethod>(name: Name, request: RequestOf<Name>): Promise<Commit> {
-    const attempt: Attempt<Commit> = async (connection, resent) => {
-      const { tx } = await connection.unary(name, request).catch((error: FactflowError) => {
+    const attempt: PlacedAttempt<Commit> = async (connection, onPlaced, resent) => {
+      const { tx } = await connection.unary(name, request, onPlaced).catch((error: FactflowError) => {
         if (resent && (error.code === 'NOT_FOUND' || error.reason === 'UNKNOWN_RULE'))
           return connection.unary('Stats', {});
         throw error;
@@ -303,15 +319,22 @@ class Remote implements RemoteDatabase {
   }
 
   /** Runs a change that is safe to retry, after all earlier calls and before all later ones. */
-  #idempotent<T>(call: Attempt<T>): Promise<T> {
-    return this.#run('barrier', withRetries(this.#servers, call));
+  #idempotent<T>(call: PlacedAttempt<T>): Promise<T> {
+    return this.#retried('barrier', call);
   }
 
-  #read<T>(call: Attempt<T>): Promise<T> {
-    return this.#run('read', withRetries(this.#servers, call));
+  #read<T>(call: PlacedAttempt<T>): Promise<T> {
+    return this.#retried('read', call);
   }
 
-  #run<T>(kind: CallKind, call: () => Promise<T>): Promise<T> {
+  /** The retry period starts now, even if the call has to wait for earlier ones. */
+  #retried<T>(kind: CallKind, call: PlacedAttempt<T>): Promise<T> {
+    let placed: () => void;
+    const ask = withRetries(this.#servers, (connection, resent) => call(connection, placed, resent));
+    return this.#run(kind, (onPlaced) => ((placed = onPlaced), ask()));
+  }
+
+  #run<T>(kind: CallKind, call: (onPlaced: () => void) => Promise<T>): Promise<T> {
     if (this.#closing) throw closed();
     return this.#order.run(kind, call);
   }

@@ -100,7 +100,7 @@ export class RemoteSubscription implements Subscription {
       while (!this.#closing) {
         const update = await this.#assemble().catch((error: unknown) => this.#reconnect(error));
         if (!update) continue;
-        this.#cursor = update.cursor;
+        this.#cursor = update.cursor || undefined;
         if (this.#feed.progress || !isBookmark(update)) return { done: false, value: update };
       }
       return DONE;

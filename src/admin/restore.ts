@@ -15,7 +15,9 @@ import {
 } from '../storage/index.js';
 import { loadBase, loadViews, saveImage } from '../database/durability/image.js';
 import { folderOf } from '../database/durability/layout.js';
-import { Rewind } from '../database/history/rewind.js';
+import { HistoryChanges } from '../database/history/changes.js';
+import { entriesOf } from '../database/history/page.js';
+import { EVERY_ATTRIBUTE } from '../database/query/footprint.js';
 import { toSettings } from '../database/settings.js';
 import { State } from '../database/state.js';
 
@@ -89,13 +91,13 @@ async function build(disk: Disk, file: FileHandle, name: string, tx: number | un
 /** Permanently undoes all commits after `tx`. No view may be running. */
 async function revert(state: State, tx: number): Promise<void> {
   const [{ history, head, schema }, { arrangements, engine }] = [state, state.context];
-  const all = (): boolean => true;
   await history.require(tx, head.tx, -Infinity);
-  const entries = await history.since(tx, all);
+  const pages = await Promise.all(history.pagesSince(tx, head.tx).map(entriesOf));
+  const entries = pages.flat().filter((entry) => entry.tx > tx);
   const moment = await history.momentOf(tx);
-  const rewind = new Rewind(arrangements, engine, entries, all);
-  rewind.back();
-  rewind.release();
+  const scope = arrangements.openScope();
+  engine.commit(new HistoryChanges(arrangements, EVERY_ATTRIBUTE, scope).undo(entries).seal());
+  scope.release();
   for (const { schemaChange } of entries.toReversed()) if (schemaChange) schema.revert(schemaChange);
   state.ids.revert(tx);
   state.timeline.revert(moment);

@@ -1,4 +1,4 @@
-import { type Memory, withRoom } from '../values/index.js';
+import { type Handover, type Memory, withRoom } from '../values/index.js';
 import { ENTRY_WIDTH } from './lookups.js';
 
 /** How many entries a block of each of the 32 size classes holds. Small blocks are common, so have finer classes. */
@@ -63,6 +63,11 @@ export class Arena {
     this.#memory.free(old);
     this.reset();
     return old;
+  }
+
+  handOver(archive: Handover): void {
+    [this.#top, this.#used, this.#free] = archive.value('blocks', [this.#top, this.#used, this.#free]);
+    this.data = archive.array('data', this.data, this.#memory);
   }
 
   /** Frees all blocks, and keeps the array. */

@@ -21,6 +21,8 @@ export class Attribute {
   readonly name: string;
   readonly facts: Facts;
   declaration: Declaration | undefined;
+  /** An upper bound on the last commit in the retained history that changed the facts or the declaration. */
+  changedAt = 0;
 
   constructor(name: string, facts: Facts) {
     this.name = name;
@@ -32,6 +34,9 @@ export class Attribute {
     return this.declaration !== undefined || this.facts.changes > 0 || this.facts.listed > 0;
   }
 }
+
+/** Thrown by a change that would make an attribute stop being a column, while its layout is frozen. */
+export class LayoutChange extends Error {}
 
 export class Facts extends Relation {
   /** Undefined once an entity has had two values. */
@@ -58,6 +63,10 @@ export class Facts extends Relation {
     return this.valueIndex;
   }
 
+  get isReadByValue(): boolean {
+    return this.#isReadByValue;
+  }
+
   /** The bytes that the column takes, or 0. */
   get columnBytes(): number {
     return this.#columnMemory.bytes;
@@ -76,7 +85,13 @@ export class Facts extends Relation {
 
   /** Says that about this many facts will be added, so that an index that would not outlast them is dropped first. */
   expect(facts: number): void {
-    if (!this.valueIndex || this.#isReadByValue || this.count + facts <= SMALL) return;
+    if (
+      !this.valueIndex ||
+      this.#isReadByValue ||
+      this.#indexes.isLayoutFrozen ||
+      this.count + facts <= SMALL
+    )
+      return;
     this.valueIndex = undefined;
     this.#indexes.release(this, HashIndex.keyFor([VALUE]));
   }
@@ -176,6 +191,7 @@ export class Facts extends Relation {
   }
 
   #leaveColumn(): void {
+    if (this.#indexes.isLayoutFrozen) throw new LayoutChange();
     this.column = undefined;
     this.#columnMemory.close();
     super.locate(this.usedRows());

@@ -134,6 +134,12 @@ export class Forest implements Persistent {
     for (let node = 1; node < this.#top; node++) if (this.#height(node) > 0) visit(this.item(node));
   }
 
+  /** As `Table.renameCells`. The order stays, since each item still stands for the same value. */
+  renameCells(rename: (cell: number) => number): void {
+    for (let node = 1; node < this.#top; node++)
+      if (this.#height(node) > 0) this.#links[node * LINK_WIDTH + ITEM] = rename(this.item(node));
+  }
+
   clear(): void {
     this.#links = this.#memory.resize(this.#links, LINK_WIDTH);
     this.#weights = this.#memory.resize(this.#weights, WEIGHT_WIDTH);

@@ -11,7 +11,7 @@
 // A row is removed by moving the group's last entry into its position, which is searched for in a small block and
 // recorded for a large one. So every operation takes amortised constant time, however many rows share a key. The index
 // does not store keys: it reads a group's key from the group's first row.
-import { ENTRY, fold, type Memory, Slots, PREFETCH_COUNT } from '../values/index.js';
+import { ENTRY, fold, type Handover, type Memory, Slots, PREFETCH_COUNT } from '../values/index.js';
 import { Arena, CAPACITIES, sizeClassFor } from './arena.js';
 import { EntryCache } from './entry-cache.js';
 import { KeyIndex, NO_GROUP } from './key-index.js';
@@ -24,7 +24,7 @@ import {
   MAX_ROWS,
   type Tuple,
 } from './lookups.js';
-import type { Index } from './relation.js';
+import { type Index, linkAll, type Progress } from './relation.js';
 import type { Table } from './table.js';
 
 const [START, EXTENT] = [ENTRY, ENTRY + 1];
@@ -36,6 +36,7 @@ const UNPLACED = 1;
 const [KEYS, PLACES] = [new Int32Array(PREFETCH_COUNT), new Int32Array(PREFETCH_COUNT)];
 
 export class HashIndex extends KeyIndex implements Index {
+  readonly key: string;
   readonly table: Table;
   readonly columns: Int32Array;
   readonly slots: Slots;
@@ -54,6 +55,7 @@ export class HashIndex extends KeyIndex implements Index {
 
   constructor(memory: Memory, table: Table, columns: readonly number[]) {
     super();
+    this.key = HashIndex.keyFor(columns);
     this.table = table;
     this.columns = Int32Array.from(columns);
     this.slots = new Slots(memory, { width: GROUP_WIDTH, exact: columns.length === 1, load: 0.75 });
@@ -151,14 +153,21 @@ export class HashIndex extends KeyIndex implements Index {
     else if (length * 4 <= CAPACITIES[sizeClass]) this.#resizeBlock(group, sizeClassFor(2 * length));
   }
 
-  load(rows: Int32Array): void {
+  load(rows: Int32Array, progress?: Progress): void {
     this.slots.clear();
     this.arena.renew(0);
     this.keys.drop();
     this.#positions = this.#memory.resize(this.#positions, 0);
     this.size = 0;
-    if (this.#column >= 0) this.#sort(rows);
-    else for (let i = 0; i < rows.length; i++) this.link(rows[i]);
+    if (this.#column >= 0) this.#sort(rows, progress);
+    else linkAll(this, rows, progress);
+  }
+
+  handOver(archive: Handover): void {
+    this.size = archive.value('size', this.size);
+    this.slots.handOver(archive.within('slots'));
+    this.arena.handOver(archive.within('arena'));
+    this.#positions = archive.array('positions', this.#positions, this.#memory);
   }
 
   reset(): void {
@@ -169,16 +178,20 @@ export class HashIndex extends KeyIndex implements Index {
   }
 
   /** Loads the rows by a counting sort, so that no block has to grow or move. */
-  #sort(rows: Int32Array): void {
+  #sort(rows: Int32Array, progress: Progress | undefined): void {
     const { slots } = this;
     const [least, most] = this.table.extremes(rows, this.#column);
     if (slots.areDense(rows.length, least, most)) slots.prepare(rows.length, least, most);
-    for (let at = 0; at < rows.length; at += PREFETCH_COUNT)
+    for (let at = 0; at < rows.length; at += PREFETCH_COUNT) {
       this.#count(rows.subarray(at, at + PREFETCH_COUNT));
+      progress?.(PREFETCH_COUNT);
+    }
     slots.fit();
     this.#allocateBlocks();
-    for (let at = 0; at < rows.length; at += PREFETCH_COUNT)
+    for (let at = 0; at < rows.length; at += PREFETCH_COUNT) {
       this.#place(rows.subarray(at, at + PREFETCH_COUNT));
+      progress?.(PREFETCH_COUNT);
+    }
     this.size = rows.length;
   }
 

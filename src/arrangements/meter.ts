@@ -8,6 +8,8 @@ const WORK_BETWEEN_POLLS = 2 ** 16;
 /** Counts index probes and rows visited: a measure of cost that needs no clock. */
 export class Meter {
   work = 0;
+  /** The steps that have been reported to `progress`. */
+  unmetered = 0;
   /** An interrupt that is polled during every call of `polling`, even a call with no interrupt of its own. */
   shutdown: Interrupt | undefined;
   #ceiling = Infinity;
@@ -56,6 +58,22 @@ export class Meter {
     if ((this.work += work) > this.#ceiling) throw this.#failure();
     if (this.work > this.#nextPoll) this.poll();
   }
+
+  /** Whether the caller of the running work, or a shutdown, has stopped it. */
+  get isInterrupted(): boolean {
+    try {
+      this.poll();
+      return false;
+    } catch {
+      return true;
+    }
+  }
+
+  /** Lets the interrupt stop work that is metered only once it is complete, such as building an index. */
+  readonly progress = (steps: number): void => {
+    this.unmetered += steps;
+    if (this.work > (this.#nextPoll -= steps)) this.poll();
+  };
 
   poll(): void {
     if (this.#depth === 0) return;

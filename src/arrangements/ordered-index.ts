@@ -5,10 +5,11 @@ import { EMPTY, Forest } from './forest.js';
 import type { Keying } from './key-index.js';
 import { ENTRY_WIDTH } from './lookups.js';
 import type { Meter } from './meter.js';
-import type { Index } from './relation.js';
+import type { Index, Progress } from './relation.js';
 
 /** The distinct values of one column, in order, so that a comparison can propose values without a scan. */
 export class OrderedIndex implements Index {
+  readonly key: string;
   readonly #dictionary: Dictionary;
   readonly #meter: Meter;
   readonly #keying: Keying;
@@ -17,10 +18,15 @@ export class OrderedIndex implements Index {
 
   /** `keying.index` must be loaded before this ordered index is. */
   constructor(memory: Memory, dictionary: Dictionary, meter: Meter, keying: Keying) {
+    this.key = OrderedIndex.keyFor(keying.column);
     this.#dictionary = dictionary;
     this.#meter = meter;
     this.#keying = keying;
     this.#forest = new Forest(memory, meter, (a, b) => dictionary.compare(a, b));
+  }
+
+  static keyFor(column: number): string {
+    return `ordered ${column}`;
   }
 
   get size(): number {
@@ -52,13 +58,20 @@ export class OrderedIndex implements Index {
     this.#root = this.#forest.add(this.#root, this.#cell(row), -1);
   }
 
-  load(): void {
+  load(_?: Int32Array, progress?: Progress): void {
     const { index } = this.#keying;
     const cells = index.scan().map((row) => this.#cell(row));
-    cells.sort(cells.every(isInline) ? undefined : (a, b) => this.#dictionary.compare(a, b));
+    const compare = (a: number, b: number): number => {
+      progress?.(1);
+      return this.#dictionary.compare(a, b);
+    };
+    cells.sort(cells.every(isInline) ? undefined : compare);
     this.#meter.work += cells.length;
     this.#forest.clear();
-    this.#root = this.#forest.build(cells, (cell) => index.count(cell));
+    this.#root = this.#forest.build(cells, (cell) => {
+      progress?.(1);
+      return index.count(cell);
+    });
   }
 
   reset(): void {

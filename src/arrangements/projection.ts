@@ -1,6 +1,6 @@
-import type { Memory } from '../values/index.js';
+import type { Handover, Memory } from '../values/index.js';
 import { HashIndex } from './hash-index.js';
-import type { Index } from './relation.js';
+import { type Index, linkAll, type Progress } from './relation.js';
 import { Table } from './table.js';
 
 const OCCURRENCES = 0;
@@ -10,6 +10,7 @@ const OCCURRENCES = 0;
  * one more column. A projection ignores row versions, since a join checks those when it reaches whole rows.
  */
 export class Projection implements Index {
+  readonly key: string;
   /** Groups the distinct (key, value) tuples by key. */
   readonly index: HashIndex;
   readonly #source: Table;
@@ -19,11 +20,16 @@ export class Projection implements Index {
 
   /** The last of `columns` is the value, and those before it are the key. */
   constructor(memory: Memory, source: Table, columns: readonly number[]) {
+    this.key = Projection.keyFor(columns);
     this.#source = source;
     this.#columns = columns;
     this.#table = new Table(memory, columns.length, 1);
     this.#tuple = new Int32Array(columns.length);
     this.index = new HashIndex(memory, this.#table, [...columns.keys()].slice(0, -1));
+  }
+
+  static keyFor(columns: readonly number[]): string {
+    return `projection ${columns.join()}`;
   }
 
   get size(): number {
@@ -42,10 +48,15 @@ export class Projection implements Index {
     this.#table.delete(own);
   }
 
-  load(rows: Int32Array): void {
+  load(rows: Int32Array, progress?: Progress): void {
     this.#table.clear();
     this.index.load(new Int32Array(0));
-    for (const row of rows) this.link(row);
+    linkAll(this, rows, progress);
+  }
+
+  handOver(archive: Handover): void {
+    this.#table.persist(archive.within('table'));
+    this.index.handOver(archive);
   }
 
   reset(): void {

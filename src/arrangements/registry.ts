@@ -1,4 +1,4 @@
-import { type Datum, weigh } from '../protocol/index.js';
+import { type Datum, REFERENCE, weigh } from '../protocol/index.js';
 import {
   type Archive,
   Dictionary,
@@ -6,15 +6,18 @@ import {
   Memory,
   type Persistent,
   type SharedHeap,
+  VACANT,
 } from '../values/index.js';
-import { Attribute, Facts } from './facts.js';
+import { Attribute, ENTITY, Facts, VALUE } from './facts.js';
+import { HashIndex } from './hash-index.js';
 import { IndexRegistry } from './index-registry.js';
 import { type CellHolder, type Registry, ResourceScope } from './resource-scope.js';
 import { Meter } from './meter.js';
-import type { OrderedIndex } from './ordered-index.js';
+import { OrderedIndex } from './ordered-index.js';
 import { Relation } from './relation.js';
 
-const BYTES_PER_STEP = 256;
+/** Hashing or copying this many bytes counts as one step of work. */
+export const BYTES_PER_STEP = 256;
 
 interface AttributeEntry {
   readonly attribute: Attribute;
@@ -102,6 +105,13 @@ export class Arrangements implements Registry, Persistent {
     };
   }
 
+  /** As `hold`, for all the entries that the dictionary had when its `types` were copied. */
+  holdEntries(types: Uint8Array): () => void {
+    const forEachCell = (visit: (cell: number) => void): void =>
+      types.forEach((type, id) => type !== VACANT && visit(REFERENCE + id));
+    return this.hold({ size: types.length, forEachCell });
+  }
+
   /** Keeps a cell's dictionary entry, until the returned function is called. */
   pin(cell: number): () => void {
     const pinned = this.#pinned;
@@ -121,6 +131,23 @@ export class Arrangements implements Registry, Persistent {
     const index = scope.ordered(facts, column);
     this.#lingering.get(index)?.scope.release();
     this.#lingering.set(index, { scope, facts, until: facts.changes + facts.size / 2 });
+  }
+
+  /**
+   * Builds an attribute's index by value, or an ordered index, and keeps it as its first read would. Commits may run
+   * at each `yield`. Any other key is ignored, since the attribute's other indexes take no time to build.
+   */
+  *buildOnline({ facts }: Attribute, key: string): Generator<void> {
+    const [{ indexes, dictionary, meter }, byValue] = [this, HashIndex.keyFor([VALUE])];
+    const ordered = [ENTITY, VALUE].find((column) => key === OrderedIndex.keyFor(column));
+    if (key === byValue || ordered === VALUE) {
+      yield* indexes.buildOnline(facts, byValue, (memory) => new HashIndex(memory, facts, [VALUE]));
+      void facts.byValue;
+    }
+    if (ordered === undefined) return;
+    const keying = facts.keying(ordered);
+    yield* indexes.buildOnline(facts, key, (memory) => new OrderedIndex(memory, dictionary, meter, keying));
+    this.linger(facts, ordered);
   }
 
   commit(relation: Relation): void {

@@ -14,11 +14,11 @@
 //
 // The writer calls `enter` and `leave`, each followed by `settle` when its round is over, and then `seal`.
 // Readers then find the net change in `entering` and `leaving`. `commit` or `rollback` ends the transaction.
-import type { Memory } from '../values/index.js';
+import { type Archive, Handover, type Memory } from '../values/index.js';
 import { EntryCache } from './entry-cache.js';
 import { IntList } from './int-list.js';
 import { NO_ROW, type Tuple } from './lookups.js';
-import { Table } from './table.js';
+import { type Renaming, Table } from './table.js';
 
 export const OLD = 1;
 export const NEW = 2;
@@ -33,16 +33,30 @@ const AT_REST = OLD | NEW | PREVIOUS | LINKED;
 /** A relation with room for at most this many rows is never compacted. */
 const COMPACTION_FLOOR = 256;
 
+/** Called with the number of steps that a long load has taken since the last call. It may throw to stop the load. */
+export type Progress = (steps: number) => void;
+
 /** An index or other structure that is updated whenever a row is added to a relation or removed from it. */
 export interface Index {
+  /** The name under which the index is shared. */
+  readonly key: string;
   /** The number of rows that the index stores, for statistics. */
   readonly size: number;
   link(row: number): void;
   unlink(row: number): void;
   /** Replaces the index's content with these rows. */
-  load(rows: Int32Array): void;
+  load(rows: Int32Array, progress?: Progress): void;
+  /** Saves or loads the index as it is. An index without this method is rebuilt after a handover. */
+  handOver?(archive: Handover): void;
   /** Removes all rows, and keeps the memory for another use. */
   reset(): void;
+}
+
+export function linkAll(index: Index, rows: Int32Array, progress: Progress | undefined): void {
+  for (let i = 0; i < rows.length; i++) {
+    index.link(rows[i]);
+    progress?.(1);
+  }
 }
 
 /** A structure that is computed from a transaction's net change to a relation, and cleared at commit. */
@@ -72,6 +86,8 @@ export class Relation extends Table implements Delta {
   /** The rows of `scan` as join entries (see `ENTRY_WIDTH`), with the first column as their value. */
   readonly all: EntryCache;
   readonly #touched: IntList;
+  /** The indexes that came with a handover. Its owner empties it before the relation changes. */
+  #handedOver: Handover | undefined;
 
   constructor(memory: Memory, arity: number, fields = 0) {
     super(memory, arity, fields);
@@ -164,6 +180,7 @@ export class Relation extends Table implements Delta {
   }
 
   commit(): void {
+    this.changes += this.entering.length + this.leaving.length;
     this.#finish(NEW);
   }
 
@@ -179,6 +196,33 @@ export class Relation extends Table implements Delta {
     this.all.drop();
     super.reset();
     for (const index of this.indexes) index.reset();
+  }
+
+  /** Gives a new index the listed rows. */
+  fill(index: Index, progress?: Progress): void {
+    const saved = this.#handedOver?.within(index.key);
+    if (saved?.has('size')) index.handOver!(saved);
+    else index.load(this.scan(), progress);
+  }
+
+  override persist(archive: Archive): void {
+    super.persist(archive);
+    if (!(archive instanceof Handover)) return;
+    this.states = archive.array('states', this.states, this.memory);
+    [this.count, this.changes] = archive.value('counts', [this.count, this.changes]);
+    this.listed = this.count;
+    if (archive.loading) this.#handedOver = archive;
+    for (const index of this.indexes) {
+      if (archive.loading) this.fill(index);
+      else index.handOver?.(archive.within(index.key));
+    }
+  }
+
+  protected override rewrite(rows: readonly number[], rename: Renaming): void {
+    const indexes = this.indexes.filter((index) => index.handOver);
+    for (const index of indexes) for (const row of rows) index.unlink(row);
+    super.rewrite(rows, rename);
+    for (const index of indexes) for (const row of rows) index.link(row);
   }
 
   protected override adopt(rows: Int32Array): void {
@@ -210,7 +254,6 @@ export class Relation extends Table implements Delta {
       this.delete(row);
     }
     this.count = this.size;
-    this.changes += this.entering.length + this.leaving.length;
     this.#touched.clear();
     this.entering.clear();
     this.leaving.clear();

@@ -10,7 +10,7 @@ import { OrderedIndex } from './ordered-index.js';
 import { Presence } from './presence.js';
 import { Projection } from './projection.js';
 import { type Index, type Observer, Relation } from './relation.js';
-import { Table } from './table.js';
+import { type Renaming, Table } from './table.js';
 
 /** A structure that keeps cells after a transaction ends, so that their dictionary entries must be kept too. */
 export interface CellHolder {
@@ -47,6 +47,7 @@ export class ResourceScope implements Part {
   readonly #registry: Registry;
   readonly #undo: (() => void)[] = [];
   readonly #parts: Part[] = [];
+  readonly #holders: (Table | Forest)[] = [];
 
   constructor(registry: Registry) {
     this.#registry = registry;
@@ -88,6 +89,11 @@ export class ResourceScope implements Part {
     this.#parts.forEach((part, place) => part.persist(archive.within(place)));
   }
 
+  /** Prepares the owner's state for a handover. See `Table.renameCells`. */
+  renameCells(rename: Renaming): void {
+    for (const holder of this.#holders) holder.renameCells(rename);
+  }
+
   reset(): void {
     for (const part of this.#parts) part.reset();
   }
@@ -117,7 +123,7 @@ export class ResourceScope implements Part {
   /** Groups the distinct values of the last of `columns` by those before it. */
   projection(relation: Relation, columns: readonly number[]): HashIndex {
     const create = (memory: Memory): Projection => new Projection(memory, relation, columns);
-    return this.#share(relation, `projection ${columns.join()}`, create).index;
+    return this.#share(relation, Projection.keyFor(columns), create).index;
   }
 
   presence(relation: Relation, column?: number): Presence {
@@ -129,7 +135,7 @@ export class ResourceScope implements Part {
     const { dictionary, meter } = this.#registry;
     const keying = this.#keying(relation, column);
     const create = (memory: Memory): OrderedIndex => new OrderedIndex(memory, dictionary, meter, keying);
-    return this.#share(relation, `ordered ${column}`, create);
+    return this.#share(relation, OrderedIndex.keyFor(column), create);
   }
 
   release(): void {
@@ -143,7 +149,8 @@ export class ResourceScope implements Part {
       : { column, index: this.index(relation, [column]) };
   }
 
-  #hold<T extends CellHolder>(holder: T): T {
+  #hold<T extends Table | Forest>(holder: T): T {
+    this.#holders.push(holder);
     this.#undo.push(this.#registry.hold(holder));
     return holder;
   }

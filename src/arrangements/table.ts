@@ -2,6 +2,7 @@ import { exhausted, plural } from '../protocol/index.js';
 import {
   type Archive,
   DirtySet,
+  Handover,
   type Memory,
   type Persistent,
   Slots,
@@ -28,6 +29,9 @@ export interface RowLimit {
   readonly message: string;
 }
 
+/** Gives the cell that replaces a cell, which may be the same. No two cells may get the same replacement. */
+export type Renaming = (cell: number) => number;
+
 export const NO_LIMIT: RowLimit = {
   rows: MAX_ROWS,
   message: `a relation is larger than the limit of ${plural(MAX_ROWS, 'row')}`,
@@ -48,6 +52,8 @@ export class Table implements Persistent {
   /** The high-water mark: every row number in use is below `top`. */
   top = 0;
   limit = NO_LIMIT;
+  /** The fields that hold cells. The owner must list them, so that `renameCells` finds them. */
+  readonly cellFields: number[] = [];
   protected readonly memory: Memory;
   readonly #vacant: FreeList;
   /** A row's fields change far more often than its tuple, so checkpoints track and save the two separately. */
@@ -187,7 +193,31 @@ export class Table implements Persistent {
         columns: [arity, stride],
       });
     this.#vacant.persist(archive.within('vacant'));
-    if (archive.loading) this.adopt(this.usedRows());
+    if (archive instanceof Handover) this.slots.handOver(archive.within('slots'));
+    else if (archive.loading) this.adopt(this.usedRows());
+  }
+
+  /** Prepares the table for a handover to a thread with another dictionary. It can only be saved afterwards. */
+  renameCells(rename: Renaming): void {
+    const [{ cells, arity, stride }, rows, changed] = [this, this.usedRows(), [] as number[]];
+    for (let i = 0; i < rows.length; i++) {
+      const at = rows[i] * stride;
+      for (const field of this.cellFields) cells[at + arity + field] = rename(cells[at + arity + field]);
+      let column = 0;
+      while (column < arity && rename(cells[at + column]) === cells[at + column]) column++;
+      if (column < arity) changed.push(rows[i]);
+    }
+    this.rewrite(changed, rename);
+  }
+
+  /** All the rows leave the slots first, since one's new tuple may be another's old one. */
+  protected rewrite(rows: readonly number[], rename: Renaming): void {
+    const { cells, arity, stride, slots } = this;
+    for (const row of rows) slots.remove(slots.locate(printOf(cells, row * stride, arity), ~row));
+    for (const row of rows) {
+      for (let at = row * stride; at < row * stride + arity; at++) cells[at] = rename(cells[at]);
+      slots.insert(printOf(cells, row * stride, arity), ~row);
+    }
   }
 
   /** Takes over rows whose cells have been loaded from a checkpoint. */

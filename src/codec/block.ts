@@ -4,6 +4,8 @@
  */
 export class Block<T = unknown> {
   #content: T | undefined;
+  /** The stored content as it was last decoded, so that many reads in a row decode it once. */
+  #decoded: WeakRef<T & object> | undefined;
   #read: () => Promise<Uint8Array> | Uint8Array;
 
   private constructor(content: T | undefined, read: () => Promise<Uint8Array> | Uint8Array) {
@@ -24,8 +26,17 @@ export class Block<T = unknown> {
     return this.#read();
   }
 
-  async content(decode: (bytes: Uint8Array) => T): Promise<T> {
-    return this.#content ?? decode(await this.#read());
+  async content(decode: (bytes: Uint8Array) => T & object): Promise<T> {
+    const known = this.#content ?? this.#decoded?.deref();
+    if (known) return known;
+    const decoded = decode(await this.#read());
+    this.#decoded = new WeakRef(decoded);
+    return decoded;
+  }
+
+  /** The content if it is in memory, and otherwise its bytes. */
+  async contentOrBytes(): Promise<T | Uint8Array> {
+    return this.#content ?? this.#read();
   }
 
   /** Drops the content from memory. From now on, `read` fetches the block's bytes. */

@@ -3,7 +3,7 @@ import { FactflowError, fitsInt64, isPlainObject, Keyword, Uuid } from '../proto
 import { Block } from './block.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 
-const Tag = {
+export const Tag = {
   double: 0,
   int64: 1,
   string: 2,

@@ -2,3 +2,4 @@
 export { Block } from './block.js';
 export { ByteReader, ByteWriter } from './bytes.js';
 export { blocksIn, decodeData, encodeData, readData, writeData } from './data.js';
+export { decodeInSlices, encodeInSlices, type Pause } from './slices.js';

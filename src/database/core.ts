@@ -16,7 +16,6 @@ import {
   type Receipt,
   type Stats,
   type SubscribeRequest,
-  toFactflowError,
   type ViewDescription,
   type WhyRequest,
   type WriterState,
@@ -32,19 +31,16 @@ import { Timekeeper } from './commit/timekeeper.js';
 import { Checkpointer } from './durability/checkpointer.js';
 import { saveImage } from './durability/image.js';
 import type { Recovered } from './durability/recovery.js';
-import { Outbox } from './live/outbox.js';
+import type { Outbox } from './live/outbox.js';
+import { type Caller, withTimeout } from './query/caller.js';
 import { peekTx } from './query/cursors.js';
-import { type Caller, withTimeout } from './reads/caller.js';
-import { explain } from './reads/insight/explain.js';
-import { impact } from './reads/insight/impact.js';
 import { type SystemFact, systemFacts } from './reads/insight/system-facts.js';
-import { why } from './reads/insight/why.js';
 import { Reads } from './reads/reads.js';
 import type { Schema } from './schema.js';
 import type { Settings } from './settings.js';
 import { State } from './state.js';
 import { SystemFeed } from './system-feed.js';
-import type { WriterCommand } from './transactions/commands.js';
+import type { SchemaRequest, WriterCommand } from './transactions/commands.js';
 
 /** A subscription with no updates gets a newer cursor each time this fraction of the retained history is replaced. */
 const HISTORY_BETWEEN_BOOKMARKS = 0.1;
@@ -89,10 +85,15 @@ export class Core {
     const applier = new Applier(state, log && ((failure) => onLoss?.(failure)));
     const follower = log?.shared ? new Follower(log, queue, applier, head) : undefined;
     const checkpointer = recovered && new Checkpointer(recovered, queue, applier);
-    const hasReaders = (): boolean => subscribers.size + waitingReads.size > 0;
+    const hasReaders = (): boolean => subscribers.size + waitingReads.size + state.readersElsewhere > 0;
     const timekeeper = new Timekeeper({ queue, lifetimes, writers: timeline.writers, hasReaders, warn });
     void new Sequencer({ queue, head, admission, applier, timekeeper, log, follower, checkpointer }).run();
-    [this.#state, this.#queue, this.#reads, this.#timekeeper] = [state, queue, new Reads(state), timekeeper];
+    [this.#state, this.#queue, this.#reads, this.#timekeeper] = [
+      state,
+      queue,
+      new Reads(state, queue),
+      timekeeper,
+    ];
     [this.#storage, this.#checkpointer, this.#follower] = [recovered?.storage, checkpointer, follower];
     if (viewIdle === undefined) return;
     const period = Math.min(Math.max(viewIdle, LEAST_VIEW_IDLE_MS), MAX_TIMER_MS);
@@ -110,6 +111,11 @@ export class Core {
     return this.#state.settings.limits;
   }
 
+  /** The latest commit. */
+  get tx(): number {
+    return this.#state.head.tx;
+  }
+
   /** Records that a caller has seen the commit `tx`, perhaps on another server, so that later reads include it. */
   expect(tx: number): void {
     this.#follower?.expect(tx);
@@ -120,10 +126,11 @@ export class Core {
   }
 
   /** Skips the change if the caller has cancelled, since it may have made later changes through another server. */
-  async changeSchema(request: Parameters<Schema['check']>[0], { interrupt }: Caller = {}): Promise<Commit> {
+  async changeSchema(request: Parameters<Schema['check']>[0], caller: Caller = {}): Promise<Commit> {
     const { context, schema } = this.#state;
+    if (request.kind === 'createView') return this.#reads.track(this.#createView(request, caller));
     const check = (): ReturnType<Schema['check']> =>
-      context.arrangements.meter.polling(interrupt, () => schema.check(request));
+      context.arrangements.meter.polling(caller.interrupt, () => schema.check(request));
     const commit = await this.#queue.write(check, toCommit);
     await this.#checkpointer?.afterLongEvaluations();
     return commit;
@@ -152,33 +159,23 @@ export class Core {
   }
 
   query(request: QueryRequest, caller: Caller = {}): Promise<QueryResult> {
-    const { system, timeout, through, asOf } = request;
-    const [queue, reads] = [this.#queue, this.#reads];
+    const { system, timeout, asOf } = request;
     if (system) return this.#systemDatabase().query({ ...request, system: false }, caller);
     if (timeout !== undefined)
       return withTimeout(timeout, (timed) => this.query({ ...request, timeout: undefined }, timed));
-    if (through !== undefined)
-      return queue.readAsync(() => reads.queryThrough(request, caller)).then(({ result }) => result);
-    if (asOf === undefined) return queue.read(() => reads.query(request, caller));
-    this.expect(asOf);
-    return queue.readAsync(() => reads.queryAsOf(request, caller));
+    if (asOf !== undefined) this.expect(asOf);
+    return this.#reads.query(request, caller);
   }
 
   /** Never throws for an invalid query: the error is thrown when the first update is read. */
   subscribe(request: SubscribeRequest, caller: Caller = {}): Outbox {
-    const { head, subscribers, settings } = this.#state;
+    const { head, settings } = this.#state;
     // A placeholder (the empty stand-in for a database that does not exist yet) reports no system facts, so that its
     // subscribers can continue with those of the real database once that is created.
     if (request.system && head.logId !== settings.placeholderLogId)
       return this.#systemDatabase().subscribe({ ...request, system: false }, caller);
-    const outbox: Outbox = new Outbox(this.limits, () =>
-      this.#queue.betweenCommits(() => subscribers.remove(outbox)),
-    );
     this.expect(peekTx(request.after ?? ''));
-    this.#queue
-      .readAsync(() => (outbox.ended ? Promise.resolve() : this.#reads.subscribe(request, outbox, caller)))
-      .catch((error: unknown) => outbox.end(toFactflowError(error)));
-    return outbox;
+    return this.#reads.subscribe(request, caller);
   }
 
   /**
@@ -196,16 +193,20 @@ export class Core {
   }
 
   explain(request: ExplainRequest): Promise<Explanation> {
-    return this.#queue.read(() => explain(this.#state, this.#state.views.specOf(request)));
+    return this.#reads.explain(request);
   }
 
-  why(request: WhyRequest, { interrupt }: Caller = {}): Promise<Proof> {
-    const { context } = this.#state;
-    return this.#queue.read(() => context.arrangements.meter.polling(interrupt, () => why(context, request)));
+  why(request: WhyRequest, caller: Caller = {}): Promise<Proof> {
+    return this.#reads.why(request, caller);
   }
 
-  impact(retraction: Batch): Promise<Impact> {
-    return this.#queue.read(() => impact(this.#state, retraction));
+  impact(retraction: Batch, caller: Caller = {}): Promise<Impact> {
+    return this.#reads.impact(retraction, caller);
+  }
+
+  /** Runs an action on the state after all earlier calls, and before any later one. */
+  betweenCommits<T>(action: () => T): Promise<T> {
+    return this.#queue.betweenCommits(action);
   }
 
   async *backup(): AsyncIterable<Uint8Array> {
@@ -236,13 +237,22 @@ export class Core {
     this.#system?.feed.stop();
     await this.#queue.betweenCommits(() => {
       this.#timekeeper.stop();
+      this.#state.waitingReads.failAll(closed());
+    });
+    await this.#reads.close();
+    await this.#queue.betweenCommits(() => {
       this.#follower?.stop();
       this.#state.subscribers.removeAll();
-      this.#state.waitingReads.failAll(closed());
     });
     await this.#system?.core.close();
     await this.#checkpointer?.close();
     await this.#storage?.close();
+  }
+
+  async #createView(request: SchemaRequest & { kind: 'createView' }, caller: Caller): Promise<Commit> {
+    const { tx, wasMoved } = await this.#reads.viewStarts.create(request, caller);
+    await (wasMoved ? this.#checkpointer?.take() : this.#checkpointer?.afterLongEvaluations());
+    return { tx };
   }
 
   /** Returns the system database, whose facts describe this database, and starts a refresh of those facts. */

@@ -4,5 +4,5 @@ export { recoverReplica } from './durability/replica.js';
 export { EmbeddedDatabase } from './embedded.js';
 export { open, openCore, type OpenOptions, recoverCore } from './open.js';
 export { placeholderLogId } from './query/cursors.js';
-export type { Caller } from './reads/caller.js';
+export type { Caller } from './query/caller.js';
 export { type ServerSettings, toSettings, type Tuning } from './settings.js';

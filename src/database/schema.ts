@@ -52,7 +52,10 @@ export class Schema implements Persistent {
   }
 
   /** Returns the command to log, or undefined if the request would change nothing. Throws if the request is invalid. */
-  check(request: SchemaRequest & { readonly replace?: boolean }): SchemaRequest | undefined {
+  check(
+    request: SchemaRequest & { readonly replace?: boolean },
+    evaluatesView = true,
+  ): SchemaRequest | undefined {
     const [{ views }, { rules, arrangements }] = [this.#parts, this.#parts.context];
     switch (request.kind) {
       case 'defineAttributes': {
@@ -75,7 +78,7 @@ export class Schema implements Persistent {
         views.checkRules(rules.without(request.names));
         return request.names.length > 0 ? request : undefined;
       case 'createView':
-        return views.prepare(request.name, request) ? request : undefined;
+        return views.prepare(request.name, request, evaluatesView) ? request : undefined;
       case 'dropView':
         views.checkExists(request.name);
         return request;
@@ -89,20 +92,44 @@ export class Schema implements Persistent {
     this.changedAt = tx + 1;
     switch (command.kind) {
       case 'defineAttributes':
-        return this.#declare(command.declarations, time);
+        return this.declare(command.declarations, time);
       case 'registerRules': {
         const novel = rules.novel(definitionsIn(command.text));
         const names = novel.map(({ name }) => name);
-        return this.#redefine(rules.with(novel), names);
+        return this.redefine(rules.with(novel), names);
       }
       case 'dropRules':
-        return this.#redefine(rules.without(command.names), command.names);
+        return this.redefine(rules.without(command.names), command.names);
       case 'createView':
         return this.#defineView(command.name, { text: command.text, checkpoint: command.checkpoint });
       case 'dropView':
         this.#parts.subscribers.removeReadersOfView(command.name);
         return this.#defineView(command.name, undefined);
     }
+  }
+
+  declare(declarations: readonly Declaration[], time: number): Applied {
+    const [{ lifetimes }, { arrangements }] = [this.#parts, this.#parts.context];
+    const attributes = declarations.map(({ name }) => arrangements.retain(name));
+    const declared = (): SchemaPart => ({
+      attributes: attributes.map(({ name, declaration }) => ({ name, declaration })),
+    });
+    const before = declared();
+    declarations.forEach((declaration, i) => {
+      attributes[i].declaration = declaration;
+      lifetimes.redeclare(attributes[i], time);
+      arrangements.releaseAttribute(declaration.name);
+    });
+    return { attributes, change: { before, after: declared() } };
+  }
+
+  /** Replaces the rules. Plans that call one of `names` are replaced at the next commit. */
+  redefine(rules: RuleSet, names: readonly string[]): Applied {
+    const { context, results } = this.#parts;
+    const [before, after] = [context.rules, rules].map((each) => ({ rules: sourcesOf(each, names) }));
+    context.rules = rules;
+    results.invalidate(new Set(names));
+    return { attributes: [], change: { before, after } };
   }
 
   /** Puts back the rules and views from before a change, for a restore to an earlier commit. */
@@ -126,29 +153,6 @@ export class Schema implements Persistent {
     if (command.kind !== 'defineAttributes') return;
     for (const declaration of command.declarations)
       checkDeclaration(declaration, this.#parts.context.arrangements);
-  }
-
-  #declare(declarations: readonly Declaration[], time: number): Applied {
-    const [{ lifetimes }, { arrangements }] = [this.#parts, this.#parts.context];
-    const attributes = declarations.map(({ name }) => arrangements.retain(name));
-    const declared = (): SchemaPart => ({
-      attributes: attributes.map(({ name, declaration }) => ({ name, declaration })),
-    });
-    const before = declared();
-    declarations.forEach((declaration, i) => {
-      attributes[i].declaration = declaration;
-      lifetimes.redeclare(attributes[i], time);
-      arrangements.releaseAttribute(declaration.name);
-    });
-    return { attributes, change: { before, after: declared() } };
-  }
-
-  #redefine(rules: RuleSet, names: readonly string[]): Applied {
-    const { context, results } = this.#parts;
-    const [before, after] = [context.rules, rules].map((each) => ({ rules: sourcesOf(each, names) }));
-    context.rules = rules;
-    results.invalidate(new Set(names));
-    return { attributes: [], change: { before, after } };
   }
 
   #defineView(name: string, definition: ViewDefinition | undefined): Applied {

@@ -11,7 +11,7 @@ export interface Tuning {
   readonly retentionBytes?: number;
   /** A checkpoint is taken after this many bytes of log, or after a minute if that is sooner. The default is 16 MiB. */
   readonly checkpointBytes?: number;
-  /** How many threads may share a large join. The default is the number of cores, and 1 starts no thread. */
+  /** How many threads may share a large join. The default is the number of cores, and 1 shares none. */
   readonly workers?: number;
   readonly limits?: Partial<Limits>;
 }
@@ -23,6 +23,8 @@ export interface Settings extends Required<Omit<Tuning, 'workers'>> {
   readonly viewIdle?: number;
   /** Evaluations poll this. It throws once the server is stopping, which interrupts all but those of a commit. */
   readonly shutdown?: Interrupt;
+  /** Whether calls may be waiting to reach the database, whose thread a read has held for this time and these steps. */
+  readonly hasCallers: (milliseconds: number, steps: number) => boolean;
   /** The log id in the cursors that a server gave out before the database existed. */
   readonly placeholderLogId?: string;
   /** Reports a problem that does not fail any call, such as a failed checkpoint. */
@@ -30,7 +32,7 @@ export interface Settings extends Required<Omit<Tuning, 'workers'>> {
 }
 
 /** The settings that only a server gives. */
-export type ServerSettings = Required<Pick<Settings, 'shutdown' | 'placeholderLogId'>>;
+export type ServerSettings = Required<Pick<Settings, 'shutdown' | 'hasCallers' | 'placeholderLogId'>>;
 
 export const TUNING = ['retention', 'retentionBytes', 'checkpointBytes', 'workers', 'limits'];
 
@@ -46,6 +48,17 @@ export function toSettings(given: Record<string, unknown>, durable: boolean): Se
     checkpointBytes: toAmount(checkpointBytes, 'checkpointBytes', 1),
     workers: workerPoolOf(given.workers),
     limits: toMachineLimits(given.limits),
+    hasCallers: isProgramWaiting,
     warn,
   };
+}
+
+/**
+ * An embedded database shares its thread with a program, whose timers and sockets may lead to a call at any time. A
+ * script that has none only waits for the read. Since this is a guess, the read must be longer than on a server.
+ */
+function isProgramWaiting(milliseconds: number, steps: number): boolean {
+  const bringsEvents = (resource: string): boolean =>
+    /^(Timeout|Immediate|TCP|UDP|MessagePort|Process)/.test(resource);
+  return milliseconds > 100 && steps > 2 ** 22 && process.getActiveResourcesInfo().some(bringsEvents);
 }

@@ -1,10 +1,11 @@
 import { Arrangements, type Attribute } from '../arrangements/index.js';
 import { Engine } from '../dataflow/index.js';
 import { RuleSet } from '../language/index.js';
-import { type Batch, FactflowError, type Stats } from '../protocol/index.js';
+import { type Batch, FactflowError, overLimit, type Stats, toBatch } from '../protocol/index.js';
 import { type Archive, HeapBudget, type Persistent } from '../values/index.js';
 import { heap, heapGauge } from '../workers/index.js';
 import { History } from './history/history.js';
+import type { Position } from './history/page.js';
 import { LiveResults } from './live/live-results.js';
 import { Subscribers } from './live/subscribers.js';
 import { Views } from './live/views.js';
@@ -18,10 +19,17 @@ import { Clock } from './time/stamps.js';
 import { Timeline } from './time/timeline.js';
 import { WaitingReads } from './time/waiting-reads.js';
 import type { WaitingWrite } from './time/waiting-writes.js';
+import { operationsOn } from './transactions/changed-facts.js';
 import { type Command, isSchema } from './transactions/commands.js';
-import type { SchemaChange } from './transactions/schema-change.js';
+import type { SchemaChange, SchemaPart } from './transactions/schema-change.js';
 import { TransactionIds } from './transactions/transaction-ids.js';
 import { Transactor } from './transactions/transactor.js';
+
+/** Something that changes a database, other than a waiting write that commits. `frontier` is that at the time. */
+export type Happening =
+  | { readonly kind: 'write'; readonly write: WaitingWrite }
+  | { readonly kind: 'transaction'; readonly batch: Batch; readonly frontier: number | undefined }
+  | { readonly kind: 'schema'; readonly after: SchemaPart; readonly frontier: number | undefined };
 
 /**
  * One database in memory: a deterministic function of the commands applied to it. It does no I/O and reads no clock.
@@ -41,6 +49,10 @@ export class State implements Persistent {
   readonly views: Views;
   readonly subscribers: Subscribers;
   readonly schema: Schema;
+  /** Is told of each happening, and is called without one whenever the latest commit or a frontier may have moved. */
+  observer: ((happening?: Happening) => void) | undefined;
+  /** The subscriptions that a fork is serving, and that are therefore not among `subscribers`. */
+  readersElsewhere = 0;
 
   constructor(logId: string, settings: Settings) {
     const { limits, workers, viewIdle } = (this.settings = settings);
@@ -68,6 +80,10 @@ export class State implements Persistent {
     this.schema = new Schema({ context, lifetimes, results, views, subscribers });
   }
 
+  get position(): Position {
+    return { tx: this.head.tx, moment: this.timeline.moment };
+  }
+
   /**
    * Returns the command's `tx`, or a write's sequence number. A `FactflowError` is a refusal, after which nothing has
    * changed. Otherwise the caller must call `step` until that returns false.
@@ -80,19 +96,25 @@ export class State implements Persistent {
         return this.ids.once(identity, batch, time, () => this.#transact(batch, time));
       }
       case 'write':
-        return this.timeline.accept(command, time);
+        return this.timeline.accept(command, time, (write) => this.observer?.({ kind: 'write', write }));
       case 'openWriter':
       case 'advanceWriter':
       case 'closeWriter':
       case 'lapseWriter':
         this.timeline.apply(command, time);
+        this.observer?.();
         return this.head.tx;
       case 'expire': {
         const expired = this.lifetimes.expire(Clock.wall, time);
-        return expired.length > 0 ? this.#commit(expired, time) : this.head.tx;
+        if (expired.length === 0) return this.head.tx;
+        const retraction = (): Batch =>
+          toBatch(operationsOn(expired, 'leaving', 'retract', this.context.arrangements.dictionary));
+        this.observer?.({ kind: 'transaction', batch: retraction(), frontier: this.head.frontier });
+        return this.#commit(expired, time);
       }
       default: {
         const { attributes, change } = this.schema.apply(command, this.head.tx, time);
+        this.observer?.({ kind: 'schema', after: change.after, frontier: this.head.frontier });
         return this.#commit(attributes, time, change);
       }
     }
@@ -121,6 +143,19 @@ export class State implements Persistent {
     return true;
   }
 
+  /** Commits changes that the caller has made to the attributes of a fork, and has sealed. */
+  commitChanges(attributes: readonly Attribute[], isRedeclared: boolean): void {
+    const declared = attributes.map(({ name, declaration }) => ({ name, declaration }));
+    const schema = { attributes: declared };
+    this.#commit(attributes, Date.now(), isRedeclared ? { before: schema, after: schema } : undefined);
+  }
+
+  checkRoomForReader(): void {
+    const { limits } = this.settings;
+    if (this.subscribers.size + this.readersElsewhere + this.waitingReads.size >= limits.subscriptions)
+      throw overLimit('the database is at', limits, 'subscriptions', 'subscription');
+  }
+
   /** Must follow each command and each read. It ends the users of results that have failed, and frees unused memory. */
   cleanUp(): void {
     this.#endFailed();
@@ -134,7 +169,7 @@ export class State implements Persistent {
       tx: head.tx,
       ...arrangements.census(),
       dataflows: new Set(Array.from(results.dataflows, ({ key }) => key)).size,
-      subscriptions: subscribers.size,
+      subscriptions: subscribers.size + this.readersElsewhere,
       bytes: arrangements.memory.bytes,
       historyBytes: history.bytes,
       work: arrangements.meter.work,
@@ -167,6 +202,7 @@ export class State implements Persistent {
         at === undefined ? Clock.wall : Clock.event,
         at ?? time,
       );
+      if (at === undefined) this.observer?.({ kind: 'transaction', batch, frontier: this.head.frontier });
       return this.#commit(written, time, undefined, at);
     } finally {
       transactor.release();
@@ -190,12 +226,15 @@ export class State implements Persistent {
     const { engine } = this.context;
     const [tx, previous] = [++this.head.tx, timeline.moment];
     timeline.recordCommit(at);
-    subscribers.publish(results.changesIn(engine.propagate(attributes, schemaChange !== undefined)));
+    subscribers.publish(
+      results.changesIn(engine.propagate(attributes, schemaChange?.after.attributes !== undefined)),
+    );
     this.history.record({ tx, time, moment: timeline.moment, schemaChange }, attributes, previous);
     engine.commit(attributes);
     if (results.needsReplan) subscribers.publish(results.replan());
     this.#endFailed();
     subscribers.finishCommit();
+    this.observer?.();
     return tx;
   }
 

@@ -21,25 +21,14 @@ import { environmentOf } from './statistics.js';
 
 type Node = NodeOf<Dataflow>;
 
-/** Advances dataflows by one transaction at a time. */
-export interface Stepper {
-  /**
-   * Propagates the sealed changes of some attributes. Returns the dataflows that may have something to report: a
-   * changed result, a warning or a failure.
-   */
-  propagate(attributes: readonly Attribute[], redeclared: boolean): Set<Dataflow>;
-  /** Ends the transaction, once its changes have been read. */
-  commit(attributes: readonly Attribute[]): void;
-}
-
-/** The state of nodes in a checkpoint, by their keys. */
+/** The state of nodes from a checkpoint or another thread, by their keys. */
 export type SavedNodes = ReadonlyMap<string, Archive>;
 
 /**
  * Runs the dataflows of one database. Transactions are totally ordered, and each goes through `propagate`
  * and `commit` before the next begins. Dataflows start and end between transactions.
  */
-export class Engine implements Stepper {
+export class Engine {
   readonly #arrangements: Arrangements;
   readonly #limits: Limits;
   readonly #resources: Resources;
@@ -47,8 +36,6 @@ export class Engine implements Stepper {
   /** The nodes that have yet to step in this transaction, highest rank first. `#stepped` has those that are done. */
   readonly #agenda: Node[] = [];
   readonly #stepped: Node[] = [];
-  /** When set, only these nodes step. See `confinedTo`. */
-  #only: ReadonlySet<Node> | undefined;
 
   /** With `workers`, the arrangements should be in shared memory. Otherwise each job copies them. */
   constructor(arrangements: Arrangements, limits: Limits, workers?: WorkerPool) {
@@ -60,7 +47,7 @@ export class Engine implements Stepper {
 
   plan(query: Query, options: PlanOptions = {}): Plan {
     const graph = this.#graph;
-    const liveRows = graph.nodes.size > 0 ? (reference: string) => graph.find(reference)?.count : undefined;
+    const liveRows = this.isRunning ? (reference: string) => graph.find(reference)?.count : undefined;
     return planQuery(
       query,
       options,
@@ -71,6 +58,15 @@ export class Engine implements Stepper {
   /** Plans a query for repeated one-shot reads. Nothing is evaluated yet. */
   prepare(query: Query): PreparedDataflow {
     return PreparedDataflow.of(query, this.#graph, this.#resources);
+  }
+
+  /** Prepares to evaluate a running plan for other rows of its parameters, without touching its nodes. */
+  prepareTrial(plan: Plan): PreparedDataflow {
+    return PreparedDataflow.trialOf(plan, this.#graph, this.#resources);
+  }
+
+  get isRunning(): boolean {
+    return this.#graph.nodes.size > 0;
   }
 
   /** A number that changes whenever a live node starts or ends. */
@@ -133,7 +129,7 @@ export class Engine implements Stepper {
     return !dataflow.failure;
   }
 
-  inspect(key: string): Readonly<Pick<Node, 'users' | 'operator' | 'work'>> | undefined {
+  inspect(key: string): Readonly<Pick<Node, 'users' | 'operator' | 'work' | 'scope'>> | undefined {
     return this.#graph.nodes.get(key);
   }
 
@@ -147,45 +143,17 @@ export class Engine implements Stepper {
     if (!mayWarn) return [];
     for (const node of nodes) {
       if (!node.needsRecheck || node.warnings.suspected.size === 0) continue;
-      node.warnings.suspected.clear();
-      node.operator.recheck?.();
-      node.warnings.raised.clear();
+      node.warnings.recheck(() => node.operator.recheck?.());
       node.needsRecheck = false;
     }
     return [...new Set(nodes.flatMap(({ warnings }) => warnings.standing()))];
   }
 
   /**
-   * Returns a stepper for only the given nodes, which must include all that they read. The caller must restore the
-   * present facts before any other use of the engine, so that the other nodes miss nothing. A node that fails still
-   * stops all its users.
+   * Propagates the sealed changes of some attributes. Returns the dataflows that may have something to report: a
+   * changed result, a warning or a failure.
    */
-  confinedTo({ nodes }: Pick<Dataflow, 'nodes'>): Stepper {
-    const only = new Set(nodes);
-    return {
-      propagate: (attributes, redeclared) => this.#propagate(attributes, redeclared, only),
-      commit: (attributes) => this.commit(attributes),
-    };
-  }
-
   propagate(attributes: readonly Attribute[], redeclared: boolean): Set<Dataflow> {
-    return this.#propagate(attributes, redeclared, undefined);
-  }
-
-  commit(attributes: readonly Attribute[]): void {
-    for (const { facts } of attributes) this.#arrangements.commit(facts);
-    for (let node; (node = this.#stepped.pop());) {
-      if (node.users.size > 0) for (const output of node.operator.outputs) this.#arrangements.commit(output);
-      if (node.warnings.raised.size > 0) node.warnings.raised.clear();
-    }
-  }
-
-  #propagate(
-    attributes: readonly Attribute[],
-    redeclared: boolean,
-    only: ReadonlySet<Node> | undefined,
-  ): Set<Dataflow> {
-    this.#only = only;
     const affected = new Set<Dataflow>();
     for (const { facts } of attributes) this.#wakeReaders(facts);
     if (attributes.length > 0) for (const node of this.#graph.readersOfEverything) this.#schedule(node);
@@ -199,8 +167,16 @@ export class Engine implements Stepper {
         this.#sweepAfterFailure();
       }
     }
-    this.#only = undefined;
     return affected;
+  }
+
+  /** Ends the transaction, once its changes have been read. */
+  commit(attributes: readonly Attribute[]): void {
+    for (const { facts } of attributes) this.#arrangements.commit(facts);
+    for (let node; (node = this.#stepped.pop());) {
+      if (node.users.size > 0) for (const output of node.operator.outputs) this.#arrangements.commit(output);
+      if (node.warnings.raised.size > 0) node.warnings.raised.clear();
+    }
   }
 
   /** Evaluates a new node. If the node produces the dataflow's result, it fails as soon as that result is too large. */
@@ -296,14 +272,13 @@ export class Engine implements Stepper {
     const readers = this.#graph.readers.get(relation);
     if (!readers) return;
     for (const node of readers) {
-      if (this.#schedule(node)) node.changed.push(relation);
+      this.#schedule(node);
+      node.changed.push(relation);
     }
   }
 
-  /** Returns whether the node will step. */
-  #schedule(node: Node): boolean {
-    if (node.scheduled) return true;
-    if (this.#only && !this.#only.has(node)) return false;
+  #schedule(node: Node): void {
+    if (node.scheduled) return;
     node.scheduled = true;
     const agenda = this.#agenda;
     let [low, high] = [0, agenda.length];
@@ -314,7 +289,6 @@ export class Engine implements Stepper {
     }
     if (low === agenda.length) agenda.push(node);
     else agenda.splice(low, 0, node);
-    return true;
   }
 
   #liftLimits(): void {

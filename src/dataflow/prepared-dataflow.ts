@@ -3,7 +3,7 @@
 // Its nodes are in a graph of their own, so commits do not step them. Between reads they hold no rows, but they keep their
 // compiled joins and their arrays. Where the engine maintains a node of the plan, the dataflow reads that node instead.
 import type { ParameterRows, Query } from '../language/index.js';
-import { dereference, type Plan, type PlanNode, planQuery, rulesOf } from '../planner/index.js';
+import { dereference, inputsOf, type Plan, type PlanNode, planQuery, rulesOf } from '../planner/index.js';
 import { Dataflow } from './dataflow.js';
 import { Graph, Node, type Resources } from './node.js';
 import { addRows } from './operators/values-operator.js';
@@ -44,6 +44,20 @@ export class PreparedDataflow extends Dataflow {
       environmentOf(resources.arrangements, { liveRows, livePlans: shared.livePlans }),
     );
     for (const { key } of plan.nodes) dependOn(key);
+    return new PreparedDataflow(plan, live, shared, resources);
+  }
+
+  /** For a plan that is running in `shared`. Only the nodes that depend on its parameters are evaluated anew. */
+  static trialOf(plan: Plan, shared: Graph<Dataflow>, resources: Resources): PreparedDataflow {
+    const live: LiveNodes = new Map();
+    const varies = (input: string): boolean => {
+      const { key } = dereference(input);
+      return live.has(key) && !live.get(key);
+    };
+    for (const node of plan.nodes) {
+      const isOwn = (node.kind === 'values' && node.parameters) || inputsOf(node).some(varies);
+      live.set(node.key, isOwn ? undefined : shared.nodes.get(node.key));
+    }
     return new PreparedDataflow(plan, live, shared, resources);
   }
 

@@ -25,6 +25,20 @@ export class Warnings implements Persistent {
     if (sign > 0) this.raised.add(message);
   }
 
+  /** Keeps only the suspected warnings that `raiseAgain` raises. If that is interrupted, all of them stay. */
+  recheck(raiseAgain: () => void): void {
+    const before = [...this.suspected];
+    this.suspected.clear();
+    try {
+      raiseAgain();
+    } catch (error) {
+      for (const message of before) this.suspected.add(message);
+      throw error;
+    } finally {
+      this.raised.clear();
+    }
+  }
+
   reset(): void {
     if (!this.mayStand) return;
     this.suspected.clear();

@@ -7,6 +7,6 @@ export { type PhysicalNode, planNodeJoins, planRuleJoins, type RuleJoins } from 
 export { inputsOf, rulesOf } from './nodes/nodes.js';
 export { dereference, hasFirstPass, isInternal, reference, specialisedNodes, templateAtom } from './plan.js';
 export type { Layout, Member, Plan, PlanNode, Running, Threshold, Tree, ViewPlan } from './plan.js';
-export { hasWildcard, type PlanOptions, planQuery, pulledAttributes } from './plan-query.js';
+export { attributesRead, hasWildcard, type PlanOptions, planQuery, pulledAttributes } from './plan-query.js';
 export { substitute } from './rules/simplify.js';
 export type { PlanEnvironment, Statistics } from './statistics.js';

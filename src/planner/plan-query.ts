@@ -56,15 +56,7 @@ export function planQuery(query: Query, options: PlanOptions, environment: PlanE
     reusing(source, root, rowsInFull),
     options.isOneShot && hasOneRowAtMost(source, root),
   );
-  const named = [
-    ...[...source.predicates.values()].flatMap(attributesOf),
-    ...pulls.flatMap(pulledAttributes),
-  ];
-  const common = {
-    names: assembly.names,
-    attributes: [...new Set(named)].filter((name) => name !== EACH_ATTRIBUTE),
-    readsEveryAttribute: named.includes(EACH_ATTRIBUTE) || pulls.some(hasWildcard),
-  };
+  const common = { names: assembly.names, ...attributesRead(source.predicates.values(), pulls) };
   if (options.factorised) {
     if (program.predicate(root).aggregates || pulls.some(Boolean) || order.length > 0 || window) {
       throw invalid('a factorised query finds only variables, and has no :order-by, :limit or :offset');
@@ -187,6 +179,17 @@ function planPulls(input: string, pulls: Query['pulls'], nodes: Nodes): string {
     return map;
   });
   return nodes.addRules({ head, body: pulls.length === 1 ? body.slice(1) : body });
+}
+
+export function attributesRead(
+  predicates: Iterable<Predicate>,
+  pulls: Query['pulls'],
+): Pick<Plan, 'attributes' | 'readsEveryAttribute'> {
+  const named = [...[...predicates].flatMap(attributesOf), ...pulls.flatMap(pulledAttributes)];
+  return {
+    attributes: [...new Set(named)].filter((name) => name !== EACH_ATTRIBUTE),
+    readsEveryAttribute: named.includes(EACH_ATTRIBUTE) || pulls.some(hasWildcard),
+  };
 }
 
 function attributesOf({ rules }: Predicate): string[] {

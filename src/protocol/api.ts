@@ -84,6 +84,10 @@ export interface QueryOptions {
   readonly through?: Time;
   /** After this many milliseconds, the wait or the work is stopped and the query fails with `DEADLINE_EXCEEDED`. */
   readonly timeout?: number;
+  /** Answer as if this transaction had committed. Nothing is changed. */
+  readonly with?: readonly Op[];
+  /** Answer as if every writer closed now, so that the writes that wait for the frontier are included. */
+  readonly tentative?: boolean;
   /** Query the database's own dataflows, arrangements and subscriptions, in place of its facts. */
   readonly system?: boolean;
 }
@@ -96,6 +100,8 @@ export interface SubscribeOptions {
   readonly progress?: boolean;
   /** Deliver factors of the result in place of its rows. `FactorisedResult` takes such updates and lists the rows. */
   readonly factorised?: boolean;
+  /** As `QueryOptions.tentative`. The updates have no cursor, and start again with a snapshot after a lost connection. */
+  readonly tentative?: boolean;
   /** As `QueryOptions.system`. */
   readonly system?: boolean;
 }
@@ -113,9 +119,9 @@ export interface QueryResult {
 
 export interface Update {
   tx: number;
-  /** An opaque position in the subscription. Pass it as `after` to resume from this update. */
+  /** An opaque position in the subscription. Pass it as `after` to resume from this update. Empty if tentative. */
   cursor: string;
-  /** True for the first update, whose `added` is the whole result. */
+  /** True if `added` is the whole result, as in the first update. Only a tentative subscription has a second snapshot. */
   snapshot: boolean;
   added: Row[];
   removed: Row[];

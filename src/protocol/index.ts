@@ -7,6 +7,7 @@ export * from './database.js';
 export * from './errors.js';
 export * from './insight.js';
 export * from './limits.js';
+export * from './reads.js';
 export * from './requests.js';
 export * from './text.js';
 export * from './time.js';

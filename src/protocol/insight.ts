@@ -2,15 +2,8 @@
 import type { Argument, Row } from './api.js';
 import { atOperation, type Batch, toBatch } from './batch.js';
 import { invalid } from './errors.js';
-import {
-  type GivenSource,
-  type Source,
-  toAmount,
-  toArray,
-  toEach,
-  toOptions,
-  toQueryRequest,
-} from './requests.js';
+import { type GivenSource, type Source, toQueryRequest } from './reads.js';
+import { toAmount, toArray, toEach, toOptions } from './requests.js';
 import {
   checkDepth,
   type Datum,
@@ -80,6 +73,29 @@ export interface Proof {
   premises: Proof[];
   /** How many more bindings an aggregate has than its premises show. */
   omitted: number;
+}
+
+/** A proof as a list, in which each step comes after its premises and names them by their places. The root is last. */
+export type FlatProof = (Omit<Proof, 'premises'> & { premises: number[] })[];
+
+export function flattenProof(root: Proof): FlatProof {
+  const places = new Map<Proof, number>();
+  const opened = new Set<Proof>();
+  for (const stack = [root]; stack.length > 0;) {
+    const step = stack[stack.length - 1];
+    if (opened.size < opened.add(step).size) for (const premise of step.premises) stack.push(premise);
+    else if (!places.has(stack.pop()!)) places.set(step, places.size);
+  }
+  return Array.from(places.keys(), (step) => ({
+    ...step,
+    premises: step.premises.map((each) => places.get(each)!),
+  }));
+}
+
+export function unflattenProof(flat: FlatProof): Proof {
+  const steps: Proof[] = [];
+  for (const step of flat) steps.push({ ...step, premises: step.premises.map((place) => steps[place]) });
+  return steps[steps.length - 1];
 }
 
 /** A fact to retract. Without a value, it stands for all of the entity's values for the attribute. */

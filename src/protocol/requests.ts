@@ -3,7 +3,7 @@
 import { ATTRIBUTE_TYPES, type AttributeType } from './api.js';
 import { invalid, within } from './errors.js';
 import { plural, suggestion } from './text.js';
-import { type Datum, describe, isPlainObject, toAttribute, toValue } from './values.js';
+import { describe, isPlainObject, toAttribute } from './values.js';
 
 export const MAX_QUERY_LENGTH = 2 ** 16;
 export const MAX_RULES_LENGTH = 2 ** 20;
@@ -14,7 +14,6 @@ export const MAX_ID_SECONDS = 7 * DAY_SECONDS;
 const MAX_TIME = 8.64e15;
 /** Small enough that a time plus a duration stays below 2^53, and so is exact. */
 const MAX_DURATION = 1e14;
-const MAX_ARGUMENT_DEPTH = 8;
 const DATABASE_NAME = /^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$/;
 
 export interface Declaration {
@@ -23,27 +22,6 @@ export interface Declaration {
   readonly type?: AttributeType;
   readonly unique: boolean;
   readonly ttl?: number;
-}
-
-/** What a read evaluates: a query's text, or a view's name. */
-export type Source = { readonly text: string } | { readonly view: string };
-
-export interface QueryRequest {
-  readonly source: Source;
-  readonly args: Datum[];
-  readonly asOf?: number;
-  readonly through?: number;
-  readonly timeout?: number;
-  readonly system: boolean;
-}
-
-export interface SubscribeRequest {
-  readonly source: Source;
-  readonly args: Datum[];
-  readonly progress: boolean;
-  readonly factorised: boolean;
-  readonly after?: string;
-  readonly system: boolean;
 }
 
 export interface ViewRequest {
@@ -200,37 +178,6 @@ export function toWriterRequest(name: unknown, options: unknown): WriterRequest 
   };
 }
 
-/** A source whose text or name has yet to be checked. */
-export type GivenSource = { readonly text: unknown } | { readonly view: unknown };
-
-export function toQueryRequest(source: GivenSource, options: unknown): QueryRequest {
-  const known = ['args', 'asOf', 'through', 'timeout', 'system'];
-  const { args, asOf, through, timeout, system } = toOptions(options, known);
-  if (through !== undefined && asOf !== undefined) throw invalid('give asOf or through, not both');
-  if (through !== undefined && system) throw invalid('system facts have no event time: leave out through');
-  return {
-    source: toSource(source),
-    args: toArguments(args),
-    asOf: asOf === undefined ? asOf : toTx(asOf, 'asOf'),
-    through: through === undefined ? through : toTime(through, 'through'),
-    timeout: timeout === undefined ? timeout : toAmount(timeout, 'timeout', 0),
-    system: toSystem(system, source),
-  };
-}
-
-export function toSubscribeRequest(source: GivenSource, options: unknown): SubscribeRequest {
-  const known = ['args', 'after', 'progress', 'factorised', 'system'];
-  const { args, after, progress, factorised, system } = toOptions(options, known);
-  return {
-    source: toSource(source),
-    args: toArguments(args),
-    progress: toFlag(progress, 'progress'),
-    factorised: toFlag(factorised, 'factorised'),
-    after: after === undefined ? after : toName(after, 'after'),
-    system: toSystem(system, source),
-  };
-}
-
 export function toTx(input: unknown, name: string): number {
   const tx = typeof input === 'bigint' ? Number(input) : input;
   if (Number.isSafeInteger(tx) && (tx as number) >= 0) return tx as number;
@@ -253,31 +200,11 @@ function toDuration(input: unknown, name: string): number {
   throw invalid(`${name} must be a whole number of milliseconds from 1 to 10^14, not ${describe(input)}`);
 }
 
-function toName(input: unknown, name: string): string {
+export function toName(input: unknown, name: string): string {
   if (input === '') throw invalid(`${name} must not be empty`);
   return toText(input, name, MAX_NAME_LENGTH);
 }
 
-function toQueryText(input: unknown): string {
+export function toQueryText(input: unknown): string {
   return toText(input, 'query text', MAX_QUERY_LENGTH);
-}
-
-function toSystem(input: unknown, source: GivenSource): boolean {
-  if (input === true && 'view' in source) throw invalid('system facts have no views: give a query');
-  return toFlag(input, 'system');
-}
-
-function toSource(given: GivenSource): Source {
-  return 'view' in given ? { view: toViewName(given.view) } : { text: toQueryText(given.text) };
-}
-
-function toArguments(args: unknown = []): Datum[] {
-  return toEach(args, 'args', (arg) => toArgument(arg, 0));
-}
-
-function toArgument(input: unknown, depth: number): Datum {
-  if (!Array.isArray(input)) return toValue(input);
-  if (depth === MAX_ARGUMENT_DEPTH)
-    throw invalid(`arrays nest deeper than the limit of ${MAX_ARGUMENT_DEPTH}`);
-  return Array.from(input, (item) => toArgument(item, depth + 1));
 }

@@ -57,6 +57,11 @@ export type ToTenant = { readonly call: number } & (
   | { readonly kind: 'credit'; readonly weight: number }
 );
 
+/** Whether a client waits for the thread to handle a message. The end of an idle stream of requests can wait. */
+export function isAwaited({ kind }: ToTenant): boolean {
+  return kind !== 'last request';
+}
+
 export type FromTenant = { readonly call: number } & (
   | {
       readonly kind: 'response';
@@ -65,6 +70,8 @@ export type FromTenant = { readonly call: number } & (
       /** Set if the message completes an update of a subscription. */
       readonly cursor?: string;
     }
+  /** A long call has its place after this commit. */
+  | { readonly kind: 'placed'; readonly tx: number }
   | { readonly kind: 'finish'; readonly refusal?: Refusal }
   /** Flow control: the thread has consumed requests of this total weight. */
   | { readonly kind: 'credit'; readonly weight: number }
@@ -153,32 +160,43 @@ export function unpack<Message extends { readonly call: number } & Carrier>({
 }
 
 const CANCELLATION_SLOTS = 2 ** 14;
+const [STOPPING, POSTED] = [CANCELLATION_SLOTS, CANCELLATION_SLOTS + 1];
 
 /**
- * The ids of cancelled calls. They are in shared memory, since a thread that is evaluating a query reads no messages. A
- * later id may overwrite an earlier one's slot, and then the earlier call's evaluation is just not interrupted.
+ * What a thread must learn even while it evaluates a query, and so reads no messages. It is in shared memory.
+ *
+ * A later id of a cancelled call may overwrite an earlier one's slot, and then the earlier call's evaluation is just not interrupted.
  */
-export class Cancellations {
-  /** A cancelled call's id is at index `id % CANCELLATION_SLOTS`. The last slot is 1 once the server is stopping. */
+export class Signals {
+  /** A cancelled call's id is at index `id % CANCELLATION_SLOTS`. `STOPPING` and `POSTED` come after those. */
   readonly slots: Float64Array;
 
-  constructor(slots: Float64Array = new Float64Array(new SharedArrayBuffer(8 * (CANCELLATION_SLOTS + 1)))) {
+  constructor(slots: Float64Array = new Float64Array(new SharedArrayBuffer(8 * (POSTED + 1)))) {
     this.slots = slots;
   }
 
   get isStopping(): boolean {
-    return this.slots[CANCELLATION_SLOTS] === 1;
+    return this.slots[STOPPING] === 1;
   }
 
   stop(): void {
-    this.slots[CANCELLATION_SLOTS] = 1;
+    this.slots[STOPPING] = 1;
   }
 
-  add(call: number): void {
+  /** How many messages have been sent to the thread, counting only those for which `isAwaited` holds. */
+  get posted(): number {
+    return this.slots[POSTED];
+  }
+
+  countPosted(): void {
+    this.slots[POSTED]++;
+  }
+
+  cancel(call: number): void {
     this.slots[call % CANCELLATION_SLOTS] = call;
   }
 
-  has(call: number): boolean {
+  isCancelled(call: number): boolean {
     return this.slots[call % CANCELLATION_SLOTS] === call;
   }
 }

@@ -20,6 +20,8 @@ export interface ClientCall {
   readonly receive: () => Promise<Uint8Array | Readable>;
   /** `onTaken` is called once the client has consumed the response, which then stops counting for flow control. */
   readonly write: (response: Buffer, onTaken?: () => void) => void;
+  /** Tells the client that a long call has its place after a commit. */
+  readonly placed: (tx: number) => void;
   readonly finish: (failure?: FactflowError) => void;
   readonly isCancelled: () => boolean;
   readonly onCancel: (listener: () => void) => void;

@@ -9,7 +9,7 @@ import {
 } from '../protocol/index.js';
 import { type Archive, DirtySet, type Persistent } from './archive.js';
 import { DictionaryReader, hashOf, type SharedDictionary, SLOT_WIDTH } from './dictionary-reader.js';
-import { BIGINT, difference, isObject, VACANT } from './entries.js';
+import { BIGINT, difference, type Entries, isObject, VACANT } from './entries.js';
 import type { Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
 import { Slots } from './slots.js';
@@ -18,6 +18,12 @@ import { TextArena } from './text-arena.js';
 const MAX_HEAP_BYTES = 2 ** 28;
 /** The bytes of heap that a `Date` or an empty `Uint8Array` takes, and those of an empty string. */
 const [OBJECT_BYTES, STRING_BYTES] = [112, 24];
+
+/** A dictionary's entries at one moment. Later changes to the dictionary do not affect them. */
+export interface DictionaryCopy extends Entries {
+  readonly segments: Uint8Array[];
+  readonly objects: readonly (Datum | undefined)[];
+}
 
 /**
  * Encodes each datum as one cell, a 32-bit integer, so that the engine joins on integers.
@@ -36,9 +42,10 @@ export class Dictionary extends DictionaryReader implements Persistent {
   protected readonly slots: Slots;
   readonly #memory: Memory;
   #objects: (Datum | undefined)[] = [];
-  /** Every id in use is below `#top`. No id below `#lowestVacant` is vacant. */
+  /** Every id in use is below `#top`. No id from `#firstId` to `#lowestVacant` is vacant. */
   #top = 0;
   #lowestVacant = 0;
+  #firstId = 0;
   readonly #dirty = new DirtySet();
 
   constructor(memory: Memory) {
@@ -60,6 +67,37 @@ export class Dictionary extends DictionaryReader implements Persistent {
     const hash = hashOf(datum);
     const cell = this.find(datum, hash);
     return cell === NO_CELL ? this.#add(datum, hash) : cell;
+  }
+
+  /** As `encode`, but a new datum gets the cell `wanted` if that is free. */
+  encodeAs(datum: Datum, wanted: number): number {
+    const [hash, id] = [hashOf(datum), wanted - REFERENCE];
+    const cell = this.find(datum, hash);
+    if (cell !== NO_CELL) return cell;
+    return id >= this.#top || this.types[id] === VACANT
+      ? this.#addAt(id, datum, hash)
+      : this.#add(datum, hash);
+  }
+
+  /** Makes `encode` give no id below this one. A fork thus keeps its own entries apart from those of its origin. */
+  startAt(id: number): void {
+    this.#firstId = this.#lowestVacant = id;
+  }
+
+  /** The cells in use, from the cell `first` on. */
+  *cellsFrom(first: number): Iterable<number> {
+    for (let id = first - REFERENCE; id < this.#top; id++)
+      if (this.types[id] !== VACANT) yield REFERENCE + id;
+  }
+
+  /** The text is not copied, since the arena never overwrites a string. */
+  copy(memory: Memory): DictionaryCopy {
+    return {
+      types: memory.copy(this.types, this.#top),
+      numbers: memory.copy(this.numbers, this.#top),
+      segments: this.text.segments.slice(),
+      objects: this.#objects.slice(),
+    };
   }
 
   /** The arrays from which other threads read the dictionary. They stay valid until the next sweep. */
@@ -115,7 +153,7 @@ export class Dictionary extends DictionaryReader implements Persistent {
     for (let at = 0; at < dead.length; at += 2) this.#remove(dead[at + 1], dead[at]);
     this.sweeps++;
     // The lowest ids are used first, so that the arrays can shrink from the top.
-    [this.#top, this.#lowestVacant] = [marked.lastIndexOf(1) + 1, 0];
+    [this.#top, this.#lowestVacant] = [marked.lastIndexOf(1) + 1, this.#firstId];
     if (this.#top * 4 < this.types.length) {
       this.types = this.#memory.resize(this.types, this.#top);
       this.numbers = this.#memory.resize(this.numbers, this.#top);
@@ -146,9 +184,13 @@ export class Dictionary extends DictionaryReader implements Persistent {
 
   #add(datum: Datum, hash: number): number {
     while (this.#lowestVacant < this.#top && this.types[this.#lowestVacant] !== VACANT) this.#lowestVacant++;
-    const id = this.#lowestVacant;
+    return this.#addAt(this.#lowestVacant, datum, hash);
+  }
+
+  #addAt(id: number, datum: Datum, hash: number): number {
     this.#put(id, datum, hash);
-    if (id === this.#top) this.#top++;
+    if (id > this.#top) this.types.fill(VACANT, this.#top, id);
+    if (id >= this.#top) this.#top = id + 1;
     this.#dirty.mark(id);
     return REFERENCE + id;
   }

@@ -8,9 +8,9 @@ export {
   type Shape,
 } from './archive.js';
 export { BinaryHeap } from './binary-heap.js';
-export { Dictionary, heapBytesOf } from './dictionary.js';
+export { Dictionary, type DictionaryCopy, heapBytesOf } from './dictionary.js';
 export { DictionaryReader, type SharedDictionary } from './dictionary-reader.js';
-export { difference, doubleOf } from './entries.js';
+export { difference, doubleOf, isObject, VACANT } from './entries.js';
 export { MAX_CACHED_LENGTH } from './string-cache.js';
 export { TextReader } from './text-arena.js';
 export { fold } from './hash.js';
@@ -29,3 +29,5 @@ export {
   Slots,
   PREFETCH_COUNT,
 } from './slots.js';
+export { TimeQueue } from './time-queue.js';
+export { type Contents, Handover, Transfer } from './transfer.js';

@@ -66,6 +66,21 @@ export class Memory {
     return new type(buffer, 0, length);
   }
 
+  /** Takes over an array that another account has allocated and no longer uses. */
+  adopt<T extends TypedArray>(array: T): T {
+    this.#count(array.byteLength, 0);
+    if (array.buffer instanceof SharedArrayBuffer && this.#heap)
+      (this.#shared ??= new Set()).add(array.buffer);
+    return array;
+  }
+
+  /** Allocates an array of `length` items, which starts with those of `array`. */
+  copy<T extends TypedArray>(array: T, length: number): T {
+    const copy = this.allocate(array.constructor as TypedArrayType<T>, length);
+    copy.set(length < array.length ? array.subarray(0, length) : array);
+    return copy;
+  }
+
   free(array: TypedArray): void {
     this.#count(-array.byteLength, 0);
     if (array.byteLength < SHARED_BYTES) return;
@@ -75,8 +90,7 @@ export class Memory {
 
   /** Copies an array into a longer or shorter one. The old array is freed, but stays readable. */
   resize<T extends TypedArray>(array: T, length: number): T {
-    const resized = this.allocate(array.constructor as TypedArrayType<T>, length);
-    resized.set(length < array.length ? array.subarray(0, length) : array);
+    const resized = this.copy(array, length);
     this.free(array);
     return resized;
   }
@@ -118,7 +132,7 @@ export function withRoom(length: number): number {
   return length + Math.max(Math.min(length + 4, DOUBLING_LENGTH), length >>> 3);
 }
 
-type TypedArray = Int32Array | Uint8Array | Float64Array;
+export type TypedArray = Int32Array | Uint8Array | Float64Array;
 
 interface TypedArrayType<T> {
   new (length: number): T;

@@ -8,6 +8,7 @@
 // Reading is done by plain functions of an array and integers, which compiled joins call on any thread.
 import { scramble } from './hash.js';
 import type { Memory } from './memory.js';
+import type { Handover } from './transfer.js';
 
 /** A slot starts with a fingerprint and an entry, which is the owner's value. An entry of 0 marks an empty slot. */
 export const [PRINT, ENTRY] = [0, 1];
@@ -181,6 +182,14 @@ export class Slots {
     keepRead(any);
   }
 
+  handOver(archive: Handover): void {
+    const { direct, capacity, origin, size } = this;
+    const shape = archive.value('shape', { direct, capacity, origin, size });
+    this.data = archive.array('data', this.data, this.#memory);
+    this.size = shape.size;
+    this.#setShape(shape.capacity, shape.direct, shape.origin);
+  }
+
   /** Backward-shift deletion: moves displaced slots back into the gap at `offset`, and returns the slot left empty. */
   #closeGap(offset: number): number {
     const { data, capacity, origin } = this;
@@ -243,6 +252,10 @@ export class Slots {
     this.#memory.free(old);
     // Write to each page now, since a fresh page that is read before it is written faults twice.
     for (let at = 0; at < this.data.length; at += CELLS_PER_PAGE) this.data[at] = 0;
+    this.#setShape(capacity, direct, origin);
+  }
+
+  #setShape(capacity: number, direct: boolean, origin: number): void {
     this.direct = direct;
     // `| 0` keeps these fields small integers. Once V8 has seen a double in a field, it is slower in every table.
     this.capacity = capacity | 0;

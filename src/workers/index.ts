@@ -2,3 +2,4 @@
 export { workerPoolOf } from './morsel-scheduler.js';
 export { heap } from './heap.js';
 export { heapGauge } from './heap-gauge.js';
+export { startThread } from './start-thread.js';

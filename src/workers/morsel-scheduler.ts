@@ -27,21 +27,21 @@ export function workerPoolOf(
  * returned, or whose worker stopped reporting. So the result is correct even if workers fail.
  */
 export class MorselScheduler implements WorkerPool {
+  readonly size: number;
   readonly morselWork: number;
   readonly minMorsels: number;
   readonly #pool: ThreadPool;
-  readonly #count: number;
 
-  constructor(pool: ThreadPool, count: number, { morselWork = 2 ** 15, minMorsels = 8 } = {}) {
+  constructor(pool: ThreadPool, size: number, { morselWork = 2 ** 15, minMorsels = 8 } = {}) {
     this.#pool = pool;
     this.morselWork = morselWork;
     this.minMorsels = minMorsels;
-    this.#count = count;
+    this.size = size;
   }
 
   run(job: Job, owner: Owner): void {
     const morsels = (job.pass.to - job.pass.from) / job.step;
-    const threads = this.#pool.acquire(Math.min(this.#count, Math.ceil(morsels / MORSELS_PER_WORKER)));
+    const threads = this.#pool.acquire(Math.min(this.size, Math.ceil(morsels / MORSELS_PER_WORKER)));
     if (threads.length === 0) return owner.kernel(job.pass);
     const queue = new MorselQueue(job, threads.length);
     try {

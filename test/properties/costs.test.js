@@ -6,8 +6,8 @@ import { random, times } from '../support/random.js';
 
 const SEEDS = Number(process.env.FACTFLOW_SEEDS ?? 80);
 const [SMALL, LARGE] = [300, 1200];
-/** Less work than this is noise at any size. */
-const FLOOR = 1500;
+/** Reading and indexing each order of the small shop once costs about this much, so less says nothing about growth. */
+const FLOOR = 20 * SMALL;
 
 /** Orders refer to customers and products, and customers to cities. `next` links orders in chains of four. */
 function shop(orders) {
@@ -98,9 +98,11 @@ test(
       await db.registerRules(RULES);
     }
     const measure = async (db, query) => {
-      const subscription = db.subscribe(query);
-      let rows;
-      const work = await workOf(db, async () => (rows = (await subscription.next()).value.added));
+      let [subscription, rows] = [];
+      const work = await workOf(db, async () => {
+        subscription = db.subscribe(query);
+        rows = (await subscription.next()).value.added;
+      });
       await subscription.close();
       return { work: Math.max(work, FLOOR), rows: sorted(rows) };
     };

@@ -27,7 +27,7 @@ async function rawStream() {
     id,
     start: { method, request: service[method]?.requestSerialize(request), ...more },
   });
-  const of = (id) => frames.filter((frame) => frame.id === id);
+  const of = (id) => frames.filter((frame) => frame.id === id && frame.placed === undefined);
   const endOf = (id) =>
     vi.waitFor(() => (expect(of(id).at(-1)?.end).toBeDefined(), of(id).at(-1).end), 20_000);
   return { address, call, ended, start, of, endOf, send: (...all) => call.write({ frames: all }) };

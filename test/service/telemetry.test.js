@@ -141,19 +141,21 @@ test('a scrape neither waits for a busy database, nor keeps or loads an idle one
   await eventually(async () => expect((await scrape(metricsAddress)).open_databases).toBe(1));
 
   const db = await client(address);
-  await db.transact(Array.from({ length: 1000 }, (_, i) => ['add', i, ':n', i]));
-  expect(Object.keys(await scrape(metricsAddress)).join()).not.toContain('idle');
-  const endless = db.subscribe(
+  await db.transact(Array.from({ length: 1000 }, (_, i) => ['add', i, ':other', i]));
+  await db.createView(
+    'slow',
     '[:find ?a :where [_ :n ?a] [_ :n ?b] [_ :n ?c] [_ :n ?d] [(+ ?a ?b ?c ?d) ?s] [(< ?s 0)]]',
   );
-  void endless.next();
+  expect(Object.keys(await scrape(metricsAddress)).join()).not.toContain('idle');
+  // Unlike a long read, a long commit keeps the database's thread.
+  const commit = db.transact(Array.from({ length: 130 }, (_, i) => ['add', i, ':n', i]));
   await eventually(async () => {
     const samples = await scrape(metricsAddress);
     expect(samples['database_stats_age_seconds{database="default"}']).toBeGreaterThan(0.2);
     expect(samples['database_queued_bytes{database="default"}']).toBeGreaterThan(0);
     expect(samples['database_facts{database="default"}']).toBe(1000);
   });
-  await endless.close();
+  await commit;
   expect((await fetch(`http://${metricsAddress}/`)).status).toBe(404);
   expect(written).not.toHaveBeenCalled();
 });

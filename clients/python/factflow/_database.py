@@ -13,10 +13,11 @@ from ._calls import Calls
 from ._checks import Duration
 from ._connection import Connection
 from ._destination import Destination, Tls, Token
-from ._errors import invalid
+from ._errors import FactflowError, invalid, within
 from ._insight import Explanation, Impact, Proof, decode_explanation, encode_fact, read_impact, read_proof
 from ._operations import Fact, Op, encode_operations
 from ._plain import encode_arguments, encode_row
+from ._proto import Message, message
 from ._results import Commit, DatabaseDescription, QueryResult, Stats, ViewDescription
 from ._results import decode_stats, read_result
 from ._subscription import Subscription
@@ -112,17 +113,20 @@ class Database:
         as_of: int | None = None,
         through: Time | None = None,
         timeout: Duration | None = None,
+        with_: Iterable[Op] | None = None,
+        tentative: bool = False,
         system: bool = False,
     ) -> QueryResult:
         """Answers a query once, now or `as_of` an earlier `tx`. `args` has one item for each `:in` binding.
 
         `through` waits until the frontier has passed an event time, and answers as of that time. `timeout` is
-        in seconds. With `system`, the query reads the database's own state in place of its facts.
+        in seconds. `with_` answers as if that transaction had committed, and `tentative` as if every writer
+        closed now. With `system`, the query reads the database's own state in place of its facts.
         """
         text, system = check.to_query_text(text), check.to_flag(system, "system")
         if system and through is not None:
             raise invalid("system facts have no event time: leave out through")
-        return self._query("Query", args, as_of, through, timeout, text=text, system=system)
+        return self._query("Query", args, as_of, through, timeout, with_, tentative, text=text, system=system)
 
     def subscribe(
         self,
@@ -132,15 +136,19 @@ class Database:
         after: str | None = None,
         progress: bool = False,
         factorised: bool = False,
+        tentative: bool = False,
         system: bool = False,
     ) -> Subscription:
         """Gives a query's whole result, and then the exact change to it after each transaction.
 
         `after` resumes from an update's cursor, without a snapshot. `progress` adds an empty update for each
-        transaction that changes nothing. `factorised` gives updates for a `FactorisedResult`.
+        transaction that changes nothing. `factorised` gives updates for a `FactorisedResult`. `tentative`
+        follows the result as if every writer closed now, and starts again with a snapshot after an outage.
         """
         text, system = check.to_query_text(text), check.to_flag(system, "system")
-        return self._subscribe("Subscribe", args, after, progress, factorised, text=text, system=system)
+        return self._subscribe(
+            "Subscribe", args, after, progress, factorised, tentative, text=text, system=system
+        )
 
     def create_view(self, name: str, text: str, *, checkpoint: bool = True) -> Commit:
         """Names a query, which is then kept up to date and stored, with or without readers."""
@@ -164,9 +172,12 @@ class Database:
         as_of: int | None = None,
         through: Time | None = None,
         timeout: Duration | None = None,
+        with_: Iterable[Op] | None = None,
+        tentative: bool = False,
     ) -> QueryResult:
         """As `query`, for a view."""
-        return self._query("QueryView", args, as_of, through, timeout, name=check.to_view_name(name))
+        name = check.to_view_name(name)
+        return self._query("QueryView", args, as_of, through, timeout, with_, tentative, name=name)
 
     def subscribe_view(
         self,
@@ -176,10 +187,11 @@ class Database:
         after: str | None = None,
         progress: bool = False,
         factorised: bool = False,
+        tentative: bool = False,
     ) -> Subscription:
         """As `subscribe`, for a view."""
         return self._subscribe(
-            "SubscribeView", args, after, progress, factorised, name=check.to_view_name(name)
+            "SubscribeView", args, after, progress, factorised, tentative, name=check.to_view_name(name)
         )
 
     def explain(self, text: str, *, args: Sequence[Argument] = ()) -> Explanation:
@@ -243,7 +255,15 @@ class Database:
         self.close()
 
     def _query(
-        self, method: str, args: object, as_of: object, through: object, timeout: object, **source: object
+        self,
+        method: str,
+        args: object,
+        as_of: object,
+        through: object,
+        timeout: object,
+        ops: object,
+        tentative: object,
+        **source: object,
     ) -> QueryResult:
         if as_of is not None and through is not None:
             raise invalid("give as_of or through, not both")
@@ -254,14 +274,31 @@ class Database:
             args=encode_arguments(args),
             as_of=None if as_of is None else check.to_count(as_of, "as_of", 53),
             through=None if through is None else to_time(through, "through"),
+            what_if=[] if ops is None else _encode_what_if(ops),
+            tentative=check.to_flag(tentative, "tentative"),
             packed=True,
             **source,
         )
 
     def _subscribe(
-        self, method: str, args: object, after: str | None, progress: bool, factorised: bool, **fields: object
+        self,
+        method: str,
+        args: object,
+        after: str | None,
+        progress: bool,
+        factorised: bool,
+        tentative: bool,
+        **fields: object,
     ) -> Subscription:
         after = None if after is None else check.to_name(after, "after")
         progress = check.to_flag(progress, "progress")
         fields.update(factorised=check.to_flag(factorised, "factorised"))
+        fields.update(tentative=check.to_flag(tentative, "tentative"))
         return self._calls.subscribe(method, encode_arguments(args), after, progress, **fields)
+
+
+def _encode_what_if(ops: object) -> list[Message]:
+    try:
+        return [message("WhatIf")(packed=chunk) for chunk in encode_operations(ops)]
+    except FactflowError as error:
+        raise within("with_", error) from None

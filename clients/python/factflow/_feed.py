@@ -146,7 +146,7 @@ class Feed:
                 update.acknowledge()
             if chunk.more:
                 return
-            self._cursor, self._incomplete = chunk.cursor, _EncodedUpdate()
+            self._cursor, self._incomplete = chunk.cursor or None, _EncodedUpdate()
             if not self._progress and is_bookmark(update.chunks):
                 return update.acknowledge()
             self._updates.append(update)

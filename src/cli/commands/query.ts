@@ -3,6 +3,8 @@ import { plural, type QueryResult } from '../../protocol/index.js';
 import { parseDuration, parseTime, parseTx } from '../arguments.js';
 import { readingDatabase } from '../client.js';
 import { type SourceFlags, sourceOf, withQueryOrView } from '../input/query-argument.js';
+import { textOf } from '../input/text-argument.js';
+import { parseTransaction } from '../input/transaction.js';
 import { type Format, formatOption, rowLines } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { frontierNote } from '../output/values.js';
@@ -12,10 +14,17 @@ interface QueryFlags extends Flags, SourceFlags {
   readonly asOf?: number;
   readonly through?: number;
   readonly timeout?: number;
+  readonly with?: string;
+  readonly tentative?: boolean;
   readonly system?: boolean;
 }
 
 export const SYSTEM_HELP = "ask about the database's own dataflows, arrangements and subscriptions";
+
+export function tentativeOption(): Option {
+  const help = 'include the writes that wait for the frontier, as if every writer closed now';
+  return new Option('--tentative', help).conflicts('system');
+}
 
 export function defineQuery(command: Command, terminal: Terminal): void {
   withQueryOrView(command)
@@ -28,6 +37,13 @@ export function defineQuery(command: Command, terminal: Terminal): void {
         .argParser(parseTime)
         .conflicts(['asOf', 'system']),
     )
+    .addOption(
+      new Option(
+        '--with <operations>',
+        'answer as if this transaction had committed: JSON or EDN, as text or a file',
+      ).conflicts('system'),
+    )
+    .addOption(tentativeOption().conflicts(['asOf', 'through', 'with']))
     .option('--timeout <duration>', 'give up after so long, as in 500ms or 10s', parseDuration)
     .option('--system', SYSTEM_HELP);
   const examples = [
@@ -35,13 +51,15 @@ export function defineQuery(command: Command, terminal: Terminal): void {
     `factflow query '[:find ?to :in $ ?from :where (reach ?from ?to)]' --arg ZRH`,
     'factflow query busiest.edn --as-of 12 --format csv > busiest.csv',
     'factflow query --view alerts --through 2025-03-14T10:00:00Z --timeout 30s',
+    `factflow query --view from-zrh --with '[:db/retract "ZRH" :flight "LHR"]'`,
     'factflow query --view from-zrh --format json',
   ];
   withCommonOptions(command, examples, rowFormatOption(terminal)).action(
     async (given: string | undefined, flags: QueryFlags) => {
       const source = await sourceOf(given, command);
-      const { arg: args, asOf, through, timeout, system, format } = flags;
-      const options = { args, asOf, through, timeout, system };
+      const { arg: args, asOf, through, timeout, tentative, system, format } = flags;
+      const ops = flags.with === undefined ? undefined : parseTransaction(await textOf(flags.with, command));
+      const options = { args, asOf, through, timeout, with: ops, tentative, system };
       await readingDatabase(flags, terminal, async (database) => {
         const asked =
           'view' in source ? database.queryView(source.view, options) : database.query(source.text, options);

@@ -9,21 +9,24 @@ import { LiveTable } from '../live/live-table.js';
 import type { Format } from '../output/formats.js';
 import type { Terminal } from '../output/terminal.js';
 import { withCommonOptions, type Flags } from './common-options.js';
-import { SYSTEM_HELP } from './query.js';
+import { SYSTEM_HELP, tentativeOption } from './query.js';
 import { textOfView } from './views.js';
 
 export function defineWatch(command: Command, terminal: Terminal): void {
-  withQueryOrView(command).option('--system', SYSTEM_HELP);
+  withQueryOrView(command).addOption(tentativeOption()).option('--system', SYSTEM_HELP);
   withCommonOptions(command, [
     `factflow watch '[:find ?to :where (reach "ZRH" ?to)]'`,
     `factflow watch --view from-zrh | grep '^-'`,
+    'factflow watch --view alerts --tentative',
     'factflow watch inbox.edn --arg ana --format jsonl >> changes.jsonl',
-  ]).action(async (given: string | undefined, flags: Flags & SourceFlags & { system?: boolean }) => {
-    const [source, { arg: args, system, format }] = [await sourceOf(given, command), flags];
-    await readingDatabase(flags, terminal, (database) =>
-      watch(terminal, database, { source, args, system }, format),
-    );
-  });
+  ]).action(
+    async (given: string | undefined, flags: Flags & SourceFlags & Pick<Watch, 'system' | 'tentative'>) => {
+      const [source, { arg: args, system, tentative, format }] = [await sourceOf(given, command), flags];
+      await readingDatabase(flags, terminal, (database) =>
+        watch(terminal, database, { source, args, system, tentative }, format),
+      );
+    },
+  );
 }
 
 export async function watch(

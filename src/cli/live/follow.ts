@@ -19,7 +19,7 @@ export interface Display {
   close(): void;
 }
 
-export interface Watch extends Pick<SubscribeOptions, 'args' | 'system' | 'progress'> {
+export interface Watch extends Pick<SubscribeOptions, 'args' | 'system' | 'progress' | 'tentative'> {
   readonly source: Source;
   /** Aborting this signal ends the watch. */
   readonly signal?: AbortSignal;
@@ -41,7 +41,7 @@ export async function follow(database: Database, watch: Watch, display: Display)
         display.outage((isDown = false));
       }
       for await (const update of updatesOf(database, watch, after)) {
-        after = watch.system ? undefined : update.cursor;
+        after = watch.system || watch.tentative ? undefined : update.cursor;
         await display.update(copy.apply(update), copy);
       }
       return;
@@ -59,11 +59,11 @@ export async function follow(database: Database, watch: Watch, display: Display)
 /** Yields a subscription's updates. Aborting the watch ends them without an error, and the server stops its work. */
 export async function* updatesOf(
   database: Database,
-  { source, args, system, progress, signal }: Watch,
+  { source, args, system, progress, tentative, signal }: Watch,
   after?: string,
 ): AsyncIterable<Update> {
   if (signal?.aborted) return;
-  const options = { args, system, progress, after };
+  const options = { args, system, progress, tentative, after };
   const updates =
     'view' in source
       ? database.subscribeView(source.view, options)

@@ -53,7 +53,7 @@ export class Sequencer {
     for (;;) {
       if (!queue.first) {
         overtaken = undefined;
-        await queue.nextPush();
+        await queue.nextTask();
         applier.beginTurn();
       }
       let began = Date.now();

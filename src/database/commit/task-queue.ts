@@ -15,6 +15,8 @@ export interface Task {
   readonly bytes?: number;
   /** A serial number, set if the task must see every commit that any server acknowledged before it was queued. */
   readonly ticket?: number;
+  /** Whether the task is housekeeping, which no caller waits for. */
+  readonly isInternal?: boolean;
   /** Receives the command's outcome, or the latest `tx` if there is no command. Later tasks wait until it finishes. */
   readonly run: (outcome: number) => Promise<void> | void;
   readonly fail: (error: FactflowError) => void;
@@ -29,11 +31,21 @@ export class TaskQueue {
   readonly #isLogShared: boolean;
   #last: Task | undefined;
   #bytes = 0;
+  /** The calls that have been queued since the sequencer last found the queue empty. */
+  #calls = 0;
   #wake: (() => void) | undefined;
 
   constructor(limits: Limits, isLogShared: boolean) {
     this.#limits = limits;
     this.#isLogShared = isLogShared;
+  }
+
+  /**
+   * Whether any call but the running one waits for this thread. Those that have just run count too, since their
+   * answers have yet to be sent. With a shared log, other servers' commits may be waiting.
+   */
+  get hasOtherCalls(): boolean {
+    return this.#calls > 1 || this.#isLogShared;
   }
 
   /** Logs and applies a command. Calls `answer` once any waiting writes that the command releases have committed. */
@@ -47,8 +59,8 @@ export class TaskQueue {
     });
   }
 
-  /** Runs an action after all earlier calls have taken effect, on any server, and before any later call does. */
-  read<T>(action: () => T): Promise<T> {
+  /** Runs an action after all earlier calls have taken effect, on any server, and before any later call does. If it returns a promise, later calls do not wait for that. */
+  read<T>(action: () => T | Promise<T>): Promise<T> {
     return new Promise((resolve, fail) =>
       this.push({ ticket: this.#ticket(), run: () => resolve(action()), fail }),
     );
@@ -63,24 +75,29 @@ export class TaskQueue {
 
   /** Like `read`, but does not first catch up with other servers. It is meant for housekeeping. */
   betweenCommits<T>(action: () => T): Promise<T> {
-    return new Promise((resolve, fail) => this.push({ run: () => resolve(action()), fail }));
+    return new Promise((resolve, fail) =>
+      this.push({ isInternal: true, run: () => resolve(action()), fail }),
+    );
+  }
+
+  /** Runs an action before all the queued tasks, which wait until it has finished. */
+  ahead<T>(action: () => T | Promise<T>): Promise<T> {
+    return new Promise((resolve, fail) => this.unshift({ run: async () => resolve(await action()), fail }));
   }
 
   push(task: Task): void {
     if (this.#last) this.#last.next = task;
     else this.first = task;
     this.#last = task;
-    this.#bytes += task.bytes ?? 0;
-    this.#wake?.();
-    this.#wake = undefined;
+    if (!task.isInternal) this.#calls++;
+    this.#add(task);
   }
 
-  /** Puts a task at the front. This does not wake the sequencer, so call it only while the sequencer is running. */
   unshift(task: Task): void {
     task.next = this.first;
     this.first = task;
     this.#last ??= task;
-    this.#bytes += task.bytes ?? 0;
+    this.#add(task);
   }
 
   shift(): Task {
@@ -91,9 +108,16 @@ export class TaskQueue {
     return task;
   }
 
-  /** Resolves at the next `push`. */
-  nextPush(): Promise<void> {
+  /** Resolves once a task has been queued. */
+  nextTask(): Promise<void> {
+    this.#calls = 0;
     return new Promise((resolve) => (this.#wake = resolve));
+  }
+
+  #add({ bytes = 0 }: Task): void {
+    this.#bytes += bytes;
+    this.#wake?.();
+    this.#wake = undefined;
   }
 
   #ticket(): number | undefined {

@@ -1,25 +1,30 @@
 import type { Arrangements, Attribute } from '../../arrangements/index.js';
+import { exhausted } from '../../protocol/index.js';
+import { type Archive, type Persistent, TimeQueue } from '../../values/index.js';
 import { outOfRange } from '../query/commit-point.js';
-import type { Archive, Persistent } from '../../values/index.js';
+import { EVERY_ATTRIBUTE, type Footprint, isIn } from '../query/footprint.js';
+import type { Settings } from '../settings.js';
+import type { SchemaChange } from '../transactions/schema-change.js';
 import {
   cellsFor,
-  entriesOf,
-  type Entry,
   type CommitHeader,
+  entriesOf,
+  headersOf,
   type Moment,
   type Page,
   PageWriter,
-  type Summary,
 } from './page.js';
-import type { Settings } from '../settings.js';
 
 const PAGE_BYTES = 2 ** 18;
+/** While a read has pinned the history, it may grow to this size even if `retentionBytes` is less. */
+const PINNED_BYTES = 2 ** 28;
 
 /**
- * The net changes of each retained commit, which time travel undoes. The log cannot serve for this: it holds the
+ * The net changes of each retained commit, which a read of the past undoes. The log cannot serve for this: it holds the
  * requested operations, and not which facts were already present or were replaced.
  *
- * The pages cover consecutive commits up to the latest. A page is dropped whole once it falls outside the retention.
+ * The pages cover consecutive commits up to the latest. A page is dropped whole once it falls outside the retention,
+ * unless a read still needs it.
  */
 export class History implements Persistent {
   readonly #settings: Settings;
@@ -28,6 +33,10 @@ export class History implements Persistent {
   #writer: PageWriter | undefined;
   #pageBytes = 0;
   #recordedBytes = 0;
+  readonly #pins = new TimeQueue<() => void>();
+  /** Upper bounds on the last commits that changed any attribute, and any rule. */
+  #factsChangedAt = 0;
+  #rulesChangedAt = 0;
 
   constructor(settings: Settings, arrangements: Arrangements) {
     this.#settings = settings;
@@ -47,7 +56,12 @@ export class History implements Persistent {
   /** Appends a commit, whose attributes must be sealed. `previous` is the moment of the commit before it. */
   record(header: CommitHeader, attributes: readonly Attribute[], previous: Moment | undefined): void {
     const { retention, retentionBytes } = this.#settings;
-    if (retention === 0 || 4 * cellsFor(attributes) > retentionBytes) {
+    const isPinned = this.#pins.size > 0;
+    const mostBytes = isPinned ? Math.max(retentionBytes, PINNED_BYTES) : retentionBytes;
+    for (const attribute of attributes) attribute.changedAt = header.tx;
+    if (attributes.length > 0) this.#factsChangedAt = header.tx;
+    if (header.schemaChange?.after.rules) this.#rulesChangedAt = header.tx;
+    if ((retention === 0 && !isPinned) || 4 * cellsFor(attributes) > mostBytes) {
       this.#recordedBytes += retentionBytes;
       return this.clear();
     }
@@ -56,9 +70,25 @@ export class History implements Persistent {
     this.#writer.add(header, attributes, this.#arrangements.dictionary);
     this.#recordedBytes += this.bytes - before;
     if (this.#writer.bytes > Math.min(PAGE_BYTES, retentionBytes / 8)) this.#finishPage();
-    const pages = this.#pages;
-    while (pages.length > 0 && (pages[0].time < header.time - retention || this.bytes > retentionBytes))
-      this.#pageBytes -= pages.shift()!.bytes;
+    for (let page; (page = this.#pages.at(0));) {
+      const isOutside = page.time < header.time - retention || this.bytes > retentionBytes;
+      if (page.last > this.#pins.earliest ? this.bytes <= mostBytes : !isOutside) break;
+      this.#pageBytes -= this.#pages.shift()!.bytes;
+    }
+  }
+
+  /** Keeps the commits after `tx`, until the returned function is called. */
+  pin(tx: number): () => void {
+    const unpin = (): void => this.#pins.delete(unpin);
+    this.#pins.set(unpin, tx);
+    return unpin;
+  }
+
+  /** Whether no rule, and no attribute of the footprint, can have changed after the commit `tx`. */
+  isUnchangedSince(tx: number, footprint: Footprint): boolean {
+    const changedAt = (name: string): number => this.#arrangements.attribute(name)?.changedAt ?? 0;
+    const times = footprint === EVERY_ATTRIBUTE ? [this.#factsChangedAt] : Array.from(footprint, changedAt);
+    return this.#rulesChangedAt <= tx && times.every((time) => time <= tx);
   }
 
   clear(): void {
@@ -73,7 +103,9 @@ export class History implements Persistent {
     if (tx === latest) return;
     const page = this.#all().find(({ time }) => time >= horizon);
     if (page && tx >= page.last) return;
-    const oldest = page ? (await entriesOf(page)).find(({ time }) => time >= horizon)!.tx - 1 : latest;
+    const oldest = page
+      ? page.first + (await headersOf(page)).times.findIndex((time) => time >= horizon) - 1
+      : latest;
     if (tx < oldest)
       throw outOfRange(`transaction ${tx} is older than the retained history, which goes back to ${oldest}`);
   }
@@ -81,7 +113,7 @@ export class History implements Persistent {
   /** The moment of commit `tx`, which must be older than the latest commit and must have passed `require`. */
   async momentOf(tx: number): Promise<Moment | undefined> {
     const page = this.#all().find(({ last }) => last > tx)!;
-    return tx < page.first || !page.end ? page.start : (await entriesOf(page))[tx - page.first].moment;
+    return tx < page.first || !page.end ? page.start : (await headersOf(page)).momentOf(tx);
   }
 
   /** The last commit at or before an event time. The latest commit must be after it. `horizon` is as in `require`. */
@@ -94,26 +126,39 @@ export class History implements Persistent {
     throw outOfRange(`the event time ${time} is older than the retained history`);
   }
 
-  /** The commits after `tx` that `chosen` accepts, in order. Pages that `worthReading` rejects are not loaded. */
-  async since(
-    tx: number,
-    worthReading: (page: Summary) => boolean,
-    chosen: (entry: Entry) => boolean = () => true,
-  ): Promise<Entry[]> {
-    const entries: Entry[] = [];
-    let bytes = 0;
-    for (const page of this.#all()) {
-      if (page.last <= tx || !worthReading(page)) continue;
-      this.#arrangements.heapBudget.expect(page.bytes, (bytes += page.bytes));
-      for (const entry of await entriesOf(page)) if (entry.tx > tx && chosen(entry)) entries.push(entry);
-    }
-    return entries;
+  /** Whether the history has all the commits after `tx`, however old. */
+  reaches(tx: number, latest: number): boolean {
+    return tx >= latest || (this.#pages.at(0)?.first ?? this.#writer?.first ?? Infinity) <= tx + 1;
+  }
+
+  /** The pages with the commits after `tx`. Given a footprint, only those that change it or the schema. */
+  pagesSince(tx: number, latest: number, footprint?: Footprint): Page[] {
+    const pages = this.#all().filter(({ last }) => last > tx);
+    if (!this.reaches(tx, latest))
+      throw exhausted('more has been committed during the read than the history can hold: try again');
+    const isRelevant = ({ amends, attributes }: Page): boolean =>
+      !footprint || amends || attributes.some((name) => isIn(footprint, name));
+    return pages.filter(isRelevant);
+  }
+
+  /** The changes to rules after `tx`, among any other changes to the schema. */
+  async ruleChangesSince(tx: number): Promise<SchemaChange[]> {
+    if (this.#rulesChangedAt <= tx) return [];
+    const pages = this.#all().filter(({ last, amends }) => last > tx && amends);
+    return (await Promise.all(pages.map(headersOf))).flatMap(({ schemaChanges }) => schemaChanges(tx));
   }
 
   persist(archive: Archive): void {
     this.#finishPage();
     this.#pages = [...archive.value('pages', this.#pages.slice())];
     this.#pageBytes = this.#pages.reduce((bytes, page) => bytes + page.bytes, 0);
+    if (!archive.loading) return;
+    for (const { last, attributes, amends } of this.#pages) {
+      for (const name of attributes)
+        Object.assign(this.#arrangements.attribute(name) ?? {}, { changedAt: last });
+      if (amends) this.#rulesChangedAt = last;
+      this.#factsChangedAt = last;
+    }
   }
 
   #all(): Page[] {

@@ -21,6 +21,12 @@ export interface Moment {
   readonly frontier: number;
 }
 
+/** A commit, and its position in event time. */
+export interface Position {
+  readonly tx: number;
+  readonly moment: Moment | undefined;
+}
+
 /** What the history keeps of a commit, apart from its facts. `time` is the wall-clock time in its log record. */
 export interface CommitHeader {
   readonly tx: number;
@@ -83,6 +89,8 @@ export class PageWriter {
   readonly #moments: number[] = [];
   readonly #start: Moment | undefined;
   #end: Moment | undefined;
+  /** The result of `toPage`, until another commit is added. */
+  #page: Page | undefined;
 
   constructor(first: number, start: Moment | undefined) {
     this.first = first;
@@ -96,6 +104,7 @@ export class PageWriter {
     dictionary: Dictionary,
   ): void {
     const length = cellsFor(attributes);
+    this.#page = undefined;
     if (this.#length + length > this.#cells.length) {
       const grown = new Int32Array(Math.max(this.#length + length, 2 * this.#cells.length));
       grown.set(this.#cells);
@@ -124,6 +133,7 @@ export class PageWriter {
 
   /** Copies the commits added so far into an immutable page. */
   toPage(): Page {
+    if (this.#page) return this.#page;
     const content = {
       times: [...this.#times],
       cells: this.#cells.slice(0, this.#length),
@@ -131,7 +141,7 @@ export class PageWriter {
       amendments: [...this.#schemaChanges],
       moments: [...this.#moments],
     };
-    return {
+    return (this.#page = {
       first: this.first,
       last: this.first + this.#times.length - 1,
       time: this.#times[this.#times.length - 1],
@@ -141,7 +151,7 @@ export class PageWriter {
       start: this.#start,
       end: this.#end,
       block: Block.of<Content>(content, encodeData),
-    };
+    });
   }
 
   #addFacts({ facts }: Attribute, { items, length }: IntList, dictionary: Dictionary): void {
@@ -171,9 +181,46 @@ export function cellsFor(attributes: readonly Attribute[]): number {
   return cells;
 }
 
-export async function entriesOf({ first, attributes, block }: Page): Promise<Entry[]> {
-  const content = await block.content((bytes) => decodeData(bytes) as Content);
-  const { times, cells, values, amendments, moments = [] } = content;
+/** A page as another thread needs it. The content is still encoded if the page has been evicted from memory. */
+export interface PageContent extends Pick<Summary, 'first' | 'attributes' | 'bytes'> {
+  readonly content: Content | Uint8Array;
+}
+
+export async function contentOf({ first, attributes, bytes, block }: Page): Promise<PageContent> {
+  return { first, attributes, bytes, content: await block.contentOrBytes() };
+}
+
+function decodeContent(bytes: Uint8Array): Content {
+  return decodeData(bytes) as Content;
+}
+
+/** The commits of a page without their facts, which takes no time in proportion to the page. */
+export async function headersOf({ first, block }: Page): Promise<{
+  times: readonly number[];
+  schemaChanges: (after: number) => SchemaChange[];
+  momentOf: (tx: number) => Moment | undefined;
+}> {
+  const content = await block.content(decodeContent);
+  return {
+    times: content.times,
+    schemaChanges: (after) =>
+      content.amendments.flatMap(([place, change]) => (first + place > after ? change : [])),
+    momentOf: (tx) => momentAt(content, tx - first),
+  };
+}
+
+function momentAt({ times, moments = [] }: Content, place: number): Moment | undefined {
+  const pair = moments.length - 2 * (times.length - place);
+  return pair < 0 ? undefined : { at: moments[pair], frontier: moments[pair + 1] };
+}
+
+export async function entriesOf(page: Page): Promise<Entry[]> {
+  return entriesIn({ ...page, content: await page.block.content(decodeContent) });
+}
+
+export function entriesIn({ first, attributes, content: given }: PageContent): Entry[] {
+  const content = given instanceof Uint8Array ? decodeContent(given) : given;
+  const { times, cells, values, amendments } = content;
   const schemaChanges = new Map(amendments);
   let at = 0;
   const facts = (count: number): Int32Array => cells.subarray(at, (at += 2 * count));
@@ -182,8 +229,7 @@ export async function entriesOf({ first, attributes, block }: Page): Promise<Ent
       const [attribute, removed, added] = [cells[at++], cells[at++], cells[at++]];
       return { attribute: attributes[attribute], removed: facts(removed), added: facts(added) };
     });
-    const pair = moments.length - 2 * (times.length - place);
-    const moment = pair < 0 ? undefined : { at: moments[pair], frontier: moments[pair + 1] };
+    const moment = momentAt(content, place);
     return { tx: first + place, time, moment, changes, values, schemaChange: schemaChanges.get(place) };
   });
 }

@@ -1,7 +1,16 @@
+import type { Dataflow } from '../../dataflow/index.js';
 import type { FactflowError, Row } from '../../protocol/index.js';
 import type { Difference } from '../query/difference.js';
 import type { QueryKey, QuerySpec, ResultSource } from '../query/query-spec.js';
 import type { RunningQuery } from '../query/running-query.js';
+
+/** Nodes that cost less than this are evaluated again in a fork, instead of being copied. */
+export const COPIED_COST = 2 ** 16;
+
+/** An estimate of the work that evaluating a node again would take. A node that was loaded has counted none. */
+export function costOf({ work, scope }: Pick<Dataflow['nodes'][number], 'work' | 'scope'>): number {
+  return Math.max(work, scope.memory.bytes / 16);
+}
 
 /** The result of one query with one set of arguments, kept up to date for the subscriptions and views that use it. */
 export class LiveResult implements ResultSource {
@@ -20,6 +29,14 @@ export class LiveResult implements ResultSource {
   constructor(spec: QuerySpec, key: QueryKey) {
     this.spec = spec;
     this.key = key;
+  }
+
+  /** Whether a fork should copy the result's nodes. A view's are always copied, since it may have grown past a limit. */
+  get isWorthCopying(): boolean {
+    const { query, dataflow } = this.plan.running;
+    return (
+      !query.shared && (this.users.view > 0 || dataflow.nodes.some((node) => costOf(node) > COPIED_COST))
+    );
   }
 
   all(): Row[] {

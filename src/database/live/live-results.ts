@@ -11,12 +11,18 @@ import { type Dataflow, resultLimit, StalePlan } from '../../dataflow/index.js';
 import { exhausted, type Limits, toFactflowError } from '../../protocol/index.js';
 import { byMember, Difference } from '../query/difference.js';
 import { callsAny, fitsInputs, keyOf, queryOf, type QuerySpec } from '../query/query-spec.js';
-import { type QueryContext, RunningQuery, type StartOptions, successorOf } from '../query/running-query.js';
+import {
+  isEvaluationFailure,
+  type QueryContext,
+  RunningQuery,
+  type StartOptions,
+  successorOf,
+} from '../query/running-query.js';
 import { type LivePlan, LiveResult, OwnPlan, type ResultChange } from './live-result.js';
 import { ShapeGroup } from './shape-group.js';
-import { SharedPlan } from './shared-plan.js';
+import { type SharedDraft, SharedPlan } from './shared-plan.js';
 
-/** A plan from a checkpoint, with the state of its nodes. */
+/** A plan from a checkpoint or a fork, with the state of its nodes. */
 export type SavedPlan = Pick<StartOptions, 'plan' | 'saved'>;
 
 export class LiveResults {
@@ -30,6 +36,8 @@ export class LiveResults {
   /** A failed result is in `#failing` until it is closed, and then in `#failed` until `nextFailed` returns it. */
   readonly #failing = new Set<LiveResult>();
   readonly #failed: LiveResult[] = [];
+  /** The shared plans whose evaluation was interrupted, until `nextDraft` returns them. */
+  readonly #drafts: SharedDraft[] = [];
 
   constructor(context: QueryContext, limits: Limits) {
     this.#context = context;
@@ -44,10 +52,19 @@ export class LiveResults {
     return this.#byKey.size > 0 && fitsInputs(spec) ? this.#byKey.get(keyOf(spec).id) : undefined;
   }
 
+  /** A result that has one of these dataflows to itself. */
+  ownerOf(dataflows: Iterable<Dataflow>): LiveResult | undefined {
+    for (const dataflow of dataflows) {
+      const plan = this.#plans.get(dataflow);
+      if (plan instanceof OwnPlan) return [...plan.results][0];
+    }
+    return undefined;
+  }
+
   /** Returns a query's result for a new subscription, evaluating it if necessary. The caller must `release` it. */
-  acquire(spec: QuerySpec): LiveResult {
+  acquire(spec: QuerySpec, saved?: SavedPlan): LiveResult {
     queryOf(spec, this.#context.rules);
-    const result = this.find(spec) ?? this.#open(new LiveResult(spec, keyOf(spec)));
+    const result = this.find(spec) ?? this.#open(new LiveResult(spec, keyOf(spec)), saved);
     result.users.subscription++;
     return result;
   }
@@ -115,10 +132,45 @@ export class LiveResults {
     this.#closeFailing();
   }
 
-  /** Restarts dataflows that failed during a read of the past. Their results are unchanged, so no update is sent. */
-  restart(stopped: Iterable<Dataflow>): void {
-    for (const dataflow of stopped)
-      if (this.#plans.has(dataflow)) this.#replaceQuietly(this.#plans.get(dataflow)!);
+  /** Takes the next shared plan that a fork should evaluate. The caller must then call `finishRegroup`. */
+  nextDraft(): SharedDraft | undefined {
+    return this.#drafts.shift();
+  }
+
+  isWanted(draft: SharedDraft): boolean {
+    return (
+      this.#groups.get(draft.results[0].key.shape)?.draft === draft && draft.rules === this.#context.rules
+    );
+  }
+
+  /** Moves the results of a draft into its plan, apart from those that have left their group meanwhile. */
+  adoptShared(draft: SharedDraft, { saved }: SavedPlan): void {
+    const { members } = this.#groupOf(draft.results[0]);
+    const shared = new SharedPlan(draft, this.#context, saved);
+    const isSound = draft.results.every(
+      (result) => members.get(result.member) === result || shared.remove(result),
+    );
+    if (isSound && shared.results.size > 0) this.#moveInto(shared);
+    else shared.release();
+  }
+
+  /** Ends the wait for a draft, and returns the results that came meanwhile and could join the shared plan. */
+  finishRegroup(draft: SharedDraft): LiveResult[] {
+    const group = this.#groups.get(draft.results[0].key.shape);
+    if (group?.draft !== draft) return [];
+    group.draft = undefined;
+    if (group.shared?.running.query === draft.query)
+      return [...group.members.values()].filter(({ plan }) => plan !== group.shared);
+    group.backOff(group.members.size);
+    return [];
+  }
+
+  /** Moves a result from its own plan into its group's shared plan, if it fits there and proves small. */
+  moveToSharedPlan(result: LiveResult): void {
+    const [{ shared, members } = {}, { plan }] = [this.#groups.get(result.key.shape), result];
+    if (members?.get(result.member) !== result || !(plan instanceof OwnPlan) || !shared?.covers(result))
+      return;
+    if (this.#join(shared, result)) this.#drop(plan);
     this.#closeFailing();
   }
 
@@ -132,16 +184,16 @@ export class LiveResults {
     return new RunningQuery(queryOf(spec, this.#context.rules), this.#context, options);
   }
 
-  #open(result: LiveResult): LiveResult {
+  #open(result: LiveResult, saved: SavedPlan | undefined): LiveResult {
     const group = result.spec.factorised ? undefined : this.#groupOf(result);
     this.#byKey.set(result.key.id, result);
     try {
-      const triesSharing = group?.add(result) ?? false;
+      const triesSharing = (group?.add(result) ?? false) && !saved;
       if (!triesSharing || !this.#share(group!, result)) {
-        // Sharing may have failed only because the caller has cancelled.
+        // Sharing may have failed only because the caller has been interrupted.
         this.#context.arrangements.meter.poll();
-        this.#adopt(new OwnPlan(result, this.#start(result.spec)));
-        if (triesSharing) group!.backOff(group!.members.size);
+        this.#adopt(new OwnPlan(result, this.#start(result.spec, saved)));
+        if (triesSharing && !group!.shared?.covers(result)) group!.backOff(group!.members.size);
       }
       this.#checkSize(result);
       return result;
@@ -154,8 +206,13 @@ export class LiveResults {
   }
 
   /** Adds a result to its group's shared plan. Replans if that plan has a constant where the result's value differs. */
-  #share({ shared, members }: ShapeGroup, result: LiveResult): boolean {
-    if (!shared?.covers(result)) return this.#regroup([...members.values()]);
+  #share(group: ShapeGroup, result: LiveResult): boolean {
+    const { shared, members } = group;
+    return shared?.covers(result) ? this.#join(shared, result) : this.#regroup([...members.values()]);
+  }
+
+  #join(shared: SharedPlan, result: LiveResult): boolean {
+    if (!shared.passesTrial(result, this.#limits)) return false;
     if (shared.add(result)) result.plan = shared;
     else this.#replaceQuietly(shared);
     return result.plan === shared;
@@ -163,11 +220,28 @@ export class LiveResults {
 
   /** Moves some results into one new shared plan, if they can be evaluated together. */
   #regroup(results: readonly LiveResult[]): boolean {
-    const shared = SharedPlan.start(results, this.#context);
-    if (!shared) return false;
-    for (const { plan } of results) if (plan) this.#drop(plan);
+    const shared = this.#startShared(results);
+    if (shared) this.#moveInto(shared);
+    return shared !== undefined;
+  }
+
+  /** If a newcomer is interrupted here, the plan is left for a fork to evaluate, whatever becomes of the newcomer. */
+  #startShared(results: readonly LiveResult[]): SharedPlan | undefined {
+    let draft: SharedDraft | undefined;
+    try {
+      draft = SharedPlan.draft(results, this.#context);
+      return draft && new SharedPlan(draft, this.#context);
+    } catch (error) {
+      if (!isEvaluationFailure(error)) throw error;
+      if (draft && this.#context.arrangements.meter.isInterrupted)
+        this.#drafts.push((this.#groupOf(results[0]).draft = draft));
+      return undefined;
+    }
+  }
+
+  #moveInto(shared: SharedPlan): void {
+    for (const { plan } of shared.results) if (plan) this.#drop(plan);
     this.#adopt(shared);
-    return true;
   }
 
   #replaceQuietly(plan: LivePlan): void {
@@ -177,7 +251,7 @@ export class LiveResults {
   /** Replans the results of `plan`. If `withChanges` is set, yields the difference between their old and new rows. */
   *#replace(plan: LivePlan, withChanges: boolean): Generator<ResultChange> {
     const [before, results] = [plan.running, [...plan.results]];
-    const shared = this.#attempt(results, () => SharedPlan.start(results, this.#context));
+    const shared = this.#attempt(results, () => this.#startShared(results));
     if (shared) {
       this.#adopt(shared);
       const { running } = shared;
@@ -252,8 +326,7 @@ export class LiveResults {
     const plan = result.plan as LivePlan | undefined;
     if (!plan || !this.#plans.has(plan.running.dataflow)) return;
     if (!(plan instanceof SharedPlan) || plan.results.size === 1) return this.#drop(plan);
-    if (!this.#context.arrangements.meter.polling(undefined, () => plan.remove(result)))
-      this.#replaceQuietly(plan);
+    if (!plan.remove(result)) this.#replaceQuietly(plan);
   }
 
   #leaveGroup(result: LiveResult): void {

@@ -9,6 +9,7 @@ import {
 import { heapIsFull } from '../../values/index.js';
 import { heapGauge } from '../../workers/index.js';
 import { MergedUpdates } from './merged-updates.js';
+import type { UpdateQueue } from './subscriber.js';
 
 /** A reader with more updates or rows waiting than this has fallen behind, and its updates are merged. */
 const MAX_WAITING_UPDATES = 1024;
@@ -20,7 +21,7 @@ type Result = IteratorResult<Update, undefined>;
 const DONE: Result = { done: true, value: undefined };
 
 /** The queue of updates for one subscription's reader. The database never waits for the reader. */
-export class Outbox implements Subscription {
+export class Outbox implements Subscription, UpdateQueue {
   readonly #limits: Limits;
   readonly #onClose: () => Promise<void>;
   /** The updates that a resumed subscription missed, latest first. */
@@ -33,6 +34,9 @@ export class Outbox implements Subscription {
   /** The cursor of the last update that the reader took. */
   #cursor: string | undefined;
   #ended = false;
+  /** Whether the reader must wait for `startWith`, and whether it will get no more updates, even queued ones. */
+  #isHeld = false;
+  #isAbandoned = false;
   #failure: FactflowError | undefined;
 
   constructor(limits: Limits, onClose: () => Promise<void>) {
@@ -44,12 +48,15 @@ export class Outbox implements Subscription {
     return this.#ended;
   }
 
-  /** Whether the reader has taken all updates and asked for another. */
-  get drained(): boolean {
-    return this.#readers.length > 0;
+  get isAbandoned(): boolean {
+    return this.#isAbandoned;
   }
 
-  /** The numbers of updates and rows that the reader has yet to take, and the `tx` of the oldest update. */
+  /** Whether the reader has taken all updates and asked for another. */
+  get drained(): boolean {
+    return this.#readers.length > 0 && !this.#isHeld;
+  }
+
   get backlog(): { updates: number; rows: number; oldest: number | undefined } {
     const [missed, waiting, merged] = [this.#missed, this.#waiting, this.#merged];
     const rowsOf = (rows: number, { added, removed }: Update): number => rows + added.length + removed.length;
@@ -60,17 +67,21 @@ export class Outbox implements Subscription {
     };
   }
 
-  /** Queues missed updates, before any `push`. They are never merged, and do not count towards the waiting limits. */
-  startWith(missed: readonly Update[], cursor: string): void {
-    if (this.#ended) return;
-    this.#cursor = cursor;
-    this.#missed = missed.toReversed();
-    for (const reader of this.#readers.splice(0, missed.length)) reader(this.next());
+  /** Queues later updates without delivering them, until `startWith` gives those that come before them. */
+  hold(cursor: string | undefined): void {
+    [this.#isHeld, this.#cursor] = [!this.#isAbandoned, cursor];
+  }
+
+  /** Puts missed updates before all others. They are never merged, and do not count towards the waiting limits. */
+  startWith(missed: readonly Update[], cursor: string | undefined): void {
+    if (this.#isAbandoned) return;
+    [this.#missed, this.#cursor, this.#isHeld] = [missed.toReversed(), cursor, false];
+    for (const reader of this.#readers.splice(0)) reader(this.next());
   }
 
   push(value: Update): void {
     if (this.#ended) return;
-    const reader = this.#readers.shift();
+    const reader = this.#isHeld ? undefined : this.#readers.shift();
     if (reader) return reader(this.#deliver(value));
     try {
       this.#enqueue(value);
@@ -86,24 +97,25 @@ export class Outbox implements Subscription {
     this.#ended = true;
     heapGauge.onPressure.delete(this.#shed);
     this.#failure = failure;
-    for (const reader of this.#readers.splice(0)) reader(this.next());
+    if (!this.#isHeld) for (const reader of this.#readers.splice(0)) reader(this.next());
   }
 
   next(): Promise<Result> {
-    const value = this.#take();
+    const value = this.#isHeld ? undefined : this.#take();
     if (value) return Promise.resolve(this.#deliver(value));
-    if (!this.#ended) return new Promise((resolve) => this.#readers.push(resolve));
+    if (!this.#ended || this.#isHeld) return new Promise((resolve) => this.#readers.push(resolve));
     const failure = this.#failure;
     this.#failure = undefined;
     return failure ? Promise.reject(failure) : Promise.resolve(DONE);
   }
 
   close(): Promise<void> {
-    this.#missed = [];
-    this.#waiting = [];
-    this.#merged = this.#failure = undefined;
-    this.end();
-    return this.#onClose();
+    return this.#drop(undefined);
+  }
+
+  /** Drops all queued updates, and ends the subscription with a failure, unless the reader has closed it. */
+  abandon(failure: FactflowError): void {
+    if (!this.#isAbandoned) void this.#drop(failure);
   }
 
   async return(): Promise<Result> {
@@ -145,13 +157,16 @@ export class Outbox implements Subscription {
 
   /** Drops all queued updates and fails. The error has a cursor to resume from, unless the snapshot was never read. */
   #cutOff({ code, message }: FactflowError): void {
-    const cursor = this.#cursor;
-    void this.close();
-    this.#failure = new FactflowError(
-      code,
-      `${message}: subscribe again${cursor ? " after this error's cursor" : ''}`,
-      { reason: 'READER_STALLED', cursor },
-    );
+    const cursor = this.#cursor || undefined;
+    const advice = `${message}: subscribe again${cursor ? " after this error's cursor" : ''}`;
+    this.abandon(new FactflowError(code, advice, { reason: 'READER_STALLED', cursor }));
+  }
+
+  #drop(failure: FactflowError | undefined): Promise<void> {
+    [this.#missed, this.#waiting, this.#merged] = [[], [], undefined];
+    [this.#isAbandoned, this.#isHeld, this.#ended] = [true, false, false];
+    this.end(failure);
+    return this.#onClose();
   }
 
   #take(): Update | undefined {

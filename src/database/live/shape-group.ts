@@ -1,5 +1,5 @@
 import type { LiveResult } from './live-result.js';
-import type { SharedPlan } from './shared-plan.js';
+import type { SharedDraft, SharedPlan } from './shared-plan.js';
 
 const MAX_MEMBER = 2 ** 30;
 /** After sharing fails, it is tried again this many times for each doubling of the group. */
@@ -10,6 +10,8 @@ export class ShapeGroup {
   /** The results, by member number. */
   readonly members = new Map<number, LiveResult>();
   shared: SharedPlan | undefined;
+  /** Set while a fork evaluates the plan that will replace `shared`. Meanwhile newcomers get plans of their own. */
+  draft: SharedDraft | undefined;
   #nextMember = 0;
   /** How many more results must join before sharing is tried again. */
   #backoff = 0;
@@ -19,6 +21,7 @@ export class ShapeGroup {
     do result.member = this.#nextMember++ % MAX_MEMBER;
     while (this.members.has(result.member));
     this.members.set(result.member, result);
+    if (this.draft) return false;
     if (this.#backoff === 0) return this.members.size > 1;
     this.#backoff--;
     return false;

@@ -1,13 +1,17 @@
+import { randomUUID } from 'node:crypto';
 import { type HashIndex, NO_GROUP, type ResourceScope } from '../../arrangements/index.js';
+import type { PreparedDataflow, SavedNodes } from '../../dataflow/index.js';
 import {
   checkSharedQuery,
   type ParameterRows,
   Parameters,
   parseQuery,
+  type Query,
+  type RuleSet,
   shapeOf,
 } from '../../language/index.js';
-import { specialisedNodes } from '../../planner/index.js';
-import type { Row } from '../../protocol/index.js';
+import { type Plan, specialisedNodes } from '../../planner/index.js';
+import { exhausted, type Limits, type Row } from '../../protocol/index.js';
 import type { Difference } from '../query/difference.js';
 import { queryOf } from '../query/query-spec.js';
 import { isEvaluationFailure, type QueryContext, RunningQuery } from '../query/running-query.js';
@@ -16,7 +20,20 @@ import type { LivePlan, LiveResult, ResultChange } from './live-result.js';
 /** For each hole of a shape, the EDN of the value that all results have there, or undefined if they differ. */
 type FixedHoles = readonly (string | undefined)[];
 
-let sharedPlans = 0;
+/** A newcomer that needs more work than this gets a plan of its own, since nothing may interrupt it in a shared one. */
+const MAX_TRIAL_WORK = 2 ** 21;
+/** The most memory that is kept from one trial for the next. */
+const MAX_TRIAL_BYTES = 2 ** 22;
+
+/** A shared plan that has yet to be evaluated. */
+export interface SharedDraft {
+  readonly results: readonly LiveResult[];
+  readonly rules: RuleSet;
+  readonly query: Query;
+  readonly plan: Plan;
+  readonly fixed: FixedHoles;
+  readonly parameters: Parameters;
+}
 
 /**
  * One plan for many live results of the same shape, its members. The values in which they differ are rows of parameter
@@ -33,26 +50,30 @@ export class SharedPlan implements LivePlan {
   readonly #byMember: HashIndex;
   /** The warnings that every member has been given. */
   readonly #announced = new Set<string>();
+  #trial: PreparedDataflow | undefined;
 
-  private constructor(
-    results: readonly LiveResult[],
-    { running, fixed, parameters }: { running: RunningQuery; fixed: FixedHoles; parameters: Parameters },
+  /** Evaluates a draft, or loads it. Throws if the evaluation is refused, as for passing a limit. */
+  constructor(
+    { results, query, plan, fixed, parameters }: SharedDraft,
     context: QueryContext,
+    saved?: SavedNodes,
   ) {
-    [this.running, this.#fixed, this.#parameters, this.#context] = [running, fixed, parameters, context];
+    this.running = new RunningQuery(query, context, { live: true, plan, saved });
+    [this.#fixed, this.#parameters, this.#context] = [fixed, parameters, context];
     this.results = new Set(results);
     this.#members = new Map(results.map((result) => [result.member, result]));
     this.#scope = context.arrangements.openScope();
-    this.#byMember = this.#scope.index(running.output, [0]);
+    this.#byMember = context.arrangements.meter.polling(undefined, () =>
+      this.#scope.index(this.running.output, [0]),
+    );
   }
 
   /**
-   * Evaluates some results together. They must have their member numbers. It gives undefined if they differ in a list, if
-   * sharing would lose a faster operator, or if the evaluation is refused, as for passing a limit.
+   * Plans some results together. They must have their member numbers. It gives undefined if they differ in a list, or if
+   * sharing would lose a faster operator.
    */
-  static start(results: readonly LiveResult[], context: QueryContext): SharedPlan | undefined {
+  static draft(results: readonly LiveResult[], { rules, engine }: QueryContext): SharedDraft | undefined {
     const [{ spec, key }] = results;
-    const { rules, engine } = context;
     const syntax = parseQuery(spec.text);
     const fixed = key.texts.map((text, i) =>
       results.every((each) => each.key.texts[i] === text) ? text : undefined,
@@ -62,25 +83,43 @@ export class SharedPlan implements LivePlan {
     const parameters = new Parameters(syntax, holes);
     const each = results.map((result) => parameterRows(result, parameters, fixed));
     const rows = parameters.variables.map((_, relation) => each.flatMap((own) => own[relation]));
-    try {
-      const query = checkSharedQuery(syntax, spec.args, rules, {
-        name: String(sharedPlans++),
-        parameters,
-        rows,
-      });
-      const plan = engine.plan(query);
-      if (specialisedNodes(plan) < specialisedNodes(engine.plan(queryOf(spec, rules)))) return undefined;
-      const running = new RunningQuery(query, context, { live: true, plan });
-      return new SharedPlan(results, { running, fixed, parameters }, context);
-    } catch (error) {
-      if (isEvaluationFailure(error)) return undefined;
-      throw error;
-    }
+    const query = checkSharedQuery(syntax, spec.args, rules, { name: randomUUID(), parameters, rows });
+    const plan = engine.plan(query);
+    if (specialisedNodes(plan) < specialisedNodes(engine.plan(queryOf(spec, rules)))) return undefined;
+    return { results, rules, query, plan, fixed, parameters };
   }
 
   /** Whether a result has the same value as the members in every hole that is not a parameter. */
   covers({ key }: LiveResult): boolean {
     return this.#fixed.every((text, i) => text === undefined || text === key.texts[i]);
+  }
+
+  /**
+   * Evaluates a newcomer apart from the members, and returns whether it proved small and within the limits. A step of
+   * the shared dataflow cannot be undone, so this is where the newcomer can be cancelled or fail without harm to them.
+   */
+  passesTrial(result: LiveResult, limits: Limits): boolean {
+    const { engine, arrangements } = this.#context;
+    const trial = (this.#trial ??= engine.prepareTrial(this.running.plan));
+    const rows = parameterRows(result, this.#parameters, this.#fixed);
+    const budget = Math.min(MAX_TRIAL_WORK, limits.evaluationWork);
+    try {
+      arrangements.memory.allow(limits);
+      arrangements.meter.within(
+        budget,
+        () => exhausted('the trial is over'),
+        () => trial.evaluate(rows),
+      );
+      trial.reset();
+      if (trial.bytes > MAX_TRIAL_BYTES) this.#endTrials();
+      return true;
+    } catch (error) {
+      this.#endTrials();
+      if (isEvaluationFailure(error)) return false;
+      throw error;
+    } finally {
+      arrangements.memory.allow(undefined);
+    }
   }
 
   /** Adds and evaluates one more member. Returns false if that has stopped the whole dataflow. */
@@ -129,16 +168,23 @@ export class SharedPlan implements LivePlan {
   }
 
   release(): void {
+    this.#endTrials();
     this.#scope.release();
     this.running.dataflow.release();
   }
 
+  #endTrials(): void {
+    this.#trial?.release();
+    this.#trial = undefined;
+  }
+
+  /** No caller can interrupt this, since that would stop the dataflow for all its members. */
   #feed(result: LiveResult, sign: number): boolean {
-    return this.#context.engine.feed(
-      this.running.dataflow,
+    const [{ engine, arrangements }, rows] = [
+      this.#context,
       parameterRows(result, this.#parameters, this.#fixed),
-      sign,
-    );
+    ];
+    return arrangements.meter.polling(undefined, () => engine.feed(this.running.dataflow, rows, sign));
   }
 }
 

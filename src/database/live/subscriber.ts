@@ -1,4 +1,4 @@
-import type { Update } from '../../protocol/index.js';
+import type { FactflowError, Update } from '../../protocol/index.js';
 import { withFrontier } from '../query/commit-point.js';
 import type { Rows } from '../query/difference.js';
 import type { QuerySpec } from '../query/query-spec.js';
@@ -12,6 +12,14 @@ export interface SubscriberOptions {
   readonly sharesRows: boolean;
 }
 
+/** Where a subscriber's updates go: its reader's outbox, or in a fork a list. */
+export interface UpdateQueue {
+  push(update: Update): void;
+  end(failure?: FactflowError): void;
+  /** The numbers of updates and rows that a reader has yet to take, and the `tx` of the oldest update. */
+  readonly backlog?: { updates: number; rows: number; oldest: number | undefined };
+}
+
 /** What a subscriber needs to give each update its cursor and its frontier. */
 export interface Origin {
   readonly cursorPrefix: string;
@@ -21,15 +29,15 @@ export interface Origin {
 }
 
 /** Turns the changes to a result into one subscription's updates, and puts them in a queue. */
-export class Subscriber<Queue extends { push(update: Update): void }> {
+export class Subscriber {
   readonly options: SubscriberOptions;
   readonly origin: Origin;
-  readonly queue: Queue;
+  readonly queue: UpdateQueue;
   readonly #sentWarnings = new Set<string>();
   /** The commit of the last update that was sent. */
   #tx: number;
 
-  constructor(options: SubscriberOptions, origin: Origin, queue: Queue) {
+  constructor(options: SubscriberOptions, origin: Origin, queue: UpdateQueue) {
     [this.options, this.origin, this.queue, this.#tx] = [options, origin, queue, origin.tx];
   }
 

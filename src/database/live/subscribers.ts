@@ -3,24 +3,27 @@ import type { LatestCommit } from '../query/commit-point.js';
 import { cursorPrefix } from '../query/cursors.js';
 import type { Rows } from '../query/difference.js';
 import type { LiveResult, ResultChange } from './live-result.js';
-import type { LiveResults } from './live-results.js';
-import type { Outbox } from './outbox.js';
-import { Subscriber, type SubscriberOptions } from './subscriber.js';
+import type { LiveResults, SavedPlan } from './live-results.js';
+import { Subscriber, type SubscriberOptions, type UpdateQueue } from './subscriber.js';
 
 export interface OpenSubscription {
   /** A serial number, from 1 in each database, which identifies the subscription in the system facts. */
   readonly number: number;
-  readonly subscriber: Subscriber<Outbox>;
+  readonly subscriber: Subscriber;
   readonly result: LiveResult;
+}
+
+export function viewDropped(view: string): FactflowError {
+  return new FactflowError('FAILED_PRECONDITION', `the view ${describe(view)} was dropped`);
 }
 
 /** A database's open subscriptions. A commit visits only those whose result changes, and those with `progress` set. */
 export class Subscribers {
   readonly #results: LiveResults;
   readonly #head: LatestCommit;
-  readonly #byOutbox = new Map<Outbox, OpenSubscription>();
-  readonly #byResult = new Map<LiveResult, Set<Subscriber<Outbox>>>();
-  readonly #withProgress = new Set<Subscriber<Outbox>>();
+  readonly #byQueue = new Map<UpdateQueue, OpenSubscription>();
+  readonly #byResult = new Map<LiveResult, Set<Subscriber>>();
+  readonly #withProgress = new Set<Subscriber>();
   /** Results whose change failed to decode, e.g. for lack of memory. Their subscriptions end, but not their views. */
   readonly #undecodable = new Map<LiveResult, FactflowError>();
   readonly #frontierAt = (): number | undefined => this.#head.frontier;
@@ -32,39 +35,49 @@ export class Subscribers {
   }
 
   get size(): number {
-    return this.#byOutbox.size;
+    return this.#byQueue.size;
   }
 
   all(): Iterable<OpenSubscription> {
-    return this.#byOutbox.values();
+    return this.#byQueue.values();
   }
 
-  /** Opens a subscription. `begin` must send its first updates. If `begin` throws, the subscription is removed. */
-  add(options: SubscriberOptions, outbox: Outbox, begin: (subscription: OpenSubscription) => void): void {
+  /** Opens a subscription. `begin` must send its first updates. If `begin` throws, the queue is left as it was. */
+  add(
+    options: SubscriberOptions,
+    queue: UpdateQueue,
+    begin: (subscription: OpenSubscription) => void,
+    saved?: SavedPlan,
+  ): OpenSubscription {
     const { logId, tx } = this.#head;
-    const result = this.#results.acquire(options.spec);
+    const result = this.#results.acquire(options.spec, saved);
     const prefix = cursorPrefix(logId, options.spec, result.plan.running.plan);
     const origin = { cursorPrefix: prefix, tx, frontierAt: this.#frontierAt };
-    const subscriber = new Subscriber(options, origin, outbox);
+    const subscriber = new Subscriber(options, origin, queue);
     const subscription = { number: ++this.#added, subscriber, result };
-    this.#byOutbox.set(outbox, subscription);
+    this.#byQueue.set(queue, subscription);
     this.#byResult.set(result, (this.#byResult.get(result) ?? new Set()).add(subscriber));
     if (options.progress) this.#withProgress.add(subscriber);
     try {
       begin(subscription);
+      return subscription;
     } catch (error) {
-      this.remove(outbox, toFactflowError(error));
+      this.#detach(queue);
       throw error;
     }
   }
 
-  /** Ends a subscription. The reader still gets the updates in its outbox, and then the failure if there is one. */
-  remove(outbox: Outbox, failure?: FactflowError): void {
-    outbox.end(failure);
-    const { subscriber, result } = this.#byOutbox.get(outbox) ?? {};
+  /** Ends a subscription. The reader still gets the updates in its queue, and then the failure if there is one. */
+  remove(queue: UpdateQueue, failure?: FactflowError): void {
+    queue.end(failure);
+    this.#detach(queue);
+  }
+
+  #detach(queue: UpdateQueue): void {
+    const { subscriber, result } = this.#byQueue.get(queue) ?? {};
     if (!subscriber || !result) return;
     const others = this.#byResult.get(result)!;
-    this.#byOutbox.delete(outbox);
+    this.#byQueue.delete(queue);
     this.#withProgress.delete(subscriber);
     if (others.delete(subscriber) && others.size === 0) this.#byResult.delete(result);
     this.#results.release(result, 'subscription');
@@ -72,7 +85,7 @@ export class Subscribers {
 
   removeAll(): void {
     this.#results.closeSharedPlans();
-    for (const outbox of this.#byOutbox.keys()) this.remove(outbox);
+    for (const queue of this.#byQueue.keys()) this.remove(queue);
   }
 
   removeReadersOfResult(result: LiveResult, failure: FactflowError): void {
@@ -80,13 +93,8 @@ export class Subscribers {
   }
 
   removeReadersOfView(view: string): void {
-    for (const [outbox, { subscriber }] of this.#byOutbox) {
-      if (subscriber.options.spec.view === view)
-        this.remove(
-          outbox,
-          new FactflowError('FAILED_PRECONDITION', `the view ${describe(view)} was dropped`),
-        );
-    }
+    for (const [queue, { subscriber }] of this.#byQueue)
+      if (subscriber.options.spec.view === view) this.remove(queue, viewDropped(view));
   }
 
   /** Decodes the changes of the commit in flight, and sends each to the subscribers of its result. */
@@ -116,7 +124,7 @@ export class Subscribers {
     for (const subscriber of this.#withProgress) subscriber.progress(this.#head.tx);
   }
 
-  bookmark(outbox: Outbox): void {
-    this.#byOutbox.get(outbox)?.subscriber.bookmark(this.#head.tx);
+  bookmark(queue: UpdateQueue): void {
+    this.#byQueue.get(queue)?.subscriber.bookmark(this.#head.tx);
   }
 }

@@ -24,6 +24,8 @@ interface View {
   result?: LiveResult;
   /** Whether the view has been read since the last call of `stopIdle`. */
   wasRead?: boolean;
+  /** How many callers wait for a fork to evaluate the view. */
+  starters?: number;
   failure?: { readonly code: ErrorCode; readonly message: string };
 }
 
@@ -54,6 +56,13 @@ export class Views implements Persistent {
     );
   }
 
+  /** The views that take no arguments and are not set aside, whether or not they are running. */
+  get materialised(): QuerySpec[] {
+    return [...this.#views.values()].flatMap(({ name, definition: { text }, failure }) =>
+      failure || takesArguments(text) ? [] : { text, args: [], view: name },
+    );
+  }
+
   list(): ViewDescription[] {
     return Array.from(this.#views.values(), ({ name, definition, failure }) => ({
       name,
@@ -66,22 +75,56 @@ export class Views implements Persistent {
     return this.#views.get(name)?.definition;
   }
 
-  /** Resolves a request to a query. If the request names a view, starts the view, and throws if it is set aside. */
+  /** Resolves a request to a query. Throws if it names a view that is set aside. */
   specOf({ source, args, factorised }: { source: Source } & Omit<QuerySpec, 'text'>): QuerySpec {
     if ('text' in source) return { text: source.text, args, factorised };
     const view = this.#find(source.view);
+    view.wasRead = true;
+    checkNotSetAside(view);
+    return { text: view.definition.text, args, factorised, view: view.name };
+  }
+
+  /** Whether a view is neither running, nor set aside, nor being evaluated in a fork. */
+  needsStart(name: string): boolean {
+    const view = this.#views.get(name);
+    return view !== undefined && isStopped(view) && !view.starters;
+  }
+
+  isStarting(name: string): boolean {
+    const view = this.#views.get(name);
+    return view !== undefined && isStopped(view) && (view.starters ?? 0) > 0;
+  }
+
+  /** Evaluates a view for a reader, if need be. Returns false if a fork is doing so. An interrupt leaves it stopped. */
+  start(name: string): boolean {
+    const view = this.#find(name);
+    if (this.isStarting(name)) return false;
     this.#start(view);
-    const { name, definition, failure } = view;
-    if (!failure) return { text: definition.text, args, factorised, view: name };
-    const advice = `the view ${describe(name)} is set aside until it is created again`;
-    throw new FactflowError(failure.code, `${advice}: ${failure.message}`);
+    checkNotSetAside(view);
+    return true;
+  }
+
+  /** Records that a fork is evaluating a view, until the returned function is called. */
+  startElsewhere(name: string): () => void {
+    const view = this.#find(name);
+    view.starters = (view.starters ?? 0) + 1;
+    return () => void view.starters!--;
+  }
+
+  /** Starts a view with the nodes that a fork has evaluated. */
+  adopt(name: string, saved: SavedPlan): void {
+    const view = this.#find(name);
+    if (view.result) return;
+    this.load(name, saved);
+    if (view.definition.checkpoint) this.evaluations++;
   }
 
   /**
    * Checks a view that is about to be created, and evaluates it unless it takes arguments. It returns false if creating
-   * it would change nothing. Otherwise `define` or `discardPrepared` must follow.
+   * it would change nothing. Otherwise `define` or `discardPrepared` must follow. Without `evaluates`, the view will be
+   * defined but not running.
    */
-  prepare(name: string, { text, checkpoint }: ViewDefinition): boolean {
+  prepare(name: string, { text, checkpoint }: ViewDefinition, evaluates: boolean): boolean {
     const present = this.#views.get(name);
     if (present && present.definition.text !== text)
       throw new FactflowError(
@@ -90,7 +133,7 @@ export class Views implements Persistent {
       );
     if (present?.definition.checkpoint === checkpoint && !present.failure) return false;
     check(text, this.#context.rules);
-    if (!takesArguments(text)) this.#prepared = this.#results.acquireForView({ text, args: [] });
+    if (evaluates && !takesArguments(text)) this.#prepared = this.#results.acquireForView({ text, args: [] });
     return true;
   }
 
@@ -130,8 +173,9 @@ export class Views implements Persistent {
   }
 
   /** Evaluates the views that are neither running nor set aside. */
-  startAll(beforeEach?: (name: string) => void): void {
-    for (const view of this.#views.values()) this.#start(view, beforeEach);
+  startAll(beforeEach: (name: string) => void): void {
+    const { meter } = this.#context.arrangements;
+    for (const view of this.#views.values()) meter.polling(undefined, () => this.#start(view, beforeEach));
   }
 
   /** Stops the views that nobody has read since the last call, and forgets why any of those failed. */
@@ -172,17 +216,17 @@ export class Views implements Persistent {
     );
   }
 
-  /** Starts a view if needed. Ignores the caller's cancellation, which would set the view aside for all readers. */
   #start(view: View, before?: (name: string) => void): void {
     const { text, checkpoint } = view.definition;
     view.wasRead = true;
-    if (view.result || view.failure || takesArguments(text)) return;
+    if (!isStopped(view)) return;
     before?.(view.name);
     if (checkpoint) this.evaluations++;
     try {
-      const { meter } = this.#context.arrangements;
-      view.result = meter.polling(undefined, () => this.#results.acquireForView({ text, args: [] }));
+      view.result = this.#results.acquireForView({ text, args: [] });
     } catch (error) {
+      // The failure of one reader's call must not set the view aside for all.
+      if (!before && this.#context.arrangements.meter.isInterrupted) throw error;
       this.setAside(view.name, toFactflowError(error));
     }
   }
@@ -191,6 +235,16 @@ export class Views implements Persistent {
     if (view.result) this.#results.release(view.result, 'view');
     view.result = view.failure = undefined;
   }
+}
+
+function isStopped({ result, failure, definition }: View): boolean {
+  return !result && !failure && !takesArguments(definition.text);
+}
+
+function checkNotSetAside({ name, failure }: View): void {
+  if (!failure) return;
+  const advice = `the view ${describe(name)} is set aside until it is created again`;
+  throw new FactflowError(failure.code, `${advice}: ${failure.message}`);
 }
 
 function takesArguments(text: string): boolean {

@@ -23,6 +23,9 @@ import {
 /** What a decoded row takes on the JavaScript heap, without the values in it. */
 const [BYTES_PER_ROW, BYTES_PER_COLUMN] = [56, 8];
 
+/** One less than a power of two. */
+const ROWS_PER_POLL = 4095;
+
 /** What queries are evaluated against. */
 export interface QueryContext {
   readonly rules: RuleSet;
@@ -76,15 +79,15 @@ export class RunningQuery {
     const { dictionary, meter, heapBudget } = this.#arrangements;
     const { skipped } = this;
     const { cells, arity, stride } = this.output;
-    const sorted = this.#order
-      ? numbers.slice(0, count).sort(rowOrder(this.output, this.#order, dictionary))
-      : numbers;
+    const order = this.#order && rowOrder(this.output, this.#order, dictionary);
+    const sorted = order ? numbers.slice(0, count).sort((a, b) => (meter.progress(1), order(a, b))) : numbers;
     const { factors } = this.plan;
     let exporter: Exporter | undefined;
     const bytes = count * (BYTES_PER_ROW + BYTES_PER_COLUMN * arity);
     heapBudget.expect(bytes);
     const rows = new Array<Row>(count);
     for (let i = 0; i < count; i++) {
+      if ((i & ROWS_PER_POLL) === ROWS_PER_POLL) meter.progress(ROWS_PER_POLL);
       const at = sorted[i] * stride + skipped;
       const width = factors ? 1 + factors[cells[at]].length : arity - skipped;
       const row = (rows[i] = new Array<Datum>(width));

@@ -1,102 +1,119 @@
-import type { Meter } from '../../arrangements/index.js';
 import {
-  overLimit,
+  type Batch,
+  type Explanation,
+  type ExplainRequest,
+  type Impact,
+  type Proof,
   type QueryRequest,
   type QueryResult,
   type SubscribeRequest,
+  toFactflowError,
+  type WhyRequest,
 } from '../../protocol/index.js';
-import type { Outbox } from '../live/outbox.js';
-import type { Subscribers } from '../live/subscribers.js';
-import type { Views } from '../live/views.js';
-import { outOfRange, withFrontier } from '../query/commit-point.js';
-import { readCursor } from '../query/cursors.js';
-import type { OneShotReads } from '../query/one-shot-reads.js';
-import { queryOf, resultOf } from '../query/query-spec.js';
-import type { Timeline } from '../time/timeline.js';
-import type { WaitingReads } from '../time/waiting-reads.js';
-import type { Caller } from './caller.js';
-import { TimeTravel, type TimeTravelParts } from './time-travel.js';
+import type { TaskQueue } from '../commit/task-queue.js';
+import { Adoptions } from '../forks/adoptions.js';
+import { Forks } from '../forks/forks.js';
+import { IndexBuilder } from '../forks/index-builder.js';
+import { Replays } from '../forks/replays.js';
+import { Outbox } from '../live/outbox.js';
+import type { Caller } from '../query/caller.js';
+import type { State } from '../state.js';
+import { TentativeReads } from '../tentative/tentative-reads.js';
+import { Attempts } from './attempts.js';
+import { type Later, Queries } from './queries.js';
+import { Subscriptions } from './subscriptions.js';
+import { ViewStarts } from './view-starts.js';
 
-interface Parts extends TimeTravelParts {
-  readonly timeline: Timeline;
-  readonly waitingReads: WaitingReads;
-  readonly views: Views;
-  readonly oneShotReads: OneShotReads;
-  readonly subscribers: Subscribers;
-}
-
-/** Queries and new subscriptions, of the present and of the past. Each method must run between two commits. */
+/** Turns each read into a task in the queue. The task fixes the commit that the read sees, and may hand it to a fork. */
 export class Reads {
-  readonly #parts: Parts;
-  readonly #meter: Meter;
+  readonly viewStarts: ViewStarts;
+  readonly #state: State;
+  readonly #queue: TaskQueue;
+  readonly #forks: Forks;
+  readonly #indexes: IndexBuilder;
+  readonly #queries: Queries;
+  readonly #subscriptions: Subscriptions;
+  readonly #tentative: TentativeReads;
+  /** The calls whose tasks have run, and whose answers are still to come. */
+  readonly #unanswered = new Set<Promise<unknown>>();
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-    this.#meter = parts.context.arrangements.meter;
+  constructor(state: State, queue: TaskQueue) {
+    [this.#state, this.#queue] = [state, queue];
+    const forks = (this.#forks = new Forks(state, queue));
+    const indexes = (this.#indexes = new IndexBuilder(state.context.arrangements, queue));
+    const adoptions = new Adoptions({ state, queue, forks, indexes });
+    const attempts = new Attempts(state, queue, forks);
+    const viewStarts = (this.viewStarts = new ViewStarts(state, queue, adoptions, attempts));
+    const parts = { state, attempts, forks, adoptions, viewStarts };
+    this.#queries = new Queries(parts);
+    this.#subscriptions = new Subscriptions({ ...parts, queue, replays: new Replays(state, forks) });
+    this.#tentative = new TentativeReads(state);
   }
 
-  /** Reads the query's live result if there is one, and otherwise evaluates the query once. */
-  query(request: QueryRequest, { interrupt }: Caller): QueryResult {
-    const { head, views, results, oneShotReads } = this.#parts;
-    return this.#meter.polling(interrupt, () => {
-      const spec = views.specOf(request);
-      const live = results.find(spec);
-      return live ? resultOf(spec, live, head) : oneShotReads.query(spec);
-    });
-  }
-
-  async queryAsOf(request: QueryRequest, caller: Caller): Promise<QueryResult> {
-    if (request.asOf === this.#parts.head.tx) return this.query(request, caller);
-    const travel = await TimeTravel.to(request.asOf!, this.#parts.views.specOf(request), this.#parts);
-    return this.#meter.polling(caller.interrupt, () => travel.result());
-  }
-
-  /** Queries at an event time. Commits resume when the outer promise resolves, while `result` waits for the frontier. */
-  async queryThrough(request: QueryRequest, caller: Caller): Promise<{ result: Promise<QueryResult> }> {
-    const { context, head, views, timeline, history, waitingReads, settings } = this.#parts;
-    const [time, { moment }] = [request.through!, timeline];
-    const complete = (result: QueryResult): QueryResult => ({ ...result, frontier: time + 1 });
-    if (moment && moment.frontier > time) {
-      const asOf = moment.at <= time ? head.tx : await history.through(time, Date.now() - settings.retention);
-      return { result: Promise.resolve(complete(await this.queryAsOf({ ...request, asOf }, caller))) };
-    }
-    queryOf(views.specOf(request), context.rules);
-    this.#checkRoom();
-    return { result: waitingReads.add(time, () => complete(this.query(request, caller)), caller.signal) };
-  }
-
-  /** Starts a subscription with a snapshot, or with the updates since its cursor. */
-  async subscribe(request: SubscribeRequest, outbox: Outbox, caller: Caller): Promise<void> {
-    const { head, views, subscribers, settings } = this.#parts;
-    const [{ after: cursor, progress }, { interrupt, confirms, sharesRows = false }] = [request, caller];
-    this.#checkRoom();
-    const options = { spec: views.specOf(request), progress, sharesRows };
-    if (cursor === undefined)
-      return this.#meter.polling(interrupt, () =>
-        subscribers.add(options, outbox, ({ subscriber, result }) => subscriber.snapshot(result)),
-      );
-    const tx = readCursor(cursor, options.spec, head.logId, settings.placeholderLogId);
-    const travel = await TimeTravel.to(tx, options.spec, this.#parts, progress);
-    const empty = { tx, cursor, snapshot: false, added: [], removed: [], warnings: [] };
-    const confirmation = confirms ? [withFrontier(empty, travel.frontier)] : [];
-    this.#meter.polling(interrupt, () =>
-      travel.withMissedUpdates(options, (missed) =>
-        subscribers.add(options, outbox, ({ subscriber }) => {
-          const prefix = subscriber.origin.cursorPrefix;
-          if (
-            !cursor.endsWith(prefix.slice(head.logId.length) + tx) ||
-            (missed.cursorPrefix ?? prefix) !== prefix
-          )
-            throw outOfRange('the result is no longer cut into the factors that the cursor is from');
-          outbox.startWith([...confirmation, ...missed.updates], cursor);
-        }),
+  query(request: QueryRequest, caller: Caller): Promise<QueryResult> {
+    const [queue, queries, { asOf, through, tentative }] = [this.#queue, this.#queries, request];
+    if (through !== undefined) return this.#later(() => queries.through(request, caller));
+    if (asOf !== undefined) return this.#later(() => queries.past(request, asOf, caller));
+    return queue.read(() =>
+      this.track(
+        tentative && this.#state.timeline.hasEventsWaiting
+          ? this.#tentative.query(request, caller)
+          : queries.present(request, caller),
       ),
     );
   }
 
-  #checkRoom(): void {
-    const { subscribers, waitingReads, settings } = this.#parts;
-    if (subscribers.size + waitingReads.size >= settings.limits.subscriptions)
-      throw overLimit('the database is at', settings.limits, 'subscriptions', 'subscription');
+  /** Never throws for an invalid query: the error is thrown when the first update is read. */
+  subscribe(request: SubscribeRequest, caller: Caller): Outbox {
+    const [queue, { subscribers, settings }] = [this.#queue, this.#state];
+    const outbox: Outbox = new Outbox(settings.limits, () =>
+      queue.betweenCommits(() =>
+        request.tentative ? this.#tentative.remove(outbox) : subscribers.remove(outbox),
+      ),
+    );
+    this.#later(async () => {
+      if (outbox.ended) return { result: undefined };
+      if (request.tentative) return { result: this.#tentative.subscribe(request, outbox, caller) };
+      return this.#subscriptions.open(request, outbox, caller);
+    }).catch((error: unknown) => outbox.end(toFactflowError(error)));
+    return outbox;
+  }
+
+  explain(request: ExplainRequest): Promise<Explanation> {
+    return this.#queue.read(() => this.#queries.explain(request));
+  }
+
+  why(request: WhyRequest, caller: Caller): Promise<Proof> {
+    return this.#queue.read(() => this.track(this.#queries.why(request, caller)));
+  }
+
+  impact(retraction: Batch, caller: Caller): Promise<Impact> {
+    return this.#queue.read(() => this.track(this.#queries.impact(retraction, caller)));
+  }
+
+  /** Makes `close` wait for an answer. */
+  track<T>(answer: T | Promise<T>): T | Promise<T> {
+    if (!(answer instanceof Promise)) return answer;
+    const settled: Promise<unknown> = answer
+      .catch(() => undefined)
+      .then(() => this.#unanswered.delete(settled));
+    this.#unanswered.add(settled);
+    return answer;
+  }
+
+  /** Waits for the answers to earlier calls, and then stops the work that nobody waits for. */
+  async close(): Promise<void> {
+    this.#subscriptions.stop();
+    while (this.#unanswered.size > 0) await Promise.all(this.#unanswered);
+    this.#indexes.stop();
+    this.viewStarts.stop();
+    await Promise.all([this.#forks.close(), this.#tentative.close()]);
+  }
+
+  async #later<T>(begin: () => Promise<Later<T>>): Promise<T> {
+    const { result } = await this.#queue.readAsync(async () => ({
+      result: this.track((await begin()).result),
+    }));
+    return result;
   }
 }

@@ -1,6 +1,5 @@
 import { type Arrangements, type Attribute, ENTITY, VALUE } from '../../arrangements/index.js';
-import type { Archive, Persistent } from '../../values/index.js';
-import { TimeQueue } from './time-queue.js';
+import { type Archive, type Persistent, TimeQueue } from '../../values/index.js';
 import { Clock, type Stamp, Stamps } from './stamps.js';
 
 /** The facts with a `ttl` that a transaction added or renewed. Each has one attribute and two cells (entity, value). */
@@ -16,6 +15,8 @@ const FACT = new Int32Array(2);
  * stamp holds the time at which the fact was added, not its deadline, so changing the `ttl` changes no stamp.
  */
 export class Lifetimes implements Persistent {
+  /** False in a fork that is told when facts expire by the wall clock. */
+  followsWallClock = true;
   readonly #arrangements: Arrangements;
   readonly #stamps = new Map<Attribute, Stamps>();
   /** For each clock, the attributes in the order of their earliest deadline. */
@@ -27,7 +28,27 @@ export class Lifetimes implements Persistent {
 
   /** The earliest deadline of any fact on a clock, or `Infinity`. A fact no longer holds at its deadline. */
   due(clock: Clock): number {
-    return this.#deadlines[clock].earliest;
+    return clock === Clock.event || this.followsWallClock ? this.#deadlines[clock].earliest : Infinity;
+  }
+
+  /** Copies the fact with the earliest deadline on a clock into `fact`, and returns its attribute. */
+  next(clock: Clock, fact: Int32Array): Attribute {
+    const attribute = this.#deadlines[clock].first!;
+    this.#stamps.get(attribute)!.peek(clock, fact);
+    return attribute;
+  }
+
+  stampOf(attribute: Attribute, fact: Int32Array): Stamp | undefined {
+    return this.#stamps.get(attribute)?.get(fact);
+  }
+
+  /** Sets or removes one fact's stamp. Does nothing if the attribute has no `ttl`. */
+  restamp(attribute: Attribute, fact: Int32Array, stamp: Stamp | undefined): void {
+    const stamps = this.#stamps.get(attribute);
+    if (!stamps) return;
+    if (stamp) stamps.set(fact, stamp);
+    else stamps.delete(fact);
+    this.#updateDeadlines(attribute);
   }
 
   /** Applies an attribute's new `ttl`. If it had none before, its facts are stamped with the wall-clock `time`. */

@@ -70,11 +70,16 @@ export class Stamps implements Persistent {
     if (row !== NO_ROW) this.#drop(row);
   }
 
-  /** Removes the oldest stamp on a clock, and copies its fact into `fact`. */
-  take(clock: Clock, fact: Int32Array): void {
+  /** Copies the fact with the oldest stamp on a clock into `fact`. */
+  peek(clock: Clock, fact: Int32Array): void {
     const row = this.#heaps[clock].first!;
     for (let column = 0; column < fact.length; column++) fact[column] = this.#table.cell(row, column);
-    this.#drop(row);
+  }
+
+  /** As `peek`, and removes the stamp. */
+  take(clock: Clock, fact: Int32Array): void {
+    this.peek(clock, fact);
+    this.#drop(this.#heaps[clock].first!);
   }
 
   persist(archive: Archive): void {

@@ -49,16 +49,26 @@ export class Timeline implements Persistent {
     return Math.max(this.frontier ?? next, next);
   }
 
+  /** Whether closing every writer would commit any write or expire any fact. */
+  get hasEventsWaiting(): boolean {
+    return this.waiting.size > 0 || this.#lifetimes.due(Clock.event) < (this.writers.horizon ?? -Infinity);
+  }
+
   statusOf(name: string, tx: number): WriterStatus {
     return { tx, frontier: this.frontier!, writer: this.writers.describe(name) };
   }
 
-  /** Queues a write until the frontier passes its time. Returns the write's sequence number. */
-  accept({ writer, time, batch, identity }: Write, now: number): number {
+  /** Queues a write until the frontier passes its time. Returns its sequence number. A repeated id skips `onQueued`. */
+  accept(
+    { writer, time, batch, identity }: Write,
+    now: number,
+    onQueued: (write: WaitingWrite) => void,
+  ): number {
     const accept = (): number => {
-      const sequence = this.writers.accept(writer, time, now);
-      this.waiting.add({ time, writer, sequence, batch });
-      return sequence;
+      const write = { time, writer, sequence: this.writers.accept(writer, time, now), batch };
+      this.waiting.add(write);
+      onQueued(write);
+      return write.sequence;
     };
     return identity ? this.ids.once(identity, batch, now, accept, writer) : accept();
   }

@@ -1,5 +1,5 @@
 import { type FactflowError, toFactflowError } from '../../protocol/index.js';
-import { TimeQueue } from './time-queue.js';
+import { TimeQueue } from '../../values/index.js';
 
 interface Waiter {
   readonly run: () => void;
@@ -15,7 +15,7 @@ export class WaitingReads {
   }
 
   /** Runs an action once all events up to a time have happened, and before any later one does. */
-  add<T>(time: number, action: () => T, signal: AbortSignal | undefined): Promise<T> {
+  add<T>(time: number, action: () => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
       signal?.throwIfAborted();
       const fail = (error: unknown): void => {

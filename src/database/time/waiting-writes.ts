@@ -40,6 +40,11 @@ export class WaitingWrites implements Persistent {
     return this.size > 0 ? this.#slots[this.#order.first!]!.time : Infinity;
   }
 
+  /** The writes, in no particular order. */
+  all(): WaitingWrite[] {
+    return this.#slots.filter((write) => write !== undefined);
+  }
+
   add(write: WaitingWrite): void {
     const slot = this.#vacant.pop() ?? this.#slots.length;
     this.#slots[slot] = write;
@@ -86,7 +91,7 @@ export class WaitingWrites implements Persistent {
   }
 }
 
-function precedes(a: WaitingWrite, b: WaitingWrite): boolean {
+export function precedes(a: WaitingWrite, b: WaitingWrite): boolean {
   if (a.time !== b.time) return a.time < b.time;
   return a.writer === b.writer ? a.sequence < b.sequence : compareText(a.writer, b.writer) < 0;
 }

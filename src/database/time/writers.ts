@@ -10,8 +10,7 @@ import {
   type WriterRequest,
   type WriterState,
 } from '../../protocol/index.js';
-import { type Archive, compareText, type Memory, type Persistent } from '../../values/index.js';
-import { TimeQueue } from './time-queue.js';
+import { type Archive, compareText, type Memory, type Persistent, TimeQueue } from '../../values/index.js';
 import type { WaitingWrite } from './waiting-writes.js';
 
 // These limits affect the outcome of logged commands, so changing them would change how existing logs replay.
@@ -62,6 +61,11 @@ export class Writers implements Persistent {
   /** The database's frontier: no write with an earlier time will be accepted. Undefined until a writer is opened. */
   get frontier(): number | undefined {
     return this.#open.size > 0 ? this.#open.earliest : this.#horizon;
+  }
+
+  /** The frontier that the database would have if every writer closed now. */
+  get horizon(): number | undefined {
+    return this.#horizon;
   }
 
   /** The lowest frontier of the open writers other than `name`, or `Infinity`. */

@@ -50,6 +50,14 @@ export function withSources(rules: RuleSet, sources: readonly RuleSource[]): Rul
   return rules.without(sources.flatMap(({ names }) => names)).with(defined);
 }
 
+/** The rules from before some changes. A rule that did not exist yet stays, so that it can be tried on the past. */
+export function rulesBefore(rules: RuleSet, changes: readonly SchemaChange[]): RuleSet {
+  return changes.reduceRight((later, { before }) => {
+    const replaced = before.rules?.filter(({ text }) => text !== undefined) ?? [];
+    return replaced.length > 0 ? withSources(later, replaced) : later;
+  }, rules);
+}
+
 export function ruleNamesIn(schema: SchemaPart | undefined): string[] {
   return schema?.rules?.flatMap(({ names }) => names) ?? [];
 }

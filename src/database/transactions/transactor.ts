@@ -35,6 +35,9 @@ const MAX_REVISITS = 2 ** 28;
 const CELLS = new Int32Array(2 * PREFETCH_COUNT);
 const FACT = new Int32Array(2);
 
+/** Called before a fact is retracted, or is added whether or not it is present. */
+type BeforeChange = (attribute: Attribute, entity: number, value: number) => void;
+
 /**
  * Applies the operations of one transaction to the base arrangements, in order. Whether a transaction is refused
  * depends only on it and on earlier transactions, so a replay of the log refuses the same ones.
@@ -50,10 +53,12 @@ export class Transactor {
   /** The attribute of each step that `#lookAhead` has prefetched. */
   readonly #ahead: Attribute[] = [];
   readonly #found: number[] = [];
+  readonly #beforeChange: BeforeChange | undefined;
   #revisits = 0;
 
   /** The caller must call `release` once the transaction has been committed or refused. */
-  constructor(arrangements: Arrangements, batch: Batch) {
+  constructor(arrangements: Arrangements, batch: Batch, beforeChange?: BeforeChange) {
+    this.#beforeChange = beforeChange;
     this.#arrangements = arrangements;
     this.#batch = batch;
     this.#named = batch.attributes.map((name) => arrangements.retain(name));
@@ -61,6 +66,17 @@ export class Transactor {
 
   /** Applies all operations and seals the written attributes. If one is refused, rolls them all back and throws. */
   apply(): void {
+    try {
+      this.run();
+    } catch (error) {
+      for (const { facts } of this.written) facts.rollback();
+      throw error;
+    }
+    for (const { facts } of this.written) facts.seal();
+  }
+
+  /** Applies the operations as part of a larger transaction. If one is refused, the caller must undo the earlier ones. */
+  run(): void {
     const { steps } = this.#batch;
     let at = 0;
     for (const { facts } of this.#named) facts.expect(steps.length / STEP_WIDTH / this.#named.length);
@@ -71,11 +87,9 @@ export class Transactor {
           this.#step(steps[at] & ACTION_MASK, this.#ahead[i], CELLS[2 * i], CELLS[2 * i + 1]);
       }
     } catch (error) {
-      for (const { facts } of this.written) facts.rollback();
       throw error instanceof FactflowError ? atStep(this.#batch, at, error) : error;
     }
     this.#arrangements.meter.work += steps.length / STEP_WIDTH;
-    for (const { facts } of this.written) facts.seal();
   }
 
   release(): void {
@@ -135,7 +149,9 @@ export class Transactor {
       this.additions.attributes.push(attribute);
       this.additions.cells.push(entity, value);
     }
-    if (declaration && !this.#admits(attribute, declaration, entity, value)) return;
+    const isNew = !declaration || this.#admits(attribute, declaration, entity, value);
+    this.#beforeChange?.(attribute, entity, value);
+    if (!isNew) return;
     const wasTouched = facts.touched;
     FACT[ENTITY] = entity;
     FACT[VALUE] = value;
@@ -191,6 +207,7 @@ export class Transactor {
 
   #remove(attribute: Attribute, row: number): void {
     if (!attribute.facts.isPresent(row)) return;
+    this.#beforeChange?.(attribute, attribute.facts.cell(row, ENTITY), attribute.facts.cell(row, VALUE));
     if (!attribute.facts.touched) this.written.push(attribute);
     attribute.facts.remove(row);
   }

@@ -339,9 +339,10 @@ export class JoinWriter {
     this.#rows.set(atom, row);
   }
 
-  /** Whether every listed row of an atom is visible. Only a delta query reads its inputs during a transaction. */
-  #isAtRest({ relation }: Atom): boolean {
-    return !isInternal(relation) && (!this.#source || this.#environment.context.mode !== 'live');
+  /** Whether every listed row of an atom is visible. Only delta queries and overlays read during a transaction. */
+  #isAtRest(atom: Atom): boolean {
+    if (isInternal(atom.relation) || this.#relation(atom).touched) return false;
+    return !this.#source || this.#environment.context.mode !== 'live';
   }
 
   #requireVisible(): void {

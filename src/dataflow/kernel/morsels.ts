@@ -28,6 +28,8 @@ export interface Owner extends KernelOutput {
 
 /** Threads that help with joins. */
 export interface WorkerPool {
+  /** The most threads that share a join. */
+  readonly size: number;
   /** The amount of work that one morsel should take. */
   readonly morselWork: number;
   /** A pass with fewer morsels than this runs on the database's thread, since handing it to workers takes time too. */

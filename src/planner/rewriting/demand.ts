@@ -29,6 +29,8 @@ import type { Statistics } from '../statistics.js';
 const MAX_RELATIONS = 20_000;
 /** Demand that is estimated to cost less than this is kept, since the facts may still be far from their final size. */
 const MIN_COSTED_DEMAND = 1024;
+/** Joins that start from a few entities may fan out. A demand with more rows than this is no longer treated as few. */
+const FEW_DEMANDED = 16;
 
 /** A predicate of the transformed program. */
 export interface Derived {
@@ -163,7 +165,9 @@ export class Demand {
     );
     const head = atom(demand, boundOf(call.terms, mode));
     const asksItself = body.some((literal) => printLiteral(literal) === printLiteral(head));
-    if (!asksItself) this.derived.get(demand)!.rules.push({ head: head.terms, body });
+    const demanded = this.derived.get(demand)!;
+    if (!asksItself) demanded.rules.push({ head: head.terms, body });
+    if (few && passing.rows() > FEW_DEMANDED) this.derived.set(demand, { ...demanded, few: false });
     return answers;
   }
 

@@ -36,6 +36,8 @@ interface Provenance {
   /** The guard variable from which joins led to this one. Undefined if they started from an unrelated clause. */
   readonly root?: string;
   readonly few: boolean;
+  /** Estimates the rows of the joins that led to the variable. A guard or a call counts as one row. */
+  readonly rows?: () => number;
   /** Whether the joins that led to the variable started from a selective constant, or from a parameter. */
   readonly isSelective?: boolean;
   /** Whether the variable is a parameter that has one value for each member of a shared query. */
@@ -52,6 +54,8 @@ export interface Passing {
   readonly mode: Mode;
   /** Whether the demand is expected to hold few tuples. */
   readonly few: boolean;
+  /** Estimates how many it holds. */
+  readonly rows: () => number;
   /** A body that binds the passed arguments to a superset of the values that the call needs. */
   readonly body: readonly Literal[];
 }
@@ -86,6 +90,7 @@ export class Sideways {
     const place = this.placed.push(rewritten) - 1;
     const sources = variablesOf(original).flatMap((name) => this.#provenance.get(name) ?? []);
     const latest = sources.sort((a, b) => a.place - b.place).at(-1);
+    const given = new Set(variablesOf(original).filter((name) => this.#bound.has(name)));
     const provenance =
       original.kind === 'call'
         ? { few: true, ...latest, place }
@@ -94,6 +99,7 @@ export class Sideways {
             enumerator: rewritten,
             root: latest?.root,
             few: latest?.few ?? this.#matchesFew(original),
+            rows: () => (latest?.rows?.() ?? 1) * (isAttribute(original.relation) ? matchesOf(original, given, this.#statistics) : 1),
             isSelective: latest
               ? latest.isSelective && !this.#isBroad(original)
               : this.#isSelective(original),
@@ -140,6 +146,7 @@ export class Sideways {
     return {
       mode,
       few: names.every((name) => this.#provenance.get(name)!.few),
+      rows: () => Math.max(1, ...names.map((name) => this.#provenance.get(name)!.rows?.() ?? 1)),
       body: this.#bodyFor(names, variablesOf(call)),
     };
   }

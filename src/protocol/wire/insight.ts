@@ -1,6 +1,12 @@
 // Codecs for plans and proofs. A proof travels as a list, since it may be too deep to nest and may use a step many
 // times.
-import type { Explanation, OperatorDescription, Proof } from '../insight.js';
+import {
+  type Explanation,
+  type FlatProof,
+  flattenProof,
+  type OperatorDescription,
+  type Proof,
+} from '../insight.js';
 import { weigh } from '../values.js';
 import { chunksOf } from './chunks.js';
 import type { ExplainResponse, StepMessage, WhyResponse } from './messages.js';
@@ -38,29 +44,22 @@ export function decodeExplanation({ tx, text, strata, operators }: ExplainRespon
 }
 
 export function* encodeProof(root: Proof): Iterable<WhyResponse> {
-  const numbers = new Map<Proof, number>();
-  const opened = new Set<Proof>();
-  for (const stack = [root]; stack.length > 0;) {
-    const step = stack[stack.length - 1];
-    if (opened.size < opened.add(step).size) for (const premise of step.premises) stack.push(premise);
-    else if (!numbers.has(stack.pop()!)) numbers.set(step, numbers.size);
-  }
-  const bytesOf = ({ values, clause, bindings, premises }: Proof): number =>
+  const flat = flattenProof(root);
+  const bytesOf = ({ values, clause, bindings, premises }: FlatProof[number]): number =>
     weigh([values, clause, bindings]) + 4 * premises.length;
-  for (const { run } of chunksOf([...numbers.keys()], bytesOf)) {
+  for (const { run } of chunksOf(flat, bytesOf)) {
     const steps = run.map((step) => ({
       ...step,
       values: step.values.map(encodeValue),
       bindings: mapValues(step.bindings, encodeValue),
-      premises: step.premises.map((premise) => numbers.get(premise)!),
       omitted: String(step.omitted),
     }));
-    yield { steps, more: run.at(-1) !== root };
+    yield { steps, more: run.at(-1) !== flat.at(-1) };
   }
 }
 
 /** Decodes one chunk of a proof and appends it to `steps`, which holds the steps of the earlier chunks. */
-export function decodeSteps(messages: readonly StepMessage[], steps: Proof[]): void {
+export function decodeSteps(messages: readonly StepMessage[], steps: FlatProof): void {
   for (const { kind, name, values, clause, bindings, premises, omitted } of messages) {
     steps.push({
       kind: kind as Proof['kind'],
@@ -68,7 +67,7 @@ export function decodeSteps(messages: readonly StepMessage[], steps: Proof[]): v
       values: values.map(decodeValue),
       clause,
       bindings: mapValues(bindings, decodeValue),
-      premises: premises.map((number) => steps[number]),
+      premises,
       omitted: Number(omitted),
     });
   }

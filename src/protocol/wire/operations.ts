@@ -4,7 +4,7 @@ import {
   atOperation,
   ATTRIBUTE_SHIFT,
   type Batch,
-  type BatchBuilder,
+  BatchBuilder,
   CONTINUES,
   hasAttribute,
   hasValue,
@@ -67,6 +67,13 @@ export function encodeOperations({ steps, attributes, values }: Batch): Operatio
     chunks.push({ operations: [], packed });
   }
   return chunks;
+}
+
+/** Checks the operations of a whole transaction. */
+export function decodeBatch(chunks: readonly Operations[]): Batch {
+  const builder = new BatchBuilder();
+  for (const chunk of chunks) decodeOperations(chunk, builder);
+  return builder.finish();
 }
 
 /** Checks one chunk's operations and adds them to a transaction. */

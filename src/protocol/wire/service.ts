@@ -7,6 +7,9 @@ export const DATABASE_KEY = 'factflow-database';
 /** The metadata key for the latest `tx` that a client has seen. */
 export const SEEN_KEY = 'factflow-seen';
 
+/** The metadata key by which a server says that a long call has its place after some commit. */
+export const PLACED_KEY = 'factflow-placed';
+
 /** The target size of a message. A message is larger only if a single row or operation is. */
 export const CHUNK_BYTES = 2 ** 18;
 

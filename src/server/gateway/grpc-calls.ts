@@ -1,6 +1,7 @@
 // Turns gRPC's calls into `ClientCall`s, without decoding their messages.
 import type { Readable } from 'node:stream';
 import {
+  Metadata,
   type Server,
   type ServerDuplexStream,
   ServerInterceptingCall,
@@ -12,6 +13,7 @@ import {
   DATABASE_KEY,
   loadService,
   type Methods,
+  PLACED_KEY,
   SEEN_KEY,
   SERVICE_NAME,
 } from '../../protocol/wire/index.js';
@@ -63,6 +65,11 @@ function toClientCall(method: keyof Methods, stream: Stream): ClientCall {
     deadline: Number(stream.getDeadline()),
     receive: () => (loadService()[method].requestStream ? Promise.resolve(stream) : firstMessage(stream)),
     write: (response, onTaken) => stream.write(response, onTaken),
+    placed(tx) {
+      const headers = new Metadata();
+      headers.set(PLACED_KEY, String(tx));
+      stream.sendMetadata(headers);
+    },
     finish: (failure) => (failure ? stream.emit('error', toStatus(failure)) : stream.end()),
     isCancelled: () => stream.cancelled,
     onCancel: (listener) => stream.on('cancelled', listener),

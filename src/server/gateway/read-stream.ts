@@ -95,6 +95,7 @@ export class ReadStream {
     }
     const read = new Read(start, this.#headers, {
       respond: (response, onWritten) => this.#outgoing.add({ id, response, onWritten }, response.length),
+      placed: (tx) => this.#outgoing.add({ id, placed: String(tx) }),
       end: (failure) => this.#end(id, failure),
     });
     this.#reads.add(id, read);
@@ -141,6 +142,7 @@ export class ReadStream {
 
 interface ReadOutput {
   readonly respond: (response: Buffer, onWritten: () => void) => void;
+  readonly placed: (tx: number) => void;
   readonly end: (failure: FactflowError | undefined) => void;
 }
 
@@ -179,6 +181,7 @@ class Read implements ClientCall {
   readonly receive = (): Promise<Uint8Array> => Promise.resolve(this.#request);
   readonly isCancelled = (): boolean => this.#state === 'cancelled';
   readonly onCancel = (listener: () => void): void => void this.#cancelListeners.push(listener);
+  readonly placed = (tx: number): void => void (this.#state === 'open' && this.#output.placed(tx));
   readonly finish = (failure?: FactflowError): void => this.#close('finished', failure);
 
   readonly write = (response: Buffer, onTaken?: () => void): void => {

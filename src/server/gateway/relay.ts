@@ -117,6 +117,8 @@ class Relay implements TenantCall {
       this.#use.done();
     } else if (message.kind === 'credit') {
       if (this.#queue(-message.weight) <= WINDOW) (request as Readable).resume();
+    } else if (message.kind === 'placed') {
+      if (!this.#isDetached) call.placed(message.tx);
     } else if (!this.#isDetached) {
       const weight = weightOf(...message.parts);
       call.write(Buffer.concat(message.parts), () => this.#credit(weight));

@@ -3,8 +3,9 @@ import { exhausted, FactflowError, messageOf } from '../../protocol/index.js';
 import { fromRefusal, OpenCalls, toRefusal } from '../../protocol/wire/index.js';
 import { startThread } from '../../workers/start-thread.js';
 import {
-  Cancellations,
+  Signals,
   type FromTenant,
+  isAwaited,
   Outgoing,
   type Posted,
   type TenantMethod,
@@ -44,7 +45,7 @@ export class Thread {
   /** The keys of the databases on this thread. */
   readonly tenants = new Set<string>();
   readonly #worker: Worker;
-  readonly #cancellations = new Cancellations();
+  readonly #signals = new Signals();
   readonly #outgoing: Outgoing<ToTenant>;
   /** `isEvaluating` is set for a call that evaluates a query and has had no response yet. */
   readonly #calls = new OpenCalls<{ readonly listener: Listener; isEvaluating: boolean }>();
@@ -54,7 +55,7 @@ export class Thread {
   /** Throws `RESOURCE_EXHAUSTED` if the system has no room for another thread. */
   constructor({ onDeath, onWarning, onLoss }: ThreadEvents) {
     this.#worker = startThread(new URL('../tenant/main.js', import.meta.url), {
-      workerData: this.#cancellations.slots,
+      workerData: this.#signals.slots,
     });
     this.#outgoing = new Outgoing(this.#worker);
     this.#worker.on('message', (posted: Posted) => {
@@ -83,19 +84,19 @@ export class Thread {
     });
     const failure = this.#failure;
     if (failure) process.nextTick(() => this.#refuse(call, failure));
-    else this.#outgoing.send(Object.assign(message, { call }));
+    else this.#post(Object.assign(message, { call }));
     if (call % CALLS_PER_BATCH === 0) this.#outgoing.flush();
     return call;
   }
 
   send(message: ToTenant): void {
-    if (message.kind === 'cancel') this.#cancellations.add(message.call);
-    if (this.#calls.get(message.call)) this.#outgoing.send(message);
+    if (message.kind === 'cancel') this.#signals.cancel(message.call);
+    if (this.#calls.get(message.call)) this.#post(message);
   }
 
   /** Interrupts current and future evaluations, except those of commits. Clients will retry on another server. */
   interruptEvaluations(): void {
-    this.#cancellations.stop();
+    this.#signals.stop();
   }
 
   /** Makes a call that has no responses. */
@@ -116,6 +117,11 @@ export class Thread {
     for (const call of this.#calls.ids()) this.#refuse(call, failure);
   }
 
+  #post(message: ToTenant): void {
+    if (isAwaited(message)) this.#signals.countPosted();
+    this.#outgoing.send(message);
+  }
+
   #refuse(call: number, failure: FactflowError): void {
     this.#receive({ kind: 'finish', call, refusal: toRefusal(failure) });
   }
@@ -123,7 +129,7 @@ export class Thread {
   #receive(message: FromTenant): void {
     const call = this.#calls.get(message.call);
     if (!call) return;
-    call.isEvaluating = false;
+    if (message.kind !== 'placed') call.isEvaluating = false;
     if (message.kind === 'finish') this.#calls.delete(message.call);
     call.listener(message);
   }

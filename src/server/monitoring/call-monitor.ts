@@ -52,6 +52,7 @@ export function monitored(call: ClientCall, { log, metrics }: Monitors): ClientC
     deadline: call.deadline,
     isCancelled: call.isCancelled,
     onCancel: call.onCancel,
+    placed: call.placed,
     async receive() {
       const request = await call.receive();
       const count = ({ length }: Uint8Array): void => traffic?.received(method, length);

@@ -1,7 +1,8 @@
+import type { Caller, Core } from '../../database/index.js';
 import { cancelled, invalid, messageOf } from '../../protocol/index.js';
 import { loadService, type RequestOf, type ResponseOf } from '../../protocol/wire/index.js';
 import {
-  type Cancellations,
+  type Signals,
   type Confinement,
   CREDIT,
   type FromTenant,
@@ -14,7 +15,7 @@ import {
 
 export interface Link {
   readonly outgoing: Outgoing<FromTenant>;
-  readonly cancellations: Cancellations;
+  readonly signals: Signals;
 }
 
 export function encode<Method extends TenantMethod>(
@@ -40,6 +41,7 @@ export class Call<Method extends TenantMethod = TenantMethod> {
   /** The requests that have arrived and that the handler has not read yet. */
   #requests: Uint8Array[];
   #hasAll: boolean;
+  #isPlaced = false;
   #unsent = 0;
   #wakeReader: (() => void) | undefined;
   #wakeSender: (() => void) | undefined;
@@ -55,9 +57,21 @@ export class Call<Method extends TenantMethod = TenantMethod> {
   }
 
   /** Throws once the client has gone or its deadline has passed, also in the middle of an evaluation. */
-  readonly interrupt = (): void => {
-    if (this.#link.cancellations.has(this.#id)) throw cancelled();
+  readonly #interrupt = (): void => {
+    if (this.#link.signals.isCancelled(this.#id)) throw cancelled();
   };
+
+  /** What the database needs to know about the client. */
+  callerOf(core: Core): Caller {
+    const onPlaced = (): void => {
+      if (this.#isPlaced) return;
+      this.#isPlaced = true;
+      this.#link.outgoing.send({ kind: 'placed', call: this.#id, tx: core.tx });
+      // The thread may stay busy for long.
+      this.#link.outgoing.flush();
+    };
+    return { interrupt: this.#interrupt, onPlaced };
+  }
 
   receive(message: ToTenant): void {
     if (message.kind === 'request' && !this.#hasAll) this.#requests.push(message.parts[0]);

@@ -1,8 +1,6 @@
 // Translates each RPC to a call on the database's core. Requests pass the same checks as those of the embedded API.
 import type { Core } from '../../database/index.js';
 import {
-  type Batch,
-  BatchBuilder,
   toDeclarations,
   toIdentity,
   toRuleNames,
@@ -16,7 +14,7 @@ import {
 import {
   CHUNK_BYTES,
   decodeAttribute,
-  decodeOperations,
+  decodeBatch,
   encodeWriter,
   encodeWriterStatus,
   mapValues,
@@ -43,7 +41,7 @@ export const HANDLERS: {
 
   async Transact(call, core) {
     const request = call.request();
-    const { tx } = await core.transact(batchOf(request), toIdentity(request.id || undefined, request));
+    const { tx } = await core.transact(decodeBatch([request]), toIdentity(request.id || undefined, request));
     await call.respond({ tx: String(tx) });
   },
 
@@ -86,7 +84,7 @@ export const HANDLERS: {
 
   async Write(call, core) {
     const request = call.request();
-    const [batch, identity] = [batchOf(request), toIdentity(request.id || undefined, request)];
+    const [batch, identity] = [decodeBatch([request]), toIdentity(request.id || undefined, request)];
     const { sequence } = await core.write(
       toWriterName(request.writer),
       toTime(BigInt(request.time), 'time'),
@@ -132,11 +130,5 @@ async function changeSchema(
   core: Core,
   request: Parameters<Core['changeSchema']>[0],
 ): Promise<void> {
-  await call.respond({ tx: String((await core.changeSchema(request, call)).tx) });
-}
-
-function batchOf(operations: Parameters<typeof decodeOperations>[0]): Batch {
-  const builder = new BatchBuilder();
-  decodeOperations(operations, builder);
-  return builder.finish();
+  await call.respond({ tx: String((await core.changeSchema(request, call.callerOf(core))).tx) });
 }

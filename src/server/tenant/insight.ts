@@ -13,7 +13,7 @@ export async function why(call: Call<'Why'>, core: Core): Promise<void> {
   const { text, row, args, bindings } = call.request();
   const proof = await core.why(
     toWhyRequest(text, row.map(decodeValue), { args: args.map(decodeValue), bindings }),
-    call,
+    call.callerOf(core),
   );
   for (const message of encodeProof(proof)) if (!call.cancelled) await call.respond(message);
 }
@@ -27,7 +27,7 @@ export async function impact(call: Call<'Impact'>, core: Core): Promise<void> {
       ...(value ? [decodeValue(value)] : []),
     ]),
   );
-  const { tx, views } = await core.impact(retraction);
+  const { tx, views } = await core.impact(retraction, call.callerOf(core));
   const empty = {
     tx: String(tx),
     view: '',

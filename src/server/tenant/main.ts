@@ -5,8 +5,9 @@ import { stopping } from '../../protocol/index.js';
 import { OpenCalls, toRefusal } from '../../protocol/wire/index.js';
 import {
   type Batch,
-  Cancellations,
+  Signals,
   type FromTenant,
+  isAwaited,
   Outgoing,
   type Posted,
   type ToTenant,
@@ -34,14 +35,16 @@ const ENDLESS = ['TransactStream', 'Subscribe', 'SubscribeView'];
 
 const post = (posted: Posted): void => parentPort!.postMessage(posted);
 const outgoing = new Outgoing<FromTenant>(parentPort!);
-const link = { outgoing, cancellations: new Cancellations(workerData as Float64Array) };
+const link = { outgoing, signals: new Signals(workerData as Float64Array) };
 const hosted = new Map<string, Hosted>();
 const calls = new OpenCalls<OpenCall>();
+let received = 0;
 
 divertWarnings((warning) => post({ warning }));
 
 parentPort!.on('message', (batch: Batch<ToTenant>) => {
   for (const message of unpack(batch)) {
+    if (isAwaited(message)) received++;
     if (message.kind === 'open') void finish(message.call, open(message));
     else if (message.kind === 'open placeholder') void finish(message.call, openPlaceholder(message));
     else if (message.kind === 'close') void finish(message.call, close(message.database));
@@ -62,9 +65,10 @@ async function finish(call: number, done: Promise<void>): Promise<void> {
 
 function settingsOf(database: string): ServerSettings {
   const shutdown = (): void => {
-    if (link.cancellations.isStopping) throw stopping();
+    if (link.signals.isStopping) throw stopping();
   };
-  return { shutdown, placeholderLogId: placeholderLogId(database) };
+  const hasCallers = (): boolean => link.signals.posted > received;
+  return { shutdown, hasCallers, placeholderLogId: placeholderLogId(database) };
 }
 
 async function open({ database: name, options, replica }: ToTenant & { kind: 'open' }): Promise<void> {

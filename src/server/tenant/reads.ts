@@ -1,14 +1,18 @@
 import protobuf from 'protobufjs/minimal.js';
 import type { Caller, Core } from '../../database/index.js';
 import {
+  type Batch,
+  FactflowError,
   type GivenSource,
   type Row,
   stopping,
   toQueryRequest,
   toSubscribeRequest,
   type Update,
+  within,
 } from '../../protocol/index.js';
 import {
+  decodeBatch,
   decodeValue,
   encodeChange,
   encodeResult,
@@ -74,10 +78,15 @@ async function answer(call: Call, core: Core, source: GivenSource, request: Quer
     args: argumentsOf(call, source, request),
     asOf: request.asOf === undefined ? undefined : Number(request.asOf),
     through: request.through === undefined ? undefined : BigInt(request.through),
+    // The operations are decoded below. An empty transaction stands in for them while the options are checked.
+    with: request.whatIf.length > 0 ? [] : undefined,
+    tentative: request.tentative,
     system: request.system,
   };
-  const caller = options.through === undefined ? call : waiting(call);
-  const result = await core.query(toQueryRequest(source, options), caller).catch((error: unknown) => {
+  const checked = toQueryRequest(source, options);
+  const whatIf = checked.with && { ...checked, with: whatIfOf(call, request) };
+  const caller = options.through === undefined ? call.callerOf(core) : waiting(call, core);
+  const result = await core.query(whatIf ?? checked, caller).catch((error: unknown) => {
     throw call.isCutShort ? stopping() : error;
   });
   for (const message of encodeResult(
@@ -89,28 +98,43 @@ async function answer(call: Call, core: Core, source: GivenSource, request: Quer
   }
 }
 
-function waiting(call: Call): Caller {
+/** A confined caller could use a what-if to give itself access to the rows of others. */
+function whatIfOf({ confinement }: Call, { whatIf }: QueryFields): Batch {
+  if (confinement)
+    throw new FactflowError('PERMISSION_DENIED', 'a token that is confined to views may not use with');
+  try {
+    return decodeBatch(whatIf);
+  } catch (error) {
+    throw within('with', error);
+  }
+}
+
+function waiting(call: Call, core: Core): Caller {
   const controller = new AbortController();
   call.onCancel = () => controller.abort();
-  return { interrupt: call.interrupt, signal: controller.signal };
+  return { ...call.callerOf(core), signal: controller.signal };
 }
 
 /** Streams a subscription's updates. The loop waits for a slow reader, and meanwhile the outbox merges updates. */
 async function follow(call: Call, core: Core, source: GivenSource, request: SubscribeFields): Promise<void> {
-  const { packed, progress, factorised, after, bookmarks } = request;
+  const { packed, progress, factorised, after, bookmarks, tentative } = request;
   const options = {
     args: argumentsOf(call, source, request),
     progress,
     factorised,
-    after: call.after ?? (after || undefined),
+    after: call.after || after || undefined,
+    tentative,
     system: request.system,
   };
-  const caller = { interrupt: call.interrupt, confirms: bookmarks && !call.after, sharesRows: true };
+  const caller = { ...call.callerOf(core), confirms: bookmarks && !call.after, sharesRows: true };
   const subscription = core.subscribe(toSubscribeRequest(source, options), caller);
-  const timer = bookmarks ? setInterval(core.bookmarker(subscription), BOOKMARK_INTERVAL_MS) : undefined;
+  const timer =
+    bookmarks && !tentative ? setInterval(core.bookmarker(subscription), BOOKMARK_INTERVAL_MS) : undefined;
   call.onCancel = () => void subscription.close();
   try {
     for await (const update of subscription) {
+      // A tentative subscription that comes from a placeholder has had the snapshot of the empty database already.
+      if (update.snapshot && call.after === '') continue;
       const told = call.confinement ? { ...update, warnings: [] } : update;
       // Protobuf merges concatenated messages, so the header and the shared rows can be encoded separately.
       for (const { rows, more } of chunksOf(update, packed)) {

@@ -86,7 +86,7 @@ export function systemFacts(
     describe('view', name, () => ({ name, text, failure, dataflow: dataflows.get(name) }));
   for (const { number, subscriber, result } of subscribers.all()) {
     const { text, view } = subscriber.options.spec;
-    const { updates, rows, oldest } = subscriber.queue.backlog;
+    const { updates, rows, oldest } = subscriber.queue.backlog!;
     describe('subscription', number, () => ({
       text,
       view: view === undefined ? undefined : `view ${view}`.trim(),

@@ -42,6 +42,7 @@ export class ExtremumHead extends Head {
     super(context, aggregates.length, SUPPORT + 1);
     const { scope, arrangements } = context;
     this.#grouping = new Grouping(context, aggregates, FLAGS + 1);
+    this.#grouping.groups.cellFields.push(HELD, OFFERED);
     this.#isMin = aggregates.some((aggregate) => aggregate?.name === 'min');
     const direction = this.#isMin ? 1 : -1;
     const { groups } = this.#grouping;

@@ -33,6 +33,7 @@ export class ReduceHead extends Head {
       aggregate ? accumulatorFor(aggregate, context) : [],
     );
     this.#grouping = new Grouping(context, aggregates, RESULTS + this.#accumulators.length);
+    this.#grouping.groups.cellFields.push(...this.#accumulators.map((_, i) => RESULTS + i));
     this.#places = inputPlaces(aggregates);
     this.#width = aggregates.length + this.#places.flat().length - this.#places.length + 1;
     this.#inputs = new Int32Array(this.#width);

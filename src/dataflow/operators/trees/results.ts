@@ -32,6 +32,7 @@ export class Results {
     this.output = context.scope.relation(layout.length);
     this.#groups = groups;
     this.#first = first;
+    groups.cellFields.push(...statistics.map((_, i) => first + FIRST_CELL + FIELDS_EACH * i));
     this.#readouts = statistics.map((statistic) => new Readout(statistic, context));
     this.#layout = layout;
     this.#tuple = new Int32Array(layout.length);

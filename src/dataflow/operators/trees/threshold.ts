@@ -61,6 +61,7 @@ export class Threshold {
       partitionFields: this.firstField - PARTITION_FIELDS + partitionFields,
       summarise: (entry, left, right) => this.#summarise(entry, left, right),
     });
+    this.sums.partitions.cellFields.push(...plan.variables.slice(1).map((_, i) => PARAMETERS + i));
   }
 
   /** Applies the changes to weights and parameters. Without `inputs`, evaluates both from scratch. */

@@ -71,7 +71,9 @@ export class ViewTree {
 
   /** Computes all views. After this or `step`, the operator reads the root's changes and then calls `commit`. */
   evaluate(): void {
-    if (this.#assumed.some(hasSecondValue)) throw secondValue();
+    // Unlike `hasSecondValue`, this misses none in an overlay, where some listed rows are absent.
+    if (this.#assumed.some(({ facts }) => !facts.column && facts.listed > facts.byEntity.groups))
+      throw secondValue();
     this.#update((join) => join.evaluate());
   }
 

@@ -7,6 +7,8 @@ export interface Caller {
   readonly interrupt?: Interrupt;
   /** Ends a query's wait for an event time. */
   readonly signal?: AbortSignal;
+  /** May be called, perhaps often, once a long call has its place among the commits. Later calls cannot affect it. */
+  readonly onPlaced?: () => void;
   /** Whether a resumed subscription starts with an empty update, which confirms its cursor. */
   readonly confirms?: boolean;
   /** Whether the caller never modifies rows, so that it can be given the same arrays as other callers. */

@@ -1,4 +1,4 @@
-import { BinaryHeap } from '../../values/index.js';
+import { BinaryHeap } from './binary-heap.js';
 
 interface Queued<T> {
   readonly item: T;
@@ -25,6 +25,11 @@ export class TimeQueue<T> {
   /** The time of the first item, or `Infinity` if the queue is empty. */
   get earliest(): number {
     return this.#heap.first?.time ?? Infinity;
+  }
+
+  /** The items, in no particular order. */
+  items(): Iterable<T> {
+    return this.#byItem.keys();
   }
 
   earliestExcept(item: T | undefined): number {

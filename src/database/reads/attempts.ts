@@ -1,0 +1,33 @@
+import type { Meter } from '../../arrangements/index.js';
+import type { TaskQueue } from '../commit/task-queue.js';
+import type { Forks } from '../forks/forks.js';
+import { type Contention, Preempted, preemption } from '../forks/preemption.js';
+import type { Caller } from '../query/caller.js';
+import type { State } from '../state.js';
+import { Clock } from '../time/stamps.js';
+
+/** Runs the first attempt at each read, which is on the database's own thread. See `forks/preemption.ts`. */
+export class Attempts {
+  readonly #meter: Meter;
+  readonly #isContended: Contention;
+
+  constructor({ context, lifetimes, settings }: State, queue: TaskQueue, forks: Forks) {
+    this.#meter = context.arrangements.meter;
+    this.#isContended = (milliseconds, steps) =>
+      queue.hasOtherCalls ||
+      forks.isBusy ||
+      lifetimes.due(Clock.wall) <= Date.now() ||
+      settings.hasCallers(milliseconds, steps);
+  }
+
+  /** Returns undefined if the read must move to a fork. With `isContended`, it does so whenever it proves long. */
+  run<T>(caller: Caller, read: () => T, isContended = false): T | undefined {
+    const meter = this.#meter;
+    try {
+      return meter.polling(preemption(meter, caller, isContended ? () => true : this.#isContended), read);
+    } catch (error) {
+      if (error instanceof Preempted) return undefined;
+      throw error;
+    }
+  }
+}
