@@ -14,6 +14,7 @@ const SLOW = [
   'columns',
   'event-time',
   'fairness',
+  'isolation',
   'reads',
   'sharing',
   'tpch',

@@ -42,7 +42,7 @@ export const LAYERS = [
   ...within(
     'src/database',
     'state.',
-    'commit/task-queue.',
+    'commit/task-queue.', 'commit/slices.',
     'reads/insight/',
     'forks/',
     'tentative/',

@@ -3,7 +3,7 @@ import { exhausted } from '../protocol/index.js';
 /** A cancellation check, which throws if the running work should stop. */
 export type Interrupt = () => void;
 
-const WORK_BETWEEN_POLLS = 2 ** 16;
+const WORK_BETWEEN_POLLS = 2 ** 14;
 
 /** Counts index probes and rows visited: a measure of cost that needs no clock. */
 export class Meter {

@@ -166,8 +166,11 @@ export class Arrangements implements Registry, Persistent {
     const weight = this.#dictionaryWeight();
     const possibleGarbage =
       weight - this.#swept.weight + (this.#dropped * weight) / Math.max(1, this.dictionary.size);
-    const paysOff = possibleGarbage >= SWEEP_FLOOR + this.#swept.cost / 2 && weight >= SWEEP_FLOOR;
-    if (paysOff || this.heapBudget.needsSweep) this.sweep();
+    const paysOff = (): boolean =>
+      possibleGarbage >= SWEEP_FLOOR + this.#swept.cost / 2 && weight >= SWEEP_FLOOR;
+    // The rows may have multiplied since the last sweep.
+    if (paysOff()) this.#swept.cost = this.#sweepCost();
+    if (paysOff() || this.heapBudget.needsSweep) this.sweep();
   }
 
   /**
@@ -176,15 +179,16 @@ export class Arrangements implements Registry, Persistent {
    */
   sweep(): void {
     if (this.#dictionaryWeight() === this.#swept.weight && this.#dropped === 0) return;
-    let rows = 0;
     this.dictionary.sweep((mark) => {
       for (const cell of this.#pinned.keys()) mark(cell);
-      for (const holder of this.#holders) {
-        holder.forEachCell(mark);
-        rows += 1 + holder.size;
-      }
+      for (const holder of this.#holders) holder.forEachCell(mark);
     });
-    this.#swept = { weight: this.#dictionaryWeight(), cost: rows + this.dictionary.size };
+    this.noteSweep();
+  }
+
+  /** Schedules the next sweep as if the dictionary had no dead entries now. */
+  noteSweep(): void {
+    this.#swept = { weight: this.#dictionaryWeight(), cost: this.#sweepCost() };
     this.#dropped = 0;
     this.heapBudget.noteSweep();
   }
@@ -223,6 +227,12 @@ export class Arrangements implements Registry, Persistent {
       scope.release();
       this.#lingering.delete(index);
     }
+  }
+
+  #sweepCost(): number {
+    let rows = this.dictionary.size;
+    for (const { size } of this.#holders) rows += 1 + size;
+    return rows;
   }
 
   #dictionaryWeight(): number {

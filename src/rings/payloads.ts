@@ -115,9 +115,14 @@ export class Payloads implements Persistent {
     const extent = { length: this.#top, dirty: this.#dirty, width: 2 * width, memory: this.#memory };
     this.#parts = archive.records('parts', this.#parts, extent);
     const spilled = { length: this.#spills.size > 0 ? this.#top * width : 0, dirty: this.#dirtySpills };
-    archive.objects('spills', spilled, (at) => this.#spills.get(at), {
-      put: (at, spill = 0) => this.#spill(at, subtract(spill, this.#spills.get(at) ?? 0)),
-    });
+    archive.objects(
+      'spills',
+      spilled,
+      { at: (at) => this.#spills.get(at) },
+      {
+        put: (at, spill = 0) => this.#spill(at, subtract(spill, this.#spills.get(at) ?? 0)),
+      },
+    );
   }
 
   #add(at: number, term: Exact): void {

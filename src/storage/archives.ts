@@ -5,6 +5,7 @@ import {
   type Extent,
   DirtySet,
   type ObjectLoader,
+  type ObjectSource,
   type Persistent,
   type Shape,
 } from '../values/index.js';
@@ -23,6 +24,8 @@ type Numbers = Int32Array | Float64Array;
 
 const SEGMENT_BYTES = 2 ** 20;
 const [MIN_SPAN, MAX_SPAN, OBJECT_SPAN] = [2 ** 5, 2 ** 16, 2 ** 14];
+/** Encoding this many objects takes about as long as freezing their segment. */
+const FEW_OBJECTS = 2 ** 9;
 const READS_AT_ONCE = 8;
 
 /** Remembers each array's batches in the latest checkpoint, so that the next checkpoint writes only the changes. */
@@ -114,14 +117,18 @@ class Saver extends SectionArchive<Saving> implements Archive {
     return array;
   }
 
-  /** The objects are encoded at once, since together they may not fit the JavaScript heap. */
-  objects<T>(name: string, extent: Extent, at: (record: number) => T): void {
+  /** Objects that cannot be frozen are encoded at once, since together they may not fit the JavaScript heap. */
+  objects<T>(name: string, extent: Extent, source: ObjectSource<T>): void {
     this.#save(name, extent, OBJECT_SPAN, (first, runs) => {
-      const copy = new ByteWriter();
-      runs.forEach((start, end) => {
-        for (let record = first + start; record < first + end; record++) writeData(copy, at(record));
-      });
-      const bytes = copy.finish();
+      const writeTo = (writer: ByteWriter, from: Pick<ObjectSource<T>, 'at'>): ByteWriter => {
+        runs.forEach((start, end) => {
+          for (let record = first + start; record < first + end; record++) writeData(writer, from.at(record));
+        });
+        return writer;
+      };
+      const frozen = runs.count > FEW_OBJECTS && source.freeze?.(first, first + OBJECT_SPAN);
+      if (frozen) return (writer) => writeTo(writer, frozen);
+      const bytes = writeTo(new ByteWriter(), source).finish();
       return (writer) => writer.raw(bytes);
     });
   }

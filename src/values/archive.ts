@@ -34,8 +34,14 @@ export interface Archive {
   /** Saves or loads plain data, which every checkpoint stores in full. The data must not be mutated afterwards. */
   value<T>(name: string, value: T): T;
   records<T extends Int32Array | Float64Array>(name: string, array: T, shape: Shape): T;
-  /** Saves records that are plain data, which `at` gives, or loads them into `loader`. */
-  objects<T>(name: string, extent: Extent, at: (record: number) => T, loader: ObjectLoader<T>): void;
+  /** Saves records that are plain data, which `source` gives, or loads them into `loader`. */
+  objects<T>(name: string, extent: Extent, source: ObjectSource<T>, loader: ObjectLoader<T>): void;
+}
+
+export interface ObjectSource<T> {
+  at(record: number): T;
+  /** Copies some records cheaply, so that they can be read and encoded later. Without this, that is done at once. */
+  freeze?(from: number, to: number): Pick<ObjectSource<T>, 'at'>;
 }
 
 export interface ObjectLoader<T> {

@@ -64,6 +64,12 @@ export abstract class DictionaryReader implements Entries {
   }
 }
 
+/** The datum of an entry that is not an object. Undefined if the entry is vacant. */
+export function scalarOf(type: number, number: number, text: TextReader): Datum | undefined {
+  if (type === Kind.string) return text.read(number);
+  return type === Kind.instant ? new Date(number) : type === Kind.number ? number : undefined;
+}
+
 export function hashOf(datum: Datum): number {
   return typeof datum === 'string' ? hashText(Kind.string, datum) : hashDatum(datum);
 }

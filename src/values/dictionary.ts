@@ -8,12 +8,19 @@ import {
   weigh,
 } from '../protocol/index.js';
 import { type Archive, DirtySet, type Persistent } from './archive.js';
-import { DictionaryReader, hashOf, type SharedDictionary, SLOT_WIDTH } from './dictionary-reader.js';
+import {
+  DictionaryReader,
+  hashOf,
+  scalarOf,
+  type SharedDictionary,
+  SLOT_WIDTH,
+} from './dictionary-reader.js';
 import { BIGINT, difference, type Entries, isObject, VACANT } from './entries.js';
-import type { Memory } from './memory.js';
+import type { Copier, Memory } from './memory.js';
 import { compare, Kind, kindOf } from './order.js';
 import { Slots } from './slots.js';
-import { TextArena } from './text-arena.js';
+import { TextArena, TextReader } from './text-arena.js';
+import { type Contents, Handover } from './transfer.js';
 
 const MAX_HEAP_BYTES = 2 ** 28;
 /** The bytes of heap that a `Date` or an empty `Uint8Array` takes, and those of an empty string. */
@@ -21,6 +28,7 @@ const [OBJECT_BYTES, STRING_BYTES] = [112, 24];
 
 /** A dictionary's entries at one moment. Later changes to the dictionary do not affect them. */
 export interface DictionaryCopy extends Entries {
+  readonly slots: Contents;
   readonly segments: Uint8Array[];
   readonly objects: readonly (Datum | undefined)[];
 }
@@ -91,13 +99,44 @@ export class Dictionary extends DictionaryReader implements Persistent {
   }
 
   /** The text is not copied, since the arena never overwrites a string. */
-  copy(memory: Memory): DictionaryCopy {
+  copy(copier: Copier): DictionaryCopy {
     return {
-      types: memory.copy(this.types, this.#top),
-      numbers: memory.copy(this.numbers, this.#top),
+      types: copier.copy(this.types, this.#top),
+      numbers: copier.copy(this.numbers, this.#top),
+      slots: Handover.copy({ persist: (archive) => this.slots.handOver(archive as Handover) }, copier),
       segments: this.text.segments.slice(),
       objects: this.#objects.slice(),
     };
+  }
+
+  /**
+   * Makes an empty dictionary take over a copy, apart from its objects, which may be on another thread. The caller must
+   * `supply` those for which `isNeeded` holds, and gets their ids. The other objects are dropped.
+   */
+  adopt(
+    { types, numbers, slots, segments }: Omit<DictionaryCopy, 'objects'>,
+    isNeeded: (id: number) => boolean,
+  ): number[] {
+    [this.types, this.numbers, this.#top] = [
+      this.#memory.adopt(types),
+      this.#memory.adopt(numbers),
+      types.length,
+    ];
+    this.slots.handOver(Handover.of(slots));
+    this.text.startAfter(segments);
+    const needed: number[] = [];
+    for (let id = 0; id < types.length; id++) {
+      if (!isObject(types[id])) continue;
+      if (isNeeded(id)) needed.push(id);
+      else types[id] = VACANT;
+    }
+    this.slots.removeWhere((entry) => types[entry - 1] === VACANT);
+    return needed;
+  }
+
+  supply(id: number, datum: Datum): void {
+    this.#memory.charge(heapBytesOf(datum));
+    this.numbers[id] = this.#objects.push(datum) - 1;
   }
 
   /** The arrays from which other threads read the dictionary. They stay valid until the next sweep. */
@@ -148,9 +187,8 @@ export class Dictionary extends DictionaryReader implements Persistent {
     markAll((cell) => {
       if (cell >= REFERENCE) marked[cell - REFERENCE] = 1;
     });
-    const dead: number[] = [];
-    this.slots.forEach((hash, entry) => void (marked[entry - 1] || dead.push(hash, entry - 1)));
-    for (let at = 0; at < dead.length; at += 2) this.#remove(dead[at + 1], dead[at]);
+    this.slots.removeWhere((entry) => !marked[entry - 1]);
+    for (let id = 0; id < this.#top; id++) if (!marked[id] && this.types[id] !== VACANT) this.#vacate(id);
     this.sweeps++;
     // The lowest ids are used first, so that the arrays can shrink from the top.
     [this.#top, this.#lowestVacant] = [marked.lastIndexOf(1) + 1, this.#firstId];
@@ -164,22 +202,39 @@ export class Dictionary extends DictionaryReader implements Persistent {
   persist(archive: Archive): void {
     const at = (id: number): Datum | undefined =>
       this.types[id] === VACANT ? undefined : this.decode(REFERENCE + id);
-    archive.objects('entries', { length: this.#top, dirty: this.#dirty }, at, {
-      expect: (length) => {
-        this.#top = length;
-        this.types = this.#memory.resize(this.types, length).fill(VACANT);
-        this.numbers = this.#memory.resize(this.numbers, length);
-        this.slots.prepare(length);
+    archive.objects(
+      'entries',
+      { length: this.#top, dirty: this.#dirty },
+      { at, freeze: (from, to) => this.#freeze(from, to) },
+      {
+        expect: (length) => {
+          this.#top = length;
+          this.types = this.#memory.resize(this.types, length).fill(VACANT);
+          this.numbers = this.#memory.resize(this.numbers, length);
+          this.slots.prepare(length);
+        },
+        put: (id, datum) => {
+          if (this.types[id] !== VACANT) {
+            this.slots.remove(this.slots.locate(hashOf(this.decode(REFERENCE + id)), id + 1));
+            this.#vacate(id);
+          }
+          if (datum !== undefined) this.#put(id, datum, hashOf(datum));
+        },
       },
-      put: (id, datum) => {
-        if (this.types[id] !== VACANT) this.#remove(id, hashOf(this.decode(REFERENCE + id)));
-        if (datum !== undefined) this.#put(id, datum, hashOf(datum));
-      },
-    });
+    );
   }
 
   protected objectAt(index: number): Datum {
     return this.#objects[index]!;
+  }
+
+  #freeze(from: number, to: number): { at: (id: number) => Datum | undefined } {
+    const [types, numbers] = [this.types.slice(from, Math.min(to, this.#top)), this.numbers.slice(from, to)];
+    const [text, objects] = [new TextReader(this.text.segments.slice()), this.#objects];
+    // A sweep may remove objects from the list, so those of this range are picked out now.
+    const own = new Map<number, Datum | undefined>();
+    for (let i = 0; i < types.length; i++) if (isObject(types[i])) own.set(from + i, objects[numbers[i]]);
+    return { at: (id) => own.get(id) ?? scalarOf(types[id - from], numbers[id - from], text) };
   }
 
   #add(datum: Datum, hash: number): number {
@@ -210,9 +265,9 @@ export class Dictionary extends DictionaryReader implements Persistent {
     Atomics.store(this.types, id, typeof datum === 'bigint' ? BIGINT : kindOf(datum));
   }
 
-  #remove(id: number, hash: number): void {
+  /** Frees an entry whose slot has been removed. */
+  #vacate(id: number): void {
     const [type, number] = [this.types[id], this.numbers[id]];
-    this.slots.remove(this.slots.locate(hash, id + 1));
     if (type === Kind.string) this.text.free(number);
     this.strings.forget(id);
     if (isObject(type)) {

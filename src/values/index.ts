@@ -4,18 +4,19 @@ export {
   type Extent,
   DirtySet,
   type ObjectLoader,
+  type ObjectSource,
   type Persistent,
   type Shape,
 } from './archive.js';
 export { BinaryHeap } from './binary-heap.js';
 export { Dictionary, type DictionaryCopy, heapBytesOf } from './dictionary.js';
 export { DictionaryReader, type SharedDictionary } from './dictionary-reader.js';
-export { difference, doubleOf, isObject, VACANT } from './entries.js';
+export { difference, doubleOf, VACANT } from './entries.js';
 export { MAX_CACHED_LENGTH } from './string-cache.js';
 export { TextReader } from './text-arena.js';
 export { fold } from './hash.js';
 export { HeapBudget, type HeapGauge, heapIsFull } from './heap-budget.js';
-export { Memory, type SharedHeap, withRoom } from './memory.js';
+export { type Copier, Memory, type SharedHeap, withRoom } from './memory.js';
 export { compare, compareText, Kind, kindOf } from './order.js';
 export {
   ENTRY,

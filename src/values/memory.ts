@@ -127,6 +127,8 @@ export class Memory {
   }
 }
 
+export type Copier = Pick<Memory, 'copy'>;
+
 /** The capacity to allocate for an array that needs `length` items now, and may grow. */
 export function withRoom(length: number): number {
   return length + Math.max(Math.min(length + 4, DOUBLING_LENGTH), length >>> 3);

@@ -132,6 +132,21 @@ export class Slots {
     if (--this.size < this.#least) this.#rebuild();
   }
 
+  /** Removes the keys whose entries pass a test. If those are many, it is faster to rebuild the table from the rest. */
+  removeWhere(isDead: (entry: number) => boolean): void {
+    const [{ data }, dead] = [this, [] as number[]];
+    for (let at = 0; at < data.length; at += this.#width)
+      if (data[at + ENTRY] !== 0 && isDead(data[at + ENTRY])) dead.push(at);
+    if (4 * dead.length > this.size) {
+      for (const at of dead) data[at + ENTRY] = 0;
+      this.size -= dead.length;
+      return this.#rebuild();
+    }
+    // A removal moves other slots, so each key is looked up again.
+    for (const [print, entry] of dead.map((at) => [data[at + PRINT], data[at + ENTRY]]))
+      this.remove(this.locate(print, entry));
+  }
+
   clear(): void {
     this.size = 0;
     if (this.#least > 0) this.#replace(MIN_CAPACITY, false, 0);
@@ -208,7 +223,7 @@ export class Slots {
   #rebuild(coming?: number): void {
     const { data: old, size } = this;
     const width = this.#width;
-    const wasLarge = this.capacity > SMALL;
+    const keepsSalt = this.capacity > SMALL && !this.direct && coming !== undefined;
     const { least, most, sum } = survey(old, width, coming);
     // Switch to hashing if keys keep falling just outside the direct range, so that each does not cost a rebuild.
     const isThrashing = this.direct && coming !== undefined && this.#insertsSinceRebuild < size >> 5;
@@ -216,8 +231,9 @@ export class Slots {
     if (room > 0)
       this.#replaceWithDirect(least, most, coming === least ? room - (room >> 3) : room >> 3, room);
     // Filling a table in the slot order of another with the same salt would take quadratic time, so the salt is a hash
-    // of the content. A large table keeps its salt, which makes growing a sequential pass.
-    else this.#replace(this.#capacityFor(size, GROWTH), false, wasLarge && !this.direct ? this.origin : sum);
+    // of the content. A large table that grows keeps its salt, which makes that a sequential pass. One that shrinks
+    // must not: if its keys were removed in slot order, the rest would all want the same few slots.
+    else this.#replace(this.#capacityFor(size, GROWTH), false, keepsSalt ? this.origin : sum);
     this.#insertAll(old);
   }
 

@@ -96,6 +96,12 @@ export class TextArena extends TextReader {
     return this.#freed > this.#written / 4;
   }
 
+  /** Makes an empty arena read the segments of another, which it never writes to. */
+  startAfter(segments: readonly Uint8Array[]): void {
+    for (const segment of segments) this.#written += this.segments[this.segments.push(segment) - 1].length;
+    this.#top = SEGMENT_BYTES;
+  }
+
   /** Returns the address of a copy of the text. */
   write(text: string): number {
     const length = text.length <= SHORT && isAscii(text) ? text.length : Buffer.byteLength(text);

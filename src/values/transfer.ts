@@ -1,7 +1,7 @@
 // Archives in memory, which take structures from one thread to another. Their contents can be sent with `postMessage`,
 // and a large array is then not copied again, since it is in shared memory.
-import type { Archive, Extent, ObjectLoader, Persistent, Shape } from './archive.js';
-import type { Memory, TypedArray } from './memory.js';
+import type { Archive, Extent, ObjectLoader, ObjectSource, Persistent, Shape } from './archive.js';
+import type { Copier, Memory, TypedArray } from './memory.js';
 
 /** A structure's arrays and plain values, by name. */
 export type Contents = Map<string, unknown>;
@@ -11,28 +11,27 @@ export class Transfer implements Archive {
   readonly loading: boolean;
   readonly #contents: Contents;
   readonly #prefix: string;
-  /** The account in which a saving archive copies the arrays. Without one, it takes the arrays themselves. */
-  readonly #copies: Memory | undefined;
+  /** What a saving archive copies the arrays with. Without it, it takes the arrays themselves. */
+  readonly #copier: Copier | undefined;
 
-  constructor(contents: Contents, loading: boolean, prefix = '', copies?: Memory) {
-    [this.#contents, this.loading, this.#prefix, this.#copies] = [contents, loading, prefix, copies];
+  constructor(contents: Contents, loading: boolean, prefix = '', copier?: Copier) {
+    [this.#contents, this.loading, this.#prefix, this.#copier] = [contents, loading, prefix, copier];
   }
 
-  /** Copies a structure's records into arrays that are allocated in `memory`. */
-  static copy(part: Persistent, memory: Memory): Contents {
+  static copy(part: Persistent, copier: Copier): Contents {
     const contents: Contents = new Map();
-    part.persist(new Transfer(contents, false, '', memory));
+    part.persist(new this(contents, false, '', copier));
     return contents;
   }
 
   /** An archive that loads `contents`. The structure that loads it takes over the arrays. */
-  static of(contents: Contents): Archive {
+  static of<T>(this: new (contents: Contents, loading: boolean) => T, contents: Contents): T {
     return new this(contents, true);
   }
 
   within(name: string | number): this {
     const Own = this.constructor as new (...args: ConstructorParameters<typeof Transfer>) => this;
-    return new Own(this.#contents, this.loading, `${this.#prefix}${name} `, this.#copies);
+    return new Own(this.#contents, this.loading, `${this.#prefix}${name} `, this.#copier);
   }
 
   has(name: string): boolean {
@@ -57,14 +56,14 @@ export class Transfer implements Archive {
       memory.free(array);
       return memory.adopt(this.value(name, array));
     }
-    this.value(name, this.#copies?.copy(array, length) ?? array);
+    this.value(name, this.#copier?.copy(array, length) ?? array);
     return array;
   }
 
-  objects<T>(name: string, { length }: Extent, at: (record: number) => T, loader: ObjectLoader<T>): void {
+  objects<T>(name: string, { length }: Extent, source: ObjectSource<T>, loader: ObjectLoader<T>): void {
     const own = new Map<number, T>();
     for (let record = 0; record < length && !this.loading; record++)
-      if (at(record) !== undefined) own.set(record, at(record));
+      if (source.at(record) !== undefined) own.set(record, source.at(record));
     const saved = this.value(name, { length, objects: own });
     if (!this.loading) return;
     loader.expect?.(saved.length);

@@ -17,7 +17,8 @@ import { idleForks } from './idle-forks.js';
 import { Lane } from './lane.js';
 import { OpenFork } from './open-fork.js';
 import { Preempted } from './preemption.js';
-import { type Extract, rowsOf } from './snapshot.js';
+import { prefault } from './prefault.js';
+import { type Extract, rowsOf, sizesOf } from './snapshot.js';
 import { watch } from './watcher.js';
 
 /** A fork of at most this many rows takes a few milliseconds to load, and so starts on the database's own thread. */
@@ -108,12 +109,16 @@ export class Forks {
     if (idle) return idle;
     // If no thread can be started, the read holds up commits, which is better than failing.
     const thread = isSmall ? undefined : await ForkThread.acquire().catch(() => undefined);
-    const copy = (extract: Extract): OpenFork =>
-      new OpenFork(this.#state, extract, thread, request.kind === 'adoption');
-    return this.#inTurn(request, copy).catch((error: unknown) => {
+    try {
+      const heap = await prefault(
+        isSmall ? [] : await this.#inTurn(request, (extract) => sizesOf(this.#state, extract)),
+      );
+      const placement = { thread, heap, isForAdoption: request.kind === 'adoption' };
+      return await this.#inTurn(request, (extract) => new OpenFork(this.#state, extract, placement));
+    } catch (error) {
       thread?.release();
       throw error;
-    });
+    }
   }
 
   async #use<T>(

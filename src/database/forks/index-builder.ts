@@ -1,9 +1,6 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Arrangements } from '../../arrangements/index.js';
+import { runInSlices } from '../commit/slices.js';
 import type { TaskQueue } from '../commit/task-queue.js';
-
-/** Commits wait for at most about this long while an index is built. */
-const SLICE_MS = 5;
 
 /** Builds indexes of attributes between commits, for the reads that have had to leave this thread without them. */
 export class IndexBuilder {
@@ -24,7 +21,7 @@ export class IndexBuilder {
   build(attribute: string, key: string): Promise<void> {
     const name = `${key} ${attribute}`;
     if (!this.#building.has(name)) {
-      const built = this.#build(attribute, key).catch(() => undefined);
+      const built = runInSlices(this.#queue, this.#steps(attribute, key)).catch(() => undefined);
       this.#building.set(
         name,
         built.finally(() => this.#building.delete(name)),
@@ -37,15 +34,12 @@ export class IndexBuilder {
     this.#isStopped = true;
   }
 
-  async #build(name: string, key: string): Promise<void> {
+  *#steps(name: string, key: string): Generator<void> {
     const attribute = this.#arrangements.attribute(name);
     if (!attribute?.used) return;
-    const slices = this.#arrangements.buildOnline(attribute, key);
-    const work = (): boolean => {
-      const end = performance.now() + SLICE_MS;
-      while (!slices.next().done) if (performance.now() > end) return true;
-      return false;
-    };
-    while (!this.#isStopped && (await this.#queue.ahead(work))) await nextTurn();
+    for (const step of this.#arrangements.buildOnline(attribute, key)) {
+      if (this.#isStopped) return;
+      yield step;
+    }
   }
 }

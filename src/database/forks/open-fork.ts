@@ -1,5 +1,6 @@
 import type { Interrupt } from '../../arrangements/index.js';
 import type { RuleSet } from '../../language/index.js';
+import type { SharedHeap } from '../../values/index.js';
 import { contentOf, type Position } from '../history/page.js';
 import { EVERY_ATTRIBUTE, type Footprint, isIn } from '../query/footprint.js';
 import type { State } from '../state.js';
@@ -11,6 +12,14 @@ import { type Capture, capture, type Extract } from './snapshot.js';
 
 /** The ids of an adopted fork's own values start this far beyond the database's, which leaves that room to grow. */
 const [ID_GAP, ID_GAP_SHARE] = [2 ** 16, 1 / 8];
+
+interface Placement {
+  /** Without a thread, the fork runs on this one. */
+  readonly thread: ForkThread | undefined;
+  /** Where to allocate the copy. */
+  readonly heap: SharedHeap;
+  readonly isForAdoption: boolean;
+}
 
 /** The database's handle on a fork. It knows which commit the fork is at, and keeps the history from there. */
 export class OpenFork {
@@ -30,9 +39,9 @@ export class OpenFork {
   #unpin: () => void;
   #unhold: (() => void) | undefined;
 
-  /** Copies the database, which must be between commits. Without a thread, the fork runs on this one. */
-  constructor(state: State, extract: Extract, thread: ForkThread | undefined, isForAdoption: boolean) {
-    const [copy, { arrangements, rules }] = [capture(state, extract), state.context];
+  /** Copies the database, which must be between commits. */
+  constructor(state: State, extract: Extract, { thread, heap, isForAdoption }: Placement) {
+    const [copy, { arrangements, rules }] = [capture(state, extract, heap), state.context];
     [this.#state, this.#rules, this.thread, this.footprint] = [state, rules, thread, extract.footprint];
     this.#results = new Set(extract.results?.map(({ key }) => key.id));
     this.#tx = this.#fed = state.head.tx;
@@ -46,7 +55,7 @@ export class OpenFork {
       Math.ceil(arrangements.dictionary.size * (1 + ID_GAP_SHARE)) + ID_GAP,
     );
     this.#unloaded = { copy, firstId: isForAdoption ? firstId : 0 };
-    if (isForAdoption) this.#unhold = arrangements.holdEntries(types);
+    if (isForAdoption) this.#unhold = arrangements.holdEntries(types.slice());
   }
 
   get tx(): number {

@@ -5,7 +5,7 @@ import { FactflowError } from '../../protocol/index.js';
 import type { Caller } from '../query/caller.js';
 
 /** A read is long once it has taken this much time and this many steps. With fewer steps, V8 is probably warming up. */
-const [LONG_MS, LONG_STEPS] = [50, 2 ** 18];
+const [LONG_MS, LONG_STEPS] = [50, 2 ** 16];
 /** Planning and compiling take no steps, so a read that has taken this much time is long in any case. */
 const LONG_PLANNING_MS = 300;
 /** After this time, a read's caller is told that it need no longer hold back its later calls. */

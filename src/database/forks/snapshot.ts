@@ -1,21 +1,20 @@
 // A snapshot is a copy of the parts of a database that a read needs, and the state that is loaded from it is a fork.
 //
-// The database's thread only copies arrays: the rows of some attributes and nodes, and the dictionary's entries. The
-// fork's thread rebuilds the slots and the indexes, and takes over just the entries that the rows refer to, under the
-// same cells.
+// The database's thread only copies arrays: the rows of some attributes and nodes, and the dictionary. The
+// fork's thread rebuilds the indexes. Entries that are JavaScript objects must be encoded to reach it, so it asks only
+// for those that the rows refer to.
 import { BYTES_PER_STEP, type Interrupt, type Meter } from '../../arrangements/index.js';
+import type { Dataflow } from '../../dataflow/index.js';
 import { RuleSet } from '../../language/index.js';
 import type { Plan } from '../../planner/index.js';
 import { type Datum, type Declaration, type Limits, REFERENCE, warn } from '../../protocol/index.js';
 import {
   type Contents,
+  type Copier,
   type DictionaryCopy,
-  isObject,
-  Kind,
   Memory,
-  TextReader,
+  type SharedHeap,
   Transfer,
-  VACANT,
 } from '../../values/index.js';
 import { heap, workerPoolOf } from '../../workers/index.js';
 import type { Moment } from '../history/page.js';
@@ -24,6 +23,9 @@ import { type Footprint, isIn } from '../query/footprint.js';
 import type { QuerySpec } from '../query/query-spec.js';
 import { State } from '../state.js';
 import { type RuleSource, sourcesOf, withSources } from '../transactions/schema-change.js';
+
+/** Taking over this many entries of the dictionary costs about as much as loading one row. */
+const ENTRIES_PER_ROW = 16;
 
 /** What to copy. */
 export interface Extract {
@@ -55,18 +57,15 @@ export interface Snapshot {
 
 export interface Capture {
   readonly snapshot: Snapshot;
-  readonly bytes: number;
   /** Gives the dictionary's entries that are JavaScript objects. A fork asks only for those that it needs. */
   readonly objectsAt: (ids: Int32Array) => Datum[];
 }
 
 /** Copies a database as it is now, which must be between two commits. */
-export function capture(state: State, { footprint, results = [], withLifetimes }: Extract): Capture {
+export function capture(state: State, extract: Extract, from: SharedHeap = heap): Capture {
   const [{ head, timeline, settings }, { rules, arrangements }] = [state, state.context];
-  const [memory, attributes] = [new Memory(heap), [...arrangements.attributes()]];
-  const { objects, ...dictionary } = arrangements.dictionary.copy(memory);
-  const copied = attributes.filter(({ name }) => isIn(footprint, name));
-  const nodes = new Set(results.flatMap(({ plan }) => plan.running.dataflow.nodes));
+  const memory = new Memory(from);
+  const { objects, ...arrays } = copyArrays(state, extract, memory);
   const snapshot = {
     logId: head.logId,
     tx: head.tx,
@@ -74,20 +73,44 @@ export function capture(state: State, { footprint, results = [], withLifetimes }
     limits: settings.limits,
     workers: settings.workers?.size ?? 1,
     rules: sourcesOf(rules),
-    attributes: attributes.map(({ name, declaration }) => ({ name, declaration })),
-    results: results.map(({ spec, plan }) => ({ spec, plan: plan.running.plan })),
-    arrays: {
-      footprint,
-      dictionary,
-      facts: new Map(copied.map(({ name, facts }) => [name, Transfer.copy(facts, memory)])),
-      nodes: new Map(Array.from(nodes, ({ key, scope }) => [key, Transfer.copy(scope, memory)])),
-      lifetimes: withLifetimes ? Transfer.copy(state.lifetimes, memory) : undefined,
-    },
+    attributes: Array.from(arrangements.attributes(), ({ name, declaration }) => ({ name, declaration })),
+    results: extract.results?.map(({ spec, plan }) => ({ spec, plan: plan.running.plan })) ?? [],
+    arrays,
   };
-  const { bytes } = memory;
-  arrangements.meter.work += Math.floor(bytes / BYTES_PER_STEP);
+  arrangements.meter.work += Math.floor(memory.bytes / BYTES_PER_STEP);
   memory.close();
-  return { snapshot, bytes, objectsAt: (ids) => Array.from(ids, (id) => objects[dictionary.numbers[id]]!) };
+  // The fork reads `numbers` too, but changes it only once it has the objects.
+  return { snapshot, objectsAt: (ids) => Array.from(ids, (id) => objects[arrays.dictionary.numbers[id]]!) };
+}
+
+/** The bytes of each array that `capture` would copy now. */
+export function sizesOf(state: State, extract: Extract): number[] {
+  const sizes: number[] = [];
+  copyArrays(state, extract, {
+    copy: (array, length) => (sizes.push(length * array.BYTES_PER_ELEMENT), array),
+  });
+  return sizes;
+}
+
+function copyArrays(
+  { context: { arrangements }, lifetimes }: State,
+  { footprint, results = [], withLifetimes }: Extract,
+  copier: Copier,
+): Snapshot['arrays'] & Pick<DictionaryCopy, 'objects'> {
+  const { objects, ...dictionary } = arrangements.dictionary.copy(copier);
+  const attributes = [...arrangements.attributes()].filter(({ name }) => isIn(footprint, name));
+  return {
+    footprint,
+    objects,
+    dictionary,
+    facts: new Map(attributes.map(({ name, facts }) => [name, Transfer.copy(facts, copier)])),
+    nodes: new Map(nodesOf(results).map(({ key, scope }) => [key, Transfer.copy(scope, copier)])),
+    lifetimes: withLifetimes ? Transfer.copy(lifetimes, copier) : undefined,
+  };
+}
+
+function nodesOf(results: readonly LiveResult[]): Dataflow['nodes'] {
+  return [...new Set(results.flatMap(({ plan }) => plan.running.dataflow.nodes))];
 }
 
 /** The rules that this thread last parsed. Most snapshots have the same rules as the one before. */
@@ -117,20 +140,14 @@ export class LoadedState {
     return this.state.context.arrangements.memory.bytes;
   }
 
-  /** Takes over the dictionary's entries that are in arrays, and returns the ids of the others that it needs. */
+  /** Takes over the dictionary, and returns the ids of the objects in it that `load` must be given. */
   missingObjects(): Int32Array {
-    const { types, numbers, segments } = this.#snapshot!.arrays.dictionary;
-    const { dictionary } = this.state.context.arrangements;
-    const [text, needed, missing] = [new TextReader(segments), this.#neededEntries(), [] as number[]];
-    for (let id = 0; id < needed.length; id++) {
-      const [type, number] = [types[id], numbers[id]];
-      if (!needed[id] || type === VACANT) continue;
-      this.meter.spend(1);
-      if (isObject(type)) missing.push(id);
-      else if (type === Kind.string) dictionary.encodeAs(text.read(number), REFERENCE + id);
-      else dictionary.encodeAs(type === Kind.instant ? new Date(number) : number, REFERENCE + id);
-    }
-    return (this.#missing = Int32Array.from(missing));
+    const [copy, { dictionary }] = [this.#snapshot!.arrays.dictionary, this.state.context.arrangements];
+    let needed: Uint8Array | undefined;
+    this.meter.spend(Math.floor(copy.types.length / ENTRIES_PER_ROW));
+    return (this.#missing = Int32Array.from(
+      dictionary.adopt(copy, (id) => (needed ??= this.#neededEntries(copy))[id] > 0),
+    ));
   }
 
   /** Any new value will get an id from `firstId` up. */
@@ -138,7 +155,7 @@ export class LoadedState {
     const { tx, moment, rules, attributes, results, arrays } = this.#snapshot!;
     const [{ state }, { arrangements }] = [this, this.state.context];
     this.#snapshot = undefined;
-    objects.forEach((datum, i) => arrangements.dictionary.encodeAs(datum, REFERENCE + this.#missing[i]));
+    objects.forEach((datum, i) => arrangements.dictionary.supply(this.#missing[i], datum));
     arrangements.dictionary.startAt(firstId);
     [state.head.tx, state.timeline.moment] = [tx, moment];
     const key = JSON.stringify(rules);
@@ -156,14 +173,15 @@ export class LoadedState {
     const saved = new Map(Array.from(arrays.nodes, ([name, node]) => [name, Transfer.of(node)]));
     for (const { spec, plan } of results)
       this.results.push(state.results.acquireForView(spec, { plan, saved }));
-    const nodes = new Set(this.results.flatMap(({ plan }) => plan.running.dataflow.nodes));
-    for (const { operator } of nodes) for (const { count } of operator.outputs) this.meter.spend(count);
+    for (const { operator } of nodesOf(this.results))
+      for (const { count } of operator.outputs) this.meter.spend(count);
+    arrangements.noteSweep();
   }
 
   /** Marks every integer in the snapshot's arrays that could be a cell, as a conservative garbage collector does. */
-  #neededEntries(): Uint8Array {
-    const { dictionary, facts, nodes } = this.#snapshot!.arrays;
-    const needed = new Uint8Array(dictionary.types.length);
+  #neededEntries({ types }: Pick<DictionaryCopy, 'types'>): Uint8Array {
+    const { facts, nodes } = this.#snapshot!.arrays;
+    const needed = new Uint8Array(types.length);
     for (const contents of [...facts.values(), ...nodes.values()]) {
       for (const array of contents.values()) {
         if (!(array instanceof Int32Array)) continue;
@@ -178,9 +196,8 @@ export class LoadedState {
 
 /** Roughly how many rows a fork would have to load. */
 export function rowsOf({ context: { arrangements } }: State, { footprint, results = [] }: Extract): number {
-  let rows = arrangements.dictionary.size / 16;
+  let rows = arrangements.dictionary.size / ENTRIES_PER_ROW;
   for (const { name, facts } of arrangements.attributes()) if (isIn(footprint, name)) rows += facts.count;
-  for (const { scope } of new Set(results.flatMap(({ plan }) => plan.running.dataflow.nodes)))
-    rows += scope.memory.bytes / 32;
+  for (const { scope } of nodesOf(results)) rows += scope.memory.bytes / 32;
   return rows;
 }

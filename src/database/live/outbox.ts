@@ -48,6 +48,10 @@ export class Outbox implements Subscription, UpdateQueue {
     return this.#ended;
   }
 
+  get isCatchingUp(): boolean {
+    return this.#missed.length > 0;
+  }
+
   get isAbandoned(): boolean {
     return this.#isAbandoned;
   }

@@ -9,6 +9,7 @@ import {
   toFactflowError,
   type Update,
 } from '../../protocol/index.js';
+import { runInSlices } from '../commit/slices.js';
 import type { TaskQueue } from '../commit/task-queue.js';
 import { fromFailure } from '../forks/channel.js';
 import type { Follower, Missed } from '../forks/replay.js';
@@ -23,7 +24,7 @@ import type { Caller } from '../query/caller.js';
 import { outOfRange, withFrontier } from '../query/commit-point.js';
 import { readCursor } from '../query/cursors.js';
 import { footprintOfPlan } from '../query/footprint.js';
-import { queryOf } from '../query/query-spec.js';
+import { queryOf, type QuerySpec } from '../query/query-spec.js';
 import type { Later, ReadParts } from './queries.js';
 
 /** A subscription that is being opened. */
@@ -31,6 +32,8 @@ interface Opening {
   readonly options: SubscriberOptions;
   readonly outbox: Outbox;
   readonly caller: Caller;
+  /** Throws once the subscription is no longer wanted. */
+  readonly interrupt: Interrupt;
   readonly cursor: string | undefined;
   /** The commit of the cursor, or else that of the snapshot. */
   readonly from: Position;
@@ -38,6 +41,8 @@ interface Opening {
 
 export class Subscriptions {
   readonly #parts: ReadParts & { readonly replays: Replays; readonly queue: TaskQueue };
+  /** Starts each of the subscriptions that wait to resume. */
+  readonly #resuming: (() => void)[] = [];
   #isStopped = false;
 
   constructor(parts: ReadParts & { readonly replays: Replays; readonly queue: TaskQueue }) {
@@ -56,8 +61,15 @@ export class Subscriptions {
         : readCursor(cursor, options.spec, head.logId, settings.placeholderLogId);
     if (tx !== head.tx) await history.require(tx, head.tx, Date.now() - settings.retention);
     const from = tx === head.tx ? state.position : { tx, moment: await history.momentOf(tx) };
-    const opening = { options, outbox, caller, cursor, from };
-    const missed = this.#start(opening);
+    const opening = {
+      options,
+      outbox,
+      caller,
+      cursor,
+      from,
+      interrupt: this.#interruptOf(options.spec, outbox, caller),
+    };
+    const missed = cursor === undefined ? this.#start(opening) : this.#resume(opening);
     if (!missed) return { result: undefined };
     outbox.hold(cursor);
     caller.onPlaced?.();
@@ -69,7 +81,49 @@ export class Subscriptions {
     this.#isStopped = true;
   }
 
-  /** Returns undefined if the outbox has its first updates already. */
+  /** A cursor fixes a subscription's updates whenever it starts. So commits need not wait for a crowd that resumes. */
+  #resume(opening: Opening): Promise<Missed> {
+    const started = new Promise<{ missed: Promise<Missed> }>((resolve, reject) => {
+      const start = (): void => {
+        try {
+          opening.interrupt();
+          resolve({ missed: this.#start(opening)! });
+        } catch (error) {
+          reject(toFactflowError(error));
+        }
+      };
+      if (this.#resuming.push(start) === 1) void runInSlices(this.#parts.queue, this.#resumeAll());
+    });
+    return this.#whileDetached(opening, started).then(({ missed }) => missed);
+  }
+
+  *#resumeAll(): Generator<void> {
+    for (const start of this.#resuming) yield start();
+    this.#resuming.length = 0;
+  }
+
+  /** Counts a subscription that is not attached yet, and keeps the history that it will need. */
+  #whileDetached<T>({ from }: Opening, attaching: Promise<T>): Promise<T> {
+    const { state } = this.#parts;
+    const unpin = state.history.pin(from.tx);
+    state.readersElsewhere++;
+    return attaching.finally(() => {
+      unpin();
+      state.readersElsewhere--;
+    });
+  }
+
+  #interruptOf({ view }: QuerySpec, outbox: Outbox, caller: Caller): Interrupt {
+    const { views } = this.#parts.state;
+    const text = view && views.definitionOf(view)!.text;
+    return () => {
+      caller.interrupt?.();
+      if (outbox.isAbandoned) throw cancelled();
+      if (view && !outbox.ended && views.definitionOf(view)?.text !== text) throw viewDropped(view);
+    };
+  }
+
+  /** Returns undefined if the outbox has its snapshot already. */
   #start(opening: Opening): Promise<Missed> | undefined {
     const { state, attempts, adoptions, viewStarts } = this.#parts;
     const [{ spec }, { caller, cursor }] = [opening.options, opening];
@@ -88,11 +142,7 @@ export class Subscriptions {
     if (attached && cursor === undefined) return undefined;
     // A result that is live already needs no adoption. Only its snapshot has proved long.
     attached ??= state.results.find(spec) && this.#attach(opening, false);
-    if (!attached) return this.#adopt(opening);
-    const missed = this.#replay(opening, attached);
-    if (missed) return missed;
-    opening.outbox.startWith(this.#confirmation(opening), cursor);
-    return undefined;
+    return attached ? this.#replay(opening, attached) : this.#adopt(opening);
   }
 
   #attach(
@@ -109,8 +159,8 @@ export class Subscriptions {
     return subscribers.add(options, outbox, begin, saved);
   }
 
-  /** The updates from the opening's commit up to now, or undefined if there are none. */
-  #replay(opening: Opening, { result, subscriber }: OpenSubscription): Promise<Missed> | undefined {
+  /** The updates from the opening's commit up to now. */
+  #replay(opening: Opening, { result, subscriber }: OpenSubscription): Promise<Missed> {
     const [{ state, replays }, follower] = [this.#parts, followerOf(opening, this.#parts.state.head.tx)];
     const { needsSnapshot, progress, from, until } = follower;
     const footprint = footprintOfPlan(result.plan.running.plan);
@@ -118,24 +168,19 @@ export class Subscriptions {
       !needsSnapshot &&
       (from.tx === until || (!progress && state.history.isUnchangedSince(from.tx, footprint)))
     )
-      return undefined;
+      return Promise.resolve({ updates: [] });
     const checked = (missed: Missed): Missed => {
       if (missed.updates[0]?.cursor.startsWith(subscriber.origin.cursorPrefix) === false)
         throw otherFactors();
       return missed;
     };
-    return replays.missedBy(follower, footprint, interruptOf(opening)).then(checked);
+    return replays.missedBy(follower, footprint, opening.interrupt).then(checked);
   }
 
   async #adopt(opening: Opening): Promise<Missed> {
-    const { state, adoptions } = this.#parts;
-    const { spec } = opening.options;
-    const viewNow = (): unknown => spec.view !== undefined && state.views.definitionOf(spec.view);
-    const [view, byReader] = [viewNow(), interruptOf(opening)];
     const interrupt = (): void => {
       if (this.#isStopped) void opening.outbox.close();
-      byReader();
-      if (viewNow() !== view) throw viewDropped(spec.view!);
+      opening.interrupt();
     };
     // The adoption's fork starts at the present, so a cursor needs a replay of its own afterwards.
     const follower = opening.cursor === undefined ? followerOf(opening, Infinity) : undefined;
@@ -145,13 +190,8 @@ export class Subscriptions {
       replayed = follower ? undefined : this.#replay(opening, attached);
       replayed?.catch(() => undefined);
     };
-    const unpin = state.history.pin(opening.from.tx);
-    state.readersElsewhere++;
-    const missed = await adoptions.result(spec, { follower, interrupt, adopt }).finally(() => {
-      unpin();
-      state.readersElsewhere--;
-    });
-    return missed ?? replayed ?? { updates: [] };
+    const adopted = this.#parts.adoptions.result(opening.options.spec, { follower, interrupt, adopt });
+    return (await this.#whileDetached(opening, adopted)) ?? replayed!;
   }
 
   async #deliver(opening: Opening, missed: Promise<Missed>): Promise<void> {
@@ -188,13 +228,6 @@ export class Subscriptions {
 
 function followerOf({ options, cursor, from }: Opening, until: number): Follower {
   return { ...options, from, until, needsSnapshot: cursor === undefined };
-}
-
-function interruptOf({ caller, outbox }: Opening): Interrupt {
-  return () => {
-    caller.interrupt?.();
-    if (outbox.isAbandoned) throw cancelled();
-  };
 }
 
 function otherFactors(): Error {

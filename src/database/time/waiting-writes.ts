@@ -67,10 +67,15 @@ export class WaitingWrites implements Persistent {
   persist(archive: Archive): void {
     const extent = { length: this.#slots.length, dirty: this.#dirty };
     const slots = this.#slots;
-    archive.objects('writes', extent, (slot) => slots[slot], {
-      expect: (length) => (slots.length = length),
-      put: (slot, write) => (slots[slot] = write),
-    });
+    archive.objects(
+      'writes',
+      extent,
+      { at: (slot) => slots[slot] },
+      {
+        expect: (length) => (slots.length = length),
+        put: (slot, write) => (slots[slot] = write),
+      },
+    );
     if (!archive.loading) return;
     for (let slot = 0; slot < slots.length; slot++) {
       if (slots[slot]) this.#enqueue(slot);

@@ -102,9 +102,14 @@ export class TransactionIds implements Persistent {
     this.#ids.persist(archive);
     this.#sweepAt = archive.value('sweep', this.#sweepAt);
     const extent = { length: this.#refusals.size > 0 ? this.#ids.top : 0, dirty: this.#dirty };
-    archive.objects('refusals', extent, (row) => this.#refusals.get(row), {
-      put: (row, refusal) => this.#setRefusal(row, refusal),
-    });
+    archive.objects(
+      'refusals',
+      extent,
+      { at: (row) => this.#refusals.get(row) },
+      {
+        put: (row, refusal) => this.#setRefusal(row, refusal),
+      },
+    );
   }
 
   #txOf(row: number): number {

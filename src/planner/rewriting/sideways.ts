@@ -99,7 +99,9 @@ export class Sideways {
             enumerator: rewritten,
             root: latest?.root,
             few: latest?.few ?? this.#matchesFew(original),
-            rows: () => (latest?.rows?.() ?? 1) * (isAttribute(original.relation) ? matchesOf(original, given, this.#statistics) : 1),
+            rows: () =>
+              (latest?.rows?.() ?? 1) *
+              (isAttribute(original.relation) ? matchesOf(original, given, this.#statistics) : 1),
             isSelective: latest
               ? latest.isSelective && !this.#isBroad(original)
               : this.#isSelective(original),

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import protobuf from 'protobufjs/minimal.js';
 import type { Caller, Core } from '../../database/index.js';
 import {
@@ -142,10 +143,19 @@ async function follow(call: Call, core: Core, source: GivenSource, request: Subs
         const header = encode('Subscribe', headerOf(told, more));
         await send(call, source, [header, rows], more ? undefined : update.cursor);
       }
+      // Without this, a crowd that resumes would send all its missed updates before the next commit could run.
+      if (subscription.isCatchingUp) await sharedTurn();
     }
   } finally {
     clearInterval(timer);
   }
+}
+
+let turn: Promise<void> | undefined;
+
+/** Waits for the next turn of the event loop. All who wait go on together, so that their responses share a batch. */
+function sharedTurn(): Promise<void> {
+  return (turn ??= nextTurn().then(() => (turn = undefined)));
 }
 
 interface Chunk {
