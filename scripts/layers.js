@@ -42,7 +42,8 @@ export const LAYERS = [
   ...within(
     'src/database',
     'state.',
-    'commit/task-queue.', 'commit/slices.',
+    'commit/task-queue.',
+    'commit/slices.',
     'reads/insight/',
     'forks/',
     'tentative/',

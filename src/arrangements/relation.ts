@@ -219,7 +219,7 @@ export class Relation extends Table implements Delta {
   }
 
   protected override rewrite(rows: readonly number[], rename: Renaming): void {
-    const indexes = this.indexes.filter((index) => index.handOver);
+    const indexes = this.indexes.filter((index) => index.handOver !== undefined);
     for (const index of indexes) for (const row of rows) index.unlink(row);
     super.rewrite(rows, rename);
     for (const index of indexes) for (const row of rows) index.link(row);

@@ -44,7 +44,7 @@ export async function decodeInSlices(bytes: Uint8Array, pause: Pause): Promise<u
     }
     return isMap ? Object.fromEntries(items as [string, unknown][]) : items;
   };
-  return startsLarge(bytes, 0) ? read() : readData(reader);
+  return startsLarge(bytes, 0) ? await read() : readData(reader);
 }
 
 function mayBeLarge(data: unknown): data is unknown[] | Record<string, unknown> {

@@ -3,6 +3,15 @@ import { lines, workbench } from './run.js';
 
 const N = '[:find ?n :where [_ :n ?n]]';
 
+test('query --tentative includes waiting writes, and --with a transaction that never commits', async () => {
+  const { db, run, attempt } = await workbench();
+  await (await db.writer('west')).write(5, [['add', 1, ':n', 1]]);
+  expect(await run('query', N, '--tentative')).toBe(lines('[1]'));
+  expect(await run('query', N, '--with', '[:db/add 2 :n 2]')).toBe(lines('[2]'));
+  expect(await run('query', N)).toBe('');
+  expect(await attempt('query', N, '--tentative', '--as-of', '0')).toMatchObject({ status: 2 });
+});
+
 test('writers are opened, advanced and closed, and status says which holds the frontier', async () => {
   const { db, run } = await workbench();
   expect([await run('writers'), await run('status')]).toEqual([

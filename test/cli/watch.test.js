@@ -8,9 +8,9 @@ import { FROM_ZRH, lines, terminalOf, withFlights } from './run.js';
 
 const soon = (check) => vi.waitFor(check, { timeout: 10_000, interval: 5 });
 
-function watching(db, source, format, window) {
+function watching(db, source, format, window, options) {
   const [{ terminal, out, err }, controller] = [terminalOf(window), new AbortController()];
-  const ended = watch(terminal, db, { source, signal: controller.signal }, format);
+  const ended = watch(terminal, db, { source, signal: controller.signal, ...options }, format);
   const stop = () => (controller.abort(), ended);
   onTestFinished(stop);
   return { out, err, stop };
@@ -53,6 +53,18 @@ test.each(
   await writer.advance(9);
   await writer.advance(12);
   await soon(() => expect(out.text).toMatch(expected));
+});
+
+test('a tentative watch shows a waiting write, and its correction', async () => {
+  const db = await embedded();
+  const writer = await db.writer('east');
+  await writer.write(5, adding([[1, ':n', 1]]));
+  const { out } = watching(db, { text: '[:find ?n :where [_ :n ?n]]' }, 'table', undefined, {
+    tentative: true,
+  });
+  await soon(() => expect(out.text).toBe(lines('+ [1]')));
+  await writer.write(6, retracting([[1, ':n', 1]]));
+  await soon(() => expect(out.text).toBe(lines('+ [1]', '- [1]')));
 });
 
 test('a live table fits its window, keeps its order and gives the window back', async () => {

@@ -145,9 +145,13 @@ test('a token that is confined to a view sees only the rows of its arguments', a
     [
       ana.queryView('inbox', { args: ['ben'] }),
       ana.queryView('drafts'),
+      ana.queryView('inbox', { with: [['add', 2, ':to', 'ana']] }),
       ana.query(INBOX, { args: ['ana'] }),
     ].map((call) => expect(call).rejects.toMatchObject({ code: 'PERMISSION_DENIED' })),
   );
+  const reader = await as({ database: 'mail', scope: 'read' });
+  const whatIf = await reader.queryView('drafts', { with: [['retractEntity', 1]] });
+  expect(whatIf.rows).toEqual([['for ben']]);
   await expect(ana.queryView('draft')).rejects.toMatchObject({
     code: 'NOT_FOUND',
     message: expect.not.stringContaining('drafts'),

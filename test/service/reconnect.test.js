@@ -33,6 +33,31 @@ test('calls that are made while the server is away take effect in order once it 
   expect(await new Copy(subscription).after({ tx: 1 })).toEqual(sorted([[1]]));
 });
 
+test('a tentative subscription starts again from a snapshot', async () => {
+  const { address, stop, start } = await restartable();
+  const db = await client(address);
+  const writer = await db.writer('east');
+  await writer.write(5, [['add', 1, ':name', 'a']]);
+  const subscription = db.subscribe(NAMES, { tentative: true });
+  expect((await subscription.next()).value).toMatchObject({ snapshot: true, added: [[1]] });
+  await stop();
+  await start();
+  expect((await subscription.next()).value).toMatchObject({ snapshot: true, added: [[1]] });
+  await writer.write(6, [['add', 2, ':name', 'b']]);
+  expect((await subscription.next()).value).toMatchObject({ snapshot: false, added: [[2]] });
+});
+
+test("a client's write does not wait for its own long query, which does not see it", async () => {
+  const db = await client((await server()).address);
+  await db.transact(times(2000, (i) => ['add', i, ':n', i]));
+  const endless =
+    '[:find (count ?a) :where [?a :n ?x] [_ :n ?y] [_ :n ?z] [(* ?x ?y ?z) ?p] [(mod ?p 7) ?m] [(> ?m 8)]]';
+  const long = db.query(endless, { timeout: 3000 }).catch(({ code }) => code);
+  const [before, commit] = [db.query(NAMES), db.transact([['add', 1, ':name', 'a']])];
+  expect(await Promise.race([long, commit])).toEqual({ tx: 2 });
+  expect([(await before).rows, await long]).toEqual([[], 'DEADLINE_EXCEEDED']);
+});
+
 test('a quiet subscription resumes although its last update is older than the retention', async () => {
   const { address, stop, start } = await restartable({ retentionBytes: 1000 });
   const db = await client(address);

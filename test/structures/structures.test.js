@@ -1,6 +1,7 @@
 // The engine's data structures against plain JavaScript models.
 import { describe, expect, test } from 'vitest';
 import { Arrangements, EMPTY, KEY_STATE, NEW, OLD } from '../../dist/src/arrangements/index.js';
+import { Memory, Slots } from '../../dist/src/values/index.js';
 import { random, times } from '../support/random.js';
 
 test('a relation and its indexes show both versions through growth, rollback and compaction', () => {
@@ -166,4 +167,15 @@ test.each([
   }
   expect(most).toBeLessThanOrEqual(80);
   expect(most).toBeGreaterThan(24);
+});
+
+test('a hash table that shrinks after removals in slot order spreads the keys that are left', () => {
+  const { below } = random(1);
+  const slots = new Slots(new Memory(), { width: 2, exact: true, load: 0.8 });
+  for (const print of new Set(times(100_000, () => below(2 ** 30)))) slots.insert(print, 1);
+  const [{ capacity }, prints] = [slots, []];
+  slots.forEach((print) => prints.push(print));
+  while (slots.capacity === capacity) slots.remove(slots.find(prints.pop()));
+  const probes = prints.reduce((sum, print) => sum + Math.abs(slots.find(print) - slots.near(print)) / 2, 0);
+  expect(probes / prints.length).toBeLessThan(20);
 });

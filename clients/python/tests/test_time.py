@@ -37,6 +37,19 @@ class WritersTest(Case):
         self.assertEqual(self.db.close_writer("west").tx, self.db.stats().tx)
         self.assertEqual(self.db.query(ALL).rows, [(1, "shut")])
 
+    def test_tentative_reads_include_waiting_writes_and_a_what_if_changes_nothing(self):
+        east = self.db.writer("east")
+        self.db.create_view("all", ALL)
+        with self.db.subscribe(ALL, tentative=True) as updates:
+            self.assertEqual(next(updates).added, [])
+            east.write(5, add("open"))
+            update = next(updates)
+            self.assertEqual((update.added, update.cursor), ([(1, "open")], ""))
+        self.assertEqual(self.db.query_view("all", tentative=True).rows, [(1, "open")])
+        self.assertEqual(self.db.query(ALL, with_=add("shut")).rows, [(1, "shut")])
+        self.assertEqual(self.db.query_view("all", with_=add("ajar")).rows, [(1, "ajar")])
+        self.assertEqual(self.db.query(ALL).rows, [])
+
     def test_there_is_no_frontier_until_a_writer_is_opened(self):
         updates = self.db.subscribe(ALL, progress=True)
 

@@ -1,4 +1,5 @@
 import type { Interrupt } from '../../arrangements/index.js';
+import { toFactflowError } from '../../protocol/index.js';
 
 const POLL_MS = 10;
 
@@ -22,7 +23,7 @@ export function watch<T>(work: Promise<T>, interrupt: Interrupt, stop: () => voi
       } catch (error) {
         forget();
         stop();
-        reject(error as Error);
+        reject(toFactflowError(error));
       }
     };
     watched.add(poll);

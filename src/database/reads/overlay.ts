@@ -4,7 +4,7 @@
 // own evaluates the query on that, and the relations are rolled back. No live node takes a step, and no row that one
 // refers to moves.
 import { type Attribute, LayoutChange } from '../../arrangements/index.js';
-import { Engine } from '../../dataflow/index.js';
+import { Engine, StalePlan } from '../../dataflow/index.js';
 import type { Query } from '../../language/index.js';
 import type { Batch, QueryResult } from '../../protocol/index.js';
 import { HistoryChanges } from '../history/changes.js';
@@ -19,7 +19,10 @@ import { Transactor } from '../transactions/transactor.js';
 /** Either commits to undo, or a transaction to apply. */
 export type Overlay = { readonly undone: readonly Entry[] } | { readonly batch: Batch };
 
-/** Returns undefined if the overlay would change how an attribute is stored. The read then needs a fork. */
+/**
+ * Returns undefined if the read needs a fork: because the overlay would change how an attribute is stored, or because
+ * the plan assumes single values, which cannot be verified while an entity has rows of both versions.
+ */
 export function queryOverlay(
   { context, settings }: State,
   overlay: Overlay,
@@ -38,7 +41,7 @@ export function queryOverlay(
     const running = new RunningQuery(query, { ...context, engine }, { live: false });
     return running.consume(() => resultOf(spec, running, at));
   } catch (error) {
-    if (error instanceof LayoutChange) return undefined;
+    if (error instanceof LayoutChange || error instanceof StalePlan) return undefined;
     throw error;
   } finally {
     for (const { facts } of written()) facts.rollback();

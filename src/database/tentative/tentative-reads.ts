@@ -116,7 +116,7 @@ class Session {
   #telling = 0;
   #lastId = 0;
   #queries = 0;
-  #receiving: Promise<void> | undefined;
+  #isReceiving = false;
 
   constructor(state: State) {
     this.#state = state;
@@ -150,7 +150,7 @@ class Session {
     this.#state.readersElsewhere++;
     this.#tell();
     const asked = this.#send(({ call }) => call('subscribe', { id, request }));
-    this.#receiving ??= this.#receive();
+    if (!this.#isReceiving) void this.#receive();
     return asked;
   }
 
@@ -220,8 +220,9 @@ class Session {
     });
   }
 
-  async #receive(): Promise<void> {
-    await this.#send(async ({ call }) => {
+  #receive(): Promise<void> {
+    this.#isReceiving = true;
+    return this.#send(async ({ call }) => {
       while (this.#subscribers.size > 0) {
         for (const { id, update, failure } of await call('deliveries')) {
           const outbox = this.#subscribers.get(id)?.outbox;
@@ -229,7 +230,7 @@ class Session {
           else if (outbox) this.remove(outbox, failure && fromFailure(failure));
         }
       }
-      this.#receiving = undefined;
+      this.#isReceiving = false;
     });
   }
 
