@@ -3,15 +3,13 @@
 
 const during = (v, from, to) => `[(>= ${v} #inst "${from}")] [(< ${v} #inst "${to}")]`;
 const within = (column, from, to) => `${column} >= date '${from}' and ${column} < date '${to}'`;
-const net = '[?l :l/price ?price] [?l :l/disc ?disc] [(- 100 ?disc) ?kept] [(* ?price ?kept) ?net]';
-const NET = 'l_price * (100 - l_disc)';
-const year = (v) => `[(str ${v}) ?iso] [(subs ?iso 0 4) ?year]`;
+const priced = '[?l :l/price ?price] [?l :l/disc ?disc]';
+const [net, NET] = ['(* ?price (- 100 ?disc))', 'l_price * (100 - l_disc)'];
 
 export const queriesFor = (scale) => ({
   q1: {
-    datalog: `[:find ?flag ?status (sum ?qty) (sum ?price) (sum ?net) (sum ?charge) (avg ?qty) (avg ?price) (avg ?disc) (count ?l)
-      :where [?l :l/ship ?ship] [(<= ?ship #inst "1998-09-02")] [?l :l/flag ?flag] [?l :l/status ?status] [?l :l/qty ?qty]
-             ${net} [?l :l/tax ?tax] [(+ 100 ?tax) ?taxed] [(* ?net ?taxed) ?charge]
+    datalog: `[:find ?flag ?status (sum ?qty) (sum ?price) (sum ${net}) (sum (* ${net} (+ 100 ?tax))) (avg ?qty) (avg ?price) (avg ?disc) (count ?l)
+      :where [?l :l/ship ?ship] [(<= ?ship #inst "1998-09-02")] [?l :l/flag ?flag] [?l :l/status ?status] [?l :l/qty ?qty] ${priced} [?l :l/tax ?tax]
       :order-by ?flag ?status]`,
     sql: `select l_flag, l_status, sum(l_qty), sum(l_price), sum(${NET}), sum(${NET} * (100 + l_tax)), avg(l_qty), avg(l_price), avg(l_disc), count(*)
       from lineitem where l_ship <= date '1998-09-02' group by 1, 2 order by 1, 2`,
@@ -32,10 +30,10 @@ export const queriesFor = (scale) => ({
       order by 1 desc, 3, 2, 4 limit 100`,
   },
   q3: {
-    datalog: `[:find ?o (sum ?net) ?date ?priority
+    datalog: `[:find ?o (sum ${net}) ?date ?priority
       :where [?c :c/segment "BUILDING"] [?o :o/cust ?c] [?o :o/date ?date] [(< ?date #inst "1995-03-15")] [?o :o/shippriority ?priority]
-             [?l :l/order ?o] [?l :l/ship ?ship] [(> ?ship #inst "1995-03-15")] ${net}
-      :order-by [(sum ?net) :desc] ?date :limit 10]`,
+             [?l :l/order ?o] [?l :l/ship ?ship] [(> ?ship #inst "1995-03-15")] ${priced}
+      :order-by [(sum ${net}) :desc] ?date :limit 10]`,
     sql: `select o_id, sum(${NET}), o_date, o_shippriority from customer, orders, lineitem
       where c_segment = 'BUILDING' and o_cust = c_id and l_order = o_id and o_date < date '1995-03-15' and l_ship > date '1995-03-15'
       group by 1, 3, 4 order by 2 desc, 3, 1 limit 10`,
@@ -49,84 +47,78 @@ export const queriesFor = (scale) => ({
       and exists (from lineitem where l_order = o_id and l_commit < l_receipt) group by 1 order by 1`,
   },
   q5: {
-    datalog: `[:find ?name (sum ?net)
+    datalog: `[:find ?name (sum ${net})
       :where [?r :r/name "ASIA"] [?n :n/region ?r] [?n :n/name ?name] [?c :c/nation ?n] [?s :s/nation ?n]
-             [?o :o/cust ?c] [?o :o/date ?date] ${during('?date', '1994-01-01', '1995-01-01')} [?l :l/order ?o] [?l :l/supp ?s] ${net}
-      :order-by [(sum ?net) :desc]]`,
+             [?o :o/cust ?c] [?o :o/date ?date] ${during('?date', '1994-01-01', '1995-01-01')} [?l :l/order ?o] [?l :l/supp ?s] ${priced}
+      :order-by [(sum ${net}) :desc]]`,
     sql: `select n_name, sum(${NET}) from region, nation, customer, supplier, orders, lineitem
       where r_name = 'ASIA' and n_region = r_id and c_nation = n_id and s_nation = n_id and o_cust = c_id and l_order = o_id
       and l_supp = s_id and ${within('o_date', '1994-01-01', '1995-01-01')} group by 1 order by 2 desc`,
   },
   q6: {
-    datalog: `[:find (sum ?saved)
+    datalog: `[:find (sum (* ?price ?disc))
       :where [?l :l/ship ?ship] ${during('?ship', '1994-01-01', '1995-01-01')} [?l :l/disc ?disc] [(<= 5 ?disc 7)]
-             [?l :l/qty ?qty] [(< ?qty 24)] [?l :l/price ?price] [(* ?price ?disc) ?saved]]`,
+             [?l :l/qty ?qty] [(< ?qty 24)] [?l :l/price ?price]]`,
     sql: `select sum(l_price * l_disc) from lineitem
       where ${within('l_ship', '1994-01-01', '1995-01-01')} and l_disc between 5 and 7 and l_qty < 24`,
   },
   q7: {
-    datalog: `[:find ?from ?to ?year (sum ?net)
+    datalog: `[:find ?from ?to (year ?ship) (sum ${net})
       :where [?l :l/supp ?s] [?s :s/nation ?n1] [?n1 :n/name ?from] [?l :l/order ?o] [?o :o/cust ?c] [?c :c/nation ?n2] [?n2 :n/name ?to]
-             (or (and [(= ?from "FRANCE")] [(= ?to "GERMANY")]) (and [(= ?from "GERMANY")] [(= ?to "FRANCE")]))
-             [?l :l/ship ?ship] ${during('?ship', '1995-01-01', '1997-01-01')} ${year('?ship')} ${net}
-      :order-by ?from ?to ?year]`,
-    sql: `select a.n_name, b.n_name, year(l_ship)::text, sum(${NET}) from lineitem, supplier, orders, customer, nation a, nation b
+             [(or (and (= ?from "FRANCE") (= ?to "GERMANY")) (and (= ?from "GERMANY") (= ?to "FRANCE")))]
+             [?l :l/ship ?ship] ${during('?ship', '1995-01-01', '1997-01-01')} ${priced}
+      :order-by ?from ?to (year ?ship)]`,
+    sql: `select a.n_name, b.n_name, year(l_ship)::int, sum(${NET}) from lineitem, supplier, orders, customer, nation a, nation b
       where l_supp = s_id and s_nation = a.n_id and l_order = o_id and o_cust = c_id and c_nation = b.n_id
       and (a.n_name = 'FRANCE' and b.n_name = 'GERMANY' or a.n_name = 'GERMANY' and b.n_name = 'FRANCE')
       and ${within('l_ship', '1995-01-01', '1997-01-01')} group by 1, 2, 3 order by 1, 2, 3`,
   },
   q8: {
-    datalog: `[:find ?year ?share :where (volume ?year ?brazil ?all) [(/ ?brazil ?all) ?share]
-      :rules [[(volume ?year (sum ?brazil) (sum ?net))
-               [?p :p/type "ECONOMY ANODIZED STEEL"] [?l :l/part ?p] [?l :l/order ?o]
-               [?o :o/date ?date] ${during('?date', '1995-01-01', '1997-01-01')} ${year('?date')}
-               [?o :o/cust ?c] [?c :c/nation ?n1] [?n1 :n/region ?r] [?r :r/name "AMERICA"]
-               [?l :l/supp ?s] [?s :s/nation ?n2] [?n2 :n/name ?nation] ${net}
-               (or (and [(= ?nation "BRAZIL")] [(identity ?net) ?brazil]) (and [(!= ?nation "BRAZIL")] [(ground 0) ?brazil]))]]
-      :order-by ?year]`,
-    sql: `select year(o_date)::text, sum(if(b.n_name = 'BRAZIL', ${NET}, 0)) / sum(${NET})
+    datalog: `[:find (year ?date) (/ (sum (if (= ?nation "BRAZIL") ${net} 0)) (sum ${net}))
+      :where [?p :p/type "ECONOMY ANODIZED STEEL"] [?l :l/part ?p] [?l :l/order ?o] [?o :o/date ?date] ${during('?date', '1995-01-01', '1997-01-01')}
+             [?o :o/cust ?c] [?c :c/nation ?n1] [?n1 :n/region ?r] [?r :r/name "AMERICA"]
+             [?l :l/supp ?s] [?s :s/nation ?n2] [?n2 :n/name ?nation] ${priced}
+      :order-by (year ?date)]`,
+    sql: `select year(o_date)::int, sum(if(b.n_name = 'BRAZIL', ${NET}, 0)) / sum(${NET})
       from part, lineitem, orders, customer, nation a, region, supplier, nation b
       where p_type = 'ECONOMY ANODIZED STEEL' and l_part = p_id and l_order = o_id and o_cust = c_id and c_nation = a.n_id
       and a.n_region = r_id and r_name = 'AMERICA' and l_supp = s_id and s_nation = b.n_id
       and ${within('o_date', '1995-01-01', '1997-01-01')} group by 1 order by 1`,
   },
   q9: {
-    datalog: `[:find ?nation ?year (sum ?profit)
+    datalog: `[:find ?nation (year ?date) (sum (- ${net} (* ?cost ?qty 100)))
       :where [?p :p/name ?name] [(includes? ?name "green")] [?l :l/part ?p] [?l :l/supp ?s] [?s :s/nation ?n] [?n :n/name ?nation]
-             [?ps :ps/part ?p] [?ps :ps/supp ?s] [?ps :ps/cost ?cost] [?l :l/order ?o] [?o :o/date ?date] ${year('?date')}
-             ${net} [?l :l/qty ?qty] [(* ?cost ?qty 100) ?paid] [(- ?net ?paid) ?profit]
-      :order-by ?nation [?year :desc]]`,
-    sql: `select n_name, year(o_date)::text, sum(${NET} - ps_cost * l_qty * 100) from part, lineitem, supplier, nation, partsupp, orders
+             [?ps :ps/part ?p] [?ps :ps/supp ?s] [?ps :ps/cost ?cost] [?l :l/order ?o] [?o :o/date ?date] ${priced} [?l :l/qty ?qty]
+      :order-by ?nation [(year ?date) :desc]]`,
+    sql: `select n_name, year(o_date)::int, sum(${NET} - ps_cost * l_qty * 100) from part, lineitem, supplier, nation, partsupp, orders
       where p_name like '%green%' and l_part = p_id and l_supp = s_id and s_nation = n_id and ps_part = l_part and ps_supp = l_supp
       and l_order = o_id group by 1, 2 order by 1, 2 desc`,
   },
   q10: {
-    datalog: `[:find ?c ?name (sum ?net) ?bal ?nation ?address ?phone ?comment
-      :where [?o :o/cust ?c] [?o :o/date ?date] ${during('?date', '1993-10-01', '1994-01-01')} [?l :l/order ?o] [?l :l/flag "R"] ${net}
+    datalog: `[:find ?c ?name (sum ${net}) ?bal ?nation ?address ?phone ?comment
+      :where [?o :o/cust ?c] [?o :o/date ?date] ${during('?date', '1993-10-01', '1994-01-01')} [?l :l/order ?o] [?l :l/flag "R"] ${priced}
              [?c :c/name ?name] [?c :c/acctbal ?bal] [?c :c/address ?address] [?c :c/phone ?phone] [?c :c/comment ?comment]
              [?c :c/nation ?n] [?n :n/name ?nation]
-      :order-by [(sum ?net) :desc] :limit 20]`,
+      :order-by [(sum ${net}) :desc] :limit 20]`,
     sql: `select c_id, c_name, sum(${NET}), c_acctbal, n_name, c_address, c_phone, c_comment from customer, orders, lineitem, nation
       where o_cust = c_id and l_order = o_id and c_nation = n_id and l_flag = 'R' and ${within('o_date', '1993-10-01', '1994-01-01')}
       group by all order by 3 desc, 1 limit 20`,
   },
   q11: {
     datalog: `[:find ?p ?value
-      :where (stock ?p ?value) (aggregate [] {?total (sum ?v)} (stock _ ?v)) [(* ?total ${0.0001 / scale}) ?least] [(> ?value ?least)]
-      :rules [[(stock ?p (sum ?v)) [?n :n/name "GERMANY"] [?s :s/nation ?n] [?ps :ps/supp ?s] [?ps :ps/part ?p]
-                                   [?ps :ps/cost ?cost] [?ps :ps/availqty ?qty] [(* ?cost ?qty) ?v]]]
+      :where (stock ?p ?value) (aggregate [] {?total (sum ?v)} (stock _ ?v)) [(> ?value (* ?total ${0.0001 / scale}))]
+      :rules [[(stock ?p (sum (* ?cost ?qty))) [?n :n/name "GERMANY"] [?s :s/nation ?n] [?ps :ps/supp ?s] [?ps :ps/part ?p]
+                                   [?ps :ps/cost ?cost] [?ps :ps/availqty ?qty]]]
       :order-by [?value :desc]]`,
     sql: `with stock as (select ps_part, sum(ps_cost * ps_availqty) v from partsupp, supplier, nation
         where ps_supp = s_id and s_nation = n_id and n_name = 'GERMANY' group by 1)
       from stock where v > (select sum(v) * ${0.0001 / scale}::double from stock) order by 2 desc`,
   },
   q12: {
-    datalog: `[:find ?mode (sum ?high) (sum ?low)
-      :where [(ground ["MAIL" "SHIP"]) [?mode ...]] [?l :l/mode ?mode] [?l :l/ship ?ship] [?l :l/commit ?commit] [?l :l/receipt ?receipt]
+    datalog: `[:find ?mode (sum (if ?urgent 1 0)) (sum (if ?urgent 0 1))
+      :where [?l :l/mode ?mode] [(contains? ["MAIL" "SHIP"] ?mode)] [?l :l/ship ?ship] [?l :l/commit ?commit] [?l :l/receipt ?receipt]
              [(< ?ship ?commit ?receipt)] ${during('?receipt', '1994-01-01', '1995-01-01')} [?l :l/order ?o] [?o :o/priority ?priority]
-             (or (and (or [(= ?priority "1-URGENT")] [(= ?priority "2-HIGH")]) [(ground 1) ?high])
-                 (and [(!= ?priority "1-URGENT")] [(!= ?priority "2-HIGH")] [(ground 0) ?high]))
-             [(- 1 ?high) ?low]
+             [(or (= ?priority "1-URGENT") (= ?priority "2-HIGH")) ?urgent]
       :order-by ?mode]`,
     sql: `select l_mode, sum(if(o_priority in ('1-URGENT', '2-HIGH'), 1, 0)), sum(if(o_priority in ('1-URGENT', '2-HIGH'), 0, 1))
       from orders, lineitem where l_order = o_id and l_mode in ('MAIL', 'SHIP') and l_ship < l_commit and l_commit < l_receipt
@@ -141,11 +133,8 @@ export const queriesFor = (scale) => ({
         left join orders on o_cust = c_id and o_comment not like '%special%requests%' group by c_id) group by 1 order by 2 desc, 1 desc`,
   },
   q14: {
-    datalog: `[:find ?percent :where (revenue ?promo ?all) [(/ ?promo ?all) ?share] [(* 100 ?share) ?percent]
-      :rules [[(revenue (sum ?promo) (sum ?net))
-               [?l :l/ship ?ship] ${during('?ship', '1995-09-01', '1995-10-01')} [?l :l/part ?p] [?p :p/type ?type] ${net}
-               (or (and [(starts-with? ?type "PROMO")] [(identity ?net) ?promo])
-                   (and (not [(starts-with? ?type "PROMO")]) [(ground 0) ?promo]))]]]`,
+    datalog: `[:find (/ (* 100 (sum (if (starts-with? ?type "PROMO") ${net} 0))) (sum ${net}))
+      :where [?l :l/ship ?ship] ${during('?ship', '1995-09-01', '1995-10-01')} [?l :l/part ?p] [?p :p/type ?type] ${priced}]`,
     sql: `select 100 * sum(if(p_type like 'PROMO%', ${NET}, 0)) / sum(${NET}) from lineitem, part
       where l_part = p_id and ${within('l_ship', '1995-09-01', '1995-10-01')}`,
   },
@@ -153,7 +142,7 @@ export const queriesFor = (scale) => ({
     datalog: `[:find ?s ?name ?address ?phone ?total
       :where (revenue ?s ?total) (aggregate [] {?total (max ?t)} (revenue _ ?t))
              [?s :s/name ?name] [?s :s/address ?address] [?s :s/phone ?phone]
-      :rules [[(revenue ?s (sum ?net)) [?l :l/supp ?s] [?l :l/ship ?ship] ${during('?ship', '1996-01-01', '1996-04-01')} ${net}]]
+      :rules [[(revenue ?s (sum ${net})) [?l :l/supp ?s] [?l :l/ship ?ship] ${during('?ship', '1996-01-01', '1996-04-01')} ${priced}]]
       :order-by ?s]`,
     sql: `with revenue as (select l_supp, sum(${NET}) total from lineitem where ${within('l_ship', '1996-01-01', '1996-04-01')} group by 1)
       select s_id, s_name, s_address, s_phone, total from supplier, revenue
@@ -161,7 +150,7 @@ export const queriesFor = (scale) => ({
   },
   q16: {
     datalog: `[:find ?brand ?type ?size (count-distinct ?s)
-      :where [(ground [49 14 23 45 19 3 36 9]) [?size ...]] [?p :p/size ?size] [?p :p/brand ?brand] [(!= ?brand "Brand#45")]
+      :where [?p :p/size ?size] [(contains? [49 14 23 45 19 3 36 9] ?size)] [?p :p/brand ?brand] [(!= ?brand "Brand#45")]
              [?p :p/type ?type] (not [(starts-with? ?type "MEDIUM POLISHED")]) [?ps :ps/part ?p] [?ps :ps/supp ?s]
              (not [?s :s/comment ?text] [(re-find "Customer.*Complaints" ?text)])
       :order-by [(count-distinct ?s) :desc] ?brand ?type ?size]`,
@@ -170,10 +159,9 @@ export const queriesFor = (scale) => ({
       and ps_supp not in (select s_id from supplier where s_comment like '%Customer%Complaints%') group by 1, 2, 3 order by 4 desc, 1, 2, 3`,
   },
   q17: {
-    datalog: `[:find (sum ?yearly)
+    datalog: `[:find (/ (sum ?price) 7)
       :where [?p :p/brand "Brand#23"] [?p :p/container "MED BOX"] [?l :l/part ?p] [?l :l/qty ?qty] [?l :l/price ?price]
-             (aggregate [?p] {?mean (avg ?q)} [?other :l/part ?p] [?other :l/qty ?q])
-             [(* 0.2 ?mean) ?small] [(< ?qty ?small)] [(/ ?price 7) ?yearly]]`,
+             (aggregate [?p] {?mean (avg ?q)} [?other :l/part ?p] [?other :l/qty ?q]) [(< ?qty (* 0.2 ?mean))]]`,
     sql: `select sum(l_price) / 7 from lineitem, part where l_part = p_id and p_brand = 'Brand#23' and p_container = 'MED BOX'
       and l_qty < (select 0.2 * avg(l_qty) from lineitem where l_part = p_id)`,
   },
@@ -213,9 +201,9 @@ export const queriesFor = (scale) => ({
         and p_size between 1 and ${most} and p_container in (${kinds.map((kind) => `'${size} ${kind}'`)})`,
     );
     return {
-      datalog: `[:find (sum ?net)
+      datalog: `[:find (sum ${net})
         :where [?l :l/part ?p] [?l :l/qty ?qty] [?p :p/size ?size] [?l :l/instruct "DELIVER IN PERSON"]
-               (or [?l :l/mode "AIR"] [?l :l/mode "REG AIR"]) (or ${branches.join(' ')}) ${net}]`,
+               (or [?l :l/mode "AIR"] [?l :l/mode "REG AIR"]) (or ${branches.join(' ')}) ${priced}]`,
       sql: `select sum(${NET}) from lineitem, part where l_part = p_id and l_instruct = 'DELIVER IN PERSON'
         and l_mode in ('AIR', 'REG AIR') and (${conditions.join(' or ')})`,
     };
@@ -227,7 +215,7 @@ export const queriesFor = (scale) => ({
              [?ps :ps/supp ?s] [?ps :ps/part ?p] [?ps :ps/availqty ?stock] [?p :p/name ?pname] [(starts-with? ?pname "forest")]
              (aggregate [?p ?s] {?shipped (sum ?qty)}
                [?l :l/part ?p] [?l :l/supp ?s] [?l :l/qty ?qty] [?l :l/ship ?ship] ${during('?ship', '1994-01-01', '1995-01-01')})
-             [(pos? ?shipped)] [(* 0.5 ?shipped) ?half] [(> ?stock ?half)]
+             [(pos? ?shipped)] [(> ?stock (* 0.5 ?shipped))]
       :order-by ?name]`,
     sql: `select s_name, s_address from supplier, nation where s_nation = n_id and n_name = 'CANADA' and s_id in (
         select ps_supp from partsupp where ps_part in (select p_id from part where p_name like 'forest%') and ps_availqty > (
@@ -251,7 +239,7 @@ export const queriesFor = (scale) => ({
     datalog: `[:find ?code (count ?c) (sum ?bal)
       :where (chosen ?c ?code ?bal) (aggregate [] {?mean (avg ?b)} (chosen _ _ ?b) [(pos? ?b)]) [(> ?bal ?mean)] (not [_ :o/cust ?c])
       :rules [[(chosen ?c ?code ?bal) [?c :c/phone ?phone] [(subs ?phone 0 2) ?code] [?c :c/acctbal ?bal]
-                                      [(ground ["13" "31" "23" "29" "30" "18" "17"]) [?code ...]]]]
+                                      [(contains? ["13" "31" "23" "29" "30" "18" "17"] ?code)]]]
       :order-by ?code]`,
     sql: `with chosen as (select c_id, c_phone[1:2] code, c_acctbal from customer where code in ('13', '31', '23', '29', '30', '18', '17'))
       select code, count(*), sum(c_acctbal) from chosen where c_acctbal > (select avg(c_acctbal) from chosen where c_acctbal > 0)

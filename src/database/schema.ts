@@ -2,6 +2,7 @@
 // later version with different checks still replays the log the same way.
 import type { Attribute } from '../arrangements/index.js';
 import type { RuleSet } from '../language/index.js';
+import { areEquivalent } from '../planner/index.js';
 import { type Declaration, FactflowError } from '../protocol/index.js';
 import type { Archive, Persistent } from '../values/index.js';
 import type { LiveResults } from './live/live-results.js';
@@ -68,8 +69,12 @@ export class Schema implements Persistent {
       case 'registerRules': {
         const { replace = false, ...command } = request;
         const definitions = definitionsIn(request.text);
-        rules.checkRegister(definitions, replace);
-        if (rules.novel(definitions).length === 0) return undefined;
+        const changed = rules.novel(definitions).filter((definition) => {
+          const known = rules.definition(definition.name);
+          return replace || !known || !areEquivalent(known, definition);
+        });
+        rules.checkRegister(changed, replace);
+        if (changed.length === 0) return undefined;
         if (replace) views.checkRules(rules.with(definitions));
         return command;
       }

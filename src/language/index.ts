@@ -1,8 +1,11 @@
 // From text to a checked program: reading EDN, parsing, lowering to flat rules, stratification and safety.
-export { type Builtin, BUILTINS, EACH, NTH, OPERAND, type Outcome } from './functions/builtins.js';
+export type { Builtin, Outcome } from './functions/builtin.js';
+export { BUILTINS, EACH, NTH, OPERAND } from './functions/builtins.js';
+export { type Expectation, expectationsOf, type Position } from './checking/expectations.js';
 export { Program } from './checking/checked-program.js';
 export { stronglyConnected } from './checking/components.js';
 export { MAX_BODY_LENGTH } from './lowering/lower.js';
+export { destructure, isLinear } from './lowering/destructure.js';
 export { Undefined } from './functions/numbers.js';
 export { formAt } from './text/outline.js';
 export { type ParameterRows, Parameters, valueIn } from './lowering/parameters.js';

@@ -1,5 +1,5 @@
 // The core language that all text is lowered to: rules whose bodies are flat conjunctions.
-import type { Datum } from '../protocol/index.js';
+import { type Datum, toEdn } from '../protocol/index.js';
 import type { Place } from './text/source.js';
 
 export interface Variable {
@@ -29,11 +29,12 @@ export interface Atom {
 
 export interface Call {
   readonly kind: 'call';
-  /** A key of `BUILTINS`, or the printed `cases`. */
+  /** A key of `BUILTINS`, or a text that identifies the `cases`. */
   readonly name: string;
   /**
-   * Set for an expression that the planner made from an `or`, a `not` or a rule. The first case whose body holds decides.
-   * Its head has a term for each of `terms`, and then one for `result`. Its body has only calls, in the order to run them.
+   * Set for a conditional, and for an expression that the planner made from an `or`, a `not` or a rule. The first case
+   * whose body holds decides. Its head has a term for each of `terms`, and then one for `result`. Its body has only
+   * calls, in the order to run them.
    */
   readonly cases?: readonly Case[];
   readonly terms: readonly Term[];
@@ -125,6 +126,14 @@ export const ALL_FACTS: Predicate = {
   arity: 3,
   rules: [{ head: FACT, body: [atom(EACH_ATTRIBUTE, FACT)] }],
 };
+
+/** Prints data that may hold constants, whose values JSON alone would confuse or refuse. Labels are left out. */
+export function toJson(data: unknown): string {
+  return JSON.stringify(data, function (this: Record<string, unknown>, key, item: unknown) {
+    if (key === 'label') return undefined;
+    return key === 'value' ? toEdn(this.value as Datum) : item;
+  });
+}
 
 export function isAttribute(relation: string): boolean {
   return relation.startsWith(':');

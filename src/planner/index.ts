@@ -1,6 +1,7 @@
 // From a checked program to a plan: inlining, demand, factoring, view trees, sharing, and the order of each join.
 export { polynomialsOf } from './aggregates/arithmetic.js';
 export { printLiteral } from './rules/canonical.js';
+export { areEquivalent } from './rules/equivalence.js';
 export { isPositive } from './rules/hypergraph.js';
 export { hasBlank, type Proposer, type Step } from './joins/join-order.js';
 export { type PhysicalNode, planNodeJoins, planRuleJoins, type RuleJoins } from './joins/node-joins.js';

@@ -26,6 +26,7 @@ import type { PlanEnvironment } from './statistics.js';
 
 /** Indexing this many rows of a live relation costs about as much as deriving one row again. */
 const ROWS_INDEXED_PER_ROW_DERIVED = 4;
+const FIRST = { offset: 0, limit: 1 };
 
 export interface PlanOptions {
   /** Whether the plan will only be evaluated, and never kept up to date. */
@@ -37,7 +38,7 @@ export interface PlanOptions {
 }
 
 export function planQuery(query: Query, options: PlanOptions, environment: PlanEnvironment): Plan {
-  const { program, root, pulls, order, window } = query;
+  const { program, root, pulls, hidden, order, window } = query;
   const { statistics, liveRows, poll } = environment;
   const source = { program, predicates: inline(program, statistics, poll), statistics, poll };
   const context = (isOneShot = false): PlanContext =>
@@ -75,8 +76,17 @@ export function planQuery(query: Query, options: PlanOptions, environment: PlanE
       nodes,
     );
   let output = selection || assembly.referenceTo(relation);
-  const isWhole = !selection && parameters.length === 0 && !pulls.some(Boolean) && !window;
+  const isWhole = !selection && parameters.length === 0 && !pulls.some(Boolean) && !window && hidden === 0;
   if (pulls.some(Boolean)) output = planPulls(output, pulls, nodes);
+  // Of the bindings that give one row, only the first in the order is kept.
+  if (hidden > 0)
+    output = nodes.add({
+      kind: 'window',
+      input: output,
+      order,
+      window: FIRST,
+      partition: pulls.length - hidden,
+    });
   if (window)
     output = nodes.add({ kind: 'window', input: output, order, window, partition: Number(query.shared) });
   return { nodes: nodes.neededBy(output), output, definition: isWhole ? definition : undefined, ...common };

@@ -1,13 +1,16 @@
 // The arguments and results of the methods of `Database`.
 import type { Datum, Entity, Keyword, Value } from './values.js';
 
+/** The name of an operation, which may also be written as in Datomic. */
+type Verb<Name extends string> = Name | `:db/${Name}`;
+
 export type Op =
-  | readonly ['add', Entity, string | Keyword, Value]
+  | readonly [Verb<'add'>, Entity, string | Keyword, Value]
   /** Without a value, this retracts all of the entity's values for the attribute. */
-  | readonly ['retract', Entity, string | Keyword, Value?]
-  | readonly ['retractEntity', Entity]
+  | readonly [Verb<'retract'>, Entity, string | Keyword, Value?]
+  | readonly [Verb<'retractEntity'>, Entity]
   /** Compare-and-swap: replaces the expected value by the new one. `null` expects the entity to have no value. */
-  | readonly ['cas', Entity, string | Keyword, Value | null, Value]
+  | readonly [Verb<'cas'>, Entity, string | Keyword, Value | null, Value]
   | { readonly ':db/id': Entity; readonly [attribute: string]: Value | readonly Value[] };
 
 export const ATTRIBUTE_TYPES = [
@@ -75,6 +78,8 @@ export interface ViewDescription {
 
 export interface QueryOptions {
   readonly args?: readonly Argument[];
+  /** Rules that only this query can call, as if they were in its `:rules`. Not for a view. */
+  readonly rules?: string;
   /** Answer as of this `tx`, which must be within the retained history. */
   readonly asOf?: number;
   /**
@@ -94,6 +99,8 @@ export interface QueryOptions {
 
 export interface SubscribeOptions {
   readonly args?: readonly Argument[];
+  /** As `QueryOptions.rules`. */
+  readonly rules?: string;
   /** The `cursor` of an update to the same query. The subscription resumes from that update, without a snapshot. */
   readonly after?: string;
   /** Also deliver an empty update for each transaction that leaves the result as it was. */

@@ -2,7 +2,16 @@ import { isInline, REFERENCE } from './cells.js';
 import { exhausted, type FactflowError, invalid, within } from './errors.js';
 import { toArray } from './requests.js';
 import { plural } from './text.js';
-import { describe, isPlainObject, toAttribute, toEntity, toValue, type Value, weigh } from './values.js';
+import {
+  describe,
+  isPlainObject,
+  Keyword,
+  toAttribute,
+  toEntity,
+  toValue,
+  type Value,
+  weigh,
+} from './values.js';
 
 export const MAX_TRANSACTION_STEPS = 5_000_000;
 export const MAX_TRANSACTION_BYTES = 2 ** 28;
@@ -67,12 +76,17 @@ export function atStep({ steps }: Batch, offset: number, error: unknown): Factfl
   return atOperation(index, error);
 }
 
-export function atOperation(index: number, error: unknown): FactflowError {
-  return within(`operation at index ${index}`, error);
+export function atOperation(index: number, error: unknown, attribute?: string): FactflowError {
+  const failure = within(`operation at index ${index}`, error);
+  if (attribute !== undefined) failure.message += ` (attribute ${attribute})`;
+  return failure;
 }
 
 const tooManySteps = (): FactflowError =>
   exhausted(`the transaction is larger than the limit of ${plural(MAX_TRANSACTION_STEPS, 'operation')}`);
+
+/** An operation's name may be a keyword, and have Datomic's prefix `db/`, or for two of them its older prefix `db.fn/`. */
+const DATOMIC_VERB = /^:?(?:db\/|db\.fn\/(?=retractEntity|cas))?(add|retract|retractEntity|cas)$/;
 
 const NO_STEPS = new Int32Array(0);
 
@@ -88,6 +102,8 @@ export class BatchBuilder {
   /** A cache of the last attribute looked up, since most operations repeat the previous one's attribute. */
   #lastAttribute: string | undefined;
   #lastAttributeBits = 0;
+  /** The attribute of the step that is being checked, once that is known. */
+  #current: string | undefined;
 
   get operations(): number {
     return this.#operations;
@@ -112,6 +128,7 @@ export class BatchBuilder {
   /** Appends one step of packed operations. `attribute` is undefined if the step's action takes none. */
   appendStep(header: number, entity: unknown, attribute: unknown, value: unknown): void {
     const continues = (header & CONTINUES) !== 0 && this.#operations > 0;
+    this.#current = undefined;
     try {
       if (header & CONTINUES && !continues) throw invalid('there is no operation before it to be part of');
       const named = attribute === undefined ? 0 : this.#attribute(attribute);
@@ -120,7 +137,7 @@ export class BatchBuilder {
       const subject = continues ? this.#steps[this.#length - STEP_WIDTH + 1] : this.#entity(entity);
       this.#push(header | named, subject, this.#value(value));
     } catch (error) {
-      throw atOperation(this.#operations - Number(continues), error);
+      throw atOperation(this.#operations - Number(continues), error, this.#current);
     }
     if (!continues) this.#operations++;
   }
@@ -129,12 +146,13 @@ export class BatchBuilder {
     try {
       for (let i = 0; i < ops.length; i++, this.#operations++) {
         const op = ops[i];
+        this.#current = undefined;
         if (Array.isArray(op)) this.#appendList(op);
         else if (isPlainObject(op)) this.#appendMap(op);
         else throw invalid(`${describe(op)} is not an operation, which is an array or a map with :db/id`);
       }
     } catch (error) {
-      throw atOperation(this.#operations, error);
+      throw atOperation(this.#operations, error, this.#current);
     }
   }
 
@@ -143,8 +161,8 @@ export class BatchBuilder {
     return { steps, attributes: this.#attributes, values: this.#values };
   }
 
-  #appendList(op: readonly unknown[]): void {
-    switch (op[0]) {
+  #appendList(op: readonly unknown[], verb = op[0]): void {
+    switch (verb) {
       case 'add':
         if (op.length !== 4) throw invalid("write ['add', entity, attribute, value]");
         return this.#push(Action.add | this.#attribute(op[2]), this.#entity(op[1]), this.#value(op[3]));
@@ -161,13 +179,17 @@ export class BatchBuilder {
         return this.#push(Action.retractEntity, this.#entity(op[1]), 0);
       case 'cas': {
         if (op.length !== 5) throw invalid("write ['cas', entity, attribute, expected, value]");
-        const [entity, attribute] = [this.#entity(op[1]), this.#attribute(op[2])];
+        const [attribute, entity] = [this.#attribute(op[2]), this.#entity(op[1])];
         if (op[3] === null) this.#push(Action.expectNone | attribute, entity, 0);
         else this.#push(Action.take | attribute, entity, this.#value(op[3]));
         return this.#push(Action.add | CONTINUES | attribute, entity, this.#value(op[4]));
       }
-      default:
-        throw invalid(`unknown operation ${describe(op[0])}: use add, retract, retractEntity or cas`);
+      default: {
+        const name = verb instanceof Keyword ? verb.toString() : verb;
+        const [, plain] = (typeof name === 'string' && DATOMIC_VERB.exec(name)) || [];
+        if (plain) return this.#appendList(op, plain);
+        throw invalid(`unknown operation ${describe(verb)}: use add, retract, retractEntity or cas`);
+      }
     }
   }
 
@@ -196,14 +218,17 @@ export class BatchBuilder {
   }
 
   #attribute(input: unknown): number {
-    if (typeof input === 'string' && input === this.#lastAttribute) return this.#lastAttributeBits;
+    if (typeof input === 'string' && input === this.#lastAttribute) {
+      this.#current = input;
+      return this.#lastAttributeBits;
+    }
     let index = this.#attributeIndexes.get(input);
     if (index === undefined) {
       const name = toAttribute(input);
       index = this.#attributeIndexes.get(name) ?? this.#attributes.push(this.#charge(name)) - 1;
       this.#attributeIndexes.set(name, index);
     }
-    this.#lastAttribute = this.#attributes[index];
+    this.#current = this.#lastAttribute = this.#attributes[index];
     return (this.#lastAttributeBits = index << ATTRIBUTE_SHIFT);
   }
 

@@ -17,6 +17,7 @@ import {
 export interface ExplainOptions {
   /** The query's arguments, which can affect its plan. */
   readonly args?: readonly Argument[];
+  readonly rules?: string;
 }
 
 /** One step of a plan, which keeps one or more relations. */
@@ -48,6 +49,7 @@ export interface Explanation {
 
 export interface WhyOptions {
   readonly args?: readonly Argument[];
+  readonly rules?: string;
   /** The most bindings to prove for one aggregate. The default is 100. */
   readonly bindings?: number;
 }
@@ -128,15 +130,15 @@ export interface WhyRequest {
 }
 
 export function toExplainRequest(source: GivenSource, options: unknown): ExplainRequest {
-  return toQueryRequest(source, toOptions(options, ['args']));
+  return toQueryRequest(source, toOptions(options, ['args', 'rules']));
 }
 
 export function toWhyRequest(text: unknown, row: unknown, options: unknown): WhyRequest {
-  const { args, bindings = 100 } = toOptions(options, ['args', 'bindings']);
-  const request = toQueryRequest({ text }, { args });
+  const { args, rules, bindings = 100 } = toOptions(options, ['args', 'rules', 'bindings']);
+  const request = toQueryRequest({ text }, { args, rules });
   const cells = toEach(toArray(row, 'the row'), 'row', (cell) => toDatum(cell, 0));
   const most = Math.floor(Math.min(toAmount(bindings, 'bindings', 0), 2 ** 32 - 1));
-  return { text: text as string, args: request.args, row: cells, bindings: most };
+  return { ...(request.source as { text: string }), args: request.args, row: cells, bindings: most };
 }
 
 /** The transaction that would retract some facts. */

@@ -15,8 +15,11 @@ import {
 import { type Datum, toValue } from './values.js';
 
 const MAX_ARGUMENT_DEPTH = 8;
-const QUERY_OPTIONS = ['args', 'asOf', 'through', 'timeout', 'with', 'tentative', 'system'];
-const SUBSCRIBE_OPTIONS = ['args', 'after', 'progress', 'factorised', 'tentative', 'system'];
+const QUERY_OPTIONS = ['args', 'rules', 'asOf', 'through', 'timeout', 'with', 'tentative', 'system'];
+const SUBSCRIBE_OPTIONS = ['args', 'rules', 'after', 'progress', 'factorised', 'tentative', 'system'];
+
+/** Joins the option `rules` to the text of its query. Errors after it count their lines from there. */
+export const RULES_MARK = '\n% ; the option rules\n';
 
 /** What a read evaluates: a query's text, or a view's name. */
 export type Source = { readonly text: string } | { readonly view: string };
@@ -51,7 +54,7 @@ export function toQueryRequest(source: GivenSource, options: unknown): QueryRequ
   if (through !== undefined && asOf !== undefined) throw invalid('give asOf or through, not both');
   if (through !== undefined && system) throw invalid('system facts have no event time: leave out through');
   return {
-    source: toSource(source),
+    source: toSource(source, given.rules),
     args: toArguments(args),
     asOf: asOf === undefined ? asOf : toTx(asOf, 'asOf'),
     through: through === undefined ? through : toTime(through, 'through'),
@@ -66,7 +69,7 @@ export function toSubscribeRequest(source: GivenSource, options: unknown): Subsc
   const given = toOptions(options, SUBSCRIBE_OPTIONS);
   const { args, after, progress, factorised, system } = given;
   return {
-    source: toSource(source),
+    source: toSource(source, given.rules),
     args: toArguments(args),
     progress: toFlag(progress, 'progress'),
     factorised: toFlag(factorised, 'factorised'),
@@ -99,8 +102,12 @@ function toSystem(input: unknown, source: GivenSource): boolean {
   return toFlag(input, 'system');
 }
 
-function toSource(given: GivenSource): Source {
-  return 'view' in given ? { view: toViewName(given.view) } : { text: toQueryText(given.text) };
+function toSource(given: GivenSource, rules: unknown): Source {
+  if ('view' in given && rules !== undefined) throw invalid('a view has its own rules: leave out rules');
+  if ('view' in given) return { view: toViewName(given.view) };
+  if (rules !== undefined && typeof rules !== 'string') throw invalid('rules must be a string');
+  const text = toQueryText(given.text);
+  return { text: rules === undefined ? text : toQueryText(text + RULES_MARK + rules) };
 }
 
 function toArguments(args: unknown = []): Datum[] {

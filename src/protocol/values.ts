@@ -114,9 +114,21 @@ function toObjectValue(input: unknown): Value {
     checkLength(input.length);
     return new Uint8Array(input);
   }
+  if (looksLikeLookupRef(input)) throw invalid(`an array is not a value; ${NO_LOOKUP_REFS}`);
   throw invalid(
     `${describe(input)} is not a value: use a number, string, boolean, keyword, Date, UUID or Uint8Array`,
   );
+}
+
+export const NO_LOOKUP_REFS =
+  'there are no lookup refs, so use the id of the entity, or find it with a pattern';
+
+/** Whether an input has the form with which Datomic names an entity by a unique attribute and its value. */
+export function looksLikeLookupRef(input: unknown): boolean {
+  if (!Array.isArray(input) || input.length !== 2) return false;
+  const isAttribute = (item: unknown): boolean =>
+    item instanceof Keyword || (typeof item === 'string' && item.startsWith(':'));
+  return isAttribute(input[0]) && !isAttribute(input[1]);
 }
 
 export function checkLength(length: number): void {
@@ -159,7 +171,9 @@ export function toEdn(datum: Datum): string {
   if (datum instanceof Uint8Array) return `#bytes "${Buffer.from(datum).toString('base64')}"`;
   const parts: string[] = [];
   if (Array.isArray(datum)) for (const item of datum) parts.push(toEdn(item));
-  else for (const key in datum) parts.push(key, toEdn(datum[key]));
+  else
+    for (const key in datum)
+      parts.push(KEYWORD.test(key.replace(/^:/, '')) ? key : quote(key), toEdn(datum[key]));
   return Array.isArray(datum) ? `[${parts.join(' ')}]` : `{${parts.join(' ')}}`;
 }
 

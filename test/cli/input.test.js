@@ -5,6 +5,7 @@ import { parseValue } from '../../dist/src/cli/input/json-or-edn.js';
 import { onOneLine, parseTokenTrees } from '../../dist/src/language/text/token-tree.js';
 import { parseTransaction } from '../../dist/src/cli/input/transaction.js';
 import { parseQuery } from '../../dist/src/language/index.js';
+import { toBatch } from '../../dist/src/protocol/index.js';
 
 test.each([
   ['ZRH', 'ZRH'],
@@ -35,11 +36,15 @@ test.each([
   '[[:db/add 1 ":a" "{\\"x\\": null}"] {:db/id 2 :b [3]}]',
   '; {"not": null}\n[:add 1 ":a" "{\\"x\\": null}"] {:db/id 2, :b #{3}}',
 ])('%j is one transaction', (text) => {
-  expect(parseTransaction(text)).toEqual([['add', 1, ':a', '{"x": null}'], { ':db/id': 2, ':b': [3] }]);
+  expect(toBatch(parseTransaction(text))).toEqual(
+    toBatch([['add', 1, ':a', '{"x": null}'], { ':db/id': 2, ':b': [3] }]),
+  );
 });
 
 test('a keyword that is named null does not make EDN JSON', () => {
-  expect(parseTransaction('[:db/add 1 ":a" :sql/null]')).toEqual([['add', 1, ':a', keyword('sql/null')]]);
+  expect(parseTransaction('[:db/add 1 ":a" :sql/null]')).toEqual([
+    [keyword('db/add'), 1, ':a', keyword('sql/null')],
+  ]);
 });
 
 test('JSON with a slip in it is not taken for EDN', () => {
@@ -51,6 +56,7 @@ test.each([
   '[:find ?a (count ?b) :where [?a :find ?b] :order-by [(count  ?b) :desc] ?a :limit 3]',
   '{:where [[?a :x ?b]] :find [?b, ?a] :order-by [[?a :desc] [?b :asc]]}',
   '\'[:find [?a ...] ; :order-by ?b\n :where [?a :x "]"] :order-by ?a :desc]',
+  '[:find ?a (+ 1 (sum ?b)) :keys a total :where [?a :x ?b] :order-by [total :desc] ?a]',
   '[:find #_?b ?a . :where [?a :x]]',
   '[:find [?a (pull ?a [:x {:y [*]}])] :where [?a :x]]',
   '{:find ?a :where [[?a :x]]}',

@@ -7,7 +7,9 @@ test('query --tentative includes waiting writes, and --with a transaction that n
   const { db, run, attempt } = await workbench();
   await (await db.writer('west')).write(5, [['add', 1, ':n', 1]]);
   expect(await run('query', N, '--tentative')).toBe(lines('[1]'));
-  expect(await run('query', N, '--with', '[:db/add 2 :n 2]')).toBe(lines('[2]'));
+  expect(
+    await run('query', N, '--with', '[:db/add 2 :n 2] [:db/add 3 :n 3]', '--with', '[:db/retract 3 :n]'),
+  ).toBe(lines('[2]'));
   expect(await run('query', N)).toBe('');
   expect(await attempt('query', N, '--tentative', '--as-of', '0')).toMatchObject({ status: 2 });
 });

@@ -8,6 +8,22 @@ const MAX = 2n ** 63n - 1n;
 const run = (call) => db.query(`[:find ?r :where [${call} ?r]]`);
 
 test.each([
+  ['(shift #inst "2024-01-31T10:00Z" 1 :month)', new Date('2024-02-29T10:00Z')],
+  ['(shift #inst "2024-02-29" -1 :year)', new Date('2023-02-28')],
+  ['(truncate #inst "0050-08-15" :quarter)', new Date('0050-07-01')],
+  ['(weekday #inst "2025-03-16")', 7],
+  ['(split "a,b,," ",")', ['a', 'b', '', '']],
+  ['(split "a😀" "")', ['a', '😀']],
+  ['(split "a😀" #"")', ['a', '😀']],
+  ['(split "a  b" #"\\s+")', ['a', 'b']],
+  ['(replace "a.b" "." "$1")', 'a$1b'],
+  ['(replace "ab cd" #"(\\w)(\\w)" "$2$1")', 'ba dc'],
+  ['(parse-long "9223372036854775807")', MAX],
+  ['(parse-double "-1.5e2")', -150],
+  ['(keyword "a" "b")', keyword('a/b')],
+  ['(namespace :a.b/c)', 'a.b'],
+  ['(contains? (range 100) 99.0)', true],
+  ['(range 9223372036854775805 9223372036854775807)', [MAX - 2n, MAX - 1n]],
   ['(+)', 0],
   ['(+ 1 2 3.5)', 6.5],
   ['(+ 1073741823 1)', 2 ** 30],
@@ -92,6 +108,12 @@ test.each([
 
 test.each([
   ['(/ 1 0)', /division by zero/],
+  ['(parse-long "9223372036854775808")', /not a 64-bit integer/],
+  ['(parse-double "0x10")', /not a number/],
+  ['(keyword "a b")', /cannot be a keyword/],
+  ['(range 0 1 0)', /step is zero/],
+  ['(nth [1] 1)', /out of range/],
+  ['(shift #inst "2024" 9007199254740993 :month)', /outside the range/],
   ['(mod 1 0)', /division by zero/],
   ['(+ 1 "a")', /wrong type/],
   ['(even? 1.5)', /wrong type/],
@@ -104,9 +126,19 @@ test.each([
   ['(sqrt -1)', /not a finite number/],
   ['(log 0)', /not a finite number/],
   ['(subs "abc" 4)', /out of range/],
-  ['(truncate #inst "2024" :year)', /unit/],
+  ['(truncate #inst "2024" :decade)', /unit/],
 ])('%s gives no row, and a warning', async (call, cause) => {
   expect(await run(call)).toMatchObject({ rows: [], warnings: [expect.stringMatching(cause)] });
+});
+
+test.each([
+  '(range 1e15)',
+  '(range -9223372036854775808 9223372036854775807)',
+  '(split (replace (str (range 9000)) " " (str (range 40))) "")',
+  '(replace (str (range 9000)) " " (str (range 9000)))',
+  '(split (str (range 90000)) #" ")',
+])('%s meets a limit', async (call) => {
+  await expect(run(call)).rejects.toMatchObject({ code: 'RESOURCE_EXHAUSTED' });
 });
 
 test('a search that finds nothing gives no row and no warning, in linear time', async () => {

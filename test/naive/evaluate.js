@@ -2,7 +2,8 @@
 // knows nothing of indexes, deltas or demand. Every rule is evaluated in full, again and again, until nothing
 // changes, and a head variable that is left to the caller ranges over a given universe.
 import { Keyword, nameOf, readAll } from './edn.js';
-import { AGGREGATES, compare, distinct, FUNCTIONS, JOINT_AGGREGATES } from './values.js';
+import { FUNCTIONS } from './functions.js';
+import { AGGREGATES, compare, distinct, JOINT_AGGREGATES } from './values.js';
 
 /** Thrown by a clause that needs a variable which is not bound yet. Another clause is then tried first. */
 const NOT_YET = Symbol('not yet');
@@ -73,14 +74,30 @@ function matchAny(terms, rows, env) {
   return rows.filter(agrees).flatMap((row) => match(terms, row, env));
 }
 
-const isAggregate = (form) => form.list && nameOf(form[0]) !== 'pull';
 const jointOf = (form) => JOINT_AGGREGATES[nameOf(form[0])];
+
+/** Whether a form in a head or in `:find` is an aggregate. `(min ?a ?b)` is a function there. */
+export function isAggregate(form) {
+  if (!form?.list || !(jointOf(form) ?? AGGREGATES[nameOf(form[0])])) return false;
+  return (
+    !/^(min|max)$/.test(operatorOf(form)) ||
+    form.length === 2 ||
+    (typeof form[1] === 'number' && aggregatesIn(form[2]).length === 0)
+  );
+}
+
+export const aggregatesIn = (form) =>
+  isAggregate(form) ? [form] : form.list ? form.flatMap(aggregatesIn) : [];
+const passes = (value) => value !== undefined && value !== false;
+const isDefined = (value) => value !== undefined && (!Array.isArray(value) || value.every(isDefined));
+const print = (form) =>
+  Array.isArray(form) ? `(${form.map(print).join(' ')})` : nameOf(form) || JSON.stringify(form);
 const applyAggregate = (form, values) =>
   (jointOf(form) ?? AGGREGATES[nameOf(form[0])])(values, form.length === 3 ? form[1] : undefined);
 
 function inputOf(form) {
-  if (!form.list) return form;
-  return jointOf(form) ? form.slice(1) : isAggregate(form) ? form.at(-1) : form[1];
+  if (operatorOf(form) === 'pull') return form[1];
+  return !isAggregate(form) ? form : jointOf(form) ? form.slice(1) : form.at(-1);
 }
 
 /** From one tuple for each binding to a set of rows. */
@@ -153,13 +170,16 @@ class Evaluation {
         const zeros = forms.every(([name]) => ['sum', 'count', 'count-distinct'].includes(nameOf(name)));
         // A group of no solutions has zeros, so only the outside can say which groups there are.
         const given = zeros && [sharedValues(env)];
-        const solutions = this.solve(body.slice(1), only(env, shared), shared);
+        const solutions = this.solve(body.slice(1), only(env, shared), [
+          ...shared,
+          ...variablesIn(forms),
+        ]).filter((each) => isDefined(this.compute(forms.map(inputOf), each)));
         return (given || distinct(solutions.map(sharedValues))).flatMap((key) => {
           const group = solutions.filter((each) => compare(sharedValues(each), key) === 0);
           const results = forms.map((form) =>
             applyAggregate(
               form,
-              group.map((each) => valueOf(inputOf(form), each)),
+              group.map((each) => this.compute(inputOf(form), each)),
             ),
           );
           if (results.includes(undefined)) return [];
@@ -171,8 +191,24 @@ class Evaluation {
     }
   }
 
-  #call([[operator, ...forms], binding], env) {
-    const args = forms.filter((form) => nameOf(form) !== '$').map((form) => valueOf(form, env));
+  /** The value of an expression, or undefined. `given` has the values of its aggregates, by their text. */
+  compute(form, env, given) {
+    if (given && isAggregate(form)) return given[print(form)];
+    if (form.list) return this.#results(form, env, given)[0];
+    return Array.isArray(form) ? [...form].map((item) => this.compute(item, env, given)) : valueOf(form, env);
+  }
+
+  /** Only a lookup can have several results. The generators nest none that does. */
+  #results([operator, ...forms], env, given) {
+    const args = forms.filter((form) => nameOf(form) !== '$').map((form) => this.compute(form, env, given));
+    const conditionals = {
+      if: () => (passes(args[0]) ? args[1] : args[2]),
+      and: () => args.slice(0, -1).every(passes) && args.at(-1),
+      or: () => args.find(passes) ?? args.at(-1),
+      not: () => !passes(args[0]),
+    };
+    if (nameOf(operator) in conditionals) return [conditionals[nameOf(operator)]()];
+    if (args.includes(undefined)) return [];
     const stored = (attribute) => this.facts.values(args[0], nameOf(attribute));
     const lookups = {
       'missing?': () => [stored(args[1]).length === 0],
@@ -182,9 +218,11 @@ class Evaluation {
         return attribute ? stored(attribute).map((value) => [attribute, value]) : [];
       },
     };
-    const results = (lookups[nameOf(operator)]?.() ?? [FUNCTIONS[nameOf(operator)](...args)]).filter(
-      (x) => x !== undefined,
-    );
+    return lookups[nameOf(operator)]?.() ?? [FUNCTIONS[nameOf(operator)](...args)];
+  }
+
+  #call([form, binding], env) {
+    const results = this.#results(form, env).filter(isDefined);
     return binding
       ? results.flatMap((result) => match(binding, result, env))
       : results.some((x) => x !== false)
@@ -232,7 +270,9 @@ class Evaluation {
 
   #tuples(terms, body, env) {
     try {
-      return this.solve(body, env, variablesIn(terms)).map((solution) => valueOf(terms, solution));
+      return this.solve(body, env, variablesIn(terms))
+        .map((solution) => this.compute(terms, solution))
+        .filter(isDefined);
     } catch (error) {
       const open = variablesIn(terms).find((name) => !(name in env));
       if (error !== NOT_YET || !open) throw error;
@@ -264,31 +304,54 @@ export function evaluate(facts, text, { rules = '', args = [], universe = [] } =
   const unwrap = (form) => (form[0].list ? [form] : form);
   const allRules = (sections.rules ?? readAll(rules)).flatMap(unwrap);
   const inputs = (sections.in ?? []).filter((form) => !['$', '%'].includes(nameOf(form)));
-  const terms = find.map(inputOf);
   const evaluation = new Evaluation(facts, allRules, universe);
   const starts = inputs.reduce(
     (envs, form, i) => envs.flatMap((env) => match(form, argumentOf(args[i]), env)),
     [{}],
   );
-  let bindings = distinct(starts).flatMap((env) =>
-    evaluation.solve(where, env, variablesIn([terms, inputs, kept])),
-  );
-  if (kept) bindings = distinct(bindings.map((env) => only(env, variablesIn([terms, kept]))));
-  const pull = (row) => row.map((x, i) => (operatorOf(find[i]) === 'pull' ? facts.pull(x, find[i][2]) : x));
-  const rows = distinct(
-    aggregate(
-      find,
-      bindings.map((env) => valueOf(terms, env)),
-    ).map(pull),
-  );
-  const print = (form) => (Array.isArray(form) ? form.map(print).join() : nameOf(form) || String(form));
-  const keys = (sections['order-by'] ?? []).map((form) =>
+  const order = (sections['order-by'] ?? []).map((form) =>
     Array.isArray(form) && !form.list ? form : [form],
   );
-  const byKey = ([element, direction], a, b) => {
-    const column = find.map(print).indexOf(print(element));
-    return compare(a[column], b[column]) * (nameOf(direction) === ':desc' ? -1 : 1);
-  };
-  rows.sort((a, b) => keys.reduce((order, key) => order || byKey(key, a, b), 0) || compare(a, b));
-  return rows.slice(offset, offset + limit);
+  const elements = [...find, ...order.map(([key]) => key)];
+  const bindings = distinct(starts).flatMap((env) =>
+    evaluation.solve(where, env, variablesIn([elements, inputs, kept, sections.having])),
+  );
+  const pull = (row) =>
+    row.map((x, i) => (operatorOf(elements[i]) === 'pull' ? facts.pull(x, elements[i][2]) : x));
+  const rows = rowsOf(sections, elements, bindings, evaluation).filter(isDefined).map(pull);
+  const byKey = (a, b, i) =>
+    compare(a[find.length + i], b[find.length + i]) * (nameOf(order[i][1]) === ':desc' ? -1 : 1);
+  rows.sort((a, b) => order.reduce((found, _, i) => found || byKey(a, b, i), 0) || compare(a, b));
+  return distinct(rows.map((row) => row.slice(0, find.length))).slice(offset, offset + limit);
+}
+
+/** The values of `elements` for each binding. An aggregate's value is that of the binding's group. */
+function rowsOf({ find, with: kept, having = [] }, elements, bindings, evaluation) {
+  const withoutPull = (form) => (operatorOf(form) === 'pull' ? form[1] : form);
+  const [terms, conditions] = [elements.map(withoutPull), having.map(([condition]) => condition)];
+  const aggregates = [...terms, ...conditions].flatMap(aggregatesIn);
+  const keys = find.map(withoutPull).filter((form) => aggregatesIn(form).length === 0);
+  const groups = new Map();
+  for (const env of bindings) {
+    const key = evaluation.compute(keys, env);
+    if (isDefined(key))
+      (groups.get(JSON.stringify(key)) ?? groups.set(JSON.stringify(key), []).get(JSON.stringify(key))).push(
+        env,
+      );
+  }
+  const inputs = aggregates.map(inputOf);
+  return [...groups.values()].flatMap((group) => {
+    const counted = kept ? distinct(group.map((env) => only(env, variablesIn([keys, inputs, kept])))) : group;
+    const tuples = counted.map((env) => evaluation.compute(inputs, env)).filter(isDefined);
+    const values = aggregates.map((form, i) =>
+      applyAggregate(
+        form,
+        tuples.map((tuple) => tuple[i]),
+      ),
+    );
+    if (tuples.length === 0 || values.includes(undefined)) return [];
+    const given = Object.fromEntries(aggregates.map((form, i) => [print(form), values[i]]));
+    if (!conditions.every((condition) => passes(evaluation.compute(condition, group[0], given)))) return [];
+    return group.map((env) => evaluation.compute(terms, env, given));
+  });
 }

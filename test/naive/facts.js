@@ -27,13 +27,26 @@ export class Facts {
     if (pattern.some((item) => nameOf(item) === '*')) {
       for (const key of [':db/id', ...this.all.map(([, a]) => nameOf(a))]) specs.set(key, undefined);
     }
-    for (const item of pattern.filter((item) => item instanceof Keyword)) specs.set(nameOf(item), undefined);
-    for (const item of pattern.filter((item) => item.isMap)) specs.set(nameOf(item[0]), item);
+    const options = new Map();
+    const named = pattern
+      .filter((item) => nameOf(item) !== '*')
+      .toSorted((a, b) => Number(!!a.isMap) - Number(!!b.isMap));
+    for (const item of named) {
+      const [attribute, ...rest] = [item.isMap ? item[0] : item].flat();
+      const given = Object.fromEntries(rest.flatMap((x, i) => (i % 2 === 0 ? [[x.name, rest[i + 1]]] : [])));
+      const key = nameOf(given.as ?? attribute) || given.as;
+      if (given.as && !named.includes(attribute)) specs.delete(nameOf(attribute));
+      specs.set(key, item.isMap ? item : undefined);
+      if (rest.length > 0) options.set(key, { ...given, attribute: nameOf(attribute) });
+    }
     const entries = [...specs].flatMap(([key, spec]) => {
+      const { attribute = key, limit, default: otherwise } = options.get(key) ?? {};
       if (key === ':db/id') return [[key, entity]];
       if (typeof spec?.[1] === 'number' && followed.filter((earlier) => earlier === spec).length >= spec[1])
         return [];
-      const pulled = this.#neighbours(entity, key).flatMap((value) => {
+      const values = this.#neighbours(entity, attribute).slice(0, limit);
+      if (values.length === 0 && otherwise !== undefined) return [[key, otherwise]];
+      const pulled = values.flatMap((value) => {
         if (!spec || typeof value === 'boolean' || (typeof value === 'number' && !Number.isInteger(value)))
           return [value];
         if (!Array.isArray(spec[1]) && path.includes(value)) return [{ ':db/id': value }];
@@ -45,7 +58,7 @@ export class Facts {
         );
         return Object.keys(map).length > 0 ? [map] : [];
       });
-      return pulled.length > 0 ? [[key, this.single.includes(key) ? pulled[0] : pulled]] : [];
+      return pulled.length > 0 ? [[key, this.single.includes(attribute) ? pulled[0] : pulled]] : [];
     });
     return Object.fromEntries(entries.sort(compare));
   }

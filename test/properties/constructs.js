@@ -1,27 +1,15 @@
 // The constructs of the language, and how each is recognised in a program's text. Nothing here knows of a generator.
 import { Keyword, nameOf, readAll } from '../naive/edn.js';
-import { sectionsOf } from '../naive/evaluate.js';
+import { aggregatesIn, isAggregate, sectionsOf } from '../naive/evaluate.js';
+import { FAMILIES } from '../naive/functions.js';
 import { SINGLE } from './programs.js';
 
 const words = (text) => text.split(' ');
 
 /** Every function, in families that the planner and the lowering treat alike. */
 export const FUNCTIONS = {
-  equality: ['='],
-  inequality: ['!='],
-  comparison: words('< <= > >='),
-  'test of a value': words(
-    'zero? pos? neg? even? odd? number? integer? float? string? boolean? keyword? inst? uuid? bytes? true? false?',
-  ),
-  'polynomial arithmetic': words('+ - * inc dec'),
-  'other arithmetic': words('/ quot rem mod pow abs min max sqrt exp log floor ceil round'),
-  'text function': words(
-    'str subs count lower-case upper-case starts-with? ends-with? includes? re-find re-matches',
-  ),
-  'time function': words('truncate inst-ms'),
-  ground: ['ground'],
-  identity: words('identity untuple'),
-  tuple: ['tuple'],
+  ...Object.fromEntries(Object.entries(FAMILIES).map(([family, members]) => [family, Object.keys(members)])),
+  conditional: words('if and or not'),
   'missing?': ['missing?'],
   'get-else': ['get-else'],
   'get-some': ['get-some'],
@@ -54,7 +42,6 @@ const nestedIn = (form) => (Array.isArray(form) ? [form, ...form.flatMap(nestedI
 const variablesIn = (form) => leaves(form).filter(isNamed);
 const repeats = (terms) => new Set(terms.filter(isNamed)).size < terms.filter(isNamed).length;
 const operatorOf = (form) => (form?.list ? nameOf(form[0]) : '');
-const isAggregate = (form) => !['', 'pull'].includes(operatorOf(form));
 const isPattern = (clause) => !clause.list && !clause[0].list;
 const familyIn = (families, name) => Object.keys(families).find((family) => families[family].includes(name));
 const familyOf = (form) => familyIn(AGGREGATES, operatorOf(form) + (typeof form[1] === 'number' ? ' n' : ''));
@@ -95,6 +82,7 @@ const OF_CALL = {
     ([call]) => FUNCTIONS[family].includes(operatorOf(call)),
   ]),
   ...forEach(SHAPES, (shape) => [`${shape} binding`, ([, binding]) => shapeOf(binding) === shape]),
+  'nested call': ([call]) => call.some((arg) => arg.list),
   predicate: ([, binding]) => !binding,
   'blank in a binding': ([, binding]) => leaves(binding).some(isBlank),
   'binding that ignores items': ([, binding]) =>
@@ -155,7 +143,7 @@ const pulls = ({ find }) => find.filter((form) => operatorOf(form) === 'pull');
 const pulled = (sections) => leaves(pulls(sections)).map(nameOf);
 const followed = (sections) => nestedIn(pulls(sections)).filter((form) => form.isMap);
 
-export const SECTIONS = words(':with :rules :order-by :limit :offset');
+export const SECTIONS = words(':keys :with :having :rules :order-by :limit :offset');
 
 const OF_QUERY = {
   ...forEach(SECTIONS, (name) => [name, (sections) => name.slice(1) in sections]),
@@ -163,6 +151,15 @@ const OF_QUERY = {
   ':desc': (sections) => leaves(sections['order-by']).includes(Keyword.of(':desc')),
   'aggregate in :find': ({ find }) => find.some(isAggregate),
   'group in :find': ({ find }) => find.some(isAggregate) && !find.every(isAggregate),
+  'expression in :find': ({ find }) =>
+    find.some(
+      (form) => operatorOf(form) !== 'pull' && typeof form !== 'symbol' && aggregatesIn(form).length === 0,
+    ),
+  'expression over aggregates in :find': ({ find }) =>
+    find.some((form) => !isAggregate(form) && aggregatesIn(form).length > 0),
+  'hidden sort key': (sections) =>
+    variablesIn(sections['order-by']).some((name) => !variablesIn(sections.find).includes(name)),
+  'pull with options': (sections) => pulled(sections).some((name) => /^:(as|default|limit)$/.test(name)),
   pull: (sections) => pulls(sections).length > 0,
   'pull of *': (sections) => pulled(sections).includes('*'),
   'pull of :db/id': (sections) => pulled(sections).includes(':db/id'),
@@ -180,6 +177,7 @@ export const CONSTRUCTS = [
   ...CLAUSES,
   ...Object.keys(AGGREGATES),
   'several aggregates',
+  'expression in an aggregate',
   ...Object.keys(OF_QUERY),
 ];
 
@@ -223,6 +221,8 @@ export class Survey {
   #head(columns, place, plain) {
     const families = this.#note(columns.filter(isAggregate).map(familyOf));
     if (families.length > 1) this.#note(['several aggregates']);
+    if (columns.filter(isAggregate).some((form) => form.some((arg) => arg.list)))
+      this.#note(['expression in an aggregate']);
     if (families.length === 0) return [plain];
     return [`${families.every((family) => PLANS.ring.includes(family)) ? 'ring' : 'non-ring'} ${place}`];
   }

@@ -84,7 +84,10 @@ function aimTogether({ constructs }, choices, attempt, missing) {
   }
   const has = (names) => names.some((name) => wanted.includes(name));
   if (has([':rules'])) wanted.push('rule call');
-  if (has([...Object.keys(AGGREGATES), 'several aggregates']) && !has(AGGREGATING))
+  if (
+    has([...Object.keys(AGGREGATES), 'several aggregates', 'expression in an aggregate']) &&
+    !has(AGGREGATING)
+  )
     wanted.push(choices.pick(AGGREGATING.filter((name) => gains.has(name))));
   if (has(NEED_AN_ATTRIBUTE)) wanted.push('attribute argument');
   const sketches = [];

@@ -14,7 +14,7 @@ const twoOf = (items) => items.flatMap((a, i) => items.slice(i + 1).map((b) => [
 export const FORBIDDEN = [
   {
     reason: 'a factorised query finds only variables',
-    pairs: CONSTRUCTS.filter((name) => /pull|in :find/.test(name)).map((name) =>
+    pairs: CONSTRUCTS.filter((name) => /pull|aggregates? in :find|group in :find/.test(name)).map((name) =>
       together('factorised', name),
     ),
     queries: ['[:find (count ?e) :where [?e :a]]', '[:find (pull ?e [:a]) :where [?e :a]]'],
@@ -23,7 +23,9 @@ export const FORBIDDEN = [
   },
   {
     reason: 'a factorised query has no order or window',
-    pairs: [':order-by', ':desc', ':limit', ':offset'].map((name) => together('factorised', name)),
+    pairs: [':order-by', ':desc', 'hidden sort key', ':limit', ':offset'].map((name) =>
+      together('factorised', name),
+    ),
     queries: [':order-by ?e', ':limit 1', ':offset 1'].map(
       (section) => `[:find ?e :where [?e :a] ${section}]`,
     ),

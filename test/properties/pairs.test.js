@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { builtinNamed, builtinNames } from '../../dist/src/language/functions/builtins.js';
 import { EDN } from '../../dist/src/language/text/grammar.js';
-import { CONNECTIVES, LOOKUPS } from '../../dist/src/language/syntax/parse-clauses.js';
+import { CONNECTIVES } from '../../dist/src/language/syntax/parse-clauses.js';
+import { CONDITIONALS, LOOKUPS } from '../../dist/src/language/syntax/syntax.js';
 import { SECTIONS } from '../../dist/src/language/syntax/parse-query.js';
 import * as language from '../../dist/src/language/index.js';
 import { embedded } from '../support/databases.js';
@@ -67,7 +68,9 @@ describe('the constructs hold all that the parser knows:', () => {
   test('functions', () => {
     const resolved = (names) => names.map((name) => builtinNamed(name) ?? name);
     const known = resolved(Object.values(FUNCTIONS).flat());
-    expect(unknown(resolved([...builtinNames(), ...LOOKUPS.keys()]), known)).toEqual([]);
+    expect(unknown(resolved([...builtinNames(), ...LOOKUPS.keys(), ...CONDITIONALS.keys()]), known)).toEqual(
+      [],
+    );
   });
 
   test('aggregates', () => {

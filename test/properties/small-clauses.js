@@ -2,6 +2,7 @@
 //
 // A variable's first letter says what it may hold: ?v a value of UNIVERSE, ?a an attribute, ?n any value but a list, a
 // map, an instant or a rounded number, and ?w anything. The oracle can enumerate ?v and ?a, and sum ?n exactly too.
+import { FAMILIES } from '../naive/functions.js';
 import { times } from '../support/random.js';
 import { FUNCTIONS } from './constructs.js';
 import { ATTRIBUTES, list, SINGLE, VALUES, vector } from './programs.js';
@@ -109,12 +110,76 @@ function compares(family) {
   };
 }
 
-function arithmetic(family, kind) {
+/** A call of one of a family's functions, with arguments from its samples. */
+function sampleOf(
+  scope,
+  family,
+  operand = () => (scope.random.chance(0.8) ? scope.input() : scope.constant()),
+) {
+  const name = nameIn(scope, family);
+  return list(name, scope.random.pick(FAMILIES[family][name].samples ?? ['$']).replaceAll('$', operand));
+}
+
+function sampled(family, kind) {
   return (scope) => {
-    const name = nameIn(scope, family);
-    const binary = /^([-+*/]|quot|rem|mod|pow|min|max)$/.test(name);
-    return call(name, binary ? scope.operands() : [scope.input()], scope.result(kind));
+    const form = sampleOf(scope, family);
+    if (/^\(\S+\? /.test(form)) return vector(form, scope.random.chance(0.1) ? scope.fresh('n') : []);
+    return vector(form, scope.result(kind));
   };
+}
+
+/** A conditional refuses a lookup whose entity is a call. */
+function entityFor(scope, operand) {
+  const entity = operand();
+  return entity.startsWith('(') ? scope.constant() : entity;
+}
+
+/** An expression whose value is of the kind ?n. `operand` writes its leaves. */
+export function expression(scope, depth = 2, operand = () => scope.input()) {
+  const { weighted, pick, between } = scope.random;
+  const inner = () =>
+    depth > 1 && scope.random.chance(0.5) ? expression(scope, depth - 1, operand) : operand();
+  const leaf = () => (scope.random.chance(0.3) ? scope.constant() : inner());
+  return weighted([
+    [3, () => sampleOf(scope, 'polynomial arithmetic', leaf)],
+    [1, () => list('quot', leaf(), list('dec', operand()))],
+    [2, () => list('if', condition(scope, depth, operand), times(pick([1, 2, 2, 2]), leaf))],
+    [
+      1,
+      () =>
+        list(
+          pick(['and', 'or']),
+          times(between(1, 3), () => pick([leaf, () => condition(scope, depth, operand)])()),
+        ),
+    ],
+    [1, () => list('get-else', '$', entityFor(scope, operand), pick(SINGLE), scope.constant())],
+  ]);
+}
+
+export function condition(scope, depth = 2, operand = () => scope.input()) {
+  const { weighted, pick, between } = scope.random;
+  const inner = () => condition(scope, depth - 1, operand);
+  const compared = () =>
+    pick([operand, () => scope.constant(), ...(depth > 1 ? [() => expression(scope, 1, operand)] : [])])();
+  return weighted([
+    [3, () => list(pick(['=', '!=', '<', '>=']), operand(), compared())],
+    [1, () => list(pick(['even?', 'number?', 'pos?']), compared())],
+    [1, () => list('contains?', vector(scope.constant(), scope.constant()), operand())],
+    [1, () => list('missing?', '$', entityFor(scope, operand), scope.attribute())],
+    [depth > 0 ? 3 : 0, () => list(pick(['and', 'or']), times(between(1, 3), inner))],
+    [depth > 0 ? 1 : 0, () => list('not', inner())],
+  ]);
+}
+
+function conditional(scope) {
+  const { pick, chance } = scope.random;
+  if (chance(0.5)) return call('if', [condition(scope), expression(scope), scope.input()], scope.result('n'));
+  const name = pick(['and', 'or', 'not']);
+  return test(
+    scope,
+    name,
+    times(name === 'not' ? 1 : 2, () => condition(scope)),
+  );
 }
 
 /** `binding` writes the binding, where it is not the usual one. */
@@ -363,21 +428,16 @@ export const WRITERS = {
   comparison: compares('comparison'),
   predicate: (scope) => call(scope.random.pick(['<=', '!=', 'max']), scope.operands()),
   'test of a value': (scope) => test(scope, nameIn(scope, 'test of a value'), [scope.input('van')]),
-  'polynomial arithmetic': arithmetic('polynomial arithmetic', 'n'),
-  'other arithmetic': arithmetic('other arithmetic', 'w'),
-  'text function': (scope) => {
-    const [name, text] = [nameIn(scope, 'text function'), scope.input()];
-    if (name.endsWith('?')) return test(scope, name, [text, '"x"']);
-    if (name.startsWith('re-'))
-      return call(name, [scope.random.pick(['"[xy]"', '"(x)|(y)"']), text], scope.fresh('w'));
-    return call(name, { str: scope.operands('van'), subs: [text, 0] }[name] ?? [text], scope.fresh('n'));
-  },
-  'time function': (scope) => {
-    const name = nameIn(scope, 'time function');
-    const unit =
-      name === 'truncate' ? [scope.random.pick([':minute', ':hour', ':day', ':week', ':month'])] : [];
-    return call(name, ['#inst "2025-03-14T09:30:15Z"', ...unit], scope.result('w'));
-  },
+  'polynomial arithmetic': sampled('polynomial arithmetic', 'n'),
+  'other arithmetic': sampled('other arithmetic', 'w'),
+  'text function': sampled('text function', 'w'),
+  'time function': sampled('time function', 'w'),
+  'list function': sampled('list function', 'w'),
+  conditional,
+  'nested call': (scope) =>
+    scope.random.chance(0.5)
+      ? call(scope.random.pick(['+', '*', 'max']), [expression(scope), scope.input()], scope.result('n'))
+      : call(scope.random.pick(['<=', '!=']), [expression(scope), scope.input()]),
   ground: (scope) =>
     scope.random.chance(0.3)
       ? call('ground', [scope.attribute()], scope.fresh('a'))

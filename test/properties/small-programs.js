@@ -3,13 +3,18 @@ import { keyword } from 'factflow';
 import { times } from '../support/random.js';
 import { AGGREGATES } from './constructs.js';
 import { ATTRIBUTES, ENTITIES, list, vector } from './programs.js';
-import { Scope } from './small-clauses.js';
+import { condition, expression, Scope } from './small-clauses.js';
 
 /** Thrown where the choices so far leave no way to go on, such as an aggregate over a body without variables. */
 export const DEAD_END = Symbol('dead end');
 
 const PULLS = {
   pull: [':a', ':one', ':b :late'],
+  'pull with options': [
+    '(:late :default 7)',
+    '[:b :as "b" :limit 1]',
+    '{(:c :as :near :limit 2 :default "x") [:a]}',
+  ],
   'pull of *': ['*'],
   'pull of :db/id': [':db/id'],
   'reverse pull': [':_a', ':_one'],
@@ -48,7 +53,9 @@ export class SmallProgram {
       if (body.bound(kinds).length === 0) throw DEAD_END;
       return list(
         name,
-        times(family === 'aggregate of several inputs' ? 2 : 1, () => body.known(kinds)),
+        times(family === 'aggregate of several inputs' ? 2 : 1, () =>
+          this.#wanted.has('expression in an aggregate') ? expression(body) : body.known(kinds),
+        ),
       );
     });
   }
@@ -63,12 +70,22 @@ export class SmallProgram {
     if (body.bound().length === 0) throw DEAD_END;
     const find = this.#find(body);
     const sections = [[':find', wants("Datomic's shapes of :find") ? this.#shaped(find) : find]];
+    if (wants(':keys')) sections.push([':keys', find.map((_, i) => `key${i}`)]);
+    if (wants(':having')) sections.push([':having', [vector(this.#having(body, find))]]);
     if (wants(':with')) sections.push([':with', body.some(1, 2)]);
     if (inputs.length > 0)
       sections.push([':in', [pick(['$', '$ %']), ...inputs.map(([binding]) => binding)]]);
     sections.push([':where', body.text()]);
-    if (wants(':order-by') || wants(':desc'))
-      sections.push([':order-by', [wants(':desc') ? vector(pick(find), ':desc') : pick(find)]]);
+    const hidden = wants('hidden sort key') ? body.some(1, 2) : [];
+    const keys = this.random.shuffled([
+      ...hidden,
+      ...(wants(':order-by') || wants(':desc') ? [pick(find)] : []),
+    ]);
+    if (keys.length > 0)
+      sections.push([
+        ':order-by',
+        keys.map((key, i) => (wants(':desc') && i === 0 ? vector(key, ':desc') : key)),
+      ]);
     if (wants(':limit')) sections.push([':limit', [between(1, 3)]]);
     if (wants(':offset')) sections.push([':offset', [between(1, 2)]]);
     if (wants(':rules') && this.rules.length > 0) sections.push([':rules', [vector(this.rules.splice(0))]]);
@@ -106,9 +123,34 @@ export class SmallProgram {
     const columns = aggregates
       ? [...(grouped ? body.some(1, 1) : []), ...this.aggregates(body)]
       : body.some(items.length > 0 ? 0 : 1, 3);
+    if (this.#wanted.has('expression in :find'))
+      columns.push(chance(0.2) ? body.constant() : expression(body));
+    if (this.#wanted.has('expression over aggregates in :find')) {
+      const total = this.#total(body);
+      columns.push(
+        list(
+          pick(['+', 'max']),
+          total,
+          expression(body, 1, () => total),
+        ),
+      );
+    }
     if (items.length === 0) return shuffled(columns);
     if (body.bound('v').length === 0) throw DEAD_END;
     return shuffled([...columns, list('pull', body.known('v'), vector(items))]);
+  }
+
+  /** An aggregate whose value the oracle computes exactly. */
+  #total(body) {
+    return list(this.random.pick(['sum', 'count', 'max', 'count-distinct']), body.input());
+  }
+
+  /** A factorised query has no aggregates, so its condition is on a column. */
+  #having(body, find) {
+    const keys = find.filter((column) => /^\?[vn]/.test(column));
+    const operands = this.#wanted.has('factorised') ? keys : [...keys, this.#total(body)];
+    if (operands.length === 0) throw DEAD_END;
+    return condition(body, 1, () => this.random.pick(operands));
   }
 
   #shaped(find) {

@@ -41,8 +41,12 @@ def to_name(given: object, name: str) -> str:
     return text
 
 
-def to_query_text(given: object) -> str:
-    return to_text(given, "query text", MAX_QUERY_LENGTH)
+def to_query_text(given: object, rules: object = None) -> str:
+    """A query's own rules follow its text. After this mark, the server counts lines from 1 again."""
+    text = to_text(given, "query text", MAX_QUERY_LENGTH)
+    if rules is None:
+        return text
+    return to_query_text(text + "\n% ; the option rules\n" + to_text(rules, "rules", MAX_QUERY_LENGTH))
 
 
 def to_view_name(given: object) -> str:

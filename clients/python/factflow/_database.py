@@ -110,6 +110,7 @@ class Database:
         text: str,
         *,
         args: Sequence[Argument] = (),
+        rules: str | None = None,
         as_of: int | None = None,
         through: Time | None = None,
         timeout: Duration | None = None,
@@ -122,8 +123,9 @@ class Database:
         `through` waits until the frontier has passed an event time, and answers as of that time. `timeout` is
         in seconds. `with_` answers as if that transaction had committed, and `tentative` as if every writer
         closed now. With `system`, the query reads the database's own state in place of its facts.
+        `rules` are rules that only this query can call.
         """
-        text, system = check.to_query_text(text), check.to_flag(system, "system")
+        text, system = check.to_query_text(text, rules), check.to_flag(system, "system")
         if system and through is not None:
             raise invalid("system facts have no event time: leave out through")
         return self._query("Query", args, as_of, through, timeout, with_, tentative, text=text, system=system)
@@ -133,6 +135,7 @@ class Database:
         text: str,
         *,
         args: Sequence[Argument] = (),
+        rules: str | None = None,
         after: str | None = None,
         progress: bool = False,
         factorised: bool = False,
@@ -145,7 +148,7 @@ class Database:
         transaction that changes nothing. `factorised` gives updates for a `FactorisedResult`. `tentative`
         follows the result as if every writer closed now, and starts again with a snapshot after an outage.
         """
-        text, system = check.to_query_text(text), check.to_flag(system, "system")
+        text, system = check.to_query_text(text, rules), check.to_flag(system, "system")
         return self._subscribe(
             "Subscribe", args, after, progress, factorised, tentative, text=text, system=system
         )
@@ -194,9 +197,9 @@ class Database:
             "SubscribeView", args, after, progress, factorised, tentative, name=check.to_view_name(name)
         )
 
-    def explain(self, text: str, *, args: Sequence[Argument] = ()) -> Explanation:
+    def explain(self, text: str, *, args: Sequence[Argument] = (), rules: str | None = None) -> Explanation:
         """Describes the plan that evaluates a query, without running the query."""
-        text = check.to_query_text(text)
+        text = check.to_query_text(text, rules)
         return decode_explanation(self._calls.read_one("Explain", text=text, args=encode_arguments(args)))
 
     def explain_view(self, name: str, *, args: Sequence[Argument] = ()) -> Explanation:
@@ -205,14 +208,20 @@ class Database:
         return decode_explanation(self._calls.read_one("Explain", view=name, args=encode_arguments(args)))
 
     def why(
-        self, text: str, row: Sequence[object], *, args: Sequence[Argument] = (), bindings: int = 100
+        self,
+        text: str,
+        row: Sequence[object],
+        *,
+        args: Sequence[Argument] = (),
+        rules: str | None = None,
+        bindings: int = 100,
     ) -> Proof:
         """Proves one row of a query's result down to facts, with at most `bindings` for each aggregate."""
         return self._calls.read(
             "Why",
             read_proof,
             math.inf,
-            text=check.to_query_text(text),
+            text=check.to_query_text(text, rules),
             row=encode_row(row),
             args=encode_arguments(args),
             bindings=check.to_count(bindings, "bindings", 32),

@@ -33,6 +33,15 @@ _FORMS = {
     "cas": "('cas', entity, attribute, expected, value)",
 }
 
+#: The names of operations in the TypeScript client, and in Datomic.
+_SPELLINGS = {
+    "retractEntity": "retract_entity",
+    ":db/add": "add",
+    ":db/retract": "retract",
+    ":db/retractEntity": "retract_entity",
+    ":db/cas": "cas",
+}
+
 # Fills a column that the step's kind ignores. `None` would let a caller's mistake retract every value.
 _IGNORED = object()
 #: One row of the packed columns: a kind, and an entity, attribute and value that have yet to be checked.
@@ -66,8 +75,8 @@ def _steps_of(op: object) -> Iterator[_Step]:
 
 
 def _steps_of_tuple(name: object, *rest: object) -> Iterator[_Step]:
-    if name == "retractEntity":  # The TypeScript client and JSON files use this spelling.
-        name = "retract_entity"
+    if isinstance(name, (str, Keyword)):
+        name = _SPELLINGS.get(str(name), name)
     if not isinstance(name, str) or name not in _FORMS:
         raise invalid(f"unknown operation {describe(name)}: use add, retract, retract_entity or cas")
     if name in ("add", "retract") and len(rest) == 3:
@@ -115,9 +124,14 @@ class _Chunk:
     def append(self, kind: str, entity: object, attribute: object, value: object) -> None:
         cell = self._packer.cell
         self._kinds.append(_KINDS[kind])
-        self._entities.append(cell(to_entity(entity)))
         self._attributes.append(self._name(attribute))
-        self._values.append(0 if value is _IGNORED else cell(to_scalar(value)))
+        try:
+            self._entities.append(cell(to_entity(entity)))
+            self._values.append(0 if value is _IGNORED else cell(to_scalar(value)))
+        except FactflowError as error:
+            if attribute is _IGNORED:
+                raise
+            raise FactflowError(error.code, f"{error.message} (attribute {attribute})") from None
 
     def is_full(self) -> bool:
         return self._packer.size + _STEP_BYTES * len(self._kinds) >= _CHUNK_BYTES

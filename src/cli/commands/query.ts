@@ -14,7 +14,7 @@ interface QueryFlags extends Flags, SourceFlags {
   readonly asOf?: number;
   readonly through?: number;
   readonly timeout?: number;
-  readonly with?: string;
+  readonly with?: readonly string[];
   readonly tentative?: boolean;
   readonly system?: boolean;
 }
@@ -40,8 +40,10 @@ export function defineQuery(command: Command, terminal: Terminal): void {
     .addOption(
       new Option(
         '--with <operations>',
-        'answer as if this transaction had committed: JSON or EDN, as text or a file',
-      ).conflicts('system'),
+        'answer as if this transaction had committed: JSON or EDN, as text or a file; may be repeated',
+      )
+        .argParser((text, earlier: string[] = []) => [...earlier, text])
+        .conflicts('system'),
     )
     .addOption(tentativeOption().conflicts(['asOf', 'through', 'with']))
     .option('--timeout <duration>', 'give up after so long, as in 500ms or 10s', parseDuration)
@@ -58,7 +60,8 @@ export function defineQuery(command: Command, terminal: Terminal): void {
     async (given: string | undefined, flags: QueryFlags) => {
       const source = await sourceOf(given, command);
       const { arg: args, asOf, through, timeout, tentative, system, format } = flags;
-      const ops = flags.with === undefined ? undefined : parseTransaction(await textOf(flags.with, command));
+      const texts = flags.with && (await Promise.all(flags.with.map((each) => textOf(each, command))));
+      const ops = texts?.flatMap(parseTransaction);
       const options = { args, asOf, through, timeout, with: ops, tentative, system };
       await readingDatabase(flags, terminal, async (database) => {
         const asked =

@@ -17,12 +17,19 @@ export function isQuery(form: TokenTree | undefined): boolean {
 /** Returns an empty heading if the text is not a query. */
 export function headingOf(text: string): Heading {
   const [query] = parseTokenTrees(text).forms;
-  const columns = elementsOf(section(query, ':find')).map(print);
+  const elements = elementsOf(section(query, ':find')).map(print);
+  const names = section(query, ':keys').map((name) => print(name).replace(/^:|^"|"$/g, ''));
+  const columns = names.length > 0 ? names : elements;
   const keys = section(query, ':order-by').flatMap(flatten).map(print);
   const order = keys
-    .map((key, i) => ({ column: columns.indexOf(key), descending: keys[i + 1] === ':desc' }))
-    .filter(({ column }) => column >= 0);
-  return { columns, order };
+    .map((key, i) => ({
+      column: Math.max(elements.indexOf(key), columns.indexOf(key)),
+      descending: keys[i + 1] === ':desc',
+    }))
+    .filter((_, i) => keys[i] !== ':asc' && keys[i] !== ':desc');
+  // The rows cannot be sorted here by a key that they do not have, nor by the keys after it.
+  const hidden = order.findIndex(({ column }) => column < 0);
+  return { columns, order: hidden < 0 ? order : order.slice(0, hidden) };
 }
 
 function section(query: TokenTree | undefined, name: string): TokenTree[] {

@@ -5,7 +5,8 @@ import { FactflowError } from '../../protocol/index.js';
 import type { Caller } from '../query/caller.js';
 
 /** A read is long once it has taken this much time and this many steps. With fewer steps, V8 is probably warming up. */
-const [LONG_MS, LONG_STEPS] = [50, 2 ** 16];
+export const LONG_MS = 50;
+const LONG_STEPS = 2 ** 16;
 /** Planning and compiling take no steps, so a read that has taken this much time is long in any case. */
 const LONG_PLANNING_MS = 300;
 /** After this time, a read's caller is told that it need no longer hold back its later calls. */
@@ -21,8 +22,13 @@ export class Preempted extends FactflowError {
 /** Whether anything is waiting for the thread, which a read has held for this much time and this many steps. */
 export type Contention = (milliseconds: number, steps: number) => boolean;
 
-/** The interrupt for one read. Once it has thrown `Preempted`, it keeps doing so. */
-export function preemption(meter: Meter, caller: Caller, isContended: Contention): Interrupt {
+/** The interrupt for one read. Once it has thrown `Preempted`, it keeps doing so. `longMs` replaces `LONG_MS`. */
+export function preemption(
+  meter: Meter,
+  caller: Caller,
+  isContended: Contention,
+  longMs = LONG_MS,
+): Interrupt {
   const before = meter.work + meter.unmetered;
   let began: number | undefined;
   let isPreempted = false;
@@ -33,7 +39,7 @@ export function preemption(meter: Meter, caller: Caller, isContended: Contention
     if (elapsed < PLACED_MS) return;
     caller.onPlaced?.();
     const steps = meter.work + meter.unmetered - before;
-    const isLong = elapsed > (steps > LONG_STEPS ? LONG_MS : LONG_PLANNING_MS);
+    const isLong = elapsed > (steps > LONG_STEPS ? longMs : LONG_PLANNING_MS);
     if ((isPreempted ||= isLong && isContended(elapsed, steps))) throw new Preempted();
   };
 }

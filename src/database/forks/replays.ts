@@ -29,8 +29,13 @@ export class Replays {
     [this.#state, this.#forks] = [state, forks];
   }
 
-  /** The history must reach the follower's first commit. */
-  missedBy(follower: Follower, footprint: Footprint, interrupt: Interrupt): Promise<Missed> {
+  /** The history must reach the follower's first commit. A new group waits for `crowd`: the calls that are queued now. */
+  missedBy(
+    follower: Follower,
+    footprint: Footprint,
+    interrupt: Interrupt,
+    crowd: () => Promise<void>,
+  ): Promise<Missed> {
     const { head, history } = this.#state;
     const age = Math.ceil(
       Math.log(Math.max(1, (head.tx - follower.from.tx) / NEAR_COMMITS)) / Math.log(NEAR_FACTOR),
@@ -43,7 +48,7 @@ export class Replays {
       waiters.add((waiter = { follower, resolve, reject })),
     );
     this.#groups.set(key, waiters);
-    if (!known) void this.#serve(key, waiters, footprint);
+    if (!known) void crowd().finally(() => this.#serve(key, waiters, footprint));
     return watch(missed, interrupt, () => waiters.delete(waiter)).finally(unpin);
   }
 

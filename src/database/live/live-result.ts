@@ -90,7 +90,7 @@ export class OwnPlan implements LivePlan {
   }
 
   warnings(): string[] {
-    return this.running.warnings();
+    return this.running.warnings(this.#result.spec);
   }
 
   split(difference: Difference, warnings: readonly string[]): ResultChange[] {

@@ -151,9 +151,9 @@ export class SharedPlan implements LivePlan {
 
   /** The dataflow cannot say which member's rows caused a warning. So if it has any, the member is evaluated alone. */
   warnings({ spec }: LiveResult): string[] {
-    if (!this.running.dataflow.mayWarn) return this.running.warnings();
+    if (!this.running.dataflow.mayWarn) return this.running.warnings(spec);
     const alone = new RunningQuery(queryOf(spec, this.#context.rules), this.#context, { live: false });
-    return alone.consume(() => alone.warnings());
+    return alone.consume(() => alone.warnings(spec));
   }
 
   split(difference: Difference, warnings: readonly string[]): ResultChange[] {

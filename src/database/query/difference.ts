@@ -40,7 +40,13 @@ export class Difference {
   }
 
   decode(): Rows {
-    return { added: this.#after.rows(this.#added), removed: this.#before.rows(this.#removed) };
+    const [after, before] = [this.#after, this.#before];
+    if (after.query.hidden === 0)
+      return { added: after.rows(this.#added), removed: before.rows(this.#removed) };
+    return {
+      added: after.rows(except(after, this.#added, before, this.#removed)),
+      removed: before.rows(except(before, this.#removed, after, this.#added)),
+    };
   }
 
   /** Splits the change to a shared plan's output by member. Members without a change are left out. */
@@ -53,6 +59,14 @@ export class Difference {
     }
     return parts;
   }
+}
+
+/** The `rows` that differ from all `others` in a visible column. A row whose hidden sort key has changed stays put. */
+function except(own: RunningQuery, rows: Int32Array, other: RunningQuery, others: Int32Array): Int32Array {
+  const keyOf = ({ output: { cells, stride }, skipped, query }: RunningQuery, row: number): string =>
+    cells.subarray(row * stride + skipped, row * stride + skipped + query.columns.length).join();
+  const keys = new Set(Array.from(others, (row) => keyOf(other, row)));
+  return rows.filter((row) => !keys.has(keyOf(own, row)));
 }
 
 /** Groups rows of a shared plan's output by member, which is their first column. */

@@ -64,8 +64,10 @@ export class OneShotReads {
 
   query(spec: QuerySpec): QueryResult {
     this.dropOutdated();
-    const { key } = instanceOf(spec.text).shape;
     const values = valuesOf(spec);
+    // Only a read with a plan of its own checks that its lists are in the right places.
+    const lists = spec.args.some(Array.isArray) ? spec.args.map(Array.isArray).join() : '';
+    const key = instanceOf(spec.text).shape.key + lists;
     const shape = this.#shapes.get(key);
     const result = shape && fitsInputs(spec) && this.#tryPrepared(shape, spec, values);
     return result || this.#evaluateAlone(key, spec, values);

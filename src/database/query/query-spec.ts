@@ -34,13 +34,8 @@ export function queryOf({ text, args }: QuerySpec, rules: RuleSet): Query {
   return checkQuery(parseQuery(text), args, rules);
 }
 
-/** Whether there is an argument for each input, and no list where a single value is expected. */
 export function fitsInputs({ text, args }: QuerySpec): boolean {
-  const { inputs } = instanceOf(text).syntax;
-  return (
-    args.length === inputs.length &&
-    inputs.every(({ binding }, i) => binding.kind !== 'variable' || !Array.isArray(args[i]))
-  );
+  return args.length === instanceOf(text).syntax.inputs.length;
 }
 
 /** The value in each hole of the query's shape. */
@@ -63,14 +58,10 @@ export function callsAny({ program }: Query, rules: ReadonlySet<string>): boolea
 /** A result that can be read whole. */
 export interface ResultSource {
   all(): Row[];
-  warnings(): string[];
+  warnings(spec: QuerySpec): string[];
 }
 
-export function resultOf(
-  { text }: QuerySpec,
-  source: ResultSource,
-  { tx, frontier }: CommitPoint,
-): QueryResult {
-  const columns = instanceOf(text).syntax.columns.slice();
-  return withFrontier({ tx, columns, rows: source.all(), warnings: source.warnings() }, frontier);
+export function resultOf(spec: QuerySpec, source: ResultSource, { tx, frontier }: CommitPoint): QueryResult {
+  const columns = instanceOf(spec.text).syntax.columns.slice();
+  return withFrontier({ tx, columns, rows: source.all(), warnings: source.warnings(spec) }, frontier);
 }

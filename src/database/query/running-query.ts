@@ -9,6 +9,8 @@ import {
 } from '../../dataflow/index.js';
 import type { Query, RuleSet, SortKey } from '../../language/index.js';
 import { Exporter } from './exporter.js';
+import type { QuerySpec } from './query-spec.js';
+import { NO_IDENTS, TypeWarnings } from './type-warnings.js';
 import type { Plan } from '../../planner/index.js';
 import {
   type Datum,
@@ -51,6 +53,7 @@ export class RunningQuery {
   readonly #engine: Engine;
   /** Undefined if the rows may come in any order. */
   readonly #order: readonly SortKey[] | undefined;
+  #types: TypeWarnings | undefined;
 
   /** Starts the query, unless it is given a dataflow. The caller must release that: at once, unless it is `live`. */
   constructor(query: Query, { arrangements, engine }: QueryContext, how: StartOptions | PreparedDataflow) {
@@ -89,7 +92,7 @@ export class RunningQuery {
     for (let i = 0; i < count; i++) {
       if ((i & ROWS_PER_POLL) === ROWS_PER_POLL) meter.progress(ROWS_PER_POLL);
       const at = sorted[i] * stride + skipped;
-      const width = factors ? 1 + factors[cells[at]].length : arity - skipped;
+      const width = factors ? 1 + factors[cells[at]].length : arity - skipped - this.query.hidden;
       const row = (rows[i] = new Array<Datum>(width));
       for (let column = 0; column < width; column++) {
         const cell = cells[at + column];
@@ -102,15 +105,19 @@ export class RunningQuery {
     return rows;
   }
 
-  /** The warnings that go with the full result, such as for an attribute that has never been used. */
-  warnings(): string[] {
+  /** The warnings that go with the full result. With the `spec` of one query, these cover its constants and arguments. */
+  warnings(spec?: QuerySpec): string[] {
     const arrangements = this.#arrangements;
     const unused = this.plan.attributes.filter((name) => !arrangements.attribute(name)?.used);
     const standing = this.#engine.standingWarnings(this.dataflow);
+    if (spec) (this.#types ??= new TypeWarnings(spec, this.query, arrangements)).addTo(standing, spec);
     if (unused.length === 0) return standing;
     const known = Array.from(arrangements.attributes(), ({ name }) => name);
     return [
-      ...unused.map((name) => `the attribute ${name} has never been used${suggestion(name, known)}`),
+      ...unused.map(
+        (name) =>
+          `the attribute ${name} has never been used${name === ':db/ident' ? `; ${NO_IDENTS}` : suggestion(name, known)}`,
+      ),
       ...standing,
     ];
   }

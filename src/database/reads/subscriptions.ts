@@ -43,6 +43,7 @@ export class Subscriptions {
   readonly #parts: ReadParts & { readonly replays: Replays; readonly queue: TaskQueue };
   /** Starts each of the subscriptions that wait to resume. */
   readonly #resuming: (() => void)[] = [];
+  #resumed = Promise.resolve();
   #isStopped = false;
 
   constructor(parts: ReadParts & { readonly replays: Replays; readonly queue: TaskQueue }) {
@@ -92,7 +93,7 @@ export class Subscriptions {
           reject(toFactflowError(error));
         }
       };
-      if (this.#resuming.push(start) === 1) void runInSlices(this.#parts.queue, this.#resumeAll());
+      if (this.#resuming.push(start) === 1) this.#resumed = runInSlices(this.#parts.queue, this.#resumeAll());
     });
     return this.#whileDetached(opening, started).then(({ missed }) => missed);
   }
@@ -174,7 +175,9 @@ export class Subscriptions {
         throw otherFactors();
       return missed;
     };
-    return replays.missedBy(follower, footprint, opening.interrupt).then(checked);
+    const crowd = (): Promise<void> =>
+      this.#parts.queue.betweenCommits(() => undefined).then(() => this.#resumed);
+    return replays.missedBy(follower, footprint, opening.interrupt, crowd).then(checked);
   }
 
   async #adopt(opening: Opening): Promise<Missed> {

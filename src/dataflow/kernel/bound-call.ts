@@ -1,6 +1,7 @@
 // A call of a built-in function from a compiled join, for the cases that the generated code does not compute itself.
 // Workers load this file, so it imports the functions without the parser.
-import { BUILTINS, type Outcome } from '../../language/functions/builtins.js';
+import type { Outcome } from '../../language/functions/builtin.js';
+import { BUILTINS } from '../../language/functions/builtins.js';
 import { Undefined } from '../../language/functions/numbers.js';
 import { type Datum, NO_CELL } from '../../protocol/index.js';
 import { type Dictionary, fold } from '../../values/index.js';
@@ -77,13 +78,18 @@ export class BoundCall {
         return memo[at + same];
       }
     }
-    const outcome = this.#outcome();
+    const outcome = this.#outcome(isTest);
     if (outcome instanceof Undefined) return NO_CELL;
     let cell = NO_CELL;
     if (isTest) cell = passes(outcome) ? PASSED : NO_CELL;
     else if (outcome !== undefined) cell = this.#host.encodeComputed(outcome);
     // Encoding a list or other object costs work by its size, which the memo does not record.
-    if (!memo || (typeof outcome === 'object' && !isTest && !(outcome instanceof Date))) return cell;
+    if (
+      !memo ||
+      Array.isArray(outcome) ||
+      (typeof outcome === 'object' && !isTest && !(outcome instanceof Date))
+    )
+      return cell;
     for (let i = 0; i < args.length; i++) memo[at + i] = args[i];
     memo[at + args.length + 1] = this.#work;
     return (memo[at + args.length] = cell);
@@ -98,7 +104,8 @@ export class BoundCall {
     return this.#memo.fill(NO_CELL);
   }
 
-  #outcome(): Outcome {
+  /** A list that is only tested costs work here, since it is not encoded. */
+  #outcome(isTest = false): Outcome {
     const { dictionary, meter } = this.#host;
     this.#work = 0;
     for (let i = 0; i < this.args.length; i++) {
@@ -107,6 +114,7 @@ export class BoundCall {
     }
     meter.spend(this.#work);
     const outcome = this.#apply(this.#data);
+    if (Array.isArray(outcome) && isTest) meter.spend(outcome.length);
     if (outcome instanceof Undefined) this.#host.warn(outcome.warningFor(this.#name));
     return outcome;
   }

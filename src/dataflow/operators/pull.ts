@@ -29,11 +29,13 @@ export class Pull {
   entity(entity: number, pattern: PullPattern): DatumMap {
     const entries = new Map<string, Datum>();
     checkDepth(2 * this.#path.push(entity));
-    if (pattern.id) entries.set(':db/id', this.#arrangements.dictionary.decode(entity));
+    if (pattern.id) entries.set(pattern.idKey ?? ':db/id', this.#arrangements.dictionary.decode(entity));
     if (pattern.wildcard) {
       this.#onRead(entity, undefined);
       for (const attribute of this.#arrangements.attributes()) {
-        if (pattern.fields.some(({ key }) => key === attribute.name)) continue;
+        const isNamed = ({ key, attribute: read, reverse }: PullField): boolean =>
+          key === attribute.name || (read === attribute.name && !reverse);
+        if (entries.has(attribute.name) || pattern.fields.some(isNamed)) continue;
         const field = { key: attribute.name, attribute: attribute.name, reverse: false };
         this.#field(entity, field, attribute, pattern, entries);
       }
@@ -66,12 +68,13 @@ export class Pull {
       .filter((row) => facts.isPresent(row))
       .map((row) => facts.cell(row, field.reverse ? ENTITY : VALUE));
     const values: Datum[] = [];
-    for (const cell of cells.sort((a, b) => dictionary.compare(a, b))) {
+    for (const cell of cells.sort((a, b) => dictionary.compare(a, b)).slice(0, field.limit)) {
       const value = this.#value(cell, field, pattern);
       if (value !== undefined) values.push(value);
     }
     const single = !field.reverse && attribute.declaration?.cardinality === 'one';
     if (values.length > 0) entries.set(field.key, single ? values[0] : values);
+    else if (cells.length === 0 && field.otherwise) entries.set(field.key, field.otherwise.value);
   }
 
   /** Undefined for an entity that has nothing of what is asked, which is left out. */
@@ -79,7 +82,7 @@ export class Pull {
     const datum = this.#arrangements.dictionary.decode(cell);
     if (field.nested === undefined || !isEntity(datum)) return datum;
     const recursive = typeof field.nested === 'number';
-    if (recursive && this.#path.includes(cell)) return { ':db/id': datum };
+    if (recursive && this.#path.includes(cell)) return { [enclosing.idKey ?? ':db/id']: datum };
     const followed = this.#followed.get(field) ?? 0;
     this.#followed.set(field, followed + 1);
     const map = this.entity(cell, recursive ? enclosing : field.nested);

@@ -4,7 +4,7 @@ import { Lowering } from '../lowering/lower.js';
 import { type Aggregates, isExtremum, type Predicate } from '../program.js';
 import { faultAt } from '../text/source.js';
 import { callsOf, displayName } from './strata.js';
-import { headOf, type RuleSyntax } from '../syntax/syntax.js';
+import { aggregateOf, headOf, type RuleSyntax } from '../syntax/syntax.js';
 
 /** All the rules of one name. */
 export interface Definition {
@@ -47,7 +47,7 @@ export function define(rules: readonly RuleSyntax[], resolve = (name: string): s
 
 /** All heads of a rule must have the same aggregates, except that a `min` or `max` rule may also have plain heads. */
 function aggregatesOf(bodies: readonly RuleSyntax[]): Aggregates | undefined {
-  const shapes = bodies.map(({ head }) => head.map(({ aggregate }) => aggregate));
+  const shapes = bodies.map(({ head }) => head.map(aggregateOf));
   const aggregates = shapes.find((shape) => shape.some(Boolean));
   bodies.forEach(({ name, head, at }, i) => {
     if (head.length !== shapes[0].length) {

@@ -123,7 +123,7 @@ export class Safety {
     const inside =
       predicate.origin === 'aggregate' ? ', since aggregate sees only the outer variables that it lists' : '';
     if (literal.kind === 'call')
-      return fault(missing[0], `${literal.name} needs it, and no clause binds it${inside}`);
+      return fault(missing[0], `${displayName(literal.name)} needs it, and no clause binds it${inside}`);
     if (literal.negated && missing.length > 0)
       return fault(
         missing[0],

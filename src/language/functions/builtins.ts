@@ -1,26 +1,11 @@
-import {
-  checkLength,
-  type Datum,
-  isInteger,
-  isNumeric,
-  type Numeric,
-  toEdn,
-  Uuid,
-} from '../../protocol/index.js';
+import { type Datum, isInteger, isNumeric, type Numeric } from '../../protocol/index.js';
 import { compare, Kind, kindOf } from '../../values/index.js';
+import { any, type Builtin, type Outcome } from './builtin.js';
+import { LISTS } from './lists.js';
 import * as numbers from './numbers.js';
 import { type Binary, fromDouble, Undefined, WRONG_TYPE } from './numbers.js';
-import { search } from './patterns.js';
-
-/** A function's result. `Undefined` (invalid input) raises a warning. `undefined` (a search found nothing) does not. */
-export type Outcome = Datum | Undefined | undefined;
-
-export interface Builtin {
-  readonly least: number;
-  readonly most: number;
-  /** Computes the function, and must not change its arguments. */
-  readonly apply: (args: readonly Datum[]) => Outcome;
-}
+import { TEXT } from './text.js';
+import { TIME } from './time.js';
 
 // `EACH`, `OPERAND` and `NTH` are internal functions. Their names contain a space, so no query can call them.
 export const EACH = 'collection binding';
@@ -28,24 +13,12 @@ export const EACH = 'collection binding';
 export const OPERAND = 'summed arithmetic';
 export const NTH = 'tuple binding';
 
-const OUT_OF_RANGE = new Undefined('an index is out of range');
-const UNKNOWN_UNIT = new Undefined('the unit is not :minute, :hour, :day, :week or :month');
-const MINUTE = 60_000;
-const DAY = 24 * 60 * MINUTE;
-const FIRST_MONDAY = 4 * DAY;
-
-const isString = (datum: Datum): datum is string => typeof datum === 'string';
-
-function any(least: number, most: number, apply: Builtin['apply']): Builtin {
-  return { least, most, apply };
+function total(least: number, most: number, holds: (args: readonly Datum[]) => boolean): Builtin {
+  return { ...any(least, most, holds), isTotal: true };
 }
 
 function numeric(least: number, most: number, apply: (args: readonly Numeric[]) => Outcome): Builtin {
   return any(least, most, (args) => (args.every(isNumeric) ? apply(args) : WRONG_TYPE));
-}
-
-function textual(arity: number, apply: (...args: string[]) => Outcome): Builtin {
-  return any(arity, arity, (args) => (args.every(isString) ? apply(...args) : WRONG_TYPE));
 }
 
 const unary = (apply: (n: Numeric) => Outcome): Builtin => numeric(1, 1, ([n]) => apply(n));
@@ -53,7 +26,7 @@ const pair = (apply: Binary): Builtin => numeric(2, 2, ([a, b]) => apply(a, b));
 const real = (apply: (n: number) => number): Builtin => unary((n) => fromDouble(apply(Number(n))));
 const rounding = (apply: (n: number) => number): Builtin =>
   unary((n) => (typeof n === 'bigint' ? n : fromDouble(apply(n))));
-const test = (holds: (datum: Datum) => boolean): Builtin => any(1, 1, ([datum]) => holds(datum));
+const test = (holds: (datum: Datum) => boolean): Builtin => total(1, 1, ([datum]) => holds(datum));
 const ofKind = (kind: Kind): Builtin => test((datum) => kindOf(datum) === kind);
 const parity = (rest: bigint): Builtin =>
   unary((n) => (isInteger(n) ? (BigInt(n) & 1n) === rest : WRONG_TYPE));
@@ -70,7 +43,7 @@ function folding(least: number, unit: number, operation: Binary): Builtin {
 }
 
 function chain(holds: (order: number) => boolean): Builtin {
-  return any(2, Infinity, (args) =>
+  return total(2, Infinity, (args) =>
     args.every((b, i) => i === 0 || (kindOf(args[i - 1]) === kindOf(b) && holds(compare(args[i - 1], b)))),
   );
 }
@@ -79,73 +52,17 @@ function extreme(sign: number): Builtin {
   return any(1, Infinity, (args) => args.reduce((a, b) => (sign * compare(a, b) >= 0 ? a : b)));
 }
 
-function str(args: readonly Datum[]): string {
-  const parts = args.map((datum) => {
-    if (datum instanceof Date) return datum.toISOString();
-    return typeof datum === 'string' || datum instanceof Uuid ? datum.toString() : toEdn(datum);
-  });
-  checkLength(parts.reduce((length, part) => length + part.length, 0));
-  return parts.join('');
-}
-
-/** Takes a substring. Its offsets count code points, so that no character is cut in two. */
-function subs([text, start, end]: readonly Datum[]): Outcome {
-  if (!isString(text) || !isInteger(start) || (end !== undefined && !isInteger(end))) return WRONG_TYPE;
-  const length = codePointsIn(text);
-  const stop = end ?? length;
-  if (start < 0 || start > stop || stop > length) return OUT_OF_RANGE;
-  const from = skipCodePoints(text, 0, Number(start));
-  return text.slice(from, skipCodePoints(text, from, Number(stop) - Number(start)));
-}
-
-/** Counts with a loop, since spreading the text into an array would take up to 32 bytes of heap per character. */
-function codePointsIn(text: string): number {
-  let count = 0;
-  for (let at = 0; at < text.length; at = skipCodePoints(text, at, 1)) count++;
-  return count;
-}
-
-/** The offset that is `count` code points after `offset`. */
-function skipCodePoints(text: string, offset: number, count: number): number {
-  for (let left = count; left > 0; left--) offset += text.codePointAt(offset)! > 0xffff ? 2 : 1;
-  return offset;
-}
-
-function count([datum]: readonly Datum[]): Outcome {
-  if (isString(datum)) return codePointsIn(datum);
-  return Array.isArray(datum) || datum instanceof Uint8Array ? datum.length : WRONG_TYPE;
-}
-
-/** Rounds an instant down to a unit of time. Weeks start on Monday, as in ISO 8601. */
-function truncate([instant, unit]: readonly Datum[]): Outcome {
-  if (!(instant instanceof Date)) return WRONG_TYPE;
-  const floor = (period: number, origin = 0): number =>
-    instant.getTime() - ((((instant.getTime() - origin) % period) + period) % period);
-  const time = {
-    ':minute': floor(MINUTE),
-    ':hour': floor(60 * MINUTE),
-    ':day': floor(DAY),
-    ':week': floor(7 * DAY, FIRST_MONDAY),
-    ':month': floor(DAY) - (instant.getUTCDate() - 1) * DAY,
-  }[kindOf(unit) === Kind.keyword ? toEdn(unit) : ''];
-  if (time === undefined) return UNKNOWN_UNIT;
-  return Number.isNaN(new Date(time).getTime()) ? numbers.TOO_LARGE : new Date(time);
-}
-
-function nth([list, index]: readonly Datum[]): Outcome {
-  return Array.isArray(list) ? (list[index as number] ?? OUT_OF_RANGE) : WRONG_TYPE;
-}
-
 const equal = chain((order) => order === 0);
 
 export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
   Object.entries({
     '=': equal,
-    '!=': any(2, Infinity, (args) => !equal.apply(args)),
+    '!=': total(2, Infinity, (args) => !equal.apply(args)),
     '<': chain((order) => order < 0),
     '<=': chain((order) => order <= 0),
     '>': chain((order) => order > 0),
     '>=': chain((order) => order >= 0),
+    compare: any(2, 2, ([a, b]) => Math.sign(compare(a, b))),
 
     '+': folding(0, 0, numbers.add),
     '-': folding(1, 0, numbers.subtract),
@@ -163,6 +80,8 @@ export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
     sqrt: real(Math.sqrt),
     exp: real(Math.exp),
     log: real(Math.log),
+    sin: real(Math.sin),
+    cos: real(Math.cos),
     floor: rounding(Math.floor),
     ceil: rounding(Math.ceil),
     round: rounding(Math.round),
@@ -172,19 +91,9 @@ export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
     'even?': parity(0n),
     'odd?': parity(1n),
 
-    str: any(0, Infinity, str),
-    subs: any(2, 3, subs),
-    count: any(1, 1, count),
-    'lower-case': textual(1, (text) => text.toLowerCase()),
-    'upper-case': textual(1, (text) => text.toUpperCase()),
-    'starts-with?': textual(2, (text, part) => text.startsWith(part)),
-    'ends-with?': textual(2, (text, part) => text.endsWith(part)),
-    'includes?': textual(2, (text, part) => text.includes(part)),
-    're-find': textual(2, (pattern, text) => search(pattern, text, false)),
-    're-matches': textual(2, (pattern, text) => search(pattern, text, true)),
-
-    truncate: any(2, 2, truncate),
-    'inst-ms': any(1, 1, ([instant]) => (instant instanceof Date ? instant.getTime() : WRONG_TYPE)),
+    ...TEXT,
+    ...TIME,
+    ...LISTS,
 
     'number?': ofKind(Kind.number),
     'integer?': test(isInteger),
@@ -199,10 +108,9 @@ export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
     'false?': test((datum) => datum === false),
 
     identity: any(1, 1, ([datum]) => datum),
-    tuple: any(1, Infinity, (args) => [...args]),
-    [EACH]: any(1, 1, ([list]) => (Array.isArray(list) ? list : WRONG_TYPE)),
+    [EACH]: { ...any(1, 1, ([list]) => (Array.isArray(list) ? list : WRONG_TYPE)), takesList: true },
     [OPERAND]: unary(() => true),
-    [NTH]: any(2, 2, nth),
+    [NTH]: LISTS.nth,
   }),
 );
 

@@ -16,7 +16,8 @@ export class Undefined {
 }
 
 export const WRONG_TYPE = new Undefined('an argument has the wrong type');
-export const TOO_LARGE = new Undefined('the result is not a finite number');
+const TOO_LARGE = new Undefined('the result is not a finite number');
+export const OUT_OF_RANGE = new Undefined('an index is out of range');
 const OVERFLOW = new Undefined('the result overflows 64 bits');
 const BY_ZERO = new Undefined('division by zero');
 

@@ -2,6 +2,7 @@
 // variables that it shares, so that demand, stratification and maintenance only ever see rules.
 import { type Datum, Keyword, messageOf } from '../../protocol/index.js';
 import { EACH, NTH } from '../functions/builtins.js';
+import { asClauses, conditionalCall, isMembership } from './conditionals.js';
 import { destructure, isLinear } from './destructure.js';
 import {
   type Aggregates,
@@ -9,6 +10,7 @@ import {
   type Atom,
   atom,
   BLANK,
+  type Constant,
   call,
   constant,
   isAttribute,
@@ -21,12 +23,26 @@ import {
   type Rule,
   type Term,
   termsOf,
+  type Variable,
   variable,
   variablesOf,
 } from '../program.js';
-import { bindingVariables, distinctVariables, exposed, mentioned } from './scope.js';
+import { distinctVariables, exposed, mentioned } from './scope.js';
 import { faultAt, type Place } from '../text/source.js';
-import { type Binding, type Clause, headOf, WILDCARD } from '../syntax/syntax.js';
+import {
+  type Application,
+  type Binding,
+  bindingVariables,
+  type Clause,
+  CONDITIONALS,
+  type Expression,
+  headOf,
+  isApplication,
+  leavesOf,
+  LOOKUPS,
+  textOf,
+  WILDCARD,
+} from '../syntax/syntax.js';
 
 /** The length of a rule's body is limited, since planning and compiling it take quadratic time. */
 export const MAX_BODY_LENGTH = 200;
@@ -35,6 +51,15 @@ export const MAX_BODY_LENGTH = 200;
 const ZERO_WHEN_EMPTY = ['sum', 'count', 'count-distinct'];
 
 type ClauseOf<Kind> = Extract<Clause, { kind: Kind }>;
+
+/** A rule's body while it is lowered. */
+interface Body {
+  /** The variables that its nested clauses may share. */
+  readonly scope: ReadonlySet<string>;
+  readonly literals: Literal[];
+  /** The variable that holds the value of each nested call, by the call's text. */
+  readonly values: Map<string, Term>;
+}
 
 /** Lowers the rules of one definition, and collects the predicates that their nested clauses become. */
 export class Lowering {
@@ -50,12 +75,15 @@ export class Lowering {
   }
 
   /** `given` are literals that come before the clauses, such as a query's inputs. */
-  rule(head: readonly Term[], clauses: readonly Clause[], given: readonly Literal[] = []): Rule {
+  rule(columns: readonly Expression[], clauses: readonly Clause[], given: readonly Literal[] = []): Rule {
     const scope = new Set([
-      ...namesOf([...head, ...clauses.flatMap(exposed)]),
+      ...namesOf([...columns.flatMap(leavesOf), ...clauses.flatMap(exposed)]),
       ...given.flatMap(variablesOf),
     ]);
-    const body = [...given, ...clauses.flatMap((clause) => this.#clause(clause, scope))];
+    const lowered: Body = { scope, literals: [...given], values: new Map() };
+    const body = lowered.literals;
+    for (const clause of clauses) body.push(...this.#clause(clause, lowered));
+    const head = columns.map((column) => this.#value(column, lowered));
     if (body.length > MAX_BODY_LENGTH) {
       throw faultAt(
         body[MAX_BODY_LENGTH].at!,
@@ -85,14 +113,18 @@ export class Lowering {
     return atom(this.define('builtin', terms.length, { rules: [], rows, ...traits }), this.#terms(terms));
   }
 
-  #clause(clause: Clause, scope: ReadonlySet<string>): Literal[] {
+  /** The literals of a clause. Those of its nested calls are added to `body`. */
+  #clause(clause: Clause, body: Body): Literal[] {
+    const { scope } = body;
     switch (clause.kind) {
       case 'pattern':
         return [this.#pattern(clause.terms, clause.at)];
       case 'rule':
         return [atom(this.#resolve(clause.name), this.#terms(clause.terms), clause.at)];
       case 'call':
-        return this.#call(clause);
+        return clause.binding
+          ? this.#binding(clause.expression, clause.binding, clause.at, body)
+          : this.#filter(clause.expression, clause.at, body);
       case 'not': {
         const shared = mentioned(clause).filter(({ name }) => clause.listed ?? scope.has(name));
         return [this.#negate(this.rule(shared, clause.clauses), clause.at)];
@@ -162,12 +194,56 @@ export class Lowering {
     return atom(name, [...keys, ...outputs.map(({ target }) => target)], at);
   }
 
-  #call({ name, terms, binding, at }: ClauseOf<'call'>): Literal[] {
+  #filter(test: Application, at: Place, body: Body): Literal[] {
+    const { name, args } = test;
+    if (CONDITIONALS.has(name)) {
+      // The planner cannot look into a conditional, so it is also given each part of an `and` that it could use.
+      const whole = asClauses(test);
+      const clauses = whole ?? (name === 'and' ? args.flatMap((arg) => asClauses(arg) ?? []) : []);
+      const literals = clauses.flatMap((clause) => this.#clause(clause, body));
+      return whole ? literals : [...literals, { ...conditionalCall(this.#withoutLookups(test, body)), at }];
+    }
+    if (isMembership(test)) {
+      const [list, element] = args as [Constant, Variable];
+      return this.bindData({ kind: 'collection', element }, list.value, at);
+    }
+    const terms = args.map((arg) => this.#value(arg, body));
+    if (name === 'missing?') return [this.#missing(terms[0], terms[1], at)];
+    return LOOKUPS.has(name) ? this.#lookup(name, terms, undefined, at) : [call(name, terms, undefined, at)];
+  }
+
+  /** The term that holds an expression's value. Equal calls in one body are computed once. */
+  #value(expression: Expression, body: Body): Term {
+    if (!isApplication(expression)) return expression;
+    const text = textOf(expression);
+    if (!body.values.has(text)) {
+      const result = { ...this.#fresh(), at: expression.at };
+      body.literals.push(...this.#binding(expression, result, expression.at, body));
+      body.values.set(text, result);
+    }
+    return body.values.get(text)!;
+  }
+
+  #withoutLookups(expression: Application, body: Body): Application {
+    const args = expression.args.map((arg) => {
+      if (!isApplication(arg)) return arg;
+      return LOOKUPS.has(arg.name) ? this.#value(arg, body) : this.#withoutLookups(arg, body);
+    });
+    return { ...expression, args };
+  }
+
+  #binding(expression: Application, binding: Binding, at: Place, body: Body): Literal[] {
+    const { name, args } = expression;
+    if (CONDITIONALS.has(name)) {
+      const result = binding.kind === 'variable' ? this.#term(binding) : this.#fresh();
+      const literal = { ...conditionalCall(this.#withoutLookups(expression, body), result), at };
+      return binding.kind === 'variable'
+        ? [literal]
+        : [literal, ...this.#bind('identity', [result], binding, at)];
+    }
+    const terms = args.map((arg) => this.#value(arg, body));
     const [first] = terms;
-    if (name === 'missing?' && !binding) return [this.#missing(first, terms[1], at)];
-    if (name === 'missing?' || name === 'get-else' || name === 'get-some')
-      return this.#lookup(name, terms, binding, at);
-    if (!binding) return [call(name, terms, undefined, at)];
+    if (LOOKUPS.has(name)) return this.#lookup(name, terms, binding, at);
     if (name !== 'identity' || first.kind !== 'constant') return this.#bind(name, terms, binding, at);
     try {
       return this.bindData(binding, first.value, at);

@@ -3,9 +3,8 @@
 import type { Datum } from '../../protocol/index.js';
 import { destructure, isLinear } from './destructure.js';
 import { type Constant, type Term, type Variable, variable } from '../program.js';
-import { bindingVariables } from './scope.js';
 import type { Hole } from '../syntax/shape.js';
-import type { Clause, Input, QuerySyntax } from '../syntax/syntax.js';
+import { bindingVariables, type Clause, type Input, mapLeaves, type QuerySyntax } from '../syntax/syntax.js';
 
 export const MEMBER = variable('the member');
 
@@ -31,7 +30,8 @@ export class Parameters {
     this.variables = [singles, ...holes.filter(isListed).map(({ binding }) => bindingVariables(binding))];
     this.syntax = {
       ...syntax,
-      find: [{ term: MEMBER }, ...syntax.find],
+      find: [MEMBER, ...syntax.find],
+      pulls: [undefined, ...syntax.pulls],
       inputs: syntax.inputs.filter((input) => !holes.includes(input)),
       clauses: this.#lift(syntax.clauses, []),
       order: syntax.order.map(({ column, descending }) => ({ column: column + 1, descending })),
@@ -55,11 +55,14 @@ export class Parameters {
 
   /** Replaces holes with variables. Adds the variables to `used`, for an enclosing clause like `or-join` to list. */
   #lift(clauses: readonly Clause[], used: Variable[]): Clause[] {
+    const lift = (term: Term): Term => {
+      const parameter = this.#lifted.get(term);
+      if (parameter) used.push(parameter);
+      return parameter ?? term;
+    };
     return clauses.map((clause): Clause => {
-      if ('terms' in clause) {
-        used.push(...clause.terms.flatMap((term) => this.#lifted.get(term) ?? []));
-        return { ...clause, terms: clause.terms.map((term) => this.#lifted.get(term) ?? term) };
-      }
+      if ('terms' in clause) return { ...clause, terms: clause.terms.map(lift) };
+      if (clause.kind === 'call') return { ...clause, expression: mapLeaves(clause.expression, lift) };
       const inner: Variable[] = [];
       const lifted =
         clause.kind === 'or'

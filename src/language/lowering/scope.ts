@@ -1,13 +1,6 @@
 // Which variables a nested clause shares with its surroundings.
 import { isVariable, type Term, type Variable } from '../program.js';
-import { type Binding, type Clause, WILDCARD } from '../syntax/syntax.js';
-
-export function bindingVariables(binding: Binding): Variable[] {
-  if (binding.kind === 'variable') return [binding];
-  return binding.kind === 'tuple'
-    ? binding.parts.flatMap(bindingVariables)
-    : bindingVariables(binding.element);
-}
+import { bindingVariables, type Clause, leavesOf, WILDCARD } from '../syntax/syntax.js';
 
 /** The first occurrence of each named variable. */
 export function distinctVariables(terms: readonly Term[]): Variable[] {
@@ -36,7 +29,7 @@ export function mentioned(clause: Clause): Variable[] {
       return distinctVariables(clause.terms);
     case 'call':
       return distinctVariables([
-        ...clause.terms,
+        ...leavesOf(clause.expression),
         ...(clause.binding ? bindingVariables(clause.binding) : []),
       ]);
     case 'not':

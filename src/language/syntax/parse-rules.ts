@@ -1,9 +1,10 @@
 import { expected, type Form, isSequence, print, symbolOf } from '../text/forms.js';
 import { CONNECTIVES, parseClauses } from './parse-clauses.js';
-import { flattenRequired, parseAggregate, parseTerm } from './parse-terms.js';
+import { parseAggregate } from './parse-expressions.js';
+import { flattenRequired, parseTerm } from './parse-terms.js';
 import { read } from '../text/reader.js';
 import { faultAt } from '../text/source.js';
-import type { Column, RuleSyntax } from './syntax.js';
+import type { Expression, RuleSyntax } from './syntax.js';
 
 const RULE = 'a rule such as [(name ?x) [?x :attribute _]]';
 
@@ -37,6 +38,6 @@ function parseRule(form: Form): RuleSyntax {
   };
 }
 
-function parseHeadColumn(form: Form): Column {
-  return form.kind === 'list' ? parseAggregate(form) : { term: parseTerm(form) };
+function parseHeadColumn(form: Form): Expression {
+  return form.kind === 'list' ? parseAggregate(form) : parseTerm(form);
 }

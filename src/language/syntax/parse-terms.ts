@@ -1,15 +1,8 @@
-import { type Datum, plural, suggestion } from '../../protocol/index.js';
-import { type Collection, expected, type Form, isSequence, symbolOf } from '../text/forms.js';
-import { AGGREGATES, constant, type Term, type Variable } from '../program.js';
+import { type Datum, Keyword } from '../../protocol/index.js';
+import { type Collection, expected, type Form, keywordOf, symbolOf } from '../text/forms.js';
+import { constant, type Term, type Variable } from '../program.js';
 import { faultAt } from '../text/source.js';
-import { type Binding, type Column, WILDCARD } from './syntax.js';
-
-/** The minimum and maximum number of inputs, for the aggregates that do not take exactly one. */
-const INPUTS: Readonly<Record<string, readonly [number, number] | undefined>> = {
-  covariance: [2, 2],
-  cofactor: [1, 64],
-  regression: [2, 32],
-};
+import { type Binding, WILDCARD } from './syntax.js';
 
 export function parseVariable(form: Form): Variable {
   const name = symbolOf(form);
@@ -30,7 +23,7 @@ export function parseVariables(form: Form): Variable[] {
 /** Where each constant starts in its text, if the parser would have accepted any other string or number there. */
 export const constantOffsets = new WeakMap<Term, number>();
 
-function parseConstant(form: Form): Term {
+export function parseConstant(form: Form): Term {
   const term = constant(parseData(form));
   constantOffsets.set(term, form.at.offset);
   return term;
@@ -40,18 +33,16 @@ function parseConstant(form: Form): Term {
 export function parseTerm(form: Form): Term {
   if (form.kind === 'value') return parseConstant(form);
   if (symbolOf(form) === WILDCARD) return { kind: 'variable', name: WILDCARD, at: form.at };
+  if (form.kind === 'vector' && form.items.length === 2 && keywordOf(form.items[0]))
+    throw faultAt(
+      form.at,
+      `there are no lookup refs: match the entity with [?e ${keywordOf(form.items[0])} ...]`,
+    );
   if (!symbolOf(form)?.startsWith('?')) throw expected('a variable, a constant or _', form);
   return parseVariable(form);
 }
 
-/** A function's argument: a variable, or a constant, which may be a collection. */
-export function parseArgument(form: Form): Term {
-  if (form.kind === 'list')
-    throw faultAt(form.at, 'calls do not nest: bind this one to a variable in a clause of its own');
-  return form.kind === 'symbol' ? parseVariable(form) : parseConstant(form);
-}
-
-function parseData(form: Form): Datum {
+export function parseData(form: Form): Datum {
   if (form.kind === 'value') return form.value;
   if (form.kind === 'vector' || form.kind === 'set') return form.items.map(parseData);
   throw expected('a constant', form);
@@ -76,25 +67,14 @@ export function parseCount(form: Form, least = 0): number {
   throw expected(`a whole number from ${least} up`, form);
 }
 
-export function parseAggregate(form: Form): Column {
-  const [operator, ...args] = isSequence(form) ? form.items : [];
-  const symbol = symbolOf(operator);
-  if (symbol === undefined) throw expected('an aggregate such as (sum ?x)', form);
-  const name = AGGREGATES.find((known) => known === symbol);
-  if (!name) {
-    const hint = suggestion(symbol, AGGREGATES) || `; the aggregates are ${AGGREGATES.join(', ')}`;
-    throw faultAt(operator.at, `unknown aggregate ${symbol}${hint}`);
-  }
-  if (args.length === 2 && (name === 'min' || name === 'max')) {
-    return { term: parseVariable(args[1]), aggregate: { name, limit: parseCount(args[0], 1) } };
-  }
-  const [least, most] = INPUTS[name] ?? [1, 1];
-  if (args.length < least || args.length > most) {
-    const wanted = (least < most ? `${least} to ` : '') + plural(most, 'variable');
-    throw faultAt(form.at, `${name} takes ${wanted}, but was given ${plural(args.length, 'argument')}`);
-  }
-  const [term, ...further] = args.map(parseVariable);
-  return { term, further, aggregate: further.length > 0 ? { name, further: further.length } : { name } };
+export function checkAttribute(form: Form): void {
+  if (form.kind !== 'symbol' && !(form.kind === 'value' && form.value instanceof Keyword))
+    throw expected('an attribute, which is a keyword such as :user/name', form);
+}
+
+/** Drops a leading `$`, with which Datomic names a clause's database. A query here has only one database. */
+export function withoutSource(items: readonly Form[]): readonly Form[] {
+  return symbolOf(items[0]) === '$' ? items.slice(1) : items;
 }
 
 /** Returns a form's item at `index`. If it is missing, the error says that `what` was expected. */

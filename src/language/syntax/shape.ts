@@ -1,8 +1,17 @@
 // A query's shape is what remains when its arguments, constants, variable names and clause order are ignored.
 import { toEdn } from '../../protocol/index.js';
-import type { Constant, Term } from '../program.js';
+import { type Constant, type Term, toJson } from '../program.js';
 import { type Naming, refineColours } from './colour-refinement.js';
-import { type Binding, type Clause, type Column, type Input, type QuerySyntax, WILDCARD } from './syntax.js';
+import {
+  type Binding,
+  type Clause,
+  type Expression,
+  type Input,
+  isApplication,
+  LOOKUPS,
+  type QuerySyntax,
+  WILDCARD,
+} from './syntax.js';
 
 /** A constant or an input: a position at which queries of one shape may have different values. */
 export type Hole = Constant | Input;
@@ -17,8 +26,6 @@ export interface Shape {
 const REFINEMENTS = 2;
 /** Refinement takes time quadratic in the number of variables, so it is skipped for queries with more than this. */
 const MAX_REFINED = 48;
-/** Functions whose arguments after the first are not holes, because their keywords name attributes. */
-const LOOKUPS = ['get-else', 'get-some', 'missing?'];
 
 const shapes = new WeakMap<QuerySyntax, Shape>();
 
@@ -26,13 +33,6 @@ export function shapeOf(syntax: QuerySyntax): Shape {
   const shape = shapes.get(syntax) ?? findShape(syntax);
   shapes.set(syntax, shape);
   return shape;
-}
-
-/** Whether the term at index `place` of a clause is a hole. Attribute names and lists are part of the shape. */
-function isHole(clause: Clause, term: Term, place: number): term is Constant {
-  if (term.kind !== 'constant' || Array.isArray(term.value)) return false;
-  if (clause.kind === 'pattern') return place !== 1;
-  return clause.kind !== 'call' || place === 0 || !LOOKUPS.includes(clause.name);
 }
 
 function findShape(syntax: QuerySyntax): Shape {
@@ -46,8 +46,8 @@ function findShape(syntax: QuerySyntax): Shape {
   });
   const numbers = new Map(namesBy(colour).map((name, number) => [name, String(number)]));
   const { text, holes } = new Printer((name) => numbers.get(name)!).query(syntax);
-  const { rules, order, window } = syntax;
-  return { key: JSON.stringify([text, order, window, rules.map((rule) => rule.text).sort()]), holes };
+  const { rules, hidden, pulls, order, window } = syntax;
+  return { key: toJson([text, hidden, pulls, order, window, rules.map((rule) => rule.text).sort()]), holes };
 }
 
 /** The text of part of a query, with its variables and its holes in order of appearance. */
@@ -82,11 +82,13 @@ class Printer {
     this.#naming = naming;
   }
 
-  query({ find, with: kept, inputs, clauses }: QuerySyntax): Printed {
-    const columns = find.map((column) => this.#column(column));
+  query({ find, having, with: kept, inputs, clauses }: QuerySyntax): Printed {
+    const columns = find.map((column) => this.#expression(column));
+    const conditions = having.map((condition) => this.#expression(condition));
     const bindings = inputs.map((input) => list('input', [this.#binding(input.binding), hole(input)]));
     return list('query', [
       list('find', columns),
+      set('having', conditions),
       this.#variables(kept),
       set('in', bindings),
       this.#body(clauses),
@@ -108,7 +110,7 @@ class Printer {
       }
       case 'aggregate': {
         const outputs = clause.outputs.map(({ target, column }) =>
-          list('', [this.#term(target), this.#column(column)]),
+          list('', [this.#term(target), this.#expression(column)]),
         );
         return list('aggregate', [
           this.#variables(clause.listed),
@@ -116,18 +118,34 @@ class Printer {
           this.#body(clause.clauses),
         ]);
       }
-      default: {
-        const parts = clause.terms.map((term, place) =>
-          isHole(clause, term, place) ? hole(term) : this.#term(term),
+      case 'call':
+        return list('call', [
+          this.#expression(clause.expression, true),
+          clause.binding ? this.#binding(clause.binding) : word('test'),
+        ]);
+      case 'pattern':
+        return list(
+          clause.kind,
+          clause.terms.map((term, place) => this.#expression(term, place !== 1)),
         );
-        if (clause.kind === 'call' && clause.binding) parts.push(list('to', [this.#binding(clause.binding)]));
-        return list(clause.kind === 'pattern' ? clause.kind : `${clause.kind} ${clause.name}`, parts);
-      }
+      case 'rule':
+        return list(
+          `rule ${clause.name}`,
+          clause.terms.map((term) => this.#expression(term, true)),
+        );
     }
   }
 
-  #column({ term, further = [], aggregate, pull }: Column): Printed {
-    return list(JSON.stringify([aggregate, pull]), this.#terms([term, ...further]));
+  /** With `hasHoles`, constants are holes. Lists, and a lookup's attributes and default, are always part of the shape. */
+  #expression(expression: Expression, hasHoles = false): Printed {
+    if (hasHoles && expression.kind === 'constant' && !Array.isArray(expression.value))
+      return hole(expression);
+    if (!isApplication(expression)) return this.#term(expression);
+    const { name, args, aggregate } = expression;
+    return list(
+      JSON.stringify(aggregate ?? name),
+      args.map((arg, place) => this.#expression(arg, hasHoles && (place === 0 || !LOOKUPS.has(name)))),
+    );
   }
 
   #binding(binding: Binding): Printed {

@@ -29,7 +29,7 @@ export function isSequence(form: Form | undefined): form is Collection {
   return form?.kind === 'vector' || form?.kind === 'list';
 }
 
-export function pairsOf({ items }: Collection): [Form, Form][] {
+export function pairsOf({ items }: Pick<Collection, 'items'>): [Form, Form][] {
   return items.flatMap((key, i): [Form, Form][] => (i % 2 === 0 ? [[key, items[i + 1]]] : []));
 }
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { isDerived, type Rule } from '../../language/index.js';
-import { type Datum, toEdn } from '../../protocol/index.js';
+import { isDerived, type Rule, toJson } from '../../language/index.js';
+import { toEdn } from '../../protocol/index.js';
 import { canonical, printRule, sortedDistinct } from '../rules/canonical.js';
 import {
   dereference,
@@ -92,9 +92,5 @@ function print(body: NodeBody): string {
       .map((row) => toEdn([...row]))
       .sort()
       .join()}`;
-  // Only a constant has a `value`. JSON would not keep its type, or take a bigint.
-  return JSON.stringify(body, function (this: Record<string, unknown>, key, item: unknown) {
-    if (key === 'label') return undefined;
-    return key === 'value' ? toEdn(this.value as Datum) : item;
-  });
+  return toJson(body);
 }

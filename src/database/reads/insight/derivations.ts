@@ -127,6 +127,7 @@ export class Derivations {
       program: new Program([root], all),
       root: root.name,
       columns: [],
+      hidden: 0,
       pulls: [],
       order: [],
       shared: true,

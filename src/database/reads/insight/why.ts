@@ -42,10 +42,14 @@ export function why(context: QueryContext, { text, args, row: given, bindings }:
   const search = new Search(query.program, context, bindings);
   // A derivation does not show that a row has the right aggregates, or is inside the window.
   const needsResult =
-    query.window !== undefined || query.program.predicate(query.root).aggregates !== undefined;
-  const root = needsResult && !isInResult(row, query, context) ? undefined : search.prove(query.root, row);
+    query.window !== undefined ||
+    query.hidden > 0 ||
+    query.program.predicate(query.root).aggregates !== undefined;
+  const whole = needsResult ? findInResult(row, query, context) : row;
+  const root = whole && search.prove(query.root, whole);
   if (!root) throw new FactflowError('NOT_FOUND', `the result has no row ${abbreviate(toEdn(row), 200)}`);
-  return new ProofWriter(search, context.arrangements, root, text).write();
+  const proof = new ProofWriter(search, context.arrangements, root, text).write();
+  return { ...proof, values: proof.values.slice(0, row.length) };
 }
 
 function withoutPulls(row: Row, { columns, pulls }: Query): Row {
@@ -60,13 +64,17 @@ function withoutPulls(row: Row, { columns, pulls }: Query): Row {
   });
 }
 
-function isInResult(row: Row, query: Query, context: QueryContext): boolean {
+/** The row with its hidden sort keys, if it is in the result. */
+function findInResult(row: Row, query: Query, context: QueryContext): Row | undefined {
   const { dictionary } = context.arrangements;
   const isOrderedByPull = query.window !== undefined && query.order.some(({ column }) => query.pulls[column]);
   if (isOrderedByPull) throw invalid('a row of a window that is ordered by a pull cannot be proved');
-  return new RunningQuery({ ...query, pulls: [] }, context, { live: false }).consume(({ output }) =>
-    output.isPresent(output.find(Int32Array.from(row, (datum) => dictionary.lookup(datum)))),
-  );
+  const pulls = query.pulls.map(() => undefined);
+  return new RunningQuery({ ...query, pulls }, context, { live: false }).consume(({ output }) => {
+    const cells = row.map((datum) => dictionary.lookup(datum));
+    const found = output.scan().find((each) => cells.every((cell, i) => output.cell(each, i) === cell));
+    return found === undefined ? found : pulls.map((_, i) => dictionary.export(output.cell(found, i)));
+  });
 }
 
 function step(kind: Proof['kind'], values: Row, fields?: Partial<Proof>): Proof {
@@ -127,11 +135,11 @@ class ProofWriter {
     const premisesOf = (derivation: Derivation): Proof[] => [
       ...new Set(derivation.rule.body.flatMap((literal) => this.#premises(literal, derivation))),
     ];
-    if (goal !== this.#root && predicate.origin !== 'rule' && predicate.origin !== 'aggregate')
+    if (goal !== this.#root && predicate.origin !== 'rule' && !predicate.aggregates)
       return premisesOf(chosen[0]);
     const name = predicate.origin === 'rule' ? displayName(predicate.name) : '';
     const clauseOf = ({ rule }: Pick<Derivation, 'rule'>): string =>
-      rule.text ?? (from ? formAt(from.at!) : this.#text);
+      rule.text ?? (from?.at ? formAt(from.at) : this.#text);
     const instance = (kind: 'rule' | 'binding', derivation: Derivation, values: Row): Proof =>
       step(kind, values, {
         name,
@@ -157,7 +165,9 @@ class ProofWriter {
         step('absence', [], { clause: NEGATIVE.test(written) ? written : `(not ${written})`, bindings }),
       ];
     const isShown = literal.kind === 'call' && !PLUMBING.includes(literal.name) && !NEGATIVE.test(written);
-    return isShown ? [step('call', values, { name: literal.name, clause: written, bindings })] : [];
+    return isShown
+      ? [step('call', values, { name: displayName(literal.name), clause: written, bindings })]
+      : [];
   }
 
   /** The step for the stored fact that an atom matched. An atom over constant rows has no step. */
