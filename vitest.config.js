@@ -5,7 +5,7 @@ import { defineConfig } from 'vitest/config';
 const APART = {
   processes: [
     'test/storage/kills.test.js',
-    'test/service/{access,addresses,cli,memory,providers,proxy,reconnect,starts,tenants}.test.js',
+    'test/service/{absent,access,addresses,cli,grpc,memory,providers,proxy,reconnect,starts,telemetry,tenants}.test.js',
   ],
   cluster: ['test/cluster/*.test.js'],
 };

@@ -93,6 +93,19 @@ describe('columns', () => {
     expect(await copy.next()).toMatchObject({ tx, added: [['c']], removed: [] });
   });
 
+  test.each([':order-by (max ?t)', ':having [(pos? (count ?t))]', ':order-by (sum (if (= ?t "x") 1))'])(
+    '%s does not change the aggregates that are returned',
+    async (section) => {
+      const query = `[:find (sum ?p) :with ?e :where [?e :price ?p] [(get-else $ ?e :tag "") ?t] ${section}]`;
+      expect(await rowsOf(await sales(), query)).toEqual([[850]]);
+    },
+  );
+
+  test('a variable that is bound to a regular expression is still one', async () => {
+    const query = '[:find (replace "a1" ?r "-") :where [(re-pattern "[0-9]") ?r]]';
+    expect(await rowsOf(await embedded(), query)).toEqual([['a-']]);
+  });
+
   test('a nested lookup with several values gives a binding for each', async () => {
     const query = '[:find (count (get-else $ ?e :tag "none")) :where [?e :shop]]';
     expect(await rowsOf(await sales(), query)).toEqual([[4]]);
@@ -177,7 +190,7 @@ describe('warnings about types', () => {
         [1, ':any', 'a'],
       ],
       `[(above ?a ?b) [?a :boss ?b]] [(above ?a ?c) (above ?a ?b) [?b :boss ?c]]
-       [(aged ?e ?n) [?e :age ?n]] [(aged ?e :any) [?e :age]]`,
+       [(aged ?e ?n) [?e :age ?n]] [(aged ?e :any) [?e :age]] [(older ?e ?n) [?e :age ?m] [(> ?m ?n)]]`,
     );
 
   test.each([
@@ -187,6 +200,8 @@ describe('warnings about types', () => {
     ['[?e :at ?t] (or [(if (> ?t ?x) 1 0) ?y])', [2024], 'the number 2024'],
     ['[?e ?x _]', [':age'], 'the string ":age" stands for an attribute, but an attribute is a keyword'],
     ['(above ?x ?e)', ['1'], 'no entity of :boss'],
+    ['[?e :age ?n] [(contains? #{"5"} ?n)]', [], 'the string "5"'],
+    ['(older ?e ?x)', ['5'], 'the string "5"'],
     ['[?e :boss :user/ana]', [], 'there are no idents'],
     ['[?e :db/ident :a]', [], 'there are no idents'],
     ['[?e :any true]', [], 'the type number or string'],
@@ -201,6 +216,7 @@ describe('warnings about types', () => {
     await db.defineAttributes([{ name: ':empty', type: 'number' }]);
     for (const where of ['[?e :any "b"]', '[?e :age 2.5]', '(aged ?e :any)', '[?e :empty 1]'])
       expect(await warningsOf(db, where)).toEqual([]);
+    expect(await warningsOf(db, '[?e :age ?n] [(or (= ?x "all") (= ?n ?x))]', 'all')).toEqual([]);
   });
 
   test('each reader is warned of its own arguments only, and the warning goes when the type appears', async () => {

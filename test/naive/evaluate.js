@@ -339,18 +339,27 @@ function rowsOf({ find, with: kept, having = [] }, elements, bindings, evaluatio
         env,
       );
   }
-  const inputs = aggregates.map(inputOf);
+  // The aggregates that are returned are computed together, and so are those that only filter or sort.
+  const isReturned = (form) => find.flatMap(aggregatesIn).map(print).includes(print(form));
+  const sets = [true, false].map((wanted) => aggregates.filter((form) => isReturned(form) === wanted));
   return [...groups.values()].flatMap((group) => {
-    const counted = kept ? distinct(group.map((env) => only(env, variablesIn([keys, inputs, kept])))) : group;
-    const tuples = counted.map((env) => evaluation.compute(inputs, env)).filter(isDefined);
-    const values = aggregates.map((form, i) =>
-      applyAggregate(
-        form,
-        tuples.map((tuple) => tuple[i]),
-      ),
-    );
-    if (tuples.length === 0 || values.includes(undefined)) return [];
-    const given = Object.fromEntries(aggregates.map((form, i) => [print(form), values[i]]));
+    const given = {};
+    for (const forms of sets) {
+      const inputs = forms.map(inputOf);
+      const counted = kept
+        ? distinct(group.map((env) => only(env, variablesIn([find, inputs, kept]))))
+        : group;
+      const tuples = counted.map((env) => evaluation.compute(inputs, env)).filter(isDefined);
+      if (tuples.length === 0) return [];
+      forms.forEach(
+        (form, i) =>
+          (given[print(form)] = applyAggregate(
+            form,
+            tuples.map((tuple) => tuple[i]),
+          )),
+      );
+    }
+    if (Object.values(given).includes(undefined)) return [];
     if (!conditions.every((condition) => passes(evaluation.compute(condition, group[0], given)))) return [];
     return group.map((env) => evaluation.compute(terms, env, given));
   });

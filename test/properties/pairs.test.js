@@ -3,7 +3,7 @@ import { builtinNamed, builtinNames } from '../../dist/src/language/functions/bu
 import { EDN } from '../../dist/src/language/text/grammar.js';
 import { CONNECTIVES } from '../../dist/src/language/syntax/parse-clauses.js';
 import { CONDITIONALS, LOOKUPS } from '../../dist/src/language/syntax/syntax.js';
-import { SECTIONS } from '../../dist/src/language/syntax/parse-query.js';
+import { SECTIONS } from '../../dist/src/language/text/sections.js';
 import * as language from '../../dist/src/language/index.js';
 import { embedded } from '../support/databases.js';
 import { times } from '../support/random.js';

@@ -1,3 +1,4 @@
+import { SECTIONS } from '../../language/text/sections.js';
 import { type TokenTree, isVector, itemsOf, print, parseTokenTrees } from '../../language/text/token-tree.js';
 
 /** A query's column names and sort order. A table needs them, and a subscription's updates do not include them. */
@@ -5,8 +6,6 @@ export interface Heading {
   readonly columns: readonly string[];
   readonly order: readonly { readonly column: number; readonly descending: boolean }[];
 }
-
-const SECTIONS = [':find', ':with', ':in', ':where', ':rules', ':order-by', ':limit', ':offset'];
 
 const isSection = (form: TokenTree): boolean => typeof form === 'string' && SECTIONS.includes(form);
 

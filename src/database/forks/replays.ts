@@ -48,7 +48,10 @@ export class Replays {
       waiters.add((waiter = { follower, resolve, reject })),
     );
     this.#groups.set(key, waiters);
-    if (!known) void crowd().finally(() => this.#serve(key, waiters, footprint));
+    if (!known)
+      void crowd()
+        .catch(() => undefined)
+        .then(() => this.#serve(key, waiters, footprint));
     return watch(missed, interrupt, () => waiters.delete(waiter)).finally(unpin);
   }
 

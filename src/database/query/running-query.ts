@@ -10,7 +10,7 @@ import {
 import type { Query, RuleSet, SortKey } from '../../language/index.js';
 import { Exporter } from './exporter.js';
 import type { QuerySpec } from './query-spec.js';
-import { NO_IDENTS, TypeWarnings } from './type-warnings.js';
+import { neverUsed, TypeWarnings } from './type-warnings.js';
 import type { Plan } from '../../planner/index.js';
 import {
   type Datum,
@@ -18,7 +18,6 @@ import {
   messageOf,
   REFERENCE,
   type Row,
-  suggestion,
   toFactflowError,
 } from '../../protocol/index.js';
 
@@ -112,14 +111,7 @@ export class RunningQuery {
     const standing = this.#engine.standingWarnings(this.dataflow);
     if (spec) (this.#types ??= new TypeWarnings(spec, this.query, arrangements)).addTo(standing, spec);
     if (unused.length === 0) return standing;
-    const known = Array.from(arrangements.attributes(), ({ name }) => name);
-    return [
-      ...unused.map(
-        (name) =>
-          `the attribute ${name} has never been used${name === ':db/ident' ? `; ${NO_IDENTS}` : suggestion(name, known)}`,
-      ),
-      ...standing,
-    ];
+    return [...new Set([...unused.map((name) => neverUsed(name, arrangements)), ...standing])];
   }
 
   /** Calls `read`, and then releases the dataflow. */

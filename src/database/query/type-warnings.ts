@@ -8,12 +8,24 @@ import {
   type Position,
   type Query,
 } from '../../language/index.js';
-import { type Datum, describe, looksLikeLookupRef, NO_LOOKUP_REFS } from '../../protocol/index.js';
+import {
+  type Datum,
+  describe,
+  Keyword,
+  looksLikeLookupRef,
+  NO_LOOKUP_REFS,
+  suggestion,
+} from '../../protocol/index.js';
 import { Kind, kindOf } from '../../values/index.js';
 import { Kinds } from './kinds.js';
 import { type QuerySpec, valuesOf } from './query-spec.js';
 
-export const NO_IDENTS = 'there are no idents, but a keyword can be the id of an entity';
+const NO_IDENTS = 'there are no idents, but a keyword can be the id of an entity';
+
+export function neverUsed(name: string, arrangements: Arrangements): string {
+  const known = Array.from(arrangements.attributes(), (attribute) => attribute.name);
+  return `the attribute ${name} has never been used${name === ':db/ident' ? `; ${NO_IDENTS}` : suggestion(name, known)}`;
+}
 
 const KINDS = Object.keys(Kind) as (keyof typeof Kind)[];
 
@@ -48,10 +60,15 @@ export class TypeWarnings {
     let isKnown = false;
     for (const position of positions) {
       const kinds = this.#kindsAt(position);
-      if (position === 'attribute' ? kind === Kind.keyword : kinds?.has(position.column, kind)) return true;
+      if (position === 'attribute' ? this.#isAttribute(datum) : kinds?.has(position.column, kind))
+        return true;
       isKnown ||= position === 'attribute' || kinds !== undefined;
     }
     return !isKnown;
+  }
+
+  #isAttribute(datum: Datum): boolean {
+    return datum instanceof Keyword && this.#arrangements.attribute(datum.toString())?.used === true;
   }
 
   /** An attribute without facts says nothing about types. */
@@ -65,6 +82,8 @@ export class TypeWarnings {
     const kind = KINDS[kindOf(datum)];
     const given = Array.isArray(datum) ? 'a list' : `the ${kind} ${describe(datum)}`;
     const position = positions.find((each) => this.#kindsAt(each)) ?? 'attribute';
+    if (position === 'attribute' && datum instanceof Keyword)
+      return neverUsed(datum.toString(), this.#arrangements);
     if (position === 'attribute') return `${given} stands for an attribute, but an attribute is a keyword`;
     const { attribute, column } = position;
     const held = KINDS.filter((name) => this.#kindsAt(position)!.has(column, Kind[name])).join(' or ');

@@ -4,7 +4,16 @@
 // The analysis errs towards more positions, and so towards no warning. It takes variables of the same name to be the same.
 import { Keyword } from '../../protocol/index.js';
 import { BUILTINS } from '../functions/builtins.js';
-import { ALL_FACTS, type Constant, isAttribute, isVariable, namesOf, type Term } from '../program.js';
+import {
+  ALL_FACTS,
+  type Constant,
+  constant,
+  isAttribute,
+  isVariable,
+  namesOf,
+  type Term,
+  variablesOf,
+} from '../program.js';
 import {
   bindingVariables,
   type Clause,
@@ -74,28 +83,53 @@ function expectationsIn(
       clause.terms.forEach((term, i) => note(matched, term, passed(clause.name, i)));
   }
   for (const { name, args } of calls) if (LOOKUPS.has(name) && name !== 'get-some') match(args.slice(0, 2));
-  const all = new Map(matched);
+  const [all, open] = [new Map(matched), new Set<string>()];
   for (const { args } of calls.filter(({ name }) => BUILTINS.get(name)?.isTotal)) {
     const names = new Set(args.flatMap((arg) => (arg.kind === 'variable' ? arg.name : [])));
     const positions = [...names].flatMap((name) => matched.get(name) ?? []);
     for (const arg of args) note(all, arg, positions);
+    // An input that is also tested by itself, as in `(or (= ?x "all") ...)`, may be meant to match no fact.
+    if (positions.length === 0) for (const name of names) open.add(name);
+  }
+  for (const {
+    name,
+    args: [list, item],
+  } of calls) {
+    if (
+      name !== 'contains?' ||
+      list.kind !== 'constant' ||
+      !Array.isArray(list.value) ||
+      item.kind !== 'variable'
+    )
+      continue;
+    for (const value of list.value) note(all, constant(value), matched.get(item.name) ?? []);
   }
   for (const input of inputs)
     bindingVariables(input.binding).forEach(({ name }, place) =>
-      found.push({ source: { input, place }, positions: all.get(name) ?? [] }),
+      found.push({ source: { input, place }, positions: open.has(name) ? [] : (all.get(name) ?? []) }),
     );
   return found;
 }
 
-/** The positions that an argument of a rule is matched with. None, if some body lets it be anything else. */
+/** The positions that an argument of a rule is matched or ordered with. None, if some body lets it be anything else. */
 function positionsOfArgument(program: Program, rule: string, place: number): Position[] {
   const [positions, reached] = [[] as Position[], new Map([[`${place} ${rule}`, { rule, place }]])];
   for (const { rule, place } of reached.values()) {
     const { rules, aggregates } = program.predicate(rule);
     if (rules.length === 0 || rule === ALL_FACTS.name || aggregates?.[place]) return [];
     for (const { head, body } of rules) {
-      const [own] = namesOf([head[place]]);
-      const isOwn = (term: Term): boolean => isVariable(term) && term.name === own;
+      const given = namesOf([head[place]]);
+      const orders = body.filter(
+        (each) => each.kind === 'call' && !each.negated && !each.result && /^[<>]=?$/.test(each.name),
+      );
+      const own = [
+        ...given,
+        ...orders
+          .map(variablesOf)
+          .filter((names) => names.includes(given[0]))
+          .flat(),
+      ];
+      const isOwn = (term: Term): boolean => isVariable(term) && own.includes(term.name);
       const atoms = body.flatMap((each) =>
         each.kind === 'atom' && !each.negated && each.terms.some(isOwn) ? each : [],
       );

@@ -103,8 +103,9 @@ function check(
 function lowerInputs({ inputs }: QuerySyntax, args: readonly Datum[], lowering: Lowering): Literal[] {
   if (args.length !== inputs.length) {
     const names = inputs.length > 0 ? ` (:in ${inputs.map(({ text }) => text).join(' ')})` : '';
+    const mayBeRules = args.some((arg) => typeof arg === 'string' && /^\s*\[[\s[]*\(/.test(arg));
     throw invalid(
-      `the query takes ${plural(inputs.length, 'argument')}${names}, but args has ${args.length}`,
+      `the query takes ${plural(inputs.length, 'argument')}${names}, but args has ${args.length}${mayBeRules ? '; rules go in the option rules' : ''}`,
     );
   }
   return inputs.flatMap(({ binding, text }, i) => {

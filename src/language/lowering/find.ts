@@ -10,6 +10,7 @@ import {
   headOf,
   isApplication,
   leavesOf,
+  partsOf,
   type QuerySyntax,
   textOf,
 } from '../syntax/syntax.js';
@@ -29,7 +30,7 @@ export function lowerFind(syntax: QuerySyntax, lowering: Lowering, inputs: Input
   const isPlain = (column: Expression): boolean => aggregateOf(column) !== undefined || !hasAggregate(column);
   if (having.length === 0 && (!find.some(hasAggregate) || (hidden === 0 && find.every(isPlain))))
     return define(find, syntax, lowering, inputs);
-  const keys = find.slice(0, find.length - hidden).filter((column) => !hasAggregate(column));
+  const keys = returnedBy(syntax).filter((column) => !hasAggregate(column));
   const groups = new Groups(keys, inputs.singles);
   // A sort key that differs within a group is joined back in, with all its values. The first in the order will count.
   const varying = find
@@ -43,8 +44,36 @@ export function lowerFind(syntax: QuerySyntax, lowering: Lowering, inputs: Input
   }));
   const read = (columns: readonly Expression[]): Atom =>
     atom(define(columns, syntax, lowering, inputs), columns.map(variableFor));
-  const body = [read(groups.columns), ...(varying.length > 0 ? [read([...keys, ...varying])] : [])];
+  const body = [...apart(groups.columns, syntax), ...(varying.length > 0 ? [[...keys, ...varying]] : [])].map(
+    read,
+  );
   return lowering.define('query', head.length, { rules: [lowering.rule(head, conditions, body)] });
+}
+
+function returnedBy({ find, hidden }: QuerySyntax): Expression[] {
+  return find.slice(0, find.length - hidden);
+}
+
+/**
+ * An aggregate that only filters or sorts must not change those that are returned. It gets a predicate of its own if an
+ * input may have no result, which drops a binding, or if it adds a variable to those that `:with` keeps distinct.
+ */
+function apart(columns: readonly Expression[], syntax: QuerySyntax): (readonly Expression[])[] {
+  const returned = new Set([...returnedBy(syntax).flatMap(partsOf), ...syntax.with].map(textOf));
+  const aggregates = columns.filter(isApplication).filter(aggregateOf);
+  const others: Expression[] = aggregates.filter((each) => !returned.has(textOf(each)));
+  const matters = (input: Expression): boolean =>
+    isApplication(input) || (syntax.with.length > 0 && !returned.has(textOf(input)));
+  if (
+    others.length === 0 ||
+    others.length === aggregates.length ||
+    !aggregates.some(({ args }) => args.some(matters))
+  )
+    return [columns];
+  return [
+    columns.filter((each) => !others.includes(each)),
+    [...columns.filter((each) => !aggregateOf(each)), ...others],
+  ];
 }
 
 /** Defines a predicate over `:where`. Each column is an aggregate, or holds none. */
@@ -55,7 +84,8 @@ function define(
   inputs: Inputs,
 ): string {
   const [head, aggregates] = [headOf(columns), columns.map(aggregateOf)];
-  const kept = syntax.with.length > 0 ? [...head.flatMap(leavesOf), ...syntax.with] : [];
+  const kept =
+    syntax.with.length > 0 ? [...[...head, ...returnedBy(syntax)].flatMap(leavesOf), ...syntax.with] : [];
   let rule = lowering.rule([...head, ...kept], syntax.clauses, inputs.literals);
   if (kept.length > 0) {
     const distinct = distinctVariables(rule.head);

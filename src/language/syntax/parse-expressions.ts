@@ -66,7 +66,7 @@ function functionNamed(operator: Form, isGrouped: boolean): string {
     const places = ':find, :having, :order-by, the head of a rule or an aggregate clause';
     throw faultAt(
       operator.at,
-      `the aggregate ${symbol} may stand only in ${places}, and in no other aggregate`,
+      `the aggregate ${symbol} may stand only in ${places}, and in no other aggregate${symbol === 'distinct' ? '; see count-distinct' : ''}`,
     );
   }
   const known = [
@@ -84,7 +84,23 @@ const AGGREGATES_HINT = `; the aggregates are ${AGGREGATES.join(', ')}`;
 /** Whether a form is written as a regular expression, although its value is a string. */
 function isPattern(form: Form): boolean {
   if (form.kind === 'list') return symbolOf(form.items[0]) === 're-pattern';
-  return form.at.text.startsWith('#"', form.at.offset);
+  return patternVariables.has(form) || form.at.text.startsWith('#"', form.at.offset);
+}
+
+const patternVariables = new WeakSet<Form>();
+
+/** Must be called on a query or a rule before it is parsed. Finds the variables that it binds to regular expressions. */
+export function notePatternVariables(whole: Form): void {
+  const within = (form: Form): Form[] => ('items' in form ? [form, ...form.items.flatMap(within)] : [form]);
+  const forms = within(whole);
+  const bound = forms.flatMap((form) => {
+    const [call, target] = form.kind === 'vector' && form.items.length === 2 ? form.items : [];
+    const [operator, arg] = call?.kind === 'list' ? call.items : [];
+    const binds = arg && (isPattern(call) || (symbolOf(operator) === 'ground' && isPattern(arg)));
+    return (binds && symbolOf(target)) || [];
+  });
+  for (const form of forms)
+    if (form.kind === 'symbol' && bound.includes(form.name)) patternVariables.add(form);
 }
 
 function checkPattern(pattern: Expression, form: Form): void {
@@ -130,7 +146,10 @@ export function parseAggregate(form: Form): Application {
     return {
       ...application,
       args: [parseExpression(forms[1])],
-      aggregate: { name, limit: parseCount(forms[0], 1) },
+      aggregate: {
+        name,
+        limit: parseCount(forms[0], 1, `; to call the function ${name}, put the number last`),
+      },
     };
   const [least, most] = INPUTS[name] ?? [1, 1];
   if (forms.length < least || forms.length > most) {

@@ -2,27 +2,24 @@ import { plural, suggestion } from '../../protocol/index.js';
 import { expected, type Form, keywordOf, pairsOf, print, symbolOf } from '../text/forms.js';
 import { withListsAsRelations } from './list-inputs.js';
 import { parseClauses } from './parse-clauses.js';
-import { parseApplication, parseExpression } from './parse-expressions.js';
+import { notePatternVariables, parseApplication, parseExpression } from './parse-expressions.js';
 import { parsePull } from './parse-pull.js';
 import { parseRuleForms } from './parse-rules.js';
 import { parseBinding, parseCount, parseVariable, required } from './parse-terms.js';
 import { read } from '../text/reader.js';
+import { SECTIONS } from '../text/sections.js';
 import { faultAt, type Place } from '../text/source.js';
-import type { Application, Expression, Input, PullPattern, QuerySyntax, SortKey, Window } from './syntax.js';
+import {
+  type Application,
+  type Expression,
+  type Input,
+  type PullPattern,
+  type QuerySyntax,
+  type SortKey,
+  type Window,
+} from './syntax.js';
 import { TextCache } from './text-cache.js';
 
-export const SECTIONS = [
-  ':find',
-  ':keys',
-  ':with',
-  ':in',
-  ':where',
-  ':having',
-  ':rules',
-  ':order-by',
-  ':limit',
-  ':offset',
-];
 const DIRECTIONS = [':asc', ':desc'];
 const QUERY = 'a query such as [:find ?n :where [?e :name ?n]]';
 
@@ -44,6 +41,7 @@ function sectionsOf(text: string): Map<string, Section> {
   if (!query) throw faultAt({ text, offset: 0 }, `the text is empty: expected ${QUERY}`);
   if (query.kind !== 'vector' && query.kind !== 'map') throw expected(QUERY, query);
   if (extra && symbolOf(extra) !== '%') throw expected('nothing after the query', extra);
+  notePatternVariables(query);
   const sections = new Map<string, Section>();
   const start = (key: Form, items: Form[]): Section => {
     const name = keywordOf(key);

@@ -1,6 +1,6 @@
 import { expected, type Form, isSequence, print, symbolOf } from '../text/forms.js';
 import { CONNECTIVES, parseClauses } from './parse-clauses.js';
-import { parseAggregate } from './parse-expressions.js';
+import { notePatternVariables, parseAggregate } from './parse-expressions.js';
 import { flattenRequired, parseTerm } from './parse-terms.js';
 import { read } from '../text/reader.js';
 import { faultAt } from '../text/source.js';
@@ -29,6 +29,7 @@ function parseRule(form: Form): RuleSyntax {
   if (name === undefined || /^(\?|[$%_]$)/.test(name)) throw expected(RULE, form);
   if (CONNECTIVES.includes(name))
     throw faultAt(operator.at, `${name} is part of the language and cannot name a rule`);
+  notePatternVariables(form);
   return {
     name,
     head: flattenRequired(args).map(parseHeadColumn),

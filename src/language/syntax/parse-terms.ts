@@ -60,11 +60,11 @@ export function parseBinding(form: Form): Binding {
   return { kind: 'tuple', parts: form.items.map(parseBinding) };
 }
 
-export function parseCount(form: Form, least = 0): number {
+export function parseCount(form: Form, least = 0, hint = ''): number {
   if (form.kind === 'value' && Number.isInteger(form.value) && (form.value as number) >= least) {
     return form.value as number;
   }
-  throw expected(`a whole number from ${least} up`, form);
+  throw expected(`a whole number from ${least} up`, form, hint);
 }
 
 export function checkAttribute(form: Form): void {

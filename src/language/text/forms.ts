@@ -43,6 +43,6 @@ export function print(form: Form): string {
   return open + form.items.map(print).join(' ') + close;
 }
 
-export function expected(what: string, found: Form): FactflowError {
-  return faultAt(found.at, `expected ${what}, but found ${abbreviate(print(found), 40)}`);
+export function expected(what: string, found: Form, hint = ''): FactflowError {
+  return faultAt(found.at, `expected ${what}, but found ${abbreviate(print(found), 40)}${hint}`);
 }
