@@ -31,9 +31,11 @@ export function preemption(
 ): Interrupt {
   const before = meter.work + meter.unmetered;
   let began: number | undefined;
-  let isPreempted = false;
+  let [polls, isPreempted] = [0, false];
   return () => {
     caller.interrupt?.();
+    // A small read polls only as it starts, and would spend a measurable share of its time on reading the clock.
+    if (polls++ === 0) return;
     const now = performance.now();
     const elapsed = now - (began ??= now);
     if (elapsed < PLACED_MS) return;

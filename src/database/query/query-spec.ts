@@ -39,9 +39,13 @@ export function fitsInputs({ text, args }: QuerySpec): boolean {
 }
 
 /** The value in each hole of the query's shape. */
-export function valuesOf({ text, args }: QuerySpec): Datum[] {
+export function valuesOf(spec: QuerySpec): Datum[] {
+  return instanceOf(spec.text).shape.holes.map((_, hole) => valueOf(spec, hole));
+}
+
+export function valueOf({ text, args }: QuerySpec, hole: number): Datum {
   const { syntax, shape, constants } = instanceOf(text);
-  return shape.holes.map((hole, i) => constants[i] ?? valueIn(hole, syntax, args));
+  return constants[hole] ?? valueIn(shape.holes[hole], syntax, args);
 }
 
 /** The arguments must fit the inputs. */

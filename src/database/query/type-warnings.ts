@@ -1,5 +1,6 @@
 import { type Arrangements, ENTITY } from '../../arrangements/index.js';
 import {
+  type Constant,
   destructure,
   type Expectation,
   expectationsOf,
@@ -18,7 +19,7 @@ import {
 } from '../../protocol/index.js';
 import { Kind, kindOf } from '../../values/index.js';
 import { Kinds } from './kinds.js';
-import { type QuerySpec, valuesOf } from './query-spec.js';
+import { type QuerySpec, valueOf } from './query-spec.js';
 
 const NO_IDENTS = 'there are no idents, but a keyword can be the id of an entity';
 
@@ -29,42 +30,48 @@ export function neverUsed(name: string, arrangements: Arrangements): string {
 
 const KINDS = Object.keys(Kind) as (keyof typeof Kind)[];
 
+interface Check extends Expectation {
+  /** The hole of the shape that has the value, or -1. */
+  readonly hole: number;
+  /** A bit for each type that has been found in one of the positions. */
+  matching: number;
+}
+
 /** Warns of the constants and arguments that can match no fact because of their types. Serves all queries of one shape. */
 export class TypeWarnings {
   readonly #arrangements: Arrangements;
-  /** Each expectation, with the hole of the shape that has its value, or -1. */
-  readonly #expectations: readonly (Expectation & { readonly hole: number })[];
+  readonly #checks: readonly Check[];
 
   constructor({ text }: QuerySpec, { program }: Query, arrangements: Arrangements) {
     const { syntax, shape } = instanceOf(text);
     const holes = new Map(shape.holes.map((hole, i) => [hole, i]));
     this.#arrangements = arrangements;
-    this.#expectations = expectationsOf(syntax, program).map((each) => ({
+    this.#checks = expectationsOf(syntax, program).map((each) => ({
       ...each,
+      matching: 0,
       hole: holes.get('input' in each.source ? each.source.input : each.source) ?? -1,
     }));
   }
 
   addTo(warnings: string[], spec: QuerySpec): void {
-    if (this.#expectations.length === 0) return;
-    const values = valuesOf(spec);
-    for (const { source, hole, positions } of this.#expectations) {
-      const stray = dataOf(source, values[hole]).find((datum) => !this.#mayMatch(datum, positions));
+    for (const check of this.#checks) {
+      const { source, hole, positions } = check;
+      const value = hole < 0 ? (source as Constant).value : valueOf(spec, hole);
+      if (check.matching & (1 << kindOf(value))) continue;
+      const stray = dataOf(source, value).find((datum) => !this.#mayMatch(datum, check));
       const warning = stray === undefined ? undefined : this.#explain(stray, positions);
       if (warning && !warnings.includes(warning)) warnings.push(warning);
     }
   }
 
-  #mayMatch(datum: Datum, positions: readonly Position[]): boolean {
+  #mayMatch(datum: Datum, check: Check): boolean {
     const kind = kindOf(datum);
-    let isKnown = false;
-    for (const position of positions) {
-      const kinds = this.#kindsAt(position);
-      if (position === 'attribute' ? this.#isAttribute(datum) : kinds?.has(position.column, kind))
-        return true;
-      isKnown ||= position === 'attribute' || kinds !== undefined;
-    }
-    return !isKnown;
+    const isHeld = (position: Position): boolean | undefined =>
+      position !== 'attribute' && this.#kindsAt(position)?.has(position.column, kind);
+    if (check.positions.some(isHeld)) check.matching |= 1 << kind;
+    if (check.matching & (1 << kind)) return true;
+    if (check.positions.includes('attribute')) return this.#isAttribute(datum);
+    return !check.positions.some((position) => this.#kindsAt(position));
   }
 
   #isAttribute(datum: Datum): boolean {
@@ -94,9 +101,8 @@ export class TypeWarnings {
   }
 }
 
-function dataOf(source: Expectation['source'], inHole: Datum | undefined): Datum[] {
-  if (!('input' in source)) return [inHole ?? source.value];
+function dataOf(source: Expectation['source'], value: Datum): Datum[] {
+  if (!('input' in source)) return [value];
   const { binding } = source.input;
-  if (binding.kind === 'variable') return [inHole!];
-  return isLinear(binding) ? destructure(binding, inHole!).map((row) => row[source.place]) : [];
+  return isLinear(binding) ? destructure(binding, value).map((row) => row[source.place]) : [];
 }

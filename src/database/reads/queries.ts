@@ -166,10 +166,11 @@ export class Queries {
   #attempt<T>({ view }: QuerySpec, caller: Caller, read: () => T): T | undefined {
     const { state, attempts, viewStarts } = this.#parts;
     if (view === undefined) return attempts.run(caller, read);
+    let hasStarted = false;
     try {
-      return attempts.run(caller, () => (state.views.start(view) ? read() : undefined));
+      return attempts.run(caller, () => ((hasStarted = state.views.start(view)) ? read() : undefined));
     } finally {
-      viewStarts.continueAfterRead(view);
+      if (!hasStarted) viewStarts.continueAfterRead(view);
     }
   }
 
