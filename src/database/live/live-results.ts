@@ -8,6 +8,7 @@
 // Sharing must not change what any reader sees. One member can make a shared plan fail, so after a failure each member
 // is evaluated alone. The members that still fail are closed, and the others share a plan again.
 import { type Dataflow, resultLimit, StalePlan } from '../../dataflow/index.js';
+import { instanceOf } from '../../language/index.js';
 import { exhausted, type Limits, toFactflowError } from '../../protocol/index.js';
 import { byMember, Difference } from '../query/difference.js';
 import { callsAny, fitsInputs, keyOf, queryOf, type QuerySpec } from '../query/query-spec.js';
@@ -29,6 +30,8 @@ export class LiveResults {
   readonly #context: QueryContext;
   readonly #limits: Limits;
   readonly #byKey = new Map<string, LiveResult>();
+  /** The keys of each shape. Most reads have no live result, and this saves them printing their values. */
+  readonly #byShape = new Map<string, Set<string>>();
   readonly #groups = new Map<string, ShapeGroup>();
   readonly #plans = new Map<Dataflow, LivePlan>();
   /** Plans that must be replaced, which can only be done once the transaction in flight is committed. */
@@ -49,7 +52,8 @@ export class LiveResults {
   }
 
   find(spec: QuerySpec): LiveResult | undefined {
-    return this.#byKey.size > 0 && fitsInputs(spec) ? this.#byKey.get(keyOf(spec).id) : undefined;
+    const mayBeLive = this.#byShape.has(instanceOf(spec.text).shape.key);
+    return mayBeLive && fitsInputs(spec) ? this.#byKey.get(keyOf(spec).id) : undefined;
   }
 
   /** A result that has one of these dataflows to itself. */
@@ -79,7 +83,7 @@ export class LiveResults {
       this.#adopt(plan);
     }
     this.#leaveGroup(result);
-    this.#byKey.set(result.key.id, result);
+    this.#register(result);
     result.users.view++;
     this.#closeFailing();
     return result;
@@ -186,7 +190,7 @@ export class LiveResults {
 
   #open(result: LiveResult, saved: SavedPlan | undefined): LiveResult {
     const group = result.spec.factorised ? undefined : this.#groupOf(result);
-    this.#byKey.set(result.key.id, result);
+    this.#register(result);
     try {
       const triesSharing = (group?.add(result) ?? false) && !saved;
       if (!triesSharing || !this.#share(group!, result)) {
@@ -315,9 +319,17 @@ export class LiveResults {
     }
   }
 
+  #register(result: LiveResult): void {
+    const { id, shape } = result.key;
+    this.#byKey.set(id, result);
+    this.#byShape.set(shape, (this.#byShape.get(shape) ?? new Set<string>()).add(id));
+  }
+
   #close(result: LiveResult): void {
     if (this.#byKey.get(result.key.id) !== result) return;
     this.#byKey.delete(result.key.id);
+    const alike = this.#byShape.get(result.key.shape)!;
+    if (alike.delete(result.key.id) && alike.size === 0) this.#byShape.delete(result.key.shape);
     this.#leavePlan(result);
     this.#leaveGroup(result);
   }

@@ -168,7 +168,10 @@ export class Queries {
     if (view === undefined) return attempts.run(caller, read);
     let hasStarted = false;
     try {
-      return attempts.run(caller, () => ((hasStarted = state.views.start(view)) ? read() : undefined));
+      return attempts.run(caller, () => {
+        hasStarted = state.views.start(view);
+        return hasStarted ? read() : undefined;
+      });
     } finally {
       if (!hasStarted) viewStarts.continueAfterRead(view);
     }
