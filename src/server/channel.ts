@@ -165,7 +165,8 @@ const [STOPPING, POSTED] = [CANCELLATION_SLOTS, CANCELLATION_SLOTS + 1];
 /**
  * What a thread must learn even while it evaluates a query, and so reads no messages. It is in shared memory.
  *
- * A later id of a cancelled call may overwrite an earlier one's slot, and then the earlier call's evaluation is just not interrupted.
+ * A later id of a cancelled call may overwrite an earlier one's slot, and then the earlier call's evaluation is just not
+ * interrupted.
  */
 export class Signals {
   /** A cancelled call's id is at index `id % CANCELLATION_SLOTS`. `STOPPING` and `POSTED` come after those. */

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadService } from '../../dist/src/protocol/wire/index.js';
-import { Cancellations } from '../../dist/src/server/channel.js';
+import { Signals } from '../../dist/src/server/channel.js';
 import { Call } from '../../dist/src/server/tenant/call.js';
 import { HANDLERS } from '../../dist/src/server/tenant/handlers.js';
 import { launch, MAIN } from '../support/cli.js';
@@ -69,7 +69,8 @@ test('a tenant that would fill its heap is refused, and the others never know', 
 test('the rows of an update are encoded once for all who read them', async () => {
   const db = await embedded();
   const sent = [];
-  const link = { outgoing: { send: (message) => sent.push(message) }, cancellations: new Cancellations() };
+  const outgoing = { send: (message) => message.kind !== 'placed' && sent.push(message), flush() {} };
+  const link = { outgoing, signals: new Signals() };
   for (const [i, text] of [NAMES, NAMES, '[:find ?other :where [?other :name]]'].entries()) {
     const request = loadService().Subscribe.requestSerialize({ text });
     void HANDLERS.Subscribe(

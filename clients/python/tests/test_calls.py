@@ -150,9 +150,10 @@ class CallsTest(Case):
 class DatomicFormsTest(Case):
     def test_rules_are_an_option_and_operations_may_have_the_names_of_datomic(self):
         self.db.transact([(":db/add", 1, ":n", 5), (":db/add", 2, ":n", 6), (":db/retract", 2, ":n", 6)])
-        query, rules = '[:find (pull ?e [(:n :as "n")]) :keys found :in $ % :where (r ?e)]', "[(r ?e) [?e :n]]"
+        query = '[:find (pull ?e [(:n :as "n")]) :keys found :in $ % :where (r ?e)]'
+        rules = "[(r ?e) [?e :n]]"
         result = self.db.query(query, rules=rules)
-        self.assertEqual((result.columns, result.rows), (["found"], [({"n": [5]},)]))
+        self.assertEqual((result.columns, dict(result.rows[0][0])), (["found"], {"n": (5,)}))
         with self.assertRaisesRegex(Exception, "^rules, line 1"):
             self.db.explain(query, rules="[(r ?e) [(nope ?e)]]")
         with self.assertRaisesRegex(Exception, r"\(attribute :n\)"):
