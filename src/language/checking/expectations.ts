@@ -22,6 +22,7 @@ import {
   type Input,
   isApplication,
   LOOKUPS,
+  membershipOf,
   partsOf,
   type QuerySyntax,
   WILDCARD,
@@ -91,19 +92,8 @@ function expectationsIn(
     // An input that is also tested by itself, as in `(or (= ?x "all") ...)`, may be meant to match no fact.
     if (positions.length === 0) for (const name of names) open.add(name);
   }
-  for (const {
-    name,
-    args: [list, item],
-  } of calls) {
-    if (
-      name !== 'contains?' ||
-      list.kind !== 'constant' ||
-      !Array.isArray(list.value) ||
-      item.kind !== 'variable'
-    )
-      continue;
-    for (const value of list.value) note(all, constant(value), matched.get(item.name) ?? []);
-  }
+  for (const { items, element } of calls.flatMap((call) => membershipOf(call) ?? []))
+    for (const item of items) note(all, constant(item), matched.get(element.name) ?? []);
   for (const input of inputs)
     bindingVariables(input.binding).forEach(({ name }, place) =>
       found.push({ source: { input, place }, positions: open.has(name) ? [] : (all.get(name) ?? []) }),

@@ -10,6 +10,7 @@ import {
   isApplication,
   leavesOf,
   mapLeaves,
+  membershipOf,
   textOf,
 } from '../syntax/syntax.js';
 import { distinctVariables } from './scope.js';
@@ -109,18 +110,11 @@ export function asClauses(test: Expression): Clause[] | undefined {
   if (!isApplication(test)) return undefined;
   const { name, args, at } = test;
   if (name !== 'and' && name !== 'or' && name !== 'not') {
-    const isTotal = BUILTINS.get(name)?.isTotal ?? (name === 'missing?' || isMembership(test));
+    const isTotal = BUILTINS.get(name)?.isTotal ?? (name === 'missing?' || membershipOf(test) !== undefined);
     return isTotal && !args.some(isApplication) ? [{ kind: 'call', expression: test, at }] : undefined;
   }
   const branches = args.map(asClauses);
   if (!branches.every((branch) => branch !== undefined)) return undefined;
   if (name === 'or') return [{ kind: 'or', branches, at }];
   return name === 'and' ? branches.flat() : [{ kind: 'not', clauses: branches[0], at }];
-}
-
-/** Whether a test asks if a variable is in a constant list. */
-export function isMembership({ name, args: [list, item] }: Application): boolean {
-  return (
-    name === 'contains?' && list.kind === 'constant' && Array.isArray(list.value) && item.kind === 'variable'
-  );
 }

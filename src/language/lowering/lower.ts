@@ -2,7 +2,7 @@
 // variables that it shares, so that demand, stratification and maintenance only ever see rules.
 import { type Datum, Keyword, messageOf } from '../../protocol/index.js';
 import { EACH, NTH } from '../functions/builtins.js';
-import { asClauses, conditionalCall, isMembership } from './conditionals.js';
+import { asClauses, conditionalCall } from './conditionals.js';
 import { destructure, isLinear } from './destructure.js';
 import {
   type Aggregates,
@@ -10,7 +10,6 @@ import {
   type Atom,
   atom,
   BLANK,
-  type Constant,
   call,
   constant,
   isAttribute,
@@ -23,7 +22,6 @@ import {
   type Rule,
   type Term,
   termsOf,
-  type Variable,
   variable,
   variablesOf,
 } from '../program.js';
@@ -40,6 +38,7 @@ import {
   isApplication,
   leavesOf,
   LOOKUPS,
+  membershipOf,
   textOf,
   WILDCARD,
 } from '../syntax/syntax.js';
@@ -203,10 +202,8 @@ export class Lowering {
       const literals = clauses.flatMap((clause) => this.#clause(clause, body));
       return whole ? literals : [...literals, { ...conditionalCall(this.#withoutLookups(test, body)), at }];
     }
-    if (isMembership(test)) {
-      const [list, element] = args as [Constant, Variable];
-      return this.bindData({ kind: 'collection', element }, list.value, at);
-    }
+    const { items, element } = membershipOf(test) ?? {};
+    if (items && element) return this.bindData({ kind: 'collection', element }, items, at);
     const terms = args.map((arg) => this.#value(arg, body));
     if (name === 'missing?') return [this.#missing(terms[0], terms[1], at)];
     return LOOKUPS.has(name) ? this.#lookup(name, terms, undefined, at) : [call(name, terms, undefined, at)];

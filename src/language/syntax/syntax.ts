@@ -1,5 +1,5 @@
 // Queries and rules as they are written: checked for form, but with names not yet resolved.
-import { toEdn } from '../../protocol/index.js';
+import { type Datum, toEdn } from '../../protocol/index.js';
 import type { Aggregate, Constant, Term, Variable } from '../program.js';
 import type { Place } from '../text/source.js';
 
@@ -70,6 +70,15 @@ export function leavesOf(expression: Expression): Term[] {
 export function mapLeaves<T extends Expression>(expression: T, convert: (term: Term) => Term): T {
   if (!isApplication(expression)) return convert(expression) as T;
   return { ...expression, args: expression.args.map((arg) => mapLeaves(arg, convert)) };
+}
+
+/** The list and the variable of a test such as `(contains? [1 2] ?x)`. Undefined for any other call. */
+export function membershipOf({
+  name,
+  args: [list, element],
+}: Application): { items: Datum[]; element: Variable } | undefined {
+  if (name !== 'contains?' || list.kind !== 'constant' || element.kind !== 'variable') return undefined;
+  return Array.isArray(list.value) ? { items: list.value, element } : undefined;
 }
 
 export function hasAggregate(expression: Expression): boolean {
